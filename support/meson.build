@@ -1,0 +1,12 @@
+# Helpers that several plugins, or a plugin and the core, have in common.
+support_lib = static_library('support',
+  'mounts.c',
+  dependencies: [api, glib, libm],
+  gnu_symbol_visibility: 'hidden',
+  pic: true,
+)
+support = declare_dependency(
+  link_with: support_lib,
+  include_directories: include_directories('.'),
+  dependencies: [api, glib, libm],
+)
