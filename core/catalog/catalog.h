@@ -1,0 +1,67 @@
+/* The catalog: every app and file that is known, and what each app needs to start. */
+#pragma once
+
+#include <glib.h>
+#include <preload-plugin.h>
+#include <sys/types.h>
+
+#include "catalog/footprint.h"
+
+typedef struct {
+    preload_file_id id;
+    guint32 holders; /* footprints and open launches that mention it */
+    char *path;      /* a GRefString, so that worker threads can keep it */
+    uid_t uid;       /* who last opened it: fetches that no app asks for are made as this user */
+    guint32 recent;  /* nonzero if predictors were told of it; higher is later */
+    guint64 unused_bytes;  /* fetched on speculation, and not yet needed by a launch */
+    float missing_since_s; /* model time at which it was found deleted, or 0 */
+} File;
+
+typedef struct {
+    preload_app_id id;
+    char *name;
+    GArray *users; /* uid_t of each who started it; the first is charged for its place */
+    guint64 starts;
+    double weight; /* the fading count of starts, as of last_start_s */
+    double last_start_s;
+    guint processes; /* it is running if this is not 0 */
+    Footprint footprint;
+} App;
+
+typedef struct Catalog Catalog;
+
+Catalog *catalog_new(void);
+void catalog_free(Catalog *catalog);
+G_DEFINE_AUTOPTR_CLEANUP_FUNC(Catalog, catalog_free)
+
+/* Ids run from 1 to one less than the limit, with gaps, for which the result is NULL. */
+guint catalog_app_limit(const Catalog *catalog);
+guint catalog_file_limit(const Catalog *catalog);
+App *catalog_app(const Catalog *catalog, preload_app_id id);
+File *catalog_file(const Catalog *catalog, preload_file_id id);
+guint catalog_app_count(const Catalog *catalog);
+guint catalog_file_count(const Catalog *catalog);
+
+App *catalog_find_app(const Catalog *catalog, const char *name);
+File *catalog_find_file(const Catalog *catalog, const char *path);
+
+/* Adds a name that is not there yet, under a free id; an id of 0 takes the lowest. */
+App *catalog_add_app(Catalog *catalog, const char *name, preload_app_id id);
+File *catalog_add_file(Catalog *catalog, const char *path, preload_file_id id);
+File *catalog_intern_file(Catalog *catalog, const char *path);
+
+/* Predictors must be told first: use pipeline_forget_app(). */
+void catalog_remove_app(Catalog *catalog, App *app);
+void catalog_remove_file(Catalog *catalog, File *file);
+
+/* Rises whenever a footprint changes, so that plans can be kept until then. */
+guint64 catalog_generation(const Catalog *catalog);
+void catalog_touch(Catalog *catalog);
+
+gboolean app_has_user(const App *app, uid_t uid);
+void app_add_user(App *app, uid_t uid);
+double app_weight(const App *app, double now_s, double halflife_s);
+
+#define CATALOG_FOREACH_APP(catalog, app)                                                          \
+    for (App *app = catalog_next_app(catalog, 0); app; app = catalog_next_app(catalog, app->id))
+App *catalog_next_app(const Catalog *catalog, preload_app_id after);

@@ -1,0 +1,22 @@
+build_config = configuration_data()
+build_config.set_quoted('PRELOAD_VERSION', meson.project_version())
+build_config.set_quoted('PLUGIN_DIR', plugin_dir)
+build_config.set_quoted('SYSCONF_DIR', prefix / get_option('sysconfdir'))
+build_config.set_quoted('LOCALSTATE_DIR', prefix / get_option('localstatedir'))
+build_config.set_quoted('BUILT_PLUGINS', ' '.join(built_plugins.keys()))
+build_config.set10('HAVE_SYSTEMD', systemd.found())
+configure_file(output: 'build-config.h', configuration: build_config)
+
+# Each folder adds to these: what both programs share, and what only one of them needs.
+core_sources = []
+daemon_sources = []
+ctl_sources = []
+subdir('util')
+subdir('plugin')
+
+core_deps = [support, yaml, ltdl, libdl, threads]
+core = declare_dependency(
+  link_with: static_library('core', core_sources, dependencies: core_deps),
+  include_directories: include_directories('.'),
+  dependencies: core_deps,
+)

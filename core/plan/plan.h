@@ -1,0 +1,53 @@
+/* The planner: from forecasts to the ranges worth their memory (thesis 4.3). It makes no system
+ * call, so the daemon and a replay share it. */
+#pragma once
+
+#include "catalog/catalog.h"
+
+typedef struct {
+    preload_file_id file;
+    guint64 offset, length;
+    double probability;
+} RangeForecast;
+
+typedef struct {
+    GArray *apps;   /* double, by app id: the probability that it starts; may be short */
+    GArray *ranges; /* RangeForecast */
+} Forecast;
+
+Forecast *forecast_new(void);
+void forecast_free(Forecast *forecast);
+G_DEFINE_AUTOPTR_CLEANUP_FUNC(Forecast, forecast_free)
+void forecast_clear(Forecast *forecast);
+gboolean forecast_is_empty(const Forecast *forecast);
+double forecast_app(const Forecast *forecast, preload_app_id app);
+/* Keeps the higher of the old and the new probability. */
+void forecast_raise_app(Forecast *forecast, preload_app_id app, double probability);
+void forecast_merge(Forecast *into, const Forecast *from);
+
+/* A range of a file, or its name alone if first_page == end_page. */
+typedef struct {
+    preload_file_id file;
+    uid_t uid;
+    guint32 first_page, end_page;
+    float probability;
+    guint16 order;
+    guint8 flags;       /* EntryFlags */
+    preload_app_id app; /* the likeliest of the apps that need it, or 0 */
+} PlanItem;
+
+typedef struct {
+    GArray *items;       /* PlanItem, by file and page, and disjoint */
+    guint64 bytes;       /* the ranges' total, never above the budget */
+    guint64 spare_bytes; /* what is left of the budget */
+} Plan;
+
+typedef struct {
+    guint64 budget_bytes;
+    double confidence;   /* ranges and names at or below this are left out */
+    gboolean with_names; /* also plan lookups and directories, for apps that got any memory */
+} PlanLimits;
+
+Plan *plan_new(const Catalog *catalog, const Forecast *forecast, const PlanLimits *limits);
+void plan_free(Plan *plan);
+G_DEFINE_AUTOPTR_CLEANUP_FUNC(Plan, plan_free)

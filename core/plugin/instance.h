@@ -1,0 +1,80 @@
+/* One running copy of a plugin: its host table, and the wrapper around every call into it. */
+#pragma once
+
+#include "catalog/catalog.h"
+#include "config/config.h"
+#include "plan/plan.h"
+#include "state/section.h"
+
+typedef struct {
+    double model_s;
+    double wall_s;
+} Clock;
+
+typedef struct Instance Instance;
+
+/* Where a scanner's calls to the host go. */
+typedef struct {
+    void (*report)(void *data, const Instance *from, const struct preload_report *report);
+    gboolean (*is_traced)(void *data, pid_t pid);
+    gboolean (*accepts_app)(void *data, const char *path);
+    gboolean (*accepts_file)(void *data, const char *path);
+    /* Around each call of a watched descriptor's handler. */
+    void (*before_ready)(void *data);
+    void (*after_ready)(void *data);
+    void *data;
+} ScanSink;
+
+/* What an instance can reach. All is borrowed for its life, and any of it may be NULL. */
+typedef struct {
+    const Clock *clock;
+    const Catalog *catalog;
+    const ScanSink *scan;
+} InstanceContext;
+
+typedef struct {
+    preload_app_id other;
+    char *text;
+} Reason;
+
+struct Instance {
+    struct preload_host host; /* first, so that the table leads back here */
+    char *label;
+    const Plugin *plugin;
+    void *self;
+    InstanceContext context;
+    GHashTable *settings; /* name -> text, for its options and all core settings */
+    GHashTable *asked;    /* the names in `settings` that it has read */
+    GHashTable *watches;  /* fd -> source id */
+    guint abilities;      /* of a scanner */
+    gboolean created;
+    int failures;    /* recent ones; atomic */
+    char *off_cause; /* why it is unavailable or disabled, else NULL; atomic */
+    gboolean unavailable;
+
+    /* Where the current call's output goes. */
+    Forecast *forecast;
+    Section *section;
+    GArray *reasons;
+};
+
+/* NULL if create() fails. If it says "unavailable", the instance is made, but is off. */
+Instance *instance_new(const Config *config, const InstanceConfig *wanted,
+                       const InstanceContext *context, GError **error);
+Instance *instance_ref(Instance *instance);
+void instance_unref(Instance *instance);
+G_DEFINE_AUTOPTR_CLEANUP_FUNC(Instance, instance_unref)
+
+/* Whether it is on, and is what `wanted` would make. */
+gboolean instance_is_current(const Instance *instance, const Config *config,
+                             const InstanceConfig *wanted);
+gboolean instance_is_on(const Instance *instance);
+
+/* Takes note of a call's result, and returns whether it succeeded. Safe on any thread. */
+gboolean instance_check(Instance *instance, const char *call, int status);
+
+/* Calls vtable.METHOD(self, ...) if the instance is on and has it; TRUE if it did and succeeded. */
+#define INSTANCE_CALL(instance, vtable, method, ...)                                               \
+    (instance_is_on(instance) && (instance)->plugin->vtable.method &&                              \
+     instance_check(instance, #method,                                                             \
+                    (instance)->plugin->vtable.method((instance)->self, ##__VA_ARGS__)))

@@ -1,0 +1,78 @@
+/* The middle of the pipeline: the catalog, the predictors and their clock. It makes no system
+ * call. The daemon drives it from scanners and timers, and a replay from a trace. */
+#pragma once
+
+#include "catalog/observation.h"
+#include "config/config.h"
+#include "plan/plan.h"
+#include "plugin/instance.h"
+
+typedef struct Pipeline Pipeline;
+
+typedef struct {
+    Instance *instance;
+    gboolean drives;    /* FALSE for a shadow */
+    Forecast *forecast; /* from the last pipeline_predict() */
+    Forecast *reply;    /* to the last event */
+    double cpu_s;       /* spent in the plugin, if Pipeline.measure_cost */
+    gint64 heap_bytes;  /* allocated by it and not freed, likewise */
+} Predictor;
+
+/* An onlooker: the recorder, the scorer, the fetch path. Any member may be NULL. */
+typedef struct {
+    /* Before the predictors get an event. */
+    void (*event)(void *data, const struct preload_event *event, uid_t uid);
+    /* After they all have: each Predictor.reply is now set. */
+    void (*replied)(void *data, const struct preload_event *event, uid_t uid);
+    /* Before a launch is folded into its app's footprint. */
+    void (*learning)(void *data, const App *app, const Footprint *launch);
+    void *data;
+} Tap;
+
+struct Pipeline {
+    const Config *config;
+    Catalog *catalog;
+    GPtrArray *predictors; /* Predictor: the drivers, then the shadows */
+    GHashTable *sections;  /* label -> Section, for saved records that no instance holds */
+    GArray *taps;
+    Clock clock; /* whoever drives the pipeline sets it before each call */
+    guint64 cycles;
+    guint64 changes;       /* rises with each event that is worth saving */
+    guint32 recent;        /* the last File.recent given out */
+    gboolean measure_cost; /* costs two clock readings a call */
+};
+
+/* The configuration is borrowed until the next pipeline_configure(). */
+Pipeline *pipeline_new(const Config *config);
+void pipeline_free(Pipeline *pipeline);
+G_DEFINE_AUTOPTR_CLEANUP_FUNC(Pipeline, pipeline_free)
+
+/* Brings the predictors in line with config->predictors and ->shadow, carrying each model over by
+ * its label. Call it once after pipeline_new(). On failure nothing has changed. */
+gboolean pipeline_configure(Pipeline *pipeline, const Config *config, GError **error);
+void pipeline_add_tap(Pipeline *pipeline, Tap tap);
+gboolean pipeline_wants_uses(const Pipeline *pipeline);
+
+/* A process of the app has appeared; an unknown name is added to the catalog. Sends START if it is
+ * the first. `flags` are enum preload_event_flag. */
+App *pipeline_start(Pipeline *pipeline, const char *name, uid_t uid, guint flags);
+/* That process is starting right now, so there is time to help it. */
+void pipeline_exec(Pipeline *pipeline, App *app, uid_t uid, guint flags);
+/* A process has gone. Sends STOP if it was the last. */
+void pipeline_stop(Pipeline *pipeline, App *app);
+/* Sends USE. `app` may be NULL. */
+void pipeline_use(Pipeline *pipeline, const App *app, guint64 tree, uid_t uid, const char *path,
+                  guint64 offset, guint64 length);
+/* Folds a finished launch into the app's footprint. */
+void pipeline_learn(Pipeline *pipeline, App *app, Observation *launch);
+/* Erases the app, and the files that only it needed, from the catalog and every predictor. */
+void pipeline_forget_app(Pipeline *pipeline, App *app);
+void pipeline_forget_all(Pipeline *pipeline);
+
+/* Ends a cycle: sends CYCLE, and prunes what has faded or is beyond model.maxapps. */
+void pipeline_cycle(Pipeline *pipeline);
+/* Fills each Predictor.forecast for the coming cycle. Running apps get 0. */
+void pipeline_predict(Pipeline *pipeline);
+/* The drivers' forecasts, or their replies, as one: an app gets its highest probability. */
+Forecast *pipeline_combined_forecast(const Pipeline *pipeline);
+Forecast *pipeline_combined_reply(const Pipeline *pipeline);

@@ -1,0 +1,44 @@
+/* Turns scanners' reports about processes into apps that start and stop, and launches to learn
+ * from. It makes no system call of its own, so a replay can feed it too. */
+#pragma once
+
+#include "predict/pipeline.h"
+
+typedef struct Tracker Tracker;
+
+/* What the tracker asks of the world. In a replay all of these may be NULL. */
+typedef struct {
+    /* FALSE if the process has ended. */
+    gboolean (*inspect)(void *data, pid_t pid, pid_t *parent, uid_t *uid);
+    void (*trace)(void *data, pid_t pid, gboolean on);
+    void (*sample)(void *data, pid_t pid);
+    gboolean (*accepts_file)(void *data, const char *path);
+    void *data;
+} TrackerWorld;
+
+Tracker *tracker_new(Pipeline *pipeline, const TrackerWorld *world);
+void tracker_free(Tracker *tracker);
+G_DEFINE_AUTOPTR_CLEANUP_FUNC(Tracker, tracker_free)
+
+/* What all scanners together can see: enum preload_scanner_ability. */
+void tracker_set_abilities(Tracker *tracker, guint abilities);
+
+/* `abilities` are those of the scanner that reports. With model.minsize 0, an EXEC starts its app
+ * at once. Opens become USE events; so do reads, from a scanner that does not see opens. */
+void tracker_report(Tracker *tracker, const struct preload_report *report, guint abilities);
+gboolean tracker_is_traced(Tracker *tracker, pid_t pid);
+gboolean tracker_accepts_app(const Tracker *tracker, const char *name);
+
+/* Does what is due: calls trace() and sample(), and ends launches. Call it after each batch of
+ * reports, and again at the model time that it returns, which is INFINITY if nothing is open. */
+double tracker_poll(Tracker *tracker);
+
+/* After each cycle's scan: notices exits that no scanner reports. */
+void tracker_cycle(Tracker *tracker);
+
+/* Ends every open launch now. */
+void tracker_finish(Tracker *tracker);
+guint tracker_open_launches(const Tracker *tracker);
+
+/* The size last measured for an app that was too small to keep, if this user ran it; else -1. */
+gint64 tracker_rejected_size(const Tracker *tracker, const char *name, uid_t asker);

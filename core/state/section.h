@@ -1,0 +1,42 @@
+/* A list of records: what a predictor, or a part of the core, keeps in the state file. */
+#pragma once
+
+#include <glib.h>
+#include <preload-plugin.h>
+
+typedef struct {
+    char *plugin;   /* whose records these are */
+    GString *lines; /* one encoded record a line */
+} Section;
+
+typedef gboolean (*RecordFunc)(void *data, const char *tag, const struct preload_value *values,
+                               size_t count);
+
+Section *section_new(const char *plugin);
+void section_free(Section *section);
+G_DEFINE_AUTOPTR_CLEANUP_FUNC(Section, section_free)
+
+void section_add(Section *section, const char *tag, const struct preload_value *values,
+                 size_t count);
+
+/* Calls `visit` for each record in order, and returns how many it refused. */
+guint section_foreach(const Section *section, RecordFunc visit, void *data);
+
+/* Drops the records for which `keep` is FALSE, and returns how many those were. */
+guint section_filter(Section *section, RecordFunc keep, void *data);
+
+/* Appends "TAG VALUE..." with tabs between, and no newline. */
+void record_encode(GString *out, const char *tag, const struct preload_value *values, size_t count);
+
+/* Splits a line in place and passes it to `visit`. FALSE if it is malformed or refused. */
+gboolean record_decode(char *line, RecordFunc visit, void *data);
+
+/* Whether the values are exactly of these types: n(umber), t(ext), a(pp), f(ile). A final '+'
+ * allows more to follow. */
+gboolean record_matches(const struct preload_value *values, size_t count, const char *types);
+
+#define VALUE_NUMBER(x)                                                                            \
+    ((struct preload_value){.type = PRELOAD_VALUE_NUMBER, .number = (double)(x)})
+#define VALUE_TEXT(x) ((struct preload_value){.type = PRELOAD_VALUE_TEXT, .text = (x)})
+#define VALUE_APP(x) ((struct preload_value){.type = PRELOAD_VALUE_APP, .id = (x)})
+#define VALUE_FILE(x) ((struct preload_value){.type = PRELOAD_VALUE_FILE, .id = (x)})

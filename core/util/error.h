@@ -1,0 +1,20 @@
+/* The one GError domain. Messages are written for the user and name the cause. */
+#pragma once
+
+#include <glib.h>
+
+#define CORE_ERROR core_error_quark()
+GQuark core_error_quark(void);
+
+typedef enum {
+    CORE_ERROR_FAILED,
+    CORE_ERROR_UNAVAILABLE, /* cannot work on this machine, but nothing is broken */
+    CORE_ERROR_NOT_FOUND,
+    CORE_ERROR_DENIED,
+} CoreError;
+
+/* Sets CORE_ERROR_FAILED and returns FALSE. */
+gboolean fail(GError **error, const char *format, ...) G_GNUC_PRINTF(2, 3);
+
+/* The same, with ": " and the text of errno appended. */
+gboolean fail_errno(GError **error, const char *format, ...) G_GNUC_PRINTF(2, 3);

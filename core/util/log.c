@@ -1,0 +1,121 @@
+#include "util/log.h"
+
+#include <fcntl.h>
+#include <time.h>
+#include <unistd.h>
+
+#include "util/error.h"
+#include "util/text.h"
+
+/* One message may be written BURST times in each window. */
+#define BURST 10
+#define WINDOW_US (600 * G_TIME_SPAN_SECOND)
+#define REPEAT_SLOTS 128
+
+typedef struct {
+    guint hash;
+    guint count;
+    gint64 since_us;
+} Repeat;
+
+/* A process has one log, and any thread may need it, so this is the one global. */
+static struct {
+    GMutex lock;
+    int fd;
+    int level;
+    Repeat repeats[REPEAT_SLOTS];
+} sink = {.fd = STDERR_FILENO, .level = PRELOAD_LOG_NOTICE};
+
+gboolean log_open(const char *path, GError **error)
+{
+    int fd = STDERR_FILENO;
+
+    if (path && *path) {
+        g_autofree char *directory = g_path_get_dirname(path);
+        if (g_mkdir_with_parents(directory, 0755) < 0)
+            return fail_errno(error, "cannot create the log directory %s", directory);
+        fd = open(path, O_WRONLY | O_CREAT | O_APPEND | O_CLOEXEC | O_NOCTTY, 0600);
+        if (fd < 0)
+            return fail_errno(error, "cannot open the log %s", path);
+    }
+    g_mutex_lock(&sink.lock);
+    if (sink.fd != STDERR_FILENO)
+        close(sink.fd);
+    sink.fd = fd;
+    g_mutex_unlock(&sink.lock);
+    return TRUE;
+}
+
+void log_set_level(int level)
+{
+    g_atomic_int_set(&sink.level, level);
+}
+
+gboolean log_enabled(int level)
+{
+    return level <= g_atomic_int_get(&sink.level);
+}
+
+static void write_line(const char *message, const char *suffix)
+{
+    char stamp[32];
+    time_t now = time(NULL);
+    struct tm local;
+
+    if (!strftime(stamp, sizeof stamp, "%F %T", localtime_r(&now, &local)))
+        stamp[0] = '\0';
+    g_autofree char *inert = text_inert(message);
+    g_autofree char *line = g_strconcat(stamp, " ", inert, suffix, "\n", NULL);
+    g_autoptr(GMutexLocker) locker = g_mutex_locker_new(&sink.lock);
+    /* There is nowhere to report a log that cannot be written. */
+    G_GNUC_UNUSED ssize_t written = write(sink.fd, line, strlen(line));
+}
+
+/* How many times the message has come in its window, this time included. */
+static guint count_repeat(const char *message)
+{
+    guint hash = g_str_hash(message);
+    gint64 now_us = g_get_monotonic_time();
+    g_autoptr(GMutexLocker) locker = g_mutex_locker_new(&sink.lock);
+    Repeat *repeat = &sink.repeats[hash % REPEAT_SLOTS];
+
+    if (repeat->hash != hash || now_us - repeat->since_us > WINDOW_US)
+        *repeat = (Repeat){.hash = hash, .since_us = now_us};
+    return ++repeat->count;
+}
+
+void log_labelled(int level, const char *label, const char *format, va_list args)
+{
+    if (!log_enabled(level))
+        return;
+
+    const char *severity = level <= PRELOAD_LOG_ERROR     ? "error: "
+                           : level <= PRELOAD_LOG_WARNING ? "warning: "
+                                                          : "";
+    g_autofree char *text = g_strdup_vprintf(format, args);
+    g_autofree char *message =
+        g_strconcat(severity, label ? label : "", label ? ": " : "", text, NULL);
+    guint count = level < PRELOAD_LOG_DEBUG ? count_repeat(message) : 1;
+
+    if (count <= BURST)
+        write_line(message, count == BURST ? " (repeats are hidden for up to 10 minutes)" : "");
+}
+
+void log_at(int level, const char *format, ...)
+{
+    va_list args;
+
+    va_start(args, format);
+    log_labelled(level, NULL, format, args);
+    va_end(args);
+}
+
+void log_dump(const char *text)
+{
+    g_auto(GStrv) lines = g_strsplit(text, "\n", -1);
+
+    for (char **line = lines; *line; line++) {
+        if (**line)
+            write_line(*line, "");
+    }
+}

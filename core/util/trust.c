@@ -1,0 +1,64 @@
+#include "util/trust.h"
+
+#include <stdlib.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+#include "util/error.h"
+
+/* In a sticky directory such as /tmp, others cannot replace an entry that is root's. */
+static const char *find_flaw(const struct stat *status)
+{
+    if (status->st_uid != 0)
+        return "is not owned by root";
+    if (S_ISLNK(status->st_mode) || (S_ISDIR(status->st_mode) && (status->st_mode & S_ISVTX)))
+        return NULL;
+    if ((status->st_mode & S_IWOTH) || ((status->st_mode & S_IWGRP) && status->st_gid != 0))
+        return "is writable by other users";
+    return NULL;
+}
+
+/* Checks each component, and the target of each link in turn. */
+// NOLINTNEXTLINE(misc-no-recursion): bounded by links_left
+static gboolean check_path(const char *path, int links_left, GError **error)
+{
+    g_auto(GStrv) names = g_strsplit(path, "/", -1);
+    g_autoptr(GString) walked = g_string_new(NULL);
+
+    for (char **name = names; *name; name++) {
+        g_autofree char *parent = g_strdup(walked->str);
+        struct stat status;
+
+        g_string_append_printf(walked, "%s%s", g_str_has_suffix(parent, "/") ? "" : "/", *name);
+        if (lstat(walked->str, &status) < 0)
+            return fail_errno(error, "cannot check %s", walked->str);
+        const char *flaw = find_flaw(&status);
+        if (flaw)
+            return fail(error, "%s %s", walked->str, flaw);
+        if (!S_ISLNK(status.st_mode))
+            continue;
+
+        g_autofree char *target = g_file_read_link(walked->str, error);
+        if (!target)
+            return FALSE;
+        if (links_left == 0)
+            return fail(error, "%s leads through too many links", walked->str);
+        g_autofree char *next =
+            g_path_is_absolute(target) ? g_strdup(target) : g_build_filename(parent, target, NULL);
+        if (!check_path(next, links_left - 1, error))
+            return FALSE;
+    }
+    return TRUE;
+}
+
+gboolean trust_check(const char *path, GError **error)
+{
+    if (geteuid() != 0)
+        return TRUE;
+
+    g_autofree char *absolute = g_canonicalize_filename(path, NULL);
+    if (check_path(absolute, 8, error))
+        return TRUE;
+    g_prefix_error(error, "refusing %s, which an ordinary user could have changed: ", path);
+    return FALSE;
+}

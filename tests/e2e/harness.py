@@ -1,0 +1,252 @@
+"""Real daemons, programs and page cache for the end-to-end tests."""
+
+import ctypes
+import json
+import mmap
+import os
+import shutil
+import subprocess
+import time
+from pathlib import Path
+
+import pytest
+import yaml
+
+SOURCE = Path(__file__).resolve().parents[2]
+BUILD = Path(os.environ.get("PRELOAD_BUILD_DIR", SOURCE / "build"))
+PRELOAD = BUILD / "core" / "preload"
+PRELOADCTL = BUILD / "core" / "preloadctl"
+PLUGINS = BUILD / "plugins"
+MIB = 1 << 20
+NOBODY = 65534
+
+needs_root = pytest.mark.skipif(os.geteuid() != 0, reason="needs root")
+
+
+def wait_for(condition, what, timeout=20):
+    """Polls until the condition gives a true value, and returns that."""
+    deadline = time.monotonic() + timeout
+    while True:
+        value = condition()
+        if value:
+            return value
+        assert time.monotonic() < deadline, f"timed out waiting for {what}"
+        time.sleep(0.02)
+
+
+def resident(path, offset=0, length=None):
+    """The share of a range of a file that is in the page cache."""
+    libc = ctypes.CDLL(None, use_errno=True)
+    with open(path, "rb") as file:
+        length = length or os.fstat(file.fileno()).st_size - offset
+        with mmap.mmap(file.fileno(), length, access=mmap.ACCESS_COPY, offset=offset) as pages:
+            vector = ctypes.create_string_buffer(-(-length // mmap.PAGESIZE))
+            address = ctypes.addressof(ctypes.c_char.from_buffer(pages))
+            assert libc.mincore(ctypes.c_void_p(address), ctypes.c_size_t(length), vector) == 0
+    return sum(byte & 1 for byte in vector.raw) / len(vector.raw)
+
+
+def evict(*paths):
+    for path in paths:
+        with open(path, "rb") as file:
+            os.fdatasync(file.fileno())
+            os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
+
+
+def as_user(uid):
+    """Arguments for subprocess that run a program as another user; None is ourselves."""
+    return {} if uid is None else {"user": uid, "group": uid, "extra_groups": []}
+
+
+class Daemon:
+    """A foreground daemon that sees only the programs and files under Lab.apps."""
+
+    def __init__(self, lab, settings, args=(), name="daemon", uid=None):
+        self.lab, self.args, self.uid = lab, list(args), uid
+        self.home = lab.root / name
+        self.home.mkdir(exist_ok=True)
+        if uid is not None:
+            os.chown(self.home, uid, uid)
+        self.config = self.home / "preload.yaml"
+        self.state = self.home / "preload.state"
+        self.socket = self.home / "socket"
+        self.logfile = self.home / "log"
+        self.process = None
+        self.configure(**settings)
+
+    def configure(self, **settings):
+        """Writes the configuration: the tests' defaults, overlaid section by section."""
+        own = [f"{self.lab.apps}/", "!/"]
+        config = {
+            "model": {"cycle": 0.2, "minsize": 0},
+            # The machine's own load and power supply must not decide a test.
+            "system": {
+                "exeprefix": own,
+                "mapprefix": list(own),
+                "onbattery": True,
+                "iopressure": 100,
+                "mempressure": 100,
+            },
+            "scanners": ["procscan"],
+            "predictors": ["markov"],
+            "shadow": [],
+        }
+        for key, value in settings.items():
+            config[key] = {**config.get(key, {}), **value} if isinstance(value, dict) else value
+        self.config.write_text(yaml.safe_dump(config))
+
+    def command(self):
+        paths = ["-c", self.config, "-s", self.state, "--socket", self.socket]
+        return [self.lab.tool(PRELOAD), *paths, "--plugin-dir", self.lab.tool(PLUGINS), *self.args]
+
+    def start(self, **popen):
+        with open(self.logfile, "ab") as log:
+            command = [*self.command(), "-f", "-l", "", "-V", "7"]
+            self.process = subprocess.Popen(
+                command, stdout=log, stderr=log, **as_user(self.uid), **popen
+            )
+
+        def answers():
+            assert self.process.poll() is None, self.log()
+            return self.run("status").returncode == 0
+
+        wait_for(answers, "the daemon to answer")
+        return self
+
+    def stop(self):
+        """Ends it as an init system would, and expects a clean exit."""
+        if self.process and self.process.poll() is None:
+            self.process.terminate()
+        process, self.process = self.process, None
+        assert process is None or process.wait(30) == 0, self.log()
+
+    def kill(self):
+        self.process.kill()
+        self.process.wait()
+        self.process = None
+
+    def run(self, *words, uid=None):
+        command = [self.lab.tool(PRELOADCTL), "--socket", self.socket, *words]
+        return subprocess.run(command, capture_output=True, text=True, timeout=60, **as_user(uid))
+
+    def ctl(self, *words, uid=None):
+        result = self.run(*words, "--json", uid=uid)
+        assert result.returncode == 0, result.stderr
+        return json.loads(result.stdout)
+
+    def log(self):
+        return self.logfile.read_text()
+
+    def app(self, path):
+        return next((app for app in self.ctl("apps") if app["path"] == str(path)), None)
+
+    def wait_app(self, path, **expected):
+        def matches():
+            app = self.app(path)
+            return app if app and expected.items() <= app.items() else None
+
+        return wait_for(matches, f"{path} to be listed with {expected}")
+
+    def wait_cycles(self, count):
+        """Waits for that many more cycles, and for the fetches that they began."""
+        goal = self.ctl("status")["cycles"] + count
+        wait_for(lambda: self.ctl("status")["cycles"] >= goal, "cycles to pass")
+        wait_for(lambda: self.ctl("status")["fetch"]["pending"] == 0, "fetches to end")
+
+    def wait_learned(self):
+        """Waits until no launch is being traced."""
+        wait_for(lambda: self.ctl("status")["tracing"] == 0, "launches to be learned")
+
+    def watch(self, program, *steps, uid=None):
+        """Runs a program until the daemon has seen it, and waits until it has learned from it."""
+        process = self.lab.hold(program, *steps, uid=uid)
+        self.wait_app(program, running=True)
+        self.wait_cycles(1)
+        self.lab.release(process)
+        self.wait_app(program, running=False)
+        self.wait_learned()
+
+    def footprint(self, app):
+        """The files and names that would be fetched for an app: path -> bytes."""
+        files = self.ctl("explain", app, "--files")["files"]
+        return {entry["path"]: entry["bytes"] for entry in files}
+
+    def require(self, plugin):
+        """Skips the test if a plugin cannot work here."""
+        found = next(entry for entry in self.ctl("plugins") if entry["label"] == plugin)
+        if found["state"] != "active":
+            pytest.skip(f"{plugin} is {found['state']}: {found['cause']}")
+
+
+class Lab:
+    """A scratch folder on a real disk, and the processes started in it."""
+
+    def __init__(self, root):
+        self.root = root
+        self.apps = root / "apps"
+        self.apps.mkdir()
+        self.daemons, self.processes = [], []
+
+    def tool(self, path):
+        """A copy of a built program or of the plugins, where every user can reach it."""
+        copy = self.root / "tools" / path.name
+        if not copy.exists():
+            copy.parent.mkdir(exist_ok=True)
+            if path.is_dir():
+                copy.mkdir()
+                for plugin in path.glob("*.so"):
+                    shutil.copy(plugin, copy)
+            else:
+                shutil.copy(path, copy)
+        return copy
+
+    def program(self, name):
+        """A new program, which takes the steps of actor.c."""
+        path = self.apps / name
+        path.parent.mkdir(parents=True, exist_ok=True)
+        return Path(shutil.copy(BUILD / "tests" / "e2e" / "actor", path))
+
+    def file(self, name, size=MIB):
+        path = self.apps / name
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with open(path, "wb") as file:
+            file.write(b"\x5a" * size)
+            file.flush()
+            os.fsync(file.fileno())
+        return path
+
+    def daemon(self, *args, name="daemon", uid=None, start=True, **settings):
+        for plugin in settings.get("scanners", []):
+            if plugin == "bpf" and not (PLUGINS / "bpf.so").exists():
+                pytest.skip("the bpf scanner was not built")
+        daemon = Daemon(self, settings, args, name, uid)
+        self.daemons.append(daemon)
+        return daemon.start() if start else daemon
+
+    def run(self, program, *steps, uid=None):
+        subprocess.run([program, *map(str, steps)], check=True, timeout=60, **as_user(uid))
+
+    def hold(self, program, *steps, uid=None):
+        """Starts a program, and returns once it has done its steps; it runs until release()."""
+        command = [program, *map(str, steps), "wait"]
+        pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+        process = subprocess.Popen(command, **pipes, **as_user(uid))
+        self.processes.append(process)
+        assert process.stdout.readline() == b"ready\n"
+        return process
+
+    def release(self, process):
+        process.stdin.close()
+        process.stdout.close()
+        process.wait(30)
+
+    def close(self):
+        for process in self.processes:
+            self.release(process)
+        try:
+            for daemon in self.daemons:
+                daemon.stop()
+        finally:
+            for daemon in self.daemons:
+                if daemon.process:
+                    daemon.kill()
