@@ -13,6 +13,7 @@ daemon_sources = []
 ctl_sources = []
 subdir('util')
 subdir('plugin')
+subdir('config')
 
 core_deps = [support, yaml, ltdl, libdl, threads]
 core = declare_dependency(

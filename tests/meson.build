@@ -11,5 +11,6 @@ test_env = environment({
 })
 
 # Each folder mirrors the source tree, and registers its own tests.
+subdir('config')
 
 subdir('e2e')

@@ -71,15 +71,21 @@ typedef enum {
 } ConfigFlags;
 
 /* Reads a YAML file or a 0.6.4 preload.conf, then PATH.d/, loading the plugins that they name to
- * check their kinds and options. A NULL or empty path gives the defaults. Warnings are logged. */
+ * check their kinds and options. A NULL or empty path gives the defaults. Warnings are logged.
+ * An error in a file takes up to three lines: its place and cause, the line, and a caret. */
 Config *config_load(const char *path, ConfigFlags flags, Loader *loader, GError **error);
+
+/* The same for one file's bytes, with no drop-ins. `name` is shown in errors. */
+Config *config_parse(const char *name, const char *bytes, gsize length, Loader *loader,
+                     GError **error);
 
 /* The defaults, with no instances. */
 Config *config_new(void);
 void config_free(Config *config);
 G_DEFINE_AUTOPTR_CLEANUP_FUNC(Config, config_free)
 
-/* The file to use in a directory: preload.yaml, else preload.conf, else NULL. */
+/* The file to use in a directory: preload.yaml, else preload.conf, else NULL. Where there are only
+ * drop-ins, it is the preload.yaml that they belong to. */
 char *config_find(const char *directory);
 
 /* Sets a core setting such as "model.cycle" from text, while a configuration is being built. */
@@ -87,6 +93,10 @@ gboolean config_set(Config *config, const char *key, const char *text, GError **
 
 /* The effective configuration, as YAML that loads to the same values. */
 char *config_to_yaml(const Config *config);
+
+/* Every key, those of the loader's plugins included, as a JSON Schema and as Markdown. */
+char *config_schema(Loader *loader);
+char *config_reference(Loader *loader);
 
 /* An instance's option, or else a core setting such as "model.halflife", as checked text: numbers
  * and sizes in plain decimal, booleans as "true" or "false". NULL if there is none. */

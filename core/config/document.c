@@ -1,0 +1,135 @@
+#include "config/document.h"
+
+#include "config/caps.h"
+#include "config/source.h"
+#include "util/error.h"
+#include "util/log.h"
+#include "util/text.h"
+
+/* How many characters of a long line are shown on each side of the fault. */
+#define EXCERPT_REACH 60
+
+static void node_free(gpointer data)
+{
+    Node *node = data;
+
+    g_free(node->text);
+    g_ptr_array_unref(node->children);
+    g_free(node);
+}
+
+Node *node_new(Document *document, NodeType type, const char *text, Place place)
+{
+    Node *node = g_new(Node, 1);
+
+    *node = (Node){type, place, g_strdup(text), g_ptr_array_new(), 1};
+    g_ptr_array_add(document->nodes, node);
+    return node;
+}
+
+void document_free(Document *document)
+{
+    g_free(document->name);
+    g_free(document->text);
+    g_ptr_array_unref(document->nodes);
+    g_free(document);
+}
+
+Document *document_parse(const char *name, const char *bytes, gsize length, GError **error)
+{
+    g_autoptr(Document) document = g_new0(Document, 1);
+
+    document->name = text_inert(name);
+    document->nodes = g_ptr_array_new_with_free_func(node_free);
+    if (length > CONFIG_MAX_FILE_BYTES) {
+        fail(error, "%s: the file is larger than the limit of %d bytes", document->name,
+             CONFIG_MAX_FILE_BYTES);
+        return NULL;
+    }
+
+    const char *flaw = NULL;
+    document->text = source_decode(bytes, length, &flaw);
+    if (flaw) {
+        fail_at(error, place_at_offset(document, strlen(document->text)), "%s", flaw);
+        return NULL;
+    }
+    if (!(keyfile_detect(document) ? keyfile_read : yaml_read)(document, error))
+        return NULL;
+    return g_steal_pointer(&document);
+}
+
+static gboolean continues_character(char byte)
+{
+    return ((guchar)byte & 0xc0) == 0x80;
+}
+
+Place place_at_offset(const Document *document, gsize offset)
+{
+    Place place = {document, 1, 1};
+
+    for (gsize i = 0; i < offset && document->text[i]; i++) {
+        if (document->text[i] == '\n')
+            place = (Place){document, place.line + 1, 1};
+        else if (!continues_character(document->text[i]))
+            place.column++;
+    }
+    return place;
+}
+
+static const char *skip_characters(const char *text, guint count)
+{
+    for (; count > 0 && *text && *text != '\n'; count--) {
+        do
+            text++;
+        while (continues_character(*text));
+    }
+    return text;
+}
+
+static char *inert_span(const char *start, const char *end)
+{
+    g_autofree char *span = g_strndup(start, (gsize)(end - start));
+
+    return text_inert(g_strdelimit(span, "\t", ' '));
+}
+
+static char *excerpt(Place place)
+{
+    const char *line = place.document->text;
+
+    for (guint number = 1; number < place.line && *line; line++)
+        number += *line == '\n';
+    guint hidden = place.column > EXCERPT_REACH ? place.column - EXCERPT_REACH : 0;
+    const char *start = skip_characters(line, hidden);
+    const char *fault = skip_characters(line, place.column - 1);
+    g_autofree char *before = inert_span(start, fault);
+    g_autofree char *after = inert_span(fault, skip_characters(fault, EXCERPT_REACH));
+
+    if (!*before && !*after)
+        return g_strdup("");
+    return g_strdup_printf("\n    %s%s\n    %*s^", before, after, (int)g_utf8_strlen(before, -1),
+                           "");
+}
+
+gboolean fail_at(GError **error, Place place, const char *format, ...)
+{
+    va_list args;
+
+    va_start(args, format);
+    g_autofree char *cause = g_strdup_vprintf(format, args);
+    va_end(args);
+    g_autofree char *inert = text_inert(cause);
+    g_autofree char *line = excerpt(place);
+    return fail(error, "%s:%u:%u: %s%s", place.document->name, place.line, place.column, inert,
+                line);
+}
+
+void warn_at(Place place, const char *format, ...)
+{
+    va_list args;
+
+    va_start(args, format);
+    g_autofree char *cause = g_strdup_vprintf(format, args);
+    va_end(args);
+    log_warning("%s:%u:%u: %s", place.document->name, place.line, place.column, cause);
+}

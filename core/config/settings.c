@@ -1,0 +1,258 @@
+#include "config/settings.h"
+
+#include "config/value.h"
+#include "util/error.h"
+#include "util/text.h"
+
+#define AT(member) offsetof(Config, member)
+#define DAY_S 86400
+#define MIB 1048576.0
+
+/* Naming what to leave out, not what to take, covers /nix, /opt, /snap, homes and whatever comes
+ * next. udisks mounts removable drives under /run/media. */
+#define NOT_ON_DISK "/run/media/;!/run/;!/dev/;!/proc/;!/sys/;!/tmp/;!/var/tmp/"
+
+// clang-format off
+const Setting settings[] = {
+    {{"model.cycle", PRELOAD_OPTION_REAL, "20", 0.1, DAY_S, NULL,
+      "Seconds between rounds of scanning and predicting."}, AT(cycle_s)},
+    {{"model.halflife", PRELOAD_OPTION_REAL, "168", 0.0001, 1e6, NULL,
+      "Hours after which what was learned counts half as much."}, AT(halflife_h)},
+    {{"model.minsize", PRELOAD_OPTION_SIZE, "2000000", 0, 0, NULL,
+      "Programs that use fewer bytes of files than this are not tracked."}, AT(minsize_bytes)},
+    {{"model.memtotal", PRELOAD_OPTION_INT, "-10", -100, 100, NULL,
+      "Percent of total memory added to the budget."}, AT(memtotal_percent)},
+    {{"model.memfree", PRELOAD_OPTION_INT, "100", -100, 100, NULL,
+      "Percent of free memory added to the budget."}, AT(memfree_percent)},
+    {{"model.memcached", PRELOAD_OPTION_INT, "30", -100, 100, NULL,
+      "Percent of the page cache added to the budget."}, AT(memcached_percent)},
+    {{"model.window", PRELOAD_OPTION_REAL, "20", 0.1, 3600, NULL,
+      "Seconds for which a launch is watched, to learn what it needs."}, AT(window_s)},
+    {{"model.confidence", PRELOAD_OPTION_REAL, "0.5", 0, 1, NULL,
+      "Fetch what more than this share of an app's launches used."}, AT(confidence)},
+    {{"model.maxapps", PRELOAD_OPTION_INT, "1000", 1, 100000, NULL,
+      "The most apps to remember."}, AT(max_apps)},
+
+    {{"system.doscan", PRELOAD_OPTION_BOOL, "true", 0, 0, NULL,
+      "Watch programs and learn from them."}, AT(doscan)},
+    {{"system.dopredict", PRELOAD_OPTION_BOOL, "true", 0, 0, NULL,
+      "Predict and fetch."}, AT(dopredict)},
+    {{"system.autosave", PRELOAD_OPTION_INT, "3600", 0, 365 * DAY_S, NULL,
+      "Seconds between saves of the state; 0 saves only on request and at exit."}, AT(autosave_s)},
+    {{"system.exeprefix", PRELOAD_OPTION_TEXT, NOT_ON_DISK, 0, 0, NULL,
+      "Which programs to learn: the first matching prefix wins, ! rejects, and no match accepts."},
+     AT(exeprefix), SETTING_PREFIXES},
+    {{"system.mapprefix", PRELOAD_OPTION_TEXT, NOT_ON_DISK ";!/var/log/", 0, 0, NULL,
+      "Which files to learn and fetch, by the same rules."}, AT(mapprefix), SETTING_PREFIXES},
+    {{"system.onbattery", PRELOAD_OPTION_BOOL, "false", 0, 0, NULL,
+      "Fetch ahead on battery power too."}, AT(on_battery)},
+    {{"system.remotefs", PRELOAD_OPTION_BOOL, "false", 0, 0, NULL,
+      "Learn and fetch on network and FUSE filesystems too."}, AT(remote_fs)},
+    {{"system.diskidle", PRELOAD_OPTION_INT, "600", 0, DAY_S, NULL,
+      "Seconds after which an idle rotating disk is left asleep; 0 for never."}, AT(disk_idle_s)},
+    {{"system.mempressure", PRELOAD_OPTION_REAL, "5", 0, 100, NULL,
+      "Percent of time stalled on memory that stops fetching ahead; 100 for never."},
+     AT(mem_pressure_percent)},
+    {{"system.iopressure", PRELOAD_OPTION_REAL, "30", 0, 100, NULL,
+      "Percent of time stalled on I/O that stops fetching ahead; 100 for never."},
+     AT(io_pressure_percent)},
+    {{"system.recordsize", PRELOAD_OPTION_SIZE, "256MiB", 0, 0, NULL,
+      "The most that --record writes."}, AT(record_bytes)},
+    {{"system.procroot", PRELOAD_OPTION_TEXT, "/proc", 0, 0, NULL,
+      "Where procfs is mounted."}, AT(proc_root), SETTING_FOLDER},
+    {{"system.sysroot", PRELOAD_OPTION_TEXT, "/sys", 0, 0, NULL,
+      "Where sysfs is mounted."}, AT(sys_root), SETTING_FOLDER},
+
+    {{"fetch.gap", PRELOAD_OPTION_SIZE, "0", 0, 1024 * MIB, NULL,
+      "Holes up to this size between ranges are read too; 0 chooses by device."},
+     AT(fetch.gap_bytes)},
+    {{"fetch.depth", PRELOAD_OPTION_INT, "0", 0, 256, NULL,
+      "Lookups and reads in flight on one device; 0 chooses by device."}, AT(fetch.depth)},
+    {{"fetch.phases", PRELOAD_OPTION_INT, "0", 0, 64, NULL,
+      "Groups, by first use, in which a launch is fetched; 0 chooses by device."},
+     AT(fetch.phases)},
+    /* In the order of FetchOrder. */
+    {{"fetch.order", PRELOAD_OPTION_CHOICE, "auto", 0, 0, "auto|none|path|inode|block",
+      "How reads are sorted; auto chooses by device."}, AT(fetch.order)},
+
+    {{"apps.always", PRELOAD_OPTION_TEXT, "", 0, 0, NULL,
+      "Apps to keep warm once they are learned: paths or bare names, with * and ?."},
+     AT(always), SETTING_PATTERNS},
+    {{"apps.never", PRELOAD_OPTION_TEXT, "", 0, 0, NULL,
+      "Apps never to learn or fetch, named in the same way."}, AT(never), SETTING_PATTERNS},
+    {{NULL}},
+};
+
+const Role roles[ROLE_COUNT] = {
+    [ROLE_SCANNERS] = {"scanners", PRELOAD_SCANNER, "procscan fanotify bpf",
+                       "The plugins that watch programs."},
+    [ROLE_PREDICTORS] = {"predictors", PRELOAD_PREDICTOR, "markov|naive onlaunch",
+                         "The predictors that drive fetching."},
+    [ROLE_SHADOW] = {"shadow", PRELOAD_PREDICTOR, "naive",
+                     "Predictors that are only trained and scored."},
+    [ROLE_FETCHER] = {"fetcher", PRELOAD_FETCHER, "readahead|madvise",
+                      "The plugin that reads files into the page cache."},
+};
+// clang-format on
+
+G_STATIC_ASSERT(sizeof(FetchOrder) == sizeof(int));
+
+const Setting *setting_find(const char *name)
+{
+    for (const Setting *setting = settings; setting->option.name; setting++) {
+        if (g_str_equal(setting->option.name, name))
+            return setting;
+    }
+    return NULL;
+}
+
+char *setting_section(const Setting *setting)
+{
+    return g_strndup(setting->option.name, strcspn(setting->option.name, "."));
+}
+
+const char *setting_key(const Setting *setting)
+{
+    return setting->option.name + strcspn(setting->option.name, ".") + 1;
+}
+
+gboolean setting_opens_section(const Setting *setting)
+{
+    const char *name = setting->option.name;
+
+    return setting == settings ||
+           strncmp(name, setting[-1].option.name, strcspn(name, ".") + 1) != 0;
+}
+
+gboolean setting_is_list(const Setting *setting)
+{
+    return setting->form == SETTING_PREFIXES || setting->form == SETTING_PATTERNS;
+}
+
+GStrv *setting_list(const Setting *setting, const Config *config)
+{
+    return G_STRUCT_MEMBER_P(config, setting->offset);
+}
+
+gboolean setting_check_item(const Setting *setting, const char *item, GError **error)
+{
+    g_autofree char *checked = value_check(&setting->option, item, error);
+    if (!checked)
+        return FALSE;
+
+    g_autofree char *shown = text_inert(item);
+    const char *path = item + (*item == '!');
+    if (setting->form == SETTING_PREFIXES && *path != '/' && !g_str_equal(item, "!"))
+        return fail(error, "takes prefixes that begin with / or !/, not '%s'", shown);
+    if (setting->form == SETTING_PATTERNS &&
+        (!*item || (strchr(item, '/') && !strchr("/*", *item))))
+        return fail(error, "takes absolute paths or bare names, not '%s'", shown);
+    return TRUE;
+}
+
+static gboolean set_list(const Setting *setting, Config *config, const char *text, GError **error)
+{
+    g_auto(GStrv) items = g_strsplit(text, ";", -1);
+    g_autoptr(GStrvBuilder) kept = g_strv_builder_new();
+
+    for (char **item = items; *item; item++) {
+        if (!*g_strchug(*item))
+            continue;
+        if (!setting_check_item(setting, *item, error))
+            return FALSE;
+        g_strv_builder_add(kept, *item);
+    }
+    g_strfreev(*setting_list(setting, config));
+    *setting_list(setting, config) = g_strv_builder_end(kept);
+    return TRUE;
+}
+
+static int choice_index(const Setting *setting, const char *choice)
+{
+    g_auto(GStrv) choices = g_strsplit(setting->option.choices, "|", -1);
+    int position = 0;
+
+    while (!g_str_equal(choices[position], choice))
+        position++;
+    return position;
+}
+
+gboolean setting_set(const Setting *setting, Config *config, const char *text, GError **error)
+{
+    void *member = G_STRUCT_MEMBER_P(config, setting->offset);
+
+    if (setting_is_list(setting))
+        return set_list(setting, config, text, error);
+    g_autofree char *checked = value_check(&setting->option, text, error);
+    if (!checked)
+        return FALSE;
+    if (setting->form == SETTING_FOLDER && *checked != '/')
+        return fail(error, "must be an absolute path");
+
+    switch (setting->option.type) {
+    case PRELOAD_OPTION_BOOL:
+        *(gboolean *)member = g_str_equal(checked, "true");
+        break;
+    case PRELOAD_OPTION_INT:
+        *(int *)member = (int)g_ascii_strtoll(checked, NULL, 10);
+        break;
+    case PRELOAD_OPTION_REAL:
+        *(double *)member = g_ascii_strtod(checked, NULL);
+        break;
+    case PRELOAD_OPTION_SIZE:
+        *(guint64 *)member = g_ascii_strtoull(checked, NULL, 10);
+        break;
+    case PRELOAD_OPTION_CHOICE:
+        *(int *)member = choice_index(setting, checked);
+        break;
+    default:
+        g_free(*(char **)member);
+        *(char **)member = g_steal_pointer(&checked);
+    }
+    return TRUE;
+}
+
+char *setting_text(const Setting *setting, const Config *config)
+{
+    const void *member = G_STRUCT_MEMBER_P(config, setting->offset);
+
+    if (setting_is_list(setting))
+        return g_strjoinv(";", *setting_list(setting, config));
+    switch (setting->option.type) {
+    case PRELOAD_OPTION_BOOL:
+        return g_strdup(*(const gboolean *)member ? "true" : "false");
+    case PRELOAD_OPTION_INT:
+        return value_format_number(*(const int *)member);
+    case PRELOAD_OPTION_REAL:
+        return value_format_number(*(const double *)member);
+    case PRELOAD_OPTION_SIZE:
+        return value_format_number((double)*(const guint64 *)member);
+    case PRELOAD_OPTION_CHOICE: {
+        g_auto(GStrv) choices = g_strsplit(setting->option.choices, "|", -1);
+        return g_strdup(choices[*(const int *)member]);
+    }
+    default:
+        return g_strdup(*(char *const *)member);
+    }
+}
+
+GPtrArray *role_instances(RoleId role, const Config *config)
+{
+    GPtrArray *const lists[] = {config->scanners, config->predictors, config->shadow};
+    GPtrArray *instances = g_ptr_array_new();
+
+    if (role != ROLE_FETCHER)
+        g_ptr_array_extend(instances, lists[role], NULL, NULL);
+    else if (config->fetcher)
+        g_ptr_array_add(instances, config->fetcher);
+    return instances;
+}
+
+GStrv role_default_names(RoleId role)
+{
+    GStrv names = g_strsplit(roles[role].defaults, " ", -1);
+
+    for (char **name = names; *name; name++)
+        g_strdelimit(*name, "|", '\0');
+    return names;
+}
