@@ -3,6 +3,9 @@ plugin_names = [
   # Scanners
 
   # Predictors
+  'markov',
+  'naive',
+  'onlaunch',
 
   # Fetchers
 ]

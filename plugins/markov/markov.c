@@ -1,0 +1,201 @@
+/* The thesis's predictor: a mixture of four-state chains, one for each pair of apps. */
+#include <float.h>
+
+#include "model.h"
+#include "state.h"
+
+/* An app's own rate counts this much idle time on top of what was seen, so that one launch a moment
+ * ago does not look like one launch every moment. */
+#define PRIOR_IDLE_S SECONDS_PER_HOUR
+
+static int create(const struct preload_host *host, void **self)
+{
+    Model *model = g_new(Model, 1);
+    model_init(model, host);
+    *self = model;
+    return PRELOAD_OK;
+}
+
+static void destroy(void *self)
+{
+    model_clear(self);
+    g_free(self);
+}
+
+static int observe(void *self, const struct preload_event *event)
+{
+    model_observe(self, event);
+    return PRELOAD_OK;
+}
+
+static double own_probability(const Model *model, const App *app, double weight, double horizon_s)
+{
+    double exposure_s = model_idle_s(model, app, weight) + PRIOR_IDLE_S * weight;
+    return -expm1(-horizon_s * app->starts / exposure_s);
+}
+
+typedef struct {
+    double a, b;
+} PairChances;
+
+/* Eq. 4.12 for both apps of a chain. `state` is ahead of the seats' while an instant is open. */
+static inline PairChances chain_chances(const Model *model, guint seat_a, guint seat_b,
+                                        unsigned state, double weight, double horizon_s)
+{
+    const Seat *a = model_seat(model, seat_a), *b = model_seat(model, seat_b);
+    const Chain *chain = model_chain(model, seat_a, seat_b);
+    double stay_s = state == seats_state(a, b) ? model_current_stay_s(model, a, b, weight) : 0;
+    double factor = chain_exit_factor(chain, model->estimator, state, stay_s, horizon_s);
+    if (model->use_correlation)
+        factor *=
+            chain_correlation(chain, seats_state(a, b), model_current_stay_s(model, a, b, weight));
+    return (PairChances){
+        state & CHAIN_A ? 0 : factor * chain_entries(chain, state, CHAIN_A),
+        state & CHAIN_B ? 0 : factor * chain_entries(chain, state, CHAIN_B),
+    };
+}
+
+static unsigned live_state(const Model *model, guint seat_a, guint seat_b)
+{
+    return (model_app(model, model_seat(model, seat_a)->app)->running ? CHAIN_A : 0) |
+           (model_app(model, model_seat(model, seat_b)->app)->running ? CHAIN_B : 0);
+}
+
+/* What its chains say of each seat's app: the product of eq. 4.11 for the thesis estimator, and for
+ * the other a sum, from which predict() takes the mean. Returns the number of seats in use. */
+static guint poll_chains(const Model *model, double weight, double horizon_s, double *votes)
+{
+    double overlap = model->estimator == ESTIMATOR_THESIS;
+    guint seated = 0;
+    for (guint b = 0; b < model->seats->len; b++) {
+        if (!model_seat(model, b)->app)
+            continue;
+        seated++;
+        double vote = 0;
+        for (guint a = 0; a < b; a++) {
+            if (!model_seat(model, a)->app)
+                continue;
+            PairChances chances =
+                chain_chances(model, a, b, live_state(model, a, b), weight, horizon_s);
+            votes[a] = votes[a] * (1 - overlap * chances.a) + chances.a;
+            vote = vote * (1 - overlap * chances.b) + chances.b;
+        }
+        votes[b] = vote;
+    }
+    return seated;
+}
+
+static int predict(void *self, double horizon_s)
+{
+    const Model *model = self;
+    double weight = model_weight_now(model);
+    g_autofree double *votes = g_new0(double, model->seats->len + 1);
+    guint seated = poll_chains(model, weight, horizon_s, votes);
+
+    for (preload_app_id id = 1; id < model->apps->len; id++) {
+        const App *app = model_app(model, id);
+        if (!app->known || app->running)
+            continue;
+        double probability = own_probability(model, app, weight, horizon_s);
+        double vote = app->seat == NO_SEAT ? 0 : votes[app->seat];
+        if (vote > 0 && model->estimator == ESTIMATOR_THESIS)
+            probability = vote;
+        else if (vote > 0)
+            probability = (probability + vote) / seated;
+        model->host->forecast_app(model->host, id, CLAMP(probability, DBL_MIN, 1));
+    }
+    return PRELOAD_OK;
+}
+
+/* Names the app whose chain with this one gives the highest chance, if that beats its own rate. */
+static void explain_best_chain(const Model *model, guint seat, double own, double horizon_s)
+{
+    double weight = model_weight_now(model), best_chance = own;
+    preload_app_id best = 0;
+    for (guint other = 0; other < model->seats->len; other++) {
+        if (other == seat || !model_seat(model, other)->app)
+            continue;
+        guint a = MIN(seat, other), b = MAX(seat, other);
+        PairChances chances =
+            chain_chances(model, a, b, live_state(model, a, b), weight, horizon_s);
+        double chance = seat == a ? chances.a : chances.b;
+        if (chance > best_chance) {
+            best_chance = chance;
+            best = model_seat(model, other)->app;
+        }
+    }
+    const char *name = best ? model->host->app_name(model->host, best) : NULL;
+    if (name)
+        model->host->give_reason(model->host, best, "%.2f%% likely while %s is %s",
+                                 100 * best_chance, name,
+                                 model_app(model, best)->running ? "running" : "not running");
+}
+
+static int explain(void *self, preload_app_id id, double horizon_s)
+{
+    const Model *model = self;
+    const struct preload_host *host = model->host;
+    if (id >= model->apps->len || !model_app(model, id)->known) {
+        host->give_reason(host, 0, "never seen to start");
+        return PRELOAD_OK;
+    }
+
+    const App *app = model_app(model, id);
+    double weight = model_weight_now(model);
+    double own = own_probability(model, app, weight, horizon_s);
+    if (app->running)
+        host->give_reason(host, 0, "already running");
+    else if (app->seat != NO_SEAT)
+        explain_best_chain(model, app->seat, own, horizon_s);
+    host->give_reason(host, 0, "%.1f recent starts in %.1f hours of not running",
+                      app->starts / weight,
+                      model_idle_s(model, app, weight) / weight / SECONDS_PER_HOUR);
+    if (app->seat == NO_SEAT)
+        host->give_reason(host, 0, "ranked by that rate alone, as it has no chains yet");
+    return PRELOAD_OK;
+}
+
+static int save(void *self)
+{
+    state_save(self);
+    return PRELOAD_OK;
+}
+
+static int load(void *self, const char *tag, const struct preload_value *values, size_t count)
+{
+    return state_load(self, tag, values, count);
+}
+
+static const struct preload_option options[] = {
+    {"estimator", PRELOAD_OPTION_CHOICE, "exposure", .choices = "exposure|thesis",
+     .help = "How rates are learned: exits over time spent, or the thesis's Algorithm 4.4."},
+    {"correlation", PRELOAD_OPTION_BOOL, "false",
+     .help = "Weight each chain by how its two apps correlate, as usecorrelation did in 0.6.4."},
+    {"chainapps", PRELOAD_OPTION_INT, "128", 2, 1024,
+     .help = "How many of the most active apps have chains; the rest go by their own start rate."},
+    {0},
+};
+
+static const struct preload_predictor predictor = {
+    .struct_size = sizeof(predictor),
+    .observe = observe,
+    .predict = predict,
+    .save = save,
+    .load = load,
+    .explain = explain,
+};
+
+static const struct preload_plugin plugin = {
+    .struct_size = sizeof(plugin),
+    .abi_version = PRELOAD_ABI_VERSION,
+    .name = "markov",
+    .kind = PRELOAD_PREDICTOR,
+    .options = options,
+    .option_size = sizeof(options[0]),
+    .vtable = &predictor,
+    .create = create,
+    .destroy = destroy,
+    .summary = "Predicts launches from which apps are running, with a chain for each pair",
+};
+
+PRELOAD_PLUGIN(plugin)

@@ -1,0 +1,1 @@
+plugin_sources = files('chain.c', 'markov.c', 'model.c', 'state.c')

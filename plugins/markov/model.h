@@ -1,0 +1,90 @@
+/* The apps, and the chains between them. Chains are quadratic in apps, so only the most active apps
+ * have a seat, and there is a chain for each pair of seats. */
+#pragma once
+
+#include <glib.h>
+
+#include "chain.h"
+
+#define NO_SEAT G_MAXUINT
+
+typedef struct {
+    bool known, running;
+    guint seat;
+    /* Fading amounts. */
+    double starts;
+    double idle_s;         /* time spent not running, without the current spell */
+    double activity;       /* starts, with a burst counting as one: the claim to a seat */
+    double stopped_weight; /* when the current idle spell began */
+    double started_s;
+    double legacy_running_s; /* from a preload 0.6.4 state being imported */
+} App;
+
+typedef struct {
+    preload_app_id app; /* 0 if the seat is free */
+    bool running;       /* as its chains have it, which lags App.running until the instant ends */
+    double since_s, since_weight;
+} Seat;
+
+typedef struct {
+    const struct preload_host *host;
+    Estimator estimator;
+    bool use_correlation;
+    guint max_seats;
+    Fading fading;
+    double first_event_s;
+    double now_s;   /* of the last event. This and all other times count from first_event_s. */
+    GArray *apps;   /* App, by id */
+    GArray *seats;  /* Seat */
+    GArray *chains; /* Chain: the lower triangle of the seats, row by row; A is the lower seat */
+    bool unsettled;
+    double legacy_time_s; /* the model time of a preload 0.6.4 state being imported */
+} Model;
+
+void model_init(Model *model, const struct preload_host *host);
+void model_clear(Model *model);
+void model_observe(Model *model, const struct preload_event *event);
+
+/* The app's entry, made if need be. It moves when a higher id is added. */
+App *model_ensure_app(Model *model, preload_app_id id);
+/* Seats the app if there is room, or if it is clearly more active than one that has a seat. */
+void model_offer_seat(Model *model, preload_app_id id);
+
+static inline App *model_app(const Model *model, preload_app_id id)
+{
+    return &g_array_index(model->apps, App, id);
+}
+
+static inline Seat *model_seat(const Model *model, guint seat)
+{
+    return &g_array_index(model->seats, Seat, seat);
+}
+
+static inline Chain *model_chain(const Model *model, guint seat, guint other)
+{
+    gsize a = MIN(seat, other), b = MAX(seat, other);
+    return &g_array_index(model->chains, Chain, b * (b - 1) / 2 + a);
+}
+
+static inline unsigned seats_state(const Seat *a, const Seat *b)
+{
+    return (a->running ? CHAIN_A : 0) | (b->running ? CHAIN_B : 0);
+}
+
+/* How long the chain of two seats has been in its state at the moment of this weight. */
+static inline double model_current_stay_s(const Model *model, const Seat *a, const Seat *b,
+                                          double weight)
+{
+    return fading_span_s(&model->fading, MAX(a->since_weight, b->since_weight), weight);
+}
+
+static inline double model_idle_s(const Model *model, const App *app, double weight)
+{
+    return app->idle_s +
+           (app->running ? 0 : fading_span_s(&model->fading, app->stopped_weight, weight));
+}
+
+static inline double model_weight_now(const Model *model)
+{
+    return fading_weight_at(&model->fading, model->host->now_s(model->host));
+}
