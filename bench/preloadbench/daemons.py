@@ -1,0 +1,159 @@
+"""Our daemon and preload 0.6.4, run on the host and confined to the benchmark's files."""
+
+import json
+import os
+import shutil
+import subprocess
+import tempfile
+import time
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+from . import cgroups
+from .disks import Disk
+from .settings import Settings, as_key_file, as_yaml
+from .system import BenchError, poll, proc_fields, progress, run, stop, tail, wait_until, words
+from .workspace import Workspace
+
+# The shortest cycle that both daemons honour.
+CYCLE_S = 1
+
+
+@dataclass(frozen=True)
+class Setup:
+    """Which daemon to run, and how."""
+
+    title: str
+    settings: Settings = field(default_factory=dict)
+    ours: bool = True
+    user_id: int = 0
+
+    def having(self, settings: Settings) -> "Setup":
+        return replace(self, settings={**self.settings, **settings})
+
+
+OURS = Setup("ours")
+REFERENCE = Setup("0.6.4", ours=False)
+
+
+class Daemon:
+    """A running daemon. It works on a copy of the given state, which is `state` once it stops."""
+
+    def __init__(self, workspace: Workspace, disk: Disk, setup: Setup, state: Path | None) -> None:
+        self.workspace, self.disk, self.setup = workspace, disk, setup
+        folder = Path(tempfile.mkdtemp(prefix="daemon-", dir=workspace.scratch))
+        self.state, self.log, self.socket = folder / "state", folder / "log", folder / "socket"
+        self.configuration = folder / "configuration"
+        self.configure(setup.settings)
+        if state:
+            shutil.copy(state, self.state)
+        for path in (folder, *folder.iterdir()):
+            os.chown(path, setup.user_id, setup.user_id)
+
+        binary = workspace.prefix / "sbin/preload" if setup.ours else workspace.reference
+        command = words([binary, "--foreground", "--conffile", self.configuration,
+                         "--statefile", self.state, "--logfile", ""])
+        if setup.ours:
+            command += ["--socket", str(self.socket)]
+        self.started_s = time.monotonic()
+        with open(self.log, "wb") as log:
+            self.process = subprocess.Popen(
+                command, stdin=subprocess.DEVNULL, stdout=log, stderr=log, cwd="/",
+                start_new_session=True, preexec_fn=self.confine)
+        self.pid = self.process.pid
+
+    def confine(self) -> None:
+        cgroups.join(self.disk.groups)
+        if self.setup.user_id:
+            os.setgroups([])
+            os.setgid(self.setup.user_id)
+            os.setuid(self.setup.user_id)
+
+    def configure(self, settings: Settings) -> None:
+        prefixes = [f"!{self.disk.root}/{name}/" for name in ("dev", "proc", "run", "sys", "tmp")]
+        prefixes += [f"{self.disk.root}/", f"{self.workspace.cache}/companion/", "!/"]
+        settings = {"model.cycle": CYCLE_S, "system.exeprefix": prefixes,
+                    "system.mapprefix": prefixes, **settings}
+        self.configuration.write_text((as_yaml if self.setup.ours else as_key_file)(settings))
+
+    def __enter__(self) -> "Daemon":
+        try:
+            wait_until(self.is_up, f"{self.setup.title} to start", interval_s=0.005)
+        except BaseException:
+            stop(self.process)
+            raise
+        return self
+
+    def __exit__(self, exception_type: object, *exception: object) -> None:
+        stop(self.process)
+        if self.process.returncode and not exception_type:
+            raise self.failure()
+
+    def failure(self) -> BenchError:
+        return BenchError(f"{self.setup.title} ended with status {self.process.returncode}; "
+                          f"{self.log} says:\n{tail(self.log.read_text(errors='replace'))}")
+
+    def is_up(self) -> bool:
+        if self.process.poll() is not None:
+            raise self.failure()
+        if self.setup.ours:
+            return self.socket.exists() and bool(self.status())
+        return "loading state" in self.log.read_text(errors="replace")
+
+    def control(self, *command: str) -> str:
+        if self.process.poll() is not None:
+            raise self.failure()
+        return run(self.workspace.prefix / "bin/preloadctl", "--socket", self.socket, *command)
+
+    def status(self) -> dict[str, Any]:
+        return dict(json.loads(self.control("status", "--json")))
+
+    def bytes_read(self) -> int:
+        """What the daemon made any disk read, metadata included."""
+        return proc_fields(f"/proc/{self.pid}/io")["read_bytes"]
+
+    def cpu_s(self) -> float:
+        """CPU time of all its threads to the nanosecond, and of its children to the clock tick."""
+        fields = Path(f"/proc/{self.pid}/stat").read_text().rpartition(")")[2].split()
+        children_s = (int(fields[13]) + int(fields[14])) / os.sysconf("SC_CLK_TCK")
+        process_clock = (~self.pid << 3) | 2  # as clock_getcpuclockid(3) makes it
+        return time.clock_gettime(process_clock) + children_s
+
+    def reload_own_code(self) -> None:
+        """Undoes what dropping the caches did to the daemon's own binary and libraries."""
+        maps = Path(f"/proc/{self.pid}/maps").read_text().splitlines()
+        for path in {Path(line.split(maxsplit=5)[-1]) for line in maps if " r-xp " in line}:
+            if path.is_file() and not path.is_relative_to(self.disk.root):
+                path.read_bytes()
+
+    def wait_until_learned(self) -> None:
+        """Waits until every launch so far is part of the model."""
+        if self.setup.ours:
+            wait_until(lambda: not self.status()["tracing"], "tracing to end", interval_s=0.1)
+
+    def wait_until_drained(self) -> None:
+        if self.setup.ours:
+            wait_until(lambda: not self.status()["fetch"]["pending"], "the fetch queue to empty",
+                       timeout_s=300, interval_s=0.1)
+
+    def has_work_waiting(self) -> bool:
+        if not self.setup.ours:
+            return False
+        status = self.status()
+        return bool(status["holding"] or status["fetch"]["pending"])
+
+    def wait_until_fetched(self, since_bytes: int) -> float:
+        """Waits until a whole cycle passes with no read, and returns when the last one ended."""
+        def wait_for_work() -> None:
+            if not poll(lambda: not self.has_work_waiting(), 120, interval_s=0.1):
+                raise BenchError(f"{self.setup.title} never finished fetching: {self.status()}")
+
+        wait_for_work()
+        if not poll(lambda: self.disk.bytes_read() > since_bytes, 5 * CYCLE_S):
+            progress(f"warning: {self.setup.title} fetched nothing in five cycles")
+        while True:
+            ended_s = self.disk.wait_until_idle(1.1 * CYCLE_S)
+            if not self.has_work_waiting():
+                return ended_s
+            wait_for_work()

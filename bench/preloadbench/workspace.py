@@ -1,0 +1,92 @@
+"""The cache folder, and what is built or downloaded into it."""
+
+import fcntl
+import shutil
+import subprocess
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cached_property
+from pathlib import Path
+
+from .system import BenchError, progress, run
+
+BENCH = Path(__file__).resolve().parent.parent
+PROJECT = BENCH.parent
+HOST_PACKAGES = ("debootstrap", "e2fsprogs", "fuse3", "gcc", "iproute2", "libfuse3-dev",
+                 "libx11-dev", "pkg-config", "xvfb")
+TOOL_LIBRARIES = {"hdd": "fuse3", "launch": "x11"}
+
+
+def install_host_packages() -> None:
+    if not shutil.which("apt-get"):
+        raise BenchError("the benchmark needs Debian or Ubuntu: it installs their packages")
+    listing = run("dpkg-query", "--show", "--showformat=${db:Status-Status} ${Package}\n")
+    installed = set(listing.splitlines())
+    missing = [name for name in HOST_PACKAGES if f"installed {name}" not in installed]
+    if missing:
+        progress(f"installing {' '.join(missing)}")
+        if subprocess.run(["apt-get", "install", "-y", *missing], check=False).returncode:
+            raise BenchError(f"could not install {' '.join(missing)}")
+
+
+class Workspace:
+    def __init__(self, cache: Path, prefix: Path | None) -> None:
+        self.cache = cache.resolve()
+        self.image = self.cache / "root.img"
+        self.mount = self.cache / "mnt"
+        self.scratch = self.cache / "scratch"
+        self.given_prefix = prefix
+
+    @contextmanager
+    def claimed(self) -> Iterator[None]:
+        """Keeps other runs out, and empties the scratch folder, which holds the last run's logs."""
+        self.cache.mkdir(parents=True, exist_ok=True)
+        with open(self.cache / "lock", "w") as lock:
+            try:
+                fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            except BlockingIOError:
+                raise BenchError(f"another benchmark is using {self.cache}") from None
+            shutil.rmtree(self.scratch, ignore_errors=True)
+            self.scratch.mkdir()
+            yield
+
+    def folder(self, name: str) -> Path:
+        path = self.cache / name
+        path.mkdir(exist_ok=True)
+        return path
+
+    def tool(self, name: str) -> Path:
+        source, binary = BENCH / "tools" / f"{name}.c", self.folder("tools") / name
+        if not binary.exists() or binary.stat().st_mtime < source.stat().st_mtime:
+            library = TOOL_LIBRARIES.get(name)
+            flags = run("pkg-config", "--cflags", "--libs", library).split() if library else []
+            run("cc", "-D_GNU_SOURCE", "-O2", "-Wall", "-pthread", "-o", binary, source,
+                *flags, "-lm")
+        return binary
+
+    @cached_property
+    def reference(self) -> Path:
+        """preload 0.6.4, unpacked from the distribution's package so that no service starts."""
+        folder = self.folder("reference")
+        binary = folder / "usr/sbin/preload"
+        if not binary.exists():
+            progress("downloading preload 0.6.4")
+            run("apt-get", "download", "preload", cwd=folder)
+            run("dpkg-deb", "-x", max(folder.glob("preload_*.deb")), folder)
+        if "0.6.4" not in run(binary, "--version"):
+            raise BenchError(f"{binary} is not preload 0.6.4")
+        return binary
+
+    @cached_property
+    def prefix(self) -> Path:
+        """Where our daemon is installed: as given, or built from this tree."""
+        if self.given_prefix:
+            if not (self.given_prefix / "sbin/preload").exists():
+                raise BenchError(f"{self.given_prefix} has no sbin/preload")
+            return self.given_prefix.resolve()
+        progress("building preload")
+        build, prefix = self.scratch / "build", self.cache / "prefix"
+        shutil.rmtree(prefix, ignore_errors=True)
+        run("meson", "setup", build, PROJECT, "--prefix", prefix)
+        run("meson", "install", "-C", build)
+        return prefix
