@@ -1,6 +1,7 @@
 # Each folder sets plugin_sources, and may set plugin_deps, or clear plugin_buildable.
 plugin_names = [
   # Scanners
+  'procscan',
 
   # Predictors
   'markov',

@@ -1,6 +1,12 @@
 # Helpers that several plugins, or a plugin and the core, have in common.
 support_lib = static_library('support',
+  'command.c',
+  'hostfs.c',
+  'identity.c',
   'mounts.c',
+  'procfs.c',
+  'usage.c',
+  'view.c',
   dependencies: [api, glib, libm],
   gnu_symbol_visibility: 'hidden',
   pic: true,

@@ -13,4 +13,5 @@ test_env = environment({
 # Each folder mirrors the source tree, and registers its own tests.
 subdir('config')
 
+subdir('support')
 subdir('e2e')

@@ -1,0 +1,134 @@
+/* A process that has used no CPU time has neither exec'd nor exited, and anyone may read its CPU
+ * clock, for a small part of the cost of a file in /proc. New processes are among the pids given
+ * out since the last look. */
+#include "census.h"
+
+#include "procfs.h"
+
+#include <stdlib.h>
+#include <time.h>
+#include <unistd.h>
+
+/* A full listing catches what the last pid hides: a whole lap of the counter, or a chosen pid. */
+#define CALLS_PER_LISTING 32
+#define NO_CLOCK G_MAXUINT64
+
+typedef struct {
+    pid_t pid;
+    gboolean is_ignored;
+    guint64 cpu_ns;
+} Member;
+
+struct Census {
+    char *proc_root;
+    gboolean has_clocks; /* the pids under proc_root are those of our own system calls */
+    GHashTable *members; /* the set of Member, by pid */
+    pid_t last_pid;
+    guint calls;
+};
+
+Census *census_new(const char *proc_root)
+{
+    Census *census = g_new0(Census, 1);
+    g_autofree char *self = procfs_read_link(proc_root, "self");
+
+    census->proc_root = g_strdup(proc_root);
+    census->has_clocks = self && strtol(self, NULL, 10) == getpid();
+    census->members = g_hash_table_new_full(g_int_hash, g_int_equal, g_free, NULL);
+    return census;
+}
+
+void census_free(Census *census)
+{
+    g_hash_table_unref(census->members);
+    g_free(census->proc_root);
+    g_free(census);
+}
+
+/* NO_CLOCK for a thread's id, or one not in use. */
+static guint64 read_cpu_ns(pid_t pid)
+{
+    /* What clock_getcpuclockid() gives, without the system call by which it checks the pid. */
+    clockid_t clock = (clockid_t)(~(guint)pid << 3 | 2);
+    struct timespec used;
+
+    if (clock_gettime(clock, &used) < 0)
+        return NO_CLOCK;
+    return (guint64)used.tv_sec * 1000000000 + used.tv_nsec;
+}
+
+static void check_members(Census *census, GArray *changed)
+{
+    GHashTableIter iterator;
+    Member *member = NULL;
+
+    g_hash_table_iter_init(&iterator, census->members);
+    while (g_hash_table_iter_next(&iterator, (gpointer *)&member, NULL)) {
+        guint64 cpu_ns = census->has_clocks ? read_cpu_ns(member->pid) : NO_CLOCK;
+        if (cpu_ns < member->cpu_ns || cpu_ns == NO_CLOCK)
+            member->is_ignored = FALSE;
+        if ((cpu_ns != member->cpu_ns || cpu_ns == NO_CLOCK) && !member->is_ignored)
+            g_array_append_val(changed, member->pid);
+        member->cpu_ns = cpu_ns;
+        if (cpu_ns == NO_CLOCK)
+            g_hash_table_iter_remove(&iterator);
+    }
+}
+
+static void admit(Census *census, pid_t pid, GArray *changed)
+{
+    Member member = {.pid = pid, .cpu_ns = census->has_clocks ? read_cpu_ns(pid) : 0};
+
+    if (member.cpu_ns == NO_CLOCK)
+        return;
+    g_hash_table_add(census->members, g_memdup2(&member, sizeof member));
+    g_array_append_val(changed, pid);
+}
+
+static void admit_listed(Census *census, GArray *changed)
+{
+    g_autoptr(GDir) listing = g_dir_open(census->proc_root, 0, NULL);
+    const char *name = NULL;
+
+    while (listing && (name = g_dir_read_name(listing))) {
+        pid_t pid = (pid_t)strtol(name, NULL, 10);
+        if (pid > 0 && !g_hash_table_contains(census->members, &pid))
+            admit(census, pid, changed);
+    }
+}
+
+static pid_t read_last_pid(const Census *census)
+{
+    g_autofree char *text = procfs_read(census->proc_root, "loadavg", 128, NULL);
+
+    return text && census->has_clocks ? procfs_parse_last_pid(text) : 0;
+}
+
+GArray *census_take(Census *census)
+{
+    /* The newest few are tried again: a pid is given out before its process can be seen. */
+    const pid_t overlap = 8;
+    GArray *changed = g_array_new(FALSE, FALSE, sizeof(pid_t));
+    pid_t previous = census->last_pid;
+
+    census->last_pid = read_last_pid(census);
+    check_members(census, changed);
+    if (census->calls++ % CALLS_PER_LISTING == 0 || !previous || census->last_pid < previous ||
+        (guint)(census->last_pid - previous) > g_hash_table_size(census->members)) {
+        admit_listed(census, changed);
+        return changed;
+    }
+    for (pid_t pid = MAX(1, previous - overlap); pid <= census->last_pid; pid++) {
+        if (pid > previous || !g_hash_table_contains(census->members, &pid))
+            admit(census, pid, changed);
+    }
+    return changed;
+}
+
+void census_ignore(Census *census, pid_t pid)
+{
+    Member *member = g_hash_table_lookup(census->members, &pid);
+
+    if (member)
+        member->is_ignored = TRUE;
+}

@@ -1,0 +1,1 @@
+plugin_sources = files('census.c', 'pagemap.c', 'procscan.c')

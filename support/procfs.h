@@ -1,0 +1,48 @@
+/* Parsers for the files of /proc/PID. They read buffers, and accept any bytes; see proc(5). */
+#pragma once
+
+#include <glib.h>
+#include <sys/types.h>
+
+#define PROC_COMM_SIZE 16 /* TASK_COMM_LEN */
+#define PROC_NO_UID ((uid_t)-1)
+
+typedef struct {
+    char comm[PROC_COMM_SIZE];
+    pid_t parent;
+    guint64 start_ticks; /* since boot; with the pid, it names one process for good */
+    guint64 image;       /* a digest of the memory layout, which an exec changes */
+    gboolean ended;      /* a zombie, with no thread left running */
+    gboolean is_kernel_thread;
+    gboolean has_executed;  /* since it was forked */
+    gboolean has_arguments; /* FALSE in the middle of an exec, and for what we may not inspect */
+} ProcStat;
+
+typedef struct {
+    guint64 start, end, offset;
+    dev_t device; /* of the filesystem, as in mountinfo */
+    guint64 inode;
+    gboolean accessible;
+    const char *path; /* as printed: a newline is \012, and " (deleted)" may follow */
+} ProcMapping;
+
+/* The start of DIRECTORY/NAME, with a NUL added, or NULL. `length` may be NULL. */
+char *procfs_read(const char *directory, const char *name, gsize limit_bytes, gsize *length);
+char *procfs_read_link(const char *directory, const char *name);
+
+gboolean procfs_parse_stat(const char *text, ProcStat *status);
+gboolean procfs_read_stat(const char *directory, ProcStat *status);
+
+/* From the text of `status`: the real user or PROC_NO_UID, and membership of a group. */
+uid_t procfs_parse_uid(const char *text);
+gboolean procfs_parse_membership(const char *text, gid_t group);
+
+/* The file mappings in the text of `maps`, as ProcMapping. They point into the text, which is
+ * cut into lines. */
+GArray *procfs_parse_maps(char *text);
+
+/* The words of `cmdline` or `environ`. A last word without its NUL was cut, and is left out. */
+GStrv procfs_parse_words(const char *bytes, gsize length);
+
+/* The pid given out last, from the text of /proc/loadavg, or 0. */
+pid_t procfs_parse_last_pid(const char *text);

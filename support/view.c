@@ -1,0 +1,314 @@
+#include "view.h"
+
+#include <fcntl.h>
+#include <string.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+#define DELETED_SUFFIX " (deleted)"
+#define MAX_LINKS 40 /* the kernel's MAXSYMLINKS */
+/* More than a large program meets, and under 2 MB. */
+#define MAX_REMEMBERED_NODES 4096
+/* A user can make 100,000 mounts, and each look at them would stall the loop. */
+#define MAX_MOUNTINFO_BYTES (1 << 20)
+
+struct View {
+    const HostFs *hostfs;
+    char *directory;
+    gboolean is_loaded;
+    char *kernel_root;
+    char *host_root;   /* for what `mounts` does not cover; NULL if the process is gone */
+    GPtrArray *mounts; /* NULL in the daemon's own namespace */
+    GHashTable *nodes; /* the process's path -> Node */
+};
+
+typedef struct {
+    char *host_path;
+    char *target;
+    FileFacts facts;
+    gboolean is_remote;
+} Node;
+
+static void node_free(gpointer data)
+{
+    Node *node = data;
+
+    g_free(node->host_path);
+    g_free(node->target);
+    g_free(node);
+}
+
+View *view_new(const HostFs *hostfs, pid_t pid)
+{
+    View *view = g_new0(View, 1);
+
+    view->hostfs = hostfs;
+    view->directory = g_strdup_printf("%s/%d", hostfs->proc_root, pid);
+    return view;
+}
+
+void view_free(View *view)
+{
+    g_clear_pointer(&view->nodes, g_hash_table_unref);
+    g_clear_pointer(&view->mounts, g_ptr_array_unref);
+    g_free(view->directory);
+    g_free(view->kernel_root);
+    g_free(view->host_root);
+    g_free(view);
+}
+
+const char *view_directory(const View *view)
+{
+    return view->directory;
+}
+
+static void load_mounts(View *view)
+{
+    g_autofree char *text = procfs_read(view->directory, "mountinfo", MAX_MOUNTINFO_BYTES, NULL);
+
+    view->mounts = mounts_parse(text ? text : "");
+}
+
+static void load(View *view)
+{
+    if (view->is_loaded)
+        return;
+    view->is_loaded = TRUE;
+    view->kernel_root = procfs_read_link(view->directory, "root");
+    view->host_root = g_strdup(view->kernel_root);
+
+    g_autofree char *namespace = procfs_read_link(view->directory, "ns/mnt");
+    if (g_strcmp0(namespace, view->hostfs->namespace) != 0)
+        load_mounts(view);
+}
+
+View *view_new_rooted(const HostFs *hostfs, pid_t pid, guint namespace, const char *kernel_root,
+                      const char *host_root)
+{
+    View *view = view_new(hostfs, pid);
+    g_autofree char *name = g_strdup_printf("mnt:[%u]", namespace);
+
+    view->is_loaded = TRUE;
+    view->kernel_root = g_strdup(kernel_root);
+    view->host_root = g_strdup(host_root);
+    if (g_strcmp0(name, hostfs->namespace) != 0)
+        load_mounts(view);
+    return view;
+}
+
+char *view_own_path(View *view, const char *kernel_path)
+{
+    load(view);
+    const char *rest = view->kernel_root ? hostfs_below(kernel_path, view->kernel_root) : NULL;
+
+    return rest ? hostfs_join("/", rest) : NULL;
+}
+
+/* By the mount tables alone. `mount` gets the mount that holds the path, or NULL. */
+static char *translate(View *view, const char *own_path, const Mount **mount)
+{
+    char *unmoved = view->host_root ? hostfs_join(view->host_root, own_path) : NULL;
+
+    *mount = view->mounts ? mounts_find(view->mounts, own_path) : NULL;
+    if (!*mount) {
+        *mount = unmoved ? mounts_find(view->hostfs->mounts, unmoved) : NULL;
+        return unmoved;
+    }
+
+    g_autofree char *preferred = unmoved;
+    g_autofree char *fs_path = hostfs_path_within(*mount, own_path);
+    return hostfs_locate(view->hostfs, (*mount)->device, fs_path, preferred);
+}
+
+/* ---- Files that the kernel has named ---- */
+
+typedef struct {
+    const FileFacts *file;      /* one of these two is set */
+    const ProcMapping *mapping; /* its device is the mount's, which on btrfs is not the file's */
+    guint64 size_bytes;
+} Wanted;
+
+static gboolean is_wanted(View *view, const char *path, gboolean replaced, Wanted *wanted)
+{
+    const Mount *mount = mounts_find(view->hostfs->mounts, path);
+    const FileFacts *file = wanted->file;
+    FileFacts found;
+
+    wanted->size_bytes = G_MAXUINT64;
+    if (mount && mount->class == MOUNT_REMOTE)
+        return mount->device == (file ? file->device : wanted->mapping->device) &&
+               replaced == (file ? file->unlinked : replaced) &&
+               !g_str_has_suffix(path, DELETED_SUFFIX);
+    if (!hostfs_probe(AT_FDCWD, path, &found, NULL) ||
+        (found.mode & S_IFMT) != (file ? file->mode & S_IFMT : S_IFREG))
+        return FALSE;
+    wanted->size_bytes = found.size_bytes;
+
+    /* Overlayfs has devices and inodes of its own, and which of them shows varies by kernel. */
+    gboolean is_overlay = mount && g_str_equal(mount->type, "overlay");
+    if (file && replaced)
+        return (found.device == file->device || is_overlay) && found.owner == file->owner;
+    if (file)
+        return found.device == file->device && found.inode == file->inode;
+    if (mount && mount->device != wanted->mapping->device && !is_overlay)
+        return FALSE;
+    return replaced || (guint32)found.inode == (guint32)wanted->mapping->inode;
+}
+
+static char *locate_exactly(View *view, const char *kernel_path, gboolean replaced, Wanted *wanted)
+{
+    /* The inode proves a path right. A replaced file has no such proof, so the tables decide. */
+    if (!replaced && is_wanted(view, kernel_path, FALSE, wanted))
+        return g_strdup(kernel_path);
+
+    const Mount *mount = NULL;
+    g_autofree char *own_path = view_own_path(view, kernel_path);
+    g_autofree char *path = own_path ? translate(view, own_path, &mount) : NULL;
+    if (!own_path && replaced && !view->mounts)
+        path = g_strdup(kernel_path);
+    return path && is_wanted(view, path, replaced, wanted) ? g_steal_pointer(&path) : NULL;
+}
+
+static char *locate(View *view, const char *kernel_path, Wanted *wanted)
+{
+    /* Any name can be given to a memfd, such as "memfd:/../usr/bin/x". */
+    if (kernel_path[0] != '/' || strstr(kernel_path, "/../") || strstr(kernel_path, "/./") ||
+        strstr(kernel_path, "//"))
+        return NULL;
+
+    char *path = locate_exactly(view, kernel_path, FALSE, wanted);
+    if (path || !g_str_has_suffix(kernel_path, DELETED_SUFFIX))
+        return path;
+
+    g_autofree char *former = g_strndup(kernel_path, strlen(kernel_path) - strlen(DELETED_SUFFIX));
+    return locate_exactly(view, former, TRUE, wanted);
+}
+
+char *view_locate(View *view, const char *kernel_path, const FileFacts *facts)
+{
+    return locate(view, kernel_path, &(Wanted){.file = facts});
+}
+
+char *view_locate_link(View *view, const char *name, FileFacts *facts)
+{
+    g_autofree char *kernel_path = procfs_read_link(view->directory, name);
+    g_autofree char *link = g_strconcat(view->directory, "/", name, NULL);
+
+    if (!kernel_path || kernel_path[0] != '/' || !hostfs_cached_facts(AT_FDCWD, link, facts) ||
+        !S_ISREG(facts->mode))
+        return NULL;
+    return view_locate(view, kernel_path, facts);
+}
+
+char *view_locate_mapping(View *view, const ProcMapping *mapping, guint64 *size_bytes)
+{
+    Wanted wanted = {.mapping = mapping};
+    char *path = locate(view, mapping->path, &wanted);
+
+    /* A backslash is not escaped, so only the inode can tell \012 from a newline. */
+    if (!path && strstr(mapping->path, "\\012")) {
+        g_autoptr(GString) unescaped = g_string_new(mapping->path);
+        g_string_replace(unescaped, "\\012", "\n", 0);
+        path = locate(view, unescaped->str, &wanted);
+    }
+    *size_bytes = wanted.size_bytes;
+    return path;
+}
+
+/* ---- Names that the process has used ---- */
+
+/* A sandbox's root is often a tmpfs of its own, with links such as /lib that matter. */
+static void probe_inside(View *view, const char *own_path, Node *node)
+{
+    g_autofree char *root = g_strconcat(view->directory, "/root", NULL);
+    int root_fd = open(root, O_PATH | O_CLOEXEC);
+
+    if (root_fd < 0) {
+        node->facts.mode = S_IFDIR | ACCESSPERMS;
+        return;
+    }
+    hostfs_probe(root_fd, own_path + 1, &node->facts, &node->target);
+    close(root_fd);
+}
+
+static Node *examine(View *view, const char *own_path)
+{
+    const Mount *mount = NULL;
+    Node *node = g_new0(Node, 1);
+
+    node->host_path = translate(view, own_path, &mount);
+    node->is_remote = mount && mount->class == MOUNT_REMOTE;
+    if (node->is_remote)
+        node->facts.mode = S_IFDIR | ACCESSPERMS;
+    else if (mount && g_str_equal(mount->type, "proc"))
+        return node; /* its links would be read as ours */
+    else if (node->host_path)
+        hostfs_probe(AT_FDCWD, node->host_path, &node->facts, &node->target);
+    else if (mount)
+        probe_inside(view, own_path, node);
+    return node;
+}
+
+/* The node is valid until the next call. Files come and go, so only the way to them is reused. */
+static const Node *find_node(View *view, const char *own_path)
+{
+    if (!view->nodes)
+        view->nodes = g_hash_table_new_full(g_str_hash, g_str_equal, g_free, node_free);
+
+    Node *node = g_hash_table_lookup(view->nodes, own_path);
+    if (node)
+        return node;
+    if (g_hash_table_size(view->nodes) >= MAX_REMEMBERED_NODES)
+        g_hash_table_remove_all(view->nodes);
+    node = examine(view, own_path);
+    gboolean lasts = node->target || S_ISDIR(node->facts.mode);
+    g_hash_table_insert(view->nodes, g_strdup(lasts ? own_path : ""), node);
+    return node;
+}
+
+static void drop_last_component(GString *path)
+{
+    const char *slash = strrchr(path->str, '/');
+
+    g_string_truncate(path, slash ? slash - path->str : 0);
+}
+
+char *view_resolve(View *view, const char *name, gboolean follow_last, ViewVisit visit, void *data)
+{
+    g_autoptr(GString) walked = g_string_new(NULL);
+    g_autofree char *remaining = g_strdup(name);
+    const char *cursor = remaining;
+    guint links = 0;
+
+    load(view);
+    for (;;) {
+        cursor += strspn(cursor, "/");
+        gsize length = strcspn(cursor, "/");
+        if (length == 2 && g_str_has_prefix(cursor, ".."))
+            drop_last_component(walked);
+        else if (length > 1 || (length == 1 && *cursor != '.'))
+            g_string_append_len(g_string_append_c(walked, '/'), cursor, (gssize)length);
+        cursor += length;
+
+        const Node *node = find_node(view, walked->len ? walked->str : "/");
+        gboolean at_end = *cursor == '\0';
+        gboolean follows = node->target && (follow_last || !at_end) && links++ < MAX_LINKS;
+        gboolean is_last = !follows && (at_end || !S_ISDIR(node->facts.mode));
+        FileFacts facts = node->facts;
+        if (is_last && node->is_remote)
+            facts.mode = S_IFREG | ACCESSPERMS;
+        if (visit)
+            visit(data, node->host_path, &facts, is_last);
+        if (is_last)
+            return at_end && facts.mode ? g_strdup(node->host_path) : NULL;
+        if (!follows)
+            continue;
+
+        if (node->target[0] == '/')
+            g_string_truncate(walked, 0);
+        drop_last_component(walked);
+        char *spliced = g_strconcat(node->target, cursor, NULL);
+        g_free(remaining);
+        cursor = remaining = spliced;
+    }
+}

@@ -1,0 +1,46 @@
+/* The filesystems as one process sees them, and the way from there to paths valid on the host.
+ *
+ * A path comes in three forms. The kernel prints it from the top of the process's mount
+ * namespace. The process itself uses it from its root, which a chroot moves. The daemon needs it
+ * in its own namespace: the host path. */
+#pragma once
+
+#include "hostfs.h"
+#include "procfs.h"
+
+typedef struct View View;
+
+/* It reads /proc only when it has to, and remembers the directories and links that it has met. */
+View *view_new(const HostFs *hostfs, pid_t pid);
+void view_free(View *view);
+G_DEFINE_AUTOPTR_CLEANUP_FUNC(View, view_free)
+
+/* For a process that may be gone, of which the kernel has told the mount namespace's number and
+ * the root. `host_root` stands in if its mount table cannot be read, and may be NULL. */
+View *view_new_rooted(const HostFs *hostfs, pid_t pid, guint namespace, const char *kernel_root,
+                      const char *host_root);
+
+/* "/proc/PID" */
+const char *view_directory(const View *view);
+
+/* The host path of the file that the kernel prints as `kernel_path`, or NULL. It is
+ * checked to be the file of `facts`, or one that has replaced it under the same owner. */
+char *view_locate(View *view, const char *kernel_path, const FileFacts *facts);
+
+/* The same for a regular file behind a link in /proc/PID, such as "exe" or "fd/3". */
+char *view_locate_link(View *view, const char *name, FileFacts *facts);
+
+/* The same for a line of `maps`. The size is G_MAXUINT64 if unknown. */
+char *view_locate_mapping(View *view, const ProcMapping *mapping, guint64 *size_bytes);
+
+/* The process's own form of a path that the kernel printed, or NULL if it is outside its root. */
+char *view_own_path(View *view, const char *kernel_path);
+
+/* One component of a name. The path is NULL where the host cannot see it. */
+typedef void (*ViewVisit)(void *data, const char *host_path, const FileFacts *facts,
+                          gboolean is_last);
+
+/* Follows an absolute name as the process would, and visits each directory and link on the way,
+ * up to the file or the first missing component. Returns the host path if the file exists. On a
+ * remote mount the rest of the name is taken as written, and for a regular file. */
+char *view_resolve(View *view, const char *name, gboolean follow_last, ViewVisit visit, void *data);

@@ -1,0 +1,1 @@
+executable('scanhost', 'scanhost.c', dependencies: [support, libdl])
