@@ -19,6 +19,10 @@ add_project_arguments(
   language: 'c',
 )
 
+if get_option('fuzz')
+  add_project_arguments('-fsanitize=fuzzer-no-link', language: 'c')
+endif
+
 glib = dependency('glib-2.0', version: '>= 2.68')
 json_glib = dependency('json-glib-1.0')
 yaml = dependency('yaml-0.1')
@@ -35,4 +39,5 @@ subdir('api')
 subdir('support')
 subdir('plugins')
 subdir('core')
+subdir('packaging')
 subdir('tests')

@@ -14,4 +14,5 @@ test_env = environment({
 subdir('config')
 
 subdir('support')
+subdir('fuzz')
 subdir('e2e')

@@ -1,2 +1,9 @@
 # Sanitizers would add their own files and threads to every launch.
 executable('actor', 'actor.c', override_options: ['b_sanitize=none'])
+
+test('e2e', find_program('run'),
+  args: meson.project_build_root(),
+  is_parallel: false,
+  suite: 'e2e',
+  timeout: 900,
+)

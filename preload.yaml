@@ -1,0 +1,97 @@
+# The configuration of preload. Every key is optional, and the values here are the defaults.
+#
+#   preload --check-config     checks this file, and prints what is in effect
+#   preloadctl reload          applies it with no restart; a bad file changes nothing
+#
+# Files in preload.yaml.d/*.yaml are read afterwards, in order of name, and override this one.
+
+model:
+  # Seconds between rounds of scanning and predicting.
+  cycle: 20
+  # Hours after which what was learned counts half as much.
+  halflife: 168
+  # Programs that use fewer bytes of files than this are not tracked. Sizes may be written as 2MiB.
+  minsize: 2000000
+
+  # The memory budget, in percent from -100 to 100:
+  #     max(0, total * memtotal + free * memfree) + cached * memcached
+  # Available memory and cgroup limits cap it. `preloadctl status` shows the sum.
+  memtotal: -10
+  memfree: 100
+  memcached: 30
+
+  # Seconds for which a launch is watched, to learn what it needs.
+  window: 20
+  # Fetch what more than this share of an app's launches used.
+  confidence: 0.5
+  # The most apps to remember.
+  maxapps: 1000
+
+system:
+  # Watch programs and learn from them.
+  doscan: true
+  # Predict and fetch.
+  dopredict: true
+  # Seconds between saves of the state; 0 saves only on request and at exit.
+  autosave: 3600
+
+  # Which programs to learn: the first matching prefix wins, ! rejects, and no match accepts.
+  # These take everything but devices, pseudo-filesystems and temporary files.
+  exeprefix: ["/run/media/", "!/run/", "!/dev/", "!/proc/", "!/sys/", "!/tmp/", "!/var/tmp/"]
+  # Which files to learn and fetch, by the same rules.
+  mapprefix: ["/run/media/", "!/run/", "!/dev/", "!/proc/", "!/sys/", "!/tmp/", "!/var/tmp/",
+              "!/var/log/"]
+
+  # Fetch ahead on battery power too.
+  onbattery: false
+  # Learn and fetch on network and FUSE filesystems too.
+  remotefs: false
+  # Seconds after which an idle rotating disk is left asleep; 0 for never.
+  diskidle: 600
+  # Percent of time stalled on memory, or on I/O, that stops fetching ahead; 100 for never.
+  mempressure: 5
+  iopressure: 30
+
+  # The most that --record writes.
+  recordsize: 256MiB
+  # Where procfs and sysfs are mounted.
+  procroot: /proc
+  sysroot: /sys
+
+# How reads are scheduled. 0 and auto choose by the kind of device.
+fetch:
+  # Holes up to this size between ranges are read too.
+  gap: 0
+  # Lookups and reads in flight on one device.
+  depth: 0
+  # Groups, by first use, in which a launch is fetched.
+  phases: 0
+  # How reads are sorted: auto, none, path, inode or block.
+  order: auto
+
+# Paths or bare names, with * and ?: [firefox, "/opt/games/*"]
+apps:
+  # Keep these warm once they are learned, however unlikely they are to start.
+  always: []
+  # Never learn or fetch these.
+  never: []
+
+# While the next four keys are left out, they follow the plugins that are installed.
+
+# The plugins that watch programs. One that cannot work here says so once, and the rest go on.
+#scanners: [procscan, fanotify, bpf]
+
+# The predictors that drive fetching.
+#predictors: [markov, onlaunch]
+
+# Predictors that are only trained and scored: see `preloadctl compare`.
+#shadow: [naive]
+
+# The plugin that reads files into the page cache: readahead or madvise.
+#fetcher: readahead
+
+# Each plugin's options; `preload --print-reference` lists them. A label of your own with a
+# `plugin` key makes a second instance, which the lists above can name.
+#plugins:
+#  markov: {estimator: exposure}
+#  classic: {plugin: markov, estimator: thesis}
