@@ -7,6 +7,9 @@
 /* An app's own rate counts this much idle time on top of what was seen, so that one launch a moment
  * ago does not look like one launch every moment. */
 #define PRIOR_IDLE_S SECONDS_PER_HOUR
+/* Chains know nothing of an app's first start, or of one that falls between two samples, so they
+ * may lower an app's chance to this share of its own rate and no further. */
+#define OWN_RATE_FLOOR 0.25
 
 static int create(const struct preload_host *host, void **self)
 {
@@ -38,7 +41,7 @@ typedef struct {
     double a, b;
 } PairChances;
 
-/* Eq. 4.12 for both apps of a chain. `state` is ahead of the seats' while an instant is open. */
+/* Eq. 4.12 for both apps of a chain. `state` is ahead of the seats' between samples. */
 static inline PairChances chain_chances(const Model *model, guint seat_a, guint seat_b,
                                         unsigned state, double weight, double horizon_s)
 {
@@ -92,16 +95,23 @@ static int predict(void *self, double horizon_s)
     g_autofree double *votes = g_new0(double, model->seats->len + 1);
     guint seated = poll_chains(model, weight, horizon_s, votes);
 
+    /* The thesis's chances are on no real scale, so the apps that it gives 0 are put below them. */
+    double own_scale = 1;
+    for (guint seat = 0; model->estimator == ESTIMATOR_THESIS && seat < model->seats->len; seat++) {
+        if (votes[seat] > 0)
+            own_scale = fmin(own_scale, votes[seat]);
+    }
+
     for (preload_app_id id = 1; id < model->apps->len; id++) {
         const App *app = model_app(model, id);
         if (!app->known || app->running)
             continue;
-        double probability = own_probability(model, app, weight, horizon_s);
+        double probability = own_scale * own_probability(model, app, weight, horizon_s);
         double vote = app->seat == NO_SEAT ? 0 : votes[app->seat];
         if (vote > 0 && model->estimator == ESTIMATOR_THESIS)
             probability = vote;
-        else if (vote > 0)
-            probability = (probability + vote) / seated;
+        else if (app->seat != NO_SEAT && model->estimator == ESTIMATOR_EXPOSURE)
+            probability = fmax(vote / MAX(seated - 1, 1), probability * OWN_RATE_FLOOR);
         model->host->forecast_app(model->host, id, CLAMP(probability, DBL_MIN, 1));
     }
     return PRELOAD_OK;
@@ -171,6 +181,9 @@ static const struct preload_option options[] = {
      .help = "How rates are learned: exits over time spent, or the thesis's Algorithm 4.4."},
     {"correlation", PRELOAD_OPTION_BOOL, "false",
      .help = "Weight each chain by how its two apps correlate, as usecorrelation did in 0.6.4."},
+    {"sampling", PRELOAD_OPTION_CHOICE, "cycle", .choices = "cycle|event",
+     .help =
+         "Whether chains see what runs at each cycle, as in the thesis, or every start and stop."},
     {"chainapps", PRELOAD_OPTION_INT, "128", 2, 1024,
      .help = "How many of the most active apps have chains; the rest go by their own start rate."},
     {0},

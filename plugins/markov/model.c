@@ -13,7 +13,10 @@ void model_init(Model *model, const struct preload_host *host)
         .host = host,
         .estimator = thesis ? ESTIMATOR_THESIS : ESTIMATOR_EXPOSURE,
         .use_correlation = host->option_number(host, "correlation") != 0,
+        .sample_events = g_strcmp0(host->option_text(host, "sampling"), "event") == 0,
         .max_seats = (guint)host->option_number(host, "chainapps"),
+        .first_weight = 1,
+        .changed_weight = 1,
         .fading = fading_new(fading_halflife_s(host)),
         .apps = g_array_new(FALSE, TRUE, sizeof(App)),
         .seats = g_array_new(FALSE, TRUE, sizeof(Seat)),
@@ -37,7 +40,8 @@ App *model_ensure_app(Model *model, preload_app_id id)
         *app = (App){
             .known = true,
             .seat = NO_SEAT,
-            .stopped_weight = model->fading.weight,
+            /* It has not started in all the time that we have watched. */
+            .stopped_weight = model->first_weight,
             .started_s = -BURST_S,
         };
     }
@@ -51,11 +55,11 @@ static void take_seat(Model *model, preload_app_id id, guint seat)
         model_app(model, taken->app)->seat = NO_SEAT;
     App *app = model_app(model, id);
     app->seat = seat;
-    *taken = (Seat){id, app->running, model->now_s, model->fading.weight};
+    *taken = (Seat){id, app->running, model->changed_s, model->changed_weight};
 
     Chain fresh = {0};
     for (unsigned state = 0; state < CHAIN_STATES; state++)
-        fresh.states[state].left_s = model->now_s;
+        fresh.states[state].left_s = model->changed_s;
     for (guint other = 0; other < model->seats->len; other++) {
         if (other != seat)
             *model_chain(model, seat, other) = fresh;
@@ -104,16 +108,16 @@ static void leave_state(Model *model, guint seat_a, guint seat_b, bool seen)
     unsigned to = from ^ (seat_has_changed(model, a) ? CHAIN_A : 0) ^
                   (seat_has_changed(model, b) ? CHAIN_B : 0);
 
-    chain->states[from].stay_s += model_current_stay_s(model, a, b, model->fading.weight);
+    chain->states[from].stay_s += model_current_stay_s(model, a, b, model->changed_weight);
     if (seen && model->estimator == ESTIMATOR_EXPOSURE)
-        chain_count_exit(chain, from, to, model->fading.weight);
+        chain_count_exit(chain, from, to, model->changed_weight);
     else if (seen)
         chain_update_thesis(chain, &model->fading, from, to, MAX(a->since_s, b->since_s),
-                            model->now_s);
+                            model->changed_s);
 }
 
-/* Algorithm 4.3, for the chains that changed. It runs once all the events of an instant are in, so
- * that two apps which change together make one transition. */
+/* Algorithm 4.3, for the chains that changed. Apps that changed since the last call make one
+ * transition together, dated by the last of them, as a replay may send the next cycle late. */
 static void settle(Model *model, bool seen)
 {
     if (!model->unsettled)
@@ -134,12 +138,19 @@ static void settle(Model *model, bool seen)
     for (guint i = 0; i < model->seats->len; i++) {
         Seat *seat = model_seat(model, i);
         if (seat_has_changed(model, seat))
-            *seat = (Seat){seat->app, !seat->running, model->now_s, model->fading.weight};
+            *seat = (Seat){seat->app, !seat->running, model->changed_s, model->changed_weight};
+    }
+    for (preload_app_id id = 1; id < model->apps->len; id++) {
+        if (model_app(model, id)->wants_seat)
+            model_offer_seat(model, id);
+        model_app(model, id)->wants_seat = false;
     }
 }
 
 static void scale(Model *model, double factor)
 {
+    model->first_weight *= factor;
+    model->changed_weight *= factor;
     for (guint id = 0; id < model->apps->len; id++) {
         App *app = model_app(model, id);
         app->starts *= factor;
@@ -160,7 +171,8 @@ static void advance(Model *model, double time_s)
     else if (time_s - model->first_event_s <= model->now_s)
         return;
 
-    settle(model, true);
+    if (model->sample_events)
+        settle(model, true);
     model->now_s = time_s - model->first_event_s;
     double factor = fading_advance(&model->fading, time_s);
     if (factor != 1)
@@ -174,7 +186,7 @@ static void adopt(Model *model, preload_app_id id, guint64 starts)
     if (app->starts > 0)
         return;
     app->starts = app->activity = (double)MAX(starts, 1) * model->fading.weight;
-    app->idle_s = fading_span_s(&model->fading, 0, model->fading.weight);
+    app->stopped_weight = 0;
 }
 
 static void set_running(Model *model, App *app, bool running)
@@ -182,7 +194,9 @@ static void set_running(Model *model, App *app, bool running)
     app->idle_s = model_idle_s(model, app, model->fading.weight);
     app->stopped_weight = model->fading.weight;
     app->running = running;
-    model->unsettled |= app->seat != NO_SEAT;
+    model->unsettled = true;
+    model->changed_s = model->now_s;
+    model->changed_weight = model->fading.weight;
 }
 
 static void start(Model *model, const struct preload_event *event)
@@ -198,9 +212,9 @@ static void start(Model *model, const struct preload_event *event)
     if (!launched)
         settle(model, true);
     set_running(model, app, true);
+    app->wants_seat = true;
     if (!launched)
         settle(model, false);
-    model_offer_seat(model, event->app);
 }
 
 static void forget(Model *model, App *app)

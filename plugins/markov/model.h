@@ -10,6 +10,7 @@
 
 typedef struct {
     bool known, running;
+    bool wants_seat; /* it has started since the chains were last brought up to date */
     guint seat;
     /* Fading amounts. */
     double starts;
@@ -22,7 +23,7 @@ typedef struct {
 
 typedef struct {
     preload_app_id app; /* 0 if the seat is free */
-    bool running;       /* as its chains have it, which lags App.running until the instant ends */
+    bool running;       /* as its chains have it, which lags App.running until the next sample */
     double since_s, since_weight;
 } Seat;
 
@@ -30,14 +31,17 @@ typedef struct {
     const struct preload_host *host;
     Estimator estimator;
     bool use_correlation;
+    bool sample_events; /* chains see every start and stop, not just the state at each cycle */
     guint max_seats;
     Fading fading;
     double first_event_s;
-    double now_s;   /* of the last event. This and all other times count from first_event_s. */
-    GArray *apps;   /* App, by id */
-    GArray *seats;  /* Seat */
+    double first_weight; /* when watching began, before any restarts too */
+    double now_s;        /* of the last event. This and all other times count from first_event_s. */
+    GArray *apps;        /* App, by id */
+    GArray *seats;       /* Seat */
     GArray *chains; /* Chain: the lower triangle of the seats, row by row; A is the lower seat */
-    bool unsettled;
+    bool unsettled; /* an app has started or stopped, last at changed_s, and no chain knows */
+    double changed_s, changed_weight;
     double legacy_time_s; /* the model time of a preload 0.6.4 state being imported */
 } Model;
 

@@ -73,6 +73,9 @@ static void load_app(Model *model, const struct preload_value *values)
     App *app = model_ensure_app(model, values[0].id);
     app->starts = values[1].number;
     app->idle_s = values[2].number;
+    app->stopped_weight = 1;
+    model->first_weight =
+        CLAMP(1 - app->idle_s * model->fading.decay_per_s, 0, model->first_weight);
     app->activity = values[3].number;
     if (values[4].number != 0)
         model_offer_seat(model, values[0].id);
@@ -163,6 +166,7 @@ static void load_legacy_app(Model *model, const struct preload_value *values)
     App *app = model_ensure_app(model, values[0].id);
     app->legacy_running_s = running_s;
     app->starts = scale;
+    app->stopped_weight = 1;
     app->idle_s = (history_s - running_s) * scale;
     /* Its starts are only in the chains, which come later: let an hour of use stand for one. */
     app->activity = (1 + running_s / SECONDS_PER_HOUR) * scale;
