@@ -2,6 +2,7 @@
 plugin_names = [
   # Scanners
   'procscan',
+  'fanotify',
 
   # Predictors
   'markov',

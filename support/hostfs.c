@@ -114,7 +114,7 @@ gboolean hostfs_cached_facts(int fd, const char *path, FileFacts *facts)
     return TRUE;
 }
 
-gboolean hostfs_probe(int directory_fd, const char *path, FileFacts *facts, char **target)
+static int open_path(int directory_fd, const char *path)
 {
     /* A link swapped into the path could lead onto a mount that hangs. */
     struct open_how how = {.flags = O_PATH | O_NOFOLLOW | O_CLOEXEC,
@@ -124,6 +124,13 @@ gboolean hostfs_probe(int directory_fd, const char *path, FileFacts *facts, char
     /* Before Linux 5.6, or under a seccomp filter that is as old. */
     if (fd < 0 && (errno == ENOSYS || errno == EPERM))
         fd = openat(directory_fd, path, (int)how.flags);
+    return fd;
+}
+
+gboolean hostfs_probe(int directory_fd, const char *path, FileFacts *facts, char **target)
+{
+    int fd = open_path(directory_fd, path);
+
     *facts = (FileFacts){0};
     if (fd < 0)
         return FALSE;
@@ -136,4 +143,19 @@ gboolean hostfs_probe(int directory_fd, const char *path, FileFacts *facts, char
     }
     close(fd);
     return found;
+}
+
+int hostfs_open_regular(const char *path)
+{
+    int path_fd = open_path(AT_FDCWD, path);
+    if (path_fd < 0)
+        return -1;
+
+    FileFacts facts;
+    g_autofree char *link = g_strdup_printf("/proc/self/fd/%d", path_fd);
+    int fd = hostfs_cached_facts(path_fd, "", &facts) && S_ISREG(facts.mode)
+                 ? open(link, O_RDONLY | O_NONBLOCK | O_NOATIME | O_CLOEXEC)
+                 : -1;
+    close(path_fd);
+    return fd;
 }

@@ -46,3 +46,6 @@ gboolean hostfs_probe(int directory_fd, const char *path, FileFacts *facts, char
 
 /* What the kernel has cached about an open file (path ""), or the file behind a link in /proc. */
 gboolean hostfs_cached_facts(int fd, const char *path, FileFacts *facts);
+
+/* Opens a file for reading if it is a regular one, leaving its access time. -1 otherwise. */
+int hostfs_open_regular(const char *path);

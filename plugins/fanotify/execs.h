@@ -1,0 +1,27 @@
+/* Turns "a file was opened for execution" into "this app is starting".
+ *
+ * The event comes before the exec has happened, and once more for a script's interpreter. A
+ * program or a #! script is reported at once. An interpreter has to wait until /proc shows its
+ * new arguments, and what it opens meanwhile is kept until then. */
+#pragma once
+
+#include "hostfs.h"
+
+#include <preload-plugin.h>
+
+typedef struct Execs Execs;
+
+Execs *execs_new(const struct preload_host *host, const HostFs *hostfs);
+void execs_free(Execs *execs);
+
+/* `path` is the host path of the file open at `fd`. */
+void execs_add(Execs *execs, pid_t pid, int fd, const char *path, const FileFacts *facts);
+
+/* Whether the process is an interpreter that has no name yet. */
+gboolean execs_is_waiting(const Execs *execs, pid_t pid);
+void execs_defer_use(Execs *execs, pid_t pid, enum preload_use use, const char *path,
+                     guint64 length);
+
+/* Names the interpreters that are ready. Returns the monotonic time in microseconds at which to
+ * call again, or G_MAXINT64. */
+gint64 execs_poll(Execs *execs);

@@ -1,0 +1,1 @@
+plugin_sources = files('execs.c', 'fanotify.c', 'marks.c')
