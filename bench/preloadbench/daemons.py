@@ -6,6 +6,7 @@ import shutil
 import subprocess
 import tempfile
 import time
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -13,7 +14,8 @@ from typing import Any
 from . import cgroups
 from .disks import Disk
 from .settings import Settings, as_key_file, as_yaml
-from .system import BenchError, poll, proc_fields, progress, run, stop, tail, wait_until, words
+from .system import (BenchError, end_with_parent, poll, proc_fields, progress, run, stop, tail,
+                     wait_until, words)
 from .workspace import Workspace
 
 # The shortest cycle that both daemons honour.
@@ -28,6 +30,7 @@ class Setup:
     settings: Settings = field(default_factory=dict)
     ours: bool = True
     user_id: int = 0
+    flags: tuple[str, ...] = ()
 
     def having(self, settings: Settings) -> "Setup":
         return replace(self, settings={**self.settings, **settings})
@@ -53,7 +56,7 @@ class Daemon:
 
         binary = workspace.prefix / "sbin/preload" if setup.ours else workspace.reference
         command = words([binary, "--foreground", "--conffile", self.configuration,
-                         "--statefile", self.state, "--logfile", ""])
+                         "--statefile", self.state, "--logfile", "", *setup.flags])
         if setup.ours:
             command += ["--socket", str(self.socket)]
         self.started_s = time.monotonic()
@@ -69,6 +72,7 @@ class Daemon:
             os.setgroups([])
             os.setgid(self.setup.user_id)
             os.setuid(self.setup.user_id)
+        end_with_parent()
 
     def configure(self, settings: Settings) -> None:
         prefixes = [f"!{self.disk.root}/{name}/" for name in ("dev", "proc", "run", "sys", "tmp")]
@@ -108,6 +112,31 @@ class Daemon:
 
     def status(self) -> dict[str, Any]:
         return dict(json.loads(self.control("status", "--json")))
+
+    def apps(self) -> list[dict[str, Any]]:
+        """The apps that it knows on the disk under test."""
+        return [app for app in json.loads(self.control("apps", "--json"))
+                if str(self.disk.root) in app["path"]]
+
+    def count_apps(self) -> int:
+        """0.6.4 cannot be asked, so its count is from the state file."""
+        if self.setup.ours:
+            return len(self.apps())
+        return self.state.read_bytes().count(b"\nEXE\t")
+
+    def memory_bytes(self, kind: str = "VmRSS") -> int:
+        return proc_fields(f"/proc/{self.pid}/status")[kind]
+
+    def kernel_bytes(self) -> int:
+        """What the kernel holds for its BPF maps, programs and ring buffers."""
+        total = 0
+        for name in os.listdir(f"/proc/{self.pid}/fdinfo"):
+            with suppress(FileNotFoundError):
+                total += proc_fields(f"/proc/{self.pid}/fdinfo/{name}").get("memlock", 0)
+        return total
+
+    def bytes_written(self) -> int:
+        return proc_fields(f"/proc/{self.pid}/io")["write_bytes"]
 
     def bytes_read(self) -> int:
         """What the daemon made any disk read, metadata included."""

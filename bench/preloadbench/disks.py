@@ -16,6 +16,7 @@ PROFILES = ("hdd", "capped", "native")
 CAPPED_IOPS = 3000
 CAPPED_BYTES_PER_S = 125 * MIB
 SECTOR_BYTES = 512
+IMAGE_SIZE = "8G"
 
 
 @dataclass
@@ -52,6 +53,12 @@ class Disk:
         Path("/proc/sys/vm/drop_caches").write_text("3")
 
 
+def format_image(path: Path) -> None:
+    run("truncate", "--size", IMAGE_SIZE, path)
+    # Lazy initialisation would write to the disk during measurements.
+    run("mkfs.ext4", "-q", "-E", "lazy_itable_init=0,lazy_journal_init=0", path)
+
+
 @contextmanager
 def loop_device(backing: Path, rotational: bool) -> Iterator[Path]:
     device = Path(run("losetup", "--find", "--show", "--direct-io=on", backing).strip())
@@ -82,6 +89,18 @@ def attached(workspace: Workspace, profile: str) -> Iterator[Disk]:
             disk.groups.append(stack.enter_context(limit))
         stack.enter_context(mounted(disk.root, "-t", "ext4", "-o", "noatime", device))
         yield disk
+
+
+@contextmanager
+def scratch_device(workspace: Workspace) -> Iterator[Path]:
+    """An empty ext4 filesystem, for files that must not stay in the cached image."""
+    backing = workspace.scratch / "volume.img"
+    try:
+        format_image(backing)
+        with loop_device(backing, rotational=False) as device:
+            yield device
+    finally:
+        backing.unlink(missing_ok=True)
 
 
 def mount_system_folders(root: Path) -> None:

@@ -12,7 +12,6 @@ from .system import BenchError, progress, run
 from .workspace import BENCH, Workspace
 
 RECIPE = BENCH / "image"
-IMAGE_SIZE = "8G"
 
 
 def digest(paths: list[Path]) -> str:
@@ -42,9 +41,7 @@ def install(workspace: Workspace) -> None:
     progress(f"installing a system into {workspace.image}: a few minutes, once")
     for stale in (stamp, workspace.cache / "furnished", workspace.image):
         stale.unlink(missing_ok=True)
-    run("truncate", "--size", IMAGE_SIZE, workspace.image)
-    # Lazy initialisation would write to the disk during measurements.
-    run("mkfs.ext4", "-q", "-E", "lazy_itable_init=0,lazy_journal_init=0", workspace.image)
+    disks.format_image(workspace.image)
     with disks.attached(workspace, "native") as disk:
         run(RECIPE / "install.sh", disk.root, *host_archive())
         run("fstrim", disk.root)

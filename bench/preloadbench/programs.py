@@ -15,6 +15,7 @@ from .system import BenchError, descendants, poll, read_line, tail, wait_until, 
 
 # Outside the ranges that distributions hand out, so no process of the host has it.
 USER_ID = 61432
+DOCUMENTATION = "/usr/share/doc/python3/html/"
 LAUNCH_TIMEOUT_S = 300
 ENVIRONMENT = {
     "HOME": "/home/bench", "USER": "bench", "PATH": "/usr/bin:/bin", "LANG": "C.UTF-8",
@@ -37,8 +38,9 @@ class Program:
         return not self.windows and not self.probe
 
 
-def shell(title: str, script: str) -> Program:
-    return Program(title, ("/bin/sh", "-ec", script))
+def script(title: str, name: str, *arguments: str) -> Program:
+    """One of the scripts in bench/image/files."""
+    return Program(title, (f"/opt/bench/{name}", *arguments))
 
 
 PROGRAMS = {

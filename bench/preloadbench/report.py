@@ -62,6 +62,16 @@ def change(baseline: Sequence[float], measured: Sequence[float]) -> str:
     return f"{statistics.median(measured) / statistics.median(baseline) - 1:+.1%}"
 
 
+def slowdown_table(caption: str, times: dict[str, dict[str, list[float]]]) -> Table:
+    """Rows of times by column. Each column after the first is compared with the first."""
+    table = Table(["", *next(iter(times.values()))], caption=caption)
+    for title, columns in times.items():
+        baseline, *others = columns.values()
+        table.rows.append([title, spread(baseline),
+                           *(f"{spread(each)} **{change(baseline, each)}**" for each in others)])
+    return table
+
+
 def hardware() -> str:
     model = re.search(r"^model name\s*: (.*)", Path("/proc/cpuinfo").read_text(), re.MULTILINE)
     memory_gib = proc_fields("/proc/meminfo")["MemTotal"] / (1 << 30)

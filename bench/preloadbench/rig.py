@@ -5,6 +5,7 @@ import time
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
+from itertools import zip_longest
 from pathlib import Path
 
 from . import disks
@@ -23,6 +24,11 @@ class Timing:
     seconds: float
     cpu_s: float
     bytes_read: int
+
+
+def wait_until_learned(daemons: Sequence[Daemon]) -> None:
+    for daemon in daemons:
+        daemon.wait_until_learned()
 
 
 class Rig:
@@ -87,24 +93,37 @@ class Rig:
         program = Program("companion", (f"{folder}/companion", f"{folder}/script"))
         return Launch(self.launcher, Path("/"), program, self.display, [], held=True)
 
+    @contextmanager
+    def daemons(self, setups: Sequence[Setup],
+                states: Sequence[Path] = ()) -> Iterator[list[Daemon]]:
+        with ExitStack() as stack:
+            yield [stack.enter_context(self.daemon(setup, state))
+                   for setup, state in zip_longest(setups, states)]
+
     def train(self, setups: Sequence[Setup], *programs: Program) -> list[Path]:
         """Lets fresh daemons all watch the same launches, and returns their state files."""
-        with ExitStack() as stack:
-            daemons = [stack.enter_context(self.daemon(setup)) for setup in setups]
-            self.teach(daemons, *programs)
+        progress(f"training on {', '.join(program.title for program in programs)}")
+        with self.daemons(setups) as daemons:
+            for number in range(TRAINING_LAUNCHES):
+                with ExitStack() as stack:
+                    if number == 0:
+                        stack.enter_context(self.companion())
+                    for program in programs:
+                        self.hold_open(program)
+                time.sleep(HOLD_S)
+                wait_until_learned(daemons)
         return [daemon.state for daemon in daemons]
 
-    def teach(self, daemons: Sequence[Daemon], *programs: Program) -> None:
-        progress(f"training on {', '.join(program.title for program in programs[:5])}")
-        for number in range(TRAINING_LAUNCHES):
-            with ExitStack() as stack:
-                if number == 0:
-                    stack.enter_context(self.companion())
+    def train_on_events(self, setups: Sequence[Setup], *programs: Program,
+                        launches: int = TRAINING_LAUNCHES) -> list[Path]:
+        """The same without holding launches open, for daemons that need no scan to see them."""
+        progress(f"training on {', '.join(program.title for program in programs)}")
+        with self.daemons(setups) as daemons:
+            for _ in range(launches):
                 for program in programs:
-                    self.hold_open(program)
-            time.sleep(HOLD_S)
-            for daemon in daemons:
-                daemon.wait_until_learned()
+                    self.time(program)
+                wait_until_learned(daemons)
+        return [daemon.state for daemon in daemons]
 
 
 @contextmanager

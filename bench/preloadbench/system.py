@@ -15,6 +15,7 @@ from typing import IO
 MIB = 1 << 20
 CLONE_NEWNS = 0x00020000
 CLONE_NEWNET = 0x40000000
+PR_SET_PDEATHSIG = 1
 STARTED_S = time.monotonic()
 
 Word = str | int | Path
@@ -74,6 +75,11 @@ def read_line(pipe: IO[bytes] | None, timeout_s: float) -> str:
     return pipe.readline().decode() if select.select([pipe], [], [], timeout_s)[0] else ""
 
 
+def end_with_parent() -> None:
+    """For a child to call, so that it does not outlive a benchmark that is killed outright."""
+    ctypes.CDLL(None).prctl(PR_SET_PDEATHSIG, int(signal.SIGTERM))
+
+
 def stop(process: subprocess.Popen[bytes], timeout_s: float = 30) -> None:
     process.terminate()
     try:
@@ -90,7 +96,8 @@ def server(*command: Word) -> Iterator[str]:
     It has its own session, so that Ctrl-C leaves the order of cleaning up to us.
     """
     with subprocess.Popen(words(command), stdout=subprocess.PIPE, bufsize=0,
-                          stdin=subprocess.DEVNULL, start_new_session=True) as process:
+                          stdin=subprocess.DEVNULL, start_new_session=True,
+                          preexec_fn=end_with_parent) as process:
         try:
             line = read_line(process.stdout, 300)
             if not line:

@@ -5,6 +5,7 @@
  *     map PATH       map the file and touch every page
  *     stat PATH      look the name up; it need not exist
  *     fork COUNT     become COUNT processes
+ *     wait input     go on only when standard input has ended
  *
  * It then lives until its standard input ends.
  */
@@ -52,6 +53,13 @@ static void map_file(const char *path)
     close(fd);
 }
 
+static void wait_for_end_of_input(void)
+{
+    char byte;
+    while (read(STDIN_FILENO, &byte, 1) > 0) {
+    }
+}
+
 /* Returns how many processes the script asks for. */
 static long run_script(const char *path)
 {
@@ -75,6 +83,8 @@ static long run_script(const char *path)
             map_file(argument);
         else if (strcmp(verb, "stat") == 0)
             stat(argument, &status);
+        else if (strcmp(verb, "wait") == 0)
+            wait_for_end_of_input();
         else if (strcmp(verb, "fork") == 0)
             processes = strtol(argument, NULL, 10);
         else
@@ -92,9 +102,7 @@ int main(int argc, char **argv)
         if (child < 0)
             err(1, "fork");
     }
-    char byte;
-    while (read(STDIN_FILENO, &byte, 1) > 0) {
-    }
+    wait_for_end_of_input();
     while (wait(NULL) > 0) {
     }
     return 0;

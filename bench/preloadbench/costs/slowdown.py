@@ -1,0 +1,46 @@
+"""What the default scanners cost the programs that they watch, on a warm cache."""
+
+from contextlib import ExitStack
+from pathlib import Path
+
+from ..daemons import Setup
+from ..programs import DOCUMENTATION, script
+from ..report import Report, slowdown_table
+from ..rig import Rig
+from ..system import progress
+
+WORKLOADS = (
+    script("parallel build", "build", "/home/bench/lua-5.4", "4"),
+    script("1,000 short processes", "storm"),
+    script("grep -r", "search", *[DOCUMENTATION, "/usr/include", "/usr/lib/python3"] * 2),
+)
+# Enough for a footprint to count as stable.
+LEARNING_LAUNCHES = 5
+
+
+def slowdown(rig: Rig, reference: Setup, ours: Setup, runs: int, report: Report) -> None:
+    for program in WORKLOADS:
+        rig.time(program)
+    [learned] = rig.train_on_events([ours], *WORKLOADS, launches=LEARNING_LAUNCHES)
+    setups = {"no daemon": None, "0.6.4": reference, "ours, learned": ours, "ours, learning": ours}
+    states: dict[str, Path] = {"ours, learned": learned}
+    times: dict[str, dict[str, list[float]]] = {
+        program.title: {column: [] for column in setups} for program in WORKLOADS}
+    for number in range(runs):
+        progress(f"slowdown: run {number + 1} of {runs}")
+        # Each run starts one column later, so that none always follows the same other.
+        columns = list(setups)
+        for column in columns[number % len(columns):] + columns[:number % len(columns)]:
+            setup = setups[column]
+            with ExitStack() as stack:
+                if setup:
+                    daemon = stack.enter_context(rig.daemon(setup, states.get(column)))
+                    daemon.wait_until_drained()
+                for program in WORKLOADS:
+                    times[program.title][column].append(rig.time(program).seconds)
+            # The learned state moves on, so the occasional traced launch is paid for.
+            if column in states:
+                states[column] = daemon.state
+    caption = "Warm cache: median time (least–greatest), and in bold the slowdown."
+    report.sections["slowdown"] = [slowdown_table(caption, times)]
+    report.data["slowdown_s"] = times
