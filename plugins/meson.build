@@ -3,6 +3,7 @@ plugin_names = [
   # Scanners
   'procscan',
   'fanotify',
+  'bpf',
 
   # Predictors
   'markov',

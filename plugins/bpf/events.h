@@ -1,0 +1,74 @@
+/* What the kernel programs and the plugin pass to each other. */
+#pragma once
+
+#include <linux/types.h>
+
+#define MAX_SYSCALLS 512
+#define MAX_ARGUMENT_BYTES 4096
+#define EVENT_COMM_SIZE 16
+
+/* Texts follow the struct, each ending in a NUL. A "walk" is a path as a series of texts, from the
+ * file's own name up, and then an empty text. */
+enum event_type {
+    /* Walks: the program in its namespace, the program in its filesystem, the root in its
+     * namespace, and the root in its filesystem. */
+    EVENT_EXEC = 1,
+    /* The exec is complete. The working directory as a walk from the root; the name given to
+     * execve(); that of the #! interpreter, or the same again; then the arguments. */
+    EVENT_ARGUMENTS,
+    EVENT_FORK,
+    EVENT_EXIT,
+    /* Precedes a process's first range of a file. A walk in the file's filesystem. */
+    EVENT_FILE,
+    EVENT_RANGE,
+    /* The name, then the directory that it is relative to, as a walk from the root. */
+    EVENT_NAME,
+    /* The system call hook has run STRAY_CALLS_PER_EVENT more times for untraced processes. */
+    EVENT_BUSY,
+};
+
+#define STRAY_CALLS_PER_EVENT 50000
+
+enum event_flag {
+    FLAG_SCRIPT = 1 << 0,  /* EXEC: the program is the interpreter of another file */
+    FLAG_UNNAMED = 1 << 1, /* EXEC: the program has no path */
+    FLAG_FOLLOW = 1 << 2,  /* NAME: a link at its end is followed */
+    FLAG_OPEN = 1 << 3,    /* NAME: it was opened */
+    FLAG_LIST = 1 << 4,    /* NAME: it was listed */
+    FLAG_EXECUTE = 1 << 5, /* in a syscall_rule: success leaves no name to read */
+};
+
+struct event {
+    __u16 type, flags;
+    __s32 pid;
+    union {
+        struct {
+            __s32 parent;
+            __u32 uid, program_owner, program_device, root_device, namespace;
+        } process; /* EXEC, FORK */
+        char comm[EVENT_COMM_SIZE];
+        struct {
+            __u64 id, inode;
+            __u32 device;
+        } file;
+        struct {
+            __u64 id, first_page, last_page;
+        } range;
+        __u64 root_token; /* NAME: changes with the process's root */
+    };
+};
+
+/* Where a system call has its name. Arguments count from 1; 0 is none. */
+struct syscall_rule {
+    __u8 directory_argument, name_argument, at_flags_argument, flags;
+};
+
+/* Mapped by the plugin, and a global variable to the programs. */
+struct control {
+    __u64 lost;
+    __u32 burst;
+    __u32 buffer_bytes;
+    __u32 page_shift;
+    __u32 has_prepare_exec;
+    struct syscall_rule rules[MAX_SYSCALLS];
+};

@@ -1,0 +1,169 @@
+/* The members of kernel structures that the programs read. libbpf finds their offsets in the
+ * running kernel's BTF, so the build needs no kernel's. */
+#pragma once
+
+#include <linux/bpf.h>
+
+#include <bpf/bpf_core_read.h>
+#include <bpf/bpf_helpers.h>
+#include <bpf/bpf_tracing.h>
+#include <stdbool.h>
+
+#pragma clang attribute push(__attribute__((preserve_access_index)), apply_to = record)
+
+typedef struct {
+    __u32 val;
+} kuid_t;
+
+typedef struct {
+    int counter;
+} atomic_t;
+
+struct hlist_node {
+    struct hlist_node *next;
+};
+
+struct hlist_head {
+    struct hlist_node *first;
+};
+
+struct hlist_bl_node {
+    struct hlist_bl_node **pprev;
+};
+
+struct qstr {
+    const unsigned char *name;
+};
+
+struct super_block {
+    __u32 s_dev;
+    struct dentry *s_root;
+};
+
+struct dentry {
+    struct hlist_bl_node d_hash;
+    struct dentry *d_parent;
+    struct qstr d_name;
+    struct super_block *d_sb;
+    union {
+        struct hlist_node d_alias;
+    } d_u;
+};
+
+/* Later kernels have the alias in an anonymous union. */
+struct dentry___flat {
+    struct hlist_node d_alias;
+};
+
+struct inode {
+    unsigned short i_mode;
+    kuid_t i_uid;
+    struct super_block *i_sb;
+    unsigned long i_ino;
+    long long i_size;
+    struct hlist_head i_dentry;
+};
+
+struct address_space {
+    struct inode *host;
+};
+
+struct vfsmount {
+    struct dentry *mnt_root;
+};
+
+struct mount {
+    struct mount *mnt_parent;
+    struct dentry *mnt_mountpoint;
+    struct vfsmount mnt;
+};
+
+struct path {
+    struct vfsmount *mnt;
+    struct dentry *dentry;
+};
+
+struct file {
+    struct path f_path;
+    struct inode *f_inode;
+};
+
+struct fdtable {
+    unsigned int max_fds;
+    struct file **fd;
+};
+
+struct files_struct {
+    struct fdtable *fdt;
+};
+
+struct fs_struct {
+    struct path root, pwd;
+};
+
+struct ns_common {
+    unsigned int inum;
+};
+
+struct mnt_namespace {
+    struct ns_common ns;
+};
+
+struct nsproxy {
+    struct mnt_namespace *mnt_ns;
+};
+
+struct mm_struct {
+    unsigned long arg_start, arg_end;
+};
+
+struct signal_struct {
+    atomic_t live;
+};
+
+struct task_struct {
+    int pid, tgid;
+    struct task_struct *real_parent;
+    struct mm_struct *mm;
+    struct fs_struct *fs;
+    struct files_struct *files;
+    struct nsproxy *nsproxy;
+    struct signal_struct *signal;
+};
+
+struct linux_binprm {
+    struct file *file;
+    const char *filename, *interp;
+};
+
+#if defined(TARGET_X86_64)
+struct pt_regs {
+    unsigned long di, si, dx, r10, orig_ax;
+};
+
+struct pt_regs___segments {
+    unsigned long cs;
+};
+#elif defined(TARGET_AARCH64)
+struct pt_regs {
+    __u64 regs[31], pstate, orig_x0;
+    __s32 syscallno;
+};
+#endif
+
+#pragma clang attribute pop
+
+/* A 32-bit program numbers its system calls differently, and is left out. */
+#if defined(TARGET_X86_64)
+#define USER_CODE_SEGMENT 0x33
+#define SYSCALL_NUMBER(r) ((r)->orig_ax)
+#define SYSCALL_ARGUMENTS(r) (r)->di, (r)->si, (r)->dx, (r)->r10
+#define SYSCALL_IS_NATIVE(r)                                                                       \
+    ((__u16)BPF_CORE_READ_BITFIELD_PROBED((struct pt_regs___segments *)(r), cs) ==                 \
+     USER_CODE_SEGMENT)
+#elif defined(TARGET_AARCH64)
+#define PSR_MODE32_BIT 0x10
+#define SYSCALL_NUMBER(r) ((r)->syscallno)
+#define SYSCALL_ARGUMENTS(r) (r)->orig_x0, (r)->regs[1], (r)->regs[2], (r)->regs[3]
+#define SYSCALL_IS_NATIVE(r) (!((r)->pstate & PSR_MODE32_BIT))
+#endif

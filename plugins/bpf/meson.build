@@ -1,0 +1,31 @@
+libbpf = dependency('libbpf', version: '>= 0.8', required: get_option('bpf'))
+clang = find_program('clang', required: get_option('bpf'))
+plugin_buildable = libbpf.found() and clang.found()
+if not plugin_buildable
+  subdir_done()
+endif
+
+# The BPF target has no <asm/types.h> of its own.
+multiarch = run_command(cc.cmd_array(), '-print-multiarch', check: false).stdout().strip()
+probes = custom_target('probes.bpf.o',
+  input: 'probes.bpf.c',
+  output: 'probes.bpf.o',
+  depend_files: files('events.h', 'kernel.bpf.h', 'text.bpf.h'),
+  command: [
+    clang, '-target', host_machine.endian() == 'big' ? 'bpfeb' : 'bpfel', '-mcpu=v2', '-O2', '-g',
+    '-Wall', get_option('werror') ? ['-Werror'] : [], '-fno-stack-protector',
+    '-DTARGET_' + host_machine.cpu_family().to_upper(),
+    '-idirafter', libbpf.get_variable(pkgconfig: 'includedir'),
+    '-idirafter', '/usr/include' / multiarch,
+    '-c', '@INPUT@', '-o', '@OUTPUT@',
+  ],
+)
+probes_source = custom_target('probes-object.c',
+  input: probes,
+  output: 'probes-object.c',
+  command: [find_program('embed.sh'), '@INPUT@'],
+  capture: true,
+)
+
+plugin_sources = [files('bpf.c', 'places.c', 'probes.c', 'syscalls.c', 'tracee.c'), probes_source]
+plugin_deps = [libbpf, threads]
