@@ -1,0 +1,21 @@
+/* Makes synthetic traces: users with favourite apps and habits, who take turns at one machine. */
+#pragma once
+
+#include "trace/row.h"
+
+#define GENERATOR_MIN_APPS 2
+#define GENERATOR_MAX_APPS 1000
+#define GENERATOR_MAX_USERS 16
+
+typedef struct {
+    guint32 seed;
+    guint users;
+    guint apps;     /* of each user, one of which is the browser that they all share */
+    guint days;     /* when to end, unless `events` is set */
+    guint64 events; /* exactly this many rows, or 0 */
+    gboolean uses;  /* give each launch its files */
+} Scenario;
+
+/* Calls `emit` for each row until it returns FALSE. The same scenario gives the same rows. */
+void generator_run(const Scenario *scenario, gboolean (*emit)(void *data, const TraceRow *row),
+                   void *data);

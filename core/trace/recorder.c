@@ -1,0 +1,175 @@
+#include "trace/recorder.h"
+
+#include <math.h>
+
+#include "trace/row.h"
+#include "trace/sink.h"
+#include "util/sort.h"
+
+/* The core settings that bear on the scores. */
+static const char *const settings[] = {"model.cycle", "model.halflife", "model.window",
+                                       "model.confidence", "model.maxapps"};
+
+struct Recorder {
+    Pipeline *pipeline;
+    Sink *sink;
+    GString *line;
+    gint64 time_us;
+    gboolean begun;
+    char *values[G_N_ELEMENTS(settings)]; /* as last written */
+};
+
+static void write_row(Recorder *recorder, TraceRow row)
+{
+    const Clock *clock = &recorder->pipeline->clock;
+    gint64 wall_us = llround(MAX(clock->wall_s, 0) * G_USEC_PER_SEC);
+
+    recorder->time_us = row.time_us = MAX(recorder->time_us, wall_us);
+    row.behind_us = row.time_us - wall_us;
+    row.model_us = llround(MAX(clock->model_s, 0) * G_USEC_PER_SEC);
+    g_string_truncate(recorder->line, 0);
+    trace_append_row(recorder->line, &row, TRACE_RECORDING);
+    sink_add(recorder->sink, recorder->line);
+}
+
+static void write_detail(Recorder *recorder, TraceEvent event, const char *detail)
+{
+    write_row(recorder, (TraceRow){.event = event, .uid = UID_UNKNOWN, .detail = detail});
+}
+
+static void write_changed_settings(Recorder *recorder)
+{
+    for (guint i = 0; i < G_N_ELEMENTS(settings); i++) {
+        g_autofree char *value = config_lookup(recorder->pipeline->config, NULL, settings[i]);
+        if (g_strcmp0(value, recorder->values[i]) == 0)
+            continue;
+        g_autofree char *detail = g_strconcat(settings[i], "=", value, NULL);
+        write_detail(recorder, TRACE_SET, detail);
+        g_free(recorder->values[i]);
+        recorder->values[i] = g_steal_pointer(&value);
+    }
+}
+
+/* Put off until there is something to record, when the clock is sure to be set. */
+static gboolean begin(Recorder *recorder)
+{
+    if (!recorder->begun) {
+        recorder->begun = TRUE;
+        write_detail(recorder, TRACE_BEGIN, G_STRINGIFY(TRACE_VERSION));
+        write_changed_settings(recorder);
+    }
+    return sink_is_open(recorder->sink);
+}
+
+static void on_event(void *data, const struct preload_event *event, uid_t uid)
+{
+    Recorder *recorder = data;
+    const Catalog *catalog = recorder->pipeline->catalog;
+    const App *app = catalog_app(catalog, event->app);
+    TraceRow row = {
+        .app = app ? app->name : NULL,
+        .uid = uid,
+        .detail = trace_flags_word(event->flags),
+    };
+
+    switch (event->type) {
+    case PRELOAD_EVENT_START:
+        row.event = TRACE_START;
+        break;
+    case PRELOAD_EVENT_EXEC:
+        row.event = TRACE_EXEC;
+        break;
+    case PRELOAD_EVENT_STOP:
+        row.event = TRACE_STOP;
+        break;
+    case PRELOAD_EVENT_FORGET_APP:
+        row.event = TRACE_FORGET;
+        break;
+    case PRELOAD_EVENT_USE:
+        row.event = TRACE_OPEN;
+        row.path = catalog_file(catalog, event->file)->path;
+        row.sized = TRUE;
+        row.offset = event->offset;
+        row.length = event->length;
+        row.id = event->tree;
+        break;
+    default:
+        return;
+    }
+    if (begin(recorder))
+        write_row(recorder, row);
+}
+
+/* A row for each range, and for each name without one, in order of first use. */
+static void on_learning(void *data, const App *app, const Footprint *launch)
+{
+    Recorder *recorder = data;
+
+    if (!begin(recorder))
+        return;
+    g_autoptr(GArray) rows = g_array_new(FALSE, FALSE, sizeof(TraceRow));
+    g_autofree SortPair *order = g_new(SortPair, launch->entries->len + launch->ranges->len + 1);
+    for (guint i = 0; i < launch->entries->len; i++) {
+        const Entry *entry = &g_array_index(launch->entries, Entry, i);
+        TraceRow row = {
+            .event = entry->flags & ENTRY_LISTED ? TRACE_LIST : TRACE_LOOKUP,
+            .app = app->name,
+            .path = catalog_file(recorder->pipeline->catalog, entry->file)->path,
+            .id = entry->file,
+            .uid = entry->uid,
+            .detail = trace_sight_word(launch->sight),
+        };
+
+        if (entry->range_count == 0) {
+            order[rows->len] = (SortPair){entry->order, rows->len};
+            g_array_append_val(rows, row);
+        }
+        for (guint j = 0; j < entry->range_count; j++) {
+            const Range *range = &entry_ranges(launch, entry)[j];
+            row.event = TRACE_USE;
+            row.sized = TRUE;
+            row.offset = range->first_page * PAGE_BYTES;
+            row.length = range_bytes(range);
+            order[rows->len] = (SortPair){range->order, rows->len};
+            g_array_append_val(rows, row);
+        }
+    }
+    sort_pairs(order, rows->len);
+    for (guint i = 0; i < rows->len; i++)
+        write_row(recorder, g_array_index(rows, TraceRow, order[i].value));
+    write_row(recorder, (TraceRow){.event = TRACE_LEARNED, .app = app->name, .uid = UID_UNKNOWN});
+}
+
+Recorder *recorder_new(Pipeline *pipeline, const char *path, guint64 cap_bytes, GError **error)
+{
+    gint64 last_time_us;
+    Sink *sink = sink_open(path, cap_bytes, &last_time_us, error);
+
+    if (!sink)
+        return NULL;
+    Recorder *recorder = g_new(Recorder, 1);
+    *recorder = (Recorder){pipeline, sink, g_string_new(NULL), last_time_us};
+    sink_flush(sink);
+    pipeline_add_tap(pipeline, (Tap){.event = on_event, .learning = on_learning, .data = recorder});
+    return recorder;
+}
+
+void recorder_free(Recorder *recorder)
+{
+    sink_close(recorder->sink);
+    g_string_free(recorder->line, TRUE);
+    for (guint i = 0; i < G_N_ELEMENTS(settings); i++)
+        g_free(recorder->values[i]);
+    g_free(recorder);
+}
+
+void recorder_cycle(Recorder *recorder, guint64 budget_bytes)
+{
+    if (!begin(recorder))
+        return;
+    write_changed_settings(recorder);
+    write_row(recorder,
+              (TraceRow){
+                  .event = TRACE_CYCLE, .uid = UID_UNKNOWN, .sized = TRUE, .length = budget_bytes});
+    sink_flush(recorder->sink);
+}

@@ -1,0 +1,113 @@
+#include "trace/row.h"
+
+#include <string.h>
+
+#include "catalog/footprint.h"
+#include "trace/csv.h"
+
+static const char *const flag_words[] = {
+    [0] = "",
+    [PRELOAD_EVENT_ALREADY_RUNNING] = "running",
+    [PRELOAD_EVENT_HELPER] = "helper",
+    [PRELOAD_EVENT_ALREADY_RUNNING | PRELOAD_EVENT_HELPER] = "running+helper",
+};
+
+static const char *const sight_words[] = {
+    [SIGHT_MAPS] = "maps",
+    [SIGHT_OPENS] = "opens",
+    [SIGHT_READS] = "reads",
+};
+
+const char *trace_event_name(TraceEvent event)
+{
+    static const char *const names[TRACE_EVENT_COUNT] = {
+        [TRACE_START] = "start",     [TRACE_STOP] = "stop",     [TRACE_USE] = "use",
+        [TRACE_BEGIN] = "begin",     [TRACE_SET] = "set",       [TRACE_EXEC] = "exec",
+        [TRACE_OPEN] = "open",       [TRACE_LOOKUP] = "lookup", [TRACE_LIST] = "list",
+        [TRACE_LEARNED] = "learned", [TRACE_CYCLE] = "cycle",   [TRACE_FORGET] = "forget",
+    };
+
+    return names[event];
+}
+
+const char *trace_header(TraceLayout layout)
+{
+    static const char *const headers[] = {
+        [TRACE_PLAIN] = "time,event,app,path,offset,length\n",
+        [TRACE_WITH_PIDS] = "time,event,app,path,offset,length,pid\n",
+        [TRACE_RECORDING] = "time,event,app,path,offset,length,id,uid,model_time,behind,detail\n",
+    };
+
+    return headers[layout];
+}
+
+static void append_time(GString *out, gint64 time_us)
+{
+    g_string_append_printf(out, "%" G_GINT64_FORMAT ".%06d", time_us / G_USEC_PER_SEC,
+                           (int)(time_us % G_USEC_PER_SEC));
+}
+
+static void append_text(GString *out, const char *text)
+{
+    g_string_append_c(out, ',');
+    if (text)
+        csv_append_field(out, text);
+}
+
+static void append_number(GString *out, gboolean given, guint64 number)
+{
+    g_string_append_c(out, ',');
+    if (given)
+        g_string_append_printf(out, "%" G_GUINT64_FORMAT, number);
+}
+
+void trace_append_row(GString *out, const TraceRow *row, TraceLayout layout)
+{
+    append_time(out, row->time_us);
+    append_text(out, trace_event_name(row->event));
+    append_text(out, row->app);
+    append_text(out, row->path);
+    append_number(out, row->sized, row->offset);
+    append_number(out, row->sized, row->length);
+    if (layout >= TRACE_WITH_PIDS)
+        append_number(out, row->id != 0, row->id);
+    if (layout == TRACE_RECORDING) {
+        append_number(out, row->uid != (uid_t)-1, row->uid);
+        g_string_append_c(out, ',');
+        append_time(out, row->model_us);
+        g_string_append_c(out, ',');
+        if (row->behind_us > 0)
+            append_time(out, row->behind_us);
+        append_text(out, row->detail);
+    }
+    g_string_append_c(out, '\n');
+}
+
+static guint find_word(const char *const *words, guint count, const char *word)
+{
+    for (guint i = 0; i < count; i++) {
+        if (strcmp(words[i], word) == 0)
+            return i;
+    }
+    return 0;
+}
+
+const char *trace_flags_word(guint flags)
+{
+    return flag_words[flags % G_N_ELEMENTS(flag_words)];
+}
+
+guint trace_parse_flags(const char *word)
+{
+    return find_word(flag_words, G_N_ELEMENTS(flag_words), word);
+}
+
+const char *trace_sight_word(guint sight)
+{
+    return sight_words[sight];
+}
+
+guint trace_parse_sight(const char *word)
+{
+    return find_word(sight_words, G_N_ELEMENTS(sight_words), word);
+}

@@ -1,0 +1,61 @@
+/* One row of a trace, and how it is written. docs/traces.md describes the format. */
+#pragma once
+
+#include <glib.h>
+#include <sys/types.h>
+
+typedef enum {
+    TRACE_START,
+    TRACE_STOP,
+    TRACE_USE,
+    /* The rest have a meaning only in the daemon's recordings. */
+    TRACE_BEGIN,
+    TRACE_SET,
+    TRACE_EXEC,
+    TRACE_OPEN,
+    TRACE_LOOKUP,
+    TRACE_LIST,
+    TRACE_LEARNED,
+    TRACE_CYCLE,
+    TRACE_FORGET,
+    TRACE_EVENT_COUNT,
+} TraceEvent;
+
+/* Each layout is the one before it with more columns. */
+typedef enum {
+    TRACE_PLAIN,
+    TRACE_WITH_PIDS,
+    TRACE_RECORDING,
+} TraceLayout;
+
+#define TRACE_VERSION 1
+
+/* Texts are never NULL when read; when written, NULL stands for an empty field. */
+typedef struct {
+    gint64 time_us;
+    TraceEvent event;
+    const char *app, *path;
+    gboolean sized; /* offset and length are given */
+    guint64 offset, length;
+    guint64 id; /* the pid; in a recording, the file's id or an open's process tree */
+
+    /* Recordings only. */
+    uid_t uid;
+    gint64 model_us;
+    gint64 behind_us; /* how far the wall clock is behind time_us, after it was set back */
+    const char *detail;
+} TraceRow;
+
+const char *trace_event_name(TraceEvent event);
+
+/* With its newline. */
+const char *trace_header(TraceLayout layout);
+void trace_append_row(GString *out, const TraceRow *row, TraceLayout layout);
+
+/* The words of the detail column for enum preload_event_flag, and back. */
+const char *trace_flags_word(guint flags);
+guint trace_parse_flags(const char *word);
+
+/* The same for a Sight. */
+const char *trace_sight_word(guint sight);
+guint trace_parse_sight(const char *word);
