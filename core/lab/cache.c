@@ -1,0 +1,165 @@
+#include "lab/cache.h"
+
+#include <string.h>
+
+typedef struct {
+    guint32 first_page, end_page;
+    gboolean unused; /* prefetched, and not yet asked for */
+} Run;
+
+typedef struct {
+    Run *runs; /* ascending and disjoint */
+    guint32 count;
+    preload_file_id older, newer; /* a ring of the files that have runs, closed by slot 0 */
+} Slot;
+
+struct PageCache {
+    GArray *slots; /* by file id */
+    guint64 pages;
+    Run *scratch;
+    guint32 scratch_count, scratch_size;
+};
+
+static Slot *slot_of(const PageCache *cache, preload_file_id file)
+{
+    return &g_array_index(cache->slots, Slot, file);
+}
+
+PageCache *cache_new(void)
+{
+    PageCache *cache = g_new0(PageCache, 1);
+
+    cache->slots = g_array_set_size(g_array_new(FALSE, TRUE, sizeof(Slot)), 1);
+    return cache;
+}
+
+void cache_free(PageCache *cache)
+{
+    cache_shrink(cache, 0);
+    g_array_unref(cache->slots);
+    g_free(cache->scratch);
+    g_free(cache);
+}
+
+static void unlink_slot(PageCache *cache, const Slot *slot)
+{
+    slot_of(cache, slot->older)->newer = slot->newer;
+    slot_of(cache, slot->newer)->older = slot->older;
+}
+
+static void link_newest(PageCache *cache, preload_file_id file)
+{
+    Slot *slot = slot_of(cache, file), *ring = slot_of(cache, 0);
+
+    slot->older = ring->older;
+    slot->newer = 0;
+    slot_of(cache, ring->older)->newer = file;
+    ring->older = file;
+}
+
+static void push_run(PageCache *cache, Run run)
+{
+    Run *last = cache->scratch_count ? &cache->scratch[cache->scratch_count - 1] : NULL;
+
+    if (last && last->end_page == run.first_page && last->unused == run.unused) {
+        last->end_page = run.end_page;
+        return;
+    }
+    if (cache->scratch_count == cache->scratch_size) {
+        cache->scratch_size = 2 * cache->scratch_size + 16;
+        cache->scratch = g_renew(Run, cache->scratch, cache->scratch_size);
+    }
+    cache->scratch[cache->scratch_count++] = run;
+}
+
+/* Leaves in `scratch` what the file holds once the extents are read. */
+static void merge(PageCache *cache, const Slot *slot, const Extent *extent, const Extent *end,
+                  gboolean prefetch, CacheResult *result)
+{
+    cache->scratch_count = 0;
+    for (guint32 page = 0, next = 0, stop; next < slot->count || extent < end; page = stop) {
+        const Run *run = next < slot->count ? &slot->runs[next] : NULL;
+        gboolean held = run && run->first_page <= page;
+        gboolean wanted = extent < end && extent->first_page <= page;
+
+        stop = G_MAXUINT32;
+        if (run)
+            stop = held ? run->end_page : run->first_page;
+        if (extent < end)
+            stop = MIN(stop, wanted ? extent->end_page : extent->first_page);
+
+        if (held && wanted) {
+            result->hit_pages += stop - page;
+            result->prefetched_pages += run->unused && !prefetch ? stop - page : 0;
+            push_run(cache, (Run){page, stop, run->unused && prefetch});
+        } else if (held) {
+            push_run(cache, (Run){page, stop, run->unused});
+        } else if (wanted) {
+            result->missed_pages += stop - page;
+            push_run(cache, (Run){page, stop, prefetch});
+        }
+        next += held && run->end_page == stop;
+        extent += wanted && extent->end_page == stop;
+    }
+}
+
+CacheResult cache_read(PageCache *cache, const GArray *extents, gboolean prefetch)
+{
+    CacheResult result = {0};
+
+    for (guint first = 0, end; first < extents->len; first = end) {
+        const Extent *all = &g_array_index(extents, Extent, 0);
+        preload_file_id file = all[first].file;
+
+        for (end = first; end < extents->len && all[end].file == file;)
+            end++;
+        if (file >= cache->slots->len)
+            g_array_set_size(cache->slots, file + 1);
+        Slot *slot = slot_of(cache, file);
+        merge(cache, slot, all + first, all + end, prefetch, &result);
+
+        if (slot->count > 0)
+            unlink_slot(cache, slot);
+        if (slot->count != cache->scratch_count)
+            slot->runs = g_renew(Run, slot->runs, cache->scratch_count);
+        slot->count = cache->scratch_count;
+        memcpy(slot->runs, cache->scratch, slot->count * sizeof(Run));
+        link_newest(cache, file);
+    }
+    cache->pages += result.missed_pages;
+    return result;
+}
+
+static void evict(PageCache *cache, Slot *slot, guint64 pages)
+{
+    while (pages > 0 && slot->count > 0) {
+        Run *last = &slot->runs[slot->count - 1];
+        guint32 taken = (guint32)MIN(pages, last->end_page - last->first_page);
+
+        last->end_page -= taken;
+        slot->count -= last->end_page == last->first_page;
+        cache->pages -= taken;
+        pages -= taken;
+    }
+    if (slot->count == 0) {
+        unlink_slot(cache, slot);
+        g_clear_pointer(&slot->runs, g_free);
+    }
+}
+
+void cache_shrink(PageCache *cache, guint64 pages)
+{
+    while (cache->pages > pages)
+        evict(cache, slot_of(cache, slot_of(cache, 0)->newer), cache->pages - pages);
+}
+
+void cache_drop_file(PageCache *cache, preload_file_id file)
+{
+    if (file < cache->slots->len && slot_of(cache, file)->count > 0)
+        evict(cache, slot_of(cache, file), G_MAXUINT64);
+}
+
+guint64 cache_pages(const PageCache *cache)
+{
+    return cache->pages;
+}

@@ -1,0 +1,12 @@
+/* The preloadctl commands that need no daemon. argv[0] is the command word, and the result is the
+ * exit status: 0, 1 for a failure, or 2 for wrong usage. */
+#pragma once
+
+#include <json-glib/json-glib.h>
+
+int replay_main(int argc, char **argv);
+int anonymize_main(int argc, char **argv);
+int generate_main(int argc, char **argv);
+
+/* Shows a report from scorer_report() or from a replay as tables. */
+void report_print(JsonNode *report);

@@ -1,0 +1,106 @@
+/* Shared by the parts of the scorer. Counts are doubles, as they are in the state file. */
+#pragma once
+
+#include "lab/cache.h"
+#include "lab/calibration.h"
+#include "lab/next-file.h"
+#include "lab/scorer.h"
+
+/* A hit is counted at each of these depths. Verdicts go by the middle one. */
+#define DEPTHS 3
+#define VERDICT_DEPTH 1
+static const guint depths[DEPTHS] = {1, 3, 5};
+
+/* The budget itself comes first, and is the only one that is simulated live. */
+#define SCALES 7
+static const double budget_scales[SCALES] = {1, 1.0 / 16, 1.0 / 8, 1.0 / 4, 1.0 / 2, 2, 4};
+
+/* When all blocks are full, neighbours are joined, so that blocks grow with the history. */
+#define MAX_BLOCKS 128
+#define FIRST_BLOCK_LAUNCHES 10
+
+typedef struct {
+    double launches;
+    double hits[DEPTHS];
+} Tally;
+
+typedef struct {
+    double ranges, planned_ranges; /* thesis 6.1.1 */
+    double pages, hit_pages;
+    double fetched_pages, used_pages;
+} MemoryTotals;
+
+/* One predictor's figures, or a baseline's. */
+typedef struct {
+    char *label;
+    char *plugin;
+    Forecast *forecast; /* as it stood when the cycle began */
+    Tally total;
+    Tally blocks[MAX_BLOCKS];
+    GArray *apps; /* Tally, by app id */
+    Calibration calibration;
+    PageCache *caches[SCALES];
+    MemoryTotals memory[SCALES];
+    FileScore *files; /* NULL unless it follows opens */
+
+    gboolean drives;
+    char *failure;
+    double cpu_s, heap_bytes; /* NAN unless measured */
+} Score;
+
+typedef struct {
+    double wall_s; /* of its first launch */
+    double launches;
+} Block;
+
+typedef struct {
+    double cycles;
+    double block_launches, block_count;
+    double budget_bytes, rounds; /* summed over the cycles that were simulated */
+} History;
+
+typedef enum {
+    APP_RANKED = 1 << 0, /* known and not running when the cycle began */
+    APP_LAUNCHED = 1 << 1,
+} AppMarks;
+
+typedef struct Round Round;
+
+struct Scorer {
+    Pipeline *pipeline;
+    GPtrArray *scores; /* in the order of the pipeline's predictors */
+    Score *none, *oracle;
+    History history;
+    Block blocks[MAX_BLOCKS];
+    GByteArray *marks; /* AppMarks for this cycle, by app id */
+    gboolean weighed;
+
+    guint scales;
+    guint64 budget_bytes;
+    Round *round;   /* this cycle's plans, if anything was launched in it */
+    GQueue waiting; /* launches that are yet to go through the caches, oldest first */
+    guint64 waiting_extents;
+};
+
+Score *score_new(const char *label, const char *plugin);
+Tally *score_app(Score *score, preload_app_id app);
+/* Makes `scores` match the pipeline's predictors. */
+void scorer_follow(Scorer *scorer);
+
+static inline Score *score_at(const Scorer *scorer, guint index)
+{
+    return scorer->scores->pdata[index];
+}
+
+/* The predictors' scores, and then the baselines'. NULL after those. */
+Score *scorer_any(const Scorer *scorer, guint index);
+
+/* simulation.c */
+void simulation_launch(Scorer *scorer, preload_app_id app);
+void simulation_learning(Scorer *scorer, const App *app, const Footprint *launch);
+void simulation_stop(Scorer *scorer, preload_app_id app);
+/* With `all`, waits for no footprint. */
+void simulation_end_cycle(Scorer *scorer, gboolean all);
+void simulation_forget_app(Scorer *scorer, preload_app_id app);
+void simulation_forget_file(Scorer *scorer, preload_file_id file);
+void simulation_clear(Scorer *scorer);

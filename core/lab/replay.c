@@ -1,0 +1,111 @@
+#include "lab/replay.h"
+
+#include "util/error.h"
+#include "util/json.h"
+
+/* The model is pruned at the end of each cycle. These bound what one cycle can add. */
+#define SPARE_APPS 1000
+#define MAX_FILES 500000
+#define MAX_RUNNING 100000
+
+Replay *replay_new(const ReplayOptions *options, TraceLayout layout, GError **error)
+{
+    Config *config = replay_make_config(options, NULL, error);
+
+    if (!config)
+        return NULL;
+    g_autoptr(Replay) replay = g_new0(Replay, 1);
+    replay->options = options;
+    replay->config = config;
+    replay->pipeline = pipeline_new(config);
+    replay->pipeline->measure_cost = TRUE;
+    replay->scorer = (options->curve ? scorer_new_with_curve : scorer_new)(replay->pipeline);
+    if (layout == TRACE_RECORDING)
+        replay->recording = recording_feed_new(replay);
+    else
+        replay->plain = plain_feed_new(replay);
+    if (!pipeline_configure(replay->pipeline, config, error))
+        return NULL;
+
+    for (guint i = 0; i < replay->pipeline->predictors->len; i++) {
+        const Instance *instance = ((Predictor *)replay->pipeline->predictors->pdata[i])->instance;
+        if (!instance_is_on(instance)) {
+            fail(error, "%s is unavailable: %s", instance->label, instance->off_cause);
+            return NULL;
+        }
+    }
+    return g_steal_pointer(&replay);
+}
+
+void replay_free(Replay *replay)
+{
+    g_clear_pointer(&replay->plain, plain_feed_free);
+    g_clear_pointer(&replay->recording, recording_feed_free);
+    scorer_free(replay->scorer);
+    pipeline_free(replay->pipeline);
+    config_free(replay->config);
+    g_free(replay);
+}
+
+static gboolean check_limits(const Replay *replay, GError **error)
+{
+    const Catalog *catalog = replay->pipeline->catalog;
+    guint max_apps = (guint)replay->config->max_apps + SPARE_APPS;
+
+    if (catalog_app_count(catalog) > max_apps)
+        return fail(error,
+                    "more than the limit of %u apps at once; raise it with "
+                    "--set model.maxapps=N",
+                    max_apps);
+    if (catalog_file_count(catalog) > MAX_FILES)
+        return fail(error, "more than the limit of %d files at once", MAX_FILES);
+    if (replay->plain && plain_feed_running(replay->plain) > MAX_RUNNING)
+        return fail(error, "more than the limit of %d processes have started and not stopped",
+                    MAX_RUNNING);
+    return TRUE;
+}
+
+gboolean replay_row(Replay *replay, const TraceRow *row, GError **error)
+{
+    if (replay->rows++ == 0)
+        replay->first_us = row->time_us;
+    replay->last_us = row->time_us;
+    if (replay->plain)
+        plain_feed_row(replay->plain, row);
+    else if (!recording_feed_row(replay->recording, row, error))
+        return FALSE;
+    return check_limits(replay, error);
+}
+
+static void put_assumption(GString *json, const char *key, guint64 count, guint64 bytes)
+{
+    json_open(json, key, '{');
+    json_put_int(json, "count", (gint64)count);
+    json_put_int(json, "bytes", (gint64)bytes);
+    json_close(json, '}');
+}
+
+void replay_finish(Replay *replay, const char *name, char *const *notes, GString *json)
+{
+    /* A recording is left as the daemon left it, so that the scores are the same. */
+    if (replay->plain)
+        plain_feed_finish(replay->plain);
+    scorer_weigh(replay->scorer);
+
+    json_open(json, NULL, '{');
+    json_open(json, "trace", '{');
+    json_put_text(json, "name", name);
+    json_put_bool(json, "recording", replay->recording != NULL);
+    json_put_int(json, "events", (gint64)replay->rows);
+    json_put_real(json, "span_s", (double)(replay->last_us - replay->first_us) / G_USEC_PER_SEC);
+    json_put_real(json, "cycle_s", replay->config->cycle_s);
+    put_assumption(json, "assumed_apps", replay->assumed_apps, replay->options->app_bytes);
+    put_assumption(json, "assumed_uses", replay->assumed_uses, REPLAY_ASSUMED_FILE_BYTES);
+    json_open(json, "notes", '[');
+    for (; *notes; notes++)
+        json_put_text(json, NULL, *notes);
+    json_close(json, ']');
+    json_close(json, '}');
+    scorer_report_members(replay->scorer, json, 0);
+    json_close(json, '}');
+}

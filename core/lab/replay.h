@@ -1,0 +1,64 @@
+/* Drives the daemon's own pipeline and scorer from a trace, on the trace's clock. */
+#pragma once
+
+#include "lab/scorer.h"
+#include "trace/reader.h"
+
+#define REPLAY_MAX_PREDICTORS 64
+#define REPLAY_DEFAULT_BUDGET_BYTES ((guint64)256 << 20)
+#define REPLAY_DEFAULT_APP_BYTES ((guint64)32 << 20)
+/* For a use without a length: the kernel's usual read-ahead window. */
+#define REPLAY_ASSUMED_FILE_BYTES ((guint64)128 << 10)
+
+typedef struct {
+    Loader *loader;
+    const char *conffile;    /* may be NULL */
+    char *const *predictors; /* lists of [LABEL=]PLUGIN[:OPTION=VALUE]...; may be NULL */
+    char *const *settings;   /* KEY=VALUE; may be NULL */
+    gboolean has_budget;
+    guint64 budget_bytes;
+    guint64 app_bytes; /* assumed of an app whose launches have no uses */
+    gboolean one_stream, every_cycle, curve;
+} ReplayOptions;
+
+typedef struct PlainFeed PlainFeed;
+typedef struct RecordingFeed RecordingFeed;
+
+typedef struct {
+    const ReplayOptions *options;
+    Config *config;
+    Pipeline *pipeline;
+    Scorer *scorer;
+    PlainFeed *plain; /* one of these two is set */
+    RecordingFeed *recording;
+
+    guint64 rows;
+    gint64 first_us, last_us;
+    guint64 assumed_apps, assumed_uses;
+} Replay;
+
+/* The options are borrowed. */
+Replay *replay_new(const ReplayOptions *options, TraceLayout layout, GError **error);
+void replay_free(Replay *replay);
+G_DEFINE_AUTOPTR_CLEANUP_FUNC(Replay, replay_free)
+
+gboolean replay_row(Replay *replay, const TraceRow *row, GError **error);
+
+/* Ends it, and appends the report as one JSON object. */
+void replay_finish(Replay *replay, const char *name, char *const *notes, GString *json);
+
+/* ---- Between its parts ---- */
+
+/* `recorded` holds a recording's settings, key -> value, over which the options win; or is NULL. */
+Config *replay_make_config(const ReplayOptions *options, GHashTable *recorded, GError **error);
+
+PlainFeed *plain_feed_new(Replay *replay);
+void plain_feed_row(PlainFeed *feed, const TraceRow *row);
+/* The apps, and the pids of theirs, that have started and not stopped. */
+guint plain_feed_running(const PlainFeed *feed);
+void plain_feed_finish(PlainFeed *feed);
+void plain_feed_free(PlainFeed *feed);
+
+RecordingFeed *recording_feed_new(Replay *replay);
+gboolean recording_feed_row(RecordingFeed *feed, const TraceRow *row, GError **error);
+void recording_feed_free(RecordingFeed *feed);

@@ -1,0 +1,40 @@
+/* Scores every predictor of a pipeline on the same events, live or in a replay. docs/lab.md
+ * defines the figures. Its memory is bounded by the catalog's, however long it runs. */
+#pragma once
+
+#include "predict/pipeline.h"
+
+typedef struct Scorer Scorer;
+
+/* Adds its Tap, so the pipeline must get no event once the scorer is freed. */
+Scorer *scorer_new(Pipeline *pipeline);
+void scorer_free(Scorer *scorer);
+G_DEFINE_AUTOPTR_CLEANUP_FUNC(Scorer, scorer_free)
+
+/* Takes the forecasts for the cycle that begins: call it after pipeline_predict(). */
+void scorer_cycle(Scorer *scorer, guint64 budget_bytes);
+
+/* Appends one JSON object. A viewer other than root sees only the apps that they have run. */
+void scorer_report(Scorer *scorer, GString *json, uid_t viewer);
+
+Section *scorer_save(Scorer *scorer);
+/* The catalog must be loaded first. */
+void scorer_load(Scorer *scorer, const Section *section);
+
+/* ---- For replays ---- */
+
+/* Like scorer_new(), but also simulates smaller and larger budgets. */
+Scorer *scorer_new_with_curve(Pipeline *pipeline);
+
+/* Takes the current forecasts as a sample of this many cycles in which nothing was launched. */
+void scorer_idle(Scorer *scorer, double cycles);
+
+/* Scores the launches that are still waiting for their footprints. */
+void scorer_flush(Scorer *scorer);
+
+/* Destroys the pipeline's predictors, to see how much memory each held. After this the scorer can
+ * only report. */
+void scorer_weigh(Scorer *scorer);
+
+/* What scorer_report() puts between its braces. */
+void scorer_report_members(Scorer *scorer, GString *json, uid_t viewer);
