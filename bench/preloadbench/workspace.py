@@ -57,7 +57,8 @@ class Workspace:
 
     def tool(self, name: str) -> Path:
         source, binary = BENCH / "tools" / f"{name}.c", self.folder("tools") / name
-        if not binary.exists() or binary.stat().st_mtime < source.stat().st_mtime:
+        changed_s = max(path.stat().st_mtime for path in source.parent.iterdir())
+        if not binary.exists() or binary.stat().st_mtime < changed_s:
             library = TOOL_LIBRARIES.get(name)
             flags = run("pkg-config", "--cflags", "--libs", library).split() if library else []
             run("cc", "-D_GNU_SOURCE", "-O2", "-Wall", "-pthread", "-o", binary, source,

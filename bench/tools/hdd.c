@@ -18,8 +18,9 @@
 #include <sys/mman.h>
 #include <sys/prctl.h>
 #include <sys/resource.h>
-#include <time.h>
 #include <unistd.h>
+
+#include "clock.h"
 
 /* A 500 GB desktop disk: settling, a full-stroke seek, and half a turn at 7200 rpm. */
 #define SETTLE_S 0.001
@@ -46,13 +47,6 @@ typedef struct {
     off_t head;
     double free_at_s;
 } Disk;
-
-static double now_s(void)
-{
-    struct timespec now;
-    clock_gettime(CLOCK_MONOTONIC, &now);
-    return (double)now.tv_sec + (double)now.tv_nsec / 1e9;
-}
 
 static double positioning_s(off_t from, off_t to)
 {

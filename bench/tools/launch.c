@@ -20,8 +20,9 @@
 #include <sys/prctl.h>
 #include <sys/resource.h>
 #include <sys/wait.h>
-#include <time.h>
 #include <unistd.h>
+
+#include "clock.h"
 
 /* Toolkits and window managers map tiny helper windows that nobody would call a window. */
 #define LEAST_WINDOW_PIXELS 100
@@ -30,13 +31,6 @@ typedef struct {
     Display *display;
     long windows_left;
 } Watch;
-
-static double now_s(void)
-{
-    struct timespec now;
-    clock_gettime(CLOCK_MONOTONIC, &now);
-    return (double)now.tv_sec + (double)now.tv_nsec / 1e9;
-}
 
 static double seconds(struct timeval time)
 {
