@@ -6,6 +6,7 @@ plugin_names = [
   'bpf',
 
   # Predictors
+  'blend',
   'markov',
   'naive',
   'onlaunch',

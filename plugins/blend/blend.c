@@ -1,0 +1,90 @@
+/* A launch predictor that blends several kinds of evidence. The pace says whether the coming cycle
+ * has a launch, and the ranking says of which app. */
+#include <float.h>
+
+#include "explain.h"
+#include "model.h"
+#include "state.h"
+
+static int create(const struct preload_host *host, void **self)
+{
+    Model *model = g_new(Model, 1);
+    model_init(model, host);
+    *self = model;
+    return PRELOAD_OK;
+}
+
+static void destroy(void *self)
+{
+    model_clear(self);
+    g_free(self);
+}
+
+static int observe(void *self, const struct preload_event *event)
+{
+    model_observe(self, event);
+    return PRELOAD_OK;
+}
+
+/* The chance of at least one success in so many tries. */
+static double chance_in(double tries, double chance)
+{
+    return tries == 1 || chance >= 1 ? chance : -expm1(tries * log1p(-chance));
+}
+
+static int predict(void *self, double horizon_s)
+{
+    Model *model = self;
+    double time_s = model_clock_s(model);
+    const Ranking *ranking = model_ranking(model, time_s);
+    Outlook outlook = model_outlook(model, time_s);
+
+    for (preload_app_id id = 1; id < model->apps->len; id++) {
+        const Candidate *candidate = ranking_candidate(ranking, id);
+        if (!candidate)
+            continue;
+        double per_cycle = outlook.chance * chance_in(outlook.launches, candidate->share);
+        model->host->forecast_app(model->host, id,
+                                  fmax(chance_in(horizon_s / model->cycle_s, per_cycle), DBL_MIN));
+    }
+    return PRELOAD_OK;
+}
+
+static int explain(void *self, preload_app_id app, double horizon_s)
+{
+    explain_app(self, app);
+    return PRELOAD_OK;
+}
+
+static int save(void *self)
+{
+    state_save(self);
+    return PRELOAD_OK;
+}
+
+static int load(void *self, const char *tag, const struct preload_value *values, size_t count)
+{
+    return state_load(self, tag, values, count);
+}
+
+static const struct preload_predictor predictor = {
+    .struct_size = sizeof(predictor),
+    .observe = observe,
+    .predict = predict,
+    .save = save,
+    .load = load,
+    .explain = explain,
+};
+
+static const struct preload_plugin plugin = {
+    .struct_size = sizeof(plugin),
+    .abi_version = PRELOAD_ABI_VERSION,
+    .name = "blend",
+    .kind = PRELOAD_PREDICTOR,
+    .vtable = &predictor,
+    .create = create,
+    .destroy = destroy,
+    .summary = "Predicts launches from counts, recency, the last launches, what runs and the time",
+};
+
+PRELOAD_PLUGIN(plugin)

@@ -1,0 +1,44 @@
+/* Which app comes next: a softmax over weighted features. */
+#pragma once
+
+#include "contexts.h"
+
+/* Saved as numbers: add at the end of the contexts only. */
+enum {
+    FEATURE_RATE, /* launches for each chance to launch */
+    FEATURE_COUNT,
+    FEATURE_RECENT_RATE,
+    FEATURE_STREAK,
+    FEATURE_RECENCY,
+    FEATURE_RUN_LENGTH,
+    FEATURE_DUE,
+    FEATURE_HOUR,
+    FEATURE_CONTEXTS, /* then one for each ContextKind */
+    FEATURES = FEATURE_CONTEXTS + CONTEXT_KINDS,
+};
+
+/* Of the running apps, those launched last say the most; the oldest are mostly services. */
+#define RUNNING_CONTEXTS 4
+
+typedef struct Model Model;
+
+typedef struct {
+    bool eligible; /* known, and not running */
+    double share;  /* of the next launch */
+    float features[FEATURES];
+} Candidate;
+
+typedef struct {
+    double time_s;
+    GArray *candidates;                                /* Candidate, by app id */
+    double mean_features[FEATURES];                    /* weighted by share */
+    ContextKey keys[CONTEXT_KINDS + RUNNING_CONTEXTS]; /* the contexts that hold */
+    guint key_count;
+} Ranking;
+
+Ranking *ranking_new(void);
+void ranking_free(Ranking *ranking);
+void ranking_compute(Ranking *ranking, const Model *model, double time_s);
+/* NULL unless the app is eligible. */
+const Candidate *ranking_candidate(const Ranking *ranking, preload_app_id app);
+void ranking_forget(Ranking *ranking, preload_app_id app);
