@@ -7,6 +7,7 @@ plugin_names = [
 
   # Predictors
   'blend',
+  'epcm',
   'markov',
   'naive',
   'onlaunch',

@@ -1,0 +1,1 @@
+plugin_sources = files('epcm.c', 'files.c', 'partition.c', 'state.c', 'stream.c', 'track.c')
