@@ -130,10 +130,12 @@ char *identity_read(View *view, const ProcStat *status, uid_t uid)
     return identity_name(view, &invocation);
 }
 
-uid_t identity_read_uid(const View *view)
+uid_t identity_read_uid(const View *view, pid_t *parent)
 {
     /* The Uid line is the ninth, after a name of at most 64 bytes. */
     g_autofree char *status = procfs_read(view_directory(view), "status", 512, NULL);
 
+    if (parent)
+        *parent = status ? procfs_parse_parent(status) : 0;
     return status ? procfs_parse_uid(status) : PROC_NO_UID;
 }

@@ -22,5 +22,5 @@ char *identity_name(View *view, const Invocation *invocation);
  * that the host cannot see. */
 char *identity_read(View *view, const ProcStat *status, uid_t uid);
 
-/* The real user of the process, or PROC_NO_UID. */
-uid_t identity_read_uid(const View *view);
+/* The real user of the process, or PROC_NO_UID. `parent` may be NULL. */
+uid_t identity_read_uid(const View *view, pid_t *parent);

@@ -129,6 +129,14 @@ static const char *after_key(const char *text, const char *key)
     return found ? found + strlen(key) : "";
 }
 
+pid_t procfs_parse_parent(const char *text)
+{
+    const char *cursor = after_key(text, "\nPPid:");
+    guint64 pid = 0;
+
+    return take_number(&cursor, 10, &pid) && pid <= INT_MAX ? (pid_t)pid : 0;
+}
+
 uid_t procfs_parse_uid(const char *text)
 {
     const char *cursor = after_key(text, "\nUid:");

@@ -33,7 +33,9 @@ char *procfs_read_link(const char *directory, const char *name);
 gboolean procfs_parse_stat(const char *text, ProcStat *status);
 gboolean procfs_read_stat(const char *directory, ProcStat *status);
 
-/* From the text of `status`: the real user or PROC_NO_UID, and membership of a group. */
+/* From the text of `status`: the parent or 0, the real user or PROC_NO_UID, and whether the
+ * process is in a group. */
+pid_t procfs_parse_parent(const char *text);
 uid_t procfs_parse_uid(const char *text);
 gboolean procfs_parse_membership(const char *text, gid_t group);
 

@@ -25,7 +25,7 @@ void usage_report(const struct preload_host *host, pid_t pid, enum preload_use u
 
 static gboolean is_same_file(const ProcMapping *a, const ProcMapping *b)
 {
-    return a->inode == b->inode && a->device == b->device;
+    return a->inode == b->inode && g_str_equal(a->path, b->path);
 }
 
 void usage_visit_mappings(const struct preload_host *host, View *view, MappingVisit visit,

@@ -203,14 +203,17 @@ char *view_locate_link(View *view, const char *name, FileFacts *facts)
 char *view_locate_mapping(View *view, const ProcMapping *mapping, guint64 *size_bytes)
 {
     Wanted wanted = {.mapping = mapping};
-    char *path = locate(view, mapping->path, &wanted);
+    g_autofree char *unescaped = NULL;
 
-    /* A backslash is not escaped, so only the inode can tell \012 from a newline. */
-    if (!path && strstr(mapping->path, "\\012")) {
-        g_autoptr(GString) unescaped = g_string_new(mapping->path);
-        g_string_replace(unescaped, "\\012", "\n", 0);
-        path = locate(view, unescaped->str, &wanted);
+    /* A backslash is not escaped, so \012 may or may not be a newline. The link has no escapes. */
+    if (strstr(mapping->path, "\\012")) {
+        g_autofree char *link =
+            g_strdup_printf("map_files/%" G_GINT64_MODIFIER "x-%" G_GINT64_MODIFIER "x",
+                            mapping->start, mapping->end);
+        unescaped = procfs_read_link(view->directory, link);
     }
+
+    char *path = locate(view, unescaped ? unescaped : mapping->path, &wanted);
     *size_bytes = wanted.size_bytes;
     return path;
 }

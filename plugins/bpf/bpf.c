@@ -17,6 +17,7 @@
 typedef struct {
     const struct preload_host *host;
     HostFs *hostfs;
+    Context context;
     Probes *probes;
     GHashTable *tracees;  /* pid -> Tracee, for those that the kernel may be tracing */
     GHashTable *traced;   /* the pids that the host has asked for */
@@ -64,7 +65,7 @@ static void turn_to(Bpf *self, Tracee *tracee)
 
 static Tracee *add_tracee(Bpf *self, pid_t pid, const Tracee *parent)
 {
-    Tracee *tracee = tracee_new(self->host, self->hostfs, pid, parent);
+    Tracee *tracee = tracee_new(&self->context, pid, parent);
 
     g_hash_table_insert(self->tracees, GINT_TO_POINTER(pid), tracee);
     return tracee;
@@ -133,10 +134,12 @@ static gboolean review(gpointer key, gpointer value, gpointer data)
 {
     Bpf *self = data;
     const Tracee *tracee = g_hash_table_lookup(self->tracees, key);
+    pid_t pid = GPOINTER_TO_INT(key);
 
-    if (!(tracee && tracee_is_executing(tracee)) &&
-        !self->host->is_traced(self->host, GPOINTER_TO_INT(key)))
-        stop_tracing(self, GPOINTER_TO_INT(key));
+    if ((tracee && tracee_is_executing(tracee)) || self->host->is_traced(self->host, pid))
+        return TRUE;
+    if (!tracee || !probes_has_later_exec(self->probes, pid, tracee_stamp(tracee)))
+        stop_tracing(self, pid);
     return TRUE;
 }
 
@@ -207,9 +210,11 @@ static uint32_t abilities(void *data)
 {
     const Bpf *self = data;
 
-    return PRELOAD_SEES_EXECS | PRELOAD_SEES_EXITS |
-           (probes_see_names(self->probes) ? PRELOAD_SEES_OPENS : 0) |
-           (probes_see_ranges(self->probes) ? PRELOAD_SEES_READS : 0);
+    uint32_t always = PRELOAD_SEES_EXECS | PRELOAD_SEES_EXITS;
+
+    if (probes_see_ranges(self->probes))
+        return always | PRELOAD_SEES_READS;
+    return always | (probes_see_names(self->probes) ? PRELOAD_SEES_OPENS : 0);
 }
 
 static void destroy(void *data)
@@ -239,6 +244,7 @@ static int create(const struct preload_host *host, void **instance)
         host->log(host, PRELOAD_LOG_NOTICE, "exact ranges need Linux 6.12; going on without them");
 
     self->hostfs = hostfs_new(host->option_text(host, "system.procroot"));
+    self->context = (Context){host, self->hostfs, !probes_see_ranges(self->probes)};
     self->tracees = g_hash_table_new_full(NULL, NULL, NULL, (GDestroyNotify)tracee_free);
     self->traced = g_hash_table_new(NULL, NULL);
     self->reported = g_hash_table_new(NULL, NULL);

@@ -45,7 +45,8 @@ struct event {
         struct {
             __s32 parent;
             __u32 uid, program_owner, program_device, root_device, namespace;
-        } process; /* EXEC, FORK */
+            __u32 stamp; /* as in struct tracing */
+        } process;       /* EXEC, FORK */
         char comm[EVENT_COMM_SIZE];
         struct {
             __u64 id, inode;
@@ -56,6 +57,12 @@ struct event {
         } range;
         __u64 root_token; /* NAME: changes with the process's root */
     };
+};
+
+/* An entry of the kernel's list of traced processes. */
+struct tracing {
+    __u32 serial; /* differs each time tracing begins */
+    __u32 stamp;  /* differs with each exec, so that a verdict on the last does not end this one */
 };
 
 /* Where a system call has its name. Arguments count from 1; 0 is none. */

@@ -14,19 +14,17 @@
 #define MAX_PROGRAM_HEADERS 32
 
 struct Places {
-    const struct preload_host *host;
-    const HostFs *hostfs;
+    const Context *context;
     View *view;
     guint64 root_token;
     GHashTable *opened; /* the inode's low 32 bits, which overlayfs keeps -> host path */
 };
 
-Places *places_new(const struct preload_host *host, const HostFs *hostfs, View *view)
+Places *places_new(const Context *context, View *view)
 {
     Places *places = g_rc_box_new0(Places);
 
-    places->host = host;
-    places->hostfs = hostfs;
+    places->context = context;
     places->view = view;
     places->opened = g_hash_table_new_full(NULL, NULL, NULL, g_free);
     return places;
@@ -86,10 +84,10 @@ static void report_step(void *data, const char *host_path, const FileFacts *fact
     if (S_ISDIR(facts->mode) && lookup->flags & FLAG_LIST)
         use = PRELOAD_USE_DIRECTORY;
     if (S_ISREG(facts->mode) && lookup->flags & FLAG_OPEN) {
-        use = PRELOAD_USE_OPEN;
+        use = lookup->places->context->reports_opens ? PRELOAD_USE_OPEN : PRELOAD_USE_NAME;
         remember(lookup->places, host_path, facts);
     }
-    usage_report(lookup->places->host, lookup->pid, use, host_path, 0,
+    usage_report(lookup->places->context->host, lookup->pid, use, host_path, 0,
                  use == PRELOAD_USE_OPEN ? facts->size_bytes : 0);
 }
 
@@ -124,7 +122,7 @@ static char *read_loader_name(int fd)
 
 void places_report_program(Places *places, pid_t pid, const char *host_path)
 {
-    const Mount *mount = mounts_find(places->hostfs->mounts, host_path);
+    const Mount *mount = mounts_find(places->context->hostfs->mounts, host_path);
     int fd = mount && mount->class == MOUNT_REMOTE ? -1 : hostfs_open_regular(host_path);
     FileFacts facts;
     if (fd < 0)
@@ -147,7 +145,7 @@ static void keep_facts(void *data, const char *host_path, const FileFacts *facts
 static char *search_overlay(Places *places, guint64 inode, const char *fs_path)
 {
     g_autofree char *root = view_resolve(places->view, "/", FALSE, NULL, NULL);
-    const Mount *mount = root ? mounts_find(places->hostfs->mounts, root) : NULL;
+    const Mount *mount = root ? mounts_find(places->context->hostfs->mounts, root) : NULL;
     if (!mount || !g_str_equal(mount->type, "overlay"))
         return NULL;
 
@@ -168,5 +166,5 @@ char *places_locate(Places *places, dev_t device, guint64 inode, const char *fs_
         return g_strdup(opened);
 
     char *path = search_overlay(places, inode, fs_path);
-    return path ? path : hostfs_locate(places->hostfs, device, fs_path, NULL);
+    return path ? path : hostfs_locate(places->context->hostfs, device, fs_path, NULL);
 }

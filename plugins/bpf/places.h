@@ -7,10 +7,17 @@
 
 #include <preload-plugin.h>
 
+/* What all processes have in common. */
+typedef struct {
+    const struct preload_host *host;
+    const HostFs *hostfs;
+    gboolean reports_opens; /* in place of the ranges that an older kernel cannot tell */
+} Context;
+
 typedef struct Places Places;
 
 /* Takes the view over. */
-Places *places_new(const struct preload_host *host, const HostFs *hostfs, View *view);
+Places *places_new(const Context *context, View *view);
 Places *places_ref(Places *places);
 void places_unref(Places *places);
 

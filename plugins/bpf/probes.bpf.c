@@ -24,12 +24,11 @@ struct {
     __uint(type, BPF_MAP_TYPE_RINGBUF);
 } events SEC(".maps");
 
-/* pid -> a number that differs each time tracing begins */
 struct {
     __uint(type, BPF_MAP_TYPE_HASH);
     __uint(max_entries, 2048);
     __type(key, __s32);
-    __type(value, __u64);
+    __type(value, struct tracing);
 } traced SEC(".maps");
 
 /* The processes whose exit is to be told: pid -> whether the arguments of an exec are due. */
@@ -138,9 +137,9 @@ static __always_inline __u32 count_start(struct linux_binprm *binprm)
 
 static __always_inline void start_tracing(__s32 pid)
 {
-    __u64 serial = bpf_ktime_get_ns();
+    struct tracing tracing = {.serial = bpf_get_prandom_u32()};
 
-    bpf_map_update_elem(&traced, &pid, &serial, BPF_NOEXIST);
+    bpf_map_update_elem(&traced, &pid, &tracing, BPF_NOEXIST);
 }
 
 static __noinline int send_exec(struct task_struct *task, struct linux_binprm *binprm)
@@ -176,7 +175,13 @@ static __noinline int send_exec(struct task_struct *task, struct linux_binprm *b
     add_walk(draft, &fs->root, NULL);
     if (!add_filesystem_walk(draft, root))
         draft->event.flags |= FLAG_UNNAMED;
-    return send_draft(draft, true);
+
+    struct tracing *tracing = bpf_map_lookup_elem(&traced, &pid);
+    if (tracing)
+        draft->event.process.stamp = ++tracing->stamp;
+    if (!send_draft(draft, true) && tracing)
+        tracing->stamp--;
+    return 0;
 }
 
 /* The exec can no longer fail, and has not yet mapped anything. Since Linux 6.10. */
@@ -283,13 +288,15 @@ static __always_inline bool announce(struct workspace *workspace, __s32 pid, __u
 static __always_inline int send_range(struct address_space *mapping, __u64 first, __u64 last)
 {
     __s32 pid = current_pid();
-    __u64 *serial = bpf_map_lookup_elem(&traced, &pid);
-    struct workspace *workspace = serial ? workspace_here() : NULL;
-    if (!serial || !workspace)
+    struct tracing *tracing = bpf_map_lookup_elem(&traced, &pid);
+    struct workspace *workspace = tracing ? workspace_here() : NULL;
+    if (!tracing || !workspace)
         return 0;
 
     struct inode *inode = BPF_CORE_READ(mapping, host);
-    __u64 id = mix(mix(mix(*serial, pid), (__u64)inode), BPF_CORE_READ(inode, i_ino));
+    /* Files are announced anew after an exec: the plugin may have ignored the program before. */
+    __u64 program = mix(mix(tracing->serial, pid), tracing->stamp);
+    __u64 id = mix(mix(program, (__u64)inode), BPF_CORE_READ(inode, i_ino));
     /* A read names what it asked for, which may go past the end. */
     __u64 last_in_file = (__u64)(BPF_CORE_READ(inode, i_size) - 1) >> control.page_shift;
     if (last > last_in_file)

@@ -225,12 +225,19 @@ gboolean probes_take_loss(Probes *probes)
 
 gboolean probes_trace(Probes *probes, pid_t pid, gboolean on)
 {
-    guint64 serial = g_get_monotonic_time();
+    struct tracing tracing = {.serial = g_random_int()};
 
     if (!on)
         return bpf_map_delete_elem(probes->traced_fd, &pid) == 0 || errno == ENOENT;
-    return bpf_map_update_elem(probes->traced_fd, &pid, &serial, BPF_NOEXIST) == 0 ||
+    return bpf_map_update_elem(probes->traced_fd, &pid, &tracing, BPF_NOEXIST) == 0 ||
            errno == EEXIST;
+}
+
+gboolean probes_has_later_exec(const Probes *probes, pid_t pid, guint32 stamp)
+{
+    struct tracing tracing;
+
+    return bpf_map_lookup_elem(probes->traced_fd, &pid, &tracing) == 0 && tracing.stamp > stamp;
 }
 
 void probes_watch_names(Probes *probes, gboolean on)

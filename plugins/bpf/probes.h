@@ -30,5 +30,8 @@ gboolean probes_take_loss(Probes *probes);
 /* FALSE if the kernel has no room for another process. */
 gboolean probes_trace(Probes *probes, pid_t pid, gboolean on);
 
+/* Whether a traced process has begun an exec since the one with that stamp. */
+gboolean probes_has_later_exec(const Probes *probes, pid_t pid, guint32 stamp);
+
 /* The hook for names slows every system call on the machine. This returns at once. */
 void probes_watch_names(Probes *probes, gboolean on);

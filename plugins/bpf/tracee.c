@@ -2,7 +2,6 @@
 
 #include "command.h"
 #include "identity.h"
-#include "places.h"
 #include "usage.h"
 
 #include <string.h>
@@ -23,8 +22,8 @@ typedef struct {
 } File;
 
 struct Tracee {
+    const Context *context;
     const struct preload_host *host;
-    const HostFs *hostfs;
     pid_t pid;
     Places *places;
     GHashTable *files; /* the set of File, by id */
@@ -72,22 +71,21 @@ static dev_t to_device(guint32 kernel_device)
 static void set_view(Tracee *tracee, View *view)
 {
     g_clear_pointer(&tracee->places, places_unref);
-    tracee->places = places_new(tracee->host, tracee->hostfs, view);
+    tracee->places = places_new(tracee->context, view);
 }
 
-Tracee *tracee_new(const struct preload_host *host, const HostFs *hostfs, pid_t pid,
-                   const Tracee *parent)
+Tracee *tracee_new(const Context *context, pid_t pid, const Tracee *parent)
 {
     Tracee *tracee = g_new0(Tracee, 1);
 
-    tracee->host = host;
-    tracee->hostfs = hostfs;
+    tracee->context = context;
+    tracee->host = context->host;
     tracee->pid = pid;
     tracee->files = g_hash_table_new_full(g_int64_hash, g_int64_equal, g_free, NULL);
     if (parent)
         tracee->places = places_ref(parent->places);
     else
-        set_view(tracee, view_new(hostfs, pid));
+        set_view(tracee, view_new(context->hostfs, pid));
     return tracee;
 }
 
@@ -104,6 +102,11 @@ void tracee_free(Tracee *tracee)
 gboolean tracee_is_executing(const Tracee *tracee)
 {
     return tracee->deferred != NULL;
+}
+
+guint32 tracee_stamp(const Tracee *tracee)
+{
+    return tracee->exec.process.stamp;
 }
 
 void tracee_flush(Tracee *tracee)
@@ -165,7 +168,7 @@ static void add_name(Tracee *tracee, const struct event *event, Texts *texts)
     g_autofree char *directory = name[0] == '/' ? NULL : take_walk(texts);
 
     if (!places_check_root(tracee->places, event->root_token))
-        set_view(tracee, view_new(tracee->hostfs, tracee->pid));
+        set_view(tracee, view_new(tracee->context->hostfs, tracee->pid));
     report_name(tracee, directory, name, event->flags);
 }
 
@@ -198,7 +201,7 @@ static gboolean needs_arguments(const Tracee *tracee)
 
 static gboolean begin_exec(Tracee *tracee, const struct event *event, Texts *texts)
 {
-    const HostFs *hostfs = tracee->hostfs;
+    const HostFs *hostfs = tracee->context->hostfs;
     g_autofree char *program = take_walk(texts);
     g_autofree char *program_in_fs = take_walk(texts);
     g_autofree char *root = take_walk(texts);
@@ -209,6 +212,7 @@ static gboolean begin_exec(Tracee *tracee, const struct event *event, Texts *tex
     set_view(tracee,
              view_new_rooted(hostfs, tracee->pid, event->process.namespace, root, host_root));
     tracee->exec = *event;
+    g_hash_table_remove_all(tracee->files);
     if (!tracee->deferred)
         tracee->deferred = g_ptr_array_new_with_free_func((GDestroyNotify)g_bytes_unref);
     g_clear_pointer(&tracee->program, g_free);

@@ -74,21 +74,24 @@ void execs_free(Execs *execs)
     g_free(execs);
 }
 
-static void report_app(Execs *execs, Exec *exec, const char *app, uid_t uid)
+static void report_app(Execs *execs, Exec *exec, const char *app)
 {
     const struct preload_host *host = execs->host;
     struct preload_report report = {
         .struct_size = sizeof report,
         .type = PRELOAD_REPORT_EXEC,
         .pid = exec->pid,
-        .uid = uid,
         .path = app,
     };
 
     g_free(exec->app);
     exec->app = g_strdup(app);
-    if (host->accepts_app(host, app) || host->is_traced(host, exec->pid))
-        host->report(host, &report);
+    if (!host->accepts_app(host, app) && !host->is_traced(host, exec->pid))
+        return;
+
+    g_autoptr(View) view = view_new(execs->hostfs, exec->pid);
+    report.uid = identity_read_uid(view, &report.parent_pid);
+    host->report(host, &report);
 }
 
 static void release_uses(Execs *execs, Exec *exec)
@@ -181,7 +184,7 @@ void execs_add(Execs *execs, pid_t pid, int fd, const char *path, const FileFact
         return;
     }
     g_hash_table_remove(execs->waiting, exec);
-    report_app(execs, exec, path, PROC_NO_UID);
+    report_app(execs, exec, path);
     release_uses(execs, exec);
 }
 
@@ -221,11 +224,10 @@ static gboolean try_naming(Execs *execs, Exec *exec, gint64 waited_us)
         !status.has_executed || !status.has_arguments)
         return waited_us > EXEC_TIMEOUT_US;
 
-    uid_t uid = identity_read_uid(view);
-    g_autofree char *app = identity_read(view, &status, uid);
+    g_autofree char *app = identity_read(view, &status, identity_read_uid(view, NULL));
     if (!app || g_strcmp0(app, exec->app) == 0)
         return waited_us > RENAME_TIMEOUT_US;
-    report_app(execs, exec, app, uid);
+    report_app(execs, exec, app);
     return TRUE;
 }
 

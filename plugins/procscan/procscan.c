@@ -91,8 +91,7 @@ static Process *examine(Procscan *self, pid_t pid)
         g_hash_table_add(self->processes, process);
     }
     process->image = status.image;
-    process->parent = status.parent;
-    process->uid = identity_read_uid(view);
+    process->uid = identity_read_uid(view, &process->parent);
 
     g_autofree char *app = identity_read(view, &status, process->uid);
     if (g_strcmp0(app, process->app) == 0)

@@ -1,5 +1,6 @@
 # fuzz_NAME.c, with seeds in seeds/NAME/ -> what it needs beside the core library.
 fuzz_targets = {
+  'proc': [],
   'config': declare_dependency(compile_args: config_test_plugin_dir),
 }
 
