@@ -94,7 +94,7 @@ void explain_app(Model *model, preload_app_id app)
     const Ranking *ranking = model_ranking(model, model_clock_s(model));
     const Candidate *candidate = ranking_candidate(ranking, app);
     if (!candidate) {
-        bool running = app < model->apps->len && model_app(model, app)->running;
+        bool running = model_knows(model, app) && model_app(model, app)->running;
         host->give_reason(host, 0, "%s", running ? "already running" : "never seen to start");
         return;
     }

@@ -206,8 +206,9 @@ static void learn_launch(Model *model, preload_app_id id, bool is_helper)
 /* With no history of our own, the catalog's count stands in. */
 static App *adopt(Model *model, const struct preload_event *event)
 {
+    bool known = model_knows(model, event->app);
     App *app = model_ensure_app(model, event->app);
-    if (app->launches == 0)
+    if (!known)
         app->launches = (double)MAX(event->starts, 1) * model->fading.weight;
     return app;
 }
@@ -256,7 +257,7 @@ static void forget(Model *model, preload_app_id id)
 void model_observe(Model *model, const struct preload_event *event)
 {
     advance(model, event);
-    bool known = event->app < model->apps->len && model_app(model, event->app)->known;
+    bool known = model_knows(model, event->app);
 
     if (event->type == PRELOAD_EVENT_KNOWN) {
         adopt(model, event);

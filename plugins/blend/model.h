@@ -72,6 +72,11 @@ static inline App *model_app(const Model *model, preload_app_id id)
     return &g_array_index(model->apps, App, id);
 }
 
+static inline bool model_knows(const Model *model, preload_app_id id)
+{
+    return id < model->apps->len && model_app(model, id)->known;
+}
+
 /* The host's clock, on the model's scale. */
 static inline double model_clock_s(const Model *model)
 {

@@ -2,10 +2,10 @@
 
 #include <math.h>
 
-/* Before any evidence, the wait is taken to last about ten times as long again as it has so far.
- * The guess counts for half a launch. */
-#define PRIOR_WAIT_RATIO 10.0
-#define PRIOR_BUSY_CYCLES 0.5
+/* Before any evidence, the wait is taken to last four times as long again as it has so far.
+ * The guess counts for a quarter of a launch. */
+#define PRIOR_WAIT_RATIO 4.0
+#define PRIOR_BUSY_CYCLES 0.25
 
 /* 1, 2, 3, 4, 6, 8, 12, 16, 24... */
 static double first_cycle_of(guint bin)

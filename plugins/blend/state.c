@@ -164,7 +164,6 @@ static bool load_recent(Model *model, const struct preload_value *values, size_t
         return false;
     guint position = (guint)values[1].number;
     *(position < HISTORY_LENGTH ? &model->history[position] : &model->last_stopped) = values[0].id;
-    model_ensure_app(model, values[0].id);
     return true;
 }
 

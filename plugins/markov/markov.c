@@ -37,53 +37,67 @@ static double own_probability(const Model *model, const App *app, double weight,
     return -expm1(-horizon_s * app->starts / exposure_s);
 }
 
+/* A seat as it stands at the time of a prediction. */
+typedef struct {
+    bool taken;
+    bool running;  /* now, which is ahead of its chains between samples */
+    double stay_s; /* since it last changed, as a fading amount */
+    double vote;   /* what its chains say */
+} Voter;
+
+static Voter *list_voters(const Model *model, double weight)
+{
+    Voter *voters = g_new0(Voter, model->seats->len + 1);
+    for (guint i = 0; i < model->seats->len; i++) {
+        const Seat *seat = model_seat(model, i);
+        if (!seat->app)
+            continue;
+        bool running = model_app(model, seat->app)->running;
+        double stay_s = fading_span_s(&model->fading, seat->since_weight, weight);
+        voters[i] = (Voter){true, running, running == seat->running ? stay_s : 0};
+    }
+    return voters;
+}
+
 typedef struct {
     double a, b;
 } PairChances;
 
-/* Eq. 4.12 for both apps of a chain. `state` is ahead of the seats' between samples. */
-static inline PairChances chain_chances(const Model *model, guint seat_a, guint seat_b,
-                                        unsigned state, double weight, double horizon_s)
+/* Eq. 4.12 for both apps of a chain. It means nothing for an app that is running. */
+static inline PairChances chain_chances(const Model *model, const Chain *chain, const Voter *a,
+                                        const Voter *b, double horizon_s)
 {
-    const Seat *a = model_seat(model, seat_a), *b = model_seat(model, seat_b);
-    const Chain *chain = model_chain(model, seat_a, seat_b);
-    double stay_s = state == seats_state(a, b) ? model_current_stay_s(model, a, b, weight) : 0;
+    unsigned state = a->running * CHAIN_A + b->running * CHAIN_B;
+    double stay_s = MIN(a->stay_s, b->stay_s);
     double factor = chain_exit_factor(chain, model->estimator, state, stay_s, horizon_s);
     if (model->use_correlation)
-        factor *=
-            chain_correlation(chain, seats_state(a, b), model_current_stay_s(model, a, b, weight));
-    return (PairChances){
-        state & CHAIN_A ? 0 : factor * chain_entries(chain, state, CHAIN_A),
-        state & CHAIN_B ? 0 : factor * chain_entries(chain, state, CHAIN_B),
-    };
+        factor *= chain_correlation(chain, state, stay_s);
+    return (PairChances){factor * chain_entries(chain, state, CHAIN_A),
+                         factor * chain_entries(chain, state, CHAIN_B)};
 }
 
-static unsigned live_state(const Model *model, guint seat_a, guint seat_b)
+/* Sets each vote: the product of eq. 4.11 for the thesis estimator, and for the other a sum, from
+ * which predict() takes the mean. Returns the number of seats in use. */
+static guint poll_chains(const Model *model, double horizon_s, Voter *voters)
 {
-    return (model_app(model, model_seat(model, seat_a)->app)->running ? CHAIN_A : 0) |
-           (model_app(model, model_seat(model, seat_b)->app)->running ? CHAIN_B : 0);
-}
-
-/* What its chains say of each seat's app: the product of eq. 4.11 for the thesis estimator, and for
- * the other a sum, from which predict() takes the mean. Returns the number of seats in use. */
-static guint poll_chains(const Model *model, double weight, double horizon_s, double *votes)
-{
-    double overlap = model->estimator == ESTIMATOR_THESIS;
+    bool product = model->estimator == ESTIMATOR_THESIS;
     guint seated = 0;
     for (guint b = 0; b < model->seats->len; b++) {
-        if (!model_seat(model, b)->app)
-            continue;
-        seated++;
-        double vote = 0;
-        for (guint a = 0; a < b; a++) {
-            if (!model_seat(model, a)->app)
+        Voter voter = voters[b];
+        seated += voter.taken;
+        const Chain *row = b > 0 && voter.taken ? model_chain(model, 0, b) : NULL;
+        for (guint a = 0; row && a < b; a++) {
+            if (!voters[a].taken)
                 continue;
-            PairChances chances =
-                chain_chances(model, a, b, live_state(model, a, b), weight, horizon_s);
-            votes[a] = votes[a] * (1 - overlap * chances.a) + chances.a;
-            vote = vote * (1 - overlap * chances.b) + chances.b;
+            PairChances chances = chain_chances(model, &row[a], &voters[a], &voter, horizon_s);
+            if (product) {
+                chances.a *= 1 - voters[a].vote;
+                chances.b *= 1 - voter.vote;
+            }
+            voters[a].vote += chances.a;
+            voter.vote += chances.b;
         }
-        votes[b] = vote;
+        voters[b].vote = voter.vote;
     }
     return seated;
 }
@@ -92,14 +106,14 @@ static int predict(void *self, double horizon_s)
 {
     const Model *model = self;
     double weight = model_weight_now(model);
-    g_autofree double *votes = g_new0(double, model->seats->len + 1);
-    guint seated = poll_chains(model, weight, horizon_s, votes);
+    g_autofree Voter *voters = list_voters(model, weight);
+    guint seated = poll_chains(model, horizon_s, voters);
 
     /* The thesis's chances are on no real scale, so the apps that it gives 0 are put below them. */
     double own_scale = 1;
     for (guint seat = 0; model->estimator == ESTIMATOR_THESIS && seat < model->seats->len; seat++) {
-        if (votes[seat] > 0)
-            own_scale = fmin(own_scale, votes[seat]);
+        if (voters[seat].vote > 0 && !voters[seat].running)
+            own_scale = fmin(own_scale, voters[seat].vote);
     }
 
     for (preload_app_id id = 1; id < model->apps->len; id++) {
@@ -107,7 +121,7 @@ static int predict(void *self, double horizon_s)
         if (!app->known || app->running)
             continue;
         double probability = own_scale * own_probability(model, app, weight, horizon_s);
-        double vote = app->seat == NO_SEAT ? 0 : votes[app->seat];
+        double vote = app->seat == NO_SEAT ? 0 : voters[app->seat].vote;
         if (vote > 0 && model->estimator == ESTIMATOR_THESIS)
             probability = vote;
         else if (app->seat != NO_SEAT && model->estimator == ESTIMATOR_EXPOSURE)
@@ -120,14 +134,15 @@ static int predict(void *self, double horizon_s)
 /* Names the app whose chain with this one gives the highest chance, if that beats its own rate. */
 static void explain_best_chain(const Model *model, guint seat, double own, double horizon_s)
 {
-    double weight = model_weight_now(model), best_chance = own;
+    g_autofree Voter *voters = list_voters(model, model_weight_now(model));
+    double best_chance = own;
     preload_app_id best = 0;
     for (guint other = 0; other < model->seats->len; other++) {
-        if (other == seat || !model_seat(model, other)->app)
+        if (other == seat || !voters[other].taken)
             continue;
         guint a = MIN(seat, other), b = MAX(seat, other);
         PairChances chances =
-            chain_chances(model, a, b, live_state(model, a, b), weight, horizon_s);
+            chain_chances(model, model_chain(model, a, b), &voters[a], &voters[b], horizon_s);
         double chance = seat == a ? chances.a : chances.b;
         if (chance > best_chance) {
             best_chance = chance;

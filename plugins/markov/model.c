@@ -183,8 +183,9 @@ static void advance(Model *model, double time_s)
 static void adopt(Model *model, preload_app_id id, guint64 starts)
 {
     App *app = model_ensure_app(model, id);
-    if (app->starts > 0)
+    if (app->counted)
         return;
+    app->counted = true;
     app->starts = app->activity = (double)MAX(starts, 1) * model->fading.weight;
     app->stopped_weight = 0;
 }
@@ -203,7 +204,8 @@ static void start(Model *model, const struct preload_event *event)
 {
     App *app = model_ensure_app(model, event->app);
     bool launched = !(event->flags & PRELOAD_EVENT_ALREADY_RUNNING);
-    if (launched || app->starts == 0) {
+    if (launched || !app->counted) {
+        app->counted = true;
         app->starts += model->fading.weight;
         app->activity += model->fading.weight * fmin((model->now_s - app->started_s) / BURST_S, 1);
         app->started_s = model->now_s;

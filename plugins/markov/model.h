@@ -10,6 +10,7 @@
 
 typedef struct {
     bool known, running;
+    bool counted;    /* its starts are its own history, even if they have faded to nothing */
     bool wants_seat; /* it has started since the chains were last brought up to date */
     guint seat;
     /* Fading amounts. */

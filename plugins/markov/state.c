@@ -71,6 +71,7 @@ void state_save(const Model *model)
 static void load_app(Model *model, const struct preload_value *values)
 {
     App *app = model_ensure_app(model, values[0].id);
+    app->counted = true;
     app->starts = values[1].number;
     app->idle_s = values[2].number;
     app->stopped_weight = 1;
@@ -165,6 +166,7 @@ static void load_legacy_app(Model *model, const struct preload_value *values)
     double scale = legacy_scale(model, history_s);
     App *app = model_ensure_app(model, values[0].id);
     app->legacy_running_s = running_s;
+    app->counted = true;
     app->starts = scale;
     app->stopped_weight = 1;
     app->idle_s = (history_s - running_s) * scale;
