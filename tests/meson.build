@@ -12,6 +12,7 @@ test_env = environment({
 
 # Each folder mirrors the source tree, and registers its own tests.
 subdir('config')
+subdir('plugins')
 
 subdir('support')
 subdir('fuzz')
