@@ -7,12 +7,17 @@
 
 #include "catalog/footprint.h"
 
+#define APP_MAX_USERS 256
+/* Stands for a user who could not be told. It has the rights of nobody in particular. */
+#define UID_UNKNOWN ((uid_t)-1)
+
 typedef struct {
     preload_file_id id;
     guint32 holders; /* footprints and open launches that mention it */
     char *path;      /* a GRefString, so that worker threads can keep it */
     uid_t uid;       /* who last opened it: fetches that no app asks for are made as this user */
     guint32 recent;  /* nonzero if predictors were told of it; higher is later */
+    preload_app_id opener; /* the app that last opened it, if predictors were told */
     guint64 unused_bytes;  /* fetched on speculation, and not yet needed by a launch */
     float missing_since_s; /* model time at which it was found deleted, or 0 */
 } File;
@@ -28,7 +33,7 @@ typedef struct {
     Footprint footprint;
 } App;
 
-typedef struct Catalog Catalog;
+
 
 Catalog *catalog_new(void);
 void catalog_free(Catalog *catalog);
@@ -57,6 +62,9 @@ void catalog_remove_file(Catalog *catalog, File *file);
 /* Rises whenever a footprint changes, so that plans can be kept until then. */
 guint64 catalog_generation(const Catalog *catalog);
 void catalog_touch(Catalog *catalog);
+
+/* Whether every app and file that a record names is here. */
+gboolean catalog_has_ids(const Catalog *catalog, const struct preload_value *values, size_t count);
 
 gboolean app_has_user(const App *app, uid_t uid);
 void app_add_user(App *app, uid_t uid);

@@ -49,16 +49,21 @@ typedef struct {
     Sight sight;
     double learned_wall_s; /* a file changed after this has stale ranges */
     gboolean settled;      /* the last launch brought little news */
-    guint relearn_streak;  /* launches in a row that were traced because files had changed */
+    guint relearn_streak;  /* traced launches in a row that brought news or met changed files */
     gboolean stale;        /* a file has changed or gone since the last traced launch */
 } Footprint;
 
 void footprint_init(Footprint *footprint);
 /* Empties it, and lets go of its files. */
 void footprint_reset(Footprint *footprint, Catalog *catalog);
+/* The same, and frees its arrays. */
+void footprint_clear(Footprint *footprint, Catalog *catalog);
 
 /* Folds one launch in. */
 void footprint_learn(Footprint *footprint, Catalog *catalog, Observation *launch, double wall_s);
+
+/* Whether there is more to learn, so that the next launch should be traced. */
+gboolean footprint_wants_trace(const Footprint *footprint, guint in_progress, double wall_s);
 
 /* Appends an entry and its ranges, and holds its file. Entries must come in order of file id. */
 void footprint_append(Footprint *footprint, Catalog *catalog, Entry entry, const Range *ranges);
@@ -66,6 +71,8 @@ Entry *footprint_find(const Footprint *footprint, preload_file_id file);
 
 /* The size of the ranges whose confidence exceeds the threshold, in files that still exist. */
 guint64 footprint_bytes(const Footprint *footprint, const Catalog *catalog, double threshold);
+
+guint64 entry_bytes(const Footprint *footprint, const Entry *entry, double threshold);
 
 static inline const Range *entry_ranges(const Footprint *footprint, const Entry *entry)
 {

@@ -23,6 +23,7 @@ gboolean forecast_is_empty(const Forecast *forecast);
 double forecast_app(const Forecast *forecast, preload_app_id app);
 /* Keeps the higher of the old and the new probability. */
 void forecast_raise_app(Forecast *forecast, preload_app_id app, double probability);
+void forecast_drop_app(Forecast *forecast, preload_app_id app);
 void forecast_merge(Forecast *into, const Forecast *from);
 
 /* A range of a file, or its name alone if first_page == end_page. */

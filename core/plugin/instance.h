@@ -43,12 +43,14 @@ struct Instance {
     const Plugin *plugin;
     void *self;
     InstanceContext context;
-    GHashTable *settings; /* name -> text, for its options and all core settings */
-    GHashTable *asked;    /* the names in `settings` that it has read */
+    const Config *config;
+    const InstanceConfig *wanted;
+    GHashTable *asked; /* name -> text, for the options and core settings that it has read */
     GHashTable *watches;  /* fd -> source id */
     guint abilities;      /* of a scanner */
     gboolean created;
-    int failures;    /* recent ones; atomic */
+    const char *failing_call; /* the last call that failed; atomic */
+    int failures; /* since that call last succeeded; atomic */
     char *off_cause; /* why it is unavailable or disabled, else NULL; atomic */
     gboolean unavailable;
 
@@ -68,6 +70,8 @@ G_DEFINE_AUTOPTR_CLEANUP_FUNC(Instance, instance_unref)
 /* Whether it is on, and is what `wanted` would make. */
 gboolean instance_is_current(const Instance *instance, const Config *config,
                              const InstanceConfig *wanted);
+/* Lets a current instance outlive the configuration that it was made from. */
+void instance_rebind(Instance *instance, const Config *config, const InstanceConfig *wanted);
 gboolean instance_is_on(const Instance *instance);
 
 /* Takes note of a call's result, and returns whether it succeeded. Safe on any thread. */

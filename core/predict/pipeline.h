@@ -39,6 +39,9 @@ struct Pipeline {
     guint64 cycles;
     guint64 changes;       /* rises with each event that is worth saving */
     guint32 recent;        /* the last File.recent given out */
+    guint64 tidied; /* the catalog generation that was last pruned */
+    guint64 tidied_changes; /* `changes` and the number of files, when files were last swept */
+    guint tidied_files;
     gboolean measure_cost; /* costs two clock readings a call */
 };
 
@@ -68,6 +71,11 @@ void pipeline_learn(Pipeline *pipeline, App *app, Observation *launch);
 /* Erases the app, and the files that only it needed, from the catalog and every predictor. */
 void pipeline_forget_app(Pipeline *pipeline, App *app);
 void pipeline_forget_all(Pipeline *pipeline);
+
+/* Every predictor's records, loaded or not: label -> Section. */
+GHashTable *pipeline_save_sections(Pipeline *pipeline);
+/* Why a predictor gives the app its probability: an array of Reason. */
+GArray *pipeline_explain(const Pipeline *pipeline, Predictor *predictor, const App *app);
 
 /* Ends a cycle: sends CYCLE, and prunes what has faded or is beyond model.maxapps. */
 void pipeline_cycle(Pipeline *pipeline);

@@ -6,10 +6,15 @@
 
 typedef struct Tracker Tracker;
 
+typedef struct {
+    pid_t parent;
+    pid_t group;
+} ProcessInfo;
+
 /* What the tracker asks of the world. In a replay all of these may be NULL. */
 typedef struct {
     /* FALSE if the process has ended. */
-    gboolean (*inspect)(void *data, pid_t pid, pid_t *parent, uid_t *uid);
+    gboolean (*inspect)(void *data, pid_t pid, ProcessInfo *info);
     void (*trace)(void *data, pid_t pid, gboolean on);
     void (*sample)(void *data, pid_t pid);
     gboolean (*accepts_file)(void *data, const char *path);
@@ -22,6 +27,9 @@ G_DEFINE_AUTOPTR_CLEANUP_FUNC(Tracker, tracker_free)
 
 /* What all scanners together can see: enum preload_scanner_ability. */
 void tracker_set_abilities(Tracker *tracker, guint abilities);
+
+/* The scanners are new, and will report every process again. Apps keep running. */
+void tracker_start_over(Tracker *tracker);
 
 /* `abilities` are those of the scanner that reports. With model.minsize 0, an EXEC starts its app
  * at once. Opens become USE events; so do reads, from a scanner that does not see opens. */

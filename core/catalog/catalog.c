@@ -1,0 +1,217 @@
+#include "catalog/catalog.h"
+
+#include <math.h>
+
+/* Things by id and by name. */
+typedef struct {
+    GPtrArray *by_id;
+    GHashTable *by_name;
+    guint lowest_free; /* no id below this is free */
+} Index;
+
+struct Catalog {
+    Index apps, files;
+    guint64 generation;
+};
+
+static void index_init(Index *index)
+{
+    index->by_id = g_ptr_array_new();
+    g_ptr_array_add(index->by_id, NULL);
+    index->by_name = g_hash_table_new(g_str_hash, g_str_equal);
+    index->lowest_free = 1;
+}
+
+static void index_clear(Index *index)
+{
+    g_ptr_array_unref(index->by_id);
+    g_hash_table_unref(index->by_name);
+}
+
+static gpointer index_get(const Index *index, guint id)
+{
+    return id < index->by_id->len ? index->by_id->pdata[id] : NULL;
+}
+
+static guint index_add(Index *index, char *name, gpointer item, guint id)
+{
+    if (id == 0) {
+        while (index_get(index, index->lowest_free))
+            index->lowest_free++;
+        id = index->lowest_free;
+    }
+    if (id >= index->by_id->len)
+        g_ptr_array_set_size(index->by_id, (int)id + 1);
+    index->by_id->pdata[id] = item;
+    g_hash_table_insert(index->by_name, name, item);
+    return id;
+}
+
+static void index_remove(Index *index, const char *name, guint id)
+{
+    g_hash_table_remove(index->by_name, name);
+    index->by_id->pdata[id] = NULL;
+    index->lowest_free = MIN(index->lowest_free, id);
+}
+
+Catalog *catalog_new(void)
+{
+    Catalog *catalog = g_new0(Catalog, 1);
+
+    index_init(&catalog->apps);
+    index_init(&catalog->files);
+    return catalog;
+}
+
+void catalog_free(Catalog *catalog)
+{
+    for (guint id = 1; id < catalog_app_limit(catalog); id++) {
+        if (catalog_app(catalog, id))
+            catalog_remove_app(catalog, catalog_app(catalog, id));
+    }
+    for (guint id = 1; id < catalog_file_limit(catalog); id++) {
+        if (catalog_file(catalog, id))
+            catalog_remove_file(catalog, catalog_file(catalog, id));
+    }
+    index_clear(&catalog->apps);
+    index_clear(&catalog->files);
+    g_free(catalog);
+}
+
+guint catalog_app_limit(const Catalog *catalog)
+{
+    return catalog->apps.by_id->len;
+}
+
+guint catalog_file_limit(const Catalog *catalog)
+{
+    return catalog->files.by_id->len;
+}
+
+App *catalog_app(const Catalog *catalog, preload_app_id id)
+{
+    return index_get(&catalog->apps, id);
+}
+
+File *catalog_file(const Catalog *catalog, preload_file_id id)
+{
+    return index_get(&catalog->files, id);
+}
+
+guint catalog_app_count(const Catalog *catalog)
+{
+    return g_hash_table_size(catalog->apps.by_name);
+}
+
+guint catalog_file_count(const Catalog *catalog)
+{
+    return g_hash_table_size(catalog->files.by_name);
+}
+
+App *catalog_find_app(const Catalog *catalog, const char *name)
+{
+    return g_hash_table_lookup(catalog->apps.by_name, name);
+}
+
+File *catalog_find_file(const Catalog *catalog, const char *path)
+{
+    return g_hash_table_lookup(catalog->files.by_name, path);
+}
+
+App *catalog_next_app(const Catalog *catalog, preload_app_id after)
+{
+    for (guint id = after + 1; id < catalog_app_limit(catalog); id++) {
+        if (catalog_app(catalog, id))
+            return catalog_app(catalog, id);
+    }
+    return NULL;
+}
+
+App *catalog_add_app(Catalog *catalog, const char *name, preload_app_id id)
+{
+    App *app = g_new0(App, 1);
+
+    app->name = g_strdup(name);
+    app->users = g_array_new(FALSE, FALSE, sizeof(uid_t));
+    footprint_init(&app->footprint);
+    app->id = index_add(&catalog->apps, app->name, app, id);
+    catalog_touch(catalog);
+    return app;
+}
+
+File *catalog_add_file(Catalog *catalog, const char *path, preload_file_id id)
+{
+    File *file = g_new0(File, 1);
+
+    file->path = g_ref_string_new(path);
+    file->id = index_add(&catalog->files, file->path, file, id);
+    return file;
+}
+
+File *catalog_intern_file(Catalog *catalog, const char *path)
+{
+    File *file = catalog_find_file(catalog, path);
+
+    return file ? file : catalog_add_file(catalog, path, 0);
+}
+
+void catalog_remove_app(Catalog *catalog, App *app)
+{
+    index_remove(&catalog->apps, app->name, app->id);
+    footprint_clear(&app->footprint, catalog);
+    g_array_unref(app->users);
+    g_free(app->name);
+    g_free(app);
+    catalog_touch(catalog);
+}
+
+void catalog_remove_file(Catalog *catalog, File *file)
+{
+    index_remove(&catalog->files, file->path, file->id);
+    g_ref_string_release(file->path);
+    g_free(file);
+}
+
+guint64 catalog_generation(const Catalog *catalog)
+{
+    return catalog->generation;
+}
+
+void catalog_touch(Catalog *catalog)
+{
+    catalog->generation++;
+}
+
+gboolean app_has_user(const App *app, uid_t uid)
+{
+    for (guint i = 0; i < app->users->len; i++) {
+        if (g_array_index(app->users, uid_t, i) == uid)
+            return TRUE;
+    }
+    return FALSE;
+}
+
+void app_add_user(App *app, uid_t uid)
+{
+    if (app_has_user(app, uid))
+        return;
+    /* Containers can make up users without end. The first stays: the app is charged to them. */
+    if (app->users->len == APP_MAX_USERS)
+        g_array_remove_index(app->users, 1);
+    g_array_append_val(app->users, uid);
+}
+
+double app_weight(const App *app, double now_s, double halflife_s)
+{
+    return app->weight * exp2(-MAX(now_s - app->last_start_s, 0) / halflife_s);
+}
+
+gboolean catalog_has_ids(const Catalog *catalog, const struct preload_value *values, size_t count)
+{
+    for (size_t i = 0; i < count; i++) {
+        if ((values[i].type == PRELOAD_VALUE_APP && !catalog_app(catalog, values[i].id)) ||
+            (values[i].type == PRELOAD_VALUE_FILE && !catalog_file(catalog, values[i].id)))
+            return FALSE;
+    }
+    return TRUE;
+}

@@ -1,0 +1,1 @@
+core_sources += files('catalog.c', 'footprint.c', 'observation.c')

@@ -1,0 +1,220 @@
+#include "plan/plan.h"
+
+#include <float.h>
+#include <math.h>
+#include <string.h>
+
+#include "util/sort.h"
+
+/* Keeps log(1 - p) finite. */
+#define MOST_PROBABLE (1 - 1e-12)
+
+/* ---- What is wanted: one item for each range of each forecast, overlaps and all ---- */
+
+static void want_app(GArray *wanted, const Catalog *catalog, const App *app, double probability,
+                     double threshold)
+{
+    const Footprint *footprint = &app->footprint;
+
+    for (guint i = 0; i < footprint->entries->len; i++) {
+        const Entry *entry = &g_array_index(footprint->entries, Entry, i);
+        if (entry->range_count == 0 || catalog_file(catalog, entry->file)->missing_since_s != 0)
+            continue;
+        for (guint j = 0; j < entry->range_count; j++) {
+            const Range *range = &entry_ranges(footprint, entry)[j];
+            PlanItem item = {entry->file,       entry->uid,
+                             range->first_page, range->end_page,
+                             (float)MAX(probability * range->confidence, FLT_MIN),
+                             range->order,      entry->flags,
+                             app->id};
+            if (range->confidence > threshold)
+                g_array_append_val(wanted, item);
+        }
+    }
+}
+
+static void want_ranges(GArray *wanted, const Catalog *catalog, const GArray *ranges)
+{
+    const guint64 limit = G_MAXUINT32 * PAGE_BYTES;
+
+    for (guint i = 0; i < ranges->len; i++) {
+        const RangeForecast *range = &g_array_index(ranges, RangeForecast, i);
+        const File *file = catalog_file(catalog, range->file);
+        if (!file || !(range->probability > 0) || range->length == 0 || range->offset >= limit)
+            continue;
+
+        guint64 end = range->offset + MIN(range->length, limit - range->offset);
+        PlanItem item = {
+            .file = file->id,
+            .uid = file->uid,
+            .first_page = (guint32)(range->offset / PAGE_BYTES),
+            .end_page = (guint32)((end + PAGE_BYTES - 1) / PAGE_BYTES),
+            .probability = (float)CLAMP(range->probability, FLT_MIN, 1),
+            .order = (guint16)((guint64)i * ORDER_LAST / ranges->len),
+        };
+        g_array_append_val(wanted, item);
+    }
+}
+
+/* ---- Equation 4.16, for each stretch of pages over which the same items apply ---- */
+
+static void push_item(GArray *items, PlanItem item)
+{
+    PlanItem *last = items->len ? &g_array_index(items, PlanItem, items->len - 1) : NULL;
+
+    if (last && last->file == item.file && last->end_page == item.first_page &&
+        last->probability == item.probability && last->order == item.order)
+        last->end_page = item.end_page;
+    else
+        g_array_append_val(items, item);
+}
+
+static void combine(GArray *items, const GArray *wanted)
+{
+    /* Each item has two edges, keyed by file and page. An odd value marks an end. */
+    guint count = 2 * wanted->len;
+    g_autofree SortPair *edges = g_new(SortPair, count + 1);
+    g_autofree double *logs = g_new(double, wanted->len + 1);
+
+    for (guint i = 0; i < wanted->len; i++) {
+        const PlanItem *item = &g_array_index(wanted, PlanItem, i);
+        edges[(gsize)2 * i] = (SortPair){(guint64)item->file << 32 | item->first_page, 2 * i};
+        edges[2 * i + 1] = (SortPair){(guint64)item->file << 32 | item->end_page, 2 * i + 1};
+        logs[i] = log1p(-MIN(item->probability, MOST_PROBABLE));
+    }
+    sort_pairs(edges, count);
+
+    double log_not_needed = 0;
+    guint open = 0;
+    PlanItem lead = {0}; /* the likeliest since the last page that nobody wanted */
+    for (guint i = 0; i < count; i++) {
+        const PlanItem *item = &g_array_index(wanted, PlanItem, edges[i].value / 2);
+        if (edges[i].value % 2) {
+            open--;
+            log_not_needed = open ? log_not_needed - logs[edges[i].value / 2] : 0;
+        } else {
+            if (open++ == 0 || item->probability > lead.probability || item->app == lead.app)
+                lead = *item;
+            log_not_needed += logs[edges[i].value / 2];
+        }
+        if (open == 0 || edges[i].key == edges[i + 1].key)
+            continue;
+
+        PlanItem stretch = lead;
+        stretch.first_page = (guint32)edges[i].key;
+        stretch.end_page = (guint32)edges[i + 1].key;
+        stretch.probability = (float)MAX(-expm1(log_not_needed), FLT_MIN);
+        push_item(items, stretch);
+    }
+}
+
+/* ---- Algorithm 4.2 ---- */
+
+static guint64 item_bytes(const PlanItem *item)
+{
+    return (item->end_page - item->first_page) * PAGE_BYTES;
+}
+
+/* Keeps the likeliest items that fit, the last of them cut short, and returns its probability. */
+static float cut_at_budget(Plan *plan, guint64 budget_bytes)
+{
+    PlanItem *items = (PlanItem *)(void *)plan->items->data;
+    guint count = plan->items->len;
+
+    for (guint i = 0; i < count; i++)
+        plan->bytes += item_bytes(&items[i]);
+    if (plan->bytes <= budget_bytes)
+        return 0;
+
+    /* Positive floats sort as their bits do. */
+    g_autofree SortPair *ranking = g_new(SortPair, count);
+    for (guint i = 0; i < count; i++) {
+        guint32 bits;
+        memcpy(&bits, &items[i].probability, sizeof bits);
+        ranking[i] = (SortPair){G_MAXUINT32 - bits, i};
+    }
+    sort_pairs(ranking, count);
+
+    float least = INFINITY;
+    plan->bytes = 0;
+    for (guint i = 0; i < count; i++) {
+        PlanItem *item = &items[ranking[i].value];
+        guint64 pages = MIN(item_bytes(item), budget_bytes - plan->bytes) / PAGE_BYTES;
+        item->end_page = item->first_page + (guint32)pages;
+        plan->bytes += pages * PAGE_BYTES;
+        least = pages ? item->probability : least;
+    }
+
+    guint kept = 0;
+    for (guint i = 0; i < count; i++) {
+        if (item_bytes(&items[i]) > 0)
+            items[kept++] = items[i];
+    }
+    g_array_set_size(plan->items, kept);
+    return least;
+}
+
+/* ---- Names ---- */
+
+/* A name goes in ahead of its file's ranges, since it may be needed earlier than they are. */
+static void add_names(Plan *plan, const Catalog *catalog, const Forecast *forecast, float least,
+                      double threshold)
+{
+    g_autoptr(GArray) ranges = plan->items;
+    g_autofree guint *slots = g_new0(guint, catalog_file_limit(catalog));
+    g_autoptr(GArray) names = g_array_new(FALSE, FALSE, sizeof(PlanItem));
+
+    CATALOG_FOREACH_APP (catalog, app) {
+        float probability = (float)forecast_app(forecast, app->id);
+        if (!(probability > 0) || probability < least)
+            continue;
+        for (guint i = 0; i < app->footprint.entries->len; i++) {
+            const Entry *entry = &g_array_index(app->footprint.entries, Entry, i);
+            PlanItem name = {entry->file, entry->uid,   0,           0,
+                             probability, entry->order, entry->flags, app->id};
+            if (entry->confidence <= threshold)
+                continue;
+            if (!slots[entry->file])
+                slots[entry->file] = g_array_append_val(names, name)->len;
+            PlanItem *held = &g_array_index(names, PlanItem, slots[entry->file] - 1);
+            name.flags |= held->flags;
+            *held = probability > held->probability ? name : *held;
+            held->flags = name.flags;
+        }
+    }
+
+    plan->items = g_array_sized_new(FALSE, FALSE, sizeof(PlanItem), ranges->len + names->len);
+    for (guint file = 1, next = 0; file < catalog_file_limit(catalog); file++) {
+        if (slots[file])
+            g_array_append_val(plan->items, g_array_index(names, PlanItem, slots[file] - 1));
+        for (; next < ranges->len && g_array_index(ranges, PlanItem, next).file == file; next++)
+            g_array_append_val(plan->items, g_array_index(ranges, PlanItem, next));
+    }
+}
+
+Plan *plan_new(const Catalog *catalog, const Forecast *forecast, const PlanLimits *limits)
+{
+    Plan *plan = g_new0(Plan, 1);
+    g_autoptr(GArray) wanted = g_array_new(FALSE, FALSE, sizeof(PlanItem));
+
+    for (guint id = 1; id < forecast->apps->len; id++) {
+        if (forecast_app(forecast, id) > 0 && catalog_app(catalog, id))
+            want_app(wanted, catalog, catalog_app(catalog, id), forecast_app(forecast, id),
+                     limits->confidence);
+    }
+    want_ranges(wanted, catalog, forecast->ranges);
+
+    plan->items = g_array_new(FALSE, FALSE, sizeof(PlanItem));
+    combine(plan->items, wanted);
+    float least = cut_at_budget(plan, limits->budget_bytes);
+    plan->spare_bytes = limits->budget_bytes - plan->bytes;
+    if (limits->with_names && limits->budget_bytes > 0 && forecast->apps->len > 0)
+        add_names(plan, catalog, forecast, least, limits->confidence);
+    return plan;
+}
+
+void plan_free(Plan *plan)
+{
+    g_array_unref(plan->items);
+    g_free(plan);
+}

@@ -1,0 +1,245 @@
+#include "plugin/host.h"
+
+#include <glib-unix.h>
+#include <math.h>
+
+#include "util/log.h"
+#include "util/text.h"
+
+/* More than this in one answer is a runaway predictor. */
+#define MAX_RANGE_FORECASTS (1 << 20)
+
+/* For each thread, since fetchers fail on many at once. */
+static GPrivate cause = G_PRIVATE_INIT(g_free);
+
+static Instance *owner(const struct preload_host *host)
+{
+    return (Instance *)host;
+}
+
+G_GNUC_PRINTF(3, 4)
+static void write_log(const struct preload_host *host, int level, const char *format, ...)
+{
+    va_list args;
+
+    va_start(args, format);
+    log_labelled(level, owner(host)->label, format, args);
+    va_end(args);
+}
+
+G_GNUC_PRINTF(3, 4)
+static int record_cause(const struct preload_host *host, int status, const char *format, ...)
+{
+    va_list args;
+
+    va_start(args, format);
+    g_private_replace(&cause, g_strdup_vprintf(format, args));
+    va_end(args);
+    return status;
+}
+
+char *host_take_cause(void)
+{
+    char *text = g_private_get(&cause);
+
+    g_private_set(&cause, NULL);
+    return text ? text : g_strdup("no cause given");
+}
+
+static double now_s(const struct preload_host *host)
+{
+    const Clock *clock = owner(host)->context.clock;
+
+    return clock ? clock->model_s : 0;
+}
+
+static const char *option_text(const struct preload_host *host, const char *name)
+{
+    Instance *instance = owner(host);
+
+    if (!g_hash_table_contains(instance->asked, name))
+        g_hash_table_insert(instance->asked, g_strdup(name),
+                            config_lookup(instance->config, instance->wanted, name));
+    return g_hash_table_lookup(instance->asked, name);
+}
+
+static double option_number(const struct preload_host *host, const char *name)
+{
+    const char *text = option_text(host, name);
+
+    if (!text)
+        return 0;
+    return g_str_equal(text, "true") ? 1 : g_ascii_strtod(text, NULL);
+}
+
+static const char *app_name(const struct preload_host *host, preload_app_id id)
+{
+    const Catalog *catalog = owner(host)->context.catalog;
+    const App *app = catalog ? catalog_app(catalog, id) : NULL;
+
+    return app ? app->name : NULL;
+}
+
+static const char *file_path(const struct preload_host *host, preload_file_id id)
+{
+    const Catalog *catalog = owner(host)->context.catalog;
+    const File *file = catalog ? catalog_file(catalog, id) : NULL;
+
+    return file ? file->path : NULL;
+}
+
+/* ---- For scanners ---- */
+
+static void take_report(const struct preload_host *host, const struct preload_report *given)
+{
+    const ScanSink *sink = owner(host)->context.scan;
+    struct preload_report report = {0};
+
+    memcpy(&report, given, MIN(sizeof report, given->struct_size));
+    if (sink)
+        sink->report(sink->data, owner(host), &report);
+}
+
+static bool is_traced(const struct preload_host *host, int32_t pid)
+{
+    const ScanSink *sink = owner(host)->context.scan;
+
+    return sink && sink->is_traced(sink->data, pid);
+}
+
+static bool accepts_app(const struct preload_host *host, const char *path)
+{
+    const ScanSink *sink = owner(host)->context.scan;
+
+    return sink && sink->accepts_app(sink->data, path);
+}
+
+static bool accepts_file(const struct preload_host *host, const char *path)
+{
+    const ScanSink *sink = owner(host)->context.scan;
+
+    return sink && sink->accepts_file(sink->data, path);
+}
+
+typedef struct {
+    Instance *instance;
+    int (*ready)(void *self, int fd);
+} Watch;
+
+static void unwatch_fd(const struct preload_host *host, int fd)
+{
+    g_hash_table_remove(owner(host)->watches, GINT_TO_POINTER(fd));
+}
+
+static gboolean on_ready(int fd, GIOCondition condition, gpointer data)
+{
+    const Watch *watch = data;
+    Instance *instance = watch->instance;
+    const ScanSink *sink = instance->context.scan;
+
+    if (!instance_is_on(instance) || (condition & G_IO_NVAL)) {
+        unwatch_fd(&instance->host, fd);
+        return G_SOURCE_REMOVE;
+    }
+    sink->before_ready(sink->data);
+    instance_check(instance, "ready", watch->ready(instance->self, fd));
+    sink->after_ready(sink->data);
+    return G_SOURCE_CONTINUE;
+}
+
+static void watch_fd(const struct preload_host *host, int fd, int (*ready)(void *self, int fd))
+{
+    if (!owner(host)->context.scan)
+        return;
+
+    Watch *watch = g_new(Watch, 1);
+    *watch = (Watch){owner(host), ready};
+    guint source = g_unix_fd_add_full(G_PRIORITY_DEFAULT, fd, G_IO_IN, on_ready, watch, g_free);
+    g_hash_table_insert(owner(host)->watches, GINT_TO_POINTER(fd), GUINT_TO_POINTER(source));
+}
+
+/* ---- For predictors ---- */
+
+static void take_app(const struct preload_host *host, preload_app_id app, double probability)
+{
+    if (owner(host)->forecast && app_name(host, app))
+        forecast_raise_app(owner(host)->forecast, app, probability);
+}
+
+static void take_range(const struct preload_host *host, preload_file_id file, uint64_t offset,
+                       uint64_t length, double probability)
+{
+    Forecast *forecast = owner(host)->forecast;
+    RangeForecast range = {file, offset, length, MIN(probability, 1)};
+
+    if (forecast && probability > 0 && file_path(host, file) &&
+        forecast->ranges->len < MAX_RANGE_FORECASTS)
+        g_array_append_val(forecast->ranges, range);
+}
+
+static gboolean value_is_sound(const struct preload_host *host, const struct preload_value *value)
+{
+    switch (value->type) {
+    case PRELOAD_VALUE_NUMBER:
+        return isfinite(value->number);
+    case PRELOAD_VALUE_TEXT:
+        return value->text != NULL;
+    case PRELOAD_VALUE_APP:
+        return app_name(host, value->id) != NULL;
+    case PRELOAD_VALUE_FILE:
+        return file_path(host, value->id) != NULL;
+    default:
+        return FALSE;
+    }
+}
+
+static void write_record(const struct preload_host *host, const char *tag,
+                         const struct preload_value *values, size_t count)
+{
+    gboolean sound = tag && text_is_name(tag, ".") && count <= PRELOAD_RECORD_MAX_VALUES;
+
+    for (size_t i = 0; sound && i < count; i++)
+        sound = value_is_sound(host, &values[i]);
+    if (!sound)
+        write_log(host, PRELOAD_LOG_WARNING, "a record with a bad tag, number or id was not saved");
+    else if (owner(host)->section)
+        section_add(owner(host)->section, tag, values, count);
+}
+
+G_GNUC_PRINTF(3, 4)
+static void give_reason(const struct preload_host *host, preload_app_id other, const char *format,
+                        ...)
+{
+    va_list args;
+
+    if (!owner(host)->reasons)
+        return;
+    va_start(args, format);
+    Reason reason = {other, g_strdup_vprintf(format, args)};
+    va_end(args);
+    g_array_append_val(owner(host)->reasons, reason);
+}
+
+void host_init(struct preload_host *host)
+{
+    *host = (struct preload_host){
+        .struct_size = sizeof *host,
+        .log = write_log,
+        .fail = record_cause,
+        .now_s = now_s,
+        .option_number = option_number,
+        .option_text = option_text,
+        .app_name = app_name,
+        .file_path = file_path,
+        .report = take_report,
+        .is_traced = is_traced,
+        .accepts_app = accepts_app,
+        .accepts_file = accepts_file,
+        .watch_fd = watch_fd,
+        .unwatch_fd = unwatch_fd,
+        .forecast_app = take_app,
+        .forecast_range = take_range,
+        .write_record = write_record,
+        .give_reason = give_reason,
+    };
+}

@@ -1,0 +1,130 @@
+#include "plugin/instance.h"
+
+#include "plugin/host.h"
+#include "util/error.h"
+#include "util/log.h"
+
+/* This many failures of a call, with no success between, disable the instance. */
+#define MAX_FAILURES 5
+
+static void remove_source(gpointer id)
+{
+    g_source_remove(GPOINTER_TO_UINT(id));
+}
+
+Instance *instance_new(const Config *config, const InstanceConfig *wanted,
+                       const InstanceContext *context, GError **error)
+{
+    g_autoptr(Instance) instance = g_rc_box_new0(Instance);
+    const struct preload_plugin *descriptor = &wanted->plugin->descriptor;
+
+    host_init(&instance->host);
+    instance->label = g_strdup(wanted->label);
+    instance->plugin = wanted->plugin;
+    instance->context = *context;
+    instance->asked = g_hash_table_new_full(g_str_hash, g_str_equal, g_free, g_free);
+    instance->watches = g_hash_table_new_full(NULL, NULL, NULL, remove_source);
+    instance_rebind(instance, config, wanted);
+
+    int status = descriptor->create ? descriptor->create(&instance->host, &instance->self) : 0;
+    if (status != PRELOAD_OK && status != PRELOAD_UNAVAILABLE) {
+        g_autofree char *cause = host_take_cause();
+        fail(error, "%s: %s", instance->label, cause);
+        return NULL;
+    }
+    instance->created = instance_check(instance, "create", status);
+    if (instance->created && descriptor->kind == PRELOAD_SCANNER &&
+        wanted->plugin->scanner.abilities)
+        instance->abilities = wanted->plugin->scanner.abilities(instance->self);
+    return g_steal_pointer(&instance);
+}
+
+Instance *instance_ref(Instance *instance)
+{
+    return g_rc_box_acquire(instance);
+}
+
+static void instance_clear(gpointer data)
+{
+    Instance *instance = data;
+
+    g_hash_table_remove_all(instance->watches);
+    instance->context.scan = NULL;
+    if (instance->created && instance->plugin->descriptor.destroy)
+        instance->plugin->descriptor.destroy(instance->self);
+    g_hash_table_unref(instance->watches);
+    g_hash_table_unref(instance->asked);
+    g_free(instance->off_cause);
+    g_free(instance->label);
+}
+
+void instance_unref(Instance *instance)
+{
+    g_rc_box_release_full(instance, instance_clear);
+}
+
+gboolean instance_is_on(const Instance *instance)
+{
+    return g_atomic_pointer_get(&instance->off_cause) == NULL;
+}
+
+gboolean instance_is_current(const Instance *instance, const Config *config,
+                             const InstanceConfig *wanted)
+{
+    GHashTableIter iter;
+    gpointer name;
+    gpointer old;
+
+    if (!instance_is_on(instance) || instance->plugin != wanted->plugin ||
+        !g_str_equal(instance->label, wanted->label))
+        return FALSE;
+    for (g_hash_table_iter_init(&iter, instance->asked); g_hash_table_iter_next(&iter, &name, &old);) {
+        g_autofree char *text = config_lookup(config, wanted, name);
+        if (g_strcmp0(text, old) != 0)
+            return FALSE;
+    }
+    return TRUE;
+}
+
+void instance_rebind(Instance *instance, const Config *config, const InstanceConfig *wanted)
+{
+    instance->config = config;
+    instance->wanted = wanted;
+}
+
+static void turn_off(Instance *instance, char *cause, gboolean unavailable)
+{
+    if (!g_atomic_pointer_compare_and_exchange(&instance->off_cause, NULL, cause)) {
+        g_free(cause);
+        return;
+    }
+    g_atomic_int_set(&instance->unavailable, unavailable);
+    if (unavailable)
+        log_notice("%s is unavailable: %s", instance->label, cause);
+    else
+        log_error("%s is disabled until the next reload: %s", instance->label, cause);
+}
+
+gboolean instance_check(Instance *instance, const char *call, int status)
+{
+    if (status == PRELOAD_OK) {
+        if (g_atomic_int_get(&instance->failures) > 0 &&
+            g_strcmp0(g_atomic_pointer_get(&instance->failing_call), call) == 0)
+            g_atomic_int_set(&instance->failures, 0);
+        return TRUE;
+    }
+
+    g_autofree char *cause = host_take_cause();
+    if (status == PRELOAD_UNAVAILABLE) {
+        turn_off(instance, g_steal_pointer(&cause), TRUE);
+        return FALSE;
+    }
+    g_atomic_pointer_set(&instance->failing_call, call);
+    int failures = g_atomic_int_add(&instance->failures, 1) + 1;
+    if (failures >= MAX_FAILURES)
+        turn_off(instance, g_strdup_printf("%s() keeps failing: %s", call, cause), FALSE);
+    else
+        log_at(failures == 1 ? PRELOAD_LOG_WARNING : PRELOAD_LOG_DEBUG, "%s: %s() failed: %s",
+               instance->label, call, cause);
+    return FALSE;
+}

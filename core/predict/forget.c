@@ -1,0 +1,214 @@
+/* Taking things out of the model: on request, when they have faded, and to keep it bounded. */
+#include <math.h>
+
+#include "predict/private.h"
+#include "util/log.h"
+#include "util/sort.h"
+
+/* An app started once is dropped after eight half-lives (thesis 5.8). */
+#define FADED_WEIGHT (1.0 / 256)
+/* A deleted program is kept for a day at the default half-life: its disk may only be unmounted. */
+#define MISSING_HALFLIVES (1.0 / 7)
+/* Files that only predictors know, and the memory of all footprints. */
+#define MAX_TOLD_FILES 65536
+#define MAX_FOOTPRINT_BYTES ((guint64)128 << 20)
+/* The cycles between looks at things that change slowly. */
+#define SLOW_CYCLES 16
+
+static gboolean keep_record(void *catalog, const char *tag, const struct preload_value *values,
+                            size_t count)
+{
+    return catalog_has_ids(catalog, values, count);
+}
+
+/* Must follow any removal before the ids can be given out again. */
+static void filter_sections(Pipeline *pipeline)
+{
+    GHashTableIter iter;
+    gpointer section;
+
+    g_hash_table_iter_init(&iter, pipeline->sections);
+    while (g_hash_table_iter_next(&iter, NULL, &section))
+        section_filter(section, keep_record, pipeline->catalog);
+}
+
+static void remove_app(Pipeline *pipeline, App *app)
+{
+    struct preload_event event = pipeline_event(pipeline, PRELOAD_EVENT_FORGET_APP, app);
+
+    pipeline_send(pipeline, &event, UID_UNKNOWN);
+    catalog_remove_app(pipeline->catalog, app);
+}
+
+/* Removes the files that nothing holds, unless predictors were told of them after `recent` by an
+ * app that is still known. Returns whether predictors knew any of them. */
+static gboolean remove_files(Pipeline *pipeline, guint32 recent)
+{
+    gboolean told = FALSE;
+
+    for (guint id = 1; id < catalog_file_limit(pipeline->catalog); id++) {
+        File *file = catalog_file(pipeline->catalog, id);
+        if (!file)
+            continue;
+        gboolean orphan = file->opener && !catalog_app(pipeline->catalog, file->opener);
+        file->opener = orphan ? 0 : file->opener;
+        if (file->holders > 0 || (file->recent > recent && !orphan))
+            continue;
+        if (file->recent) {
+            struct preload_event event = pipeline_event(pipeline, PRELOAD_EVENT_FORGET_FILE, NULL);
+            event.file = id;
+            pipeline_send(pipeline, &event, UID_UNKNOWN);
+            told = TRUE;
+        }
+        catalog_remove_file(pipeline->catalog, file);
+    }
+    return told;
+}
+
+void pipeline_forget_app(Pipeline *pipeline, App *app)
+{
+    const GArray *entries = app->footprint.entries;
+
+    for (guint i = 0; i < entries->len; i++)
+        catalog_file(pipeline->catalog, g_array_index(entries, Entry, i).file)->opener = app->id;
+    remove_app(pipeline, app);
+    remove_files(pipeline, 0);
+    filter_sections(pipeline);
+}
+
+void pipeline_forget_all(Pipeline *pipeline)
+{
+    for (App *app; (app = catalog_next_app(pipeline->catalog, 0));)
+        remove_app(pipeline, app);
+    remove_files(pipeline, G_MAXUINT32);
+    g_hash_table_remove_all(pipeline->sections);
+    pipeline->changes++;
+}
+
+/* ---- Pruning ---- */
+
+static gboolean has_faded(const Pipeline *pipeline, const App *app)
+{
+    double now_s = pipeline->clock.model_s;
+    double halflife_s = pipeline->config->halflife_h * 3600;
+    const File *program = catalog_find_file(pipeline->catalog, app->name);
+
+    if (app->processes > 0)
+        return FALSE;
+    if (program && program->missing_since_s != 0 &&
+        now_s - program->missing_since_s > MISSING_HALFLIVES * halflife_s)
+        return TRUE;
+    return app_weight(app, now_s, halflife_s) < FADED_WEIGHT &&
+           !app_list_matches(pipeline->config->always, app->name);
+}
+
+static guint64 memory_of(const Catalog *catalog, const App *app)
+{
+    const GArray *entries = app->footprint.entries;
+    guint64 bytes = entries->len * sizeof(Entry) + app->footprint.ranges->len * sizeof(Range);
+
+    for (guint i = 0; i < entries->len; i++) {
+        File *file = catalog_file(catalog, g_array_index(entries, Entry, i).file);
+        bytes += (sizeof(File) + g_ref_string_length(file->path)) / file->holders;
+    }
+    return bytes;
+}
+
+static gpointer owner_of(const App *app)
+{
+    return GUINT_TO_POINTER(app->users->len ? g_array_index(app->users, uid_t, 0) : 0);
+}
+
+/* The least valuable app of the user who takes the most room, so that nobody can push another
+ * user's apps out. `costs` is by app id, or NULL to count apps. */
+static App *choose_victim(const Pipeline *pipeline, const guint64 *costs)
+{
+    g_autoptr(GHashTable) totals = g_hash_table_new(NULL, NULL);
+    gpointer greediest = NULL;
+    gsize most = 0;
+
+    CATALOG_FOREACH_APP (pipeline->catalog, app) {
+        gsize total = GPOINTER_TO_SIZE(g_hash_table_lookup(totals, owner_of(app))) +
+                      (costs ? costs[app->id] : 1);
+        g_hash_table_insert(totals, owner_of(app), GSIZE_TO_POINTER(total));
+        greediest = total >= most ? owner_of(app) : greediest;
+        most = MAX(most, total);
+    }
+
+    App *victim = NULL;
+    double least = INFINITY;
+    CATALOG_FOREACH_APP (pipeline->catalog, app) {
+        double value = app_weight(app, pipeline->clock.model_s, pipeline->config->halflife_h * 3600);
+        /* Running apps go after all others, and shared ones last of all. */
+        value += (app->processes > 0 ? 1e9 : 0) + (app->users->len > 1 ? 1e12 : 0);
+        if (owner_of(app) == greediest && (!victim || value < least)) {
+            victim = app;
+            least = value;
+        }
+    }
+    return victim;
+}
+
+static void enforce_memory_bound(Pipeline *pipeline)
+{
+    g_autofree guint64 *costs = g_new0(guint64, catalog_app_limit(pipeline->catalog));
+    guint64 total = 0;
+
+    CATALOG_FOREACH_APP (pipeline->catalog, app)
+        total += costs[app->id] = memory_of(pipeline->catalog, app);
+    while (total > MAX_FOOTPRINT_BYTES) {
+        App *victim = choose_victim(pipeline, costs);
+        total -= costs[victim->id];
+        remove_app(pipeline, victim);
+    }
+}
+
+/* Files last told at or before the result are too many, and too old, to keep. */
+static guint32 find_recent_cutoff(const Catalog *catalog)
+{
+    if (catalog_file_count(catalog) <= MAX_TOLD_FILES)
+        return 0;
+
+    g_autofree SortPair *told = g_new(SortPair, catalog_file_limit(catalog));
+    guint count = 0;
+    for (guint id = 1; id < catalog_file_limit(catalog); id++) {
+        const File *file = catalog_file(catalog, id);
+        if (file && file->recent && file->holders == 0)
+            told[count++] = (SortPair){file->recent, id};
+    }
+    if (count <= MAX_TOLD_FILES)
+        return 0;
+    sort_pairs(told, count);
+    return (guint32)told[count - MAX_TOLD_FILES * 3 / 4].key;
+}
+
+void pipeline_prune(Pipeline *pipeline)
+{
+    Catalog *catalog = pipeline->catalog;
+    guint apps = catalog_app_count(catalog);
+    gboolean slow_turn = pipeline->cycles % SLOW_CYCLES == 0;
+
+    for (guint id = 1; slow_turn && id < catalog_app_limit(catalog); id++) {
+        App *app = catalog_app(catalog, id);
+        if (app && has_faded(pipeline, app)) {
+            log_debug("%s has faded from the model", app->name);
+            remove_app(pipeline, app);
+        }
+    }
+    while (catalog_app_count(catalog) > (guint)pipeline->config->max_apps)
+        remove_app(pipeline, choose_victim(pipeline, NULL));
+    if (slow_turn && pipeline->tidied != catalog_generation(catalog)) {
+        enforce_memory_bound(pipeline);
+        pipeline->tidied = catalog_generation(catalog);
+    }
+
+    gboolean removed = catalog_app_count(catalog) < apps;
+    if (removed || (slow_turn && pipeline->tidied_changes != pipeline->changes) ||
+        catalog_file_count(catalog) > pipeline->tidied_files + MAX_TOLD_FILES / 8) {
+        removed |= remove_files(pipeline, find_recent_cutoff(catalog));
+        pipeline->tidied_changes = pipeline->changes;
+        pipeline->tidied_files = catalog_file_count(catalog);
+    }
+    if (removed)
+        filter_sections(pipeline);
+}

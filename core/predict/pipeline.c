@@ -1,0 +1,175 @@
+#include "predict/private.h"
+
+Pipeline *pipeline_new(const Config *config)
+{
+    Pipeline *pipeline = g_new0(Pipeline, 1);
+
+    pipeline->config = config;
+    pipeline->catalog = catalog_new();
+    pipeline->predictors = g_ptr_array_new_with_free_func((GDestroyNotify)predictor_free);
+    pipeline->sections =
+        g_hash_table_new_full(g_str_hash, g_str_equal, g_free, (GDestroyNotify)section_free);
+    pipeline->taps = g_array_new(FALSE, FALSE, sizeof(Tap));
+    return pipeline;
+}
+
+void pipeline_free(Pipeline *pipeline)
+{
+    g_ptr_array_unref(pipeline->predictors);
+    g_hash_table_unref(pipeline->sections);
+    g_array_unref(pipeline->taps);
+    catalog_free(pipeline->catalog);
+    g_free(pipeline);
+}
+
+void pipeline_add_tap(Pipeline *pipeline, Tap tap)
+{
+    g_array_append_val(pipeline->taps, tap);
+}
+
+gboolean pipeline_wants_uses(const Pipeline *pipeline)
+{
+    for (guint i = 0; i < pipeline->predictors->len; i++) {
+        const Instance *instance = ((Predictor *)pipeline->predictors->pdata[i])->instance;
+        if ((instance->plugin->predictor.flags & PRELOAD_PREDICTOR_USES) && instance_is_on(instance))
+            return TRUE;
+    }
+    return FALSE;
+}
+
+struct preload_event pipeline_event(const Pipeline *pipeline, guint type, const App *app)
+{
+    return (struct preload_event){
+        .struct_size = sizeof(struct preload_event),
+        .type = type,
+        .time_s = pipeline->clock.model_s,
+        .wall_s = pipeline->clock.wall_s,
+        .app = app ? app->id : 0,
+        .starts = app ? app->starts : 0,
+    };
+}
+
+void pipeline_send(Pipeline *pipeline, const struct preload_event *event, uid_t uid)
+{
+    const Tap *taps = (const Tap *)(void *)pipeline->taps->data;
+
+    for (guint i = 0; i < pipeline->taps->len; i++) {
+        if (taps[i].event)
+            taps[i].event(taps[i].data, event, uid);
+    }
+    for (guint i = 0; i < pipeline->predictors->len; i++)
+        predictor_observe(pipeline, pipeline->predictors->pdata[i], event);
+    for (guint i = 0; i < pipeline->taps->len; i++) {
+        if (taps[i].replied)
+            taps[i].replied(taps[i].data, event, uid);
+    }
+    pipeline->changes += event->type != PRELOAD_EVENT_CYCLE;
+}
+
+App *pipeline_start(Pipeline *pipeline, const char *name, uid_t uid, guint flags)
+{
+    App *app = catalog_find_app(pipeline->catalog, name);
+    double now_s = pipeline->clock.model_s;
+
+    if (!app)
+        app = catalog_add_app(pipeline->catalog, name, 0);
+    app_add_user(app, uid);
+    if (app->processes++ > 0)
+        return app;
+
+    if (app->starts == 0 || !(flags & PRELOAD_EVENT_ALREADY_RUNNING)) {
+        app->starts++;
+        app->weight = app_weight(app, now_s, pipeline->config->halflife_h * 3600) + 1;
+        app->last_start_s = now_s;
+    }
+    struct preload_event event = pipeline_event(pipeline, PRELOAD_EVENT_START, app);
+    event.flags = flags;
+    pipeline_send(pipeline, &event, uid);
+    return app;
+}
+
+void pipeline_exec(Pipeline *pipeline, App *app, uid_t uid, guint flags)
+{
+    struct preload_event event = pipeline_event(pipeline, PRELOAD_EVENT_EXEC, app);
+
+    event.flags = flags;
+    pipeline_send(pipeline, &event, uid);
+}
+
+void pipeline_stop(Pipeline *pipeline, App *app)
+{
+    double now_s = pipeline->clock.model_s;
+
+    if (app->processes == 0 || --app->processes > 0)
+        return;
+    /* An app that ran for months has not faded. */
+    app->weight = MAX(app_weight(app, now_s, pipeline->config->halflife_h * 3600), 1);
+    app->last_start_s = now_s;
+
+    struct preload_event event = pipeline_event(pipeline, PRELOAD_EVENT_STOP, app);
+    pipeline_send(pipeline, &event, UID_UNKNOWN);
+}
+
+void pipeline_use(Pipeline *pipeline, const App *app, guint64 tree, uid_t uid, const char *path,
+                  guint64 offset, guint64 length)
+{
+    struct preload_event event = pipeline_event(pipeline, PRELOAD_EVENT_USE, app);
+    File *file = catalog_intern_file(pipeline->catalog, path);
+
+    file->uid = uid;
+    file->opener = event.app;
+    file->recent = ++pipeline->recent;
+    event.file = file->id;
+    event.offset = offset;
+    event.length = length;
+    event.tree = tree;
+    pipeline_send(pipeline, &event, uid);
+}
+
+void pipeline_learn(Pipeline *pipeline, App *app, Observation *launch)
+{
+    for (guint i = 0; i < pipeline->taps->len; i++) {
+        const Tap *tap = &g_array_index(pipeline->taps, Tap, i);
+        if (tap->learning)
+            tap->learning(tap->data, app, observation_resolve(launch));
+    }
+    footprint_learn(&app->footprint, pipeline->catalog, launch, pipeline->clock.wall_s);
+    pipeline->changes++;
+}
+
+void pipeline_cycle(Pipeline *pipeline)
+{
+    pipeline_prune(pipeline);
+
+    struct preload_event event = pipeline_event(pipeline, PRELOAD_EVENT_CYCLE, NULL);
+    pipeline_send(pipeline, &event, UID_UNKNOWN);
+    pipeline->cycles++;
+}
+
+void pipeline_predict(Pipeline *pipeline)
+{
+    for (guint i = 0; i < pipeline->predictors->len; i++)
+        predictor_predict(pipeline, pipeline->predictors->pdata[i]);
+}
+
+static Forecast *combine(const Pipeline *pipeline, gboolean replies)
+{
+    Forecast *combined = forecast_new();
+
+    for (guint i = 0; i < pipeline->predictors->len; i++) {
+        const Predictor *predictor = pipeline->predictors->pdata[i];
+        if (predictor->drives)
+            forecast_merge(combined, replies ? predictor->reply : predictor->forecast);
+    }
+    return combined;
+}
+
+Forecast *pipeline_combined_forecast(const Pipeline *pipeline)
+{
+    return combine(pipeline, FALSE);
+}
+
+Forecast *pipeline_combined_reply(const Pipeline *pipeline)
+{
+    return combine(pipeline, TRUE);
+}

@@ -1,0 +1,1 @@
+core_sources += files('launch.c', 'process.c', 'tracker.c')

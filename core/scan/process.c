@@ -1,0 +1,193 @@
+#include <math.h>
+
+#include "scan/private.h"
+
+#define MAX_ANCESTORS 32
+/* A process counts for the outermost launches around it, and its own. */
+#define MAX_ENCLOSING 6
+/* A helper that lives for a few milliseconds should still be sampled once. */
+#define FIRST_SAMPLE_S 0.01
+
+Process *process_find(const Tracker *tracker, pid_t pid)
+{
+    return g_hash_table_lookup(tracker->processes, GINT_TO_POINTER(pid));
+}
+
+Process *process_new(Tracker *tracker, pid_t pid)
+{
+    Process *process = g_new0(Process, 1);
+
+    process->pid = pid;
+    process->uid = UID_UNKNOWN;
+    process->link.data = process;
+    process->died_s = NAN;
+    process->window_end_s = -INFINITY;
+    g_hash_table_insert(tracker->processes, GINT_TO_POINTER(pid), process);
+    return process;
+}
+
+gboolean process_is_dead(const Process *process)
+{
+    return !isnan(process->died_s);
+}
+
+static void inherit_from(Tracker *tracker, Process *process, const Process *parent, double start_s)
+{
+    if (process->uid == UID_UNKNOWN)
+        process->uid = parent->uid;
+    process->window_end_s = MAX(process->window_end_s, parent->window_end_s);
+    /* A shell gives each job a process group of its own. */
+    if (!process->tree && (!process->group || !parent->group || process->group == parent->group))
+        process->tree = parent->tree;
+    for (guint i = 0; parent->launches && i < MIN(parent->launches->len, MAX_ENCLOSING); i++) {
+        Launch *launch = parent->launches->pdata[i];
+        if (start_s <= launch->end_s)
+            process_join(tracker, process, launch);
+    }
+}
+
+Process *process_resolve(Tracker *tracker, pid_t pid)
+{
+    Process *lineage[MAX_ANCESTORS];
+    guint count = 0;
+    Process *known = NULL;
+    ProcessInfo info;
+
+    while (pid > 0 && !(known = process_find(tracker, pid)) && count < MAX_ANCESTORS &&
+           tracker->world.inspect && tracker->world.inspect(tracker->world.data, pid, &info)) {
+        lineage[count] = process_new(tracker, pid);
+        lineage[count]->parent = pid = info.parent;
+        lineage[count++]->group = info.group;
+    }
+    while (count-- > 0) {
+        if (known && known != lineage[count])
+            inherit_from(tracker, lineage[count], known, tracker_now_s(tracker));
+        known = lineage[count];
+    }
+    return known;
+}
+
+void process_inherit(Tracker *tracker, Process *process, double start_s)
+{
+    gboolean wants_trees = pipeline_wants_uses(tracker->pipeline);
+    /* Lookups cost, and only launches and trees depend on them. */
+    gboolean curious = wants_trees || tracker->launches->len > 0;
+    ProcessInfo info;
+
+    if ((wants_trees || (curious && !process->parent)) && tracker->world.inspect &&
+        tracker->world.inspect(tracker->world.data, process->pid, &info)) {
+        process->parent = process->parent ? process->parent : info.parent;
+        process->group = info.group;
+    }
+
+    const Process *parent =
+        curious ? process_resolve(tracker, process->parent) : process_find(tracker, process->parent);
+    if (parent && parent != process)
+        inherit_from(tracker, process, parent, start_s);
+}
+
+void process_set_program(Tracker *tracker, Process *process, Program *program)
+{
+    App *app = g_steal_pointer(&process->app);
+
+    if (process->program)
+        g_queue_unlink(&process->program->processes, &process->link);
+    process->program = program;
+    if (program)
+        g_queue_push_head_link(&program->processes, &process->link);
+    if (app)
+        pipeline_stop(tracker->pipeline, app);
+}
+
+void process_end(Tracker *tracker, Process *process, guint witness)
+{
+    if (process_is_dead(process))
+        return;
+    process->died_s = tracker_now_s(tracker);
+    process->exit_witness = witness;
+    process_set_program(tracker, process, NULL);
+    for (guint i = 0; process->launches && i < process->launches->len; i++) {
+        Launch *launch = process->launches->pdata[i];
+        if (--launch->living == 0)
+            launch_wind_down(tracker, launch);
+    }
+    g_queue_push_tail(&tracker->dead, GINT_TO_POINTER(process->pid));
+}
+
+gboolean process_verify(Tracker *tracker, Process *process)
+{
+    ProcessInfo info;
+
+    if (!process_is_dead(process) && tracker->world.inspect &&
+        !tracker->world.inspect(tracker->world.data, process->pid, &info))
+        process_end(tracker, process, 0);
+    return !process_is_dead(process);
+}
+
+void process_remove(Tracker *tracker, Process *process)
+{
+    process_set_program(tracker, process, NULL);
+    process_leave(tracker, process, NULL);
+    g_hash_table_remove(tracker->processes, GINT_TO_POINTER(process->pid));
+}
+
+void processes_bury(Tracker *tracker)
+{
+    while (tracker->dead.length > 0) {
+        Process *process = process_find(tracker, GPOINTER_TO_INT(g_queue_peek_head(&tracker->dead)));
+        if (process && process_is_dead(process)) {
+            if (tracker_now_s(tracker) - process->died_s < TOMBSTONE_S)
+                return;
+            process_remove(tracker, process);
+        }
+        g_queue_pop_head(&tracker->dead);
+    }
+}
+
+static void note_trace_change(Tracker *tracker, const Process *process, gboolean on)
+{
+    TraceChange change = {process->pid, on};
+
+    if (tracker->world.trace)
+        g_array_append_val(tracker->trace_changes, change);
+}
+
+void process_join(Tracker *tracker, Process *process, Launch *launch)
+{
+    double now_s = tracker_now_s(tracker);
+
+    if (!process->launches) {
+        process->launches = g_ptr_array_new();
+        g_ptr_array_add(tracker->traced, process);
+        note_trace_change(tracker, process, TRUE);
+    } else if (g_ptr_array_find(process->launches, launch, NULL)) {
+        return;
+    }
+    g_ptr_array_add(process->launches, launch);
+    process->traced_s = now_s;
+    /* What polling finds has been running for a while already. */
+    process->sample_s = now_s + (tracker->abilities & PRELOAD_SEES_EXECS ? FIRST_SAMPLE_S : 0);
+    if (!process_is_dead(process)) {
+        launch->living++;
+        launch->close_s = launch->end_s;
+    }
+}
+
+void process_leave(Tracker *tracker, Process *process, const Launch *launch)
+{
+    if (!process->launches)
+        return;
+    for (guint i = process->launches->len; i-- > 0;) {
+        Launch *joined = process->launches->pdata[i];
+        if (launch && joined != launch)
+            continue;
+        g_ptr_array_remove_index(process->launches, i);
+        if (!process_is_dead(process) && --joined->living == 0)
+            launch_wind_down(tracker, joined);
+    }
+    if (process->launches->len > 0)
+        return;
+    g_clear_pointer(&process->launches, g_ptr_array_unref);
+    g_ptr_array_remove_fast(tracker->traced, process);
+    note_trace_change(tracker, process, FALSE);
+}

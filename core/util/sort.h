@@ -1,0 +1,12 @@
+#pragma once
+
+#include <glib.h>
+
+typedef struct {
+    guint64 key;
+    guint value;
+} SortPair;
+
+/* Sorts by key, keeping the order of equal keys. It is a radix sort: plans have hundreds of
+ * thousands of keys, and one is made between an exec and its first read. */
+void sort_pairs(SortPair *pairs, guint count);
