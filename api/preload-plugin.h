@@ -140,7 +140,8 @@ enum preload_event_type {
     PRELOAD_EVENT_STOP,
     /* A file was opened or read. Sent only to predictors with PRELOAD_PREDICTOR_USES. */
     PRELOAD_EVENT_USE,
-    /* A cycle ended. predict() follows, unless nobody needs its answer. */
+    /* A cycle ended. predict() follows, unless nobody needs its answer. A replay merges cycles
+     * in which nothing happens, so measure time by time_s, never by counting these. */
     PRELOAD_EVENT_CYCLE,
     /* Erase all that mentions the app, or the file: the user may have asked for it. */
     PRELOAD_EVENT_FORGET_APP,
@@ -269,7 +270,7 @@ struct preload_scanner {
 /* ---- Predictors --------------------------------------------------------------------------- */
 
 enum preload_predictor_flag {
-    /* Send USE events. Watching every open costs the whole machine, so ask only if you need it. */
+    /* Send USE and FORGET_FILE events. Watching every open costs the whole machine, so ask only if you need it. */
     PRELOAD_PREDICTOR_USES = 1 << 0,
 };
 

@@ -2,7 +2,6 @@
 
 #include <float.h>
 #include <math.h>
-#include <string.h>
 
 #include "util/sort.h"
 
@@ -126,13 +125,9 @@ static float cut_at_budget(Plan *plan, guint64 budget_bytes)
     if (plan->bytes <= budget_bytes)
         return 0;
 
-    /* Positive floats sort as their bits do. */
     g_autofree SortPair *ranking = g_new(SortPair, count);
-    for (guint i = 0; i < count; i++) {
-        guint32 bits;
-        memcpy(&bits, &items[i].probability, sizeof bits);
-        ranking[i] = (SortPair){G_MAXUINT32 - bits, i};
-    }
+    for (guint i = 0; i < count; i++)
+        ranking[i] = (SortPair){sort_key_descending(items[i].probability), i};
     sort_pairs(ranking, count);
 
     float least = INFINITY;
@@ -207,6 +202,7 @@ Plan *plan_new(const Catalog *catalog, const Forecast *forecast, const PlanLimit
     plan->items = g_array_new(FALSE, FALSE, sizeof(PlanItem));
     combine(plan->items, wanted);
     float least = cut_at_budget(plan, limits->budget_bytes);
+    plan->complete = least == 0 && limits->budget_bytes > 0;
     plan->spare_bytes = limits->budget_bytes - plan->bytes;
     if (limits->with_names && limits->budget_bytes > 0 && forecast->apps->len > 0)
         add_names(plan, catalog, forecast, least, limits->confidence);

@@ -11,7 +11,7 @@
 #define MISSING_HALFLIVES (1.0 / 7)
 /* Files that only predictors know, and the memory of all footprints. */
 #define MAX_TOLD_FILES 65536
-#define MAX_FOOTPRINT_BYTES ((guint64)128 << 20)
+#define MAX_FOOTPRINT_BYTES ((guint64)64 << 20)
 /* The cycles between looks at things that change slowly. */
 #define SLOW_CYCLES 16
 
@@ -54,12 +54,10 @@ static gboolean remove_files(Pipeline *pipeline, guint32 recent)
         file->opener = orphan ? 0 : file->opener;
         if (file->holders > 0 || (file->recent > recent && !orphan))
             continue;
-        if (file->recent) {
-            struct preload_event event = pipeline_event(pipeline, PRELOAD_EVENT_FORGET_FILE, NULL);
-            event.file = id;
-            pipeline_send(pipeline, &event, UID_UNKNOWN);
-            told = TRUE;
-        }
+        struct preload_event event = pipeline_event(pipeline, PRELOAD_EVENT_FORGET_FILE, NULL);
+        event.file = id;
+        pipeline_send(pipeline, &event, UID_UNKNOWN);
+        told |= file->recent != 0;
         catalog_remove_file(pipeline->catalog, file);
     }
     return told;

@@ -63,7 +63,7 @@ void pipeline_send(Pipeline *pipeline, const struct preload_event *event, uid_t 
         if (taps[i].replied)
             taps[i].replied(taps[i].data, event, uid);
     }
-    pipeline->changes += event->type != PRELOAD_EVENT_CYCLE;
+    pipeline->changes += event->type != PRELOAD_EVENT_CYCLE && event->type != PRELOAD_EVENT_FORGET_FILE;
 }
 
 App *pipeline_start(Pipeline *pipeline, const char *name, uid_t uid, guint flags)

@@ -29,7 +29,7 @@ void predictor_observe(const Pipeline *pipeline, Predictor *predictor,
     forecast_clear(predictor->reply);
     if (event->type == PRELOAD_EVENT_FORGET_APP)
         forecast_drop_app(predictor->forecast, event->app);
-    if (event->type == PRELOAD_EVENT_USE &&
+    if ((event->type == PRELOAD_EVENT_USE || event->type == PRELOAD_EVENT_FORGET_FILE) &&
         !(instance->plugin->predictor.flags & PRELOAD_PREDICTOR_USES))
         return;
 

@@ -1,6 +1,7 @@
 #include "util/log.h"
 
 #include <fcntl.h>
+#include <pthread.h>
 #include <time.h>
 #include <unistd.h>
 
@@ -20,11 +21,11 @@ typedef struct {
 
 /* A process has one log, and any thread may need it, so this is the one global. */
 static struct {
-    GMutex lock;
+    pthread_mutex_t lock;
     int fd;
     int level;
     Repeat repeats[REPEAT_SLOTS];
-} sink = {.fd = STDERR_FILENO, .level = PRELOAD_LOG_NOTICE};
+} sink = {.lock = PTHREAD_MUTEX_INITIALIZER, .fd = STDERR_FILENO, .level = PRELOAD_LOG_NOTICE};
 
 gboolean log_open(const char *path, GError **error)
 {
@@ -38,11 +39,11 @@ gboolean log_open(const char *path, GError **error)
         if (fd < 0)
             return fail_errno(error, "cannot open the log %s", path);
     }
-    g_mutex_lock(&sink.lock);
+    pthread_mutex_lock(&sink.lock);
     if (sink.fd != STDERR_FILENO)
         close(sink.fd);
     sink.fd = fd;
-    g_mutex_unlock(&sink.lock);
+    pthread_mutex_unlock(&sink.lock);
     return TRUE;
 }
 
@@ -66,9 +67,10 @@ static void write_line(const char *message, const char *suffix)
         stamp[0] = '\0';
     g_autofree char *inert = text_inert(message);
     g_autofree char *line = g_strconcat(stamp, " ", inert, suffix, "\n", NULL);
-    g_autoptr(GMutexLocker) locker = g_mutex_locker_new(&sink.lock);
+    pthread_mutex_lock(&sink.lock);
     /* There is nowhere to report a log that cannot be written. */
     G_GNUC_UNUSED ssize_t written = write(sink.fd, line, strlen(line));
+    pthread_mutex_unlock(&sink.lock);
 }
 
 /* How many times the message has come in its window, this time included. */
@@ -76,12 +78,14 @@ static guint count_repeat(const char *message)
 {
     guint hash = g_str_hash(message);
     gint64 now_us = g_get_monotonic_time();
-    g_autoptr(GMutexLocker) locker = g_mutex_locker_new(&sink.lock);
+    pthread_mutex_lock(&sink.lock);
     Repeat *repeat = &sink.repeats[hash % REPEAT_SLOTS];
 
     if (repeat->hash != hash || now_us - repeat->since_us > WINDOW_US)
         *repeat = (Repeat){.hash = hash, .since_us = now_us};
-    return ++repeat->count;
+    guint count = ++repeat->count;
+    pthread_mutex_unlock(&sink.lock);
+    return count;
 }
 
 void log_labelled(int level, const char *label, const char *format, va_list args)

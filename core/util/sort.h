@@ -10,3 +10,14 @@ typedef struct {
 /* Sorts by key, keeping the order of equal keys. It is a radix sort: plans have hundreds of
  * thousands of keys, and one is made between an exec and its first read. */
 void sort_pairs(SortPair *pairs, guint count);
+
+/* A key that puts the largest first. Floats that are not negative sort as their bits do. */
+static inline guint64 sort_key_descending(float value)
+{
+    union {
+        float value;
+        guint32 bits;
+    } same = {value};
+
+    return G_MAXUINT32 - same.bits;
+}

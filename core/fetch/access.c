@@ -1,0 +1,164 @@
+#include "fetch/access.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <grp.h>
+#include <linux/capability.h>
+#include <linux/openat2.h>
+#include <pthread.h>
+#include <pwd.h>
+#include <stdio.h>
+#include <sys/fsuid.h>
+#include <sys/syscall.h>
+#include <unistd.h>
+
+#include "catalog/catalog.h"
+
+#ifndef RESOLVE_CACHED
+#define RESOLVE_CACHED 0x20 /* Linux 5.12 */
+#endif
+#ifndef SYS_setgroups32
+#define SYS_setgroups32 SYS_setgroups
+#endif
+
+#define NOBODY 65534
+#define MAX_GROUPS 256
+/* A change of membership takes effect within this time. */
+#define GROUPS_LIFE_US (300 * G_TIME_SPAN_SECOND)
+
+typedef struct {
+    uid_t uid;
+    gid_t gid;
+    int count;
+    gid_t groups[MAX_GROUPS];
+    gint64 expires_us;
+} User;
+
+struct Users {
+    pthread_mutex_t lock;
+    User slots[16]; /* by uid, modulo their number */
+};
+
+Users *users_new(void)
+{
+    Users *users = g_new0(Users, 1);
+
+    pthread_mutex_init(&users->lock, NULL);
+    return users;
+}
+
+void users_free(Users *users)
+{
+    pthread_mutex_destroy(&users->lock);
+    g_free(users);
+}
+
+/* A user with no account gets no group's rights. */
+static User read_user(uid_t uid)
+{
+    User user = {.uid = uid, .gid = NOBODY, .expires_us = g_get_monotonic_time() + GROUPS_LIFE_US};
+    struct passwd entry;
+    struct passwd *found = NULL;
+    char buffer[8192];
+    int count = MAX_GROUPS;
+
+    if (getpwuid_r(uid, &entry, buffer, sizeof buffer, &found) == 0 && found) {
+        user.gid = entry.pw_gid;
+        getgrouplist(entry.pw_name, entry.pw_gid, user.groups, &count);
+        user.count = MIN(count, MAX_GROUPS);
+    }
+    return user;
+}
+
+static User find_user(Users *users, uid_t uid)
+{
+    User *slot = &users->slots[uid % G_N_ELEMENTS(users->slots)];
+
+    pthread_mutex_lock(&users->lock);
+    User user = *slot;
+    pthread_mutex_unlock(&users->lock);
+    if (user.uid == uid && user.expires_us > g_get_monotonic_time())
+        return user;
+
+    user = read_user(uid);
+    pthread_mutex_lock(&users->lock);
+    *slot = user;
+    pthread_mutex_unlock(&users->lock);
+    return user;
+}
+
+/* Keeps CAP_FOWNER, which setfsuid() takes away. It grants no reading, but O_NOATIME and the
+ * queries of what is cached need it. */
+static gboolean set_capabilities(gboolean as_root)
+{
+    struct __user_cap_header_struct header = {_LINUX_CAPABILITY_VERSION_3, 0};
+    struct __user_cap_data_struct sets[2];
+    const guint32 overrides = CAP_TO_MASK(CAP_DAC_OVERRIDE) | CAP_TO_MASK(CAP_DAC_READ_SEARCH);
+
+    if (syscall(SYS_capget, &header, sets) < 0)
+        return FALSE;
+    sets[0].effective = sets[0].permitted & (as_root ? G_MAXUINT32 : ~overrides);
+    return syscall(SYS_capset, &header, sets) == 0;
+}
+
+static gboolean switch_user(Users *users, uid_t uid)
+{
+    if (uid != 0) {
+        User user = find_user(users, uid);
+        /* The C library's setgroups() would change every thread. */
+        if (syscall(SYS_setgroups32, user.count, user.groups) < 0)
+            return FALSE;
+        setfsgid(user.gid);
+    } else {
+        setfsgid(getegid());
+    }
+    setfsuid(uid);
+    return (uid_t)setfsuid(UID_UNKNOWN) == uid && set_capabilities(uid == 0);
+}
+
+gboolean access_become(Users *users, uid_t uid)
+{
+    static _Thread_local uid_t current;
+    static _Thread_local gint64 expires_us;
+
+    uid = uid == UID_UNKNOWN ? NOBODY : uid;
+    if (uid == current && (uid == 0 || g_get_monotonic_time() < expires_us))
+        return TRUE;
+    gboolean done = geteuid() != 0 || switch_user(users, uid);
+    current = done ? uid : UID_UNKNOWN;
+    expires_us = g_get_monotonic_time() + GROUPS_LIFE_US;
+    return done;
+}
+
+int access_look_up(const char *path, gboolean cached_only, struct stat *status)
+{
+    struct open_how how = {
+        .flags = O_PATH | O_NOFOLLOW | O_CLOEXEC,
+        .resolve = RESOLVE_NO_SYMLINKS | (cached_only ? RESOLVE_CACHED : 0),
+    };
+    int fd = (int)syscall(SYS_openat2, AT_FDCWD, path, &how, sizeof how);
+
+    /* Older kernels lack the call or the flag. They follow links before the last name, though
+     * with the user's rights and still without opening anything. */
+    if (fd < 0 && (errno == ENOSYS || errno == EINVAL || errno == EPERM))
+        fd = open(path, (int)how.flags);
+    if (fd >= 0 && status && fstat(fd, status) < 0) {
+        close(fd);
+        return -1;
+    }
+    return fd;
+}
+
+int access_open(int found, const struct stat *status)
+{
+    /* O_NONBLOCK: do not wait for somebody's lease to be broken. */
+    const int flags = O_RDONLY | O_CLOEXEC | O_NONBLOCK;
+    char link[32];
+
+    if (!S_ISREG(status->st_mode) && !S_ISDIR(status->st_mode))
+        return -1;
+    /* This reaches the very inode that was checked, whatever has become of its name. */
+    g_snprintf(link, sizeof link, "/proc/self/fd/%d", found);
+    int fd = open(link, flags | O_NOATIME);
+    return fd < 0 && errno == EPERM ? open(link, flags) : fd;
+}

@@ -1,0 +1,21 @@
+/* Opening learned paths, which any user can influence, without being misled by them. */
+#pragma once
+
+#include <glib.h>
+#include <sys/stat.h>
+
+/* Remembers each user's groups. Safe on any thread. */
+typedef struct Users Users;
+Users *users_new(void);
+void users_free(Users *users);
+
+/* Gives the calling thread, and no other, that user's rights over files until the next call.
+ * FALSE if that cannot be done. A daemon that is not root just keeps its own. */
+gboolean access_become(Users *users, uid_t uid);
+
+/* Looks a path up without opening what it names, and follows no link. Returns an O_PATH descriptor
+ * or -1. With `cached_only`, errno is EAGAIN if that would take I/O, where the kernel can tell. */
+int access_look_up(const char *path, gboolean cached_only, struct stat *status);
+
+/* Opens for reading what was looked up, if it is a regular file or a directory. -1 otherwise. */
+int access_open(int found, const struct stat *status);

@@ -1,0 +1,98 @@
+#include "fetch/residency.h"
+
+#include <fcntl.h>
+#include <linux/fiemap.h>
+#include <linux/fs.h>
+#include <sys/ioctl.h>
+#include <sys/mman.h>
+#include <sys/resource.h>
+#include <sys/syscall.h>
+#include <sys/sysmacros.h>
+#include <unistd.h>
+
+/* Linux 6.5. It has this number everywhere but on Alpha and MIPS. */
+#if !defined(SYS_cachestat) && !defined(__alpha__) && !defined(__mips__)
+#define SYS_cachestat 451
+#endif
+
+static guint64 page_size(void)
+{
+    return (guint64)getpagesize();
+}
+
+static guint64 count_pages(guint64 offset, guint64 length)
+{
+    return (offset + length - 1) / page_size() - offset / page_size() + 1;
+}
+
+gint64 residency_unqueued(int fd, guint64 offset, guint64 length)
+{
+#ifdef SYS_cachestat
+    const guint64 range[2] = {offset, length};
+    guint64 counts[5]; /* struct cachestat, whose first member is the cached pages */
+    guint64 pages = count_pages(offset, length);
+
+    if (syscall(SYS_cachestat, fd, range, counts, 0) == 0)
+        return (gint64)MIN((pages - MIN(counts[0], pages)) * page_size(), length);
+#endif
+    return -1;
+}
+
+static gint64 ask_mincore(int fd, guint64 offset, guint64 length)
+{
+    guint64 pages = count_pages(offset, length);
+    g_autofree unsigned char *vector = g_malloc(pages);
+    void *map = mmap(NULL, pages * page_size(), PROT_NONE, MAP_SHARED, fd,
+                     (off_t)(offset - offset % page_size()));
+
+    if (map == MAP_FAILED)
+        return -1;
+    int result = mincore(map, pages * page_size(), vector);
+    munmap(map, pages * page_size());
+
+    guint64 missing = 0;
+    for (guint64 i = 0; result == 0 && i < pages; i++)
+        missing += vector[i] & 1 ? 0 : page_size();
+    return result == 0 ? (gint64)MIN(missing, length) : -1;
+}
+
+gint64 residency_missing(int fd, const struct stat *status, guint64 offset, guint64 length)
+{
+    gint64 missing = residency_unqueued(fd, offset, length);
+    /* overlayfs keeps its pages under another inode, which only a mapping reaches. */
+    gboolean may_be_stacked = major(status->st_dev) == 0 && missing == (gint64)length;
+
+    if (missing >= 0 && !may_be_stacked)
+        return missing;
+    /* O_NOATIME takes the same right as a true answer: without it, mincore() says yes to all. */
+    if (!(fcntl(fd, F_GETFL) & O_NOATIME))
+        return missing;
+    return ask_mincore(fd, offset, length);
+}
+
+gboolean residency_locate(int fd, guint64 offset, guint64 *position, guint64 *contiguous)
+{
+    union {
+        struct fiemap map;
+        char room[sizeof(struct fiemap) + sizeof(struct fiemap_extent)];
+    } query = {.room = {0}};
+    const struct fiemap_extent *extent = query.map.fm_extents;
+
+    query.map.fm_start = offset;
+    query.map.fm_length = FIEMAP_MAX_OFFSET - offset;
+    query.map.fm_extent_count = 1;
+    if (ioctl(fd, FS_IOC_FIEMAP, &query) < 0 || query.map.fm_mapped_extents == 0 ||
+        extent->fe_logical + extent->fe_length <= offset)
+        return FALSE;
+    /* A hole belongs with the extent after it. */
+    *position = extent->fe_physical + (MAX(offset, extent->fe_logical) - extent->fe_logical);
+    *contiguous = extent->fe_logical + extent->fe_length - offset;
+    return TRUE;
+}
+
+guint64 thread_read_bytes(void)
+{
+    struct rusage usage;
+
+    return getrusage(RUSAGE_THREAD, &usage) == 0 ? (guint64)usage.ru_inblock * 512 : 0;
+}

@@ -1,0 +1,22 @@
+/* Whether this is a bad moment to speculate: memory or I/O pressure, or running on battery. */
+#pragma once
+
+#include "config/config.h"
+
+/* The counters from the last look. Start it at zero. */
+typedef struct {
+    double time_s;
+    guint64 memory_stall_us, io_stall_us;
+    guint64 swapped_pages;
+    guint64 reclaims; /* changes when the kernel drops cached names and inodes */
+    guint64 disk_ms[64]; /* by line of diskstats */
+    gboolean looked;
+} Load;
+
+/* Takes a new look, and returns why speculation should hold back, or NULL. */
+char *load_check(Load *load, const Config *config, double now_s);
+
+/* The "some" line of a file in /proc/pressure. */
+gboolean load_parse_pressure(const char *text, double *recent_percent, guint64 *stall_us);
+
+gboolean load_on_battery(const char *sys_root);

@@ -1,0 +1,102 @@
+#include "machine/memory.h"
+
+#include <string.h>
+
+#include "machine/procfile.h"
+
+typedef struct {
+    const char *mount; /* under /sys */
+    const char *limits[2];
+    const char *usage;
+    const char *cache[2]; /* in memory.stat */
+} CgroupLayout;
+
+static const CgroupLayout v1 = {"fs/cgroup/memory",
+                                {"memory.limit_in_bytes"},
+                                "memory.usage_in_bytes",
+                                {"total_active_file", "total_inactive_file"}};
+static const CgroupLayout v2 = {
+    "fs/cgroup", {"memory.max", "memory.high"}, "memory.current", {"active_file", "inactive_file"}};
+
+static gboolean read_kib(const char *text, const char *key, guint64 *bytes)
+{
+    if (!procfile_field(text, key, bytes))
+        return FALSE;
+    *bytes = MIN(*bytes, G_MAXUINT64 >> 20) * 1024;
+    return TRUE;
+}
+
+gboolean memory_parse_meminfo(const char *text, Memory *memory)
+{
+    if (!read_kib(text, "MemTotal", &memory->total_bytes) ||
+        !read_kib(text, "MemFree", &memory->free_bytes) ||
+        !read_kib(text, "Cached", &memory->cached_bytes))
+        return FALSE;
+    if (!read_kib(text, "MemAvailable", &memory->available_bytes))
+        memory->available_bytes = memory->free_bytes + memory->cached_bytes;
+    return TRUE;
+}
+
+Memory memory_read_machine(const char *proc_root)
+{
+    g_autofree char *text = procfile_read(proc_root, "meminfo");
+    Memory memory;
+
+    return memory_parse_meminfo(text, &memory) ? memory : (Memory){0};
+}
+
+static Memory read_group(const CgroupLayout *layout, const char *directory, guint64 machine_bytes)
+{
+    Memory memory = {.total_bytes = machine_bytes};
+    guint64 value = 0;
+
+    for (guint i = 0; i < G_N_ELEMENTS(layout->limits) && layout->limits[i]; i++) {
+        if (procfile_number(directory, layout->limits[i], &value))
+            memory.total_bytes = MIN(memory.total_bytes, value);
+    }
+    if (memory.total_bytes >= machine_bytes || !procfile_number(directory, layout->usage, &value))
+        return (Memory){0};
+    memory.free_bytes = memory.total_bytes - MIN(value, memory.total_bytes);
+
+    g_autofree char *stats = procfile_read(directory, "memory.stat");
+    for (guint i = 0; i < G_N_ELEMENTS(layout->cache); i++)
+        memory.cached_bytes += procfile_field(stats, layout->cache[i], &value) ? value : 0;
+    memory.cached_bytes = MIN(memory.cached_bytes, memory.total_bytes - memory.free_bytes);
+    memory.available_bytes = memory.free_bytes + memory.cached_bytes;
+    return memory;
+}
+
+/* Lines are ID:CONTROLLERS:PATH. A v1 memory controller means that v2 has none. */
+static char *find_group(const char *text, const CgroupLayout **layout)
+{
+    g_auto(GStrv) lines = g_strsplit(text ? text : "", "\n", -1);
+    char *path = NULL;
+
+    for (char **line = lines; *line && *layout != &v1; line++) {
+        g_auto(GStrv) fields = g_strsplit(*line, ":", 3);
+        if (g_strv_length(fields) < 3 || (*fields[1] && !strstr(fields[1], "memory")))
+            continue;
+        *layout = *fields[1] ? &v1 : &v2;
+        g_free(path);
+        path = g_strdup(fields[2]);
+    }
+    return path;
+}
+
+Memory memory_read_cgroup(const char *proc_root, const char *sys_root, guint64 machine_bytes)
+{
+    g_autofree char *text = procfile_read(proc_root, "self/cgroup");
+    const CgroupLayout *layout = NULL;
+    g_autofree char *path = find_group(text, &layout);
+    Memory tightest = {0};
+
+    for (char *end = path ? path + strlen(path) : NULL; end; end = strrchr(path, '/')) {
+        *end = '\0';
+        g_autofree char *directory = g_strconcat(sys_root, "/", layout->mount, path, NULL);
+        Memory memory = read_group(layout, directory, machine_bytes);
+        if (memory.total_bytes &&
+            (!tightest.total_bytes || memory.available_bytes < tightest.available_bytes))
+            tightest = memory;
+    }
+    return tightest;
+}

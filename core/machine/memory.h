@@ -1,0 +1,13 @@
+/* How much memory there is: on the machine, and inside the daemon's cgroup. */
+#pragma once
+
+#include "plan/budget.h"
+
+/* FALSE if the text lacks MemTotal, MemFree or Cached. */
+gboolean memory_parse_meminfo(const char *text, Memory *memory);
+
+/* All zeros if it cannot be read. */
+Memory memory_read_machine(const char *proc_root);
+
+/* The enclosing cgroup, v1 or v2, with the least room. All zeros if none is below `machine_bytes`. */
+Memory memory_read_cgroup(const char *proc_root, const char *sys_root, guint64 machine_bytes);
