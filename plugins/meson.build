@@ -13,6 +13,8 @@ plugin_names = [
   'onlaunch',
 
   # Fetchers
+  'readahead',
+  'madvise',
 ]
 
 built_plugins = {}

@@ -21,8 +21,7 @@ static gboolean keep_record(void *catalog, const char *tag, const struct preload
     return catalog_has_ids(catalog, values, count);
 }
 
-/* Must follow any removal before the ids can be given out again. */
-static void filter_sections(Pipeline *pipeline)
+void pipeline_filter_sections(Pipeline *pipeline)
 {
     GHashTableIter iter;
     gpointer section;
@@ -71,7 +70,7 @@ void pipeline_forget_app(Pipeline *pipeline, App *app)
         catalog_file(pipeline->catalog, g_array_index(entries, Entry, i).file)->opener = app->id;
     remove_app(pipeline, app);
     remove_files(pipeline, 0);
-    filter_sections(pipeline);
+    pipeline_filter_sections(pipeline);
 }
 
 void pipeline_forget_all(Pipeline *pipeline)
@@ -208,5 +207,5 @@ void pipeline_prune(Pipeline *pipeline)
         pipeline->tidied_files = catalog_file_count(catalog);
     }
     if (removed)
-        filter_sections(pipeline);
+        pipeline_filter_sections(pipeline);
 }

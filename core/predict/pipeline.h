@@ -71,6 +71,8 @@ void pipeline_learn(Pipeline *pipeline, App *app, Observation *launch);
 /* Erases the app, and the files that only it needed, from the catalog and every predictor. */
 void pipeline_forget_app(Pipeline *pipeline, App *app);
 void pipeline_forget_all(Pipeline *pipeline);
+/* Drops kept records that name what the catalog lacks, before the ids are given out again. */
+void pipeline_filter_sections(Pipeline *pipeline);
 
 /* Every predictor's records, loaded or not: label -> Section. */
 GHashTable *pipeline_save_sections(Pipeline *pipeline);

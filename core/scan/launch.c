@@ -141,7 +141,7 @@ void launch_preview(Tracker *tracker, Launch *launch)
 {
     Footprint *footprint = launch->app ? &launch->app->footprint : NULL;
 
-    if (!footprint || footprint->launches > 0 || !tracker->world.trace)
+    if (!footprint || footprint->launches > 0)
         return;
     footprint_learn(footprint, tracker->pipeline->catalog, launch->observation,
                     tracker->pipeline->clock.wall_s);

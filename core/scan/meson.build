@@ -1,1 +1,1 @@
-core_sources += files('launch.c', 'process.c', 'tracker.c')
+core_sources += files('launch.c', 'process.c', 'scanners.c', 'tracker.c')

@@ -95,10 +95,9 @@ void tracker_set_abilities(Tracker *tracker, guint abilities)
 
 void tracker_start_over(Tracker *tracker)
 {
-    g_autoptr(GList) processes = g_hash_table_get_values(tracker->processes);
-    g_autoptr(GList) programs = g_hash_table_get_values(tracker->programs);
-
     tracker_finish(tracker);
+
+    g_autoptr(GList) processes = g_hash_table_get_values(tracker->processes);
     tracker->since_s = tracker_now_s(tracker);
     for (const GList *link = processes; link; link = link->next) {
         Process *process = link->data;
@@ -106,8 +105,15 @@ void tracker_start_over(Tracker *tracker)
         if (!process->app)
             process_remove(tracker, process);
     }
+    tracker_forget_names(tracker);
+}
+
+void tracker_forget_names(Tracker *tracker)
+{
+    g_autoptr(GList) programs = g_hash_table_get_values(tracker->programs);
+
     for (const GList *link = programs; link; link = link->next) {
-        if (!((Program *)link->data)->processes.head)
+        if (!catalog_find_app(tracker->pipeline->catalog, ((Program *)link->data)->name))
             forget_program(tracker, link->data);
     }
 }
@@ -395,10 +401,14 @@ void tracker_cycle(Tracker *tracker)
     }
     for (guint i = 0; i < strangers->len; i++)
         process_remove(tracker, strangers->pdata[i]);
-    for (guint i = 0; i < tracker->launches->len; i++)
-        launch_preview(tracker, tracker->launches->pdata[i]);
     if (tracker->cycles % AUDIT_CYCLES == 0 || g_hash_table_size(tracker->programs) > MAX_PROGRAMS)
         g_hash_table_foreach_remove(tracker->programs, program_is_idle, tracker);
+}
+
+void tracker_preview(Tracker *tracker)
+{
+    for (guint i = 0; i < tracker->launches->len; i++)
+        launch_preview(tracker, tracker->launches->pdata[i]);
 }
 
 void tracker_finish(Tracker *tracker)

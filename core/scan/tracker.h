@@ -30,6 +30,8 @@ void tracker_set_abilities(Tracker *tracker, guint abilities);
 
 /* The scanners are new, and will report every process again. Apps keep running. */
 void tracker_start_over(Tracker *tracker);
+/* Erases the names of programs that are not apps, such as those found too small. */
+void tracker_forget_names(Tracker *tracker);
 
 /* `abilities` are those of the scanner that reports. With model.minsize 0, an EXEC starts its app
  * at once. Opens become USE events; so do reads, from a scanner that does not see opens. */
@@ -43,6 +45,9 @@ double tracker_poll(Tracker *tracker);
 
 /* After each cycle's scan: notices exits that no scanner reports. */
 void tracker_cycle(Tracker *tracker);
+
+/* Gives each app in its first launch the footprint seen so far, to be shown and saved. */
+void tracker_preview(Tracker *tracker);
 
 /* Ends every open launch now. */
 void tracker_finish(Tracker *tracker);

@@ -79,3 +79,14 @@ gboolean text_is_name(const char *text, const char *extra)
     }
     return *text && strlen(text) <= 64;
 }
+
+char *text_inert_lines(const char *bytes)
+{
+    g_auto(GStrv) lines = g_strsplit(bytes, "\n", -1);
+
+    for (char **line = lines; *line; line++) {
+        g_autofree char *raw = *line;
+        *line = text_inert(raw);
+    }
+    return g_strjoinv("\n", lines);
+}

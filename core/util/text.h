@@ -6,6 +6,8 @@
 /* A copy that is valid UTF-8 and cannot act on a terminal: control and direction characters, and
  * bytes that are not UTF-8, become \xNN. */
 char *text_inert(const char *bytes);
+/* The same, but newlines stay. */
+char *text_inert_lines(const char *bytes);
 
 /* Appends bytes as one printable ASCII word, with %NN escapes. */
 void text_append_word(GString *out, const char *bytes);

@@ -1,0 +1,158 @@
+/* Apps, and why they are or are not fetched, as JSON. */
+#include <string.h>
+
+#include "control/commands.h"
+#include "util/json.h"
+#include "util/text.h"
+
+static void put_summary(GString *out, const Daemon *daemon, const App *app, const Forecast *forecast)
+{
+    json_put_text(out, "path", app->name);
+    json_put_int(out, "starts", (gint64)app->starts);
+    json_put_bool(out, "running", app->processes > 0);
+    json_put_int(out, "bytes", (gint64)footprint_bytes(&app->footprint, daemon->pipeline->catalog,
+                                                       daemon->config->confidence));
+    json_put_real(out, "probability", app->processes > 0 ? 0 : forecast_app(forecast, app->id));
+}
+
+static int compare_apps(gconstpointer first, gconstpointer second, gpointer forecast)
+{
+    const App *a = *(App *const *)first;
+    const App *b = *(App *const *)second;
+    double difference = forecast_app(forecast, b->id) - forecast_app(forecast, a->id);
+
+    return difference != 0 ? (difference > 0) - (difference < 0) : strcmp(a->name, b->name);
+}
+
+void describe_apps(GString *out, const Daemon *daemon, uid_t viewer)
+{
+    g_autoptr(Forecast) forecast = pipeline_combined_forecast(daemon->pipeline);
+    g_autoptr(GPtrArray) apps = g_ptr_array_new();
+
+    CATALOG_FOREACH_APP (daemon->pipeline->catalog, app) {
+        if (may_see(app, viewer))
+            g_ptr_array_add(apps, app);
+    }
+    g_ptr_array_sort_with_data(apps, compare_apps, forecast);
+    json_open(out, NULL, '[');
+    for (guint i = 0; i < apps->len; i++) {
+        json_open(out, NULL, '{');
+        put_summary(out, daemon, apps->pdata[i], forecast);
+        json_close(out, '}');
+    }
+    json_close(out, ']');
+}
+
+static void put_predictor(GString *out, const Pipeline *pipeline, Predictor *predictor, const App *app,
+                          uid_t viewer)
+{
+    g_autoptr(GArray) reasons = pipeline_explain(pipeline, predictor, app);
+
+    json_open(out, predictor->instance->label, '{');
+    json_put_real(out, "probability", forecast_app(predictor->forecast, app->id));
+    json_put_bool(out, "shadow", !predictor->drives);
+    json_open(out, "reasons", '[');
+    for (guint i = 0; i < reasons->len; i++) {
+        const Reason *reason = &g_array_index(reasons, Reason, i);
+        if (!reason->other || may_see(catalog_app(pipeline->catalog, reason->other), viewer))
+            json_put_text(out, NULL, reason->text);
+    }
+    json_close(out, ']');
+    json_close(out, '}');
+}
+
+static void put_footprint(GString *out, const Daemon *daemon, const Footprint *footprint, uid_t viewer,
+                          gboolean with_files)
+{
+    static const char *const sights[] = {"maps", "opens", "reads"};
+    double threshold = daemon->config->confidence;
+    guint files = 0;
+    guint names = 0;
+
+    if (with_files)
+        json_open(out, "files", '[');
+    for (guint i = 0; i < footprint->entries->len; i++) {
+        const Entry *entry = &g_array_index(footprint->entries, Entry, i);
+        const File *file = catalog_file(daemon->pipeline->catalog, entry->file);
+        guint64 bytes = entry_bytes(footprint, entry, threshold);
+        if (entry->confidence <= threshold || file->missing_since_s != 0)
+            continue;
+        ++*(bytes > 0 ? &files : &names);
+        if (!with_files || (viewer != 0 && entry->uid != viewer))
+            continue;
+        g_autofree char *uri = g_filename_to_uri(file->path, NULL, NULL);
+        json_open(out, NULL, '{');
+        json_put_text(out, "path", file->path);
+        json_put_text(out, "uri", uri);
+        json_put_int(out, "bytes", (gint64)bytes);
+        json_put_real(out, "confidence", (double)(int)(entry->confidence * 1000 + 0.5F) / 1000);
+        json_close(out, '}');
+    }
+    if (with_files)
+        json_close(out, ']');
+
+    json_open(out, "footprint", '{');
+    json_put_int(out, "files", files);
+    json_put_int(out, "names", names);
+    json_put_int(out, "launches", footprint->launches);
+    json_put_text(out, "learned_from", sights[footprint->sight]);
+    json_put_bool(out, "stale", footprint->stale);
+    json_close(out, '}');
+}
+
+static const char *find_exclusion(const Config *config, const char *name)
+{
+    if (app_list_matches(config->never, name))
+        return "apps.never names it";
+    return prefix_accepts(config->exeprefix, name) ? NULL : "system.exeprefix leaves it out";
+}
+
+void describe_app(GString *out, const Daemon *daemon, const App *app, uid_t viewer, gboolean with_files)
+{
+    const Pipeline *pipeline = daemon->pipeline;
+    g_autoptr(Forecast) forecast = pipeline_combined_forecast(pipeline);
+
+    put_summary(out, daemon, app, forecast);
+    json_put_bool(out, "tracked", TRUE);
+    json_put_text(out, "reason", find_exclusion(daemon->config, app->name));
+    json_put_bool(out, "always", app_list_matches(daemon->config->always, app->name));
+    json_open(out, "predictors", '{');
+    for (guint i = 0; i < pipeline->predictors->len; i++)
+        put_predictor(out, pipeline, pipeline->predictors->pdata[i], app, viewer);
+    json_close(out, '}');
+    put_footprint(out, daemon, &app->footprint, viewer, with_files);
+}
+
+static char *find_reason(const Daemon *daemon, const char *name, uid_t viewer)
+{
+    const Config *config = daemon->config;
+    gint64 size = tracker_rejected_size(daemon->scanners->tracker, name, viewer);
+    gboolean sees_execs = FALSE;
+
+    if (name[0] != '/')
+        return g_strdup("no app has that name, and it is not a program on your PATH");
+    if (find_exclusion(config, name))
+        return g_strdup(find_exclusion(config, name));
+    if (!config->doscan)
+        return g_strdup("system.doscan is off");
+    if (size >= 0) {
+        g_autofree char *needs = text_size((guint64)size);
+        g_autofree char *least = text_size(config->minsize_bytes);
+        return g_strdup_printf("it was seen to use %s, and model.minsize is %s", needs, least);
+    }
+    for (guint i = 0; i < daemon->scanners->instances->len; i++)
+        sees_execs |= (((Instance *)daemon->scanners->instances->pdata[i])->abilities & PRELOAD_SEES_EXECS) != 0;
+    if (sees_execs)
+        return g_strdup("it has not been seen to start");
+    return g_strdup_printf("it has not been seen; no scanner sees execs, so it must be running at "
+                           "one of the scans, which are %g s apart", config->cycle_s);
+}
+
+void describe_untracked(GString *out, const Daemon *daemon, const char *name, uid_t viewer)
+{
+    g_autofree char *reason = find_reason(daemon, name, viewer);
+
+    json_put_text(out, "path", name);
+    json_put_bool(out, "tracked", FALSE);
+    json_put_text(out, "reason", reason);
+}

@@ -1,0 +1,275 @@
+#include "control/commands.h"
+
+#include <string.h>
+#include <unistd.h>
+
+#include "util/json.h"
+#include "util/text.h"
+
+typedef struct {
+    Daemon *daemon;
+    Client *client;
+    uid_t viewer;
+    char *const *arguments;
+    GString *out;
+} Call;
+
+/* A reply that waits for a fetch or a save, with the members that it has so far. */
+typedef struct {
+    Client *client;
+    GString *out;
+} Pending;
+
+static Pending *defer(Call *call)
+{
+    Pending *pending = g_new(Pending, 1);
+
+    *pending = (Pending){call->client, g_steal_pointer(&call->out)};
+    return pending;
+}
+
+static void conclude(Pending *pending, const char *problem)
+{
+    json_close(pending->out, '}');
+    if (problem)
+        client_fail(pending->client, "%s", problem);
+    else
+        client_reply(pending->client, pending->out->str);
+    g_string_free(pending->out, TRUE);
+    g_free(pending);
+}
+
+static void refuse(Call *call, const char *problem)
+{
+    conclude(defer(call), problem);
+}
+
+/* ---- Naming an app ---- */
+
+static gboolean goes_by(const App *app, const char *name)
+{
+    g_autofree char *shown = text_inert(app->name);
+    const char *slash = strrchr(app->name, '/');
+    const char *space = strrchr(app->name, ' ');
+
+    return g_str_equal(shown, name) || (slash && g_str_equal(slash + 1, name)) ||
+           (space && strstr(app->name, " -m ") && g_str_equal(space + 1, name));
+}
+
+/* The arguments are the name as typed, and the path that it leads to for the client. If the name
+ * fits several apps, this refuses the call. */
+static App *find_app(Call *call)
+{
+    const Catalog *catalog = call->daemon->pipeline->catalog;
+    g_autoptr(GString) names = g_string_new(NULL);
+    App *found = NULL;
+    guint count = 0;
+
+    for (guint i = 0; i < 2; i++) {
+        if (may_see(catalog_find_app(catalog, call->arguments[i]), call->viewer))
+            return catalog_find_app(catalog, call->arguments[i]);
+    }
+    CATALOG_FOREACH_APP (catalog, app) {
+        if (!may_see(app, call->viewer) || !goes_by(app, call->arguments[0]))
+            continue;
+        found = app;
+        g_string_append_printf(names, "%s%s", count++ ? ", " : "", app->name);
+    }
+    if (count <= 1)
+        return found;
+    g_string_prepend(names, "that name fits several apps; give the path of one: ");
+    refuse(call, names->str);
+    return NULL;
+}
+
+static App *require_app(Call *call)
+{
+    App *app = find_app(call);
+
+    if (!app && call->out) {
+        g_autofree char *problem = g_strdup_printf(
+            "%s is not a known app; `preloadctl explain` says why", call->arguments[0]);
+        refuse(call, problem);
+    }
+    return app;
+}
+
+/* ---- The commands ---- */
+
+static void do_status(Call *call)
+{
+    describe_status(call->out, call->daemon, call->viewer);
+}
+
+static void do_apps(Call *call)
+{
+    describe_apps(call->out, call->daemon, call->viewer);
+}
+
+static void do_plugins(Call *call)
+{
+    describe_plugins(call->out, call->daemon);
+}
+
+static void do_compare(Call *call)
+{
+    scorer_report(call->daemon->scorer, call->out, call->viewer);
+}
+
+static void on_saved(void *pending, const GError *error)
+{
+    conclude(pending, error ? error->message : NULL);
+}
+
+static void do_save(Call *call)
+{
+    json_open(call->out, NULL, '{');
+    json_put_text(call->out, "saved", store_path(call->daemon->store));
+    if (store_path(call->daemon->store))
+        daemon_save(call->daemon, on_saved, defer(call));
+    else
+        refuse(call, "the daemon was started with no state file");
+}
+
+static void do_reload(Call *call)
+{
+    g_autoptr(GError) error = NULL;
+
+    json_open(call->out, NULL, '{');
+    json_put_bool(call->out, "reloaded", TRUE);
+    conclude(defer(call), daemon_reload(call->daemon, &error) ? NULL : error->message);
+}
+
+static void set_paused(Call *call, gboolean paused)
+{
+    daemon_pause(call->daemon, paused);
+    json_open(call->out, NULL, '{');
+    json_put_bool(call->out, "paused", paused);
+    json_close(call->out, '}');
+}
+
+static void do_pause(Call *call)
+{
+    set_paused(call, TRUE);
+}
+
+static void do_resume(Call *call)
+{
+    set_paused(call, FALSE);
+}
+
+static void on_warmed(void *data, const Outcome *outcome)
+{
+    Pending *pending = data;
+
+    json_put_int(pending->out, "files", outcome->files);
+    json_put_int(pending->out, "bytes", (gint64)outcome->wanted_bytes);
+    json_put_int(pending->out, "fetched_bytes", (gint64)outcome->read_bytes);
+    conclude(pending, outcome->cancelled ? "the fetch was cancelled" : NULL);
+}
+
+static void do_warm(Call *call)
+{
+    Dispatcher *dispatcher = call->daemon->dispatcher;
+    const App *app = require_app(call);
+
+    if (!app)
+        return;
+    json_open(call->out, NULL, '{');
+    json_put_text(call->out, "path", app->name);
+    json_put_bool(call->out, "dry_run", dispatcher->dry_run);
+    if (instance_is_on(dispatcher->fetcher))
+        dispatcher_fetch_app(dispatcher, app, JOB_SETTLE | JOB_ALL_NAMES, 0, on_warmed, defer(call));
+    else
+        refuse(call, "the fetcher is off; `preloadctl plugins` says why");
+}
+
+static void on_looked(void *data, const Outcome *outcome)
+{
+    Pending *pending = data;
+    guint64 known_bytes = outcome->wanted_bytes - outcome->opaque_bytes;
+
+    json_put_int(pending->out, "resident_bytes", (gint64)(known_bytes - MIN(outcome->missing_bytes, known_bytes)));
+    json_put_int(pending->out, "unknown_bytes", (gint64)outcome->opaque_bytes);
+    conclude(pending, NULL);
+}
+
+static void do_explain(Call *call)
+{
+    Daemon *daemon = call->daemon;
+    const App *app = find_app(call);
+
+    if (!call->out)
+        return;
+    json_open(call->out, NULL, '{');
+    if (!app) {
+        describe_untracked(call->out, daemon, call->arguments[1], call->viewer);
+        json_close(call->out, '}');
+        return;
+    }
+    describe_app(call->out, daemon, app, call->viewer, g_str_equal(call->arguments[2], "files"));
+    uid_t viewer = call->viewer;
+    dispatcher_fetch_app(daemon->dispatcher, app, JOB_LOOK_ONLY, viewer, on_looked, defer(call));
+}
+
+static void erase(Call *call, App *app)
+{
+    Daemon *daemon = call->daemon;
+
+    json_open(call->out, NULL, '{');
+    json_put_int(call->out, "forgotten", app ? 1 : catalog_app_count(daemon->pipeline->catalog));
+    json_put_text(call->out, "path", app ? app->name : NULL);
+    daemon_forget(daemon, app, on_saved, defer(call));
+}
+
+static void do_forget(Call *call)
+{
+    App *app = require_app(call);
+
+    if (app)
+        erase(call, app);
+}
+
+static void do_forget_all(Call *call)
+{
+    erase(call, NULL);
+}
+
+static const struct {
+    const char *name;
+    guint arguments;
+    gboolean changes;
+    void (*run)(Call *call); /* fills call->out, or takes it with defer() */
+} commands[] = {
+    {"status", 0, FALSE, do_status},   {"apps", 0, FALSE, do_apps},
+    {"plugins", 0, FALSE, do_plugins}, {"compare", 0, FALSE, do_compare},
+    {"explain", 3, FALSE, do_explain}, {"save", 0, TRUE, do_save},
+    {"reload", 0, TRUE, do_reload},    {"pause", 0, TRUE, do_pause},
+    {"resume", 0, TRUE, do_resume},    {"warm", 2, TRUE, do_warm},
+    {"forget", 2, TRUE, do_forget},    {"forget-all", 0, TRUE, do_forget_all},
+};
+
+void commands_handle(void *daemon, Client *client, char *const *words)
+{
+    uid_t uid = client_uid(client);
+    gboolean trusted = uid == 0 || uid == geteuid();
+    guint i = 0;
+
+    while (i < G_N_ELEMENTS(commands) && !g_str_equal(commands[i].name, words[0]))
+        i++;
+    if (i == G_N_ELEMENTS(commands)) {
+        client_fail(client, "unknown command '%.64s'", words[0]);
+    } else if (g_strv_length((GStrv)words) <= commands[i].arguments) {
+        client_fail(client, "'%s' takes %u arguments", words[0], commands[i].arguments);
+    } else if (commands[i].changes && !trusted) {
+        client_fail(client, "permission denied: '%s' needs root or the daemon's own user", words[0]);
+    } else {
+        Call call = {daemon, client, trusted ? 0 : uid, words + 1, g_string_new(NULL)};
+        daemon_tick(daemon);
+        commands[i].run(&call);
+        if (call.out) {
+            client_reply(client, call.out->str);
+            g_string_free(call.out, TRUE);
+        }
+    }
+}

@@ -1,0 +1,20 @@
+/* The control socket. Anybody may connect, and no client can hold up the daemon or other clients. */
+#pragma once
+
+#include <glib.h>
+#include <sys/types.h>
+
+typedef struct Server Server;
+typedef struct Client Client;
+
+/* Must lead to exactly one client_reply() or client_fail(), now or later. */
+typedef void (*RequestFunc)(void *data, Client *client, char *const *words);
+
+Server *server_new(const char *path, RequestFunc handle, void *data, GError **error);
+void server_free(Server *server);
+
+/* By the kernel's word. */
+uid_t client_uid(const Client *client);
+
+void client_reply(Client *client, const char *json);
+void client_fail(Client *client, const char *format, ...) G_GNUC_PRINTF(2, 3);

@@ -1,0 +1,141 @@
+/* The daemon as a whole, as JSON. */
+#include <unistd.h>
+
+#include "build-config.h"
+#include "control/commands.h"
+#include "util/json.h"
+
+static void put_bytes(GString *out, const char *key, guint64 bytes)
+{
+    json_put_int(out, key, (gint64)MIN(bytes, G_MAXINT64));
+}
+
+static void describe_memory(GString *out, const char *key, const Memory *memory)
+{
+    if (memory->total_bytes == 0) {
+        json_put_text(out, key, NULL);
+        return;
+    }
+    json_open(out, key, '{');
+    put_bytes(out, "total_bytes", memory->total_bytes);
+    put_bytes(out, "free_bytes", memory->free_bytes);
+    put_bytes(out, "cached_bytes", memory->cached_bytes);
+    put_bytes(out, "available_bytes", memory->available_bytes);
+    json_close(out, '}');
+}
+
+static void describe_budget(GString *out, const Dispatcher *dispatcher, const Config *config)
+{
+    const Budget *budget = &dispatcher->budget;
+
+    json_open(out, "budget", '{');
+    put_bytes(out, "bytes", budget->bytes);
+    put_bytes(out, "planned_bytes", dispatcher->planned_bytes);
+    json_put_text(out, "limited_by", budget->limited_by);
+    put_bytes(out, "formula_bytes", budget->formula_bytes);
+    json_put_int(out, "memtotal", config->memtotal_percent);
+    json_put_int(out, "memfree", config->memfree_percent);
+    json_put_int(out, "memcached", config->memcached_percent);
+    put_bytes(out, "own_bytes", budget->input.own_bytes);
+    json_put_real(out, "backoff", budget->input.backoff);
+    describe_memory(out, "machine", &budget->input.machine);
+    describe_memory(out, "cgroup", &budget->input.cgroup);
+    json_close(out, '}');
+}
+
+static void describe_ledger(GString *out, const Dispatcher *dispatcher)
+{
+    const Ledger *ledger = &dispatcher->ledger;
+
+    json_open(out, "launches", '{');
+    put_bytes(out, "seen", ledger->ready + ledger->helped + ledger->cached + ledger->missed);
+    put_bytes(out, "ready", ledger->ready);
+    put_bytes(out, "helped", ledger->helped);
+    put_bytes(out, "cached", ledger->cached);
+    put_bytes(out, "missed", ledger->missed);
+    json_close(out, '}');
+
+    json_open(out, "fetch", '{');
+    json_put_int(out, "pending", engine_pending(dispatcher->engine));
+    put_bytes(out, "fetched_bytes", ledger->fetched_bytes);
+    put_bytes(out, "at_launch_bytes", ledger->at_launch_bytes);
+    put_bytes(out, "used_bytes", ledger->used_bytes);
+    put_bytes(out, "wasted_bytes", ledger->wasted_bytes);
+    put_bytes(out, "waiting_bytes", ledger->waiting_bytes);
+    json_close(out, '}');
+}
+
+static void describe_instance(GString *out, const Instance *instance, const char *role)
+{
+    const struct preload_plugin *descriptor = &instance->plugin->descriptor;
+    const char *off = g_atomic_int_get(&instance->unavailable) ? "unavailable" : "disabled";
+
+    json_open(out, NULL, '{');
+    json_put_text(out, "name", descriptor->name);
+    json_put_text(out, "label", instance->label);
+    json_put_text(out, "kind", plugin_kind_name(descriptor->kind));
+    json_put_text(out, "role", role);
+    json_put_text(out, "state", instance_is_on(instance) ? "active" : off);
+    json_put_text(out, "cause", g_atomic_pointer_get(&instance->off_cause));
+    json_put_text(out, "summary", descriptor->summary);
+    json_put_text(out, "path", instance->plugin->path);
+    json_open(out, "options", '{');
+    for (const struct preload_option *option = descriptor->options; option->name; option++)
+        json_put_text(out, option->name, g_hash_table_lookup(instance->wanted->options, option->name));
+    json_close(out, '}');
+    json_close(out, '}');
+}
+
+static void describe_instances(GString *out, const char *key, const Daemon *daemon)
+{
+    json_open(out, key, '[');
+    for (guint i = 0; i < daemon->scanners->instances->len; i++)
+        describe_instance(out, daemon->scanners->instances->pdata[i], "scanner");
+    for (guint i = 0; i < daemon->pipeline->predictors->len; i++) {
+        const Predictor *predictor = daemon->pipeline->predictors->pdata[i];
+        describe_instance(out, predictor->instance, predictor->drives ? "predictor" : "shadow");
+    }
+    describe_instance(out, daemon->dispatcher->fetcher, "fetcher");
+    json_close(out, ']');
+}
+
+void describe_plugins(GString *out, const Daemon *daemon)
+{
+    describe_instances(out, NULL, daemon);
+}
+
+void describe_status(GString *out, const Daemon *daemon, uid_t viewer)
+{
+    const Pipeline *pipeline = daemon->pipeline;
+    guint apps = 0;
+    guint running = 0;
+
+    CATALOG_FOREACH_APP (pipeline->catalog, app) {
+        apps += may_see(app, viewer);
+        running += may_see(app, viewer) && app->processes > 0;
+    }
+    json_open(out, NULL, '{');
+    json_put_text(out, "version", PRELOAD_VERSION);
+    json_put_int(out, "pid", getpid());
+    json_put_int(out, "uid", geteuid());
+    json_put_real(out, "uptime_s", pipeline->clock.model_s - daemon->first_model_s);
+    json_put_real(out, "model_time_s", pipeline->clock.model_s);
+    json_put_int(out, "cycles", (gint64)pipeline->cycles);
+    json_put_real(out, "cycle_s", daemon->config->cycle_s);
+    json_put_int(out, "apps", apps);
+    json_put_int(out, "running", running);
+    json_put_int(out, "files", catalog_file_count(pipeline->catalog));
+    json_put_int(out, "tracing", tracker_open_launches(daemon->scanners->tracker));
+    json_put_bool(out, "scanning", daemon->config->doscan);
+    json_put_bool(out, "paused", daemon->dispatcher->paused);
+    json_put_bool(out, "dry_run", daemon->dispatcher->dry_run);
+    json_put_text(out, "holding", daemon_holding(daemon));
+    describe_ledger(out, daemon->dispatcher);
+    describe_budget(out, daemon->dispatcher, daemon->config);
+    json_put_text(out, "config_file", daemon->config_path);
+    json_put_text(out, "config_problem", viewer == 0 ? daemon->config_problem : NULL);
+    json_put_text(out, "state_file", store_path(daemon->store));
+    json_put_text(out, "state_problem", store_problem(daemon->store));
+    describe_instances(out, "plugins", daemon);
+    json_close(out, '}');
+}

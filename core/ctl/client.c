@@ -1,0 +1,139 @@
+#include "ctl/client.h"
+
+#include <stdio.h>
+#include <stdlib.h>
+#include <sys/socket.h>
+#include <unistd.h>
+
+#include "control/protocol.h"
+#include "util/error.h"
+#include "util/text.h"
+
+/* Warming a large app from a slow disk is the longest wait. */
+#define REPLY_TIMEOUT_S 300
+
+static int connect_to_daemon(const Invocation *invocation, GError **error)
+{
+    g_autofree char *own = control_default_socket();
+    int fd = invocation->socket ? -1 : control_connect(own, NULL);
+
+    if (fd < 0)
+        fd = control_connect(invocation->socket ? invocation->socket : SYSTEM_SOCKET, error);
+    if (fd < 0 && error && *error)
+        (*error)->code = CORE_ERROR_UNAVAILABLE;
+    return fd;
+}
+
+static gboolean exchange(int fd, const char *request, GString *reply, GError **error)
+{
+    const struct timeval timeout = {.tv_sec = REPLY_TIMEOUT_S};
+    char buffer[65536];
+    ssize_t count = 0;
+
+    if (strlen(request) > REQUEST_MAX_BYTES)
+        return fail(error, "the request is over the limit of %d bytes", REQUEST_MAX_BYTES);
+    setsockopt(fd, SOL_SOCKET, SO_RCVTIMEO, &timeout, sizeof timeout);
+    if (send(fd, request, strlen(request), MSG_NOSIGNAL) < 0)
+        return fail_errno(error, "cannot send to the daemon");
+    while ((count = recv(fd, buffer, sizeof buffer, 0)) > 0)
+        g_string_append_len(reply, buffer, count);
+    return count == 0 || fail_errno(error, "no answer from the daemon");
+}
+
+JsonNode *client_ask(const Invocation *invocation, const char *const *words, GError **error)
+{
+    g_autofree char *request = request_encode(words);
+    g_autoptr(GString) reply = g_string_new(NULL);
+    int fd = connect_to_daemon(invocation, error);
+
+    if (fd < 0)
+        return NULL;
+    gboolean answered = exchange(fd, request, reply, error);
+    close(fd);
+    if (!answered)
+        return NULL;
+
+    JsonNode *node = g_str_has_prefix(reply->str, REPLY_OK)
+                         ? json_from_string(reply->str + strlen(REPLY_OK), NULL)
+                         : NULL;
+    if (g_str_has_prefix(reply->str, REPLY_ERROR))
+        fail(error, "%s", g_strchomp(reply->str + strlen(REPLY_ERROR)));
+    else if (!node)
+        fail(error, "the daemon hung up without a whole answer");
+    return node;
+}
+
+JsonNode *client_ask_about(const Invocation *invocation, const char *command, const char *app,
+                           const char *extra, GError **error)
+{
+    g_autofree char *found = strchr(app, '/') ? g_strdup(app) : g_find_program_in_path(app);
+    g_autofree char *path = found ? realpath(found, NULL) : NULL;
+
+    return client_ask(invocation, (const char *[]){command, app, path ? path : app, extra, NULL}, error);
+}
+
+int client_complain(const GError *error)
+{
+    g_autofree char *text = text_inert_lines(error->message);
+    gboolean absent = g_error_matches(error, CORE_ERROR, CORE_ERROR_UNAVAILABLE);
+
+    fprintf(stderr, "preloadctl: %s%s\n", text, absent ? "; is preload running?" : "");
+    return absent ? EXIT_NO_DAEMON : EXIT_FAILURE;
+}
+
+void print_json(JsonNode *node)
+{
+    g_autofree char *text = json_to_string(node, TRUE);
+
+    puts(text);
+}
+
+JsonNode *reply_find(JsonNode *node, const char *path)
+{
+    g_auto(GStrv) keys = g_strsplit(path ? path : "", ".", -1);
+
+    for (char **key = keys; node && *key; key++)
+        node = JSON_NODE_HOLDS_OBJECT(node) ? json_object_get_member(json_node_get_object(node), *key) : NULL;
+    return node && !JSON_NODE_HOLDS_NULL(node) ? node : NULL;
+}
+
+static JsonNode *find_value(JsonNode *node, const char *path)
+{
+    node = reply_find(node, path);
+    return node && JSON_NODE_HOLDS_VALUE(node) ? node : NULL;
+}
+
+const char *reply_text(JsonNode *node, const char *path)
+{
+    return (node = find_value(node, path)) ? json_node_get_string(node) : NULL;
+}
+
+double reply_number(JsonNode *node, const char *path)
+{
+    return (node = find_value(node, path)) ? json_node_get_double(node) : 0;
+}
+
+gboolean reply_flag(JsonNode *node, const char *path)
+{
+    return (node = find_value(node, path)) && json_node_get_boolean(node);
+}
+
+guint reply_length(JsonNode *node, const char *path)
+{
+    node = reply_find(node, path);
+    return node && JSON_NODE_HOLDS_ARRAY(node) ? json_array_get_length(json_node_get_array(node)) : 0;
+}
+
+JsonNode *reply_element(JsonNode *node, const char *path, guint index)
+{
+    return json_array_get_element(json_node_get_array(reply_find(node, path)), index);
+}
+
+SizeText reply_size(JsonNode *node, const char *path)
+{
+    g_autofree char *text = text_size((guint64)MAX(reply_number(node, path), 0));
+    SizeText size;
+
+    g_strlcpy(size.text, text, sizeof size.text);
+    return size;
+}

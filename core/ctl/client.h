@@ -1,0 +1,43 @@
+/* Asking the daemon, and reading its answers. */
+#pragma once
+
+#include <json-glib/json-glib.h>
+
+enum { EXIT_USAGE = 2, EXIT_NO_DAEMON = 3 };
+
+/* What the command line said before and around the command. */
+typedef struct {
+    char *socket; /* NULL for the user's own daemon, or else the system's */
+    gboolean json;
+    gboolean all;   /* forget --all */
+    gboolean files; /* explain --files */
+    int runs;       /* measure --runs */
+    int settle_ms;   /* measure --settle */
+    char **arguments;
+} Invocation;
+
+/* The reply, or NULL with CORE_ERROR_UNAVAILABLE if no daemon answers. */
+JsonNode *client_ask(const Invocation *invocation, const char *const *words, GError **error);
+/* The same for a command that takes an app. `extra` may be NULL. */
+JsonNode *client_ask_about(const Invocation *invocation, const char *command, const char *app,
+                           const char *extra, GError **error);
+
+/* Prints the error, and returns the exit status for it. */
+int client_complain(const GError *error);
+void print_json(JsonNode *node);
+
+/* Members by dotted path, such as "fetch.pending". What is missing is NULL or 0. */
+JsonNode *reply_find(JsonNode *node, const char *path);
+const char *reply_text(JsonNode *node, const char *path);
+double reply_number(JsonNode *node, const char *path);
+gboolean reply_flag(JsonNode *node, const char *path);
+/* The elements of an array; a NULL path is the node itself. */
+guint reply_length(JsonNode *node, const char *path);
+JsonNode *reply_element(JsonNode *node, const char *path, guint index);
+
+/* A member as "1.5 MiB", in a struct so that it can be an argument: SIZE(node, "bytes"). */
+typedef struct {
+    char text[24];
+} SizeText;
+SizeText reply_size(JsonNode *node, const char *path);
+#define SIZE(node, path) (reply_size(node, path).text)

@@ -1,0 +1,176 @@
+#include <locale.h>
+#include <stdio.h>
+
+#include "build-config.h"
+#include "ctl/doctor.h"
+#include "ctl/measure.h"
+#include "ctl/show.h"
+#include "lab/commands.h"
+#include "util/error.h"
+
+typedef struct {
+    const char *name, *usage, *help;
+    /* One of: a request and how to show its reply; a command of ours; one with its own options. */
+    const char *request;
+    void (*show)(JsonNode *reply);
+    int (*run)(const Invocation *invocation);
+    int (*main)(int argc, char **argv);
+} Command;
+
+static const Command commands[] = {
+    {"status", "", "Is it helping? Launches, bytes, budget and plugins", "status", show_status},
+    {"apps", "", "The apps that it knows, likeliest first", "apps", show_apps},
+    {"explain", "APP [--files]", "Why an app is or is not fetched", "explain", show_explanation},
+    {"measure", "PROGRAM [ARG...]", "Time a launch cold, prefetched and warm", .run = measure_run},
+    {"doctor", "", "Check this machine, and say what to fix", .run = doctor_run},
+    {"plugins", "", "The plugins in use, and why any is off", "plugins", show_plugins},
+    {"compare", "", "How each predictor has done on this machine", "compare", report_print},
+    {"metrics", "", "The status as Prometheus text", "status", show_metrics},
+    {"warm", "APP", "Fetch an app now", "warm", show_warmed},
+    {"pause", "", "Stop fetching; learning goes on", "pause", show_paused},
+    {"resume", "", "Fetch again", "resume", show_paused},
+    {"save", "", "Save the state now", "save", show_saved},
+    {"reload", "", "Read the configuration again", "reload", show_reloaded},
+    {"forget", "APP|--all", "Erase what was learned, from memory and disk", "forget", show_forgotten},
+    {"replay", "TRACE ...", "Compare predictors on a trace", .main = replay_main},
+    {"anonymize", "TRACE ...", "Replace a trace's names with keyed hashes", .main = anonymize_main},
+    {"generate", "...", "Write a synthetic trace", .main = generate_main},
+};
+
+static const char description[] =
+    "An APP is a path, or a name such as gimp. replay, anonymize and generate need no\n"
+    "daemon, and have their own --help.\n\n"
+    "Exit status: 0 on success, 1 on failure, 2 on bad usage, 3 if no daemon answers.\n\n"
+    "Examples:\n"
+    "  preloadctl status\n"
+    "  preloadctl explain firefox\n"
+    "  preloadctl measure -- g++ -c hello.cc\n"
+    "  preloadctl apps --json\n"
+    "  preloadctl replay usage.csv --predictor markov,blend --html report.html\n";
+
+static const Command *find_command(const char *name)
+{
+    for (guint i = 0; name && i < G_N_ELEMENTS(commands); i++) {
+        if (g_str_equal(commands[i].name, name))
+            return &commands[i];
+    }
+    return NULL;
+}
+
+/* Where the command word is: after any options, and the values of those that take one. */
+static int find_command_word(int argc, char **argv)
+{
+    static const char *const with_value[] = {"--socket", "--runs", "--settle", NULL};
+    int i = 1;
+
+    while (i < argc && argv[i][0] == '-')
+        i += g_strv_contains(with_value, argv[i]) ? 2 : 1;
+    return MIN(i, argc);
+}
+
+/* Such a command has no use for --socket, but --json may have come before it. */
+static int run_standalone(const Command *command, int argc, char **argv, int word)
+{
+    g_autoptr(GPtrArray) words = g_ptr_array_new();
+
+    g_ptr_array_add(words, argv[word]);
+    for (int i = 1; i < argc; i++) {
+        if (i > word || g_str_equal(argv[i], "--json") || g_str_equal(argv[i], "--help"))
+            g_ptr_array_add(words, argv[i]);
+    }
+    g_ptr_array_add(words, NULL);
+    return command->main((int)words->len - 1, (char **)words->pdata);
+}
+
+static char *list_commands(void)
+{
+    GString *list = g_string_new("Commands:");
+
+    for (guint i = 0; i < G_N_ELEMENTS(commands); i++) {
+        g_autofree char *form = g_strconcat(commands[i].name, " ", commands[i].usage, NULL);
+        g_string_append_printf(list, "\n  %-26s%s", form, commands[i].help);
+    }
+    return g_string_free(list, FALSE);
+}
+
+static gboolean check_arguments(const Command *command, const Invocation *invocation, GError **error)
+{
+    guint count = g_strv_length(invocation->arguments);
+    gboolean takes_app = g_str_has_prefix(command->usage, "APP") && !invocation->all;
+    gboolean fits = command->run == measure_run ? count > 0 && invocation->runs > 0 && invocation->settle_ms >= 0
+                                                : count == (takes_app ? 1 : 0);
+
+    if (!fits || (invocation->all && !strstr(command->usage, "--all")) ||
+        (invocation->files && !strstr(command->usage, "--files")))
+        return fail(error, "usage: preloadctl %s %s", command->name, command->usage);
+    return TRUE;
+}
+
+static int ask_and_show(const Command *command, const Invocation *invocation)
+{
+    g_autoptr(GError) error = NULL;
+    g_autoptr(JsonNode) reply =
+        invocation->arguments[0]
+            ? client_ask_about(invocation, command->request, invocation->arguments[0],
+                               invocation->files ? "files" : "summary", &error)
+            : client_ask(invocation, (const char *[]){invocation->all ? "forget-all" : command->request, NULL}, &error);
+
+    if (!reply)
+        return client_complain(error);
+    (invocation->json ? print_json : command->show)(reply);
+    return fflush(stdout) == 0 ? EXIT_SUCCESS : EXIT_FAILURE;
+}
+
+static int misuse(const GError *error)
+{
+    client_complain(error);
+    fputs("Try `preloadctl --help`.\n", stderr);
+    return EXIT_USAGE;
+}
+
+int main(int argc, char **argv)
+{
+    setlocale(LC_CTYPE, "");
+    int word = find_command_word(argc, argv);
+    const Command *command = find_command(argv[word]);
+    if (command && command->main)
+        return run_standalone(command, argc, argv, word);
+
+    g_autofree char *socket = NULL;
+    g_auto(GStrv) words = NULL;
+    gboolean version = FALSE;
+    Invocation invocation = {.runs = 3};
+    const GOptionEntry entries[] = {
+        {"socket", 0, 0, G_OPTION_ARG_FILENAME, &socket, "The daemon's socket", "PATH"},
+        {"json", 0, 0, G_OPTION_ARG_NONE, &invocation.json, "Print JSON", NULL},
+        {"all", 0, 0, G_OPTION_ARG_NONE, &invocation.all, "forget: every app", NULL},
+        {"files", 0, 0, G_OPTION_ARG_NONE, &invocation.files, "explain: list the footprint", NULL},
+        {"runs", 0, 0, G_OPTION_ARG_INT, &invocation.runs, "measure: launches of each kind (default 3)", "N"},
+        {"settle", 0, 0, G_OPTION_ARG_INT, &invocation.settle_ms,
+         "measure: for a program that stays open, stop once it has been idle this long", "MS"},
+        {"version", 'v', 0, G_OPTION_ARG_NONE, &version, "Print the version", NULL},
+        {G_OPTION_REMAINING, 0, 0, G_OPTION_ARG_FILENAME_ARRAY, &words, NULL, "COMMAND"},
+        {0},
+    };
+    g_autoptr(GOptionContext) context = g_option_context_new(NULL);
+    g_autofree char *summary = list_commands();
+    g_autoptr(GError) error = NULL;
+
+    g_option_context_set_summary(context, summary);
+    g_option_context_set_description(context, description);
+    g_option_context_add_main_entries(context, entries, NULL);
+    if (!g_option_context_parse(context, &argc, &argv, &error))
+        return misuse(error);
+    if (version)
+        return puts("preloadctl " PRELOAD_VERSION) < 0;
+    if (!command || !words) {
+        fail(&error, "%s%s", words ? "unknown command: " : "no command given", words ? words[0] : "");
+        return misuse(error);
+    }
+
+    invocation.socket = socket;
+    invocation.arguments = words + 1;
+    if (!check_arguments(command, &invocation, &error))
+        return misuse(error);
+    return command->run ? command->run(&invocation) : ask_and_show(command, &invocation);
+}

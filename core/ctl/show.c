@@ -1,0 +1,207 @@
+#include "ctl/show.h"
+
+#include <stdio.h>
+
+#include "ctl/table.h"
+
+#define ROW(table, label, ...) (table_cell(table, "%s", label), table_cell(table, __VA_ARGS__))
+
+static char *format_duration(double seconds)
+{
+    if (seconds < 120)
+        return g_strdup_printf("%.0f s", seconds);
+    if (seconds < 2 * 3600)
+        return g_strdup_printf("%.0f min", seconds / 60);
+    return seconds < 48 * 3600 ? g_strdup_printf("%.0f h", seconds / 3600)
+                               : g_strdup_printf("%.0f days", seconds / 86400);
+}
+
+static void add_launches(Table *table, JsonNode *status)
+{
+    ROW(table, "Launches", "%.0f seen", reply_number(status, "launches.seen"));
+    ROW(table, "", "%.0f ready in time because of preload", reply_number(status, "launches.ready"));
+    ROW(table, "", "%.0f fetched as they started", reply_number(status, "launches.helped"));
+    ROW(table, "", "%.0f cached anyway, %.0f new or missed (an estimate)",
+        reply_number(status, "launches.cached"), reply_number(status, "launches.missed"));
+    ROW(table, "Fetched", "%s, of which %s for starting programs", SIZE(status, "fetch.fetched_bytes"),
+        SIZE(status, "fetch.at_launch_bytes"));
+    ROW(table, "", "ahead: %s used, %s wasted, %s waiting (an estimate)", SIZE(status, "fetch.used_bytes"),
+        SIZE(status, "fetch.wasted_bytes"), SIZE(status, "fetch.waiting_bytes"));
+}
+
+static void add_budget(Table *table, JsonNode *budget)
+{
+    const char *limit = reply_text(budget, "limited_by");
+
+    ROW(table, "Budget", "%s, of which %s is planned", SIZE(budget, "bytes"), SIZE(budget, "planned_bytes"));
+    ROW(table, "", "max(0, %.0f%% of %s total + %.0f%% of %s free)", reply_number(budget, "memtotal"),
+        SIZE(budget, "machine.total_bytes"), reply_number(budget, "memfree"), SIZE(budget, "machine.free_bytes"));
+    ROW(table, "", "+ %.0f%% of (%s cached - %s ours) = %s", reply_number(budget, "memcached"),
+        SIZE(budget, "machine.cached_bytes"), SIZE(budget, "own_bytes"), SIZE(budget, "formula_bytes"));
+    if (g_strcmp0(limit, "available") == 0)
+        ROW(table, "", "lowered to fit the %s available", SIZE(budget, "machine.available_bytes"));
+    else if (g_strcmp0(limit, "cgroup") == 0)
+        ROW(table, "", "lowered to fit the cgroup's limit of %s", SIZE(budget, "cgroup.total_bytes"));
+    else if (g_strcmp0(limit, "backoff") == 0)
+        ROW(table, "", "lowered to %.0f%%: what was fetched was evicted unused", 100 * reply_number(budget, "backoff"));
+}
+
+static void add_plugins(Table *table, JsonNode *status)
+{
+    g_autoptr(GString) active = g_string_new(NULL);
+
+    for (guint i = 0; i < reply_length(status, "plugins"); i++) {
+        JsonNode *plugin = reply_element(status, "plugins", i);
+        gboolean shadow = g_strcmp0(reply_text(plugin, "role"), "shadow") == 0;
+        if (!reply_text(plugin, "cause"))
+            g_string_append_printf(active, "%s%s%s", active->len ? ", " : "", reply_text(plugin, "label"),
+                                   shadow ? " (shadow)" : "");
+    }
+    ROW(table, "Plugins", "%s", active->str);
+    for (guint i = 0; i < reply_length(status, "plugins"); i++) {
+        JsonNode *plugin = reply_element(status, "plugins", i);
+        if (reply_text(plugin, "cause"))
+            ROW(table, "", "%s is %s: %s", reply_text(plugin, "label"), reply_text(plugin, "state"),
+                reply_text(plugin, "cause"));
+    }
+}
+
+void show_status(JsonNode *status)
+{
+    g_autoptr(Table) table = table_new("", "", NULL);
+    g_autofree char *uptime = format_duration(reply_number(status, "uptime_s"));
+
+    printf("%spreload %s%s, pid %.0f, up %s, %.0f cycles\n", BOLD, reply_text(status, "version"), PLAIN,
+           reply_number(status, "pid"), uptime, reply_number(status, "cycles"));
+    if (reply_text(status, "holding"))
+        ROW(table, "Holding", "%s", reply_text(status, "holding"));
+    if (reply_flag(status, "dry_run"))
+        ROW(table, "Dry run", "nothing is fetched");
+    ROW(table, "Apps", "%.0f known, %.0f running, %.0f being learned", reply_number(status, "apps"),
+        reply_number(status, "running"), reply_number(status, "tracing"));
+    add_launches(table, status);
+    add_budget(table, reply_find(status, "budget"));
+    add_plugins(table, status);
+    if (reply_text(status, "config_problem"))
+        ROW(table, "Problem", "the last reload failed: %s", reply_text(status, "config_problem"));
+    if (reply_text(status, "state_problem"))
+        ROW(table, "Problem", "%s", reply_text(status, "state_problem"));
+    table_print(table);
+}
+
+void show_apps(JsonNode *apps)
+{
+    g_autoptr(Table) table = table_new(">PROBABILITY", ">STARTS", ">SIZE", "APP", NULL);
+
+    for (guint i = 0; i < reply_length(apps, NULL); i++) {
+        JsonNode *app = reply_element(apps, NULL, i);
+        if (reply_flag(app, "running"))
+            table_cell(table, "running");
+        else
+            table_cell(table, "%.3g%%", 100 * reply_number(app, "probability"));
+        table_cell(table, "%.0f", reply_number(app, "starts"));
+        table_cell(table, "%s", SIZE(app, "bytes"));
+        table_cell(table, "%s", reply_text(app, "path"));
+    }
+    if (reply_length(apps, NULL) > 0)
+        table_print(table);
+    else
+        puts("No apps are known yet.");
+}
+
+void show_plugins(JsonNode *plugins)
+{
+    g_autoptr(Table) table = table_new("LABEL", "ROLE", "STATE", "ABOUT", NULL);
+
+    for (guint i = 0; i < reply_length(plugins, NULL); i++) {
+        JsonNode *plugin = reply_element(plugins, NULL, i);
+        const char *about = reply_text(plugin, reply_text(plugin, "cause") ? "cause" : "summary");
+        table_cell(table, "%s", reply_text(plugin, "label"));
+        table_cell(table, "%s", reply_text(plugin, "role"));
+        table_cell(table, "%s", reply_text(plugin, "state"));
+        table_cell(table, "%s", about ? about : "");
+    }
+    table_print(table);
+}
+
+static void add_predictor(JsonObject *object, const char *label, JsonNode *predictor, gpointer table)
+{
+    ROW(table, label, "%.3g%% to start within a cycle%s", 100 * reply_number(predictor, "probability"),
+        reply_flag(predictor, "shadow") ? " (shadow)" : "");
+    for (guint i = 0; i < reply_length(predictor, "reasons"); i++)
+        ROW(table, "", "- %s", reply_text(reply_element(predictor, "reasons", i), NULL));
+}
+
+static void show_files(JsonNode *app)
+{
+    g_autoptr(Table) table = table_new(">SIZE", ">CONFIDENCE", "FILE", NULL);
+
+    for (guint i = 0; i < reply_length(app, "files"); i++) {
+        JsonNode *file = reply_element(app, "files", i);
+        table_cell(table, "%s", reply_number(file, "bytes") > 0 ? SIZE(file, "bytes") : "name");
+        table_cell(table, "%.2f", reply_number(file, "confidence"));
+        table_cell(table, "%s", reply_text(file, "path"));
+    }
+    putchar('\n');
+    table_print(table);
+}
+
+void show_explanation(JsonNode *app)
+{
+    g_autoptr(Table) table = table_new("", "", NULL);
+
+    if (!reply_flag(app, "tracked")) {
+        printf("%s is not tracked: %s.\n", reply_text(app, "path"), reply_text(app, "reason"));
+        return;
+    }
+    printf("%s%s%s\n", BOLD, reply_text(app, "path"), PLAIN);
+    if (reply_text(app, "reason"))
+        ROW(table, "Not fetched", "%s", reply_text(app, "reason"));
+    if (reply_flag(app, "always"))
+        ROW(table, "Kept warm", "apps.always names it");
+    ROW(table, "Starts", "%.0f%s", reply_number(app, "starts"), reply_flag(app, "running") ? ", running now" : "");
+    ROW(table, "Footprint", "%s in %.0f files, and %.0f other names", SIZE(app, "bytes"),
+        reply_number(app, "footprint.files"), reply_number(app, "footprint.names"));
+    ROW(table, "", "learned from the %s of %.0f launches%s", reply_text(app, "footprint.learned_from"),
+        reply_number(app, "footprint.launches"), reply_flag(app, "footprint.stale") ? "; files have changed since" : "");
+    ROW(table, "Resident", "%s", SIZE(app, "resident_bytes"));
+    if (reply_number(app, "unknown_bytes") > 0)
+        ROW(table, "", "and of %s more, the kernel only tells the files' owner", SIZE(app, "unknown_bytes"));
+    if (reply_find(app, "predictors"))
+        json_object_foreach_member(json_node_get_object(reply_find(app, "predictors")), add_predictor, table);
+    table_print(table);
+    if (reply_find(app, "files"))
+        show_files(app);
+}
+
+void show_warmed(JsonNode *reply)
+{
+    if (reply_flag(reply, "dry_run"))
+        printf("Nothing was fetched for %s: this is a dry run.\n", reply_text(reply, "path"));
+    else
+        printf("%s is warm: %s in %.0f files, for which %s was read.\n", reply_text(reply, "path"),
+               SIZE(reply, "bytes"), reply_number(reply, "files"), SIZE(reply, "fetched_bytes"));
+}
+
+void show_saved(JsonNode *reply)
+{
+    printf("Saved %s.\n", reply_text(reply, "saved"));
+}
+
+void show_reloaded(JsonNode *reply)
+{
+    puts("Reloaded the configuration.");
+}
+
+void show_paused(JsonNode *reply)
+{
+    puts(reply_flag(reply, "paused") ? "Fetching is paused. Learning goes on." : "Fetching is resumed.");
+}
+
+void show_forgotten(JsonNode *reply)
+{
+    if (reply_text(reply, "path"))
+        printf("Forgot %s.\n", reply_text(reply, "path"));
+    else
+        printf("Forgot everything, %.0f apps in all.\n", reply_number(reply, "forgotten"));
+}

@@ -1,0 +1,293 @@
+#include "daemon/daemon.h"
+
+#include <math.h>
+#include <stdlib.h>
+#include <unistd.h>
+
+#include "build-config.h"
+#include "control/commands.h"
+#include "daemon/process.h"
+#include "machine/memory.h"
+#include "state/snapshot.h"
+#include "util/error.h"
+#include "util/log.h"
+
+#define SCORES_SECTION "core:scores"
+/* After a failed save, the next try comes this many cycles later at most. */
+#define RETRY_CYCLES 3
+
+void daemon_tick(void *data)
+{
+    Daemon *daemon = data;
+    /* CLOCK_MONOTONIC stands still in suspend, and nobody can set it. */
+    gint64 elapsed_us = g_get_monotonic_time() - daemon->first_monotonic_us;
+
+    daemon->pipeline->clock = (Clock){
+        .model_s = (round(daemon->first_model_s * 1e6) + (double)elapsed_us) / 1e6,
+        .wall_s = (double)g_get_real_time() / 1e6,
+    };
+}
+
+/* ---- Saving ---- */
+
+void daemon_save(Daemon *daemon, SavedFunc done, void *data)
+{
+    GHashTable *sections = snapshot_take(daemon->pipeline);
+
+    g_hash_table_insert(sections, g_strdup(SCORES_SECTION), scorer_save(daemon->scorer));
+    daemon->saved_changes = daemon->pipeline->changes;
+    daemon->saved_s = daemon->pipeline->clock.model_s;
+    store_save(daemon->store, sections, done, data);
+}
+
+static void save_if_due(Daemon *daemon)
+{
+    const Config *config = daemon->config;
+    double since_s = daemon->pipeline->clock.model_s - daemon->saved_s;
+    gboolean changed = daemon->pipeline->changes != daemon->saved_changes;
+
+    if (store_will_retry(daemon->store) ? since_s >= RETRY_CYCLES * config->cycle_s
+                                        : changed && config->autosave_s > 0 && since_s >= config->autosave_s)
+        daemon_save(daemon, NULL, NULL);
+}
+
+void daemon_forget(Daemon *daemon, App *app, SavedFunc done, void *data)
+{
+    if (app) {
+        pipeline_forget_app(daemon->pipeline, app);
+    } else {
+        tracker_finish(daemon->scanners->tracker);
+        pipeline_forget_all(daemon->pipeline);
+        tracker_forget_names(daemon->scanners->tracker);
+    }
+    store_erase_copies(daemon->store);
+    daemon_save(daemon, done, data);
+}
+
+/* ---- The cycle ---- */
+
+const char *daemon_holding(const Daemon *daemon)
+{
+    if (daemon->dispatcher->paused)
+        return "paused by preloadctl";
+    if (!daemon->config->dopredict)
+        return "system.dopredict is off";
+    return daemon->hold ? daemon->hold : daemon->dispatcher->disk_hold;
+}
+
+void daemon_pause(Daemon *daemon, gboolean paused)
+{
+    if (paused != daemon->dispatcher->paused)
+        log_notice("fetching is %s", paused ? "paused" : "resumed");
+    daemon->dispatcher->paused = paused;
+    if (paused)
+        dispatcher_hold(daemon->dispatcher);
+}
+
+static void look_at_machine(Daemon *daemon)
+{
+    const Config *config = daemon->config;
+    Dispatcher *dispatcher = daemon->dispatcher;
+    BudgetInput input = {
+        .machine = memory_read_machine(config->proc_root),
+        .own_bytes = dispatcher->ledger.waiting_bytes,
+        .backoff = budget_next_backoff(&dispatcher->budget,
+                                       dispatcher->ledger.wasted_bytes - daemon->wasted_bytes),
+    };
+
+    input.cgroup = memory_read_cgroup(config->proc_root, config->sys_root, input.machine.total_bytes);
+    dispatcher->budget = budget_compute(config, &input);
+    daemon->wasted_bytes = dispatcher->ledger.wasted_bytes;
+
+    g_autofree char *before = daemon->hold;
+    daemon->hold = input.machine.total_bytes
+                       ? load_check(&daemon->load, config, daemon->pipeline->clock.model_s)
+                       : g_strdup_printf("%s/meminfo cannot be read", config->proc_root);
+    if (daemon->hold && !before)
+        log_info("holding back: %s", daemon->hold);
+    else if (before && !daemon->hold)
+        log_info("speculating again");
+}
+
+static gboolean run_cycle(gpointer data)
+{
+    Daemon *daemon = data;
+    Dispatcher *dispatcher = daemon->dispatcher;
+
+    daemon_tick(daemon);
+    look_at_machine(daemon);
+    scanners_scan(daemon->scanners);
+    pipeline_cycle(daemon->pipeline);
+    pipeline_predict(daemon->pipeline);
+    if (daemon->hold || dispatcher->paused || !daemon->config->dopredict)
+        dispatcher_hold(dispatcher);
+    else
+        dispatcher_speculate(dispatcher, daemon->load.reclaims);
+    scorer_cycle(daemon->scorer, dispatcher->budget.bytes);
+    if (daemon->recorder)
+        recorder_cycle(daemon->recorder, dispatcher->budget.bytes);
+    save_if_due(daemon);
+    return G_SOURCE_CONTINUE;
+}
+
+/* ---- Configuration ---- */
+
+Config *daemon_read_config(const Options *options, Loader *loader, char **path, GError **error)
+{
+    *path = options->config_file ? g_strdup(options->config_file) : config_find(options->config_directory);
+    if (*path && !**path)
+        g_clear_pointer(path, g_free);
+    return config_load(*path, options->config_file ? 0 : CONFIG_CHECK_TRUST, loader, error);
+}
+
+/* Makes `config` the one that everything runs by, or else changes nothing. */
+static gboolean apply_config(Daemon *daemon, const Config *config, GError **error)
+{
+    Instance *old = daemon->dispatcher->fetcher;
+    /* Old jobs may still be using a fetcher after it is replaced, so it gets no clock or catalog. */
+    g_autoptr(Instance) fetcher = old && instance_is_current(old, config, config->fetcher)
+                                      ? instance_ref(old)
+                                      : instance_new(config, config->fetcher, &(InstanceContext){0}, error);
+    if (!fetcher)
+        return FALSE;
+    g_autoptr(GPtrArray) scanners = scanners_prepare(daemon->scanners, config, error);
+    if (!scanners || !pipeline_configure(daemon->pipeline, config, error))
+        return FALSE;
+
+    instance_rebind(fetcher, config, config->fetcher);
+    dispatcher_set_fetcher(daemon->dispatcher, fetcher);
+    scanners_commit(daemon->scanners, g_steal_pointer(&scanners));
+    if (!daemon->cycle_source || config->cycle_s != daemon->config->cycle_s) {
+        g_clear_handle_id(&daemon->cycle_source, g_source_remove);
+        daemon->cycle_source = g_timeout_add((guint)(config->cycle_s * 1000), run_cycle, daemon);
+    }
+    return TRUE;
+}
+
+gboolean daemon_reload(Daemon *daemon, GError **error)
+{
+    g_autoptr(GError) problem = NULL;
+    g_autofree char *path = NULL;
+
+    process_notify("RELOADING=1");
+    if (!log_open(daemon->options->log_file, &problem))
+        log_error("%s", problem->message);
+    g_clear_error(&problem);
+    g_clear_pointer(&daemon->config_problem, g_free);
+
+    g_autoptr(Config) config = daemon_read_config(daemon->options, daemon->loader, &path, &problem);
+    gboolean applied = config && apply_config(daemon, config, &problem);
+    process_notify("READY=1");
+    if (!applied) {
+        daemon->config_problem = g_strndup(problem->message, strcspn(problem->message, "\n"));
+        log_error("reload failed, so the old configuration stays: %s", daemon->config_problem);
+        g_propagate_error(error, g_steal_pointer(&problem));
+        return FALSE;
+    }
+    config_free(daemon->config);
+    daemon->config = g_steal_pointer(&config);
+    g_free(daemon->config_path);
+    daemon->config_path = g_steal_pointer(&path);
+    log_notice("reloaded the configuration");
+    return TRUE;
+}
+
+/* ---- Starting and stopping ---- */
+
+static gboolean listen_for_control(Daemon *daemon, GError **error)
+{
+    g_autoptr(GError) problem = NULL;
+
+    if (!*daemon->options->socket)
+        return TRUE;
+    daemon->server = server_new(daemon->options->socket, commands_handle, daemon, &problem);
+    if (daemon->server)
+        return TRUE;
+    /* preload 0.6.4 had no socket, so its command lines must not come to depend on one. */
+    if (daemon->options->socket_named)
+        return fail(error, "%s", problem->message);
+    log_warning("going on without preloadctl: %s", problem->message);
+    return TRUE;
+}
+
+static void load_state(Daemon *daemon)
+{
+    daemon->pipeline = pipeline_new(daemon->config);
+    daemon->pipeline->clock.wall_s = (double)g_get_real_time() / 1e6;
+    store_load(daemon->store, daemon->pipeline);
+    daemon->first_model_s = daemon->saved_s = daemon->pipeline->clock.model_s;
+    daemon->first_monotonic_us = g_get_monotonic_time();
+}
+
+static void start_scoring(Daemon *daemon)
+{
+    const Section *scores = g_hash_table_lookup(daemon->pipeline->sections, SCORES_SECTION);
+
+    daemon->scorer = scorer_new(daemon->pipeline);
+    if (scores)
+        scorer_load(daemon->scorer, scores);
+    g_hash_table_remove(daemon->pipeline->sections, SCORES_SECTION);
+}
+
+gboolean daemon_start(Daemon *daemon, GError **error)
+{
+    const Options *options = daemon->options;
+
+    if (!(daemon->store = store_open(options->state_file, error)) ||
+        !listen_for_control(daemon, error) || !(daemon->engine = engine_new(error)))
+        return FALSE;
+    process_lower_priority(options->nice);
+
+    load_state(daemon);
+    daemon->filesystems = filesystems_new(daemon->config->proc_root);
+    daemon->dispatcher = dispatcher_new(daemon->pipeline, daemon->engine, daemon->filesystems,
+                                        options->dry_run, error);
+    if (!daemon->dispatcher)
+        return FALSE;
+    daemon->scanners = scanners_new(daemon->pipeline, daemon->filesystems, daemon_tick, daemon);
+    if (!apply_config(daemon, daemon->config, error))
+        return FALSE;
+    if (options->record_file &&
+        !(daemon->recorder = recorder_new(daemon->pipeline, options->record_file, daemon->config->record_bytes, error)))
+        return FALSE;
+    start_scoring(daemon);
+
+    log_notice("preload " PRELOAD_VERSION " started as pid %d, knowing %u apps", getpid(),
+               catalog_app_count(daemon->pipeline->catalog));
+    run_cycle(daemon);
+    return TRUE;
+}
+
+gboolean daemon_stop(Daemon *daemon)
+{
+    gboolean saved = TRUE;
+
+    g_clear_handle_id(&daemon->cycle_source, g_source_remove);
+    if (daemon->scorer) {
+        daemon_tick(daemon);
+        tracker_finish(daemon->scanners->tracker);
+        daemon_save(daemon, NULL, NULL);
+        store_flush(daemon->store);
+        saved = !store_will_retry(daemon->store);
+    }
+
+    gboolean idle = !daemon->dispatcher || engine_stop(daemon->engine);
+    g_clear_pointer(&daemon->recorder, recorder_free);
+    g_clear_pointer(&daemon->store, store_free);
+    g_clear_pointer(&daemon->server, server_free);
+    g_clear_pointer(&daemon->scanners, scanners_free);
+    if (!idle) {
+        log_warning("exiting with a read that hangs");
+        _exit(saved ? EXIT_SUCCESS : EXIT_FAILURE);
+    }
+    g_clear_pointer(&daemon->engine, engine_free);
+    g_clear_pointer(&daemon->dispatcher, dispatcher_free);
+    g_clear_pointer(&daemon->scorer, scorer_free);
+    g_clear_pointer(&daemon->pipeline, pipeline_free);
+    g_clear_pointer(&daemon->filesystems, filesystems_free);
+    g_clear_pointer(&daemon->config, config_free);
+    g_free(daemon->config_path);
+    g_free(daemon->config_problem);
+    g_free(daemon->hold);
+    return saved;
+}

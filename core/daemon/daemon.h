@@ -1,0 +1,59 @@
+/* The running daemon: the pipeline with live scanners and a real fetcher (thesis Algorithm 4.1). */
+#pragma once
+
+#include "control/server.h"
+#include "daemon/options.h"
+#include "fetch/dispatch.h"
+#include "lab/scorer.h"
+#include "machine/load.h"
+#include "scan/scanners.h"
+#include "state/store.h"
+#include "trace/recorder.h"
+
+typedef struct {
+    const Options *options;
+    Loader *loader;
+    Config *config;
+    char *config_path;    /* NULL if there is no file */
+    char *config_problem; /* why the last reload failed, or NULL */
+
+    Pipeline *pipeline;
+    Store *store;
+    Filesystems *filesystems;
+    Scanners *scanners;
+    Engine *engine;
+    Dispatcher *dispatcher;
+    Scorer *scorer;
+    Recorder *recorder; /* may be NULL */
+    Server *server;     /* may be NULL */
+
+    double first_model_s;
+    gint64 first_monotonic_us;
+    Load load;
+    char *hold; /* the machine's reason to hold speculation back, or NULL */
+    guint64 wasted_bytes; /* by the last cycle */
+    guint64 saved_changes;
+    double saved_s;
+    guint cycle_source;
+} Daemon;
+
+/* Reads the file that the options name or imply. `path` receives which, or NULL. */
+Config *daemon_read_config(const Options *options, Loader *loader, char **path, GError **error);
+
+/* Brings everything up and runs the first cycle. Call daemon_stop() whatever the result. */
+gboolean daemon_start(Daemon *daemon, GError **error);
+/* Saves and frees. FALSE if the state could not be saved. */
+gboolean daemon_stop(Daemon *daemon);
+
+/* Sets the pipeline's clock to the present. */
+void daemon_tick(void *daemon);
+
+/* On failure the old configuration stays. */
+gboolean daemon_reload(Daemon *daemon, GError **error);
+void daemon_save(Daemon *daemon, SavedFunc done, void *data);
+/* Erases an app, or all if it is NULL, from memory and then from disk. */
+void daemon_forget(Daemon *daemon, App *app, SavedFunc done, void *data);
+void daemon_pause(Daemon *daemon, gboolean paused);
+
+/* Why it is not speculating, or NULL. */
+const char *daemon_holding(const Daemon *daemon);

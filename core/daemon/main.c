@@ -1,0 +1,141 @@
+#include <glib-unix.h>
+#include <locale.h>
+#include <malloc.h>
+#include <signal.h>
+#include <stdio.h>
+#include <sys/signalfd.h>
+#include <unistd.h>
+
+#include "build-config.h"
+#include "control/commands.h"
+#include "daemon/process.h"
+#include "util/log.h"
+#include "util/text.h"
+
+#define EXIT_USAGE 2
+
+typedef struct {
+    Daemon daemon;
+    GMainLoop *loop;
+} Service;
+
+static int complain(const GError *error, int status)
+{
+    g_autofree char *text = text_inert_lines(error->message);
+
+    fprintf(stderr, "preload: %s\n", text);
+    return status;
+}
+
+static void dump(Daemon *daemon)
+{
+    g_autoptr(GString) out = g_string_new("status:\n");
+    g_autofree char *config = config_to_yaml(daemon->config);
+
+    describe_status(out, daemon, 0);
+    g_string_append(out, "\napps:\n");
+    describe_apps(out, daemon, 0);
+    g_string_replace(out, "}, {", "},\n{", 0);
+    g_string_append_printf(out, "\nconfiguration:\n%s", config);
+    log_dump(out->str);
+}
+
+static gboolean on_signal(int fd, GIOCondition condition, gpointer data)
+{
+    Service *service = data;
+    struct signalfd_siginfo signal;
+
+    if (read(fd, &signal, sizeof signal) != sizeof signal)
+        return G_SOURCE_CONTINUE;
+    daemon_tick(&service->daemon);
+    if (signal.ssi_signo == SIGHUP) {
+        daemon_reload(&service->daemon, NULL);
+    } else if (signal.ssi_signo == SIGUSR1) {
+        dump(&service->daemon);
+    } else if (signal.ssi_signo == SIGUSR2) {
+        daemon_save(&service->daemon, NULL, NULL);
+    } else {
+        log_notice("exiting on signal %u (%s)", signal.ssi_signo, g_strsignal((int)signal.ssi_signo));
+        g_main_loop_quit(service->loop);
+    }
+    return G_SOURCE_CONTINUE;
+}
+
+/* GLib's own signal sources leave out SIGQUIT. Threads inherit the mask, so this comes first. */
+static int take_signals(void)
+{
+    static const int taken[] = {SIGHUP, SIGUSR1, SIGUSR2, SIGINT, SIGQUIT, SIGTERM};
+    sigset_t set;
+
+    sigemptyset(&set);
+    for (guint i = 0; i < G_N_ELEMENTS(taken); i++)
+        sigaddset(&set, taken[i]);
+    sigprocmask(SIG_BLOCK, &set, NULL);
+    signal(SIGPIPE, SIG_IGN);
+    signal(SIGXFSZ, SIG_IGN);
+    return signalfd(-1, &set, SFD_CLOEXEC | SFD_NONBLOCK);
+}
+
+static int serve(Service *service)
+{
+    const Options *options = service->daemon.options;
+    g_autoptr(GError) error = NULL;
+    int signals = take_signals();
+    int parent = options->foreground ? -1 : process_detach(&error);
+
+    /* Each arena reserves 64 MiB, and workers allocate little. */
+    mallopt(M_ARENA_MAX, 2);
+    process_drop_capabilities(options);
+    if (error || !log_open(options->log_file, &error) || !daemon_start(&service->daemon, &error)) {
+        daemon_stop(&service->daemon);
+        return complain(error, EXIT_FAILURE);
+    }
+
+    g_autoptr(GMainLoop) loop = service->loop = g_main_loop_new(NULL, FALSE);
+    guint watchdog = process_start_watchdog();
+    guint source = g_unix_fd_add_full(G_PRIORITY_HIGH, signals, G_IO_IN, on_signal, service, NULL);
+    process_ready(parent);
+    g_main_loop_run(loop);
+    process_notify("STOPPING=1");
+    g_source_remove(source);
+    g_clear_handle_id(&watchdog, g_source_remove);
+    return daemon_stop(&service->daemon) ? EXIT_SUCCESS : EXIT_FAILURE;
+}
+
+static int print_and_free(char *text)
+{
+    gboolean printed = fputs(text, stdout) >= 0 && fflush(stdout) == 0;
+
+    g_free(text);
+    return printed ? EXIT_SUCCESS : EXIT_FAILURE;
+}
+
+int main(int argc, char **argv)
+{
+    g_auto(Options) options = {0};
+    g_autoptr(GError) error = NULL;
+
+    setlocale(LC_CTYPE, "");
+    if (!options_parse(&options, argc, argv, &error))
+        return complain(error, EXIT_USAGE);
+    log_set_level(options.verbosity);
+    if (options.show_version)
+        return print_and_free(g_strdup("preload " PRELOAD_VERSION "\n"));
+
+    g_autoptr(Loader) loader = loader_new(options.plugin_directories);
+    if (options.print_schema || options.print_reference)
+        return print_and_free(options.print_schema ? config_schema(loader) : config_reference(loader));
+
+    g_autofree char *path = NULL;
+    g_autoptr(Config) config = daemon_read_config(&options, loader, &path, &error);
+    if (!config)
+        return complain(error, EXIT_FAILURE);
+    if (options.check_config)
+        return print_and_free(config_to_yaml(config));
+
+    Service service = {.daemon = {.options = &options,
+                                  .loader = loader,
+                                  .config = g_steal_pointer(&config),
+                                  .config_path = g_steal_pointer(&path)}};
+    return serve(&service);
+}

@@ -1,0 +1,1 @@
+daemon_sources += files('daemon.c', 'main.c', 'options.c', 'process.c')

@@ -1,0 +1,20 @@
+/* The daemon as a Unix process: detaching, privileges, and the service manager. */
+#pragma once
+
+#include "daemon/options.h"
+
+/* Forks. The parent exits once the child has called process_ready() or ended, with a status to
+ * match, so that errors at start reach whoever ran the command. Returns a descriptor for
+ * process_ready(), or -1. Call before any thread exists. */
+int process_detach(GError **error);
+
+/* Tells the parent, if `parent` is not -1, and the service manager. */
+void process_ready(int parent);
+void process_notify(const char *state);
+/* The id of a source that feeds the service manager's watchdog, or 0 if there is none. */
+guint process_start_watchdog(void);
+
+/* Gives up the capabilities that no plugin needs. Call before any thread exists. */
+void process_drop_capabilities(const Options *options);
+
+void process_lower_priority(int adjustment);

@@ -1,0 +1,204 @@
+#include "scan/scanners.h"
+
+#include <math.h>
+#include <unistd.h>
+
+#include "procfs.h"
+
+#define EACH_SCANNER(scanners, method, ...)                                                        \
+    for (guint i = 0; i < (scanners)->instances->len; i++)                                         \
+    (void)INSTANCE_CALL((Instance *)(scanners)->instances->pdata[i], scanner, method, ##__VA_ARGS__)
+
+/* ---- What the tracker asks ---- */
+
+static gboolean inspect(void *data, pid_t pid, ProcessInfo *info)
+{
+    const Scanners *scanners = data;
+    g_autofree char *directory = g_strdup_printf("%s/%d", scanners->pipeline->config->proc_root, pid);
+    ProcStat status;
+
+    if (!procfs_read_stat(directory, &status) || status.ended)
+        return FALSE;
+    *info = (ProcessInfo){status.parent, scanners->watching_opens ? MAX(getpgid(pid), 0) : 0};
+    return TRUE;
+}
+
+static void trace(void *data, pid_t pid, gboolean on)
+{
+    EACH_SCANNER((Scanners *)data, trace, pid, on);
+}
+
+static void sample(void *data, pid_t pid)
+{
+    EACH_SCANNER((Scanners *)data, sample, pid);
+}
+
+static gboolean accepts_file(void *data, const char *path)
+{
+    const Scanners *scanners = data;
+
+    return filesystems_accept(scanners->filesystems, scanners->pipeline->config, path) != NULL;
+}
+
+/* ---- What scanners ask ---- */
+
+static void take_report(void *data, const Instance *from, const struct preload_report *report)
+{
+    const Scanners *scanners = data;
+
+    /* An instance that is still being prepared may yet be thrown away. */
+    if (g_ptr_array_find(scanners->instances, from, NULL))
+        tracker_report(scanners->tracker, report, from->abilities);
+}
+
+static gboolean is_traced(void *data, pid_t pid)
+{
+    return tracker_is_traced(((Scanners *)data)->tracker, pid);
+}
+
+static gboolean accepts_app(void *data, const char *path)
+{
+    return tracker_accepts_app(((Scanners *)data)->tracker, path);
+}
+
+static void before_ready(void *data)
+{
+    const Scanners *scanners = data;
+
+    scanners->tick(scanners->data);
+}
+
+static void after_ready(void *data)
+{
+    const Scanners *scanners = data;
+    double wait_s = tracker_poll(scanners->tracker) - scanners->pipeline->clock.model_s;
+
+    g_source_set_ready_time(scanners->timer,
+                            isinf(wait_s) ? -1 : g_get_monotonic_time() + (gint64)ceil(wait_s * 1e6));
+}
+
+static gboolean on_timer(GSource *source, GSourceFunc callback, gpointer scanners)
+{
+    before_ready(scanners);
+    after_ready(scanners);
+    return G_SOURCE_CONTINUE;
+}
+
+/* ---- Life ---- */
+
+Scanners *scanners_new(Pipeline *pipeline, const Filesystems *filesystems, void (*tick)(void *data),
+                       void *data)
+{
+    static const GSourceFuncs timer_funcs = {.dispatch = on_timer};
+    Scanners *scanners = g_new(Scanners, 1);
+    TrackerWorld world = {inspect, trace, sample, accepts_file, scanners};
+
+    *scanners = (Scanners){
+        .pipeline = pipeline,
+        .filesystems = filesystems,
+        .tracker = tracker_new(pipeline, &world),
+        .instances = g_ptr_array_new(),
+        .sink = {take_report, is_traced, accepts_app, accepts_file, before_ready, after_ready, scanners},
+        .tick = tick,
+        .data = data,
+        .timer = g_source_new((GSourceFuncs *)&timer_funcs, sizeof(GSource)),
+    };
+    g_source_set_callback(scanners->timer, NULL, scanners, NULL);
+    g_source_attach(scanners->timer, NULL);
+    return scanners;
+}
+
+void scanners_free(Scanners *scanners)
+{
+    g_source_destroy(scanners->timer);
+    g_source_unref(scanners->timer);
+    g_ptr_array_unref(scanners->instances);
+    tracker_free(scanners->tracker);
+    g_free(scanners->rules);
+    g_free(scanners);
+}
+
+/* The settings by which a scanner may have passed a process over for good. */
+static char *describe_rules(const Config *config)
+{
+    g_autofree char *apps = g_strjoinv("\n", config->exeprefix);
+    g_autofree char *files = g_strjoinv("\n", config->mapprefix);
+    g_autofree char *never = g_strjoinv("\n", config->never);
+
+    return g_strdup_printf("%s\t%s\t%s\t%d\t%" G_GUINT64_FORMAT, apps, files, never,
+                           config->remote_fs, config->minsize_bytes);
+}
+
+GPtrArray *scanners_prepare(Scanners *scanners, const Config *config, GError **error)
+{
+    g_autoptr(GPtrArray) next = g_ptr_array_new_with_free_func((GDestroyNotify)instance_unref);
+    g_autofree char *rules = describe_rules(config);
+    gboolean same_rules = g_strcmp0(rules, scanners->rules) == 0;
+    InstanceContext context = {.clock = &scanners->pipeline->clock, .scan = &scanners->sink};
+
+    for (guint i = 0; config->doscan && i < config->scanners->len; i++) {
+        Instance *instance = NULL;
+        for (guint j = 0; same_rules && !instance && j < scanners->instances->len; j++) {
+            if (instance_is_current(scanners->instances->pdata[j], config, config->scanners->pdata[i]))
+                instance = instance_ref(scanners->instances->pdata[j]);
+        }
+        instance = instance ? instance : instance_new(config, config->scanners->pdata[i], &context, error);
+        if (!instance)
+            return NULL;
+        g_ptr_array_add(next, instance);
+    }
+    return g_steal_pointer(&next);
+}
+
+/* Scanners and predictors can be disabled at any time. */
+static void refresh(Scanners *scanners, gboolean changed)
+{
+    gboolean wanted = pipeline_wants_uses(scanners->pipeline);
+    guint abilities = 0;
+
+    for (guint i = 0; i < scanners->instances->len; i++) {
+        const Instance *instance = scanners->instances->pdata[i];
+        abilities |= instance_is_on(instance) ? instance->abilities : 0;
+    }
+    tracker_set_abilities(scanners->tracker, abilities);
+    if (wanted == scanners->watching_opens && !(changed && wanted))
+        return;
+    scanners->watching_opens = wanted;
+    /* One is enough: a second would report every open again. */
+    gboolean on = wanted;
+    for (guint i = 0; i < scanners->instances->len; i++) {
+        if (INSTANCE_CALL((Instance *)scanners->instances->pdata[i], scanner, watch_opens, on))
+            on = FALSE;
+    }
+}
+
+void scanners_commit(Scanners *scanners, GPtrArray *prepared)
+{
+    const Config *config = scanners->pipeline->config;
+    gboolean lost_one = FALSE;
+
+    for (guint i = 0; i < scanners->instances->len; i++) {
+        const Instance *old = scanners->instances->pdata[i];
+        lost_one |= old->created && !g_ptr_array_find(prepared, old, NULL);
+    }
+    if (lost_one)
+        tracker_start_over(scanners->tracker);
+    g_ptr_array_unref(scanners->instances);
+    scanners->instances = prepared;
+    for (guint i = 0; i < prepared->len; i++)
+        instance_rebind(prepared->pdata[i], config, config->scanners->pdata[i]);
+    g_free(scanners->rules);
+    scanners->rules = describe_rules(config);
+    refresh(scanners, TRUE);
+}
+
+void scanners_scan(Scanners *scanners)
+{
+    if (!scanners->pipeline->config->doscan)
+        return;
+    refresh(scanners, FALSE);
+    EACH_SCANNER(scanners, scan);
+    tracker_cycle(scanners->tracker);
+    after_ready(scanners);
+    tracker_preview(scanners->tracker);
+}

@@ -1,0 +1,33 @@
+/* The live end of the pipeline: scanner instances, feeding the tracker from the main loop. */
+#pragma once
+
+#include "machine/filesystems.h"
+#include "scan/tracker.h"
+
+typedef struct {
+    Pipeline *pipeline;
+    const Filesystems *filesystems;
+    Tracker *tracker;
+    GPtrArray *instances;
+
+    /* Private. */
+    ScanSink sink;
+    void (*tick)(void *data);
+    void *data;
+    GSource *timer;
+    char *rules;
+    gboolean watching_opens;
+} Scanners;
+
+/* `tick` must bring the pipeline's clock up to date. */
+Scanners *scanners_new(Pipeline *pipeline, const Filesystems *filesystems, void (*tick)(void *data),
+                       void *data);
+void scanners_free(Scanners *scanners);
+
+/* Changing the configuration takes two steps, so that it can fail without effect. The array holds
+ * the instances for `config`; commit it once pipeline->config is `config`, or else unref it. */
+GPtrArray *scanners_prepare(Scanners *scanners, const Config *config, GError **error);
+void scanners_commit(Scanners *scanners, GPtrArray *prepared);
+
+/* The cycle's scan. */
+void scanners_scan(Scanners *scanners);

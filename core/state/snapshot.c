@@ -1,0 +1,267 @@
+#include "state/snapshot.h"
+
+#include <limits.h>
+#include <math.h>
+#include <string.h>
+
+#define CATALOG_SECTION "core:catalog"
+/* Confidences are saved as whole numbers of this many parts, to which they are already rounded. */
+#define PARTS 10000
+/* Ids index arrays, so a file cannot be allowed to ask for any. */
+#define MAX_APP_ID (1 << 18)
+#define MAX_FILE_ID (1 << 22)
+#define MAX_TIME_S 1e12
+
+enum { ENTRY_FIELDS = 6, RANGE_FIELDS = 4 };
+#define RANGES_PER_RECORD ((PRELOAD_RECORD_MAX_VALUES - ENTRY_FIELDS) / RANGE_FIELDS)
+
+#define ADD(section, tag, ...)                                                                     \
+    do {                                                                                           \
+        const struct preload_value fields[] = {__VA_ARGS__};                                       \
+        section_add(section, tag, fields, G_N_ELEMENTS(fields));                                   \
+    } while (0)
+
+static struct preload_value parts(float confidence)
+{
+    return VALUE_NUMBER(lrintf(confidence * PARTS));
+}
+
+/* A file with many ranges takes several records. */
+static void save_entry(Section *section, const App *app, const Entry *entry)
+{
+    struct preload_value values[PRELOAD_RECORD_MAX_VALUES];
+    guint next = 0;
+
+    values[0] = VALUE_APP(app->id);
+    values[1] = VALUE_FILE(entry->file);
+    values[2] = VALUE_NUMBER(entry->uid);
+    values[3] = parts(entry->confidence);
+    values[4] = VALUE_NUMBER(entry->order);
+    values[5] = VALUE_NUMBER(entry->flags);
+    do {
+        size_t count = ENTRY_FIELDS;
+        for (guint end = MIN(next + RANGES_PER_RECORD, entry->range_count); next < end; next++) {
+            const Range *range = &entry_ranges(&app->footprint, entry)[next];
+            values[count++] = VALUE_NUMBER(range->first_page);
+            values[count++] = VALUE_NUMBER(range->end_page - range->first_page);
+            values[count++] = parts(range->confidence);
+            values[count++] = VALUE_NUMBER(range->order);
+        }
+        section_add(section, "needs", values, count);
+    } while (next < entry->range_count);
+}
+
+static void save_app(Section *section, const App *app)
+{
+    const Footprint *footprint = &app->footprint;
+
+    ADD(section, "app", VALUE_APP(app->id), VALUE_TEXT(app->name), VALUE_NUMBER(app->starts),
+        VALUE_NUMBER(app->weight), VALUE_NUMBER(app->last_start_s),
+        VALUE_NUMBER(footprint->launches), VALUE_NUMBER(footprint->sight),
+        VALUE_NUMBER(footprint->learned_wall_s), VALUE_NUMBER(footprint->settled),
+        VALUE_NUMBER(footprint->stale), VALUE_NUMBER(footprint->relearn_streak));
+    for (guint i = 0; i < app->users->len; i++)
+        ADD(section, "user", VALUE_APP(app->id), VALUE_NUMBER(g_array_index(app->users, uid_t, i)));
+    for (guint i = 0; i < footprint->entries->len; i++)
+        save_entry(section, app, &g_array_index(footprint->entries, Entry, i));
+}
+
+GHashTable *snapshot_take(Pipeline *pipeline)
+{
+    GHashTable *sections = pipeline_save_sections(pipeline);
+    Section *section = section_new(CATALOG_SECTION);
+    const Catalog *catalog = pipeline->catalog;
+
+    ADD(section, "clock", VALUE_NUMBER(pipeline->clock.model_s));
+    for (guint id = 1; id < catalog_file_limit(catalog); id++) {
+        const File *file = catalog_file(catalog, id);
+        if (!file)
+            continue;
+        ADD(section, "file", VALUE_FILE(id), VALUE_TEXT(file->path), VALUE_NUMBER(file->missing_since_s));
+        if (file->recent)
+            ADD(section, "told", VALUE_FILE(id), VALUE_NUMBER(file->uid), VALUE_NUMBER(file->recent),
+                VALUE_NUMBER(file->opener));
+    }
+    CATALOG_FOREACH_APP (catalog, app)
+        save_app(section, app);
+    /* Twice, since every time in every section hangs on it. */
+    ADD(section, "clock", VALUE_NUMBER(pipeline->clock.model_s));
+    g_hash_table_insert(sections, g_strdup(CATALOG_SECTION), section);
+    return sections;
+}
+
+/* ---- Restoring ---- */
+
+static gboolean within(const struct preload_value *value, double limit)
+{
+    return value->type == PRELOAD_VALUE_NUMBER && value->number >= 0 && value->number <= limit;
+}
+
+static gboolean all_within(const struct preload_value *values, size_t count, double limit)
+{
+    for (size_t i = 0; i < count; i++) {
+        if (!within(&values[i], limit))
+            return FALSE;
+    }
+    return TRUE;
+}
+
+static gboolean is_new_name(const struct preload_value *values, guint max_id)
+{
+    return values[0].id > 0 && values[0].id <= max_id && *values[1].text &&
+           strlen(values[1].text) < (size_t)2 * PATH_MAX;
+}
+
+static gboolean load_clock(Pipeline *pipeline, const struct preload_value *values, size_t count)
+{
+    if (!within(values, MAX_TIME_S))
+        return FALSE;
+    pipeline->clock.model_s = MAX(pipeline->clock.model_s, values[0].number);
+    return TRUE;
+}
+
+static gboolean load_file(Pipeline *pipeline, const struct preload_value *values, size_t count)
+{
+    Catalog *catalog = pipeline->catalog;
+
+    if (!is_new_name(values, MAX_FILE_ID) || catalog_file(catalog, values[0].id) ||
+        catalog_find_file(catalog, values[1].text) || !within(&values[2], MAX_TIME_S))
+        return FALSE;
+    catalog_add_file(catalog, values[1].text, values[0].id)->missing_since_s = (float)values[2].number;
+    return TRUE;
+}
+
+static gboolean load_told(Pipeline *pipeline, const struct preload_value *values, size_t count)
+{
+    File *file = catalog_file(pipeline->catalog, values[0].id);
+
+    if (!file || !all_within(values + 1, 3, G_MAXUINT32))
+        return FALSE;
+    file->uid = (uid_t)values[1].number;
+    file->recent = (guint32)values[2].number;
+    file->opener = (preload_app_id)values[3].number;
+    pipeline->recent = MAX(pipeline->recent, file->recent);
+    return TRUE;
+}
+
+static gboolean load_app(Pipeline *pipeline, const struct preload_value *values, size_t count)
+{
+    Catalog *catalog = pipeline->catalog;
+
+    if (!is_new_name(values, MAX_APP_ID) || catalog_app(catalog, values[0].id) ||
+        catalog_find_app(catalog, values[1].text) || !all_within(values + 2, 9, MAX_TIME_S) ||
+        !within(&values[6], SIGHT_READS))
+        return FALSE;
+
+    App *app = catalog_add_app(catalog, values[1].text, values[0].id);
+    app->starts = (guint64)values[2].number;
+    app->weight = values[3].number;
+    app->last_start_s = values[4].number;
+    app->footprint.launches = (guint)MIN(values[5].number, G_MAXINT);
+    app->footprint.sight = (Sight)values[6].number;
+    app->footprint.learned_wall_s = values[7].number;
+    app->footprint.settled = values[8].number != 0;
+    app->footprint.stale = values[9].number != 0;
+    app->footprint.relearn_streak = (guint)MIN(values[10].number, G_MAXINT);
+    return load_clock(pipeline, &values[4], 1);
+}
+
+static gboolean load_user(Pipeline *pipeline, const struct preload_value *values, size_t count)
+{
+    App *app = catalog_app(pipeline->catalog, values[0].id);
+
+    if (!app || !within(&values[1], G_MAXUINT32))
+        return FALSE;
+    app_add_user(app, (uid_t)values[1].number);
+    return TRUE;
+}
+
+/* The ranges must ascend from `page` on. */
+static gboolean read_ranges(const struct preload_value *values, guint count, double page, Range *ranges)
+{
+    for (guint i = 0; i < count; i++, values += RANGE_FIELDS) {
+        if (!all_within(values, 2, G_MAXUINT32) || values[0].number < page || values[1].number < 1 ||
+            !within(&values[2], PARTS) || !within(&values[3], ORDER_LAST))
+            return FALSE;
+        page = floor(values[0].number) + floor(values[1].number);
+        if (page > G_MAXUINT32)
+            return FALSE;
+        ranges[i] = (Range){(guint32)values[0].number, (guint32)page, (float)values[2].number / PARTS,
+                            (guint16)values[3].number};
+    }
+    return TRUE;
+}
+
+static gboolean load_needs(Pipeline *pipeline, const struct preload_value *values, size_t count)
+{
+    App *app = catalog_app(pipeline->catalog, values[0].id);
+
+    if (!app || !catalog_file(pipeline->catalog, values[1].id) || !within(&values[2], G_MAXUINT32) ||
+        !within(&values[3], PARTS) || !within(&values[4], ORDER_LAST) ||
+        !within(&values[5], G_MAXUINT8) || (count - ENTRY_FIELDS) % RANGE_FIELDS != 0)
+        return FALSE;
+
+    Footprint *footprint = &app->footprint;
+    GArray *entries = footprint->entries;
+    Entry *last = entries->len ? &g_array_index(entries, Entry, entries->len - 1) : NULL;
+    gboolean continues = last && last->file == values[1].id;
+    guint32 page = continues && last->range_count
+                       ? entry_ranges(footprint, last)[last->range_count - 1].end_page
+                       : 0;
+    Range ranges[RANGES_PER_RECORD];
+    Entry entry = {
+        .file = values[1].id,
+        .uid = (uid_t)values[2].number,
+        .confidence = (float)values[3].number / PARTS,
+        .order = (guint16)values[4].number,
+        .flags = (guint8)values[5].number,
+        .range_count = (guint32)(count - ENTRY_FIELDS) / RANGE_FIELDS,
+    };
+
+    if ((last && last->file > entry.file) ||
+        !read_ranges(values + ENTRY_FIELDS, entry.range_count, page, ranges))
+        return FALSE;
+    if (continues) {
+        g_array_append_vals(footprint->ranges, ranges, entry.range_count);
+        last->range_count += entry.range_count;
+    } else {
+        footprint_append(footprint, pipeline->catalog, entry, ranges);
+    }
+    return TRUE;
+}
+
+static gboolean load_record(void *pipeline, const char *tag, const struct preload_value *values,
+                            size_t count)
+{
+    static const struct {
+        const char *tag, *types;
+        gboolean (*load)(Pipeline *pipeline, const struct preload_value *values, size_t count);
+    } kinds[] = {
+        {"needs", "afnnnn+", load_needs}, {"file", "ftn+", load_file},
+        {"told", "fnnn+", load_told},     {"app", "atnnnnnnnnn+", load_app},
+        {"user", "an+", load_user},       {"clock", "n+", load_clock},
+    };
+
+    for (guint i = 0; i < G_N_ELEMENTS(kinds); i++) {
+        if (g_str_equal(tag, kinds[i].tag))
+            return record_matches(values, count, kinds[i].types) && kinds[i].load(pipeline, values, count);
+    }
+    return TRUE;
+}
+
+guint snapshot_restore(Pipeline *pipeline, GHashTable *sections)
+{
+    const Section *catalog = g_hash_table_lookup(sections, CATALOG_SECTION);
+    guint refused = catalog ? section_foreach(catalog, load_record, pipeline) : 0;
+    GHashTableIter iter;
+    gpointer name;
+    gpointer section;
+
+    g_hash_table_remove(sections, CATALOG_SECTION);
+    g_hash_table_iter_init(&iter, sections);
+    while (g_hash_table_iter_next(&iter, &name, &section)) {
+        g_hash_table_iter_steal(&iter);
+        g_hash_table_insert(pipeline->sections, name, section);
+    }
+    return refused;
+}
