@@ -270,7 +270,8 @@ struct preload_scanner {
 /* ---- Predictors --------------------------------------------------------------------------- */
 
 enum preload_predictor_flag {
-    /* Send USE and FORGET_FILE events. Watching every open costs the whole machine, so ask only if you need it. */
+    /* Send USE and FORGET_FILE events. Watching every open costs the whole machine, so ask only if
+     * you need it. */
     PRELOAD_PREDICTOR_USES = 1 << 0,
 };
 

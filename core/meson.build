@@ -14,10 +14,32 @@ ctl_sources = []
 subdir('util')
 subdir('plugin')
 subdir('config')
+subdir('machine')
+subdir('scan')
+subdir('catalog')
+subdir('predict')
+subdir('plan')
+subdir('fetch')
+subdir('state')
+subdir('trace')
+subdir('lab')
+subdir('control')
+subdir('daemon')
+subdir('ctl')
 
 core_deps = [support, yaml, ltdl, libdl, threads]
 core = declare_dependency(
   link_with: static_library('core', core_sources, dependencies: core_deps),
   include_directories: include_directories('.'),
   dependencies: core_deps,
+)
+
+preload = executable('preload', daemon_sources,
+  dependencies: [core, systemd],
+  install: true,
+  install_dir: get_option('sbindir'),
+)
+preloadctl = executable('preloadctl', ctl_sources,
+  dependencies: [core, json_glib],
+  install: true,
 )

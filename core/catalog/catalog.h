@@ -33,8 +33,6 @@ typedef struct {
     Footprint footprint;
 } App;
 
-
-
 Catalog *catalog_new(void);
 void catalog_free(Catalog *catalog);
 G_DEFINE_AUTOPTR_CLEANUP_FUNC(Catalog, catalog_free)

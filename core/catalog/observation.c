@@ -20,7 +20,12 @@ typedef struct {
 } SpanSet;
 
 /* From the most exact to the least. */
-enum { USED, MAPPED, OPENED, SET_COUNT };
+enum {
+    USED,
+    MAPPED,
+    OPENED,
+    SET_COUNT
+};
 
 typedef struct {
     File *file;
@@ -154,8 +159,7 @@ void observation_add(Observation *observation, const char *path, guint use, guin
         sighting->flags |= ENTRY_LISTED;
         observation->step++;
     }
-    if (use < PRELOAD_USE_OPEN || length == 0 || offset >= limit ||
-        observation->spans >= MAX_SPANS)
+    if (use < PRELOAD_USE_OPEN || length == 0 || offset >= limit || observation->spans >= MAX_SPANS)
         return;
 
     int set = use == PRELOAD_USE_OPEN ? OPENED : use == PRELOAD_USE_MAP ? MAPPED : USED;

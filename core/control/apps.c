@@ -5,13 +5,15 @@
 #include "util/json.h"
 #include "util/text.h"
 
-static void put_summary(GString *out, const Daemon *daemon, const App *app, const Forecast *forecast)
+static void put_summary(GString *out, const Daemon *daemon, const App *app,
+                        const Forecast *forecast)
 {
     json_put_text(out, "path", app->name);
     json_put_int(out, "starts", (gint64)app->starts);
     json_put_bool(out, "running", app->processes > 0);
-    json_put_int(out, "bytes", (gint64)footprint_bytes(&app->footprint, daemon->pipeline->catalog,
-                                                       daemon->config->confidence));
+    json_put_int(out, "bytes",
+                 (gint64)footprint_bytes(&app->footprint, daemon->pipeline->catalog,
+                                         daemon->config->confidence));
     json_put_real(out, "probability", app->processes > 0 ? 0 : forecast_app(forecast, app->id));
 }
 
@@ -43,8 +45,8 @@ void describe_apps(GString *out, const Daemon *daemon, uid_t viewer)
     json_close(out, ']');
 }
 
-static void put_predictor(GString *out, const Pipeline *pipeline, Predictor *predictor, const App *app,
-                          uid_t viewer)
+static void put_predictor(GString *out, const Pipeline *pipeline, Predictor *predictor,
+                          const App *app, uid_t viewer)
 {
     g_autoptr(GArray) reasons = pipeline_explain(pipeline, predictor, app);
 
@@ -61,8 +63,8 @@ static void put_predictor(GString *out, const Pipeline *pipeline, Predictor *pre
     json_close(out, '}');
 }
 
-static void put_footprint(GString *out, const Daemon *daemon, const Footprint *footprint, uid_t viewer,
-                          gboolean with_files)
+static void put_footprint(GString *out, const Daemon *daemon, const Footprint *footprint,
+                          uid_t viewer, gboolean with_files)
 {
     static const char *const sights[] = {"maps", "opens", "reads"};
     double threshold = daemon->config->confidence;
@@ -107,7 +109,8 @@ static const char *find_exclusion(const Config *config, const char *name)
     return prefix_accepts(config->exeprefix, name) ? NULL : "system.exeprefix leaves it out";
 }
 
-void describe_app(GString *out, const Daemon *daemon, const App *app, uid_t viewer, gboolean with_files)
+void describe_app(GString *out, const Daemon *daemon, const App *app, uid_t viewer,
+                  gboolean with_files)
 {
     const Pipeline *pipeline = daemon->pipeline;
     g_autoptr(Forecast) forecast = pipeline_combined_forecast(pipeline);
@@ -141,11 +144,13 @@ static char *find_reason(const Daemon *daemon, const char *name, uid_t viewer)
         return g_strdup_printf("it was seen to use %s, and model.minsize is %s", needs, least);
     }
     for (guint i = 0; i < daemon->scanners->instances->len; i++)
-        sees_execs |= (((Instance *)daemon->scanners->instances->pdata[i])->abilities & PRELOAD_SEES_EXECS) != 0;
+        sees_execs |= (((Instance *)daemon->scanners->instances->pdata[i])->abilities &
+                       PRELOAD_SEES_EXECS) != 0;
     if (sees_execs)
         return g_strdup("it has not been seen to start");
     return g_strdup_printf("it has not been seen; no scanner sees execs, so it must be running at "
-                           "one of the scans, which are %g s apart", config->cycle_s);
+                           "one of the scans, which are %g s apart",
+                           config->cycle_s);
 }
 
 void describe_untracked(GString *out, const Daemon *daemon, const char *name, uid_t viewer)

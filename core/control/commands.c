@@ -179,7 +179,8 @@ static void do_warm(Call *call)
     json_put_text(call->out, "path", app->name);
     json_put_bool(call->out, "dry_run", dispatcher->dry_run);
     if (instance_is_on(dispatcher->fetcher))
-        dispatcher_fetch_app(dispatcher, app, JOB_SETTLE | JOB_ALL_NAMES, 0, on_warmed, defer(call));
+        dispatcher_fetch_app(dispatcher, app, JOB_SETTLE | JOB_ALL_NAMES, 0, on_warmed,
+                             defer(call));
     else
         refuse(call, "the fetcher is off; `preloadctl plugins` says why");
 }
@@ -189,7 +190,8 @@ static void on_looked(void *data, const Outcome *outcome)
     Pending *pending = data;
     guint64 known_bytes = outcome->wanted_bytes - outcome->opaque_bytes;
 
-    json_put_int(pending->out, "resident_bytes", (gint64)(known_bytes - MIN(outcome->missing_bytes, known_bytes)));
+    json_put_int(pending->out, "resident_bytes",
+                 (gint64)(known_bytes - MIN(outcome->missing_bytes, known_bytes)));
     json_put_int(pending->out, "unknown_bytes", (gint64)outcome->opaque_bytes);
     conclude(pending, NULL);
 }
@@ -262,7 +264,8 @@ void commands_handle(void *daemon, Client *client, char *const *words)
     } else if (g_strv_length((GStrv)words) <= commands[i].arguments) {
         client_fail(client, "'%s' takes %u arguments", words[0], commands[i].arguments);
     } else if (commands[i].changes && !trusted) {
-        client_fail(client, "permission denied: '%s' needs root or the daemon's own user", words[0]);
+        client_fail(client, "permission denied: '%s' needs root or the daemon's own user",
+                    words[0]);
     } else {
         Call call = {daemon, client, trusted ? 0 : uid, words + 1, g_string_new(NULL)};
         daemon_tick(daemon);

@@ -11,7 +11,8 @@ void describe_status(GString *out, const Daemon *daemon, uid_t viewer);
 void describe_apps(GString *out, const Daemon *daemon, uid_t viewer);
 void describe_plugins(GString *out, const Daemon *daemon);
 /* These two add members to an open object. */
-void describe_app(GString *out, const Daemon *daemon, const App *app, uid_t viewer, gboolean with_files);
+void describe_app(GString *out, const Daemon *daemon, const App *app, uid_t viewer,
+                  gboolean with_files);
 void describe_untracked(GString *out, const Daemon *daemon, const char *name, uid_t viewer);
 
 static inline gboolean may_see(const App *app, uid_t viewer)

@@ -1,4 +1,5 @@
-/* The control socket. Anybody may connect, and no client can hold up the daemon or other clients. */
+/* The control socket. Anybody may connect, and no client can hold up the daemon or other clients.
+ */
 #pragma once
 
 #include <glib.h>

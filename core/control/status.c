@@ -68,7 +68,7 @@ static void describe_ledger(GString *out, const Dispatcher *dispatcher)
 static void describe_instance(GString *out, const Instance *instance, const char *role)
 {
     const struct preload_plugin *descriptor = &instance->plugin->descriptor;
-    const char *off = g_atomic_int_get(&instance->unavailable) ? "unavailable" : "disabled";
+    const char *off = instance->unavailable ? "unavailable" : "disabled";
 
     json_open(out, NULL, '{');
     json_put_text(out, "name", descriptor->name);
@@ -76,12 +76,13 @@ static void describe_instance(GString *out, const Instance *instance, const char
     json_put_text(out, "kind", plugin_kind_name(descriptor->kind));
     json_put_text(out, "role", role);
     json_put_text(out, "state", instance_is_on(instance) ? "active" : off);
-    json_put_text(out, "cause", g_atomic_pointer_get(&instance->off_cause));
+    json_put_text(out, "cause", instance->off_cause);
     json_put_text(out, "summary", descriptor->summary);
     json_put_text(out, "path", instance->plugin->path);
     json_open(out, "options", '{');
     for (const struct preload_option *option = descriptor->options; option->name; option++)
-        json_put_text(out, option->name, g_hash_table_lookup(instance->wanted->options, option->name));
+        json_put_text(out, option->name,
+                      g_hash_table_lookup(instance->wanted->options, option->name));
     json_close(out, '}');
     json_close(out, '}');
 }

@@ -69,7 +69,8 @@ JsonNode *client_ask_about(const Invocation *invocation, const char *command, co
     g_autofree char *found = strchr(app, '/') ? g_strdup(app) : g_find_program_in_path(app);
     g_autofree char *path = found ? realpath(found, NULL) : NULL;
 
-    return client_ask(invocation, (const char *[]){command, app, path ? path : app, extra, NULL}, error);
+    return client_ask(invocation, (const char *[]){command, app, path ? path : app, extra, NULL},
+                      error);
 }
 
 int client_complain(const GError *error)
@@ -93,7 +94,9 @@ JsonNode *reply_find(JsonNode *node, const char *path)
     g_auto(GStrv) keys = g_strsplit(path ? path : "", ".", -1);
 
     for (char **key = keys; node && *key; key++)
-        node = JSON_NODE_HOLDS_OBJECT(node) ? json_object_get_member(json_node_get_object(node), *key) : NULL;
+        node = JSON_NODE_HOLDS_OBJECT(node)
+                   ? json_object_get_member(json_node_get_object(node), *key)
+                   : NULL;
     return node && !JSON_NODE_HOLDS_NULL(node) ? node : NULL;
 }
 
@@ -121,7 +124,8 @@ gboolean reply_flag(JsonNode *node, const char *path)
 guint reply_length(JsonNode *node, const char *path)
 {
     node = reply_find(node, path);
-    return node && JSON_NODE_HOLDS_ARRAY(node) ? json_array_get_length(json_node_get_array(node)) : 0;
+    return node && JSON_NODE_HOLDS_ARRAY(node) ? json_array_get_length(json_node_get_array(node))
+                                               : 0;
 }
 
 JsonNode *reply_element(JsonNode *node, const char *path, guint index)

@@ -3,7 +3,10 @@
 
 #include <json-glib/json-glib.h>
 
-enum { EXIT_USAGE = 2, EXIT_NO_DAEMON = 3 };
+enum {
+    EXIT_USAGE = 2,
+    EXIT_NO_DAEMON = 3
+};
 
 /* What the command line said before and around the command. */
 typedef struct {
@@ -12,7 +15,7 @@ typedef struct {
     gboolean all;   /* forget --all */
     gboolean files; /* explain --files */
     int runs;       /* measure --runs */
-    int settle_ms;   /* measure --settle */
+    int settle_ms;  /* measure --settle */
     char **arguments;
 } Invocation;
 

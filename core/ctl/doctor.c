@@ -20,16 +20,21 @@
 /* Less than this holds hardly one large app. */
 #define SMALL_BUDGET_BYTES (64 << 20)
 
-typedef enum { OK, NOTE, PROBLEM } Level;
+typedef enum {
+    OK,
+    NOTE,
+    PROBLEM
+} Level;
 
 typedef struct {
-    JsonNode *status; /* NULL if no daemon answers */
+    JsonNode *status;  /* NULL if no daemon answers */
     GString *findings; /* JSON */
     gboolean healthy;
 } Doctor;
 
 G_GNUC_PRINTF(5, 6)
-static void find(Doctor *doctor, const char *check, Level level, const char *fix, const char *format, ...)
+static void find(Doctor *doctor, const char *check, Level level, const char *fix,
+                 const char *format, ...)
 {
     static const char *const levels[] = {"ok", "note", "problem"};
     va_list args;
@@ -85,11 +90,13 @@ static void check_plugins(Doctor *doctor)
                  "%s is disabled: %s", label, cause);
         else if (cause)
             find(doctor, "plugins", NOTE,
-                 root ? "Give it what it lacks, or take it out of the configuration." : "Run preload as root.",
+                 root ? "Give it what it lacks, or take it out of the configuration."
+                      : "Run preload as root.",
                  "%s is unavailable: %s", label, cause);
     }
     if (working == 0)
-        find(doctor, "plugins", PROBLEM, "Set system.doscan to true, and list procscan under scanners.",
+        find(doctor, "plugins", PROBLEM,
+             "Set system.doscan to true, and list procscan under scanners.",
              "no scanner is working, so nothing is learned");
 }
 
@@ -99,12 +106,13 @@ static void check_daemon(Doctor *doctor, const GError *error)
     const char *holding = reply_text(status, "holding");
 
     if (!status) {
-        find(doctor, "daemon", PROBLEM, "Start it with `systemctl enable --now preload`, or name its socket with --socket.",
+        find(doctor, "daemon", PROBLEM,
+             "Start it with `systemctl enable --now preload`, or name its socket with --socket.",
              "%s", error->message);
         return;
     }
-    find(doctor, "daemon", OK, NULL, "running as pid %.0f, knowing %.0f apps", reply_number(status, "pid"),
-         reply_number(status, "apps"));
+    find(doctor, "daemon", OK, NULL, "running as pid %.0f, knowing %.0f apps",
+         reply_number(status, "pid"), reply_number(status, "apps"));
     if (reply_number(status, "uid") == 0)
         find(doctor, "privileges", OK, NULL, "runs as root");
     else
@@ -114,12 +122,14 @@ static void check_daemon(Doctor *doctor, const GError *error)
         find(doctor, "daemon", NOTE, "Run `preloadctl resume`.", "fetching is paused");
     else if (holding)
         find(doctor, "daemon", NOTE,
-             "It resumes when that ends. See system.onbattery, mempressure, iopressure, diskidle and dopredict.",
+             "It resumes when that ends. See system.onbattery, mempressure, iopressure, diskidle "
+             "and dopredict.",
              "speculation is held back: %s", holding);
     if (reply_flag(status, "dry_run"))
         find(doctor, "daemon", NOTE, "Restart it without --dry-run.", "this is a dry run");
     if (reply_text(status, "state_problem"))
-        find(doctor, "state", PROBLEM, "Make room or mend the permissions there, or name another file with --statefile.",
+        find(doctor, "state", PROBLEM,
+             "Make room or mend the permissions there, or name another file with --statefile.",
              "%s", reply_text(status, "state_problem"));
     check_plugins(doctor);
 }
@@ -142,7 +152,8 @@ static void check_disk(Doctor *doctor, const Mount *mount)
         find(doctor, "disks", OK, NULL, "%s is on %s (%s): expect much faster starts", mount->point,
              device->rotating ? "a rotating disk" : "an SD card or eMMC", name);
     else
-        find(doctor, "disks", NOTE, "Time a launch with `preloadctl measure`; a capped cloud volume gains more.",
+        find(doctor, "disks", NOTE,
+             "Time a launch with `preloadctl measure`; a capped cloud volume gains more.",
              "%s is on an SSD (%s): if it is fast, expect little gain", mount->point, name);
 }
 
@@ -167,12 +178,14 @@ static void check_memory(Doctor *doctor)
     gboolean tight = memory.available_bytes < memory.total_bytes / 10;
     gboolean in_cgroup = g_strcmp0(reply_text(doctor->status, "budget.limited_by"), "cgroup") == 0;
 
-    find(doctor, "memory", tight ? NOTE : OK, tight ? "Close programs or add memory: fetching needs room." : NULL,
+    find(doctor, "memory", tight ? NOTE : OK,
+         tight ? "Close programs or add memory: fetching needs room." : NULL,
          "%s of %s is available", available, total);
     if (doctor->status && reply_number(doctor->status, "budget.bytes") < SMALL_BUDGET_BYTES)
         find(doctor, "memory", PROBLEM,
-             in_cgroup ? "Raise the service's MemoryMax: what it fetches is charged to it."
-                       : "Raise model.memcached or model.memfree; `preloadctl status` shows the sum.",
+             in_cgroup
+                 ? "Raise the service's MemoryMax: what it fetches is charged to it."
+                 : "Raise model.memcached or model.memfree; `preloadctl status` shows the sum.",
              "the budget is only %s", SIZE(doctor->status, "budget.bytes"));
 }
 
@@ -181,25 +194,29 @@ static Loader *make_loader(JsonNode *status)
 {
     g_autoptr(GPtrArray) directories = g_ptr_array_new_with_free_func(g_free);
 
-    for (guint i = 0; geteuid() == reply_number(status, "uid") && i < reply_length(status, "plugins"); i++)
-        g_ptr_array_add(directories, g_path_get_dirname(reply_text(reply_element(status, "plugins", i), "path")));
+    for (guint i = 0;
+         geteuid() == reply_number(status, "uid") && i < reply_length(status, "plugins"); i++)
+        g_ptr_array_add(directories, g_path_get_dirname(
+                                         reply_text(reply_element(status, "plugins", i), "path")));
     g_ptr_array_add(directories, NULL);
     return loader_new((char **)directories->pdata);
 }
 
 static void check_config(Doctor *doctor)
 {
-    g_autofree char *path =
-        doctor->status ? g_strdup(reply_text(doctor->status, "config_file")) : config_find(SYSCONF_DIR);
+    g_autofree char *path = doctor->status ? g_strdup(reply_text(doctor->status, "config_file"))
+                                           : config_find(SYSCONF_DIR);
     g_autoptr(Loader) loader = make_loader(doctor->status);
     g_autoptr(GError) error = NULL;
     g_autoptr(Config) config = config_load(path, 0, loader, &error);
 
     if (!config)
-        find(doctor, "configuration", PROBLEM, "Mend it, check it with `preload --check-config`, and reload.",
-             "%.*s", (int)strcspn(error->message, "\n"), error->message);
+        find(doctor, "configuration", PROBLEM,
+             "Mend it, check it with `preload --check-config`, and reload.", "%.*s",
+             (int)strcspn(error->message, "\n"), error->message);
     else if (path && g_str_has_suffix(path, ".conf"))
-        find(doctor, "configuration", NOTE, "`preload --check-config` prints it as YAML; see docs/upgrading.md.",
+        find(doctor, "configuration", NOTE,
+             "`preload --check-config` prints it as YAML; see docs/upgrading.md.",
              "%s has preload 0.6.4's format and defaults", path);
     else
         find(doctor, "configuration", OK, NULL, "%s is valid", path ? path : "the default");
@@ -210,7 +227,9 @@ static void show_findings(JsonNode *report)
     for (guint i = 0; i < reply_length(report, "findings"); i++) {
         JsonNode *entry = reply_element(report, "findings", i);
         const char *level = reply_text(entry, "level");
-        const char *tint = level[0] == 'o' ? "\033[32m" : level[0] == 'n' ? "\033[33m" : "\033[1;31m";
+        const char *tint = level[0] == 'o'   ? "\033[32m"
+                           : level[0] == 'n' ? "\033[33m"
+                                             : "\033[1;31m";
         printf("%s%-7s%s  %-13s  %s\n", colour(tint), level, PLAIN, reply_text(entry, "check"),
                reply_text(entry, "finding"));
         if (reply_text(entry, "fix"))

@@ -31,7 +31,8 @@ static const Command commands[] = {
     {"resume", "", "Fetch again", "resume", show_paused},
     {"save", "", "Save the state now", "save", show_saved},
     {"reload", "", "Read the configuration again", "reload", show_reloaded},
-    {"forget", "APP|--all", "Erase what was learned, from memory and disk", "forget", show_forgotten},
+    {"forget", "APP|--all", "Erase what was learned, from memory and disk", "forget",
+     show_forgotten},
     {"replay", "TRACE ...", "Compare predictors on a trace", .main = replay_main},
     {"anonymize", "TRACE ...", "Replace a trace's names with keyed hashes", .main = anonymize_main},
     {"generate", "...", "Write a synthetic trace", .main = generate_main},
@@ -93,12 +94,14 @@ static char *list_commands(void)
     return g_string_free(list, FALSE);
 }
 
-static gboolean check_arguments(const Command *command, const Invocation *invocation, GError **error)
+static gboolean check_arguments(const Command *command, const Invocation *invocation,
+                                GError **error)
 {
     guint count = g_strv_length(invocation->arguments);
     gboolean takes_app = g_str_has_prefix(command->usage, "APP") && !invocation->all;
-    gboolean fits = command->run == measure_run ? count > 0 && invocation->runs > 0 && invocation->settle_ms >= 0
-                                                : count == (takes_app ? 1 : 0);
+    gboolean fits = command->run == measure_run
+                        ? count > 0 && invocation->runs > 0 && invocation->settle_ms >= 0
+                        : count == (takes_app ? 1 : 0);
 
     if (!fits || (invocation->all && !strstr(command->usage, "--all")) ||
         (invocation->files && !strstr(command->usage, "--files")))
@@ -113,7 +116,9 @@ static int ask_and_show(const Command *command, const Invocation *invocation)
         invocation->arguments[0]
             ? client_ask_about(invocation, command->request, invocation->arguments[0],
                                invocation->files ? "files" : "summary", &error)
-            : client_ask(invocation, (const char *[]){invocation->all ? "forget-all" : command->request, NULL}, &error);
+            : client_ask(invocation,
+                         (const char *[]){invocation->all ? "forget-all" : command->request, NULL},
+                         &error);
 
     if (!reply)
         return client_complain(error);
@@ -145,7 +150,8 @@ int main(int argc, char **argv)
         {"json", 0, 0, G_OPTION_ARG_NONE, &invocation.json, "Print JSON", NULL},
         {"all", 0, 0, G_OPTION_ARG_NONE, &invocation.all, "forget: every app", NULL},
         {"files", 0, 0, G_OPTION_ARG_NONE, &invocation.files, "explain: list the footprint", NULL},
-        {"runs", 0, 0, G_OPTION_ARG_INT, &invocation.runs, "measure: launches of each kind (default 3)", "N"},
+        {"runs", 0, 0, G_OPTION_ARG_INT, &invocation.runs,
+         "measure: launches of each kind (default 3)", "N"},
         {"settle", 0, 0, G_OPTION_ARG_INT, &invocation.settle_ms,
          "measure: for a program that stays open, stop once it has been idle this long", "MS"},
         {"version", 'v', 0, G_OPTION_ARG_NONE, &version, "Print the version", NULL},
@@ -164,7 +170,8 @@ int main(int argc, char **argv)
     if (version)
         return puts("preloadctl " PRELOAD_VERSION) < 0;
     if (!command || !words) {
-        fail(&error, "%s%s", words ? "unknown command: " : "no command given", words ? words[0] : "");
+        fail(&error, "%s%s", words ? "unknown command: " : "no command given",
+             words ? words[0] : "");
         return misuse(error);
     }
 

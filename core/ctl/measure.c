@@ -21,7 +21,12 @@ static const char caveat[] =
     "pages that running programs have mapped and anything cached below this machine, so a\n"
     "true cold start is slower than this one. \"Prefetched\" assumes a correct prediction.";
 
-enum { COLD, PREFETCHED, WARM, KINDS };
+enum {
+    COLD,
+    PREFETCHED,
+    WARM,
+    KINDS
+};
 static const char *const kind_names[KINDS] = {"cold", "prefetched", "warm"};
 
 typedef struct {
@@ -33,17 +38,20 @@ typedef struct {
 
 static gboolean launch(const Trial *trial, double hold_s, double *seconds, GError **error)
 {
-    return stopwatch_run(trial->invocation->arguments, trial->invocation->settle_ms, hold_s, seconds, error);
+    return stopwatch_run(trial->invocation->arguments, trial->invocation->settle_ms, hold_s,
+                         seconds, error);
 }
 
 static JsonNode *ask(const Trial *trial, const char *command, const char *extra, GError **error)
 {
-    return client_ask_about(trial->invocation, command, trial->invocation->arguments[0], extra, error);
+    return client_ask_about(trial->invocation, command, trial->invocation->arguments[0], extra,
+                            error);
 }
 
 static gboolean tell(const Trial *trial, const char *command, GError **error)
 {
-    g_autoptr(JsonNode) reply = client_ask(trial->invocation, (const char *[]){command, NULL}, error);
+    g_autoptr(JsonNode) reply =
+        client_ask(trial->invocation, (const char *[]){command, NULL}, error);
 
     return reply != NULL;
 }
@@ -68,14 +76,16 @@ static gboolean train(Trial *trial, double hold_s, GError **error)
             break;
         if (!launch(trial, hold_s, &seconds, error))
             return FALSE;
-        for (int i = 0; i < LEARN_POLLS && reply_number(trial->app, "footprint.launches") == before; i++) {
+        for (int i = 0; i < LEARN_POLLS && reply_number(trial->app, "footprint.launches") == before;
+             i++) {
             g_usleep(LEARN_POLL_US);
             if (!refresh(trial, error))
                 return FALSE;
         }
     }
     if (!reply_flag(trial->app, "tracked"))
-        return fail(error, "%s is not tracked: %s", reply_text(trial->app, "path"), reply_text(trial->app, "reason"));
+        return fail(error, "%s is not tracked: %s", reply_text(trial->app, "path"),
+                    reply_text(trial->app, "reason"));
     return TRUE;
 }
 
@@ -155,10 +165,11 @@ static void show_result(JsonNode *result)
         JsonNode *times = reply_find(result, kind_names[kind]);
         table_cell(table, "%s", kind_names[kind]);
         table_cell(table, "%.3f s", reply_number(times, "median_s"));
-        table_cell(table, "%.3f-%.3f s", reply_number(times, "min_s"), reply_number(times, "max_s"));
+        table_cell(table, "%.3f-%.3f s", reply_number(times, "min_s"),
+                   reply_number(times, "max_s"));
     }
-    printf("%s: %s fetched, %.0f runs each\n", reply_text(result, "path"), SIZE(result, "fetched_bytes"),
-           reply_number(result, "runs"));
+    printf("%s: %s fetched, %.0f runs each\n", reply_text(result, "path"),
+           SIZE(result, "fetched_bytes"), reply_number(result, "runs"));
     table_print(table);
     if (reply_number(result, "cold.min_s") <= reply_number(result, "warm.max_s"))
         puts("A cold start is no slower here, within the noise, so there is little to gain.");

@@ -15,14 +15,19 @@ static const Metric metrics[] = {
     {"apps", "gauge", "Apps in the model.", "", "apps"},
     {"apps_running", "gauge", "Apps that are running.", "", "running"},
     {"files", "gauge", "Files and names in the model.", "", "files"},
-    {"launches_total", "counter", "Launches, by what preload did for them.", "{outcome=\"ready\"}", "launches.ready"},
+    {"launches_total", "counter", "Launches, by what preload did for them.", "{outcome=\"ready\"}",
+     "launches.ready"},
     {"launches_total", NULL, NULL, "{outcome=\"helped\"}", "launches.helped"},
     {"launches_total", NULL, NULL, "{outcome=\"cached\"}", "launches.cached"},
     {"launches_total", NULL, NULL, "{outcome=\"missed\"}", "launches.missed"},
-    {"fetched_bytes_total", "counter", "Read from storage, metadata included.", "", "fetch.fetched_bytes"},
-    {"at_launch_bytes_total", "counter", "Fetched for a starting program.", "", "fetch.at_launch_bytes"},
-    {"used_bytes_total", "counter", "Fetched ahead and then needed by a launch.", "", "fetch.used_bytes"},
-    {"wasted_bytes_total", "counter", "Fetched ahead and evicted unused.", "", "fetch.wasted_bytes"},
+    {"fetched_bytes_total", "counter", "Read from storage, metadata included.", "",
+     "fetch.fetched_bytes"},
+    {"at_launch_bytes_total", "counter", "Fetched for a starting program.", "",
+     "fetch.at_launch_bytes"},
+    {"used_bytes_total", "counter", "Fetched ahead and then needed by a launch.", "",
+     "fetch.used_bytes"},
+    {"wasted_bytes_total", "counter", "Fetched ahead and evicted unused.", "",
+     "fetch.wasted_bytes"},
     {"waiting_bytes", "gauge", "Fetched ahead and not yet needed.", "", "fetch.waiting_bytes"},
     {"budget_bytes", "gauge", "Memory that speculation may claim.", "", "budget.bytes"},
     {"planned_bytes", "gauge", "Memory that speculation does claim.", "", "budget.planned_bytes"},
@@ -40,7 +45,8 @@ void show_metrics(JsonNode *status)
     for (const Metric *metric = metrics; metric < metrics + G_N_ELEMENTS(metrics); metric++) {
         if (metric->type)
             print_heading(metric->name, metric->type, metric->help);
-        printf("preload_%s%s %.15g\n", metric->name, metric->labels, reply_number(status, metric->member));
+        printf("preload_%s%s %.15g\n", metric->name, metric->labels,
+               reply_number(status, metric->member));
     }
     print_heading("holding", "gauge", "Whether speculation is held back.");
     printf("preload_holding %d\n", reply_text(status, "holding") != NULL);
@@ -50,7 +56,8 @@ void show_metrics(JsonNode *status)
     print_heading("plugin_active", "gauge", "Whether a configured plugin is working.");
     for (guint i = 0; i < reply_length(status, "plugins"); i++) {
         JsonNode *plugin = reply_element(status, "plugins", i);
-        printf("preload_plugin_active{label=\"%s\",plugin=\"%s\",role=\"%s\"} %d\n", reply_text(plugin, "label"),
-               reply_text(plugin, "name"), reply_text(plugin, "role"), reply_text(plugin, "cause") == NULL);
+        printf("preload_plugin_active{label=\"%s\",plugin=\"%s\",role=\"%s\"} %d\n",
+               reply_text(plugin, "label"), reply_text(plugin, "name"), reply_text(plugin, "role"),
+               reply_text(plugin, "cause") == NULL);
     }
 }

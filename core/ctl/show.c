@@ -23,27 +23,33 @@ static void add_launches(Table *table, JsonNode *status)
     ROW(table, "", "%.0f fetched as they started", reply_number(status, "launches.helped"));
     ROW(table, "", "%.0f cached anyway, %.0f new or missed (an estimate)",
         reply_number(status, "launches.cached"), reply_number(status, "launches.missed"));
-    ROW(table, "Fetched", "%s, of which %s for starting programs", SIZE(status, "fetch.fetched_bytes"),
-        SIZE(status, "fetch.at_launch_bytes"));
-    ROW(table, "", "ahead: %s used, %s wasted, %s waiting (an estimate)", SIZE(status, "fetch.used_bytes"),
-        SIZE(status, "fetch.wasted_bytes"), SIZE(status, "fetch.waiting_bytes"));
+    ROW(table, "Fetched", "%s, of which %s for starting programs",
+        SIZE(status, "fetch.fetched_bytes"), SIZE(status, "fetch.at_launch_bytes"));
+    ROW(table, "", "ahead: %s used, %s wasted, %s waiting (an estimate)",
+        SIZE(status, "fetch.used_bytes"), SIZE(status, "fetch.wasted_bytes"),
+        SIZE(status, "fetch.waiting_bytes"));
 }
 
 static void add_budget(Table *table, JsonNode *budget)
 {
     const char *limit = reply_text(budget, "limited_by");
 
-    ROW(table, "Budget", "%s, of which %s is planned", SIZE(budget, "bytes"), SIZE(budget, "planned_bytes"));
-    ROW(table, "", "max(0, %.0f%% of %s total + %.0f%% of %s free)", reply_number(budget, "memtotal"),
-        SIZE(budget, "machine.total_bytes"), reply_number(budget, "memfree"), SIZE(budget, "machine.free_bytes"));
+    ROW(table, "Budget", "%s, of which %s is planned", SIZE(budget, "bytes"),
+        SIZE(budget, "planned_bytes"));
+    ROW(table, "", "max(0, %.0f%% of %s total + %.0f%% of %s free)",
+        reply_number(budget, "memtotal"), SIZE(budget, "machine.total_bytes"),
+        reply_number(budget, "memfree"), SIZE(budget, "machine.free_bytes"));
     ROW(table, "", "+ %.0f%% of (%s cached - %s ours) = %s", reply_number(budget, "memcached"),
-        SIZE(budget, "machine.cached_bytes"), SIZE(budget, "own_bytes"), SIZE(budget, "formula_bytes"));
+        SIZE(budget, "machine.cached_bytes"), SIZE(budget, "own_bytes"),
+        SIZE(budget, "formula_bytes"));
     if (g_strcmp0(limit, "available") == 0)
         ROW(table, "", "lowered to fit the %s available", SIZE(budget, "machine.available_bytes"));
     else if (g_strcmp0(limit, "cgroup") == 0)
-        ROW(table, "", "lowered to fit the cgroup's limit of %s", SIZE(budget, "cgroup.total_bytes"));
+        ROW(table, "", "lowered to fit the cgroup's limit of %s",
+            SIZE(budget, "cgroup.total_bytes"));
     else if (g_strcmp0(limit, "backoff") == 0)
-        ROW(table, "", "lowered to %.0f%%: what was fetched was evicted unused", 100 * reply_number(budget, "backoff"));
+        ROW(table, "", "lowered to %.0f%%: what was fetched was evicted unused",
+            100 * reply_number(budget, "backoff"));
 }
 
 static void add_plugins(Table *table, JsonNode *status)
@@ -54,8 +60,8 @@ static void add_plugins(Table *table, JsonNode *status)
         JsonNode *plugin = reply_element(status, "plugins", i);
         gboolean shadow = g_strcmp0(reply_text(plugin, "role"), "shadow") == 0;
         if (!reply_text(plugin, "cause"))
-            g_string_append_printf(active, "%s%s%s", active->len ? ", " : "", reply_text(plugin, "label"),
-                                   shadow ? " (shadow)" : "");
+            g_string_append_printf(active, "%s%s%s", active->len ? ", " : "",
+                                   reply_text(plugin, "label"), shadow ? " (shadow)" : "");
     }
     ROW(table, "Plugins", "%s", active->str);
     for (guint i = 0; i < reply_length(status, "plugins"); i++) {
@@ -71,8 +77,8 @@ void show_status(JsonNode *status)
     g_autoptr(Table) table = table_new("", "", NULL);
     g_autofree char *uptime = format_duration(reply_number(status, "uptime_s"));
 
-    printf("%spreload %s%s, pid %.0f, up %s, %.0f cycles\n", BOLD, reply_text(status, "version"), PLAIN,
-           reply_number(status, "pid"), uptime, reply_number(status, "cycles"));
+    printf("%spreload %s%s, pid %.0f, up %s, %.0f cycles\n", BOLD, reply_text(status, "version"),
+           PLAIN, reply_number(status, "pid"), uptime, reply_number(status, "cycles"));
     if (reply_text(status, "holding"))
         ROW(table, "Holding", "%s", reply_text(status, "holding"));
     if (reply_flag(status, "dry_run"))
@@ -124,9 +130,11 @@ void show_plugins(JsonNode *plugins)
     table_print(table);
 }
 
-static void add_predictor(JsonObject *object, const char *label, JsonNode *predictor, gpointer table)
+static void add_predictor(JsonObject *object, const char *label, JsonNode *predictor,
+                          gpointer table)
 {
-    ROW(table, label, "%.3g%% to start within a cycle%s", 100 * reply_number(predictor, "probability"),
+    ROW(table, label, "%.3g%% to start within a cycle%s",
+        100 * reply_number(predictor, "probability"),
         reply_flag(predictor, "shadow") ? " (shadow)" : "");
     for (guint i = 0; i < reply_length(predictor, "reasons"); i++)
         ROW(table, "", "- %s", reply_text(reply_element(predictor, "reasons", i), NULL));
@@ -159,16 +167,20 @@ void show_explanation(JsonNode *app)
         ROW(table, "Not fetched", "%s", reply_text(app, "reason"));
     if (reply_flag(app, "always"))
         ROW(table, "Kept warm", "apps.always names it");
-    ROW(table, "Starts", "%.0f%s", reply_number(app, "starts"), reply_flag(app, "running") ? ", running now" : "");
+    ROW(table, "Starts", "%.0f%s", reply_number(app, "starts"),
+        reply_flag(app, "running") ? ", running now" : "");
     ROW(table, "Footprint", "%s in %.0f files, and %.0f other names", SIZE(app, "bytes"),
         reply_number(app, "footprint.files"), reply_number(app, "footprint.names"));
-    ROW(table, "", "learned from the %s of %.0f launches%s", reply_text(app, "footprint.learned_from"),
-        reply_number(app, "footprint.launches"), reply_flag(app, "footprint.stale") ? "; files have changed since" : "");
+    ROW(table, "", "learned from the %s of %.0f launches%s",
+        reply_text(app, "footprint.learned_from"), reply_number(app, "footprint.launches"),
+        reply_flag(app, "footprint.stale") ? "; files have changed since" : "");
     ROW(table, "Resident", "%s", SIZE(app, "resident_bytes"));
     if (reply_number(app, "unknown_bytes") > 0)
-        ROW(table, "", "and of %s more, the kernel only tells the files' owner", SIZE(app, "unknown_bytes"));
+        ROW(table, "", "and of %s more, the kernel only tells the files' owner",
+            SIZE(app, "unknown_bytes"));
     if (reply_find(app, "predictors"))
-        json_object_foreach_member(json_node_get_object(reply_find(app, "predictors")), add_predictor, table);
+        json_object_foreach_member(json_node_get_object(reply_find(app, "predictors")),
+                                   add_predictor, table);
     table_print(table);
     if (reply_find(app, "files"))
         show_files(app);
@@ -195,7 +207,8 @@ void show_reloaded(JsonNode *reply)
 
 void show_paused(JsonNode *reply)
 {
-    puts(reply_flag(reply, "paused") ? "Fetching is paused. Learning goes on." : "Fetching is resumed.");
+    puts(reply_flag(reply, "paused") ? "Fetching is paused. Learning goes on."
+                                     : "Fetching is resumed.");
 }
 
 void show_forgotten(JsonNode *reply)

@@ -69,20 +69,23 @@ static gint64 await_idle(pid_t leader, gint64 start_us, int settle_ms, double ho
 {
     gint64 active_us = start_us;
 
-    for (gint64 now_us = start_us; !interrupted && now_us - start_us < MAX_RUN_US; now_us = g_get_monotonic_time()) {
+    for (gint64 now_us = start_us; !interrupted && now_us - start_us < MAX_RUN_US;
+         now_us = g_get_monotonic_time()) {
         if (group_is_busy(leader))
             active_us = now_us;
-        else if (now_us - active_us >= (gint64)settle_ms * 1000 && (double)(now_us - start_us) >= hold_s * 1e6)
+        else if (now_us - active_us >= (gint64)settle_ms * 1000 &&
+                 (double)(now_us - start_us) >= hold_s * 1e6)
             break;
         g_usleep(POLL_US);
     }
     return active_us;
 }
 
-gboolean stopwatch_run(char **command, int settle_ms, double hold_s, double *seconds, GError **error)
+gboolean stopwatch_run(char **command, int settle_ms, double hold_s, double *seconds,
+                       GError **error)
 {
-    GSpawnFlags flags = G_SPAWN_SEARCH_PATH | G_SPAWN_DO_NOT_REAP_CHILD | G_SPAWN_STDOUT_TO_DEV_NULL |
-                        G_SPAWN_STDERR_TO_DEV_NULL;
+    GSpawnFlags flags = G_SPAWN_SEARCH_PATH | G_SPAWN_DO_NOT_REAP_CHILD |
+                        G_SPAWN_STDOUT_TO_DEV_NULL | G_SPAWN_STDERR_TO_DEV_NULL;
     gint64 start_us = g_get_monotonic_time();
     GPid leader = 0;
     int status = 0;
@@ -90,7 +93,8 @@ gboolean stopwatch_run(char **command, int settle_ms, double hold_s, double *sec
     if (!g_spawn_async(NULL, command, NULL, flags, lead_group, NULL, &leader, error))
         return FALSE;
     gboolean exited = settle_ms == 0 && !interrupted && waitpid(leader, &status, 0) == leader;
-    gint64 end_us = settle_ms ? await_idle(leader, start_us, settle_ms, hold_s) : g_get_monotonic_time();
+    gint64 end_us =
+        settle_ms ? await_idle(leader, start_us, settle_ms, hold_s) : g_get_monotonic_time();
     if (!exited)
         end_group(leader);
 

@@ -74,7 +74,8 @@ void table_print(const Table *table)
     g_autoptr(GString) line = g_string_new(NULL);
 
     for (guint i = 0; i < table->cells->len; i++)
-        widths[i % table->columns] = MAX(widths[i % table->columns], width_of(table->cells->pdata[i]));
+        widths[i % table->columns] =
+            MAX(widths[i % table->columns], width_of(table->cells->pdata[i]));
 
     for (guint i = table->has_headers ? 0 : table->columns; i < table->cells->len; i++) {
         guint column = i % table->columns;

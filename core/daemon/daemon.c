@@ -46,8 +46,9 @@ static void save_if_due(Daemon *daemon)
     double since_s = daemon->pipeline->clock.model_s - daemon->saved_s;
     gboolean changed = daemon->pipeline->changes != daemon->saved_changes;
 
-    if (store_will_retry(daemon->store) ? since_s >= RETRY_CYCLES * config->cycle_s
-                                        : changed && config->autosave_s > 0 && since_s >= config->autosave_s)
+    if (store_will_retry(daemon->store)
+            ? since_s >= RETRY_CYCLES * config->cycle_s
+            : changed && config->autosave_s > 0 && since_s >= config->autosave_s)
         daemon_save(daemon, NULL, NULL);
 }
 
@@ -95,7 +96,8 @@ static void look_at_machine(Daemon *daemon)
                                        dispatcher->ledger.wasted_bytes - daemon->wasted_bytes),
     };
 
-    input.cgroup = memory_read_cgroup(config->proc_root, config->sys_root, input.machine.total_bytes);
+    input.cgroup =
+        memory_read_cgroup(config->proc_root, config->sys_root, input.machine.total_bytes);
     dispatcher->budget = budget_compute(config, &input);
     daemon->wasted_bytes = dispatcher->ledger.wasted_bytes;
 
@@ -134,7 +136,8 @@ static gboolean run_cycle(gpointer data)
 
 Config *daemon_read_config(const Options *options, Loader *loader, char **path, GError **error)
 {
-    *path = options->config_file ? g_strdup(options->config_file) : config_find(options->config_directory);
+    *path = options->config_file ? g_strdup(options->config_file)
+                                 : config_find(options->config_directory);
     if (*path && !**path)
         g_clear_pointer(path, g_free);
     return config_load(*path, options->config_file ? 0 : CONFIG_CHECK_TRUST, loader, error);
@@ -144,10 +147,12 @@ Config *daemon_read_config(const Options *options, Loader *loader, char **path, 
 static gboolean apply_config(Daemon *daemon, const Config *config, GError **error)
 {
     Instance *old = daemon->dispatcher->fetcher;
-    /* Old jobs may still be using a fetcher after it is replaced, so it gets no clock or catalog. */
-    g_autoptr(Instance) fetcher = old && instance_is_current(old, config, config->fetcher)
-                                      ? instance_ref(old)
-                                      : instance_new(config, config->fetcher, &(InstanceContext){0}, error);
+    /* Old jobs may still be using a fetcher after it is replaced, so it gets no clock or catalog.
+     */
+    g_autoptr(Instance) fetcher =
+        old && instance_is_current(old, config, config->fetcher)
+            ? instance_ref(old)
+            : instance_new(config, config->fetcher, &(InstanceContext){0}, error);
     if (!fetcher)
         return FALSE;
     g_autoptr(GPtrArray) scanners = scanners_prepare(daemon->scanners, config, error);
@@ -248,7 +253,8 @@ gboolean daemon_start(Daemon *daemon, GError **error)
     if (!apply_config(daemon, daemon->config, error))
         return FALSE;
     if (options->record_file &&
-        !(daemon->recorder = recorder_new(daemon->pipeline, options->record_file, daemon->config->record_bytes, error)))
+        !(daemon->recorder = recorder_new(daemon->pipeline, options->record_file,
+                                          daemon->config->record_bytes, error)))
         return FALSE;
     start_scoring(daemon);
 

@@ -30,7 +30,7 @@ typedef struct {
     double first_model_s;
     gint64 first_monotonic_us;
     Load load;
-    char *hold; /* the machine's reason to hold speculation back, or NULL */
+    char *hold;           /* the machine's reason to hold speculation back, or NULL */
     guint64 wasted_bytes; /* by the last cycle */
     guint64 saved_changes;
     double saved_s;

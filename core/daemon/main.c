@@ -55,7 +55,8 @@ static gboolean on_signal(int fd, GIOCondition condition, gpointer data)
     } else if (signal.ssi_signo == SIGUSR2) {
         daemon_save(&service->daemon, NULL, NULL);
     } else {
-        log_notice("exiting on signal %u (%s)", signal.ssi_signo, g_strsignal((int)signal.ssi_signo));
+        log_notice("exiting on signal %u (%s)", signal.ssi_signo,
+                   g_strsignal((int)signal.ssi_signo));
         g_main_loop_quit(service->loop);
     }
     return G_SOURCE_CONTINUE;
@@ -124,7 +125,8 @@ int main(int argc, char **argv)
 
     g_autoptr(Loader) loader = loader_new(options.plugin_directories);
     if (options.print_schema || options.print_reference)
-        return print_and_free(options.print_schema ? config_schema(loader) : config_reference(loader));
+        return print_and_free(options.print_schema ? config_schema(loader)
+                                                   : config_reference(loader));
 
     g_autofree char *path = NULL;
     g_autoptr(Config) config = daemon_read_config(&options, loader, &path, &error);

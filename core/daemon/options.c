@@ -55,7 +55,8 @@ static void fill_defaults(Options *options)
     if (!options->log_file && options->foreground && isatty(STDERR_FILENO))
         options->log_file = g_strdup("");
     if (!options->log_file)
-        options->log_file = root ? g_strdup(LOCALSTATE_DIR "/log/preload.log") : user_state_file("preload.log");
+        options->log_file =
+            root ? g_strdup(LOCALSTATE_DIR "/log/preload.log") : user_state_file("preload.log");
     options->socket_named = options->socket != NULL;
     if (!options->socket)
         options->socket = control_default_socket();
@@ -84,11 +85,14 @@ gboolean options_parse(Options *options, int argc, char **argv, GError **error)
          "Log at this level, 0 to 10 (default 4)", "N"},
         {"debug", 'd', 0, G_OPTION_ARG_NONE, &debug, "The same as -l '' -f -V 9", NULL},
         {"version", 'v', 0, G_OPTION_ARG_NONE, &options->show_version, "Print the version", NULL},
-        {"socket", 0, 0, G_OPTION_ARG_FILENAME, &options->socket, "Listen here for preloadctl", "PATH"},
+        {"socket", 0, 0, G_OPTION_ARG_FILENAME, &options->socket, "Listen here for preloadctl",
+         "PATH"},
         {"plugin-dir", 0, 0, G_OPTION_ARG_FILENAME_ARRAY, &options->plugin_directories,
          "Look here first for plugins; may be repeated", "DIR"},
-        {"dry-run", 0, 0, G_OPTION_ARG_NONE, &options->dry_run, "Learn and plan, but fetch nothing", NULL},
-        {"record", 0, 0, G_OPTION_ARG_FILENAME, &options->record_file, "Write a trace of what happens", "FILE"},
+        {"dry-run", 0, 0, G_OPTION_ARG_NONE, &options->dry_run, "Learn and plan, but fetch nothing",
+         NULL},
+        {"record", 0, 0, G_OPTION_ARG_FILENAME, &options->record_file,
+         "Write a trace of what happens", "FILE"},
         {"check-config", 0, 0, G_OPTION_ARG_NONE, &options->check_config,
          "Print the effective configuration as YAML, or why it is bad", NULL},
         {"print-schema", 0, 0, G_OPTION_ARG_NONE, &options->print_schema,

@@ -105,18 +105,19 @@ static gboolean is_in_foreign_directory(const char *path)
 
 void process_drop_capabilities(const Options *options)
 {
-    guint64 keep = BIT(CAP_SYS_ADMIN) |              /* fanotify */
-                   BIT(CAP_BPF) | BIT(CAP_PERFMON) | /* the bpf scanner */
-                   BIT(CAP_SYS_PTRACE) |             /* other users' /proc entries */
-                   BIT(CAP_DAC_READ_SEARCH) |        /* the same, and resolving their paths */
+    guint64 keep = BIT(CAP_SYS_ADMIN) |                /* fanotify */
+                   BIT(CAP_BPF) | BIT(CAP_PERFMON) |   /* the bpf scanner */
+                   BIT(CAP_SYS_PTRACE) |               /* other users' /proc entries */
+                   BIT(CAP_DAC_READ_SEARCH) |          /* the same, and resolving their paths */
                    BIT(CAP_SETUID) | BIT(CAP_SETGID) | /* fetching with each user's rights */
-                   BIT(CAP_FOWNER) |                 /* O_NOATIME, and asking what is cached */
+                   BIT(CAP_FOWNER) |                   /* O_NOATIME, and asking what is cached */
                    (options->nice < 0 ? BIT(CAP_SYS_NICE) : 0);
     struct __user_cap_header_struct header = {_LINUX_CAPABILITY_VERSION_3, 0};
     struct __user_cap_data_struct sets[2];
 
-    if (is_in_foreign_directory(options->state_file) || is_in_foreign_directory(options->log_file) ||
-        is_in_foreign_directory(options->socket) || is_in_foreign_directory(options->record_file))
+    if (is_in_foreign_directory(options->state_file) ||
+        is_in_foreign_directory(options->log_file) || is_in_foreign_directory(options->socket) ||
+        is_in_foreign_directory(options->record_file))
         keep |= BIT(CAP_DAC_OVERRIDE);
 
     prctl(PR_SET_NO_NEW_PRIVS, 1, 0, 0, 0);

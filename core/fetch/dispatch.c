@@ -16,8 +16,8 @@ typedef struct {
 typedef struct Request {
     guint jobs;
     Outcome outcome;
-    gboolean ahead; /* no program is waiting for it */
-    char *purpose;  /* for the log */
+    gboolean ahead;     /* no program is waiting for it */
+    char *purpose;      /* for the log */
     preload_app_id app; /* whose exec it answers */
     gboolean is_launch; /* book it as one */
     guint64 claimed_bytes, footprint_bytes;
@@ -75,12 +75,14 @@ static void on_job_done(void *data, const Job *job)
     ledger_book_job(&dispatcher->ledger, dispatcher->pipeline, job, request->ahead,
                     &request->outcome);
     if (job->held_by && !request->disk_hold)
-        request->disk_hold = g_strdup_printf("the disk under %s %s", job->mount_point, job->held_by);
+        request->disk_hold =
+            g_strdup_printf("the disk under %s %s", job->mount_point, job->held_by);
     if (--request->jobs == 0)
         finish(dispatcher, request);
 }
 
-static void submit(Dispatcher *dispatcher, Request *request, const Plan *plan, guint flags, uid_t uid)
+static void submit(Dispatcher *dispatcher, Request *request, const Plan *plan, guint flags,
+                   uid_t uid)
 {
     JobSpec spec = {
         .kind = request->speculative ? JOB_SPECULATION : JOB_LAUNCH,
@@ -185,7 +187,8 @@ static void answer_exec(Dispatcher *dispatcher, const struct preload_event *even
         return;
     }
 
-    Request *request = dispatcher->starting ? g_steal_pointer(&dispatcher->starting) : g_new0(Request, 1);
+    Request *request =
+        dispatcher->starting ? g_steal_pointer(&dispatcher->starting) : g_new0(Request, 1);
     request->app = event->app;
     /* With nothing to fetch, a look still tells whether speculation was in time. */
     if (forecast_is_empty(reply)) {
@@ -207,7 +210,8 @@ static void on_replied(void *data, const struct preload_event *event, uid_t uid)
     }
     flush_start(dispatcher);
     if (event->type == PRELOAD_EVENT_FORGET_FILE) {
-        ledger_forget_file(&dispatcher->ledger, catalog_file(dispatcher->pipeline->catalog, event->file));
+        ledger_forget_file(&dispatcher->ledger,
+                           catalog_file(dispatcher->pipeline->catalog, event->file));
     } else if (event->type != PRELOAD_EVENT_FORGET_APP) {
         g_autoptr(Forecast) reply = take_reply(dispatcher);
         gboolean has_user = event->type == PRELOAD_EVENT_START || event->type == PRELOAD_EVENT_USE;
@@ -229,7 +233,8 @@ static guint64 apply_lists(const Pipeline *pipeline, Forecast *forecast)
     CATALOG_FOREACH_APP (pipeline->catalog, app) {
         if (app_list_matches(config->always, app->name))
             forecast_raise_app(forecast, app->id, 1);
-        if (!prefix_accepts(config->exeprefix, app->name) || app_list_matches(config->never, app->name))
+        if (!prefix_accepts(config->exeprefix, app->name) ||
+            app_list_matches(config->never, app->name))
             forecast_drop_app(forecast, app->id);
         if (forecast_app(forecast, app->id) > 0)
             key = key * 1000003 + app->id;
@@ -261,8 +266,8 @@ void dispatcher_speculate(Dispatcher *dispatcher, guint64 reclaims)
     Plan *plan = dispatcher->plan;
 
     /* While everything fits, the probabilities only order the work, so the plan can stay. */
-    if (plan && key == dispatcher->plan_key && plan->complete && plan->bytes <= limits.budget_bytes &&
-        forecast->ranges->len == 0) {
+    if (plan && key == dispatcher->plan_key && plan->complete &&
+        plan->bytes <= limits.budget_bytes && forecast->ranges->len == 0) {
         plan->spare_bytes = limits.budget_bytes - plan->bytes;
     } else {
         g_clear_pointer(&dispatcher->plan, plan_free);
@@ -271,7 +276,8 @@ void dispatcher_speculate(Dispatcher *dispatcher, guint64 reclaims)
     }
     dispatcher->planned_bytes = plan->bytes;
 
-    guint64 names_key = (key * 1000003 + reclaims) * 1000003 + filesystems_generation(dispatcher->filesystems);
+    guint64 names_key =
+        (key * 1000003 + reclaims) * 1000003 + filesystems_generation(dispatcher->filesystems);
     guint flags = names_key != dispatcher->names_key ? JOB_ALL_NAMES : 0;
     Request *request = g_new(Request, 1);
     *request = (Request){.ahead = TRUE, .speculative = TRUE};

@@ -21,7 +21,7 @@ struct Dispatcher {
     guint64 planned_bytes; /* in the last speculation */
 
     /* Private. */
-    GArray *allowances; /* by app id */
+    GArray *allowances;       /* by app id */
     struct Request *starting; /* a START whose EXEC may follow */
     Plan *plan;
     guint64 plan_key, names_key;

@@ -18,7 +18,7 @@ typedef struct {
     dev_t device;
     GPtrArray *running; /* Job */
     GQueue launches;
-    Job *speculation; /* the next */
+    Job *speculation;    /* the next */
     DiskHistory history; /* belongs to the running speculation */
 } Lane;
 
@@ -93,7 +93,8 @@ static void advance(Engine *engine, Lane *lane)
     for (GList *link = lane->launches.head, *next; link; link = next) {
         Job *job = link->data;
         next = link->next;
-        if (count_running(lane, JOB_LAUNCH) < (job->flags & JOB_FOLLOWS ? 1 : MAX_RUNNING_LAUNCHES)) {
+        if (count_running(lane, JOB_LAUNCH) <
+            (job->flags & JOB_FOLLOWS ? 1 : MAX_RUNNING_LAUNCHES)) {
             g_queue_delete_link(&lane->launches, link);
             start(engine, lane, job);
         }

@@ -69,7 +69,8 @@ GPtrArray *jobs_from_plan(const Plan *plan, const JobSpec *spec)
             add_file(find_or_add_job(jobs, mount, spec), spec, items + first, end - first);
     }
     for (guint i = 0; i < jobs->len; i++)
-        ((Job *)jobs->pdata[i])->spare_bytes = (gint64)MIN(plan->spare_bytes / jobs->len, G_MAXINT64);
+        ((Job *)jobs->pdata[i])->spare_bytes =
+            (gint64)MIN(plan->spare_bytes / jobs->len, G_MAXINT64);
     return jobs;
 }
 

@@ -39,14 +39,14 @@ typedef struct {
     uid_t uid;
     float probability;
     guint16 order;
-    guint8 flags;           /* EntryFlags */
-    gboolean was_missing; /* look it up even if other names are taken to be cached */
-    double learned_wall_s;  /* 0 if no footprint asks for it */
+    guint8 flags;          /* EntryFlags */
+    gboolean was_missing;  /* look it up even if other names are taken to be cached */
+    double learned_wall_s; /* 0 if no footprint asks for it */
     guint first_range, range_count;
 
     FileState state;
     gboolean changed;
-    gboolean opaque;       /* the kernel does not say what is cached */
+    gboolean opaque; /* the kernel does not say what is cached */
     guint64 inode;
     guint64 wanted_bytes, missing_bytes;
     _Atomic guint64 fetched_bytes;
@@ -60,8 +60,8 @@ typedef struct Job {
     FetchSettings settings;
     int disk_idle_s;
     Instance *fetcher;
-    GArray *files;  /* JobFile */
-    GArray *ranges; /* JobRange */
+    GArray *files;              /* JobFile */
+    GArray *ranges;             /* JobRange */
     _Atomic gint64 spare_bytes; /* of the budget, for gaps and for files that have changed */
     void *owner;
 

@@ -30,13 +30,15 @@ static gboolean drain(Pacer *pacer)
     guint64 own_bytes = pacer->job->read_bytes - pacer->own_bytes;
     DeviceStats now = pacer->stats;
 
-    for (gulong nap_us = 100; device_read_stats(pacer->device, &now); nap_us = MIN(2 * nap_us, 2000)) {
+    for (gulong nap_us = 100; device_read_stats(pacer->device, &now);
+         nap_us = MIN(2 * nap_us, 2000)) {
         if (now.in_flight == 0 || now.read_bytes - pacer->stats.read_bytes >= own_bytes ||
             g_get_monotonic_time() - pacer->since_us > DRAIN_LIMIT_US || pacer->job->cancelled)
             break;
         g_usleep(nap_us);
     }
-    return now.in_flight > 0 || now.read_bytes - pacer->stats.read_bytes > own_bytes + FOREIGN_BYTES;
+    return now.in_flight > 0 ||
+           now.read_bytes - pacer->stats.read_bytes > own_bytes + FOREIGN_BYTES;
 }
 
 /* Rests until `until_us`, and then until the disk is
@@ -54,9 +56,9 @@ static gboolean await_free_disk(Pacer *pacer, gint64 until_us)
         if (job->cancelled || !device_read_stats(pacer->device, &after))
             break;
         /* Time spent on a request is only counted when it ends. */
-        gboolean busy =
-            (double)(after.busy_ms - before.busy_ms) * 1000 > BUSY_SHARE * (double)(now_us - start_us) ||
-            (before.in_flight > 0 && after.completed == before.completed);
+        gboolean busy = (double)(after.busy_ms - before.busy_ms) * 1000 >
+                            BUSY_SHARE * (double)(now_us - start_us) ||
+                        (before.in_flight > 0 && after.completed == before.completed);
         if (!busy && now_us >= until_us)
             break;
         if (busy && job->superseded) {

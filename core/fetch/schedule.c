@@ -27,7 +27,7 @@ typedef struct {
     FetchSettings settings;
     SurveyOptions survey;
     Pacer pacer;
-    guint *phases; /* by file */
+    guint *phases;   /* by file */
     GArray *waiting; /* reads that have been found and not yet issued */
 
     /* The batch in hand. */
@@ -196,8 +196,12 @@ static int compare_reads(gconstpointer first, gconstpointer second, gpointer dat
     const Read *a = first;
     const Read *b = second;
     FetchOrder order = ((const Run *)data)->settings.order;
-    guint64 x = order == FETCH_ORDER_BLOCK ? a->position : order == FETCH_ORDER_INODE ? a->file->inode : a->order;
-    guint64 y = order == FETCH_ORDER_BLOCK ? b->position : order == FETCH_ORDER_INODE ? b->file->inode : b->order;
+    guint64 x = order == FETCH_ORDER_BLOCK   ? a->position
+                : order == FETCH_ORDER_INODE ? a->file->inode
+                                             : a->order;
+    guint64 y = order == FETCH_ORDER_BLOCK   ? b->position
+                : order == FETCH_ORDER_INODE ? b->file->inode
+                                             : b->order;
 
     return order == FETCH_ORDER_PATH ? strcmp(a->file->path, b->file->path) : (x > y) - (x < y);
 }
@@ -291,7 +295,8 @@ void schedule_run(Job *job, Crew *crew, Users *users, DiskHistory *history)
         .waiting = waiting,
         .found = found,
     };
-    run.survey = (SurveyOptions){users, run.settings.gap_bytes, run.settings.order == FETCH_ORDER_BLOCK};
+    run.survey =
+        (SurveyOptions){users, run.settings.gap_bytes, run.settings.order == FETCH_ORDER_BLOCK};
 
     guint count = assign_phases(&run);
     for (guint phase = 0; phase < count && survey_phase(&run, phase) && read_phase(&run, phase);)

@@ -26,7 +26,8 @@ static int look_up(JobFile *file, Users *users, gboolean cached_only, struct sta
     else if (errno == EAGAIN)
         file->state = FILE_UNSEEN;
     else
-        file->state = errno == ENOENT || errno == ENOTDIR || errno == ELOOP ? FILE_ABSENT : FILE_UNUSABLE;
+        file->state =
+            errno == ENOENT || errno == ENOTDIR || errno == ELOOP ? FILE_ABSENT : FILE_UNUSABLE;
     return found;
 }
 
@@ -153,7 +154,8 @@ static void add_changed(Job *job, JobFile *file, int fd, const struct stat *stat
     g_autoptr(GArray) pieces = g_array_new(FALSE, FALSE, sizeof(Read));
 
     find_missing(file, fd, status, whole_of_changed(job, file), pieces);
-    for (guint i = 0; i < pieces->len && take_spare(job, g_array_index(pieces, Read, i).length); i++)
+    for (guint i = 0; i < pieces->len && take_spare(job, g_array_index(pieces, Read, i).length);
+         i++)
         g_array_append_val(reads, g_array_index(pieces, Read, i));
 }
 

@@ -72,8 +72,8 @@ static void begin(RecordingFeed *feed)
     Pipeline *pipeline = feed->replay->pipeline;
 
     g_clear_pointer(&feed->launch, observation_free);
-    CATALOG_FOREACH_APP(pipeline->catalog, app)
-    pipeline_stop(pipeline, app);
+    CATALOG_FOREACH_APP (pipeline->catalog, app)
+        pipeline_stop(pipeline, app);
 }
 
 static void add_use(RecordingFeed *feed, const TraceRow *row, guint use)

@@ -168,8 +168,7 @@ static void put_pair(const Scorer *scorer, const Score *a, const Score *b, GStri
 static void put_apps(Scorer *scorer, GString *json, uid_t viewer)
 {
     json_open(json, "apps", '[');
-    CATALOG_FOREACH_APP(scorer->pipeline->catalog, app)
-    {
+    CATALOG_FOREACH_APP (scorer->pipeline->catalog, app) {
         double launches = score_app(scorer->none, app->id)->launches;
         if (launches == 0 || (viewer != 0 && !app_has_user(app, viewer)))
             continue;

@@ -37,8 +37,8 @@ Device *device_new(const char *sys_root, dev_t number, const char *source)
     /* The kernel allows the larger of these two. */
     if (procfile_number(device->disk, "queue/read_ahead_kb", &value) &&
         procfile_number(device->disk, "queue/max_sectors_kb", &request_kb))
-        device->window_bytes =
-            CLAMP(MAX(value, request_kb) / 64 * 64 << 10, DEFAULT_WINDOW_BYTES / 2, MAX_WINDOW_BYTES);
+        device->window_bytes = CLAMP(MAX(value, request_kb) / 64 * 64 << 10,
+                                     DEFAULT_WINDOW_BYTES / 2, MAX_WINDOW_BYTES);
     return device;
 }
 
@@ -51,7 +51,14 @@ void device_free(Device *device)
 gboolean device_read_stats(const Device *device, DeviceStats *stats)
 {
     /* The columns of the kernel's Documentation/block/stat.rst. */
-    enum { READS, READ_SECTORS = 2, WRITES = 4, IN_FLIGHT = 8, BUSY_MS, COLUMNS };
+    enum {
+        READS,
+        READ_SECTORS = 2,
+        WRITES = 4,
+        IN_FLIGHT = 8,
+        BUSY_MS,
+        COLUMNS
+    };
     g_autofree char *text = device->disk ? procfile_read(device->disk, "stat") : NULL;
     guint64 column[COLUMNS];
 

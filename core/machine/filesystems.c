@@ -58,8 +58,9 @@ const Mount *filesystems_accept(const Filesystems *filesystems, const Config *co
     const Mount *mount = mounts_find(filesystems->mounts, path);
     if (!mount)
         return &unlisted;
-    return mount->class == MOUNT_LOCAL || (mount->class == MOUNT_REMOTE && config->remote_fs) ? mount
-                                                                                              : NULL;
+    return mount->class == MOUNT_LOCAL || (mount->class == MOUNT_REMOTE && config->remote_fs)
+               ? mount
+               : NULL;
 }
 
 guint filesystems_generation(const Filesystems *filesystems)

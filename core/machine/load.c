@@ -48,7 +48,10 @@ static double read_pressure(const Load *load, const char *proc_root, const char 
 
 static double read_busiest_disk(Load *load, const char *proc_root, double elapsed_s)
 {
-    enum { BUSY_MS = 9, COLUMNS }; /* after the major, minor and name */
+    enum {
+        BUSY_MS = 9,
+        COLUMNS
+    }; /* after the major, minor and name */
     g_autofree char *text = procfile_read(proc_root, "diskstats");
     g_auto(GStrv) lines = g_strsplit(text ? text : "", "\n", -1);
     guint64 most_ms = 0;

@@ -8,7 +8,7 @@ typedef struct {
     double time_s;
     guint64 memory_stall_us, io_stall_us;
     guint64 swapped_pages;
-    guint64 reclaims; /* changes when the kernel drops cached names and inodes */
+    guint64 reclaims;    /* changes when the kernel drops cached names and inodes */
     guint64 disk_ms[64]; /* by line of diskstats */
     gboolean looked;
 } Load;

@@ -9,5 +9,6 @@ gboolean memory_parse_meminfo(const char *text, Memory *memory);
 /* All zeros if it cannot be read. */
 Memory memory_read_machine(const char *proc_root);
 
-/* The enclosing cgroup, v1 or v2, with the least room. All zeros if none is below `machine_bytes`. */
+/* The enclosing cgroup, v1 or v2, with the least room. All zeros if none is below `machine_bytes`.
+ */
 Memory memory_read_cgroup(const char *proc_root, const char *sys_root, guint64 machine_bytes);

@@ -21,10 +21,13 @@ static void want_app(GArray *wanted, const Catalog *catalog, const App *app, dou
             continue;
         for (guint j = 0; j < entry->range_count; j++) {
             const Range *range = &entry_ranges(footprint, entry)[j];
-            PlanItem item = {entry->file,       entry->uid,
-                             range->first_page, range->end_page,
+            PlanItem item = {entry->file,
+                             entry->uid,
+                             range->first_page,
+                             range->end_page,
                              (float)MAX(probability * range->confidence, FLT_MIN),
-                             range->order,      entry->flags,
+                             range->order,
+                             entry->flags,
                              app->id};
             if (range->confidence > threshold)
                 g_array_append_val(wanted, item);
@@ -165,8 +168,8 @@ static void add_names(Plan *plan, const Catalog *catalog, const Forecast *foreca
             continue;
         for (guint i = 0; i < app->footprint.entries->len; i++) {
             const Entry *entry = &g_array_index(app->footprint.entries, Entry, i);
-            PlanItem name = {entry->file, entry->uid,   0,           0,
-                             probability, entry->order, entry->flags, app->id};
+            PlanItem name = {entry->file,  entry->uid,   0,      0, probability,
+                             entry->order, entry->flags, app->id};
             if (entry->confidence <= threshold)
                 continue;
             if (!slots[entry->file])

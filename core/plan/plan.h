@@ -41,7 +41,7 @@ typedef struct {
     GArray *items;       /* PlanItem, by file and page, and disjoint */
     guint64 bytes;       /* the ranges' total, never above the budget */
     guint64 spare_bytes; /* what is left of the budget */
-    gboolean complete; /* all that was wanted fits */
+    gboolean complete;   /* all that was wanted fits */
 } Plan;
 
 typedef struct {

@@ -65,7 +65,7 @@ void instance_unref(Instance *instance)
 
 gboolean instance_is_on(const Instance *instance)
 {
-    return g_atomic_pointer_get(&instance->off_cause) == NULL;
+    return instance->off_cause == NULL;
 }
 
 gboolean instance_is_current(const Instance *instance, const Config *config,
@@ -78,7 +78,8 @@ gboolean instance_is_current(const Instance *instance, const Config *config,
     if (!instance_is_on(instance) || instance->plugin != wanted->plugin ||
         !g_str_equal(instance->label, wanted->label))
         return FALSE;
-    for (g_hash_table_iter_init(&iter, instance->asked); g_hash_table_iter_next(&iter, &name, &old);) {
+    for (g_hash_table_iter_init(&iter, instance->asked);
+         g_hash_table_iter_next(&iter, &name, &old);) {
         g_autofree char *text = config_lookup(config, wanted, name);
         if (g_strcmp0(text, old) != 0)
             return FALSE;
@@ -94,11 +95,13 @@ void instance_rebind(Instance *instance, const Config *config, const InstanceCon
 
 static void turn_off(Instance *instance, char *cause, gboolean unavailable)
 {
-    if (!g_atomic_pointer_compare_and_exchange(&instance->off_cause, NULL, cause)) {
+    char *none = NULL;
+
+    if (!atomic_compare_exchange_strong(&instance->off_cause, &none, cause)) {
         g_free(cause);
         return;
     }
-    g_atomic_int_set(&instance->unavailable, unavailable);
+    instance->unavailable = unavailable;
     if (unavailable)
         log_notice("%s is unavailable: %s", instance->label, cause);
     else
@@ -108,9 +111,8 @@ static void turn_off(Instance *instance, char *cause, gboolean unavailable)
 gboolean instance_check(Instance *instance, const char *call, int status)
 {
     if (status == PRELOAD_OK) {
-        if (g_atomic_int_get(&instance->failures) > 0 &&
-            g_strcmp0(g_atomic_pointer_get(&instance->failing_call), call) == 0)
-            g_atomic_int_set(&instance->failures, 0);
+        if (instance->failures > 0 && g_strcmp0(instance->failing_call, call) == 0)
+            instance->failures = 0;
         return TRUE;
     }
 
@@ -119,8 +121,8 @@ gboolean instance_check(Instance *instance, const char *call, int status)
         turn_off(instance, g_steal_pointer(&cause), TRUE);
         return FALSE;
     }
-    g_atomic_pointer_set(&instance->failing_call, call);
-    int failures = g_atomic_int_add(&instance->failures, 1) + 1;
+    instance->failing_call = call;
+    int failures = ++instance->failures;
     if (failures >= MAX_FAILURES)
         turn_off(instance, g_strdup_printf("%s() keeps failing: %s", call, cause), FALSE);
     else

@@ -1,6 +1,8 @@
 /* One running copy of a plugin: its host table, and the wrapper around every call into it. */
 #pragma once
 
+#include <stdatomic.h>
+
 #include "catalog/catalog.h"
 #include "config/config.h"
 #include "plan/plan.h"
@@ -45,14 +47,15 @@ struct Instance {
     InstanceContext context;
     const Config *config;
     const InstanceConfig *wanted;
-    GHashTable *asked; /* name -> text, for the options and core settings that it has read */
-    GHashTable *watches;  /* fd -> source id */
-    guint abilities;      /* of a scanner */
+    GHashTable *asked;   /* name -> text, for the options and core settings that it has read */
+    GHashTable *watches; /* fd -> source id */
+    guint abilities;     /* of a scanner */
     gboolean created;
-    const char *failing_call; /* the last call that failed; atomic */
-    int failures; /* since that call last succeeded; atomic */
-    char *off_cause; /* why it is unavailable or disabled, else NULL; atomic */
-    gboolean unavailable;
+    /* A fetcher changes these from worker threads. */
+    const char *_Atomic failing_call;
+    atomic_int failures;     /* since that call last succeeded */
+    char *_Atomic off_cause; /* why it is unavailable or disabled, else NULL */
+    atomic_bool unavailable;
 
     /* Where the current call's output goes. */
     Forecast *forecast;

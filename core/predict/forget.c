@@ -135,7 +135,8 @@ static App *choose_victim(const Pipeline *pipeline, const guint64 *costs)
     App *victim = NULL;
     double least = INFINITY;
     CATALOG_FOREACH_APP (pipeline->catalog, app) {
-        double value = app_weight(app, pipeline->clock.model_s, pipeline->config->halflife_h * 3600);
+        double value =
+            app_weight(app, pipeline->clock.model_s, pipeline->config->halflife_h * 3600);
         /* Running apps go after all others, and shared ones last of all. */
         value += (app->processes > 0 ? 1e9 : 0) + (app->users->len > 1 ? 1e12 : 0);
         if (owner_of(app) == greediest && (!victim || value < least)) {

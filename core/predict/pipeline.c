@@ -31,7 +31,8 @@ gboolean pipeline_wants_uses(const Pipeline *pipeline)
 {
     for (guint i = 0; i < pipeline->predictors->len; i++) {
         const Instance *instance = ((Predictor *)pipeline->predictors->pdata[i])->instance;
-        if ((instance->plugin->predictor.flags & PRELOAD_PREDICTOR_USES) && instance_is_on(instance))
+        if ((instance->plugin->predictor.flags & PRELOAD_PREDICTOR_USES) &&
+            instance_is_on(instance))
             return TRUE;
     }
     return FALSE;
@@ -63,7 +64,8 @@ void pipeline_send(Pipeline *pipeline, const struct preload_event *event, uid_t 
         if (taps[i].replied)
             taps[i].replied(taps[i].data, event, uid);
     }
-    pipeline->changes += event->type != PRELOAD_EVENT_CYCLE && event->type != PRELOAD_EVENT_FORGET_FILE;
+    pipeline->changes +=
+        event->type != PRELOAD_EVENT_CYCLE && event->type != PRELOAD_EVENT_FORGET_FILE;
 }
 
 App *pipeline_start(Pipeline *pipeline, const char *name, uid_t uid, guint flags)

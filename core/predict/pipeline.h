@@ -37,9 +37,9 @@ struct Pipeline {
     GArray *taps;
     Clock clock; /* whoever drives the pipeline sets it before each call */
     guint64 cycles;
-    guint64 changes;       /* rises with each event that is worth saving */
-    guint32 recent;        /* the last File.recent given out */
-    guint64 tidied; /* the catalog generation that was last pruned */
+    guint64 changes;        /* rises with each event that is worth saving */
+    guint32 recent;         /* the last File.recent given out */
+    guint64 tidied;         /* the catalog generation that was last pruned */
     guint64 tidied_changes; /* `changes` and the number of files, when files were last swept */
     guint tidied_files;
     gboolean measure_cost; /* costs two clock readings a call */

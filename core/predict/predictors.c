@@ -179,7 +179,8 @@ static const InstanceConfig *wanted_at(const Config *config, guint index)
 {
     guint drivers = config->predictors->len;
 
-    return index < drivers ? config->predictors->pdata[index] : config->shadow->pdata[index - drivers];
+    return index < drivers ? config->predictors->pdata[index]
+                           : config->shadow->pdata[index - drivers];
 }
 
 gboolean pipeline_configure(Pipeline *pipeline, const Config *config, GError **error)
@@ -191,7 +192,8 @@ gboolean pipeline_configure(Pipeline *pipeline, const Config *config, GError **e
         if (!instance)
             return FALSE;
         Predictor *predictor = g_new(Predictor, 1);
-        *predictor = (Predictor){instance, i < config->predictors->len, forecast_new(), forecast_new()};
+        *predictor =
+            (Predictor){instance, i < config->predictors->len, forecast_new(), forecast_new()};
         g_ptr_array_add(next, predictor);
     }
 

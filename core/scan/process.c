@@ -80,8 +80,8 @@ void process_inherit(Tracker *tracker, Process *process, double start_s)
         process->group = info.group;
     }
 
-    const Process *parent =
-        curious ? process_resolve(tracker, process->parent) : process_find(tracker, process->parent);
+    const Process *parent = curious ? process_resolve(tracker, process->parent)
+                                    : process_find(tracker, process->parent);
     if (parent && parent != process)
         inherit_from(tracker, process, parent, start_s);
 }
@@ -134,7 +134,8 @@ void process_remove(Tracker *tracker, Process *process)
 void processes_bury(Tracker *tracker)
 {
     while (tracker->dead.length > 0) {
-        Process *process = process_find(tracker, GPOINTER_TO_INT(g_queue_peek_head(&tracker->dead)));
+        Process *process =
+            process_find(tracker, GPOINTER_TO_INT(g_queue_peek_head(&tracker->dead)));
         if (process && process_is_dead(process)) {
             if (tracker_now_s(tracker) - process->died_s < TOMBSTONE_S)
                 return;

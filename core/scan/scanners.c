@@ -14,7 +14,8 @@
 static gboolean inspect(void *data, pid_t pid, ProcessInfo *info)
 {
     const Scanners *scanners = data;
-    g_autofree char *directory = g_strdup_printf("%s/%d", scanners->pipeline->config->proc_root, pid);
+    g_autofree char *directory =
+        g_strdup_printf("%s/%d", scanners->pipeline->config->proc_root, pid);
     ProcStat status;
 
     if (!procfs_read_stat(directory, &status) || status.ended)
@@ -73,8 +74,8 @@ static void after_ready(void *data)
     const Scanners *scanners = data;
     double wait_s = tracker_poll(scanners->tracker) - scanners->pipeline->clock.model_s;
 
-    g_source_set_ready_time(scanners->timer,
-                            isinf(wait_s) ? -1 : g_get_monotonic_time() + (gint64)ceil(wait_s * 1e6));
+    g_source_set_ready_time(
+        scanners->timer, isinf(wait_s) ? -1 : g_get_monotonic_time() + (gint64)ceil(wait_s * 1e6));
 }
 
 static gboolean on_timer(GSource *source, GSourceFunc callback, gpointer scanners)
@@ -98,7 +99,8 @@ Scanners *scanners_new(Pipeline *pipeline, const Filesystems *filesystems, void 
         .filesystems = filesystems,
         .tracker = tracker_new(pipeline, &world),
         .instances = g_ptr_array_new(),
-        .sink = {take_report, is_traced, accepts_app, accepts_file, before_ready, after_ready, scanners},
+        .sink = {take_report, is_traced, accepts_app, accepts_file, before_ready, after_ready,
+                 scanners},
         .tick = tick,
         .data = data,
         .timer = g_source_new((GSourceFuncs *)&timer_funcs, sizeof(GSource)),
@@ -139,10 +141,12 @@ GPtrArray *scanners_prepare(Scanners *scanners, const Config *config, GError **e
     for (guint i = 0; config->doscan && i < config->scanners->len; i++) {
         Instance *instance = NULL;
         for (guint j = 0; same_rules && !instance && j < scanners->instances->len; j++) {
-            if (instance_is_current(scanners->instances->pdata[j], config, config->scanners->pdata[i]))
+            if (instance_is_current(scanners->instances->pdata[j], config,
+                                    config->scanners->pdata[i]))
                 instance = instance_ref(scanners->instances->pdata[j]);
         }
-        instance = instance ? instance : instance_new(config, config->scanners->pdata[i], &context, error);
+        instance =
+            instance ? instance : instance_new(config, config->scanners->pdata[i], &context, error);
         if (!instance)
             return NULL;
         g_ptr_array_add(next, instance);

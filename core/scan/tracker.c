@@ -143,7 +143,8 @@ static Program *intern_program(Tracker *tracker, const char *name)
 
 /* The process that a report is about. One scanner's reports come in order, so if this one has
  * reported the pid's exit, the pid has been used again. */
-static Process *claim_process(Tracker *tracker, const struct preload_report *report, guint abilities)
+static Process *claim_process(Tracker *tracker, const struct preload_report *report,
+                              guint abilities)
 {
     Process *process = process_find(tracker, report->pid);
 
@@ -347,8 +348,8 @@ static double take_samples(Tracker *tracker)
         if (process_is_dead(process) || (due && !process_verify(tracker, process)))
             continue;
         if (due)
-            process->sample_s =
-                now_s + CLAMP(SAMPLE_SHARE * (now_s - process->traced_s), SAMPLE_MIN_S, SAMPLE_MAX_S);
+            process->sample_s = now_s + CLAMP(SAMPLE_SHARE * (now_s - process->traced_s),
+                                              SAMPLE_MIN_S, SAMPLE_MAX_S);
         next_s = MIN(next_s, process->sample_s);
         if (due)
             tracker->world.sample(tracker->world.data, process->pid);
@@ -394,7 +395,8 @@ void tracker_cycle(Tracker *tracker)
     tracker->cycles++;
     g_hash_table_iter_init(&iter, tracker->processes);
     while (tracker->world.inspect && g_hash_table_iter_next(&iter, NULL, (gpointer *)&process)) {
-        if (!process->watched && !process->program && !process->launches && !process_is_dead(process))
+        if (!process->watched && !process->program && !process->launches &&
+            !process_is_dead(process))
             g_ptr_array_add(strangers, process);
         else if (!process->watched || (process->pid + tracker->cycles) % AUDIT_CYCLES == 0)
             process_verify(tracker, process);

@@ -186,7 +186,8 @@ gboolean state_parse(int fd, Parsed *parsed, GError **error)
     *parsed = (Parsed){.sections = sections_new(), .expected = -1};
     for (gboolean first = TRUE;; first = FALSE) {
         gsize held = text->len;
-        ssize_t count = read(fd, g_string_set_size(text, held + CHUNK_BYTES)->str + held, CHUNK_BYTES);
+        ssize_t count =
+            read(fd, g_string_set_size(text, held + CHUNK_BYTES)->str + held, CHUNK_BYTES);
         if (count < 0)
             return fail_errno(error, "cannot read");
         g_string_truncate(text, held + (gsize)count);

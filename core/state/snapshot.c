@@ -12,7 +12,10 @@
 #define MAX_FILE_ID (1 << 22)
 #define MAX_TIME_S 1e12
 
-enum { ENTRY_FIELDS = 6, RANGE_FIELDS = 4 };
+enum {
+    ENTRY_FIELDS = 6,
+    RANGE_FIELDS = 4
+};
 #define RANGES_PER_RECORD ((PRELOAD_RECORD_MAX_VALUES - ENTRY_FIELDS) / RANGE_FIELDS)
 
 #define ADD(section, tag, ...)                                                                     \
@@ -77,10 +80,11 @@ GHashTable *snapshot_take(Pipeline *pipeline)
         const File *file = catalog_file(catalog, id);
         if (!file)
             continue;
-        ADD(section, "file", VALUE_FILE(id), VALUE_TEXT(file->path), VALUE_NUMBER(file->missing_since_s));
+        ADD(section, "file", VALUE_FILE(id), VALUE_TEXT(file->path),
+            VALUE_NUMBER(file->missing_since_s));
         if (file->recent)
-            ADD(section, "told", VALUE_FILE(id), VALUE_NUMBER(file->uid), VALUE_NUMBER(file->recent),
-                VALUE_NUMBER(file->opener));
+            ADD(section, "told", VALUE_FILE(id), VALUE_NUMBER(file->uid),
+                VALUE_NUMBER(file->recent), VALUE_NUMBER(file->opener));
     }
     CATALOG_FOREACH_APP (catalog, app)
         save_app(section, app);
@@ -127,7 +131,8 @@ static gboolean load_file(Pipeline *pipeline, const struct preload_value *values
     if (!is_new_name(values, MAX_FILE_ID) || catalog_file(catalog, values[0].id) ||
         catalog_find_file(catalog, values[1].text) || !within(&values[2], MAX_TIME_S))
         return FALSE;
-    catalog_add_file(catalog, values[1].text, values[0].id)->missing_since_s = (float)values[2].number;
+    catalog_add_file(catalog, values[1].text, values[0].id)->missing_since_s =
+        (float)values[2].number;
     return TRUE;
 }
 
@@ -177,17 +182,18 @@ static gboolean load_user(Pipeline *pipeline, const struct preload_value *values
 }
 
 /* The ranges must ascend from `page` on. */
-static gboolean read_ranges(const struct preload_value *values, guint count, double page, Range *ranges)
+static gboolean read_ranges(const struct preload_value *values, guint count, double page,
+                            Range *ranges)
 {
     for (guint i = 0; i < count; i++, values += RANGE_FIELDS) {
-        if (!all_within(values, 2, G_MAXUINT32) || values[0].number < page || values[1].number < 1 ||
-            !within(&values[2], PARTS) || !within(&values[3], ORDER_LAST))
+        if (!all_within(values, 2, G_MAXUINT32) || values[0].number < page ||
+            values[1].number < 1 || !within(&values[2], PARTS) || !within(&values[3], ORDER_LAST))
             return FALSE;
         page = floor(values[0].number) + floor(values[1].number);
         if (page > G_MAXUINT32)
             return FALSE;
-        ranges[i] = (Range){(guint32)values[0].number, (guint32)page, (float)values[2].number / PARTS,
-                            (guint16)values[3].number};
+        ranges[i] = (Range){(guint32)values[0].number, (guint32)page,
+                            (float)values[2].number / PARTS, (guint16)values[3].number};
     }
     return TRUE;
 }
@@ -196,9 +202,10 @@ static gboolean load_needs(Pipeline *pipeline, const struct preload_value *value
 {
     App *app = catalog_app(pipeline->catalog, values[0].id);
 
-    if (!app || !catalog_file(pipeline->catalog, values[1].id) || !within(&values[2], G_MAXUINT32) ||
-        !within(&values[3], PARTS) || !within(&values[4], ORDER_LAST) ||
-        !within(&values[5], G_MAXUINT8) || (count - ENTRY_FIELDS) % RANGE_FIELDS != 0)
+    if (!app || !catalog_file(pipeline->catalog, values[1].id) ||
+        !within(&values[2], G_MAXUINT32) || !within(&values[3], PARTS) ||
+        !within(&values[4], ORDER_LAST) || !within(&values[5], G_MAXUINT8) ||
+        (count - ENTRY_FIELDS) % RANGE_FIELDS != 0)
         return FALSE;
 
     Footprint *footprint = &app->footprint;
@@ -244,7 +251,8 @@ static gboolean load_record(void *pipeline, const char *tag, const struct preloa
 
     for (guint i = 0; i < G_N_ELEMENTS(kinds); i++) {
         if (g_str_equal(tag, kinds[i].tag))
-            return record_matches(values, count, kinds[i].types) && kinds[i].load(pipeline, values, count);
+            return record_matches(values, count, kinds[i].types) &&
+                   kinds[i].load(pipeline, values, count);
     }
     return TRUE;
 }

@@ -169,7 +169,8 @@ void store_erase_copies(const Store *store)
 
 static void refuse_saving(Store *store, const char *cause)
 {
-    store->refusal = g_strdup_printf("%s %s, so it is left alone and nothing is saved", store->path, cause);
+    store->refusal =
+        g_strdup_printf("%s %s, so it is left alone and nothing is saved", store->path, cause);
     store->problem = g_strdup(store->refusal);
     log_error("%s", store->refusal);
 }
@@ -179,7 +180,8 @@ static void set_aside(Store *store, Pipeline *pipeline, const char *suffix)
 {
     g_autofree char *copy = NULL;
 
-    for (int number = 0; number < MAX_COPIES && (!copy || g_file_test(copy, G_FILE_TEST_EXISTS)); number++) {
+    for (int number = 0; number < MAX_COPIES && (!copy || g_file_test(copy, G_FILE_TEST_EXISTS));
+         number++) {
         g_free(copy);
         copy = copy_path(store, suffix, number);
     }
@@ -216,7 +218,8 @@ static void report_damage(const Store *store, const Parsed *parsed, guint refuse
     g_autoptr(GString) losses = g_string_new(NULL);
 
     if (parsed->damaged > 0)
-        g_string_append_printf(losses, "%u unreadable stretches, the first at line %" G_GUINT64_FORMAT "; ",
+        g_string_append_printf(losses,
+                               "%u unreadable stretches, the first at line %" G_GUINT64_FORMAT "; ",
                                parsed->damaged, parsed->first_damaged_line);
     if (parsed->expected < 0)
         g_string_append(losses, "its end is lost, and any records there; ");
@@ -237,8 +240,9 @@ static void load_current(Store *store, Pipeline *pipeline, int fd)
     if (!state_parse(fd, &parsed, &error))
         log_error("%s: %s", store->path, error->message);
     if (parsed.version > STATE_VERSION) {
-        g_autofree char *cause = g_strdup_printf(
-            "is from a newer preload (format version %u; this one reads %d)", parsed.version, STATE_VERSION);
+        g_autofree char *cause =
+            g_strdup_printf("is from a newer preload (format version %u; this one reads %d)",
+                            parsed.version, STATE_VERSION);
         refuse_saving(store, cause);
         return;
     }

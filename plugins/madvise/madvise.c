@@ -17,11 +17,13 @@ typedef struct {
 static int fetch(void *self, const struct preload_request *request)
 {
     const Fetcher *fetcher = self;
-    void *map = mmap(NULL, request->length, PROT_READ, MAP_SHARED, request->fd, (off_t)request->offset);
+    void *map =
+        mmap(NULL, request->length, PROT_READ, MAP_SHARED, request->fd, (off_t)request->offset);
 
     /* One file that cannot be mapped is no reason to disable fetching of the others. */
     if (map == MAP_FAILED) {
-        fetcher->host->log(fetcher->host, PRELOAD_LOG_INFO, "cannot map a file: %s", g_strerror(errno));
+        fetcher->host->log(fetcher->host, PRELOAD_LOG_INFO, "cannot map a file: %s",
+                           g_strerror(errno));
         return PRELOAD_OK;
     }
     /* This queues the whole range as one read. Populating alone would read a page at a time, or
@@ -43,7 +45,8 @@ static int create(const struct preload_host *host, void **self)
     bool supported = madvise(NULL, 0, MADV_POPULATE_READ) == 0;
 
     if (!supported && g_str_equal(method, "populate"))
-        host->log(host, PRELOAD_LOG_NOTICE, "this kernel lacks MADV_POPULATE_READ: using MADV_WILLNEED");
+        host->log(host, PRELOAD_LOG_NOTICE,
+                  "this kernel lacks MADV_POPULATE_READ: using MADV_WILLNEED");
     fetcher->host = host;
     fetcher->populate = supported && !g_str_equal(method, "willneed");
     *self = fetcher;

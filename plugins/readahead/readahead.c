@@ -54,7 +54,8 @@ static int fetch(void *self, const struct preload_request *request)
             return PRELOAD_OK;
     }
     /* One bad file or disk is no reason to disable fetching from the others. */
-    fetcher->host->log(fetcher->host, PRELOAD_LOG_INFO, "cannot read a file: %s", g_strerror(problem));
+    fetcher->host->log(fetcher->host, PRELOAD_LOG_INFO, "cannot read a file: %s",
+                       g_strerror(problem));
     return PRELOAD_OK;
 }
 
