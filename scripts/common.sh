@@ -3,18 +3,22 @@
 
 cd "$(dirname "${BASH_SOURCE[0]}")/.." || exit
 
-# Debian and Ubuntu names. One that a release lacks is skipped: it serves an optional part.
+# Debian and Ubuntu names.
 declare -A PACKAGES=(
     [build]="gcc libc6-dev meson ninja-build pkg-config libglib2.0-dev libjson-glib-dev libltdl-dev
-             libyaml-dev libsystemd-dev libbpf-dev clang bpftool scdoc"
+             libyaml-dev libsystemd-dev libbpf-dev clang scdoc"
     [test]="libcmocka-dev python3-pytest python3-pytest-xdist python3-yaml python3-jsonschema
-            e2fsprogs procps"
+            e2fsprogs procps util-linux mount strace fuse3 libfuse3-dev"
     [fuzz]="libclang-rt-dev llvm"
     [abi]="abigail-tools"
     [lint]="clang-format clang-tidy flake8 mypy python3-typeshed shellcheck git"
-    [ci]="chromium systemd logrotate zsh fish"
+    [ci]="bpftool chromium systemd logrotate zsh fish bash-completion xfsprogs btrfs-progs acl
+          attr"
     [deb]="build-essential debhelper fakeroot lintian git"
+    [container]="debootstrap systemd-container"
 )
+# A release that lacks one of these goes without an optional part.
+OPTIONAL=" bpftool chromium libclang-rt-dev "
 
 say() {
     printf '==> %s\n' "$*" >&2
@@ -26,10 +30,10 @@ explain_other_systems() {
 Install these packages, then run this again. Those in brackets are optional, or for the tests.
 
   Fedora: gcc meson glib2-devel json-glib-devel libtool-ltdl-devel libyaml-devel
-          [systemd-devel libbpf-devel clang bpftool scdoc]
+          [systemd-devel libbpf-devel clang scdoc]
           [libcmocka-devel python3-pytest python3-pytest-xdist python3-pyyaml python3-jsonschema]
   Arch:   gcc meson pkgconf glib2 json-glib libtool libyaml
-          [systemd-libs libbpf clang bpf scdoc]
+          [systemd-libs libbpf clang scdoc]
           [cmocka python-pytest python-pytest-xdist python-yaml python-jsonschema]
   Others: a C compiler, meson, pkg-config, GLib 2.68 or later, json-glib, libltdl and libyaml
 TEXT
@@ -56,7 +60,8 @@ need() {
     for group; do
         for package in ${PACKAGES[$group]}; do
             is_installed "$package" && continue
-            if is_offered "$package" || ! has_package_lists; then
+            if [[ $OPTIONAL != *" $package "* ]] || is_offered "$package" || ! has_package_lists
+            then
                 missing+=("$package")
             fi
         done
@@ -73,6 +78,21 @@ need() {
     done
     "${apt[@]}" install -y --no-install-recommends "${offered[@]}" >/dev/null ||
         say "Going on without them. As root, run: apt-get install ${missing[*]}"
+}
+
+# Debian 12 has promtool only beside a server that installing would start, so unpack just the tool.
+need_promtool() {
+    local folder=$PWD/build-tools
+
+    PATH=$PATH:$folder/usr/bin
+    command -v promtool >/dev/null && return
+    say "Unpacking promtool into $folder"
+    local package=promtool
+    apt-get -qq update || true
+    is_offered promtool || package=prometheus
+    mkdir -p "$folder"
+    (cd "$folder" && apt-get -qq -o APT::Sandbox::User=root download $package &&
+        dpkg-deb --fsys-tarfile ./*.deb | tar -x ./usr/bin/promtool && rm ./*.deb)
 }
 
 # configure FOLDER [OPTION...]: quiet unless it fails. It looks again for optional dependencies.
