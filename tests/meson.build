@@ -13,6 +13,8 @@ test_env = environment({
 # Each folder mirrors the source tree, and registers its own tests.
 subdir('config')
 subdir('plugins')
+subdir('lab')
+subdir('trace')
 
 subdir('support')
 subdir('fuzz')

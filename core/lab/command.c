@@ -37,11 +37,16 @@ gboolean command_parse(const CommandHelp *help, GStrv *argv, GError **error)
     return g_option_context_parse_strv(context, argv, error);
 }
 
+void command_warn(const char *message)
+{
+    g_autofree char *inert = text_inert(message);
+
+    fprintf(stderr, "preloadctl: %s\n", inert);
+}
+
 int command_fail(const GError *error)
 {
-    g_autofree char *message = text_inert(error->message);
-
-    fprintf(stderr, "preloadctl: %s\n", message);
+    command_warn(error->message);
     return EXIT_FAILURE;
 }
 

@@ -15,7 +15,8 @@ typedef struct {
 gboolean command_parse(const CommandHelp *help, GStrv *argv, GError **error);
 GStrv command_copy_arguments(int argc, char **argv);
 
-/* Print the error, and return the exit status. */
+void command_warn(const char *message);
+/* These print the error, and return the exit status. */
 int command_fail(const GError *error);
 int command_misused(const char *command, const GError *error);
 

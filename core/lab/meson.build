@@ -2,8 +2,12 @@ core_sources += files(
   'bootstrap.c', 'cache.c', 'calibration.c', 'next-file.c', 'scorer.c', 'scorer-report.c',
   'scorer-state.c', 'simulation.c',
 )
+# The fuzzer needs these too.
+replay_sources = files(
+  'chart.c', 'feed-plain.c', 'feed-recording.c', 'replay.c', 'replay-config.c', 'report.c',
+  'report-html.c',
+)
+ctl_sources += replay_sources
 ctl_sources += files(
-  'chart.c', 'command.c', 'feed-plain.c', 'feed-recording.c', 'replay.c', 'replay-command.c',
-  'replay-config.c', 'report.c', 'report-csv.c', 'report-html.c', 'report-text.c',
-  'trace-commands.c',
+  'command.c', 'replay-command.c', 'report-csv.c', 'report-text.c', 'trace-commands.c',
 )

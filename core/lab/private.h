@@ -76,6 +76,8 @@ struct Scorer {
     gboolean weighed;
 
     guint scales;
+    gboolean sparing;
+    double rest_until_cycle; /* by History.cycles */
     guint64 budget_bytes;
     Round *round;   /* this cycle's plans, if anything was launched in it */
     GQueue waiting; /* launches that are yet to go through the caches, oldest first */

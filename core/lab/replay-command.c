@@ -121,6 +121,12 @@ static gboolean feed_rows(Replay *replay, TraceReader *reader, Input *input, GEr
     return !*error;
 }
 
+static gboolean prints_tables(const Arguments *arguments)
+{
+    return !arguments->json && g_strcmp0(arguments->csv, "-") != 0 &&
+           g_strcmp0(arguments->html, "-") != 0;
+}
+
 static gboolean replay_trace(const Arguments *arguments, Input *input, GString *json,
                              GError **error)
 {
@@ -134,6 +140,8 @@ static gboolean replay_trace(const Arguments *arguments, Input *input, GString *
     g_auto(GStrv) notes = trace_reader_notes(reader);
     if (replay->rows == 0 && notes[0])
         return fail(error, "%s has no start, stop or use. %s", name, notes[0]);
+    for (guint i = 0; notes[i] && !prints_tables(arguments); i++)
+        command_warn(notes[i]);
     /* A report is made to be shared, and the folder is nobody's business. */
     g_autofree char *base = g_path_get_basename(name);
     replay_finish(replay, base, notes, json);
@@ -183,7 +191,7 @@ static gboolean run(const Arguments *arguments, GError **error)
         return FALSE;
     if (arguments->json)
         puts(json->str);
-    else if (g_strcmp0(arguments->csv, "-") != 0 && g_strcmp0(arguments->html, "-") != 0)
+    else if (prints_tables(arguments))
         report_print(report);
     return write_report(html, report_html, report, error) &&
            write_report(csv, report_csv, report, error) &&

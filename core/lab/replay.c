@@ -11,6 +11,7 @@
 Replay *replay_new(const ReplayOptions *options, TraceLayout layout, GError **error)
 {
     Config *config = replay_make_config(options, NULL, error);
+    gboolean as_live = layout == TRACE_RECORDING && !options->every_cycle;
 
     if (!config)
         return NULL;
@@ -19,7 +20,8 @@ Replay *replay_new(const ReplayOptions *options, TraceLayout layout, GError **er
     replay->config = config;
     replay->pipeline = pipeline_new(config);
     replay->pipeline->measure_cost = TRUE;
-    replay->scorer = (options->curve ? scorer_new_with_curve : scorer_new)(replay->pipeline);
+    replay->scorer = scorer_new_full(replay->pipeline, (options->curve ? SCORER_CURVE : 0) |
+                                                           (as_live ? 0 : SCORER_UNSPARING));
     if (layout == TRACE_RECORDING)
         replay->recording = recording_feed_new(replay);
     else

@@ -337,7 +337,7 @@ static void on_learning(void *data, const App *app, const Footprint *launch)
 
 /* ---- Beginning and end ---- */
 
-Scorer *scorer_new(Pipeline *pipeline)
+Scorer *scorer_new_full(Pipeline *pipeline, guint flags)
 {
     Scorer *scorer = g_new0(Scorer, 1);
 
@@ -348,17 +348,15 @@ Scorer *scorer_new(Pipeline *pipeline)
     scorer->oracle = score_new("(oracle)", "");
     scorer->history.block_launches = FIRST_BLOCK_LAUNCHES;
     scorer->marks = g_byte_array_new();
-    scorer->scales = 1;
+    scorer->scales = flags & SCORER_CURVE ? SCALES : 1;
+    scorer->sparing = !(flags & SCORER_UNSPARING);
     pipeline_add_tap(pipeline, (Tap){on_event, on_replied, on_learning, scorer});
     return scorer;
 }
 
-Scorer *scorer_new_with_curve(Pipeline *pipeline)
+Scorer *scorer_new(Pipeline *pipeline)
 {
-    Scorer *scorer = scorer_new(pipeline);
-
-    scorer->scales = SCALES;
-    return scorer;
+    return scorer_new_full(pipeline, 0);
 }
 
 void scorer_free(Scorer *scorer)

@@ -23,8 +23,12 @@ void scorer_load(Scorer *scorer, const Section *section);
 
 /* ---- For replays ---- */
 
-/* Like scorer_new(), but also simulates smaller and larger budgets. */
-Scorer *scorer_new_with_curve(Pipeline *pipeline);
+typedef enum {
+    SCORER_CURVE = 1 << 0,     /* also simulate smaller and larger budgets */
+    SCORER_UNSPARING = 1 << 1, /* simulate every cycle with a launch, whatever that costs */
+} ScorerFlags;
+
+Scorer *scorer_new_full(Pipeline *pipeline, guint flags);
 
 /* Takes the current forecasts as a sample of this many cycles in which nothing was launched. */
 void scorer_idle(Scorer *scorer, double cycles);

@@ -8,6 +8,9 @@
 /* Past these, launches are left out, or stop waiting for their footprints. */
 #define MAX_WAITING 1024
 #define MAX_WAITING_EXTENTS (1 << 20)
+/* Planning this many ranges takes a few milliseconds. A daemon that has planned more rests for as
+ * many cycles as keep that its average, and leaves their launches out. */
+#define RANGES_A_CYCLE 20000.0
 
 struct Round {
     guint64 budget_bytes;
@@ -57,12 +60,29 @@ static guint64 scaled_budget(const Round *round, guint scale)
     return (guint64)MIN((double)round->budget_bytes * budget_scales[scale], 0x1p62);
 }
 
+static double count_forecast_ranges(const Scorer *scorer)
+{
+    double ranges = 0;
+
+    for (guint i = 0; i < scorer->scores->len; i++) {
+        CATALOG_FOREACH_APP(scorer->pipeline->catalog, app)
+        {
+            if (forecast_app(score_at(scorer, i)->forecast, app->id) > 0)
+                ranges += app->footprint.ranges->len;
+        }
+    }
+    return ranges;
+}
+
 static void make_plans(Scorer *scorer)
 {
     Round *round = scorer->round;
 
     if (!round || round->plans)
         return;
+    if (scorer->sparing)
+        scorer->rest_until_cycle =
+            scorer->history.cycles + count_forecast_ranges(scorer) / RANGES_A_CYCLE;
     round->plans = g_ptr_array_new_with_free_func((GDestroyNotify)g_array_unref);
     for (guint i = 0; i < scorer->scores->len * scorer->scales; i++) {
         PlanLimits limits = {
@@ -213,7 +233,8 @@ void simulation_launch(Scorer *scorer, preload_app_id app)
 {
     const Pipeline *pipeline = scorer->pipeline;
 
-    if (scorer->waiting.length >= MAX_WAITING)
+    if (scorer->waiting.length >= MAX_WAITING ||
+        (!scorer->round && scorer->history.cycles < scorer->rest_until_cycle))
         return;
     if (!scorer->round) {
         scorer->round = g_new0(Round, 1);

@@ -123,10 +123,8 @@ static gboolean anonymize(const char *trace, const char *key_path, const char *p
             break;
     }
     g_auto(GStrv) notes = trace_reader_notes(reader);
-    for (guint i = 0; notes[i]; i++) {
-        g_autofree char *note = text_inert(notes[i]);
-        fprintf(stderr, "preloadctl: %s\n", note);
-    }
+    for (guint i = 0; notes[i]; i++)
+        command_warn(notes[i]);
     return !*error;
 }
 

@@ -114,8 +114,8 @@ static gboolean refill(Csv *csv)
         return FALSE;
     decode(csv);
     csv->position = first && csv->length >= 3 && memcmp(csv->text, BYTE_ORDER_MARK, 3) == 0 ? 3 : 0;
-    csv->ended = csv->position == csv->length;
-    return !csv->ended;
+    csv->ended = csv->position == csv->length && !csv->error;
+    return csv->position < csv->length;
 }
 
 static int peek(Csv *csv)

@@ -5,6 +5,7 @@
 #include "trace/csv.h"
 #include "trace/field.h"
 #include "util/error.h"
+#include "util/text.h"
 
 /* The year 5138 in seconds, and 1973 in milliseconds. */
 #define MAX_FIRST_TIME_US (G_GINT64_CONSTANT(100000000000) * G_USEC_PER_SEC)
@@ -260,6 +261,17 @@ static gboolean read_row(TraceReader *reader, TraceEvent event, GError **error)
     return TRUE;
 }
 
+static gboolean is_comment(const TraceReader *reader)
+{
+    const char *first = reader->record->fields[0];
+
+    if (*first != '#' || g_ascii_isdigit(*field(reader, COLUMN_TIME)))
+        return FALSE;
+    /* A spreadsheet's #N/A, #VALUE! or #### stands where a time was lost. */
+    return !*field(reader, COLUMN_EVENT) ||
+           !g_regex_match_simple("^#(#+|[A-Z][A-Z0-9/]*[!?]?)$", first, G_REGEX_RAW, 0);
+}
+
 /* An empty row, a comment, or the header again where files were joined. */
 static gboolean is_filler(const TraceReader *reader)
 {
@@ -268,8 +280,7 @@ static gboolean is_filler(const TraceReader *reader)
 
     while (empty < record->count && !*record->fields[empty])
         empty++;
-    return empty == record->count ||
-           (*record->fields[0] == '#' && !g_ascii_isdigit(*field(reader, COLUMN_TIME))) ||
+    return empty == record->count || is_comment(reader) ||
            g_ascii_strcasecmp(field(reader, COLUMN_EVENT), "event") == 0;
 }
 
@@ -292,7 +303,7 @@ static gboolean read_event(TraceReader *reader, TraceEvent *event, GError **erro
     }
     if (!*name)
         return fail(error, "the row has no event");
-    if (!g_ascii_isalpha(*name))
+    if (!g_ascii_isalpha(*name) || !text_is_name(name, " "))
         return check(reader, COLUMN_EVENT, "is not a word such as start, stop or use", error);
     if (reader->unknown_rows++ == 0) {
         reader->unknown_event = g_strndup(name, 64);

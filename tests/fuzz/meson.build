@@ -2,6 +2,11 @@
 fuzz_targets = {
   'proc': [],
   'config': declare_dependency(compile_args: config_test_plugin_dir),
+  'trace': declare_dependency(
+    sources: replay_sources,
+    compile_args: '-DPLUGIN_BUILD_DIR="@0@"'.format(plugin_build_dir),
+    dependencies: json_glib,
+  ),
 }
 
 # scripts/fuzz links them to libFuzzer. In other builds each only replays its seeds, as a test.

@@ -1,0 +1,70 @@
+/* Any bytes are refused with a line and a cause, or replay to a report that is sound JSON. The rows
+ * that were read survive being written and read again. */
+#include <json-glib/json-glib.h>
+#include <string.h>
+
+#include "lab/replay.h"
+#include "lab/report.h"
+#include "util/log.h"
+
+/* Returns the rows, written out. With `options`, they are replayed too. */
+static GString *read_trace(const void *data, size_t size, const ReplayOptions *options,
+                           GString *json)
+{
+    FILE *file = fmemopen((void *)data, size, "r");
+    g_autoptr(GError) error = NULL;
+    g_autoptr(TraceReader) reader = trace_reader_new(file, "input", &error);
+    TraceLayout layout = reader ? trace_reader_layout(reader) : TRACE_PLAIN;
+    g_autoptr(Replay) replay = options ? replay_new(options, layout, NULL) : NULL;
+    GString *rows = g_string_new(trace_header(layout));
+
+    g_assert_true(replay || !options);
+    for (const TraceRow *row; reader && (row = trace_reader_next(reader, &error));) {
+        trace_append_row(rows, row, layout);
+        if (replay && !replay_row(replay, row, NULL))
+            break;
+    }
+    g_assert_true(!error || g_str_has_prefix(error->message, "input: "));
+    if (replay)
+        replay_finish(replay, "input", (char *[]){NULL}, json);
+    fclose(file);
+    return rows;
+}
+
+int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
+{
+    static Loader *loader;
+    static char *predictors[] = {"naive", "markov", "blend", "epcm", NULL};
+
+    if (!loader) {
+        guint built = 0;
+        loader = loader_new((char *[]){PLUGIN_BUILD_DIR, NULL});
+        for (guint i = 0; predictors[i]; i++) {
+            if (loader_get(loader, predictors[i], PRELOAD_PREDICTOR, NULL))
+                predictors[built++] = predictors[i];
+        }
+        predictors[built] = NULL;
+    }
+    log_set_level(0);
+    if (size == 0)
+        return 0;
+
+    const ReplayOptions options = {
+        .loader = loader,
+        .predictors = predictors,
+        .budget_bytes = 1 << 20,
+        .app_bytes = 1 << 19,
+    };
+    g_autoptr(GString) json = g_string_new(NULL);
+    g_autoptr(GString) rows = read_trace(data, size, &options, json);
+    g_autoptr(GString) again = read_trace(rows->str, rows->len, NULL, NULL);
+    g_assert_cmpstr(again->str, ==, rows->str);
+
+    g_autoptr(JsonNode) report = json_from_string(json->str, NULL);
+    g_autoptr(GString) page = g_string_new(NULL);
+    g_assert_nonnull(report);
+    report_html(json_node_get_object(report), page);
+    g_assert_true(g_utf8_validate(page->str, -1, NULL));
+    g_assert_null(strstr(page->str, "<script"));
+    return 0;
+}
