@@ -65,8 +65,7 @@ static double count_forecast_ranges(const Scorer *scorer)
     double ranges = 0;
 
     for (guint i = 0; i < scorer->scores->len; i++) {
-        CATALOG_FOREACH_APP(scorer->pipeline->catalog, app)
-        {
+        CATALOG_FOREACH_APP (scorer->pipeline->catalog, app) {
             if (forecast_app(score_at(scorer, i)->forecast, app->id) > 0)
                 ranges += app->footprint.ranges->len;
         }

@@ -65,11 +65,21 @@ NodeIndex partition_add(Partition *partition, NodeIndex parent, File *file, gsiz
     return child;
 }
 
-int partition_halve(Partition *partition, NodeIndex keep, gsize *bytes)
+static bool has_forgotten_file(const Partition *partition)
 {
+    for (guint i = 1; i < partition->size; i++) {
+        if (!partition->nodes[i].file->id)
+            return true;
+    }
+    return false;
+}
+
+int partition_make_room(Partition *partition, NodeIndex keep, gsize *bytes)
+{
+    guint32 divisor = has_forgotten_file(partition) ? 1 : 2;
     const Node *old = partition->nodes;
     Node *kept = g_new(Node, partition->size);
-    kept[0] = (Node){NULL, MAX(old[0].count / 2, 1), old[0].child, 0};
+    kept[0] = (Node){NULL, MAX(old[0].count / divisor, 1), old[0].child, 0};
     NodeIndex size = 1;
     int new_keep = keep == 0 ? 0 : -1;
 
@@ -77,9 +87,10 @@ int partition_halve(Partition *partition, NodeIndex keep, gsize *bytes)
     for (NodeIndex parent = 0; parent < size; parent++) {
         NodeIndex *link = &kept[parent].child;
         for (NodeIndex from = *link; from; from = old[from].sibling) {
-            if (old[from].count < 2 || !old[from].file->id)
+            if (old[from].count < divisor || !old[from].file->id)
                 continue;
-            kept[size] = (Node){file_ref(old[from].file), old[from].count / 2, old[from].child, 0};
+            kept[size] =
+                (Node){file_ref(old[from].file), old[from].count / divisor, old[from].child, 0};
             new_keep = from == keep ? size : new_keep;
             *link = size;
             link = &kept[size++].sibling;

@@ -31,6 +31,6 @@ NodeIndex partition_find(const Partition *partition, NodeIndex parent, const Fil
 NodeIndex partition_visit(Partition *partition, NodeIndex parent, const File *file);
 /* Adds a child with a count of 1. There must be room. */
 NodeIndex partition_add(Partition *partition, NodeIndex parent, File *file, gsize *bytes);
-/* Halves every count, and drops the nodes that reach 0 or whose file is forgotten. Returns the new
- * index of node `keep`, or -1 if that was dropped. */
-int partition_halve(Partition *partition, NodeIndex keep, gsize *bytes);
+/* Drops the nodes of forgotten files or, if there are none, halves every count and drops the nodes
+ * that reach 0. Returns the new index of node `keep`, or -1 if that was dropped. */
+int partition_make_room(Partition *partition, NodeIndex keep, gsize *bytes);

@@ -62,7 +62,7 @@ static bool extend(const Track *track, Context *context, File *file, gsize *byte
     if (is_new) {
         int parent = context->node;
         if (partition->size >= rules->partition_nodes)
-            parent = partition_halve(partition, context->node, bytes);
+            parent = partition_make_room(partition, context->node, bytes);
         if (parent < 0 || partition->size >= rules->partition_nodes)
             return false;
         child = partition_add(partition, (NodeIndex)parent, file, bytes);

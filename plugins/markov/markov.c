@@ -156,6 +156,23 @@ static void explain_best_chain(const Model *model, guint seat, double own, doubl
                                  model_app(model, best)->running ? "running" : "not running");
 }
 
+static void explain_own_rate(const Model *model, const App *app, double weight)
+{
+    static const struct {
+        double size_s;
+        const char *name;
+    } units[] = {{1, "seconds"},
+                 {60, "minutes"},
+                 {SECONDS_PER_HOUR, "hours"},
+                 {24 * SECONDS_PER_HOUR, "days"}};
+    double idle_s = model_idle_s(model, app, weight) / weight;
+    guint unit = 0;
+    while (unit + 1 < G_N_ELEMENTS(units) && idle_s >= 2 * units[unit + 1].size_s)
+        unit++;
+    model->host->give_reason(model->host, 0, "%.1f recent starts in %.1f %s of not running",
+                             app->starts / weight, idle_s / units[unit].size_s, units[unit].name);
+}
+
 static int explain(void *self, preload_app_id id, double horizon_s)
 {
     const Model *model = self;
@@ -172,9 +189,7 @@ static int explain(void *self, preload_app_id id, double horizon_s)
         host->give_reason(host, 0, "already running");
     else if (app->seat != NO_SEAT)
         explain_best_chain(model, app->seat, own, horizon_s);
-    host->give_reason(host, 0, "%.1f recent starts in %.1f hours of not running",
-                      app->starts / weight,
-                      model_idle_s(model, app, weight) / weight / SECONDS_PER_HOUR);
+    explain_own_rate(model, app, weight);
     if (app->seat == NO_SEAT)
         host->give_reason(host, 0, "ranked by that rate alone, as it has no chains yet");
     return PRELOAD_OK;

@@ -21,7 +21,9 @@ def use_apps(lab, daemon, order):
             lab.program(name)
             lab.file(f"{name}.data")
         daemon.watch(lab.apps / name, "map", lab.apps / f"{name}.data")
-    daemon.wait_cycles(2)
+        # An app that ends and starts again within one cycle was never ranked.
+        daemon.wait_cycles(1)
+    daemon.wait_cycles(1)
 
 
 @pytest.mark.parametrize("scanners", [["procscan"], ["procscan", "fanotify"], ["procscan", "bpf"]],
