@@ -193,8 +193,10 @@ gboolean app_has_user(const App *app, uid_t uid)
 
 void app_add_user(App *app, uid_t uid)
 {
-    if (app_has_user(app, uid))
+    if (app_has_user(app, uid) || (uid == UID_UNKNOWN && app->users->len > 0))
         return;
+    if (app_has_user(app, UID_UNKNOWN))
+        g_array_set_size(app->users, 0);
     /* Containers can make up users without end. The first stays: the app is charged to them. */
     if (app->users->len == APP_MAX_USERS)
         g_array_remove_index(app->users, 1);

@@ -1,5 +1,6 @@
 #include "catalog/footprint.h"
 
+#include <math.h>
 #include <stdlib.h>
 
 #include "catalog/observation.h"
@@ -137,7 +138,7 @@ static float blend_confidence(const Merge *merge, float old, gboolean used)
         return old;
     float confidence = old + merge->rate * ((used ? 1.0F : 0.0F) - old);
     /* Rounding keeps an exact share, such as 2 of 4, from landing a hair above a threshold. */
-    return (float)(int)(confidence * 10000 + 0.25F) / 10000;
+    return roundf(confidence * 10000) / 10000;
 }
 
 static guint16 blend_order(const Merge *merge, guint16 old, guint16 seen)

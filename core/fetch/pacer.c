@@ -41,8 +41,7 @@ static gboolean drain(Pacer *pacer)
            now.read_bytes - pacer->stats.read_bytes > own_bytes + FOREIGN_BYTES;
 }
 
-/* Rests until `until_us`, and then until the disk is
- * free. */
+/* Rests until `until_us`, and then until the disk is free. */
 static gboolean await_free_disk(Pacer *pacer, gint64 until_us)
 {
     Job *job = pacer->job;

@@ -5,6 +5,7 @@ Pipeline *pipeline_new(const Config *config)
     Pipeline *pipeline = g_new0(Pipeline, 1);
 
     pipeline->config = config;
+    pipeline->measure_cost = TRUE;
     pipeline->catalog = catalog_new();
     pipeline->predictors = g_ptr_array_new_with_free_func((GDestroyNotify)predictor_free);
     pipeline->sections =
@@ -59,7 +60,7 @@ void pipeline_send(Pipeline *pipeline, const struct preload_event *event, uid_t 
             taps[i].event(taps[i].data, event, uid);
     }
     for (guint i = 0; i < pipeline->predictors->len; i++)
-        predictor_observe(pipeline, pipeline->predictors->pdata[i], event);
+        predictor_observe(pipeline->predictors->pdata[i], event);
     for (guint i = 0; i < pipeline->taps->len; i++) {
         if (taps[i].replied)
             taps[i].replied(taps[i].data, event, uid);

@@ -14,8 +14,7 @@ typedef struct {
     gboolean drives;    /* FALSE for a shadow */
     Forecast *forecast; /* from the last pipeline_predict() */
     Forecast *reply;    /* to the last event */
-    double cpu_s;       /* spent in the plugin, if Pipeline.measure_cost */
-    gint64 heap_bytes;  /* allocated by it and not freed, likewise */
+    double cpu_s;       /* spent in the plugin */
 } Predictor;
 
 /* An onlooker: the recorder, the scorer, the fetch path. Any member may be NULL. */

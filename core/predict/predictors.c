@@ -4,7 +4,7 @@
 #include "predict/private.h"
 #include "util/log.h"
 
-static double thread_time_s(void)
+static double stopwatch_s(void)
 {
     struct timespec now;
 
@@ -21,8 +21,7 @@ void predictor_free(Predictor *predictor)
     g_free(predictor);
 }
 
-void predictor_observe(const Pipeline *pipeline, Predictor *predictor,
-                       const struct preload_event *event)
+void predictor_observe(Predictor *predictor, const struct preload_event *event)
 {
     Instance *instance = predictor->instance;
 
@@ -33,25 +32,25 @@ void predictor_observe(const Pipeline *pipeline, Predictor *predictor,
         !(instance->plugin->predictor.flags & PRELOAD_PREDICTOR_USES))
         return;
 
-    double start_s = pipeline->measure_cost ? thread_time_s() : 0;
+    double start_s = stopwatch_s();
     instance->forecast = predictor->reply;
     if (!INSTANCE_CALL(instance, predictor, observe, event))
         forecast_clear(predictor->reply);
     instance->forecast = NULL;
-    predictor->cpu_s += pipeline->measure_cost ? thread_time_s() - start_s : 0;
+    predictor->cpu_s += stopwatch_s() - start_s;
 }
 
 void predictor_predict(const Pipeline *pipeline, Predictor *predictor)
 {
     Instance *instance = predictor->instance;
-    double start_s = pipeline->measure_cost ? thread_time_s() : 0;
+    double start_s = stopwatch_s();
 
     forecast_clear(predictor->forecast);
     instance->forecast = predictor->forecast;
     if (!INSTANCE_CALL(instance, predictor, predict, pipeline->config->cycle_s))
         forecast_clear(predictor->forecast);
     instance->forecast = NULL;
-    predictor->cpu_s += pipeline->measure_cost ? thread_time_s() - start_s : 0;
+    predictor->cpu_s += stopwatch_s() - start_s;
 
     for (guint id = 1; id < predictor->forecast->apps->len; id++) {
         const App *app = catalog_app(pipeline->catalog, id);
@@ -141,13 +140,13 @@ static void introduce(Pipeline *pipeline, Predictor *predictor)
     }
     CATALOG_FOREACH_APP (pipeline->catalog, app) {
         struct preload_event event = pipeline_event(pipeline, PRELOAD_EVENT_KNOWN, app);
-        predictor_observe(pipeline, predictor, &event);
+        predictor_observe(predictor, &event);
     }
     CATALOG_FOREACH_APP (pipeline->catalog, app) {
         struct preload_event event = pipeline_event(pipeline, PRELOAD_EVENT_START, app);
         event.flags = PRELOAD_EVENT_ALREADY_RUNNING;
         if (app->processes > 0)
-            predictor_observe(pipeline, predictor, &event);
+            predictor_observe(predictor, &event);
     }
 }
 

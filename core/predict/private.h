@@ -4,8 +4,7 @@
 #include "predict/pipeline.h"
 
 void predictor_free(Predictor *predictor);
-void predictor_observe(const Pipeline *pipeline, Predictor *predictor,
-                       const struct preload_event *event);
+void predictor_observe(Predictor *predictor, const struct preload_event *event);
 void predictor_predict(const Pipeline *pipeline, Predictor *predictor);
 
 /* An event of the present moment. `app` may be NULL. */

@@ -205,7 +205,7 @@ static void on_start(Tracker *tracker, const struct preload_report *report, guin
 
     if (!take_name(tracker, process, report->path))
         return;
-    process->uid = report->uid;
+    process->uid = report->uid == UID_UNKNOWN ? process->uid : report->uid;
     process_inherit(tracker, process, start_s);
     process_set_program(tracker, process, NULL);
     if (!tracker_accepts_app(tracker, report->path))
