@@ -12,6 +12,7 @@ test_env = environment({
 
 # Each folder mirrors the source tree, and registers its own tests.
 subdir('config')
+subdir('core')
 subdir('plugins')
 subdir('lab')
 subdir('trace')

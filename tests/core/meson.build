@@ -1,0 +1,9 @@
+foreach name, suites : {
+  'budget': [], 'crew': ['threads'], 'footprint': [], 'plan': [], 'tracker': [],
+}
+  test(name,
+    executable('test-' + name, 'test-@0@.c'.format(name), dependencies: [core, cmocka]),
+    env: test_env,
+    suite: ['unit'] + suites,
+  )
+endforeach
