@@ -293,6 +293,8 @@ struct preload_predictor {
     int (*load)(void *self, const char *tag, const struct preload_value *values, size_t count);
     /* Say why the app has its probability, through host->give_reason(), the main reason first. */
     int (*explain)(void *self, preload_app_id app, double horizon_s);
+    /* About how many bytes the instance holds, for `preloadctl compare`. */
+    size_t (*memory_bytes)(void *self);
 };
 
 /* ---- Fetchers ----------------------------------------------------------------------------- */
