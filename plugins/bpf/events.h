@@ -49,7 +49,7 @@ struct event {
         } process;       /* EXEC, FORK */
         char comm[EVENT_COMM_SIZE];
         struct {
-            __u64 id, inode;
+            __u64 id, inode, size_bytes;
             __u32 device;
         } file;
         struct {

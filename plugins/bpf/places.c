@@ -13,11 +13,16 @@
 #define MAX_OPENED_FILES 1024
 #define MAX_PROGRAM_HEADERS 32
 
+typedef struct {
+    guint64 size_bytes;
+    char path[];
+} Opened;
+
 struct Places {
     const Context *context;
     View *view;
     guint64 root_token;
-    GHashTable *opened; /* the inode's low 32 bits, which overlayfs keeps -> host path */
+    GHashTable *opened; /* the inode's low 32 bits, which overlayfs keeps -> Opened */
 };
 
 Places *places_new(const Context *context, View *view)
@@ -64,8 +69,12 @@ static void remember(Places *places, const char *host_path, const FileFacts *fac
 {
     if (g_hash_table_size(places->opened) >= MAX_OPENED_FILES)
         g_hash_table_remove_all(places->opened);
-    g_hash_table_insert(places->opened, GUINT_TO_POINTER((guint32)facts->inode),
-                        g_strdup(host_path));
+
+    gsize path_size = strlen(host_path) + 1;
+    Opened *opened = g_malloc(sizeof *opened + path_size);
+    opened->size_bytes = facts->size_bytes;
+    memcpy(opened->path, host_path, path_size);
+    g_hash_table_insert(places->opened, GUINT_TO_POINTER((guint32)facts->inode), opened);
 }
 
 typedef struct {
@@ -158,12 +167,14 @@ static char *search_overlay(Places *places, guint64 inode, const char *fs_path)
     return NULL;
 }
 
-char *places_locate(Places *places, dev_t device, guint64 inode, const char *fs_path)
+char *places_locate(Places *places, dev_t device, guint64 inode, guint64 size_bytes,
+                    const char *fs_path)
 {
-    /* The path by which it was opened is the one that the other scanners and the user know. */
-    const char *opened = g_hash_table_lookup(places->opened, GUINT_TO_POINTER((guint32)inode));
-    if (opened && g_str_equal(strrchr(opened, '/'), strrchr(fs_path, '/')))
-        return g_strdup(opened);
+    /* Of hard links, bind mounts and layers, the path that was opened is the one the user knows.
+     * Devices cannot be compared on btrfs or overlayfs, so the size confirms it. */
+    const Opened *opened = g_hash_table_lookup(places->opened, GUINT_TO_POINTER((guint32)inode));
+    if (opened && opened->size_bytes == size_bytes)
+        return g_strdup(opened->path);
 
     char *path = search_overlay(places, inode, fs_path);
     return path ? path : hostfs_locate(places->context->hostfs, device, fs_path, NULL);

@@ -34,4 +34,5 @@ void places_report_name(Places *places, pid_t pid, const char *name, guint flags
 void places_report_program(Places *places, pid_t pid, const char *host_path);
 
 /* The host path of an EVENT_FILE, or NULL. */
-char *places_locate(Places *places, dev_t device, guint64 inode, const char *fs_path);
+char *places_locate(Places *places, dev_t device, guint64 inode, guint64 size_bytes,
+                    const char *fs_path);

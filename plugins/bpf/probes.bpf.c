@@ -272,11 +272,12 @@ static __always_inline bool announce(struct workspace *workspace, __s32 pid, __u
     struct dentry *dentry = dentry_of(inode);
     __u8 yes = true;
 
-    if ((BPF_CORE_READ(inode, i_mode) & S_IFMT) != S_IFREG || !dentry || is_unlinked(dentry) ||
+    if ((BPF_CORE_READ(inode, i_mode) & S_IFMT) != S_IFREG || !dentry ||
         !add_filesystem_walk(draft, dentry))
         return false;
     draft->event.file.id = id;
     draft->event.file.inode = BPF_CORE_READ(inode, i_ino);
+    draft->event.file.size_bytes = BPF_CORE_READ(inode, i_size);
     draft->event.file.device = BPF_CORE_READ(inode, i_sb, s_dev);
     /* In this order, another thread's range cannot overtake the file. */
     if (!send_draft(draft, false))

@@ -8,6 +8,7 @@
 #define MAX_COMPONENT_BYTES 256
 /* Directories and mounts on the way up from a file. */
 #define MAX_WALK_STEPS 48
+#define MAX_ALIASES 3
 #define MAX_TEXT_BYTES 12288
 
 /* The length is kept in map memory, where the verifier does not follow each of its values. */
@@ -98,16 +99,25 @@ static __noinline bool add_walk(struct draft *draft, const struct path *path,
     return arrived;
 }
 
-/* Any of the inode's names, or NULL. */
-static __always_inline struct dentry *dentry_of(struct inode *inode)
+static __always_inline __u32 alias_offset(void)
 {
-    void *alias = BPF_CORE_READ(inode, i_dentry.first);
     struct dentry___flat *flat = NULL;
     struct dentry *nested = NULL;
 
-    if (!alias)
-        return NULL;
     if (bpf_core_field_exists(flat->d_alias))
-        return alias - __builtin_preserve_field_info(flat->d_alias, BPF_FIELD_BYTE_OFFSET);
-    return alias - __builtin_preserve_field_info(nested->d_u.d_alias, BPF_FIELD_BYTE_OFFSET);
+        return __builtin_preserve_field_info(flat->d_alias, BPF_FIELD_BYTE_OFFSET);
+    return __builtin_preserve_field_info(nested->d_u.d_alias, BPF_FIELD_BYTE_OFFSET);
+}
+
+/* Any of the inode's names that still exists, or NULL. */
+static __noinline struct dentry *dentry_of(struct inode *inode)
+{
+    struct hlist_node *alias = BPF_CORE_READ(inode, i_dentry.first);
+
+    for (int i = 0; i < MAX_ALIASES && alias; i++, alias = BPF_CORE_READ(alias, next)) {
+        struct dentry *dentry = (void *)alias - alias_offset();
+        if (!is_unlinked(dentry))
+            return dentry;
+    }
+    return NULL;
 }

@@ -140,8 +140,8 @@ static void add_range(Tracee *tracee, const struct event *event)
 static void add_file(Tracee *tracee, const struct event *event, Texts *texts)
 {
     g_autofree char *fs_path = take_walk(texts);
-    g_autofree char *path =
-        places_locate(tracee->places, to_device(event->file.device), event->file.inode, fs_path);
+    g_autofree char *path = places_locate(tracee->places, to_device(event->file.device),
+                                          event->file.inode, event->file.size_bytes, fs_path);
     if (!path || g_hash_table_size(tracee->files) >= MAX_FILES ||
         !tracee->host->accepts_file(tracee->host, path))
         return;

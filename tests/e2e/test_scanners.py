@@ -295,6 +295,14 @@ def test_awkward_names_are_reported_as_they_are(lab, scanner):
         check_sees(lab, scanner, program, lab.file(name, PAGE))
 
 
+def test_a_hard_link_counts_under_the_name_that_was_used(lab, scanner):
+    program, data = lab.program("app"), lab.file("data")
+    os.link(program, lab.apps / "other-app")
+    os.link(data, lab.apps / "other-data")
+    pid = check_sees(lab, scanner, program, data)
+    assert not [path for path in scanner.paths(pid) if "other-" in path]
+
+
 def test_a_replaced_file_counts_under_its_current_name(lab, start):
     program, library, gone = lab.program("app"), lab.file("lib.so"), lab.file("gone")
     process = lab.hold(program, "map", library, "map", gone)
