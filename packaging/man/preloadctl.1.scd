@@ -1,0 +1,107 @@
+preloadctl(1)
+
+# NAME
+
+preloadctl - inspect and control the preload daemon, and compare predictors
+
+# SYNOPSIS
+
+*preloadctl* [*--socket* _path_] _command_ [*--json*] [_argument_...]
+
+# DESCRIPTION
+
+*preloadctl* talks to *preload*(8). A user sees only their own apps, and commands that change
+anything need root or the daemon's own user. An _app_ is a path, or a name such as *gimp*.
+
+# COMMANDS
+
+## Looking
+
+*status*
+	Is it helping? Launches, bytes fetched, used and wasted, the budget, and the plugins.
+
+*apps*
+	The apps that it knows, likeliest first.
+
+*explain* _app_ [*--files*]
+	Why an app is or is not fetched. *--files* lists its footprint.
+
+*measure* [*--runs* _n_] [*--settle* _ms_] [--] _program_ [_argument_...]
+	Time a launch cold, prefetched and warm, _n_ times each, evicting only that program's files. Under *sudo*, it runs as the calling user. With *--settle*, a program that stays open is stopped once it has been idle that long.
+
+*doctor*
+	Check the kernel, privileges, disks, memory and configuration, and say what to fix.
+
+*plugins*
+	The plugins in use, and why any is off.
+
+*compare*
+	How each predictor has done on this machine.
+
+*metrics*
+	The status as Prometheus text.
+
+## Changing
+
+*warm* _app_
+	Fetch an app now.
+
+*pause*, *resume*
+	Stop fetching, and start again. Learning goes on.
+
+*save*
+	Save the state now.
+
+*reload*
+	Read the configuration again. A bad one is reported, and changes nothing.
+
+*forget* _app_|*--all*
+	Erase what was learned, from memory and disk.
+
+## Traces
+
+These need no daemon, and each lists its options with *--help*.
+
+*replay* _trace_ [*--predictor* _a_,_b_] [*--budget* _size_] [*--html* _file_]
+	Compare predictors on a trace.
+
+*anonymize* _trace_ [*--output* _file_]
+	Replace a trace's names with keyed hashes.
+
+*generate* [*--seed* _n_] [*--output* _file_]
+	Write a synthetic trace.
+
+# OPTIONS
+
+*--socket* _path_
+	The daemon's socket. The default is that of your own daemon, or else the system's.
+
+*--json*
+	Print JSON instead of tables.
+
+*-h*, *--help*
+	Show a summary of the commands and options.
+
+*-v*, *--version*
+	Print the version.
+
+# ENVIRONMENT
+
+*NO_COLOR*
+	Turns colour off.
+
+# EXIT STATUS
+
+0 on success, 1 on failure or a problem that *doctor* found, 2 on bad usage, and 3 if no daemon answers.
+
+# EXAMPLES
+
+```
+preloadctl explain firefox
+preloadctl measure -- g++ -c hello.cc
+preloadctl replay usage.csv --predictor markov,blend --html report.html
+```
+
+# SEE ALSO
+
+*preload*(8), *preload.yaml*(5)
