@@ -17,3 +17,12 @@ test('config',
   env: test_env,
   suite: 'unit',
 )
+
+test('legacy',
+  executable('test-legacy', 'test-legacy.c',
+    c_args: '-DSEED_DIR="@0@"'.format(meson.project_source_root() / 'tests/fuzz/seeds/legacy'),
+    dependencies: [core, cmocka],
+  ),
+  env: test_env,
+  suite: 'unit',
+)

@@ -1,6 +1,7 @@
 # fuzz_NAME.c, with seeds in seeds/NAME/ -> what it needs beside the core library.
 fuzz_targets = {
   'proc': [],
+  'legacy': [],
   'config': declare_dependency(compile_args: config_test_plugin_dir),
   'trace': declare_dependency(
     sources: replay_sources,
