@@ -9,6 +9,10 @@ pytest.register_assert_rewrite("harness")
 
 from harness import Lab  # noqa: E402
 
+# Whatever started the tests is no business of the programs under test.
+for name in ["NOTIFY_SOCKET", "WATCHDOG_USEC", "WATCHDOG_PID", "SUDO_UID", "NO_COLOR"]:
+    os.environ.pop(name, None)
+
 
 @pytest.fixture
 def lab():

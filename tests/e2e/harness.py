@@ -1,5 +1,6 @@
 """Real daemons, programs and page cache for the end-to-end tests."""
 
+import contextlib
 import ctypes
 import json
 import mmap
@@ -51,6 +52,23 @@ def evict(*paths):
         with open(path, "rb") as file:
             os.fdatasync(file.fileno())
             os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
+
+
+@contextlib.contextmanager
+def pinned(path):
+    """Reads a file and holds it in memory, for kernels that reclaim cache even with room to spare."""
+    libc = ctypes.CDLL(None, use_errno=True)
+    libc.mmap.restype = ctypes.c_void_p
+    with open(path, "rb") as file:
+        length = ctypes.c_size_t(os.fstat(file.fileno()).st_size)
+        how = mmap.PROT_READ, mmap.MAP_SHARED, file.fileno(), ctypes.c_long(0)
+        address = ctypes.c_void_p(libc.mmap(None, length, *how))
+    try:
+        if libc.mlock(address, length) != 0:
+            pytest.skip(f"cannot lock a file in memory: {os.strerror(ctypes.get_errno())}")
+        yield
+    finally:
+        libc.munmap(address, length)
 
 
 def as_user(uid):
@@ -117,8 +135,9 @@ class Daemon:
         """Ends it as an init system would, and expects a clean exit."""
         if self.process and self.process.poll() is None:
             self.process.terminate()
-        process, self.process = self.process, None
-        assert process is None or process.wait(30) == 0, self.log()
+        status = self.process.wait(30) if self.process else 0
+        self.process = None
+        assert status == 0, self.log()
 
     def kill(self):
         self.process.kill()
@@ -129,6 +148,11 @@ class Daemon:
         command = [self.lab.tool(PRELOADCTL), "--socket", self.socket, *words]
         return subprocess.run(command, capture_output=True, text=True, timeout=60, **as_user(uid))
 
+    def spawn(self, *words, **popen):
+        """Starts preloadctl without waiting for it."""
+        command = [self.lab.tool(PRELOADCTL), "--socket", self.socket, *words]
+        return subprocess.Popen(command, **{"stdout": subprocess.DEVNULL, **popen})
+
     def ctl(self, *words, uid=None):
         result = self.run(*words, "--json", uid=uid)
         assert result.returncode == 0, result.stderr
@@ -136,6 +160,9 @@ class Daemon:
 
     def log(self):
         return self.logfile.read_text()
+
+    def wait_log(self, text, count=1):
+        wait_for(lambda: self.log().count(text) >= count, f"the log to say {text!r}")
 
     def app(self, path):
         return next((app for app in self.ctl("apps") if app["path"] == str(path)), None)
@@ -215,6 +242,11 @@ class Lab:
             os.fsync(file.fileno())
         return path
 
+    def unpaced(self):
+        """`system` settings under which a daemon does not yield to other tests' use of the disk."""
+        (self.root / "empty").mkdir(exist_ok=True)
+        return {"sysroot": str(self.root / "empty")}
+
     def daemon(self, *args, name="daemon", uid=None, start=True, **settings):
         for plugin in settings.get("scanners", []):
             if plugin == "bpf" and not (PLUGINS / "bpf.so").exists():
@@ -241,9 +273,9 @@ class Lab:
         process.wait(30)
 
     def close(self):
-        for process in self.processes:
-            self.release(process)
         try:
+            for process in self.processes:
+                self.release(process)
             for daemon in self.daemons:
                 daemon.stop()
         finally:
