@@ -426,7 +426,7 @@ def test_parents_come_before_children(lab, start):
     lab.hold(parent, "spawn", child)
     scanner = start("procscan")
     scanner.ask("scan")
-    first, second = scanner.reports
+    first, second = [r for r in scanner.reports if r.path.startswith(str(lab.apps))]
     assert (first.path, second.path, second.parent) == (str(parent), str(child), first.pid)
 
 

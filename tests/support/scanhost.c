@@ -8,10 +8,14 @@
 
 #include <dlfcn.h>
 #include <glib-unix.h>
+#include <poll.h>
 #include <preload-plugin.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+
+/* More turns than it takes to empty any scanner's full queue. */
+#define MAX_DRAINING_TURNS 1024
 
 typedef struct {
     struct preload_host table;
@@ -21,12 +25,15 @@ typedef struct {
     const char *prefix;
     char **options;
     GHashTable *traced;
+    GHashTable *parents; /* pid -> its parent, as read since the last command */
     GArray *to_trace;
+    GPtrArray *watches;
     gboolean declines, is_finished;
 } Host;
 
 typedef struct {
     Host *host;
+    int fd;
     int (*ready)(void *self, int fd);
 } Watch;
 
@@ -80,9 +87,7 @@ static double option_number(const struct preload_host *table, const char *name)
 
 static bool accepts_app(const struct preload_host *table, const char *path)
 {
-    const char *module = strstr(path, " -m ");
-
-    return g_str_has_prefix(path, host_of(table)->prefix) || (module && strstr(module, "preload"));
+    return g_str_has_prefix(path, host_of(table)->prefix) || g_str_has_suffix(path, " -m preload_example");
 }
 
 static bool accepts_file(const struct preload_host *table, const char *path)
@@ -90,16 +95,26 @@ static bool accepts_file(const struct preload_host *table, const char *path)
     return true;
 }
 
+static pid_t parent_of(Host *host, pid_t pid)
+{
+    gpointer known = NULL;
+    ProcStat status;
+
+    if (g_hash_table_lookup_extended(host->parents, GINT_TO_POINTER(pid), NULL, &known))
+        return GPOINTER_TO_INT(known);
+    g_autofree char *directory = g_strdup_printf("/proc/%d", pid);
+    pid_t parent = procfs_read_stat(directory, &status) ? status.parent : 0;
+    g_hash_table_insert(host->parents, GINT_TO_POINTER(pid), GINT_TO_POINTER(parent));
+    return parent;
+}
+
 static bool is_traced(const struct preload_host *table, int32_t pid)
 {
-    ProcStat status = {.parent = pid};
+    Host *host = host_of(table);
 
-    while (!g_hash_table_contains(host_of(table)->traced, GINT_TO_POINTER(status.parent))) {
-        g_autofree char *directory = g_strdup_printf("/proc/%d", status.parent);
-        if (!procfs_read_stat(directory, &status))
-            return false;
-    }
-    return true;
+    while (pid > 0 && !g_hash_table_contains(host->traced, GINT_TO_POINTER(pid)))
+        pid = parent_of(host, pid);
+    return pid > 0;
 }
 
 static void report(const struct preload_host *table, const struct preload_report *report)
@@ -144,10 +159,20 @@ static gboolean dispatch(int fd, GIOCondition condition, gpointer data)
 
 static void watch_fd(const struct preload_host *table, int fd, int (*ready)(void *self, int fd))
 {
-    Watch watch = {host_of(table), ready};
+    Watch *watch = g_new(Watch, 1);
 
-    g_unix_fd_add_full(G_PRIORITY_DEFAULT, fd, G_IO_IN, dispatch, g_memdup2(&watch, sizeof watch),
-                       g_free);
+    *watch = (Watch){host_of(table), fd, ready};
+    g_ptr_array_add(watch->host->watches, watch);
+    g_unix_fd_add(fd, G_IO_IN, dispatch, watch);
+}
+
+/* So that "done" comes after all that the kernel had queued, even if more never stops coming. */
+static void drain(Watch *watch)
+{
+    struct pollfd input = {.fd = watch->fd, .events = POLLIN};
+
+    for (int turn = 0; turn < MAX_DRAINING_TURNS && poll(&input, 1, 0) > 0; turn++)
+        dispatch(watch->fd, G_IO_IN, watch);
 }
 
 static gboolean untrace(gpointer pid, gpointer value, gpointer host)
@@ -163,6 +188,9 @@ static gboolean obey(int fd, GIOCondition condition, gpointer data)
     char line[64] = "";
 
     host->is_finished = !fgets(line, sizeof line, stdin);
+    g_hash_table_remove_all(host->parents);
+    for (guint i = 0; i < host->watches->len; i++)
+        drain(host->watches->pdata[i]);
     if (g_str_has_prefix(line, "scan") && scanner->scan)
         scanner->scan(host->instance);
     else if (g_str_has_prefix(line, "sample ") && scanner->sample)
@@ -188,6 +216,8 @@ int main(int argc, char **argv)
     const struct preload_plugin *(*entry)(void) = dlsym(library, "preload_plugin_entry");
     g_autoptr(GHashTable) traced = g_hash_table_new(NULL, NULL);
     g_autoptr(GArray) to_trace = g_array_new(FALSE, FALSE, sizeof(pid_t));
+    g_autoptr(GHashTable) parents = g_hash_table_new(NULL, NULL);
+    g_autoptr(GPtrArray) watches = g_ptr_array_new_with_free_func(g_free);
     Host host = {
         .table = {sizeof host.table, .log = log_message, .fail = fail,
                   .option_number = option_number, .option_text = option_text, .report = report,
@@ -198,14 +228,15 @@ int main(int argc, char **argv)
         .prefix = argv[2],
         .options = argv + 3,
         .traced = traced,
+        .parents = parents,
         .to_trace = to_trace,
+        .watches = watches,
     };
     if (host.plugin->create(&host.table, &host.instance) != PRELOAD_OK)
         return 1;
     printf("ready %u\n", host.scanner->abilities(host.instance));
     finish_call(&host);
-    /* At a lower priority, so that "done" comes after all that the kernel had queued. */
-    g_unix_fd_add_full(G_PRIORITY_LOW, 0, G_IO_IN | G_IO_HUP, obey, &host, NULL);
+    g_unix_fd_add(0, G_IO_IN | G_IO_HUP, obey, &host);
     while (!host.is_finished)
         g_main_context_iteration(NULL, TRUE);
     host.plugin->destroy(host.instance);
