@@ -17,9 +17,10 @@ typedef struct {
     char *path;      /* a GRefString, so that worker threads can keep it */
     uid_t uid;       /* who last opened it: fetches that no app asks for are made as this user */
     guint32 recent;  /* nonzero if predictors were told of it; higher is later */
-    preload_app_id opener; /* the app that last opened it, if predictors were told */
-    guint64 unused_bytes;  /* fetched on speculation, and not yet needed by a launch */
-    float missing_since_s; /* model time at which it was found deleted, or 0 */
+    preload_app_id opener;   /* the app that last opened it, if predictors were told */
+    guint64 unused_bytes;    /* fetched on speculation, and not yet needed by a launch */
+    guint64 unfetched_bytes; /* that the last job left missing, and so were not evicted */
+    float missing_since_s;   /* model time at which it was found deleted, or 0 */
 } File;
 
 typedef struct {

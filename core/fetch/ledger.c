@@ -66,7 +66,9 @@ void ledger_book_job(Ledger *ledger, Pipeline *pipeline, const Job *job, gboolea
         if (!file || file->path != seen->path)
             continue;
         note_condition(pipeline, file, seen);
-        write_off(ledger, file, seen->state == FILE_ABSENT ? file->unused_bytes : missing);
+        guint64 evicted = missing - MIN(missing, file->unfetched_bytes);
+        write_off(ledger, file, seen->state == FILE_ABSENT ? file->unused_bytes : evicted);
+        file->unfetched_bytes = missing - MIN(missing, fetched);
         file->unused_bytes += ahead ? fetched : 0;
         ledger->waiting_bytes += ahead ? fetched : 0;
     }
