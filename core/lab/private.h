@@ -88,6 +88,8 @@ Score *score_new(const char *label, const char *plugin);
 Tally *score_app(Score *score, preload_app_id app);
 /* Makes `scores` match the pipeline's predictors. */
 void scorer_follow(Scorer *scorer);
+/* Does that, and takes each predictor's word for its memory, unless it has been weighed. */
+void scorer_ask_memory(Scorer *scorer);
 
 static inline Score *score_at(const Scorer *scorer, guint index)
 {

@@ -19,7 +19,6 @@ Replay *replay_new(const ReplayOptions *options, TraceLayout layout, GError **er
     replay->options = options;
     replay->config = config;
     replay->pipeline = pipeline_new(config);
-    replay->pipeline->measure_cost = TRUE;
     replay->scorer = scorer_new_full(replay->pipeline, (options->curve ? SCORER_CURVE : 0) |
                                                            (as_live ? 0 : SCORER_UNSPARING));
     if (layout == TRACE_RECORDING)

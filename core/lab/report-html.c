@@ -8,6 +8,8 @@
 #define TIME_POINTS 14
 #define COLOURS 7
 #define LEAST_PROBABILITY 1e-4
+/* A level of probability at which fewer launches were expected or seen shows only noise. */
+#define LEAST_BIN_LAUNCHES 5
 
 /* The colours are Okabe and Ito's, which stay apart for colour-blind readers. */
 static const char page_head[] =
@@ -129,8 +131,8 @@ static void calibration_points(JsonObject *scores, GArray *points)
     for (guint i = 0; i < bins->len; i++) {
         double probability = report_number(bins->pdata[i], "probability");
         double frequency = report_number(bins->pdata[i], "frequency");
-        /* A bin in which not even one launch was expected or seen says nothing. */
-        if (MAX(probability, frequency) * report_number(bins->pdata[i], "forecasts") >= 1)
+        if (MAX(probability, frequency) * report_number(bins->pdata[i], "forecasts") >=
+            LEAST_BIN_LAUNCHES)
             add_point(points, probability, MAX(frequency, LEAST_PROBABILITY));
     }
 }

@@ -186,7 +186,7 @@ static void put_apps(Scorer *scorer, GString *json, uid_t viewer)
 
 void scorer_report_members(Scorer *scorer, GString *json, uid_t viewer)
 {
-    scorer_follow(scorer);
+    scorer_ask_memory(scorer);
     json_put_int(json, "launches", (gint64)scorer->none->total.launches);
     json_put_int(json, "cycles", (gint64)scorer->history.cycles);
 

@@ -105,7 +105,7 @@ void scorer_follow(Scorer *scorer)
         Score *score = score_at(scorer, i);
 
         score->drives = predictor->drives;
-        score->cpu_s = scorer->pipeline->measure_cost ? predictor->cpu_s : NAN;
+        score->cpu_s = predictor->cpu_s;
         if (!failure != !score->failure) {
             g_free(score->failure);
             score->failure = g_strdup(failure);
@@ -381,13 +381,26 @@ static double heap_in_use(void)
     return NAN;
 }
 
-void scorer_weigh(Scorer *scorer)
+void scorer_ask_memory(Scorer *scorer)
 {
     scorer_follow(scorer);
+    for (guint i = 0; !scorer->weighed && i < scorer->scores->len; i++) {
+        const Instance *instance = predictor_at(scorer, i)->instance;
+        size_t (*memory_bytes)(void *self) = instance->plugin->predictor.memory_bytes;
+
+        score_at(scorer, i)->heap_bytes =
+            instance->created && memory_bytes ? (double)memory_bytes(instance->self) : NAN;
+    }
+}
+
+void scorer_weigh(Scorer *scorer)
+{
+    scorer_ask_memory(scorer);
     scorer->weighed = TRUE;
     for (guint i = scorer->scores->len; i-- > 0;) {
         double before = heap_in_use();
         g_ptr_array_remove_index(scorer->pipeline->predictors, i);
-        score_at(scorer, i)->heap_bytes = before - heap_in_use();
+        if (!isnan(before))
+            score_at(scorer, i)->heap_bytes = before - heap_in_use();
     }
 }

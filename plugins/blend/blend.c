@@ -67,6 +67,13 @@ static int load(void *self, const char *tag, const struct preload_value *values,
     return state_load(self, tag, values, count);
 }
 
+static size_t memory_bytes(void *self)
+{
+    const Model *model = self;
+    return sizeof(*model) + model->apps->len * (sizeof(App) + 2 * sizeof(Candidate)) +
+           g_hash_table_size(model->contexts) * sizeof(Context);
+}
+
 static const struct preload_predictor predictor = {
     .struct_size = sizeof(predictor),
     .observe = observe,
@@ -74,6 +81,7 @@ static const struct preload_predictor predictor = {
     .save = save,
     .load = load,
     .explain = explain,
+    .memory_bytes = memory_bytes,
 };
 
 static const struct preload_plugin plugin = {

@@ -115,6 +115,12 @@ static int load(void *self, const char *tag, const struct preload_value *values,
     return state_load(&epcm->model, epcm->host, tag, values, count);
 }
 
+static size_t memory_bytes(void *self)
+{
+    const Epcm *epcm = self;
+    return sizeof(*epcm) + epcm->model.files.bytes + streams_bytes(&epcm->model);
+}
+
 static const struct preload_option options[] = {
     {"mode", PRELOAD_OPTION_CHOICE, "epcm", .choices = "epcm|pcm|successor",
      .help = "Predict a sequence of files, the next file from its context, or the last successor."},
@@ -144,6 +150,7 @@ static const struct preload_predictor predictor = {
     .save = save,
     .load = load,
     .explain = explain,
+    .memory_bytes = memory_bytes,
 };
 
 static const struct preload_plugin plugin = {

@@ -5,6 +5,7 @@
 #define JOB_GAP_S 5.0
 /* Bounds the sets of files that jobs have opened, to about 2 MB in all. */
 #define MAX_OPENED_FILES (1U << 17)
+#define OPENED_FILE_BYTES 16
 
 typedef struct {
     guint64 tree; /* first, as the key */
@@ -36,6 +37,12 @@ void streams_clear(Model *model)
     while (model->streams_by_age.head)
         drop_oldest_stream(model);
     g_hash_table_unref(model->streams);
+}
+
+gsize streams_bytes(const Model *model)
+{
+    return model->streams_by_age.length * sizeof(Stream) +
+           (gsize)model->opened_files * OPENED_FILE_BYTES;
 }
 
 static Stream *ensure_stream(Model *model, const struct preload_event *event)
@@ -111,9 +118,13 @@ void streams_use(Model *model, const struct preload_event *event, GArray *guesse
     Stream *stream = ensure_stream(model, event);
     if (event->time_s - stream->used_s > JOB_GAP_S)
         begin_job(model, stream);
+    /* Reading on in a file is no new step: how reads are cut up differs from run to run. */
+    bool reads_on = event->file == stream->last_file && event->offset > 0;
     File *file = note_file(model, stream, event);
     stream->used_s = event->time_s;
     stream->last_file = event->file;
+    if (reads_on)
+        return;
 
     bool is_first = model->follows_first_uses &&
                     g_hash_table_add(stream->opened, GUINT_TO_POINTER(event->file));

@@ -16,5 +16,6 @@ typedef struct {
 /* Call these with the members above `streams` set. */
 void streams_init(Model *model);
 void streams_clear(Model *model);
+gsize streams_bytes(const Model *model);
 /* Learns from a USE event, and appends each Guess that follows from it, in the order of need. */
 void streams_use(Model *model, const struct preload_event *event, GArray *guesses);

@@ -206,6 +206,13 @@ static int load(void *self, const char *tag, const struct preload_value *values,
     return state_load(self, tag, values, count);
 }
 
+static size_t memory_bytes(void *self)
+{
+    const Model *model = self;
+    return sizeof(*model) + model->apps->len * sizeof(App) + model->seats->len * sizeof(Seat) +
+           model->chains->len * sizeof(Chain);
+}
+
 static const struct preload_option options[] = {
     {"estimator", PRELOAD_OPTION_CHOICE, "exposure", .choices = "exposure|thesis",
      .help = "How rates are learned: exits over time spent, or the thesis's Algorithm 4.4."},
@@ -226,6 +233,7 @@ static const struct preload_predictor predictor = {
     .save = save,
     .load = load,
     .explain = explain,
+    .memory_bytes = memory_bytes,
 };
 
 static const struct preload_plugin plugin = {

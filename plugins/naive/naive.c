@@ -71,11 +71,18 @@ static int explain(void *self, preload_app_id app, double horizon_s)
     return PRELOAD_OK;
 }
 
+static size_t memory_bytes(void *self)
+{
+    const Naive *naive = self;
+    return sizeof(*naive) + naive->starts->len * sizeof(guint64);
+}
+
 static const struct preload_predictor predictor = {
     .struct_size = sizeof(predictor),
     .observe = observe,
     .predict = predict,
     .explain = explain,
+    .memory_bytes = memory_bytes,
 };
 
 static const struct preload_plugin plugin = {

@@ -23,10 +23,16 @@ static int explain(void *self, preload_app_id app, double horizon_s)
     return PRELOAD_OK;
 }
 
+static size_t memory_bytes(void *self)
+{
+    return 0;
+}
+
 static const struct preload_predictor predictor = {
     .struct_size = sizeof(predictor),
     .observe = observe,
     .explain = explain,
+    .memory_bytes = memory_bytes,
 };
 
 static const struct preload_plugin plugin = {

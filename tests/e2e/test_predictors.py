@@ -46,13 +46,13 @@ def opens_seen(daemon):
 
 @needs_root
 @pytest.mark.threads
-@pytest.mark.parametrize("scanner", ["fanotify", "bpf"])
-def test_epcm_fetches_the_files_that_follow_a_live_open(lab, scanner):
+@pytest.mark.parametrize("scanners", [["fanotify"], ["procscan", "fanotify", "bpf"]], ids="+".join)
+def test_epcm_fetches_the_files_that_follow_a_live_open(lab, scanners):
     program, other_program = lab.program("builder"), lab.program("indexer")
     wanted, others = ([lab.file(f"{job}/{index}", 65536) for index in range(12)]
                       for job in ("wanted", "others"))
-    daemon = lab.daemon(scanners=["procscan", scanner], predictors=["epcm"])
-    daemon.require(scanner)
+    daemon = lab.daemon(scanners=scanners, predictors=["epcm"])
+    daemon.require("fanotify")
     for job, files in [(program, wanted), (other_program, others)] * 3:
         before = opens_seen(daemon)
         run_job(job, files)

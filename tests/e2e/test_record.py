@@ -82,5 +82,6 @@ def test_shadow_scores_survive_a_restart_and_show_in_the_replays_table(lab):
     after = daemon.start().ctl("compare")["predictors"]["naive"]
     assert (after["launches"], after["hit_at"]["1"]) == (2, 0.5)
     assert after["memory"] == before["memory"]
+    assert after["cost"]["cpu_s"] > 0 and after["cost"]["memory_bytes"] > 0
     table = daemon.run("compare").stdout
     assert "naive (shadow)" in table and "too few launches to tell" in table

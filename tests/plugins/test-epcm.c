@@ -181,6 +181,23 @@ static void a_long_walk_is_forecast_well_ahead_and_about_once(void **state)
     assert_in_range(forecasts, FILES - 2, 2 * FILES);
 }
 
+static void reads_of_one_file_in_a_row_are_one_step(void **state)
+{
+    g_autoptr(Host) host = host_new("epcm mode=successor");
+    use_all(host, 1, "A");
+    for (uint64_t offset = 0; offset < 3000; offset += 1000) {
+        host_send(host, (struct preload_event){.type = PRELOAD_EVENT_USE,
+                                               .file = 'B',
+                                               .offset = offset,
+                                               .length = 1000,
+                                               .tree = 1});
+        assert_reply(host, "");
+    }
+    use_all(host, 1, "CA");
+    assert_reply(host, "B");
+    assert_int_equal(forecast(host, 0)->length, 3000);
+}
+
 static void huge_files_are_fetched_only_in_part(void **state)
 {
     g_autoptr(Host) host = host_new("epcm filebytes=5000");
@@ -246,6 +263,7 @@ int main(void)
         cmocka_unit_test(concurrent_trees_are_kept_apart),
         cmocka_unit_test(first_uses_see_past_repeated_headers),
         cmocka_unit_test(a_long_walk_is_forecast_well_ahead_and_about_once),
+        cmocka_unit_test(reads_of_one_file_in_a_row_are_one_step),
         cmocka_unit_test(huge_files_are_fetched_only_in_part),
         cmocka_unit_test(the_memory_cap_drops_the_least_recently_used_files),
         cmocka_unit_test(a_forgotten_files_id_can_be_given_to_another),

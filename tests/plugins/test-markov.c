@@ -213,6 +213,25 @@ static void history_of_preload_0_6_4_is_imported(void **state)
     }
 }
 
+static void the_model_of_a_thousand_apps_stays_under_3_mb(void **state)
+{
+    g_autoptr(Host) host = host_new("markov");
+    for (preload_app_id app = 1; app <= 1000; app++)
+        host_run(host, app, 60);
+    /* 128 apps have 8,128 chains, each of four states with four counts. */
+    assert_in_range(host->predictor->memory_bytes(host->self), sizeof(double) * 8128 * 16, 3000000);
+}
+
+static void explanations_give_times_in_a_unit_that_fits(void **state)
+{
+    g_autoptr(Host) host = host_new("markov");
+    host_run(host, A, 1);
+    host_wait(host, 30);
+    assert_non_null(strstr(host_explain(host, A), "1.0 recent starts in 30.0 seconds"));
+    host_wait(host, 270);
+    assert_non_null(strstr(host_explain(host, A), "in 5.0 minutes"));
+}
+
 static void malformed_records_are_refused(void **state)
 {
     g_autoptr(Host) host = host_new("markov");
@@ -239,6 +258,8 @@ int main(void)
         cmocka_unit_test(only_event_sampling_shows_chains_a_run_within_a_cycle),
         cmocka_unit_test(the_most_active_apps_keep_the_chains),
         cmocka_unit_test(history_of_preload_0_6_4_is_imported),
+        cmocka_unit_test(the_model_of_a_thousand_apps_stays_under_3_mb),
+        cmocka_unit_test(explanations_give_times_in_a_unit_that_fits),
         cmocka_unit_test(malformed_records_are_refused),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
