@@ -16,6 +16,8 @@ subdir('core')
 subdir('plugins')
 subdir('lab')
 subdir('trace')
+subdir('state')
+subdir('loader')
 
 subdir('support')
 subdir('fuzz')

@@ -3,6 +3,7 @@
 #include <glib-unix.h>
 #include <math.h>
 
+#include "state/format.h"
 #include "util/log.h"
 #include "util/text.h"
 
@@ -196,14 +197,22 @@ static gboolean value_is_sound(const struct preload_host *host, const struct pre
 static void write_record(const struct preload_host *host, const char *tag,
                          const struct preload_value *values, size_t count)
 {
+    Section *section = owner(host)->section;
     gboolean sound = tag && text_is_name(tag, ".") && count <= PRELOAD_RECORD_MAX_VALUES;
 
     for (size_t i = 0; sound && i < count; i++)
         sound = value_is_sound(host, &values[i]);
     if (!sound)
         write_log(host, PRELOAD_LOG_WARNING, "a record with a bad tag, number or id was not saved");
-    else if (owner(host)->section)
-        section_add(owner(host)->section, tag, values, count);
+    if (!sound || !section)
+        return;
+
+    gsize start = section->lines->len;
+    section_add(section, tag, values, count);
+    if (section->lines->len - start - 1 > STATE_MAX_RECORD_BYTES) {
+        g_string_truncate(section->lines, start);
+        write_log(host, PRELOAD_LOG_WARNING, "a record over the limit of 1 MiB was not saved");
+    }
 }
 
 G_GNUC_PRINTF(3, 4)

@@ -8,12 +8,17 @@
 
 #define HEADER "preload-state "
 #define END_SECTION "core:end"
+#define END_LEAD "records\t"
 /* A record ends in a tab, '#' and eight hexadecimal digits. No field begins with '#'. */
 #define MARK "\t#"
 #define SUM_DIGITS 8
 #define TRAILER_BYTES (sizeof MARK - 1 + SUM_DIGITS)
-#define MAX_RECORD_BYTES ((gsize)1 << 20)
+/* A label, a dot and a plugin's name. */
+#define MAX_NAME_BYTES (2 * 64 + 1)
+#define MAX_LINE_BYTES (MAX_NAME_BYTES + 1 + STATE_MAX_RECORD_BYTES + TRAILER_BYTES)
+#define LONG_LINE "a line is over the limit of 1 MiB"
 #define MAX_SECTIONS 1024
+#define MAX_DAMAGE_BYTES ((guint64)16 << 20)
 #define CHUNK_BYTES ((gsize)256 << 10)
 
 /* FNV-1a, run from the last byte to the first. That way one pass finds where a record begins even
@@ -73,7 +78,7 @@ gboolean state_write(int fd, GHashTable *sections)
                 return FALSE;
         }
     }
-    g_autofree char *last = g_strdup_printf("records\t%" G_GUINT64_FORMAT, records);
+    g_autofree char *last = g_strdup_printf(END_LEAD "%" G_GUINT64_FORMAT, records);
     append_record(out, END_SECTION, last, strlen(last));
     return flush(fd, out);
 }
@@ -82,41 +87,54 @@ gboolean state_write(int fd, GHashTable *sections)
 
 typedef struct {
     Parsed *parsed;
-    guint64 line;
+    guint64 line, damage_bytes;
     gboolean in_damage;
 } Reader;
 
+/* Passes over text that holds no record. One line ending is what belongs there. */
 static void skip_damage(Reader *reader, const char *start, const char *end)
 {
-    for (const char *p = start; p < end; p++) {
-        if (!reader->in_damage && (*p != '\r' || p != start) && (*p != '\n' || p > start + 1)) {
-            reader->in_damage = TRUE;
-            if (reader->parsed->damaged++ == 0)
-                reader->parsed->first_damaged_line = reader->line;
-        }
-        reader->line += *p == '\n';
+    start += start < end && *start == '\r';
+    if (start < end && *start == '\n') {
+        start++;
+        reader->line++;
     }
+    reader->damage_bytes += (guint64)(end - start);
+    if (start < end && !reader->in_damage) {
+        reader->in_damage = TRUE;
+        if (reader->parsed->damaged++ == 0)
+            reader->parsed->first_damaged_line = reader->line;
+    }
+    for (; (start = memchr(start, '\n', (gsize)(end - start))); start++)
+        reader->line++;
 }
 
 static gboolean keep_record(Parsed *parsed, const char *start, const char *end)
 {
     const char *tab = memchr(start, '\t', (gsize)(end - start));
-    char name[2 * 64 + 2];
+    char name[MAX_NAME_BYTES + 1];
 
     if (!tab || (gsize)(tab - start) >= sizeof name)
         return FALSE;
+    if ((gsize)(end - tab - 1) > STATE_MAX_RECORD_BYTES) {
+        parsed->excess = LONG_LINE;
+        return FALSE;
+    }
     memcpy(name, start, (gsize)(tab - start));
     name[tab - start] = '\0';
     if (g_str_equal(name, END_SECTION)) {
-        parsed->expected = g_ascii_strtoll(tab + strcspn(tab, "0123456789"), NULL, 10);
+        if (strncmp(tab + 1, END_LEAD, strlen(END_LEAD)) == 0)
+            parsed->expected = g_ascii_strtoll(tab + 1 + strlen(END_LEAD), NULL, 10);
         return TRUE;
     }
 
     Section *section = g_hash_table_lookup(parsed->sections, name);
     if (!section) {
         const char *dot = strrchr(name, '.');
-        if (g_hash_table_size(parsed->sections) >= MAX_SECTIONS)
+        if (g_hash_table_size(parsed->sections) >= MAX_SECTIONS) {
+            parsed->excess = "it is over the limit of " G_STRINGIFY(MAX_SECTIONS) " sections";
             return FALSE;
+        }
         section = section_new(dot ? dot + 1 : name);
         g_hash_table_insert(parsed->sections, g_strdup(name), section);
     }
@@ -181,7 +199,7 @@ static void take_header(Parsed *parsed, GString *text)
 gboolean state_parse(int fd, Parsed *parsed, GError **error)
 {
     g_autoptr(GString) text = g_string_new(NULL);
-    Reader reader = {parsed, 1, FALSE};
+    Reader reader = {.parsed = parsed, .line = 1};
 
     *parsed = (Parsed){.sections = sections_new(), .expected = -1};
     for (gboolean first = TRUE;; first = FALSE) {
@@ -197,10 +215,14 @@ gboolean state_parse(int fd, Parsed *parsed, GError **error)
             return TRUE;
 
         gsize taken = take_records(&reader, text->str, text->len);
-        gsize keep = count == 0 ? 0 : MIN(text->len - taken, MAX_RECORD_BYTES);
+        gsize keep = count == 0 ? 0 : MIN(text->len - taken, MAX_LINE_BYTES);
+        if (keep == MAX_LINE_BYTES && !memchr(text->str + text->len - keep, '\n', keep))
+            parsed->excess = LONG_LINE;
         skip_damage(&reader, text->str + taken, text->str + text->len - keep);
         g_string_erase(text, 0, (gssize)(text->len - keep));
-        if (count == 0)
+        if (reader.damage_bytes > MAX_DAMAGE_BYTES)
+            parsed->excess = "reading stopped at the limit of 16 MiB of damage";
+        if (count == 0 || reader.damage_bytes > MAX_DAMAGE_BYTES)
             return TRUE;
     }
 }

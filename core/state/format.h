@@ -6,6 +6,8 @@
 
 #define STATE_VERSION 1
 #define STATE_MAX_BYTES ((guint64)512 << 20)
+/* Of a tag and its values, encoded. */
+#define STATE_MAX_RECORD_BYTES ((gsize)1 << 20)
 
 typedef struct {
     GHashTable *sections; /* name -> Section */
@@ -14,6 +16,7 @@ typedef struct {
     guint64 records;      /* sound ones */
     gint64 expected;      /* how many the last line says there were, or -1 if it is lost */
     guint64 first_damaged_line;
+    const char *excess; /* a limit that cost records, as a phrase, or NULL */
 } Parsed;
 
 GHashTable *sections_new(void);

@@ -19,6 +19,7 @@
 #define DAMAGED_SUFFIX ".damaged"
 #define LEGACY_SUFFIX ".0.6.4"
 #define MAX_COPIES 10
+#define MAX_LINKS 8
 #define LEGACY_MAX_BYTES ((guint64)128 << 20)
 
 typedef struct {
@@ -36,13 +37,69 @@ typedef struct {
 struct Store {
     char *path;
     int lock;
-    char *refusal; /* why the file must not be replaced */
+    char *refusal;     /* why the file must not be replaced */
+    const char *aside; /* the suffix of a copy that must be made before it is */
     char *problem;
     Save *running, *next;
     pthread_t writer;
     int wakeup;
     guint source;
 };
+
+/* ---- What must come before a save ---- */
+
+/* The state file itself is replaced at each save, so the lock is on a file beside it. This fails
+ * only if another daemon has it: where no lock can be made, `lock` stays -1 and errno says why. */
+static gboolean take_lock(Store *store, GError **error)
+{
+    g_autofree char *path = g_strconcat(store->path, ".lock", NULL);
+    struct flock lock = {.l_type = F_WRLCK, .l_whence = SEEK_SET};
+    int fd = open(path, O_RDWR | O_CREAT | O_CLOEXEC | O_NOFOLLOW, 0600);
+
+    if (fd < 0)
+        return TRUE;
+    if (fcntl(fd, F_SETLK, &lock) == 0) {
+        store->lock = fd;
+        return TRUE;
+    }
+    gboolean held = (errno == EAGAIN || errno == EACCES) && fcntl(fd, F_GETLK, &lock) == 0;
+    close(fd);
+    return !held ||
+           fail(error, "%s is in use by another preload, pid %d", store->path, (int)lock.l_pid);
+}
+
+static char *copy_path(const Store *store, const char *suffix, int number)
+{
+    return number ? g_strdup_printf("%s%s.%d", store->path, suffix, number)
+                  : g_strconcat(store->path, suffix, NULL);
+}
+
+/* A second name keeps the file as it is, and the save replaces only the first. */
+static gboolean make_copy(Store *store, GError **error)
+{
+    g_autofree char *copy = NULL;
+
+    for (int number = 0; number < MAX_COPIES && (!copy || g_file_test(copy, G_FILE_TEST_EXISTS));
+         number++) {
+        g_free(copy);
+        copy = copy_path(store, store->aside, number);
+    }
+    if (link(store->path, copy) == 0 || rename(store->path, copy) == 0)
+        log_notice("the original is kept as %s", copy);
+    else if (errno != ENOENT)
+        return fail_errno(error, "cannot set %s aside", store->path);
+    store->aside = NULL;
+    return TRUE;
+}
+
+/* A disk that was full or read-only at the start allowed neither the lock nor the copy. */
+static gboolean prepare(Store *store, GError **error)
+{
+    if (store->refusal)
+        return fail(error, "%s", store->refusal);
+    return (store->lock >= 0 || take_lock(store, error)) &&
+           (!store->aside || make_copy(store, error));
+}
 
 /* ---- Saving ---- */
 
@@ -77,9 +134,7 @@ static void *write_in_background(void *data)
 {
     Save *save = data;
 
-    if (save->store->refusal)
-        fail(&save->error, "%s", save->store->refusal);
-    else if (save->store->path)
+    if (save->store->path && !save->error)
         write_file(save->store->path, save->sections, &save->error);
     g_clear_pointer(&save->sections, g_hash_table_unref);
     malloc_trim(0);
@@ -92,6 +147,8 @@ static void begin_next(Store *store)
     if (store->running || !store->next)
         return;
     store->running = g_steal_pointer(&store->next);
+    if (store->path)
+        prepare(store, &store->running->error);
     if (pthread_create(&store->writer, NULL, write_in_background, store->running) != 0) {
         store->writer = pthread_self();
         write_in_background(store->running);
@@ -151,14 +208,9 @@ void store_flush(Store *store)
 
 /* ---- Loading ---- */
 
-static char *copy_path(const Store *store, const char *suffix, int number)
+void store_erase_copies(Store *store)
 {
-    return number ? g_strdup_printf("%s%s.%d", store->path, suffix, number)
-                  : g_strconcat(store->path, suffix, NULL);
-}
-
-void store_erase_copies(const Store *store)
-{
+    store->aside = NULL;
     for (int number = 0; store->path && number < MAX_COPIES; number++) {
         g_autofree char *damaged = copy_path(store, DAMAGED_SUFFIX, number);
         g_autofree char *legacy = copy_path(store, LEGACY_SUFFIX, number);
@@ -175,21 +227,9 @@ static void refuse_saving(Store *store, const char *cause)
     log_error("%s", store->refusal);
 }
 
-/* A second name keeps the file as it is, and the next save replaces only the first. */
 static void set_aside(Store *store, Pipeline *pipeline, const char *suffix)
 {
-    g_autofree char *copy = NULL;
-
-    for (int number = 0; number < MAX_COPIES && (!copy || g_file_test(copy, G_FILE_TEST_EXISTS));
-         number++) {
-        g_free(copy);
-        copy = copy_path(store, suffix, number);
-    }
-    if (link(store->path, copy) < 0 && rename(store->path, copy) < 0) {
-        refuse_saving(store, "cannot be set aside");
-        return;
-    }
-    log_notice("the original is kept as %s", copy);
+    store->aside = suffix;
     store_save(store, snapshot_take(pipeline), NULL, NULL);
 }
 
@@ -217,6 +257,8 @@ static void report_damage(const Store *store, const Parsed *parsed, guint refuse
 {
     g_autoptr(GString) losses = g_string_new(NULL);
 
+    if (parsed->excess)
+        g_string_append_printf(losses, "%s; ", parsed->excess);
     if (parsed->damaged > 0)
         g_string_append_printf(losses,
                                "%u unreadable stretches, the first at line %" G_GUINT64_FORMAT "; ",
@@ -227,7 +269,7 @@ static void report_damage(const Store *store, const Parsed *parsed, guint refuse
         g_string_append_printf(losses, "%" G_GINT64_FORMAT " records are lost; ",
                                MAX(parsed->expected - (gint64)parsed->records, 0));
     if (refused > 0)
-        g_string_append_printf(losses, "%u more depended on those or made no sense; ", refused);
+        g_string_append_printf(losses, "%u more depended on those or were out of range; ", refused);
     log_warning("%s is damaged: %skept %" G_GUINT64_FORMAT " records", store->path, losses->str,
                 parsed->records - refused);
 }
@@ -284,30 +326,41 @@ void store_load(Store *store, Pipeline *pipeline)
 
 /* ---- Opening ---- */
 
-/* The state file itself is replaced at each save, so the lock is on a file beside it. */
-static gboolean take_lock(Store *store, GError **error)
+/* Saving must replace what a link points to, and never the link, even before the first save. */
+static char *follow_links(const char *path)
+{
+    char *current = g_strdup(path);
+    char *target = NULL;
+
+    for (int links = 0; links < MAX_LINKS && (target = g_file_read_link(current, NULL)); links++) {
+        g_autofree char *link = current;
+        g_autofree char *directory = g_path_get_dirname(link);
+        current = g_path_is_absolute(target) ? g_strdup(target)
+                                             : g_build_filename(directory, target, NULL);
+        g_free(target);
+    }
+    return current;
+}
+
+static gboolean claim(Store *store, GError **error)
 {
     g_autofree char *directory = g_path_get_dirname(store->path);
-    g_autofree char *path = g_strconcat(store->path, ".lock", NULL);
-    struct flock lock = {.l_type = F_WRLCK, .l_whence = SEEK_SET};
+    struct stat status;
 
+    if (stat(store->path, &status) == 0 && !S_ISREG(status.st_mode))
+        return fail(error, "the state file %s is not a regular file", store->path);
     if (g_mkdir_with_parents(directory, 0755) < 0 && errno != EROFS && errno != ENOSPC)
         return fail_errno(error, "cannot create the state directory %s", directory);
-    store->lock = open(path, O_RDWR | O_CREAT | O_CLOEXEC | O_NOFOLLOW, 0600);
-    if (store->lock >= 0 && fcntl(store->lock, F_SETLK, &lock) == 0)
-        return TRUE;
-    if (store->lock >= 0 && (errno == EAGAIN || errno == EACCES) &&
-        fcntl(store->lock, F_GETLK, &lock) == 0)
-        return fail(error, "%s is in use by another preload, pid %d", store->path, (int)lock.l_pid);
-    log_warning("cannot lock %s: %s", path, g_strerror(errno));
+    if (!take_lock(store, error))
+        return FALSE;
+    if (store->lock < 0)
+        log_warning("cannot lock %s: %s", store->path, g_strerror(errno));
     return TRUE;
 }
 
 Store *store_open(const char *path, GError **error)
 {
     Store *store = g_new0(Store, 1);
-    struct stat status;
-    gboolean opened = TRUE;
 
     store->lock = -1;
     store->wakeup = eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK);
@@ -315,12 +368,8 @@ Store *store_open(const char *path, GError **error)
     if (!*path || g_str_equal(path, "/dev/null"))
         return store;
 
-    /* Saving must replace what a link points to, and never the link. */
-    store->path = realpath(path, NULL);
-    store->path = store->path ? store->path : g_strdup(path);
-    if (stat(store->path, &status) == 0 && !S_ISREG(status.st_mode))
-        opened = fail(error, "the state file %s is not a regular file", path);
-    if (opened && take_lock(store, error))
+    store->path = follow_links(path);
+    if (claim(store, error))
         return store;
     store_free(store);
     return NULL;

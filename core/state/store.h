@@ -29,4 +29,4 @@ void store_save(Store *store, GHashTable *sections, SavedFunc done, void *data);
 void store_flush(Store *store);
 
 /* Deletes the copies that were set aside, since they hold what the user wants forgotten. */
-void store_erase_copies(const Store *store);
+void store_erase_copies(Store *store);

@@ -1,0 +1,17 @@
+faults = [
+  'entryless',
+  'failing',
+  'misnamed',
+  'newer',
+  'noisy',
+  'shorter',
+  'stillborn',
+  'unresolved',
+]
+foreach name : faults
+  shared_module(name, 'faulty.c',
+    name_prefix: '',
+    c_args: ['-DNAME="@0@"'.format(name), '-DFAULT_' + name],
+    dependencies: api,
+  )
+endforeach

@@ -1,0 +1,5 @@
+test('state-format',
+  executable('test-state-format', 'test-format.c', dependencies: [core, cmocka]),
+  env: test_env,
+  suite: 'unit',
+)
