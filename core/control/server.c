@@ -14,6 +14,9 @@
 #define MAX_CLIENTS_PER_USER 16
 /* For sending the whole request, and again for taking the whole reply. */
 #define PATIENCE_MS 2000
+/* With no descriptor to spare, the listener stays readable, and polling it would spin. */
+#define REST_MS 100
+#define NO_ROOM REPLY_ERROR "the daemon has too many clients; try again\n"
 
 struct Server {
     char *path;
@@ -29,6 +32,7 @@ struct Client {
     int fd;
     uid_t uid;
     GString *buffer;
+    gboolean replying;
     gsize sent;
     guint source, deadline;
 };
@@ -41,6 +45,9 @@ static void stop_waiting(Client *client)
 
 static void client_free(Client *client)
 {
+    /* The daemon is exiting, and this may be the answer to a last save. */
+    if (client->replying && client->sent == 0)
+        send(client->fd, client->buffer->str, client->buffer->len, MSG_NOSIGNAL);
     stop_waiting(client);
     close(client->fd);
     g_string_free(client->buffer, TRUE);
@@ -77,6 +84,7 @@ static gboolean on_writable(int fd, GIOCondition condition, gpointer data)
 static void send_reply(Client *client, const char *status, const char *body)
 {
     g_string_printf(client->buffer, "%s%s\n", status, body);
+    client->replying = TRUE;
     await(client, G_IO_OUT, on_writable);
 }
 
@@ -139,6 +147,8 @@ static gboolean has_room(const Server *server, uid_t uid)
     return same_user < MAX_CLIENTS_PER_USER && server->clients->len < MAX_CLIENTS;
 }
 
+static gboolean listen_again(gpointer data);
+
 static gboolean on_connection(int listener, GIOCondition condition, gpointer data)
 {
     Server *server = data;
@@ -146,9 +156,12 @@ static gboolean on_connection(int listener, GIOCondition condition, gpointer dat
     struct ucred peer;
     socklen_t size = sizeof peer;
 
-    if (fd < 0)
-        return G_SOURCE_CONTINUE;
+    if (fd < 0) {
+        server->source = g_timeout_add(REST_MS, listen_again, server);
+        return G_SOURCE_REMOVE;
+    }
     if (getsockopt(fd, SOL_SOCKET, SO_PEERCRED, &peer, &size) < 0 || !has_room(server, peer.uid)) {
+        send(fd, NO_ROOM, strlen(NO_ROOM), MSG_NOSIGNAL);
         close(fd);
         return G_SOURCE_CONTINUE;
     }
@@ -158,6 +171,14 @@ static gboolean on_connection(int listener, GIOCondition condition, gpointer dat
     g_ptr_array_add(server->clients, client);
     await(client, G_IO_IN, on_readable);
     return G_SOURCE_CONTINUE;
+}
+
+static gboolean listen_again(gpointer data)
+{
+    Server *server = data;
+
+    server->source = g_unix_fd_add(server->fd, G_IO_IN, on_connection, server);
+    return G_SOURCE_REMOVE;
 }
 
 /* A socket that nobody answers was left by a daemon that was killed. */

@@ -46,23 +46,41 @@ static double read_pressure(const Load *load, const char *proc_root, const char 
     return load->looked ? MIN(percent, since_percent) : percent;
 }
 
+/* Lines come and go with devices, so a disk is known by its numbers. */
+static guint64 busy_since(const Load *last, const DiskTime *disk)
+{
+    for (const DiskTime *old = last->disks; old < last->disks + last->disk_count; old++) {
+        if (old->major == disk->major && old->minor == disk->minor)
+            return disk->busy_ms - MIN(old->busy_ms, disk->busy_ms);
+    }
+    return 0;
+}
+
 static double read_busiest_disk(Load *load, const char *proc_root, double elapsed_s)
 {
+    /* The columns after the major, minor and name. */
     enum {
         BUSY_MS = 9,
         COLUMNS
-    }; /* after the major, minor and name */
+    };
     g_autofree char *text = procfile_read(proc_root, "diskstats");
     g_auto(GStrv) lines = g_strsplit(text ? text : "", "\n", -1);
+    const Load last = *load;
     guint64 most_ms = 0;
 
-    for (guint i = 0; lines[i] && i < G_N_ELEMENTS(load->disk_ms); i++) {
-        const char *name = lines[i] + strspn(lines[i], " 0123456789");
+    load->disk_count = 0;
+    for (char **line = lines; *line && load->disk_count < G_N_ELEMENTS(load->disks); line++) {
+        const char *name = *line + strspn(*line, " 0123456789");
+        guint64 number[2];
         guint64 column[COLUMNS];
-        if (procfile_numbers(name + strcspn(name, " "), column, COLUMNS) == COLUMNS) {
-            guint64 busy_ms = advance(load, &load->disk_ms[i], column[BUSY_MS]);
-            most_ms = MAX(most_ms, busy_ms);
-        }
+        if (procfile_numbers(*line, number, 2) < 2 ||
+            procfile_numbers(name + strcspn(name, " "), column, COLUMNS) < COLUMNS ||
+            column[BUSY_MS] == 0)
+            continue;
+        DiskTime disk = {number[0], number[1], column[BUSY_MS]};
+        guint64 busy_ms = busy_since(&last, &disk);
+        most_ms = MAX(most_ms, busy_ms);
+        load->disks[load->disk_count++] = disk;
     }
     return (double)most_ms / 10 / elapsed_s;
 }

@@ -3,13 +3,18 @@
 
 #include "config/config.h"
 
+typedef struct {
+    guint64 major, minor, busy_ms;
+} DiskTime;
+
 /* The counters from the last look. Start it at zero. */
 typedef struct {
     double time_s;
     guint64 memory_stall_us, io_stall_us;
     guint64 swapped_pages;
     guint64 reclaims;    /* changes when the kernel drops cached names and inodes */
-    guint64 disk_ms[64]; /* by line of diskstats */
+    DiskTime disks[256]; /* those that have ever been busy */
+    guint disk_count;
     gboolean looked;
 } Load;
 

@@ -8,15 +8,17 @@
 #include "util/error.h"
 #include "util/text.h"
 
-/* One message may be written BURST times in each window. */
+/* In each window, one message may be written BURST times, and warnings and errors that differ only
+ * in their details, such as a file's name, KIND_BURST times. */
 #define BURST 10
+#define KIND_BURST 100
 #define WINDOW_US (600 * G_TIME_SPAN_SECOND)
 #define REPEAT_SLOTS 128
 
 typedef struct {
     guint hash;
     guint count;
-    gint64 since_us;
+    gint64 since_us, last_us;
 } Repeat;
 
 /* A process has one log, and any thread may need it, so this is the one global. */
@@ -73,19 +75,33 @@ static void write_line(const char *message, const char *suffix)
     pthread_mutex_unlock(&sink.lock);
 }
 
-/* How many times the message has come in its window, this time included. */
-static guint count_repeat(const char *message)
+/* Its slot, or else the one that has been unused for longest. */
+static Repeat *find_repeat(guint hash)
 {
-    guint hash = g_str_hash(message);
+    Repeat *oldest = sink.repeats;
+
+    for (Repeat *repeat = sink.repeats; repeat < sink.repeats + REPEAT_SLOTS; repeat++) {
+        if (repeat->hash == hash)
+            return repeat;
+        oldest = repeat->last_us < oldest->last_us ? repeat : oldest;
+    }
+    return oldest;
+}
+
+/* How many more times it may come in its window, after this one; negative once it is hidden. */
+static int spend_repeat(guint hash, guint burst)
+{
     gint64 now_us = g_get_monotonic_time();
     pthread_mutex_lock(&sink.lock);
-    Repeat *repeat = &sink.repeats[hash % REPEAT_SLOTS];
+    Repeat *repeat = find_repeat(hash);
 
     if (repeat->hash != hash || now_us - repeat->since_us > WINDOW_US)
         *repeat = (Repeat){.hash = hash, .since_us = now_us};
-    guint count = ++repeat->count;
+    repeat->last_us = now_us;
+    repeat->count = MIN(repeat->count, burst) + 1;
+    int left = (int)burst - (int)repeat->count;
     pthread_mutex_unlock(&sink.lock);
-    return count;
+    return left;
 }
 
 void log_labelled(int level, const char *label, const char *format, va_list args)
@@ -99,10 +115,15 @@ void log_labelled(int level, const char *label, const char *format, va_list args
     g_autofree char *text = g_strdup_vprintf(format, args);
     g_autofree char *message =
         g_strconcat(severity, label ? label : "", label ? ": " : "", text, NULL);
-    guint count = level < PRELOAD_LOG_DEBUG ? count_repeat(message) : 1;
+    int left = level < PRELOAD_LOG_DEBUG ? spend_repeat(g_str_hash(message), BURST) : 1;
 
-    if (count <= BURST)
-        write_line(message, count == BURST ? " (repeats are hidden for up to 10 minutes)" : "");
+    if (left >= 0 && level <= PRELOAD_LOG_WARNING) {
+        int kind_left =
+            spend_repeat(~g_str_hash(format) + g_str_hash(label ? label : ""), KIND_BURST);
+        left = MIN(left, kind_left);
+    }
+    if (left >= 0)
+        write_line(message, left == 0 ? " (repeats are hidden for up to 10 minutes)" : "");
 }
 
 void log_at(int level, const char *format, ...)

@@ -2,12 +2,13 @@
 
 #include <stdlib.h>
 #include <sys/stat.h>
+#include <sys/xattr.h>
 #include <unistd.h>
 
 #include "util/error.h"
 
 /* In a sticky directory such as /tmp, others cannot replace an entry that is root's. */
-static const char *find_flaw(const struct stat *status)
+static const char *find_flaw(const char *path, const struct stat *status)
 {
     if (status->st_uid != 0)
         return "is not owned by root";
@@ -15,6 +16,9 @@ static const char *find_flaw(const struct stat *status)
         return NULL;
     if ((status->st_mode & S_IWOTH) || ((status->st_mode & S_IWGRP) && status->st_gid != 0))
         return "is writable by other users";
+    /* With an access control list, the group's bits are the most that it grants to anybody. */
+    if ((status->st_mode & S_IWGRP) && lgetxattr(path, "system.posix_acl_access", NULL, 0) > 0)
+        return "may be writable by other users, through its access control list";
     return NULL;
 }
 
@@ -32,7 +36,7 @@ static gboolean check_path(const char *path, int links_left, GError **error)
         g_string_append_printf(walked, "%s%s", g_str_has_suffix(parent, "/") ? "" : "/", *name);
         if (lstat(walked->str, &status) < 0)
             return fail_errno(error, "cannot check %s", walked->str);
-        const char *flaw = find_flaw(&status);
+        const char *flaw = find_flaw(walked->str, &status);
         if (flaw)
             return fail(error, "%s %s", walked->str, flaw);
         if (!S_ISLNK(status.st_mode))
