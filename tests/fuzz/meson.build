@@ -2,6 +2,8 @@
 fuzz_targets = {
   'proc': [],
   'legacy': [],
+  'control': [],
+  'state': declare_dependency(compile_args: '-DPLUGIN_BUILD_DIR="@0@"'.format(plugin_build_dir)),
   'config': declare_dependency(compile_args: config_test_plugin_dir),
   'trace': declare_dependency(
     sources: replay_sources,
@@ -10,13 +12,18 @@ fuzz_targets = {
   ),
 }
 
+built_plugin_targets = []
+foreach name, plugin : built_plugins
+  built_plugin_targets += plugin
+endforeach
+
 # scripts/fuzz links them to libFuzzer. In other builds each only replays its seeds, as a test.
 foreach name, needs : fuzz_targets
   target = executable('fuzz_' + name, 'fuzz_@0@.c'.format(name),
     get_option('fuzz') ? [] : 'replay-seeds.c',
     c_args: '-Wno-missing-prototypes',
     link_args: get_option('fuzz') ? '-fsanitize=fuzzer' : [],
-    link_depends: name == 'config' ? config_test_plugins : [],
+    link_depends: {'config': config_test_plugins, 'state': built_plugin_targets}.get(name, []),
     dependencies: [core, needs],
   )
   if not get_option('fuzz')
