@@ -24,7 +24,7 @@ GStrv command_copy_arguments(int argc, char **argv)
     return copy;
 }
 
-gboolean command_parse(const CommandHelp *help, GStrv *argv, GError **error)
+gboolean command_take_options(const CommandHelp *help, GStrv *argv, GError **error)
 {
     g_autofree char *usage = g_strconcat((*argv)[0], " ", help->arguments, NULL);
     g_autoptr(GOptionContext) context = g_option_context_new(usage);

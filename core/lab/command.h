@@ -12,7 +12,7 @@ typedef struct {
 } CommandHelp;
 
 /* Leaves the command word and the other arguments in `argv`, for the caller to free. */
-gboolean command_parse(const CommandHelp *help, GStrv *argv, GError **error);
+gboolean command_take_options(const CommandHelp *help, GStrv *argv, GError **error);
 GStrv command_copy_arguments(int argc, char **argv);
 
 void command_warn(const char *message);

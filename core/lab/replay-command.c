@@ -75,7 +75,7 @@ static gboolean parse_arguments(Arguments *arguments, GError **error)
 
     options->budget_bytes = REPLAY_DEFAULT_BUDGET_BYTES;
     options->app_bytes = REPLAY_DEFAULT_APP_BYTES;
-    if (!command_parse(&help, &arguments->words, error) ||
+    if (!command_take_options(&help, &arguments->words, error) ||
         !command_parse_size("--budget", arguments->budget, &options->budget_bytes, error) ||
         !command_parse_size("--assume-size", arguments->app_size, &options->app_bytes, error))
         return FALSE;

@@ -155,8 +155,8 @@ int anonymize_main(int argc, char **argv)
         options,
     };
 
-    if (!command_parse(&help, &words, &error) || !(words[1] || fail(&error, "name a trace")) ||
-        !take_output(words + 2, &path, json, &error))
+    if (!command_take_options(&help, &words, &error) ||
+        !(words[1] || fail(&error, "name a trace")) || !take_output(words + 2, &path, json, &error))
         return command_misused(argv[0], error);
     if (!anonymize(words[1], key_path, path, &writer, &error))
         return command_fail(error);
@@ -231,8 +231,8 @@ int generate_main(int argc, char **argv)
         options,
     };
 
-    if (!command_parse(&help, &words, &error) || !take_output(words + 1, &path, json, &error) ||
-        !parse_scenario(&texts, &scenario, &error))
+    if (!command_take_options(&help, &words, &error) ||
+        !take_output(words + 1, &path, json, &error) || !parse_scenario(&texts, &scenario, &error))
         return command_misused(argv[0], error);
     if (!writer_open(&writer, path, NULL, &error))
         return command_fail(error);
