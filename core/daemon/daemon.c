@@ -85,6 +85,16 @@ void daemon_pause(Daemon *daemon, gboolean paused)
         dispatcher_hold(daemon->dispatcher);
 }
 
+gboolean daemon_sees_execs(const Daemon *daemon)
+{
+    for (guint i = 0; i < daemon->scanners->instances->len; i++) {
+        const Instance *scanner = daemon->scanners->instances->pdata[i];
+        if (instance_is_on(scanner) && (scanner->abilities & PRELOAD_SEES_EXECS))
+            return TRUE;
+    }
+    return FALSE;
+}
+
 static void look_at_machine(Daemon *daemon)
 {
     const Config *config = daemon->config;
@@ -184,8 +194,11 @@ gboolean daemon_reload(Daemon *daemon, GError **error)
     gboolean applied = config && apply_config(daemon, config, &problem);
     process_notify("READY=1");
     if (!applied) {
-        daemon->config_problem = g_strndup(problem->message, strcspn(problem->message, "\n"));
-        log_error("reload failed, so the old configuration stays: %s", daemon->config_problem);
+        g_auto(GStrv) lines = g_strsplit(problem->message, "\n", 2);
+        daemon->config_problem = g_strdup(lines[0]);
+        log_error("reload failed, so the old configuration stays: %s", lines[0]);
+        if (lines[0] && lines[1] && log_enabled(PRELOAD_LOG_ERROR))
+            log_dump(lines[1]);
         g_propagate_error(error, g_steal_pointer(&problem));
         return FALSE;
     }
@@ -234,6 +247,18 @@ static void start_scoring(Daemon *daemon)
     g_hash_table_remove(daemon->pipeline->sections, SCORES_SECTION);
 }
 
+static void announce(const Daemon *daemon)
+{
+    guint apps = catalog_app_count(daemon->pipeline->catalog);
+    const char *state = store_path(daemon->store);
+
+    log_notice("preload " PRELOAD_VERSION " started as pid %d, knowing %u app%s%s", getpid(), apps,
+               apps == 1 ? "" : "s", daemon->options->dry_run ? "; this is a dry run" : "");
+    log_info("configuration %s, state %s, socket %s",
+             daemon->config_path ? daemon->config_path : "none", state ? state : "none",
+             daemon->server ? daemon->options->socket : "none");
+}
+
 gboolean daemon_start(Daemon *daemon, GError **error)
 {
     const Options *options = daemon->options;
@@ -258,8 +283,7 @@ gboolean daemon_start(Daemon *daemon, GError **error)
         return FALSE;
     start_scoring(daemon);
 
-    log_notice("preload " PRELOAD_VERSION " started as pid %d, knowing %u apps", getpid(),
-               catalog_app_count(daemon->pipeline->catalog));
+    announce(daemon);
     run_cycle(daemon);
     return TRUE;
 }

@@ -57,3 +57,5 @@ void daemon_pause(Daemon *daemon, gboolean paused);
 
 /* Why it is not speculating, or NULL. */
 const char *daemon_holding(const Daemon *daemon);
+/* Whether launches are heard of as they happen, and not only found by a scan. */
+gboolean daemon_sees_execs(const Daemon *daemon);

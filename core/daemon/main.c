@@ -23,7 +23,7 @@ static int complain(const GError *error, int status)
 {
     g_autofree char *text = text_inert_lines(error->message);
 
-    fprintf(stderr, "preload: %s\n", text);
+    fprintf(stderr, "preload: %s\n%s", text, status == EXIT_USAGE ? "Try `preload --help`.\n" : "");
     return status;
 }
 
@@ -40,6 +40,16 @@ static void dump(Daemon *daemon)
     log_dump(out->str);
 }
 
+/* The store logs a failure. */
+static void on_saved(void *data, const GError *error)
+{
+    const char *path = store_path(((Daemon *)data)->store);
+
+    if (!error)
+        log_notice("%s%s", path ? "saved the state to " : "no state file to save to",
+                   path ? path : "");
+}
+
 static gboolean on_signal(int fd, GIOCondition condition, gpointer data)
 {
     Service *service = data;
@@ -53,7 +63,7 @@ static gboolean on_signal(int fd, GIOCondition condition, gpointer data)
     } else if (signal.ssi_signo == SIGUSR1) {
         dump(&service->daemon);
     } else if (signal.ssi_signo == SIGUSR2) {
-        daemon_save(&service->daemon, NULL, NULL);
+        daemon_save(&service->daemon, on_saved, &service->daemon);
     } else {
         log_notice("exiting on signal %u (%s)", signal.ssi_signo,
                    g_strsignal((int)signal.ssi_signo));
@@ -116,10 +126,13 @@ int main(int argc, char **argv)
     g_auto(Options) options = {0};
     g_autoptr(GError) error = NULL;
 
+    process_fill_standard_descriptors();
     setlocale(LC_CTYPE, "");
     if (!options_parse(&options, argc, argv, &error))
         return complain(error, EXIT_USAGE);
     log_set_level(options.verbosity);
+    if (options.show_help)
+        return print_and_free(options_help());
     if (options.show_version)
         return print_and_free(g_strdup("preload " PRELOAD_VERSION "\n"));
 

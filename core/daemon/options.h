@@ -18,10 +18,10 @@ typedef struct {
     int nice;
     int verbosity;
     gboolean dry_run;
-    gboolean show_version, check_config, print_schema, print_reference;
+    gboolean show_help, show_version, check_config, print_schema, print_reference;
 } Options;
 
-/* Prints the help and exits if that is asked for. */
+char *options_help(void);
 gboolean options_parse(Options *options, int argc, char **argv, GError **error);
 void options_clear(Options *options);
 G_DEFINE_AUTO_CLEANUP_CLEAR_FUNC(Options, options_clear)

@@ -18,6 +18,16 @@
 
 #define BIT(capability) ((guint64)1 << (capability))
 
+void process_fill_standard_descriptors(void)
+{
+    int fd = 0;
+
+    while ((fd = open("/dev/null", O_RDWR)) >= 0 && fd <= STDERR_FILENO)
+        continue;
+    if (fd >= 0)
+        close(fd);
+}
+
 int process_detach(GError **error)
 {
     int ends[2];
@@ -46,7 +56,7 @@ void process_ready(int parent)
     int null = open("/dev/null", O_RDWR | O_CLOEXEC);
     for (int fd = STDIN_FILENO; null >= 0 && fd <= STDERR_FILENO; fd++)
         dup2(null, fd);
-    if (null > STDERR_FILENO)
+    if (null >= 0)
         close(null);
     if (chdir("/") < 0 || write(parent, "", 1) < 0)
         log_warning("cannot finish detaching: %s", g_strerror(errno));

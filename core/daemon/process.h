@@ -3,6 +3,9 @@
 
 #include "daemon/options.h"
 
+/* Opens /dev/null as any of 0, 1 and 2 that is closed, so that no other file is taken for one. */
+void process_fill_standard_descriptors(void);
+
 /* Forks. The parent exits once the child has called process_ready() or ended, with a status to
  * match, so that errors at start reach whoever ran the command. Returns a descriptor for
  * process_ready(), or -1. Call before any thread exists. */
