@@ -118,6 +118,7 @@ void describe_app(GString *out, const Daemon *daemon, const App *app, uid_t view
     put_summary(out, daemon, app, forecast);
     json_put_bool(out, "tracked", TRUE);
     json_put_text(out, "reason", find_exclusion(daemon->config, app->name));
+    json_put_bool(out, "outside_mapprefix", !prefix_accepts(daemon->config->mapprefix, app->name));
     json_put_bool(out, "always", app_list_matches(daemon->config->always, app->name));
     json_open(out, "predictors", '{');
     for (guint i = 0; i < pipeline->predictors->len; i++)
@@ -130,7 +131,6 @@ static char *find_reason(const Daemon *daemon, const char *name, uid_t viewer)
 {
     const Config *config = daemon->config;
     gint64 size = tracker_rejected_size(daemon->scanners->tracker, name, viewer);
-    gboolean sees_execs = FALSE;
 
     if (name[0] != '/')
         return g_strdup("no app has that name, and it is not a program on your PATH");
@@ -141,12 +141,12 @@ static char *find_reason(const Daemon *daemon, const char *name, uid_t viewer)
     if (size >= 0) {
         g_autofree char *needs = text_size((guint64)size);
         g_autofree char *least = text_size(config->minsize_bytes);
-        return g_strdup_printf("it was seen to use %s, and model.minsize is %s", needs, least);
+        return g_strdup_printf("it was seen to use %s, and model.minsize is %s%s", needs, least,
+                               prefix_accepts(config->mapprefix, name)
+                                   ? ""
+                                   : "; system.mapprefix leaves out its own file");
     }
-    for (guint i = 0; i < daemon->scanners->instances->len; i++)
-        sees_execs |= (((Instance *)daemon->scanners->instances->pdata[i])->abilities &
-                       PRELOAD_SEES_EXECS) != 0;
-    if (sees_execs)
+    if (daemon_sees_execs(daemon))
         return g_strdup("it has not been seen to start");
     return g_strdup_printf("it has not been seen; no scanner sees execs, so it must be running at "
                            "one of the scans, which are %g s apart",

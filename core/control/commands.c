@@ -140,6 +140,30 @@ static void do_reload(Call *call)
     conclude(defer(call), daemon_reload(call->daemon, &error) ? NULL : error->message);
 }
 
+/* For doctor. Only the daemon knows its plugin folders, so it is the one to read the file. */
+static void do_check(Call *call)
+{
+    const Daemon *daemon = call->daemon;
+    g_autoptr(GError) error = NULL;
+    g_autofree char *path = NULL;
+    g_autoptr(Config) config = daemon_read_config(daemon->options, daemon->loader, &path, &error);
+
+    json_open(call->out, NULL, '{');
+    json_put_text(call->out, "config_file", path);
+    if (!config)
+        error->message[strcspn(error->message, "\n")] = '\0';
+    json_put_text(call->out, "config_problem", config ? NULL : error->message);
+    json_put_text(call->out, "sysroot", daemon->config->sys_root);
+    json_close(call->out, '}');
+}
+
+/* For measure, whose program may be gone before the next cycle. */
+static void do_scan(Call *call)
+{
+    scanners_scan(call->daemon->scanners);
+    g_string_append(call->out, "{}");
+}
+
 static void set_paused(Call *call, gboolean paused)
 {
     daemon_pause(call->daemon, paused);
@@ -240,7 +264,7 @@ static void do_forget_all(Call *call)
 static const struct {
     const char *name;
     guint arguments;
-    gboolean changes;
+    gboolean privileged;
     void (*run)(Call *call); /* fills call->out, or takes it with defer() */
 } commands[] = {
     {"status", 0, FALSE, do_status},   {"apps", 0, FALSE, do_apps},
@@ -249,6 +273,7 @@ static const struct {
     {"reload", 0, TRUE, do_reload},    {"pause", 0, TRUE, do_pause},
     {"resume", 0, TRUE, do_resume},    {"warm", 2, TRUE, do_warm},
     {"forget", 2, TRUE, do_forget},    {"forget-all", 0, TRUE, do_forget_all},
+    {"check", 0, TRUE, do_check},      {"scan", 0, TRUE, do_scan},
 };
 
 void commands_handle(void *daemon, Client *client, char *const *words)
@@ -263,7 +288,7 @@ void commands_handle(void *daemon, Client *client, char *const *words)
         client_fail(client, "unknown command '%.64s'", words[0]);
     } else if (g_strv_length((GStrv)words) <= commands[i].arguments) {
         client_fail(client, "'%s' takes %u arguments", words[0], commands[i].arguments);
-    } else if (commands[i].changes && !trusted) {
+    } else if (commands[i].privileged && !trusted) {
         client_fail(client, "permission denied: '%s' needs root or the daemon's own user",
                     words[0]);
     } else {

@@ -128,12 +128,14 @@ void describe_status(GString *out, const Daemon *daemon, uid_t viewer)
     json_put_int(out, "files", catalog_file_count(pipeline->catalog));
     json_put_int(out, "tracing", tracker_open_launches(daemon->scanners->tracker));
     json_put_bool(out, "scanning", daemon->config->doscan);
+    json_put_bool(out, "sees_execs", daemon_sees_execs(daemon));
     json_put_bool(out, "paused", daemon->dispatcher->paused);
     json_put_bool(out, "dry_run", daemon->dispatcher->dry_run);
     json_put_text(out, "holding", daemon_holding(daemon));
     describe_ledger(out, daemon->dispatcher);
     describe_budget(out, daemon->dispatcher, daemon->config);
     json_put_text(out, "config_file", daemon->config_path);
+    json_put_bool(out, "reload_failed", daemon->config_problem != NULL);
     json_put_text(out, "config_problem", viewer == 0 ? daemon->config_problem : NULL);
     json_put_text(out, "state_file", store_path(daemon->store));
     json_put_text(out, "state_problem", store_problem(daemon->store));

@@ -1,5 +1,6 @@
 #include "ctl/client.h"
 
+#include <errno.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <sys/socket.h>
@@ -9,8 +10,9 @@
 #include "util/error.h"
 #include "util/text.h"
 
-/* Warming a large app from a slow disk is the longest wait. */
-#define REPLY_TIMEOUT_S 300
+/* The longer wait is for the requests that wait for a disk. */
+#define REPLY_TIMEOUT_S 30
+#define DISK_TIMEOUT_S 300
 
 static int connect_to_daemon(const Invocation *invocation, GError **error)
 {
@@ -24,9 +26,12 @@ static int connect_to_daemon(const Invocation *invocation, GError **error)
     return fd;
 }
 
-static gboolean exchange(int fd, const char *request, GString *reply, GError **error)
+static gboolean exchange(int fd, const char *const *words, GString *reply, GError **error)
 {
-    const struct timeval timeout = {.tv_sec = REPLY_TIMEOUT_S};
+    static const char *const slow[] = {"warm", "explain", "save", "forget", "forget-all", NULL};
+    const struct timeval timeout = {.tv_sec = g_strv_contains(slow, words[0]) ? DISK_TIMEOUT_S
+                                                                              : REPLY_TIMEOUT_S};
+    g_autofree char *request = request_encode(words);
     char buffer[65536];
     ssize_t count = 0;
 
@@ -37,18 +42,22 @@ static gboolean exchange(int fd, const char *request, GString *reply, GError **e
         return fail_errno(error, "cannot send to the daemon");
     while ((count = recv(fd, buffer, sizeof buffer, 0)) > 0)
         g_string_append_len(reply, buffer, count);
+    if (count < 0 && errno == EAGAIN) {
+        g_set_error(error, CORE_ERROR, CORE_ERROR_UNAVAILABLE, "the daemon did not answer in %d s",
+                    (int)timeout.tv_sec);
+        return FALSE;
+    }
     return count == 0 || fail_errno(error, "no answer from the daemon");
 }
 
 JsonNode *client_ask(const Invocation *invocation, const char *const *words, GError **error)
 {
-    g_autofree char *request = request_encode(words);
     g_autoptr(GString) reply = g_string_new(NULL);
     int fd = connect_to_daemon(invocation, error);
 
     if (fd < 0)
         return NULL;
-    gboolean answered = exchange(fd, request, reply, error);
+    gboolean answered = exchange(fd, words, reply, error);
     close(fd);
     if (!answered)
         return NULL;
@@ -133,11 +142,31 @@ JsonNode *reply_element(JsonNode *node, const char *path, guint index)
     return json_array_get_element(json_node_get_array(reply_find(node, path)), index);
 }
 
-SizeText reply_size(JsonNode *node, const char *path)
+Phrase reply_size(JsonNode *node, const char *path)
 {
     g_autofree char *text = text_size((guint64)MAX(reply_number(node, path), 0));
-    SizeText size;
+    Phrase size;
 
     g_strlcpy(size.text, text, sizeof size.text);
     return size;
+}
+
+Phrase reply_count(JsonNode *node, const char *path, const char *noun)
+{
+    double number = reply_number(node, path);
+    const char *ending = g_str_has_suffix(noun, "ch") ? "es" : "s";
+    Phrase count;
+
+    g_snprintf(count.text, sizeof count.text, "%.0f %s%s", number, noun, number == 1 ? "" : ending);
+    return count;
+}
+
+Phrase reply_percent(JsonNode *node, const char *path)
+{
+    double percent = 100 * reply_number(node, path);
+    Phrase share = {"<0.001%"};
+
+    if (percent == 0 || percent >= 0.001)
+        g_snprintf(share.text, sizeof share.text, "%.*g%%", percent < 10 ? 2 : 3, percent);
+    return share;
 }

@@ -38,9 +38,13 @@ gboolean reply_flag(JsonNode *node, const char *path);
 guint reply_length(JsonNode *node, const char *path);
 JsonNode *reply_element(JsonNode *node, const char *path, guint index);
 
-/* A member as "1.5 MiB", in a struct so that it can be an argument: SIZE(node, "bytes"). */
+/* A member as "1.5 MiB", "2 apps" or "0.3%", in a struct so that it can be an argument. */
 typedef struct {
-    char text[24];
-} SizeText;
-SizeText reply_size(JsonNode *node, const char *path);
+    char text[48];
+} Phrase;
+Phrase reply_size(JsonNode *node, const char *path);
+Phrase reply_count(JsonNode *node, const char *path, const char *noun);
+Phrase reply_percent(JsonNode *node, const char *path);
 #define SIZE(node, path) (reply_size(node, path).text)
+#define COUNT(node, path, noun) (reply_count(node, path, noun).text)
+#define PERCENT(node, path) (reply_percent(node, path).text)

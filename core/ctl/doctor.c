@@ -28,6 +28,7 @@ typedef enum {
 
 typedef struct {
     JsonNode *status;  /* NULL if no daemon answers */
+    JsonNode *check;   /* its reading of the configuration; NULL if it will not tell us */
     GString *findings; /* JSON */
     gboolean healthy;
 } Doctor;
@@ -98,6 +99,10 @@ static void check_plugins(Doctor *doctor)
         find(doctor, "plugins", PROBLEM,
              "Set system.doscan to true, and list procscan under scanners.",
              "no scanner is working, so nothing is learned");
+    else if (root && !reply_flag(doctor->status, "sees_execs"))
+        find(doctor, "plugins", NOTE, "Have fanotify or bpf working under scanners.",
+             "no scanner hears of execs, so short-lived programs and files that are only read are "
+             "missed");
 }
 
 static void check_daemon(Doctor *doctor, const GError *error)
@@ -111,13 +116,13 @@ static void check_daemon(Doctor *doctor, const GError *error)
              "%s", error->message);
         return;
     }
-    find(doctor, "daemon", OK, NULL, "running as pid %.0f, knowing %.0f apps",
-         reply_number(status, "pid"), reply_number(status, "apps"));
+    find(doctor, "daemon", OK, NULL, "running as pid %.0f, knowing %s", reply_number(status, "pid"),
+         COUNT(status, "apps", "app"));
     if (reply_number(status, "uid") == 0)
         find(doctor, "privileges", OK, NULL, "runs as root");
     else
         find(doctor, "privileges", NOTE, "Run the system service, as root.",
-             "not root, so it sees only the mapped files of your own long-lived programs");
+             "not root, so it sees only its own user's long-lived programs");
     if (reply_flag(status, "paused"))
         find(doctor, "daemon", NOTE, "Run `preloadctl resume`.", "fetching is paused");
     else if (holding)
@@ -136,7 +141,9 @@ static void check_daemon(Doctor *doctor, const GError *error)
 
 static void check_disk(Doctor *doctor, const Mount *mount)
 {
-    g_autoptr(Device) device = device_new("/sys", mount->device, mount->source);
+    const char *sys_root = reply_text(doctor->check, "sysroot");
+    g_autoptr(Device) device =
+        device_new(sys_root ? sys_root : "/sys", mount->device, mount->source);
     g_autofree char *disk = device->disk ? realpath(device->disk, NULL) : NULL;
     g_autofree char *name = g_path_get_basename(disk ? disk : "");
 
@@ -189,37 +196,48 @@ static void check_memory(Doctor *doctor)
              "the budget is only %s", SIZE(doctor->status, "budget.bytes"));
 }
 
-/* The daemon may have been given more plugin folders than the installed one. */
-static Loader *make_loader(JsonNode *status)
+static void judge_config(Doctor *doctor, const char *path, const char *problem)
 {
-    g_autoptr(GPtrArray) directories = g_ptr_array_new_with_free_func(g_free);
+    if (problem)
+        find(doctor, "configuration", PROBLEM,
+             "Mend it, check it with `preload --check-config`, and reload.", "%.*s",
+             (int)strcspn(problem, "\n"), problem);
+    else if (path && g_str_has_suffix(path, ".conf"))
+        find(doctor, "configuration", NOTE,
+             "Save what `preload --check-config` prints as preload.yaml.",
+             "%s has preload 0.6.4's format and defaults", path);
+    else
+        find(doctor, "configuration", OK, NULL, "%s is valid", path ? path : "the default");
+}
 
-    for (guint i = 0;
-         geteuid() == reply_number(status, "uid") && i < reply_length(status, "plugins"); i++)
-        g_ptr_array_add(directories, g_path_get_dirname(
-                                         reply_text(reply_element(status, "plugins", i), "path")));
-    g_ptr_array_add(directories, NULL);
-    return loader_new((char **)directories->pdata);
+/* The file that a daemon started by this user would read, or else the system's. */
+static void check_idle_config(Doctor *doctor)
+{
+    g_autofree char *own = g_build_filename(g_get_user_config_dir(), "preload", NULL);
+    g_autofree char *path = geteuid() == 0 ? NULL : config_find(own);
+    g_autoptr(Loader) loader = loader_new(NULL);
+    g_autoptr(GError) error = NULL;
+
+    path = path ? path : config_find(SYSCONF_DIR);
+    g_autoptr(Config) config = config_load(path, 0, loader, &error);
+    judge_config(doctor, path, config ? NULL : error->message);
 }
 
 static void check_config(Doctor *doctor)
 {
-    g_autofree char *path = doctor->status ? g_strdup(reply_text(doctor->status, "config_file"))
-                                           : config_find(SYSCONF_DIR);
-    g_autoptr(Loader) loader = make_loader(doctor->status);
-    g_autoptr(GError) error = NULL;
-    g_autoptr(Config) config = config_load(path, 0, loader, &error);
+    const char *path = reply_text(doctor->check ? doctor->check : doctor->status, "config_file");
+    const char *problem = reply_text(doctor->check, "config_problem");
 
-    if (!config)
+    if (!doctor->status)
+        check_idle_config(doctor);
+    else if (!problem && reply_flag(doctor->status, "reload_failed"))
         find(doctor, "configuration", PROBLEM,
-             "Mend it, check it with `preload --check-config`, and reload.", "%.*s",
-             (int)strcspn(error->message, "\n"), error->message);
-    else if (path && g_str_has_suffix(path, ".conf"))
-        find(doctor, "configuration", NOTE,
-             "`preload --check-config` prints it as YAML; see docs/upgrading.md.",
-             "%s has preload 0.6.4's format and defaults", path);
+             "Run `preloadctl reload` as the daemon's user, and mend what it reports.",
+             "the last reload failed, so an older configuration is in use");
+    else if (doctor->check)
+        judge_config(doctor, path, problem);
     else
-        find(doctor, "configuration", OK, NULL, "%s is valid", path ? path : "the default");
+        find(doctor, "configuration", OK, NULL, "%s is in use", path ? path : "the default");
 }
 
 static void show_findings(JsonNode *report)
@@ -242,7 +260,9 @@ int doctor_run(const Invocation *invocation)
     g_autoptr(GError) error = NULL;
     g_autoptr(JsonNode) status = client_ask(invocation, (const char *[]){"status", NULL}, &error);
     g_autoptr(GString) out = g_string_new("{");
-    Doctor doctor = {status, out, TRUE};
+    g_autoptr(JsonNode) check =
+        status ? client_ask(invocation, (const char *[]){"check", NULL}, NULL) : NULL;
+    Doctor doctor = {status, check, out, TRUE};
 
     json_open(out, "findings", '[');
     check_daemon(&doctor, error);

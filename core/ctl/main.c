@@ -1,3 +1,4 @@
+#include <errno.h>
 #include <locale.h>
 #include <stdio.h>
 
@@ -7,6 +8,10 @@
 #include "ctl/show.h"
 #include "lab/commands.h"
 #include "util/error.h"
+
+#define MAX_RUNS 1000
+/* For a number that was not given. */
+#define UNSET G_MININT
 
 typedef struct {
     const char *name, *usage, *help;
@@ -40,12 +45,13 @@ static const Command commands[] = {
 
 static const char description[] =
     "An APP is a path, or a name such as gimp. replay, anonymize and generate need no\n"
-    "daemon, and have their own --help.\n\n"
+    "daemon, and have their own --help. All that follows measure's PROGRAM is its own.\n\n"
     "Exit status: 0 on success, 1 on failure, 2 on bad usage, 3 if no daemon answers.\n\n"
     "Examples:\n"
     "  preloadctl status\n"
     "  preloadctl explain firefox\n"
-    "  preloadctl measure -- g++ -c hello.cc\n"
+    "  preloadctl measure g++ -c hello.cc\n"
+    "  preloadctl measure --settle 1000 gimp\n"
     "  preloadctl apps --json\n"
     "  preloadctl replay usage.csv --predictor markov,blend --html report.html\n";
 
@@ -58,11 +64,10 @@ static const Command *find_command(const char *name)
     return NULL;
 }
 
-/* Where the command word is: after any options, and the values of those that take one. */
-static int find_command_word(int argc, char **argv)
+/* The next word from `i` on that is neither an option nor the value of one. */
+static int find_word(int argc, char **argv, int i)
 {
     static const char *const with_value[] = {"--socket", "--runs", "--settle", NULL};
-    int i = 1;
 
     while (i < argc && argv[i][0] == '-')
         i += g_strv_contains(with_value, argv[i]) ? 2 : 1;
@@ -100,12 +105,19 @@ static gboolean check_arguments(const Command *command, const Invocation *invoca
     guint count = g_strv_length(invocation->arguments);
     gboolean takes_app = g_str_has_prefix(command->usage, "APP") && !invocation->all;
     gboolean fits = command->run == measure_run
-                        ? count > 0 && invocation->runs > 0 && invocation->settle_ms >= 0
-                        : count == (takes_app ? 1 : 0);
+                        ? count > 0
+                        : count == (takes_app ? 1 : 0) && invocation->runs == UNSET &&
+                              invocation->settle_ms == UNSET;
 
-    if (!fits || (invocation->all && !strstr(command->usage, "--all")) ||
+    if (!fits || (count > 0 && !*invocation->arguments[0]) ||
+        (invocation->all && !strstr(command->usage, "--all")) ||
         (invocation->files && !strstr(command->usage, "--files")))
-        return fail(error, "usage: preloadctl %s %s", command->name, command->usage);
+        return fail(error, "usage: preloadctl %s%s%s", command->name, *command->usage ? " " : "",
+                    command->usage);
+    if (invocation->runs != UNSET && (invocation->runs < 1 || invocation->runs > MAX_RUNS))
+        return fail(error, "--runs must be from 1 to %d", MAX_RUNS);
+    if (invocation->settle_ms != UNSET && invocation->settle_ms < 1)
+        return fail(error, "--settle must be at least 1");
     return TRUE;
 }
 
@@ -123,7 +135,7 @@ static int ask_and_show(const Command *command, const Invocation *invocation)
     if (!reply)
         return client_complain(error);
     (invocation->json ? print_json : command->show)(reply);
-    return fflush(stdout) == 0 ? EXIT_SUCCESS : EXIT_FAILURE;
+    return EXIT_SUCCESS;
 }
 
 static int misuse(const GError *error)
@@ -133,18 +145,17 @@ static int misuse(const GError *error)
     return EXIT_USAGE;
 }
 
-int main(int argc, char **argv)
+/* `command` is NULL if there is no such command. */
+static int parse_and_run(const Command *command, int argc, char **argv, int word)
 {
-    setlocale(LC_CTYPE, "");
-    int word = find_command_word(argc, argv);
-    const Command *command = find_command(argv[word]);
-    if (command && command->main)
-        return run_standalone(command, argc, argv, word);
-
+    /* The options of the program to be measured are not ours. */
+    int ours = command && command->run == measure_run ? find_word(argc, argv, word + 1) : argc;
+    char **program = ours < argc ? argv + ours : NULL;
+    g_autofree char **own_words = g_memdup2(argv, sizeof *argv * (ours + 1));
     g_autofree char *socket = NULL;
     g_auto(GStrv) words = NULL;
     gboolean version = FALSE;
-    Invocation invocation = {.runs = 3};
+    Invocation invocation = {.runs = UNSET, .settle_ms = UNSET};
     const GOptionEntry entries[] = {
         {"socket", 0, 0, G_OPTION_ARG_FILENAME, &socket, "The daemon's socket", "PATH"},
         {"json", 0, 0, G_OPTION_ARG_NONE, &invocation.json, "Print JSON", NULL},
@@ -153,7 +164,7 @@ int main(int argc, char **argv)
         {"runs", 0, 0, G_OPTION_ARG_INT, &invocation.runs,
          "measure: launches of each kind (default 3)", "N"},
         {"settle", 0, 0, G_OPTION_ARG_INT, &invocation.settle_ms,
-         "measure: for a program that stays open, stop once it has been idle this long", "MS"},
+         "measure: end a program once it has idled this long", "MS"},
         {"version", 'v', 0, G_OPTION_ARG_NONE, &version, "Print the version", NULL},
         {G_OPTION_REMAINING, 0, 0, G_OPTION_ARG_FILENAME_ARRAY, &words, NULL, "COMMAND"},
         {0},
@@ -165,8 +176,13 @@ int main(int argc, char **argv)
     g_option_context_set_summary(context, summary);
     g_option_context_set_description(context, description);
     g_option_context_add_main_entries(context, entries, NULL);
-    if (!g_option_context_parse(context, &argc, &argv, &error))
+    own_words[ours] = NULL;
+    if (!g_option_context_parse(context, &ours, &own_words, &error))
         return misuse(error);
+    if (words && g_str_equal(words[0], "help")) {
+        g_autofree char *help = g_option_context_get_help(context, TRUE, NULL);
+        return fputs(help, stdout) < 0;
+    }
     if (version)
         return puts("preloadctl " PRELOAD_VERSION) < 0;
     if (!command || !words) {
@@ -176,8 +192,25 @@ int main(int argc, char **argv)
     }
 
     invocation.socket = socket;
-    invocation.arguments = words + 1;
+    invocation.arguments = program ? program : words + 1;
     if (!check_arguments(command, &invocation, &error))
         return misuse(error);
+    invocation.runs = invocation.runs == UNSET ? 3 : invocation.runs;
+    invocation.settle_ms = MAX(invocation.settle_ms, 0);
     return command->run ? command->run(&invocation) : ask_and_show(command, &invocation);
+}
+
+int main(int argc, char **argv)
+{
+    setlocale(LC_CTYPE, "");
+    int word = find_word(argc, argv, 1);
+    const Command *command = find_command(argv[word]);
+    if (command && command->main)
+        return run_standalone(command, argc, argv, word);
+
+    int status = parse_and_run(command, argc, argv, word);
+    if (fflush(stdout) == 0 && !ferror(stdout))
+        return status;
+    fprintf(stderr, "preloadctl: cannot write the output: %s\n", g_strerror(errno));
+    return EXIT_FAILURE;
 }

@@ -5,6 +5,7 @@
 #include <stdlib.h>
 #include <unistd.h>
 
+#include "command.h"
 #include "ctl/stopwatch.h"
 #include "ctl/table.h"
 #include "fetch/access.h"
@@ -13,7 +14,7 @@
 
 /* As many as the daemon needs to tell what is usual from what is not. */
 #define TRAINING_LAUNCHES 3
-#define LEARN_POLL_US 100000
+#define LEARN_POLL_US 50000
 #define LEARN_POLLS 30
 
 static const char caveat[] =
@@ -31,21 +32,48 @@ static const char *const kind_names[KINDS] = {"cold", "prefetched", "warm"};
 
 typedef struct {
     const Invocation *invocation;
+    const char *name; /* of the app, as `explain` takes it */
+    Stopwatch watch;
     JsonNode *app; /* the daemon's explanation, with files */
     GArray *seconds[KINDS];
     double fetched_bytes;
 } Trial;
 
-static gboolean launch(const Trial *trial, double hold_s, double *seconds, GError **error)
+/* The daemon knows `python3 tool.py` as tool.py. */
+static const char *name_app(char *const *words)
 {
-    return stopwatch_run(trial->invocation->arguments, trial->invocation->settle_ms, hold_s,
-                         seconds, error);
+    g_autofree char *found = g_find_program_in_path(words[0]);
+    g_autofree char *program = found ? realpath(found, NULL) : NULL;
+    g_autofree char *comm = g_path_get_basename(words[0]);
+    const char *subject = program ? command_parse(program, comm, words).subject : NULL;
+
+    return subject ? subject : words[0];
+}
+
+static gboolean launch(Trial *trial, const char *purpose, double *seconds, GError **error)
+{
+    gboolean watched = isatty(STDERR_FILENO);
+    int width = 0;
+
+    if (watched)
+        width =
+            fprintf(stderr, "Launching it %s, until it %s\r", purpose,
+                    trial->watch.settle_ms ? "idles" : "exits (if it stays open, use --settle)");
+    gboolean ran = stopwatch_run(&trial->watch, seconds, error);
+    if (watched)
+        fprintf(stderr, "%*s\r", width, "");
+    return ran;
 }
 
 static JsonNode *ask(const Trial *trial, const char *command, const char *extra, GError **error)
 {
-    return client_ask_about(trial->invocation, command, trial->invocation->arguments[0], extra,
-                            error);
+    g_autofree char *file = g_strconcat("./", trial->name, NULL);
+    /* An interpreter looks for its script here, and not on the PATH. */
+    gboolean is_here =
+        trial->name != trial->invocation->arguments[0] && g_file_test(file, G_FILE_TEST_IS_REGULAR);
+
+    return client_ask_about(trial->invocation, command,
+                            is_here && trial->name[0] != '/' ? file : trial->name, extra, error);
 }
 
 static gboolean tell(const Trial *trial, const char *command, GError **error)
@@ -63,27 +91,44 @@ static gboolean refresh(Trial *trial, GError **error)
     return trial->app != NULL;
 }
 
-/* Launches the program until the daemon has learned it. `hold_s` gives a scan time to see it. */
-static gboolean train(Trial *trial, double hold_s, GError **error)
+static void ask_for_scan(void *trial)
 {
+    tell(trial, "scan", NULL);
+}
+
+static gboolean teach_once(Trial *trial, GError **error)
+{
+    double before = reply_number(trial->app, "footprint.launches");
     double seconds = 0;
 
+    if (!launch(trial, "to learn it", &seconds, error))
+        return FALSE;
+    for (int i = 0; i < LEARN_POLLS && reply_number(trial->app, "footprint.launches") == before;
+         i++) {
+        g_usleep(LEARN_POLL_US);
+        if (trial->watch.poll)
+            ask_for_scan(trial);
+        if (!refresh(trial, error))
+            return FALSE;
+    }
+    return TRUE;
+}
+
+/* Launches the program until the daemon has learned it. */
+static gboolean train(Trial *trial, gboolean needs_scans, GError **error)
+{
     if (!refresh(trial, error))
         return FALSE;
-    for (int run = 0; run < TRAINING_LAUNCHES; run++) {
-        double before = reply_number(trial->app, "footprint.launches");
-        if (before >= TRAINING_LAUNCHES)
-            break;
-        if (!launch(trial, hold_s, &seconds, error))
+    trial->watch.poll = needs_scans ? ask_for_scan : NULL;
+    trial->watch.data = trial;
+    for (int run = 0; run < TRAINING_LAUNCHES &&
+                      reply_number(trial->app, "footprint.launches") < TRAINING_LAUNCHES;
+         run++) {
+        if (!teach_once(trial, error))
             return FALSE;
-        for (int i = 0; i < LEARN_POLLS && reply_number(trial->app, "footprint.launches") == before;
-             i++) {
-            g_usleep(LEARN_POLL_US);
-            if (!refresh(trial, error))
-                return FALSE;
-        }
     }
-    if (!reply_flag(trial->app, "tracked"))
+    trial->watch.poll = NULL;
+    if (!reply_flag(trial->app, "tracked") || reply_text(trial->app, "reason"))
         return fail(error, "%s is not tracked: %s", reply_text(trial->app, "path"),
                     reply_text(trial->app, "reason"));
     return TRUE;
@@ -120,7 +165,7 @@ static gboolean time_one(Trial *trial, int kind, GError **error)
             return FALSE;
         trial->fetched_bytes = reply_number(reply, "fetched_bytes");
     }
-    if (!launch(trial, 0, &seconds, error))
+    if (!launch(trial, kind_names[kind], &seconds, error))
         return FALSE;
     g_array_append_val(trial->seconds[kind], seconds);
     return TRUE;
@@ -168,10 +213,12 @@ static void show_result(JsonNode *result)
         table_cell(table, "%.3f-%.3f s", reply_number(times, "min_s"),
                    reply_number(times, "max_s"));
     }
-    printf("%s: %s fetched, %.0f runs each\n", reply_text(result, "path"),
-           SIZE(result, "fetched_bytes"), reply_number(result, "runs"));
+    printf("%s: %s fetched, %s of each kind\n", reply_text(result, "path"),
+           SIZE(result, "fetched_bytes"), COUNT(result, "runs", "run"));
     table_print(table);
-    if (reply_number(result, "cold.min_s") <= reply_number(result, "warm.max_s"))
+    if (reply_number(result, "fetched_bytes") == 0)
+        puts("Nothing could be evicted, so no launch was cold. Is the program open already?");
+    else if (reply_number(result, "cold.min_s") <= reply_number(result, "warm.max_s"))
         puts("A cold start is no slower here, within the noise, so there is little to gain.");
     else
         printf("Prefetching removed %.0f%% of a %.3f s cold-start penalty.\n",
@@ -179,26 +226,35 @@ static void show_result(JsonNode *result)
     printf("\n%s\n", caveat);
 }
 
-static double find_hold_s(JsonNode *status)
+static gboolean check_ready(const Invocation *invocation, JsonNode *status, GError **error)
 {
-    /* Only root's scanners see a launch as it happens. */
-    return reply_number(status, "uid") == 0 ? 0 : reply_number(status, "cycle_s") + 0.5;
+    g_autofree char *program = g_find_program_in_path(invocation->arguments[0]);
+
+    if (!program)
+        return fail(error, "%s is not a program that can be run", invocation->arguments[0]);
+    if (reply_flag(status, "dry_run"))
+        return fail(error, "the daemon was started with --dry-run, so it fetches nothing");
+    if (geteuid() != 0 && geteuid() != reply_number(status, "uid"))
+        return fail(error, "permission denied: measure pauses the daemon, so use `sudo -E`; the "
+                           "program still runs as you");
+    return TRUE;
 }
 
 int measure_run(const Invocation *invocation)
 {
     g_autoptr(GError) error = NULL;
     g_autoptr(JsonNode) status = client_ask(invocation, (const char *[]){"status", NULL}, &error);
-    Trial trial = {.invocation = invocation};
+    Trial trial = {.invocation = invocation, .name = name_app(invocation->arguments)};
 
-    stopwatch_catch_interrupts();
-    /* Or the daemon would fetch during the cold launches. */
-    if (!status || !tell(&trial, "pause", &error))
+    if (!status || !check_ready(invocation, status, &error))
         return client_complain(error);
-
+    stopwatch_init(&trial.watch, invocation->arguments, invocation->settle_ms);
     for (int kind = 0; kind < KINDS; kind++)
         trial.seconds[kind] = g_array_new(FALSE, FALSE, sizeof(double));
-    gboolean going = train(&trial, find_hold_s(status), &error);
+
+    /* Or the daemon would fetch during the cold launches. */
+    gboolean going =
+        tell(&trial, "pause", &error) && train(&trial, !reply_flag(status, "sees_execs"), &error);
     for (int run = 0; going && run < invocation->runs * KINDS; run++)
         going = time_one(&trial, run % KINDS, &error);
     if (!reply_flag(status, "paused"))
@@ -208,6 +264,7 @@ int measure_run(const Invocation *invocation)
     for (int kind = 0; kind < KINDS; kind++)
         g_array_unref(trial.seconds[kind]);
     g_clear_pointer(&trial.app, json_node_unref);
+    stopwatch_clear(&trial.watch);
     if (!going)
         return client_complain(error);
     (invocation->json ? print_json : show_result)(result);

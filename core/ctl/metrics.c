@@ -50,6 +50,8 @@ void show_metrics(JsonNode *status)
     }
     print_heading("holding", "gauge", "Whether speculation is held back.");
     printf("preload_holding %d\n", reply_text(status, "holding") != NULL);
+    print_heading("config_problem", "gauge", "Whether the last reload failed.");
+    printf("preload_config_problem %d\n", reply_flag(status, "reload_failed"));
     print_heading("state_problem", "gauge", "Whether the state cannot be saved.");
     printf("preload_state_problem %d\n", reply_text(status, "state_problem") != NULL);
 

@@ -18,14 +18,15 @@ static char *format_duration(double seconds)
 
 static void add_launches(Table *table, JsonNode *status)
 {
-    ROW(table, "Launches", "%.0f seen", reply_number(status, "launches.seen"));
+    ROW(table, "Launches",
+        "%.0f seen, of which by estimate:", reply_number(status, "launches.seen"));
     ROW(table, "", "%.0f ready in time because of preload", reply_number(status, "launches.ready"));
-    ROW(table, "", "%.0f fetched as they started", reply_number(status, "launches.helped"));
-    ROW(table, "", "%.0f cached anyway, %.0f new or missed (an estimate)",
-        reply_number(status, "launches.cached"), reply_number(status, "launches.missed"));
-    ROW(table, "Fetched", "%s, of which %s for starting programs",
+    ROW(table, "", "%.0f fetched while starting", reply_number(status, "launches.helped"));
+    ROW(table, "", "%.0f cached anyway", reply_number(status, "launches.cached"));
+    ROW(table, "", "%.0f new or missed", reply_number(status, "launches.missed"));
+    ROW(table, "Fetched", "%s, of which %s while programs were starting",
         SIZE(status, "fetch.fetched_bytes"), SIZE(status, "fetch.at_launch_bytes"));
-    ROW(table, "", "ahead: %s used, %s wasted, %s waiting (an estimate)",
+    ROW(table, "", "ahead of time, by estimate: %s used, %s wasted, %s waiting",
         SIZE(status, "fetch.used_bytes"), SIZE(status, "fetch.wasted_bytes"),
         SIZE(status, "fetch.waiting_bytes"));
 }
@@ -43,7 +44,10 @@ static void add_budget(Table *table, JsonNode *budget)
         SIZE(budget, "machine.cached_bytes"), SIZE(budget, "own_bytes"),
         SIZE(budget, "formula_bytes"));
     if (g_strcmp0(limit, "available") == 0)
-        ROW(table, "", "lowered to fit the %s available", SIZE(budget, "machine.available_bytes"));
+        ROW(table, "", "lowered to %.0f%% of the %s available",
+            100 * reply_number(budget, "bytes") /
+                MAX(reply_number(budget, "machine.available_bytes"), 1),
+            SIZE(budget, "machine.available_bytes"));
     else if (g_strcmp0(limit, "cgroup") == 0)
         ROW(table, "", "lowered to fit the cgroup's limit of %s",
             SIZE(budget, "cgroup.total_bytes"));
@@ -77,14 +81,19 @@ void show_status(JsonNode *status)
     g_autoptr(Table) table = table_new("", "", NULL);
     g_autofree char *uptime = format_duration(reply_number(status, "uptime_s"));
 
-    printf("%spreload %s%s, pid %.0f, up %s, %.0f cycles\n", BOLD, reply_text(status, "version"),
-           PLAIN, reply_number(status, "pid"), uptime, reply_number(status, "cycles"));
+    printf("%spreload %s%s, pid %.0f, up %s, %s\n", BOLD, reply_text(status, "version"), PLAIN,
+           reply_number(status, "pid"), uptime, COUNT(status, "cycles", "cycle"));
     if (reply_text(status, "holding"))
         ROW(table, "Holding", "%s", reply_text(status, "holding"));
     if (reply_flag(status, "dry_run"))
         ROW(table, "Dry run", "nothing is fetched");
     ROW(table, "Apps", "%.0f known, %.0f running, %.0f being learned", reply_number(status, "apps"),
         reply_number(status, "running"), reply_number(status, "tracing"));
+    if (!reply_flag(status, "scanning"))
+        ROW(table, "", "nothing is learned: system.doscan is off");
+    else if (!reply_flag(status, "sees_execs"))
+        ROW(table, "", "only programs that are running at a scan are seen, every %g s",
+            reply_number(status, "cycle_s"));
     add_launches(table, status);
     add_budget(table, reply_find(status, "budget"));
     add_plugins(table, status);
@@ -104,7 +113,7 @@ void show_apps(JsonNode *apps)
         if (reply_flag(app, "running"))
             table_cell(table, "running");
         else
-            table_cell(table, "%.3g%%", 100 * reply_number(app, "probability"));
+            table_cell(table, "%s", PERCENT(app, "probability"));
         table_cell(table, "%.0f", reply_number(app, "starts"));
         table_cell(table, "%s", SIZE(app, "bytes"));
         table_cell(table, "%s", reply_text(app, "path"));
@@ -133,8 +142,7 @@ void show_plugins(JsonNode *plugins)
 static void add_predictor(JsonObject *object, const char *label, JsonNode *predictor,
                           gpointer table)
 {
-    ROW(table, label, "%.3g%% to start within a cycle%s",
-        100 * reply_number(predictor, "probability"),
+    ROW(table, label, "%s to start within a cycle%s", PERCENT(predictor, "probability"),
         reply_flag(predictor, "shadow") ? " (shadow)" : "");
     for (guint i = 0; i < reply_length(predictor, "reasons"); i++)
         ROW(table, "", "- %s", reply_text(reply_element(predictor, "reasons", i), NULL));
@@ -154,6 +162,28 @@ static void show_files(JsonNode *app)
     table_print(table);
 }
 
+static void add_footprint(Table *table, JsonNode *app)
+{
+    double unknown_bytes = reply_number(app, "unknown_bytes");
+
+    ROW(table, "Footprint", "%s in %s, and %s to look up", SIZE(app, "bytes"),
+        COUNT(app, "footprint.files", "file"), COUNT(app, "footprint.names", "name"));
+    if (reply_number(app, "footprint.launches") == 0)
+        ROW(table, "", "no launch has been watched to its end yet");
+    else
+        ROW(table, "", "learned from the %s of %s%s", reply_text(app, "footprint.learned_from"),
+            COUNT(app, "footprint.launches", "launch"),
+            reply_flag(app, "footprint.stale") ? "; files have changed since" : "");
+    if (reply_flag(app, "outside_mapprefix"))
+        ROW(table, "", "system.mapprefix leaves out its own file, and may leave out others");
+    if (unknown_bytes == 0)
+        ROW(table, "Resident", "%s of %s", SIZE(app, "resident_bytes"), SIZE(app, "bytes"));
+    else
+        ROW(table, "Resident",
+            "%s for sure; %s is unknown, as the kernel tells only a file's owner",
+            SIZE(app, "resident_bytes"), SIZE(app, "unknown_bytes"));
+}
+
 void show_explanation(JsonNode *app)
 {
     g_autoptr(Table) table = table_new("", "", NULL);
@@ -169,15 +199,7 @@ void show_explanation(JsonNode *app)
         ROW(table, "Kept warm", "apps.always names it");
     ROW(table, "Starts", "%.0f%s", reply_number(app, "starts"),
         reply_flag(app, "running") ? ", running now" : "");
-    ROW(table, "Footprint", "%s in %.0f files, and %.0f other names", SIZE(app, "bytes"),
-        reply_number(app, "footprint.files"), reply_number(app, "footprint.names"));
-    ROW(table, "", "learned from the %s of %.0f launches%s",
-        reply_text(app, "footprint.learned_from"), reply_number(app, "footprint.launches"),
-        reply_flag(app, "footprint.stale") ? "; files have changed since" : "");
-    ROW(table, "Resident", "%s", SIZE(app, "resident_bytes"));
-    if (reply_number(app, "unknown_bytes") > 0)
-        ROW(table, "", "and of %s more, the kernel only tells the files' owner",
-            SIZE(app, "unknown_bytes"));
+    add_footprint(table, app);
     if (reply_find(app, "predictors"))
         json_object_foreach_member(json_node_get_object(reply_find(app, "predictors")),
                                    add_predictor, table);
@@ -191,8 +213,8 @@ void show_warmed(JsonNode *reply)
     if (reply_flag(reply, "dry_run"))
         printf("Nothing was fetched for %s: this is a dry run.\n", reply_text(reply, "path"));
     else
-        printf("%s is warm: %s in %.0f files, for which %s was read.\n", reply_text(reply, "path"),
-               SIZE(reply, "bytes"), reply_number(reply, "files"), SIZE(reply, "fetched_bytes"));
+        printf("%s is warm: %s in %s, for which %s was read.\n", reply_text(reply, "path"),
+               SIZE(reply, "bytes"), COUNT(reply, "files", "file"), SIZE(reply, "fetched_bytes"));
 }
 
 void show_saved(JsonNode *reply)
@@ -216,5 +238,5 @@ void show_forgotten(JsonNode *reply)
     if (reply_text(reply, "path"))
         printf("Forgot %s.\n", reply_text(reply, "path"));
     else
-        printf("Forgot everything, %.0f apps in all.\n", reply_number(reply, "forgotten"));
+        printf("Forgot everything, %s in all.\n", COUNT(reply, "forgotten", "app"));
 }
