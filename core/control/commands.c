@@ -73,7 +73,8 @@ static App *find_app(Call *call)
         if (!may_see(app, call->viewer) || !goes_by(app, call->arguments[0]))
             continue;
         found = app;
-        g_string_append_printf(names, "%s%s", count++ ? ", " : "", app->name);
+        g_autofree char *shown = text_inert(app->name);
+        g_string_append_printf(names, "%s%s", count++ ? ", " : "", shown);
     }
     if (count <= 1)
         return found;
@@ -87,8 +88,9 @@ static App *require_app(Call *call)
     App *app = find_app(call);
 
     if (!app && call->out) {
-        g_autofree char *problem = g_strdup_printf(
-            "%s is not a known app; `preloadctl explain` says why", call->arguments[0]);
+        g_autofree char *shown = text_inert(call->arguments[0]);
+        g_autofree char *problem =
+            g_strdup_printf("%s is not a known app; `preloadctl explain` says why", shown);
         refuse(call, problem);
     }
     return app;

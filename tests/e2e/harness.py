@@ -119,7 +119,9 @@ class Daemon:
 
     def start(self, **popen):
         with open(self.logfile, "ab") as log:
-            command = [*self.command(), "-f", "-l", "", "-V", "7"]
+            program, *flags = self.command()
+            # At its usual nice level, it would starve on a busy machine.
+            command = [program, "-n", "0", *flags, "-f", "-l", "", "-V", "7"]
             self.process = subprocess.Popen(
                 command, stdout=log, stderr=log, **as_user(self.uid), **popen
             )

@@ -26,10 +26,11 @@ def run(*command, **options):
     return subprocess.run(command, capture_output=True, text=True, timeout=60, **options)
 
 
-def start_with(daemon, *flags):
+def start_with(daemon, *flags, nice=("-n", "0")):
     """Starts it with these flags, and none of the harness's logging flags."""
     with open(daemon.logfile, "ab") as log:
-        daemon.process = subprocess.Popen([*daemon.command(), *flags], stdout=log, stderr=log)
+        command = [*daemon.command(), *nice, *flags]
+        daemon.process = subprocess.Popen(command, stdout=log, stderr=log)
     wait_for(lambda: daemon.run("status").returncode == 0, "the daemon to answer")
 
 
@@ -98,7 +99,8 @@ def test_bad_usage_exits_with_2_and_its_cause(flags, cause):
 
 @pytest.mark.parametrize("flags, added", [([], 15), (["-n3"], 3), (["--nice", "0"], 0)])
 def test_nice_is_added_to_the_callers_level(lab, flags, added):
-    daemon = lab.daemon(*flags)
+    daemon = lab.daemon(start=False)
+    start_with(daemon, "-f", "-l", "", *flags, nice=())
     assert os.getpriority(os.PRIO_PROCESS, daemon.process.pid) == min(os.nice(0) + added, 19)
 
 
