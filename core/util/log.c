@@ -2,6 +2,7 @@
 
 #include <fcntl.h>
 #include <pthread.h>
+#include <sys/stat.h>
 #include <time.h>
 #include <unistd.h>
 
@@ -25,9 +26,22 @@ typedef struct {
 static struct {
     pthread_mutex_t lock;
     int fd;
+    gboolean in_journal;
     int level;
     Repeat repeats[REPEAT_SLOTS];
 } sink = {.lock = PTHREAD_MUTEX_INITIALIZER, .fd = STDERR_FILENO, .level = PRELOAD_LOG_NOTICE};
+
+/* The journal stamps each line itself. systemd.exec(5) describes the variable. */
+static gboolean is_journal(int fd)
+{
+    struct stat status;
+
+    if (fstat(fd, &status) < 0)
+        return FALSE;
+    g_autofree char *identity = g_strdup_printf("%" G_GUINT64_FORMAT ":%" G_GUINT64_FORMAT,
+                                                (guint64)status.st_dev, (guint64)status.st_ino);
+    return g_strcmp0(g_getenv("JOURNAL_STREAM"), identity) == 0;
+}
 
 gboolean log_open(const char *path, GError **error)
 {
@@ -45,6 +59,7 @@ gboolean log_open(const char *path, GError **error)
     if (sink.fd != STDERR_FILENO)
         close(sink.fd);
     sink.fd = fd;
+    g_atomic_int_set(&sink.in_journal, is_journal(fd));
     pthread_mutex_unlock(&sink.lock);
     return TRUE;
 }
@@ -65,10 +80,11 @@ static void write_line(const char *message, const char *suffix)
     time_t now = time(NULL);
     struct tm local;
 
-    if (!strftime(stamp, sizeof stamp, "%F %T", localtime_r(&now, &local)))
+    if (g_atomic_int_get(&sink.in_journal) ||
+        !strftime(stamp, sizeof stamp, "%F %T ", localtime_r(&now, &local)))
         stamp[0] = '\0';
     g_autofree char *inert = text_inert(message);
-    g_autofree char *line = g_strconcat(stamp, " ", inert, suffix, "\n", NULL);
+    g_autofree char *line = g_strconcat(stamp, inert, suffix, "\n", NULL);
     pthread_mutex_lock(&sink.lock);
     /* There is nowhere to report a log that cannot be written. */
     G_GNUC_UNUSED ssize_t written = write(sink.fd, line, strlen(line));
