@@ -1,0 +1,106 @@
+"""What the safety tests put around a daemon: a made-up /proc and /sys, and mounts of their own."""
+
+import contextlib
+import os
+import subprocess
+import threading
+import time
+from pathlib import Path
+
+import pytest
+
+from harness import MIB, evict, resident, wait_for
+
+GIB = 1 << 30
+
+
+class Machine:
+    """A /proc and a /sys that say what the test wants. The mount table is the real one."""
+
+    def __init__(self, lab):
+        self.root = lab.root / "machine"
+        self.settings = {"procroot": f"{self.root}/proc", "sysroot": f"{self.root}/sys"}
+        self.memory(total=8 * GIB, free=4 * GIB, cached=2 * GIB, available=6 * GIB)
+        self.write("proc/self/cgroup", "0::/")
+        (self.root / "proc/self/mountinfo").symlink_to("/proc/self/mountinfo")
+        device = lab.apps.stat().st_dev
+        self.disk = f"sys/dev/block/{os.major(device)}:{os.minor(device)}"
+
+    def write(self, name, content):
+        path = self.root / name
+        path.parent.mkdir(parents=True, exist_ok=True)
+        draft = path.with_name(path.name + ".new")
+        draft.write_text(f"{content}\n")
+        draft.replace(path)
+
+    def memory(self, total, free, cached, available):
+        sizes = {"MemTotal": total, "MemFree": free, "MemAvailable": available, "Cached": cached}
+        self.write("proc/meminfo", "\n".join(f"{k}: {int(v) >> 10} kB" for k, v in sizes.items()))
+
+    def disk_counters(self, completed, in_flight=0):
+        if self.disk.startswith("sys/dev/block/0:"):
+            pytest.skip("the test folder is on no single block device")
+        self.write(f"{self.disk}/stat", f"{completed} 0 0 0 0 0 0 0 {in_flight} 0 0")
+
+    @contextlib.contextmanager
+    def rising(self, name, render):
+        """Keeps a file's counters going up. `render` gets a count that is far ahead of any clock,
+        so that a late writer still leaves them too high."""
+        done = threading.Event()
+
+        def write():
+            while not done.wait(0.005):
+                self.write(name, render(time.monotonic_ns()))
+
+        self.write(name, render(time.monotonic_ns()))
+        writer = threading.Thread(target=write)
+        writer.start()
+        try:
+            yield
+        finally:
+            done.set()
+            writer.join()
+
+
+@contextlib.contextmanager
+def mounted(point, *arguments):
+    point.mkdir(exist_ok=True)
+    result = subprocess.run(["mount", *arguments, point], capture_output=True, text=True)
+    if result.returncode != 0:
+        pytest.skip(f"cannot mount: {result.stderr}")
+    try:
+        yield point
+    finally:
+        if point.is_mount():
+            subprocess.run(["umount", "--lazy", point], check=True)
+
+
+def scratch_disk(lab, point):
+    image = lab.root / "disk.img"
+    with open(image, "wb") as file:
+        file.truncate(16 * MIB)
+    subprocess.run(["/sbin/mkfs.ext4", "-q", "-O", "^has_journal", image], check=True)
+    return mounted(point, "-o", "loop,strictatime", image)
+
+
+def make_cold(*paths):
+    """Pages that are being read cannot be evicted, so this tries until none is left."""
+    wait_for(lambda: evict(*paths) or not any(map(resident, paths)), "files to be evicted")
+
+
+def is_warm(path):
+    """Some kernels take a few pages back at any moment, even with memory to spare."""
+    return resident(path) > 0.5
+
+
+def wait_fetched(path):
+    wait_for(lambda: resident(path) == 1, f"{path} to be fetched")
+
+
+def wait_holding(daemon, phrase):
+    wait_for(lambda: phrase in (daemon.ctl("status")["holding"] or ""), f"a hold for {phrase}")
+
+
+def process_status(pid):
+    rows = Path(f"/proc/{pid}/status").read_text().splitlines()
+    return {key: value.strip() for key, value in (row.split(":", 1) for row in rows)}
