@@ -64,8 +64,18 @@ struct inode {
     struct hlist_head i_dentry;
 };
 
+struct xarray {
+    void *xa_head;
+};
+
+struct xa_node {
+    unsigned char shift;
+    void *slots[1];
+};
+
 struct address_space {
     struct inode *host;
+    struct xarray i_pages;
 };
 
 struct vfsmount {

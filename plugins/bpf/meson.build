@@ -10,7 +10,7 @@ multiarch = run_command(cc.cmd_array(), '-print-multiarch', check: false).stdout
 probes = custom_target('probes.bpf.o',
   input: 'probes.bpf.c',
   output: 'probes.bpf.o',
-  depend_files: files('events.h', 'kernel.bpf.h', 'text.bpf.h'),
+  depend_files: files('events.h', 'folio.bpf.h', 'kernel.bpf.h', 'text.bpf.h'),
   command: [
     clang, '-target', host_machine.endian() == 'big' ? 'bpfeb' : 'bpfel', '-mcpu=v2', '-O2', '-g',
     '-Wall', get_option('werror') ? ['-Werror'] : [], '-fno-stack-protector',

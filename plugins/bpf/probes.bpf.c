@@ -2,6 +2,7 @@
  *
  * A process is traced from the moment of its exec, before the plugin has heard of it, and the
  * plugin takes it off the list if the host does not want it. So no first millisecond is lost. */
+#include "folio.bpf.h"
 #include "text.bpf.h"
 
 #define AT_FDCWD (-100)
@@ -286,13 +287,19 @@ static __always_inline bool announce(struct workspace *workspace, __s32 pid, __u
     return true;
 }
 
-static __always_inline int send_range(struct address_space *mapping, __u64 first, __u64 last)
+static __always_inline int send_range(struct address_space *mapping, __u64 first, __u64 last,
+                                      bool is_mapped)
 {
     __s32 pid = current_pid();
     struct tracing *tracing = bpf_map_lookup_elem(&traced, &pid);
     struct workspace *workspace = tracing ? workspace_here() : NULL;
     if (!tracing || !workspace)
         return 0;
+
+    if (is_mapped) {
+        first &= ~(folio_pages(mapping, first) - 1);
+        last |= folio_pages(mapping, last) - 1;
+    }
 
     struct inode *inode = BPF_CORE_READ(mapping, host);
     /* Files are announced anew after an exec: the plugin may have ignored the program before. */
@@ -319,19 +326,19 @@ static __always_inline int send_range(struct address_space *mapping, __u64 first
 SEC("tp_btf/mm_filemap_get_pages")
 int BPF_PROG(get_pages, struct address_space *mapping, unsigned long first, unsigned long last)
 {
-    return send_range(mapping, first, last);
+    return send_range(mapping, first, last, false);
 }
 
 SEC("tp_btf/mm_filemap_map_pages")
 int BPF_PROG(map_pages, struct address_space *mapping, unsigned long first, unsigned long last)
 {
-    return send_range(mapping, first, last);
+    return send_range(mapping, first, last, true);
 }
 
 SEC("tp_btf/mm_filemap_fault")
 int BPF_PROG(fault, struct address_space *mapping, unsigned long page)
 {
-    return send_range(mapping, page, page);
+    return send_range(mapping, page, page, true);
 }
 
 /* ---- Names ---- */

@@ -35,6 +35,7 @@ typedef struct {
     FileFacts facts;
     gboolean is_elf;
     char *app; /* as last reported */
+    uid_t uid; /* as last read, since a brief process is soon gone */
     GPtrArray *deferred;
 } Exec;
 
@@ -90,7 +91,8 @@ static void report_app(Execs *execs, Exec *exec, const char *app)
         return;
 
     g_autoptr(View) view = view_new(execs->hostfs, exec->pid);
-    report.uid = identity_read_uid(view, &report.parent_pid);
+    uid_t uid = identity_read_uid(view, &report.parent_pid);
+    report.uid = exec->uid = uid == PROC_NO_UID ? exec->uid : uid;
     host->report(host, &report);
 }
 
@@ -149,6 +151,7 @@ static Exec *begin(Execs *execs, pid_t pid, gint64 now_us)
     g_hash_table_remove(execs->waiting, &pid);
     exec = g_new0(Exec, 1);
     exec->pid = pid;
+    exec->uid = PROC_NO_UID;
     exec->deferred = g_ptr_array_new_with_free_func(g_free);
     g_hash_table_add(execs->recent, exec);
     return exec;
@@ -193,6 +196,11 @@ gboolean execs_is_waiting(const Execs *execs, pid_t pid)
     return g_hash_table_contains(execs->waiting, &pid);
 }
 
+gboolean execs_any_waiting(const Execs *execs)
+{
+    return g_hash_table_size(execs->waiting) > 0;
+}
+
 void execs_defer_use(Execs *execs, pid_t pid, enum preload_use use, const char *path,
                      guint64 length)
 {
@@ -224,7 +232,8 @@ static gboolean try_naming(Execs *execs, Exec *exec, gint64 waited_us)
         !status.has_executed || !status.has_arguments)
         return waited_us > EXEC_TIMEOUT_US;
 
-    g_autofree char *app = identity_read(view, &status, identity_read_uid(view, NULL));
+    exec->uid = identity_read_uid(view, NULL);
+    g_autofree char *app = identity_read(view, &status, exec->uid);
     if (!app || g_strcmp0(app, exec->app) == 0)
         return waited_us > RENAME_TIMEOUT_US;
     report_app(execs, exec, app);

@@ -19,6 +19,7 @@ void execs_add(Execs *execs, pid_t pid, int fd, const char *path, const FileFact
 
 /* Whether the process is an interpreter that has no name yet. */
 gboolean execs_is_waiting(const Execs *execs, pid_t pid);
+gboolean execs_any_waiting(const Execs *execs);
 void execs_defer_use(Execs *execs, pid_t pid, enum preload_use use, const char *path,
                      guint64 length);
 

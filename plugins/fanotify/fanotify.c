@@ -18,7 +18,7 @@
 
 /* Each event holds a descriptor until it is handled. */
 #define EVENTS_PER_READ 64
-/* Time for an interpreter to get its name, and for the host to ask for a trace. */
+/* The longest that they stay on for an interpreter that has yet to get its name. */
 #define PROVISIONAL_US (20 * G_TIME_SPAN_MILLISECOND)
 #define LINGER_US (60 * G_TIME_SPAN_SECOND)
 /* The opens by other processes that end either wait early; some 5 ms of our time. */
@@ -38,7 +38,8 @@ typedef struct {
     gint64 period_end_us;
     GHashTable *traced; /* pid -> whether it has yet to be sampled */
     gboolean watches_opens;
-    gint64 opens_until_us;
+    gint64 linger_until_us, provisional_until_us;
+    pid_t newest_pid; /* of the exec for which opens were switched on */
     guint stray_opens;
 } Fanotify;
 
@@ -48,14 +49,25 @@ static void refresh_mounts(Fanotify *self)
         marks_update(&self->marks, self->hostfs);
 }
 
-static void keep_opens_on(Fanotify *self, gint64 duration_us)
+static void linger(Fanotify *self)
 {
-    gint64 now_us = g_get_monotonic_time();
+    self->stray_opens = 0;
+    self->linger_until_us = g_get_monotonic_time() + LINGER_US;
+}
 
-    if (self->opens_until_us <= now_us)
+static void open_provisionally(Fanotify *self, pid_t pid)
+{
+    if (!self->marks.has_opens)
         self->stray_opens = 0;
-    self->opens_until_us = MAX(self->opens_until_us, now_us + duration_us);
+    self->provisional_until_us = g_get_monotonic_time() + PROVISIONAL_US;
+    self->newest_pid = pid;
     marks_set_opens(&self->marks, TRUE);
+}
+
+/* The host decides as it hears of an exec, and calls trace() only after we have returned. */
+static gboolean may_be_traced_soon(const Fanotify *self)
+{
+    return execs_any_waiting(self->execs) || self->host->is_traced(self->host, self->newest_pid);
 }
 
 /* Does what is due, and sets the timer for what is not yet. */
@@ -65,11 +77,14 @@ static int settle(Fanotify *self)
     gint64 now_us = g_get_monotonic_time();
 
     if (self->stray_opens > MAX_STRAY_OPENS)
-        self->opens_until_us = 0;
+        self->linger_until_us = self->provisional_until_us = 0;
+    if (self->provisional_until_us > now_us && !may_be_traced_soon(self))
+        self->provisional_until_us = 0;
+    gint64 until_us = MAX(self->linger_until_us, self->provisional_until_us);
     gboolean is_needed = self->watches_opens || g_hash_table_size(self->traced) > 0;
-    marks_set_opens(&self->marks, is_needed || self->opens_until_us > now_us);
+    marks_set_opens(&self->marks, is_needed || until_us > now_us);
     if (self->marks.has_opens && !is_needed)
-        next_us = MIN(next_us, self->opens_until_us);
+        next_us = MIN(next_us, until_us);
 
     if (now_us >= self->period_end_us)
         marks_unmute(&self->marks);
@@ -137,16 +152,18 @@ static void handle_exec(Fanotify *self, const struct fanotify_event_metadata *ev
         return;
 
     guint count = count_exec(self, &facts);
-    if (count == 1)
-        keep_opens_on(self, PROVISIONAL_US);
     if (self->burst && count >= self->burst)
         marks_mute(&self->marks, event->fd);
 
     g_autofree char *path = locate(self, event, &facts);
     if (!path)
         return;
-    if (!command_is_loader(path))
+    if (!command_is_loader(path)) {
+        if (count == 1 &&
+            (self->host->accepts_app(self->host, path) || command_is_interpreter(path)))
+            open_provisionally(self, event->pid);
         execs_add(self->execs, event->pid, event->fd, path, &facts);
+    }
     if (wants_opens_of(self, event->pid))
         report_open(self, event->pid, path, &facts);
 }
@@ -219,8 +236,7 @@ static int trace(void *data, int32_t pid, bool on)
     if (on) {
         g_hash_table_insert(self->traced, GINT_TO_POINTER(pid), GINT_TO_POINTER(TRUE));
     } else if (g_hash_table_remove(self->traced, GINT_TO_POINTER(pid))) {
-        self->stray_opens = 0;
-        keep_opens_on(self, LINGER_US);
+        linger(self);
     }
     /* The timer does the rest, since the host may not be ready for reports. */
     marks_set_opens(&self->marks, self->marks.has_opens || on);
@@ -326,7 +342,7 @@ static int create(const struct preload_host *host, void **instance)
     host->watch_fd(host, fd, read_events);
     host->watch_fd(host, self->timer_fd, on_timer);
     host->watch_fd(host, self->mounts_fd, on_mounts_changed);
-    keep_opens_on(self, LINGER_US);
+    linger(self);
     *instance = self;
     return settle(self);
 }

@@ -529,6 +529,14 @@ def test_bpf_has_the_exact_ranges_of_a_programs_first_moments(lab, start):
     assert len(scanner.of(process.pid, "exit")) == 1
 
 
+def test_bpf_counts_all_of_a_large_folio_that_one_fault_maps(lab, start):
+    """One long write leaves large folios, on the filesystems that have them."""
+    scanner, program, data = start("bpf"), lab.program("app"), lab.file("data", 3 * MIB // 2)
+    process = lab.hold(program, "map", data)
+    scanner.wait_app(process.pid, program)
+    assert scanner.pages(process.pid, "read", str(data)) == set(range(3 * MIB // 2 // PAGE))
+
+
 def test_bpf_names_a_script_that_ended_before_anyone_looked(lab, start):
     scanner, app = start("bpf"), script(lab, "brief.sh", "true\n")
     scanner.process.send_signal(signal.SIGSTOP)
