@@ -104,6 +104,8 @@ static void put_footprint(GString *out, const Daemon *daemon, const Footprint *f
 
 static const char *find_exclusion(const Config *config, const char *name)
 {
+    if (g_str_has_suffix(name, "/preloadctl") || g_str_has_suffix(name, "/preload"))
+        return "it is part of preload";
     if (app_list_matches(config->never, name))
         return "apps.never names it";
     return prefix_accepts(config->exeprefix, name) ? NULL : "system.exeprefix leaves it out";

@@ -166,6 +166,20 @@ static void do_scan(Call *call)
     g_string_append(call->out, "{}");
 }
 
+static void do_begin_trial(Call *call)
+{
+    daemon_begin_trial(call->daemon);
+    g_string_append(call->out, "{}");
+}
+
+static void do_end_trial(Call *call)
+{
+    Daemon *daemon = call->daemon;
+
+    daemon_end_trial(daemon, catalog_find_app(daemon->pipeline->catalog, call->arguments[0]));
+    g_string_append(call->out, "{}");
+}
+
 static void set_paused(Call *call, gboolean paused)
 {
     daemon_pause(call->daemon, paused);
@@ -269,13 +283,22 @@ static const struct {
     gboolean privileged;
     void (*run)(Call *call); /* fills call->out, or takes it with defer() */
 } commands[] = {
-    {"status", 0, FALSE, do_status},   {"apps", 0, FALSE, do_apps},
-    {"plugins", 0, FALSE, do_plugins}, {"compare", 0, FALSE, do_compare},
-    {"explain", 3, FALSE, do_explain}, {"save", 0, TRUE, do_save},
-    {"reload", 0, TRUE, do_reload},    {"pause", 0, TRUE, do_pause},
-    {"resume", 0, TRUE, do_resume},    {"warm", 2, TRUE, do_warm},
-    {"forget", 2, TRUE, do_forget},    {"forget-all", 0, TRUE, do_forget_all},
-    {"check", 0, TRUE, do_check},      {"scan", 0, TRUE, do_scan},
+    {"status", 0, FALSE, do_status},
+    {"apps", 0, FALSE, do_apps},
+    {"plugins", 0, FALSE, do_plugins},
+    {"compare", 0, FALSE, do_compare},
+    {"explain", 3, FALSE, do_explain},
+    {"save", 0, TRUE, do_save},
+    {"reload", 0, TRUE, do_reload},
+    {"pause", 0, TRUE, do_pause},
+    {"resume", 0, TRUE, do_resume},
+    {"warm", 2, TRUE, do_warm},
+    {"forget", 2, TRUE, do_forget},
+    {"forget-all", 0, TRUE, do_forget_all},
+    {"check", 0, TRUE, do_check},
+    {"scan", 0, TRUE, do_scan},
+    {"begin-trial", 0, TRUE, do_begin_trial},
+    {"end-trial", 1, TRUE, do_end_trial},
 };
 
 void commands_handle(void *daemon, Client *client, char *const *words)

@@ -43,9 +43,9 @@ static void describe_budget(GString *out, const Dispatcher *dispatcher, const Co
     json_close(out, '}');
 }
 
-static void describe_ledger(GString *out, const Dispatcher *dispatcher)
+static void describe_ledger(GString *out, const Daemon *daemon)
 {
-    const Ledger *ledger = &dispatcher->ledger;
+    const Ledger *ledger = daemon_ledger(daemon);
 
     json_open(out, "launches", '{');
     put_bytes(out, "seen", ledger->ready + ledger->helped + ledger->cached + ledger->missed);
@@ -56,7 +56,7 @@ static void describe_ledger(GString *out, const Dispatcher *dispatcher)
     json_close(out, '}');
 
     json_open(out, "fetch", '{');
-    json_put_int(out, "pending", engine_pending(dispatcher->engine));
+    json_put_int(out, "pending", engine_pending(daemon->engine));
     put_bytes(out, "fetched_bytes", ledger->fetched_bytes);
     put_bytes(out, "at_launch_bytes", ledger->at_launch_bytes);
     put_bytes(out, "used_bytes", ledger->used_bytes);
@@ -129,10 +129,10 @@ void describe_status(GString *out, const Daemon *daemon, uid_t viewer)
     json_put_int(out, "tracing", tracker_open_launches(daemon->scanners->tracker));
     json_put_bool(out, "scanning", daemon->config->doscan);
     json_put_bool(out, "sees_execs", daemon_sees_execs(daemon));
-    json_put_bool(out, "paused", daemon->dispatcher->paused);
+    json_put_bool(out, "paused", daemon->paused);
     json_put_bool(out, "dry_run", daemon->dispatcher->dry_run);
     json_put_text(out, "holding", daemon_holding(daemon));
-    describe_ledger(out, daemon->dispatcher);
+    describe_ledger(out, daemon);
     describe_budget(out, daemon->dispatcher, daemon->config);
     json_put_text(out, "config_file", daemon->config_path);
     json_put_bool(out, "reload_failed", daemon->config_problem != NULL);

@@ -168,11 +168,11 @@ static void check_disks(Doctor *doctor)
 {
     const char *const places[] = {"/usr", "/opt", g_get_home_dir()};
     g_autoptr(GPtrArray) mounts = mounts_read("/proc", "self");
-    g_autoptr(GHashTable) seen = g_hash_table_new(NULL, NULL);
+    g_autoptr(GHashTable) seen = g_hash_table_new(g_str_hash, g_str_equal);
 
     for (guint i = 0; i < G_N_ELEMENTS(places); i++) {
         const Mount *mount = mounts_find(mounts, places[i]);
-        if (mount && g_hash_table_add(seen, (gpointer)mount))
+        if (mount && g_hash_table_add(seen, (gpointer)mount->source))
             check_disk(doctor, mount);
     }
 }

@@ -50,11 +50,21 @@ static const char *name_app(char *const *words)
     return subject ? subject : words[0];
 }
 
+static gboolean tell(const Trial *trial, const char *command, GError **error)
+{
+    g_autoptr(JsonNode) reply =
+        client_ask(trial->invocation, (const char *[]){command, NULL}, error);
+
+    return reply != NULL;
+}
+
 static gboolean launch(Trial *trial, const char *purpose, double *seconds, GError **error)
 {
     gboolean watched = isatty(STDERR_FILENO);
     int width = 0;
 
+    if (!tell(trial, "begin-trial", error))
+        return FALSE;
     if (watched)
         width =
             fprintf(stderr, "Launching it %s, until it %s\r", purpose,
@@ -74,14 +84,6 @@ static JsonNode *ask(const Trial *trial, const char *command, const char *extra,
 
     return client_ask_about(trial->invocation, command,
                             is_here && trial->name[0] != '/' ? file : trial->name, extra, error);
-}
-
-static gboolean tell(const Trial *trial, const char *command, GError **error)
-{
-    g_autoptr(JsonNode) reply =
-        client_ask(trial->invocation, (const char *[]){command, NULL}, error);
-
-    return reply != NULL;
 }
 
 static gboolean refresh(Trial *trial, GError **error)
@@ -171,6 +173,17 @@ static gboolean time_one(Trial *trial, int kind, GError **error)
     return TRUE;
 }
 
+/* If the daemon does not hear this, it ends the trial by itself. */
+static void end_trial(const Trial *trial)
+{
+    const char *path = reply_text(trial->app, "path");
+    JsonNode *reply =
+        client_ask(trial->invocation, (const char *[]){"end-trial", path ? path : "/", NULL}, NULL);
+
+    if (reply)
+        json_node_unref(reply);
+}
+
 static int compare_seconds(gconstpointer a, gconstpointer b)
 {
     return (*(const double *)a > *(const double *)b) - (*(const double *)a < *(const double *)b);
@@ -205,6 +218,7 @@ static void show_result(JsonNode *result)
     g_autoptr(Table) table = table_new("LAUNCH", ">MEDIAN", ">RANGE", NULL);
     double cold_s = reply_number(result, "cold.median_s");
     double penalty_s = cold_s - reply_number(result, "warm.median_s");
+    double saved_s = cold_s - reply_number(result, "prefetched.median_s");
 
     for (int kind = 0; kind < KINDS; kind++) {
         JsonNode *times = reply_find(result, kind_names[kind]);
@@ -220,9 +234,11 @@ static void show_result(JsonNode *result)
         puts("Nothing could be evicted, so no launch was cold. Is the program open already?");
     else if (reply_number(result, "cold.min_s") <= reply_number(result, "warm.max_s"))
         puts("A cold start is no slower here, within the noise, so there is little to gain.");
+    else if (saved_s <= 0)
+        printf("Prefetching removed none of a %.3f s cold-start penalty.\n", penalty_s);
     else
         printf("Prefetching removed %.0f%% of a %.3f s cold-start penalty.\n",
-               100 * (cold_s - reply_number(result, "prefetched.median_s")) / penalty_s, penalty_s);
+               100 * MIN(saved_s / penalty_s, 1), penalty_s);
     printf("\n%s\n", caveat);
 }
 
@@ -252,13 +268,11 @@ int measure_run(const Invocation *invocation)
     for (int kind = 0; kind < KINDS; kind++)
         trial.seconds[kind] = g_array_new(FALSE, FALSE, sizeof(double));
 
-    /* Or the daemon would fetch during the cold launches. */
-    gboolean going =
-        tell(&trial, "pause", &error) && train(&trial, !reply_flag(status, "sees_execs"), &error);
+    gboolean going = tell(&trial, "begin-trial", &error) &&
+                     train(&trial, !reply_flag(status, "sees_execs"), &error);
     for (int run = 0; going && run < invocation->runs * KINDS; run++)
         going = time_one(&trial, run % KINDS, &error);
-    if (!reply_flag(status, "paused"))
-        going &= tell(&trial, "resume", going ? &error : NULL);
+    end_trial(&trial);
 
     g_autoptr(JsonNode) result = going ? summarize(&trial) : NULL;
     for (int kind = 0; kind < KINDS; kind++)

@@ -178,6 +178,9 @@ static void add_footprint(Table *table, JsonNode *app)
         ROW(table, "", "system.mapprefix leaves out its own file, and may leave out others");
     if (unknown_bytes == 0)
         ROW(table, "Resident", "%s of %s", SIZE(app, "resident_bytes"), SIZE(app, "bytes"));
+    else if (reply_number(app, "resident_bytes") == 0 &&
+             unknown_bytes >= 0.9 * reply_number(app, "bytes"))
+        ROW(table, "Resident", "unknown: the kernel tells only a file's owner, and root");
     else
         ROW(table, "Resident",
             "%s for sure; %s is unknown, as the kernel tells only a file's owner",

@@ -67,24 +67,6 @@ void daemon_forget(Daemon *daemon, App *app, SavedFunc done, void *data)
 
 /* ---- The cycle ---- */
 
-const char *daemon_holding(const Daemon *daemon)
-{
-    if (daemon->dispatcher->paused)
-        return "paused by preloadctl";
-    if (!daemon->config->dopredict)
-        return "system.dopredict is off";
-    return daemon->hold ? daemon->hold : daemon->dispatcher->disk_hold;
-}
-
-void daemon_pause(Daemon *daemon, gboolean paused)
-{
-    if (paused != daemon->dispatcher->paused)
-        log_notice("fetching is %s", paused ? "paused" : "resumed");
-    daemon->dispatcher->paused = paused;
-    if (paused)
-        dispatcher_hold(daemon->dispatcher);
-}
-
 gboolean daemon_sees_execs(const Daemon *daemon)
 {
     for (guint i = 0; i < daemon->scanners->instances->len; i++) {
@@ -103,13 +85,13 @@ static void look_at_machine(Daemon *daemon)
         .machine = memory_read_machine(config->proc_root),
         .own_bytes = dispatcher->ledger.waiting_bytes,
         .backoff = budget_next_backoff(&dispatcher->budget,
-                                       dispatcher->ledger.wasted_bytes - daemon->wasted_bytes),
+                                       daemon_ledger(daemon)->wasted_bytes - daemon->wasted_bytes),
     };
 
     input.cgroup =
         memory_read_cgroup(config->proc_root, config->sys_root, input.machine.total_bytes);
     dispatcher->budget = budget_compute(config, &input);
-    daemon->wasted_bytes = dispatcher->ledger.wasted_bytes;
+    daemon->wasted_bytes = daemon_ledger(daemon)->wasted_bytes;
 
     g_autofree char *before = daemon->hold;
     daemon->hold = input.machine.total_bytes
@@ -293,6 +275,7 @@ gboolean daemon_stop(Daemon *daemon)
     gboolean saved = TRUE;
 
     g_clear_handle_id(&daemon->cycle_source, g_source_remove);
+    g_clear_handle_id(&daemon->trial_source, g_source_remove);
     if (daemon->scorer) {
         daemon_tick(daemon);
         tracker_finish(daemon->scanners->tracker);

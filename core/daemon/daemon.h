@@ -35,6 +35,10 @@ typedef struct {
     guint64 saved_changes;
     double saved_s;
     guint cycle_source;
+
+    gboolean paused;    /* by `preloadctl pause` */
+    guint trial_source; /* set during `preloadctl measure`: ends a trial that was abandoned */
+    Ledger before_trial;
 } Daemon;
 
 /* Reads the file that the options name or imply. `path` receives which, or NULL. */
@@ -54,6 +58,14 @@ void daemon_save(Daemon *daemon, SavedFunc done, void *data);
 /* Erases an app, or all if it is NULL, from memory and then from disk. */
 void daemon_forget(Daemon *daemon, App *app, SavedFunc done, void *data);
 void daemon_pause(Daemon *daemon, gboolean paused);
+
+/* While `preloadctl measure` runs, nothing is fetched unasked, and its evictions and launches are
+ * kept out of the accounts. The trial ends by itself unless it is begun again every few minutes. */
+void daemon_begin_trial(Daemon *daemon);
+/* `app` is what was measured, and may be NULL. */
+void daemon_end_trial(Daemon *daemon, const App *app);
+/* The accounts, without any trial in progress. */
+const Ledger *daemon_ledger(const Daemon *daemon);
 
 /* Why it is not speculating, or NULL. */
 const char *daemon_holding(const Daemon *daemon);

@@ -56,7 +56,7 @@ def evict(*paths):
 
 @contextlib.contextmanager
 def pinned(path):
-    """Reads a file and holds it in memory, for kernels that reclaim cache even with room to spare."""
+    """Reads a file and holds it in memory, since some kernels reclaim with room to spare."""
     libc = ctypes.CDLL(None, use_errno=True)
     libc.mmap.restype = ctypes.c_void_p
     with open(path, "rb") as file:

@@ -176,7 +176,8 @@ def test_explain_says_why_a_program_is_not_tracked(lab):
     daemon.wait_learned()
     for name, reason in [
         (small, "model.minsize is 2.0 MiB"),
-        (PRELOADCTL, "system.exeprefix leaves it out"),
+        ("/bin/sh", "system.exeprefix leaves it out"),
+        (PRELOADCTL, "it is part of preload"),
         ("no-such-program", "no app has that name"),
     ]:
         assert daemon.ctl("explain", name)["tracked"] is False

@@ -103,7 +103,8 @@ def measure(daemon, *words):
 @pytest.mark.parametrize("scanner", ["procscan", "fanotify"])
 def test_measure_learns_a_program_and_evicts_only_its_files(lab, scanner):
     # No cycle comes in time to see it.
-    daemon = lab.daemon(scanners=sorted({"procscan", scanner}), model={"cycle": 600})
+    daemon = lab.daemon(scanners=sorted({"procscan", scanner}), model={"cycle": 600},
+                        system=lab.unpaced())
     daemon.require(scanner)
     editor, text, bystander = lab.program("editor"), lab.file("text", 4 * MIB), lab.file("other")
     result = measure(daemon, "--runs", 2, editor, "map", text, "sleep", 300)
@@ -112,7 +113,11 @@ def test_measure_learns_a_program_and_evicts_only_its_files(lab, scanner):
     assert 4 * MIB <= result["fetched_bytes"] < 5 * MIB and "inodes" in result["caveat"]
     for kind in ["cold", "prefetched", "warm"]:
         assert 0.3 <= result[kind]["min_s"] <= result[kind]["median_s"] <= result[kind]["max_s"]
-    assert resident(bystander) > 0.5 and not daemon.ctl("status")["paused"]
+    assert resident(bystander) > 0.5
+    # A trial is neither a hit nor a waste.
+    status = daemon.ctl("status")
+    assert status["holding"] is None and not any(status["launches"].values())
+    assert [status["fetch"][f"{name}_bytes"] for name in ["used", "wasted", "waiting"]] == [0, 0, 0]
 
 
 PROBE = """
@@ -162,7 +167,7 @@ def test_measure_ends_a_program_that_stays_open_and_leaves_a_pause_alone(lab):
 
 
 def test_measure_says_why_it_cannot_and_resumes_fetching(lab):
-    daemon = lab.daemon(apps={"never": ["banned"]})
+    daemon = lab.daemon(apps={"never": ["banned"]}, system=lab.unpaced())
     editor = lab.program("editor")
     for command, cause in [
         (["no-such-program"], "is not a program that can be run"),
@@ -172,18 +177,19 @@ def test_measure_says_why_it_cannot_and_resumes_fetching(lab):
     ]:
         result = daemon.run("measure", *command)
         assert (result.returncode, result.stdout) == (1, "") and cause in result.stderr
-        assert not daemon.ctl("status")["paused"]
+        assert daemon.ctl("status")["holding"] is None
 
 
 def test_an_interrupted_measure_ends_its_program_and_resumes_fetching(lab):
-    daemon = lab.daemon()
+    daemon = lab.daemon(system=lab.unpaced())
     editor = lab.program("editor")
     process = daemon.spawn("measure", editor, "sleep", "30000", stderr=subprocess.PIPE)
     daemon.wait_app(editor, running=True)
+    assert daemon.ctl("status")["holding"] == "preloadctl measure is running"
     process.send_signal(signal.SIGINT)
     assert b"interrupted" in process.communicate(timeout=20)[1] and process.returncode == 1
     daemon.wait_app(editor, running=False)
-    assert not daemon.ctl("status")["paused"]
+    assert daemon.ctl("status")["holding"] is None
 
 
 # ---- doctor ----

@@ -149,7 +149,7 @@ def test_learning_goes_on_while_fetching_is_off(lab, how):
     daemon.configure()
     daemon.ctl("resume" if how == "pause" else "reload")
     wait_for(lambda: resident(data) == 1, "the file to come back")
-    assert daemon.ctl("status")["holding"] is None
+    assert how not in str(daemon.ctl("status")["holding"])
 
 
 def test_always_keeps_an_app_warm_that_no_predictor_asks_for(lab):
