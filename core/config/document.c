@@ -111,6 +111,21 @@ static char *excerpt(Place place)
                            "");
 }
 
+/* Text pasted from a web page has these, and nothing shows them. A parser may stumble a line late.
+ */
+static const char *no_break_hint(Place place)
+{
+    const char *text = place.document->text;
+    guint line = 1;
+
+    for (; *text && line <= place.line; line += *text++ == '\n') {
+        if (line + 1 >= place.line && g_str_has_prefix(text, "\xc2\xa0"))
+            return line == place.line ? "; this line has a no-break space (U+00A0)"
+                                      : "; the line before has a no-break space (U+00A0)";
+    }
+    return "";
+}
+
 gboolean fail_at(GError **error, Place place, const char *format, ...)
 {
     va_list args;
@@ -120,8 +135,8 @@ gboolean fail_at(GError **error, Place place, const char *format, ...)
     va_end(args);
     g_autofree char *inert = text_inert(cause);
     g_autofree char *line = excerpt(place);
-    return fail(error, "%s:%u:%u: %s%s", place.document->name, place.line, place.column, inert,
-                line);
+    return fail(error, "%s:%u:%u: %s%s%s", place.document->name, place.line, place.column, inert,
+                no_break_hint(place), line);
 }
 
 void warn_at(Place place, const char *format, ...)

@@ -66,7 +66,10 @@ static void note_key(const char *group, const char *key, Given value, Place plac
 
     for (gsize i = 0; i < G_N_ELEMENTS(old_keys); i++) {
         if (g_str_equal(old_keys[i].name, name)) {
-            given[i] = value; /* in a key file, the last one wins */
+            if (*value.text || old_keys[i].form == OLD_PREFIXES)
+                given[i] = value; /* in a key file, the last one wins */
+            else
+                warn_at(place, "ignoring %s, which has no value", name);
             return;
         }
         if (g_str_has_prefix(old_keys[i].name, group) && old_keys[i].name[strlen(group)] == '.')
@@ -76,6 +79,17 @@ static void note_key(const char *group, const char *key, Given value, Place plac
     const char *nearest = nearest_word(key, known);
     g_autofree char *hint = nearest ? g_strdup_printf("; did you mean '%s'?", nearest) : NULL;
     warn_at(place, "ignoring the unknown key '%.80s' in [%s]%s", key, group, hint ? hint : "");
+}
+
+/* A key file has no quoting, but people add it, and would lose a list's first and last items. */
+static char *unquote(char *value)
+{
+    gsize length = strlen(value);
+
+    if (length < 2 || !strchr("\"'", *value) || value[length - 1] != *value)
+        return value;
+    value[length - 1] = '\0';
+    return value + 1;
 }
 
 /* Cuts `text` up in place; `given` points into it. */
@@ -103,7 +117,7 @@ static gboolean read_lines(const Document *document, char *text, Given *given, G
         if (++key_count > CONFIG_MAX_LIST_ITEMS)
             return fail_at(error, place, "more than the limit of %d keys", CONFIG_MAX_LIST_ITEMS);
 
-        const char *value = equals + 1 + strspn(equals + 1, " \t");
+        const char *value = unquote(equals + 1 + strspn(equals + 1, " \t"));
         *equals = '\0';
         note_key(group, g_strchomp(start),
                  (Given){value, {document, number, (guint)(value - line) + 1}}, place, given);

@@ -89,6 +89,11 @@ def test_an_error_reads_as_the_manual_shows(write):
     assert refusal(write("model:\n  cylce: 10\n")).endswith(shown)
 
 
+def test_a_no_break_space_is_named_as_the_cause(write):
+    assert "no-break space" in refusal(write("model:\n  cycle:\xa010\n  window: 1"))
+    assert "no-break space" in refusal(write("[model]\ncycle =\xa010", "preload.conf"))
+
+
 def test_the_schema_takes_the_effective_configuration(validate):
     assert validate(effective(""))
 
@@ -240,6 +245,13 @@ def test_a_published_old_file_loads_and_prints_as_yaml(write, spelling):
     assert (config["fetch"]["depth"], config["fetch"]["order"]) == (60, "inode")
     assert config["plugins"]["markov"]["correlation"] is False
     assert effective(write(result.stdout)) == config
+
+
+def test_quoted_and_empty_values_in_an_old_file_read_as_meant(write):
+    path = write('[system]\nexeprefix = "/opt/;!/"\nsortstrategy =\nmaxprocs = "4"', "preload.conf")
+    config = effective(path)
+    assert config["system"]["exeprefix"] == ["/opt/", "!/"]
+    assert (config["fetch"]["depth"], config["fetch"]["order"]) == (4, "block")
 
 
 def test_drop_ins_apply_to_an_old_file_too(write):

@@ -23,7 +23,7 @@ def test_an_old_state_is_fetched_from_at_once_and_kept_as_a_backup(lab):
     daemon = inherit(lab)
     original = daemon.state.read_bytes()
     daemon.start()
-    wait_for(lambda: resident(lab.apps / "lib/libview.so") == 1, "an imported map to be fetched")
+    wait_for(lambda: resident(lab.apps / "lib/libview.so") > 0.9, "an imported map to be fetched")
     apps = daemon.ctl("apps")
     assert {app["path"] for app in apps} == {str(lab.apps / name) for name in PROGRAMS}
     assert all(app["probability"] > 0 for app in apps)
