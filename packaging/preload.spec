@@ -1,0 +1,85 @@
+Name:           preload
+Version:        1.0.0
+Release:        1%{?dist}
+Summary:        Adaptive prefetch daemon that makes programs start faster
+License:        MIT
+Source0:        preload-%{version}.tar.xz
+
+BuildRequires:  clang gcc meson scdoc systemd-rpm-macros libtool-ltdl-devel
+BuildRequires:  pkgconfig(cmocka) pkgconfig(glib-2.0) pkgconfig(json-glib-1.0) pkgconfig(libbpf)
+BuildRequires:  pkgconfig(libsystemd) pkgconfig(yaml-0.1)
+Recommends:     %{name}-bpf
+
+%description
+preload learns which programs are used and what each reads as it starts, and
+brings that into the page cache ahead of time. It helps most on slow disks.
+
+%package bpf
+Summary:        BPF scanner for preload
+Requires:       %{name}%{?_isa} = %{version}-%{release}
+
+%description bpf
+Lets preload see the exact ranges that a starting program reads.
+
+%package devel
+Summary:        Plugin development files for preload
+
+%description devel
+The header and the pkg-config file with which to write a plugin for preload.
+
+%prep
+%autosetup
+
+%build
+%meson
+%meson_build
+
+%install
+%meson_install
+install -D -m 644 packaging/preload.logrotate %{buildroot}%{_sysconfdir}/logrotate.d/preload
+install -d %{buildroot}%{_sysconfdir}/preload.yaml.d
+
+%check
+%meson_test --no-suite e2e
+
+%post
+# preload.yaml would hide the preload.conf of 0.6.4.
+if [ ! -e %{_sysconfdir}/preload.yaml ] && [ ! -e %{_sysconfdir}/preload.conf ]; then
+    install -m 644 %{_datadir}/preload/preload.yaml %{_sysconfdir}/preload.yaml
+fi
+%systemd_post preload.service
+
+%preun
+%systemd_preun preload.service
+
+%postun
+%systemd_postun_with_restart preload.service
+
+%files
+%license LICENSE
+%doc README.md docs
+%ghost %config(noreplace) %{_sysconfdir}/preload.yaml
+%ghost %config(noreplace) %attr(0644,root,root) %{_sysconfdir}/preload.conf
+%dir %{_sysconfdir}/preload.yaml.d
+%config(noreplace) %{_sysconfdir}/logrotate.d/preload
+%{_sbindir}/preload
+%{_bindir}/preloadctl
+%{_libdir}/preload/
+%exclude %{_libdir}/preload/bpf.so
+%{_prefix}/lib/systemd/*/preload.service
+%{_datadir}/preload/
+%{_datadir}/bash-completion/completions/*
+%{_datadir}/fish/vendor_completions.d/*
+%{_datadir}/zsh/site-functions/*
+%{_mandir}/man?/*
+
+%files bpf
+%{_libdir}/preload/bpf.so
+
+%files devel
+%{_includedir}/preload-plugin.h
+%{_libdir}/pkgconfig/preload-plugin.pc
+
+%changelog
+* Mon Dec 21 2026 The preload authors - 1.0.0-1
+- A new implementation, which reads the configuration and state of 0.6.4

@@ -1,0 +1,144 @@
+"""The unit's confinement, the manual pages and the completions, against the real programs."""
+
+import os
+import re
+import signal
+import subprocess
+
+import pytest
+from builds import need, needs_sanitizers_off, run
+from harness import MIB, NOBODY, PRELOAD, PRELOADCTL, SOURCE, evict, needs_root, resident, wait_for
+
+pytestmark = needs_sanitizers_off
+PACKAGING = SOURCE / "packaging"
+COMPLETIONS = PACKAGING / "completions"
+
+
+def options_of(*command):
+    return set(re.findall(r"^  (?:-., )?(--[a-z-]+)", run(*command, "--help"), flags=re.M))
+
+
+def commands():
+    listing = re.search(r"^Commands:\n(.*?)\n\n", run(PRELOADCTL, "--help"), flags=re.S | re.M)
+    return set(re.findall(r"^  ([a-z]+)", listing[1], flags=re.M))
+
+
+@pytest.mark.parametrize("program, page", [(PRELOAD, "preload.8"), (PRELOADCTL, "preloadctl.1")])
+def test_the_manual_page_has_every_command_and_option(program, page):
+    bold = set(re.findall(r"\*([a-z-]+)\*", (PACKAGING / "man" / f"{page}.scd").read_text()))
+    expected = options_of(program) | (commands() if program == PRELOADCTL else set())
+    assert "--socket" in expected and expected <= bold
+
+
+BASH = r"""
+source "$1/preload.bash"
+read -ra COMP_WORDS <<<"$2."
+COMP_CWORD=$((${#COMP_WORDS[@]} - 1))
+COMP_WORDS[COMP_CWORD]=${COMP_WORDS[COMP_CWORD]%.}
+"_${COMP_WORDS[0]}" "${COMP_WORDS[0]}" "${COMP_WORDS[COMP_CWORD]}" "${COMP_WORDS[COMP_CWORD - 1]}"
+printf '%s\n' "${COMPREPLY[@]}"
+"""
+
+# zsh completes only on a terminal. The inner shell lists the matches, and then exits.
+ZSH = r"""
+zmodload zsh/zpty
+export FOLDER=$1
+zpty inner zsh -f -i
+zpty -w inner 'fpath=($FOLDER $fpath); autoload compinit; compinit -u -D; LISTMAX=999; LINES=999'
+zpty -w inner 'show() { zle list-choices; zle -R; exit }; zle -N show; bindkey "^T" show'
+zpty -w inner 'echo READ""Y'
+zpty -r inner seen '*READY*'
+zpty -w -n inner "$2"$'\x14'
+while zpty -r inner seen; do print -r -- $seen; done
+"""
+
+FISH = "set -p fish_complete_path $argv[1]; complete -C $argv[2]"
+
+
+@pytest.fixture(params=["bash", "zsh", "fish"])
+def complete(request, tmp_path):
+    shell = request.param
+    need(shell)
+    script = {"bash": [BASH, "bash"], "zsh": [ZSH, "zsh"], "fish": [FISH]}[shell]
+    env = {"PATH": f"{PRELOAD.parent}:{os.environ['PATH']}", "HOME": tmp_path, "TERM": "vt100"}
+
+    def complete(line):
+        output = run(shell, "-c", *script, COMPLETIONS, line, env=env, cwd=tmp_path)
+        return set(re.findall(r"[\w/.-]+", re.sub(r"\x1b\[[\d;?]*\w", " ", output)))
+
+    return complete
+
+
+def test_commands_and_options_are_completed(complete):
+    assert commands() <= complete("preloadctl ")
+    assert options_of(PRELOAD) <= complete("preload --")
+    assert options_of(PRELOADCTL, "replay") <= complete("preloadctl replay --")
+
+
+def test_the_names_of_learned_apps_are_completed(complete, lab):
+    daemon = lab.daemon()
+    for name in ["painter", "pager"]:
+        lab.hold(lab.program(name))
+        daemon.wait_app(lab.apps / name)
+    assert {"painter", "pager"} <= complete(f"preloadctl --socket {daemon.socket} explain pa")
+
+
+def unit_values(key):
+    unit = (PACKAGING / "systemd" / "preload.service.in").read_text()
+    return re.findall(rf"^{key}=(.*)", unit, flags=re.M)
+
+
+def system_calls(words):
+    calls = set()
+    for word in words:
+        if word.startswith("@"):
+            listing = run("systemd-analyze", "syscall-filter", word)
+            calls |= system_calls(re.findall(r"^ +([@\w-]+)$", listing, flags=re.M))
+        else:
+            calls.add(word)
+    return calls
+
+
+def allowed_system_calls():
+    allowed = set()
+    for line in unit_values("SystemCallFilter"):
+        calls = system_calls(line.lstrip("~").split())
+        allowed = allowed - calls if line.startswith("~") else allowed | calls
+    return allowed
+
+
+READ_ONLY = 'mount --bind "$0" "$0" && mount -o remount,bind,ro / && exec "$@"'
+
+
+@needs_root
+@pytest.mark.parametrize("scanner", ["procscan", "fanotify", "bpf"])
+def test_each_scanner_serves_another_user_within_the_units_restrictions(lab, scanner):
+    need("unshare", "setpriv", "strace", "systemd-analyze")
+    namespaces = ["unshare", "--mount", "--net", "--ipc", "--uts"]
+    if subprocess.run([*namespaces, "true"]).returncode:
+        pytest.skip("cannot make namespaces")
+    daemon = lab.daemon(scanners=[scanner], model={"window": 1})
+    daemon.require(scanner)
+    daemon.stop()
+
+    kept = " ".join(unit_values("CapabilityBoundingSet")).lower().replace("cap_", "+").split()
+    trace, plain = daemon.home / "calls", daemon.command()
+    daemon.command = lambda: [
+        *namespaces, "sh", "-c", READ_ONLY, daemon.home,
+        "strace", "--daemonize", "-f", "-o", trace,
+        "setpriv", "--no-new-privs", "--bounding-set", ",".join(["-all", *kept]), *plain,
+    ]
+    daemon.start()
+    assert all(plugin["state"] == "active" for plugin in daemon.ctl("plugins"))
+    program, library = lab.program("app"), lab.file("lib.so", 4 * MIB)
+    daemon.watch(program, "map", library, uid=NOBODY)
+    evict(library)
+    wait_for(lambda: resident(library) > 0.9, "the library to come back")
+    daemon.process.send_signal(signal.SIGHUP)
+    daemon.ctl("save")
+    daemon.stop()
+
+    own = trace.read_text().split(f'execve("{plain[0]}"')[1]
+    # Older versions of strace have no name for cachestat.
+    made = set(re.findall(r"^\d+ +(\w+)\(", own.replace("syscall_0x1c3", "cachestat"), flags=re.M))
+    assert "fsync" in made and made <= allowed_system_calls()
