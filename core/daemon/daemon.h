@@ -49,8 +49,8 @@ gboolean daemon_start(Daemon *daemon, GError **error);
 /* Saves and frees. FALSE if the state could not be saved. */
 gboolean daemon_stop(Daemon *daemon);
 
-/* Sets the pipeline's clock to the present. */
-void daemon_tick(void *daemon);
+/* Sets the pipeline's clock to the present. `data` is the Daemon. */
+void daemon_tick(void *data);
 
 /* On failure the old configuration stays. */
 gboolean daemon_reload(Daemon *daemon, GError **error);
