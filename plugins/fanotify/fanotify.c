@@ -12,12 +12,15 @@
 #include <fcntl.h>
 #include <sys/epoll.h>
 #include <sys/fanotify.h>
+#include <sys/ioctl.h>
 #include <sys/stat.h>
 #include <sys/timerfd.h>
 #include <unistd.h>
 
 /* Each event holds a descriptor until it is handled. */
 #define EVENTS_PER_READ 64
+/* Events behind so many others may be read only after their launch has been learned. */
+#define MAX_BACKLOG_EVENTS 4096
 /* The longest that they stay on for an interpreter that has yet to get its name. */
 #define PROVISIONAL_US (20 * G_TIME_SPAN_MILLISECOND)
 #define LINGER_US (60 * G_TIME_SPAN_SECOND)
@@ -41,6 +44,7 @@ typedef struct {
     gint64 linger_until_us, provisional_until_us;
     pid_t newest_pid; /* of the exec for which opens were switched on */
     guint stray_opens;
+    guint full_reads; /* in a row */
 } Fanotify;
 
 static void refresh_mounts(Fanotify *self)
@@ -183,6 +187,26 @@ static void handle_open(Fanotify *self, const struct fanotify_event_metadata *ev
         report_open(self, event->pid, path, &facts);
 }
 
+static void report_loss(const Fanotify *self)
+{
+    struct preload_report lost = {sizeof lost, PRELOAD_REPORT_LOST};
+
+    self->host->report(self->host, &lost);
+}
+
+/* The kernel tells of an overflow only at the end of the queue, which would be too late. */
+static void check_backlog(Fanotify *self, int fd, gboolean read_was_full)
+{
+    /* The kernel counts by walking the queue. */
+    const guint reads_per_check = 16;
+    int bytes = 0;
+
+    self->full_reads = read_was_full ? self->full_reads + 1 : 0;
+    if (self->full_reads % reads_per_check == 1 && ioctl(fd, FIONREAD, &bytes) == 0 &&
+        bytes / FAN_EVENT_METADATA_LEN > MAX_BACKLOG_EVENTS)
+        report_loss(self);
+}
+
 static int read_events(void *data, int fd)
 {
     Fanotify *self = data;
@@ -192,12 +216,11 @@ static int read_events(void *data, int fd)
     pid_t own_pid = getpid();
 
     refresh_mounts(self);
+    check_backlog(self, fd, bytes == sizeof events);
     for (struct fanotify_event_metadata *event = events; FAN_EVENT_OK(event, bytes);
          event = FAN_EVENT_NEXT(event, bytes)) {
-        if (event->mask & FAN_Q_OVERFLOW) {
-            struct preload_report lost = {sizeof lost, PRELOAD_REPORT_LOST};
-            self->host->report(self->host, &lost);
-        }
+        if (event->mask & FAN_Q_OVERFLOW)
+            report_loss(self);
         if (event->fd < 0)
             continue;
         /* A process outside our pid namespace has pid 0. */

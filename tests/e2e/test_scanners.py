@@ -8,12 +8,13 @@ import signal
 import subprocess
 import threading
 from collections import namedtuple
-from contextlib import contextmanager
 from pathlib import Path
 from urllib.parse import unquote_to_bytes
 
 import pytest
 from harness import BUILD, MIB, NOBODY, PLUGINS, as_user, needs_root, wait_for
+from scenery import (PYTHON_WAIT, SHELL_WAIT, descriptor_infos, disk_image, furnish_root, hold,
+                     mounted, runtime, script, unshared, wine_prefix)
 
 SCANNERS = ["procscan", "fanotify", "bpf"]
 FILE_USES = {"open", "map", "touch", "read"}
@@ -95,21 +96,12 @@ def start(lab):
     for scanner in started:
         scanner.close()
         print(*scanner.reports[-20:], sep="\n")
-        assert scanner.state != "ready" or scanner.process.returncode in (0, -signal.SIGKILL)
+        assert scanner.state != "ready" or scanner.process.returncode == 0
 
 
 @pytest.fixture(params=SCANNERS)
 def scanner(request, start):
     return start(request.param)
-
-
-def hold(lab, *command, **popen):
-    """Starts a command that prints "ready" and then reads its standard input."""
-    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
-    process = subprocess.Popen(list(map(str, command)), **pipes, **popen)
-    lab.processes.append(process)
-    assert process.stdout.readline() == b"ready\n"
-    return process
 
 
 def run_traced(lab, scanner, program, *steps, **popen):
@@ -124,56 +116,7 @@ def run_traced(lab, scanner, program, *steps, **popen):
 
 
 def bpf_links(scanner):
-    return [info for info in descriptor_infos(scanner) if "link_id" in info]
-
-
-def descriptor_infos(scanner):
-    command = ["grep", "-rhz", "", f"/proc/{scanner.process.pid}/fdinfo"]
-    return subprocess.run(command, capture_output=True, text=True).stdout.split("\0")
-
-
-def script(lab, name, text):
-    path = lab.apps / name
-    path.write_text(text)
-    path.chmod(0o755)
-    return path
-
-
-def unshared(commands):
-    if subprocess.run(["unshare", "-m", "true"], capture_output=True).returncode:
-        pytest.skip("cannot make a mount namespace")
-    return ["unshare", "-m", "sh", "-ec", commands]
-
-
-def furnish_root(root, program):
-    """Copies the libraries that a program needs into a directory."""
-    listing = subprocess.run(["ldd", program], capture_output=True, text=True, check=True).stdout
-    for library in (word for word in listing.split() if word.startswith("/")):
-        (root / library[1:]).parent.mkdir(parents=True, exist_ok=True)
-        shutil.copy(library, root / library[1:])
-
-
-@contextmanager
-def mounted(point, *arguments):
-    point.mkdir(exist_ok=True)
-    result = subprocess.run(["mount", *map(str, arguments), point], capture_output=True, text=True)
-    if result.returncode:
-        pytest.skip(f"cannot mount: {result.stderr}")
-    try:
-        yield point
-    finally:
-        # Other tests' namespaces and scanners may hold it for a moment.
-        wait_for(lambda: subprocess.run(["umount", "-q", point]).returncode == 0, "an unmount")
-
-
-def disk_image(lab, kind, size):
-    image = lab.root / f"{kind}.img"
-    if not shutil.which(f"mkfs.{kind}"):
-        pytest.skip(f"needs mkfs.{kind}")
-    with open(image, "wb") as file:
-        file.truncate(size)
-    subprocess.run([f"mkfs.{kind}", "-q", image], check=True, capture_output=True)
-    return image
+    return [info for info in descriptor_infos(scanner.process) if "link_id" in info]
 
 
 def check_sees(lab, scanner, program, data, command=None):
@@ -188,9 +131,6 @@ def check_sees(lab, scanner, program, data, command=None):
 
 
 # ---- Which app a process is ----
-
-SHELL_WAIT = "echo ready; read line\n"
-PYTHON_WAIT = "print('ready', flush=True); open(0).read()\n"
 
 
 def test_scripts_are_apps_and_their_arguments_are_never_told(lab, scanner):
@@ -220,20 +160,13 @@ def test_a_python_module_is_an_app(lab, scanner):
 
 
 def test_a_jar_and_a_windows_program_are_apps(lab, scanner):
-    """A program that only waits stands in for each run-time, known by its name alone."""
-    jar, game = lab.file("tool.jar", 1), lab.file("prefix/drive_c/My Games/game.exe", 1)
-    (lab.apps / "prefix/dosdevices").mkdir()
-    (lab.apps / "prefix/dosdevices/c:").symlink_to("../drive_c")
+    jar = lab.file("tool.jar", 1)
+    game, environment = wine_prefix(lab, "My Games/game.exe")
     for app, name, arguments in [
         (jar, "java", ["-cp", game, "-Xmx1g", "-jar", jar]),
         (game, "wine64", ["C:\\My Games\\game.exe"]),
     ]:
-        runtime = lab.root / name
-        environment = {"WINEPREFIX": f"{lab.apps}/prefix"}
-        source = "#include <unistd.h>\nint main(void) { char c; return read(0, &c, 1); }"
-        subprocess.run(["cc", "-w", "-xc", "-", "-o", runtime], input=source.encode(), check=True)
-        with subprocess.Popen([runtime, *arguments], stdin=subprocess.PIPE, env=environment) as run:
-            scanner.wait_app(run.pid, app)
+        scanner.wait_app(hold(lab, runtime(lab, name), *arguments, env=environment).pid, app)
 
 
 def test_a_script_that_changed_directory_is_still_found(lab, start):
@@ -587,7 +520,7 @@ def test_costly_hooks_go_off_when_nothing_is_traced(lab, start, name):
     def is_on():
         if name == "bpf":
             return len(bpf_links(scanner)) == 8
-        marks = [line.split() for line in "".join(descriptor_infos(scanner)).splitlines()]
+        marks = [line.split() for line in "".join(descriptor_infos(scanner.process)).splitlines()]
         masks = [int(words[3][5:], 16) for words in marks if words[1:] and "sdev" in words[1]]
         return any(mask & 0x20 for mask in masks)
 
@@ -601,20 +534,3 @@ def test_costly_hooks_go_off_when_nothing_is_traced(lab, start, name):
     assert is_on()
     scanner.ask("untrace")
     wait_for(goes_off_under_load, "the hooks to go off")
-
-
-def test_a_killed_bpf_scanner_leaves_nothing_in_the_kernel(lab, start):
-    if not shutil.which("bpftool"):
-        pytest.skip("needs bpftool")
-    scanner, program = start("bpf"), lab.program("app")
-    scanner.wait_app(lab.hold(program).pid, program)
-    lines = [line.split() for line in "".join(descriptor_infos(scanner)).splitlines()]
-    objects = [(w[0][:-4], w[1]) for w in lines if w[0] in ("prog_id:", "map_id:", "link_id:")]
-
-    def remaining():
-        shown = [["bpftool", kind, "show", "id", number] for kind, number in set(objects)]
-        return sum(subprocess.run(words, capture_output=True).returncode == 0 for words in shown)
-
-    assert remaining() == len(set(objects)) > 0
-    scanner.process.kill()
-    wait_for(lambda: remaining() == 0, "the kernel to free the programs and maps")

@@ -1,0 +1,85 @@
+"""Scripts, run-times, roots and mounts for the scanners to look at."""
+
+import shutil
+import subprocess
+from contextlib import contextmanager
+
+import pytest
+from harness import wait_for
+
+SHELL_WAIT = "echo ready; read line\n"
+PYTHON_WAIT = "print('ready', flush=True); open(0).read()\n"
+
+
+def hold(lab, *command, **popen):
+    """Starts a command that prints "ready" and then reads its standard input."""
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+    process = subprocess.Popen(list(map(str, command)), **pipes, **popen)
+    lab.processes.append(process)
+    assert process.stdout.readline() == b"ready\n"
+    return process
+
+
+def script(lab, name, text):
+    path = lab.apps / name
+    path.write_text(text)
+    path.chmod(0o755)
+    return path
+
+
+def unshared(commands):
+    if subprocess.run(["unshare", "-m", "true"], capture_output=True).returncode:
+        pytest.skip("cannot make a mount namespace")
+    return ["unshare", "-m", "sh", "-ec", commands]
+
+
+def furnish_root(root, program):
+    """Copies the libraries that a program needs into a directory."""
+    listing = subprocess.run(["ldd", program], capture_output=True, text=True, check=True).stdout
+    for library in (word for word in listing.split() if word.startswith("/")):
+        (root / library[1:]).parent.mkdir(parents=True, exist_ok=True)
+        shutil.copy(library, root / library[1:])
+
+
+@contextmanager
+def mounted(point, *arguments):
+    point.mkdir(exist_ok=True)
+    result = subprocess.run(["mount", *map(str, arguments), point], capture_output=True, text=True)
+    if result.returncode:
+        pytest.skip(f"cannot mount: {result.stderr}")
+    try:
+        yield point
+    finally:
+        # Other tests' namespaces and scanners may hold it for a moment.
+        wait_for(lambda: subprocess.run(["umount", "-q", point]).returncode == 0, "an unmount")
+
+
+def disk_image(lab, kind, size):
+    image = lab.root / f"{kind}.img"
+    if not shutil.which(f"mkfs.{kind}"):
+        pytest.skip(f"needs mkfs.{kind}")
+    with open(image, "wb") as file:
+        file.truncate(size)
+    subprocess.run([f"mkfs.{kind}", "-q", image], check=True, capture_output=True)
+    return image
+
+
+def runtime(lab, name):
+    """A program that only waits. It stands in for a run-time, which is known by its name alone."""
+    source = '#include <unistd.h>\nint main() { char c; write(1, "ready\\n", 6); read(0, &c, 1); }'
+    command = ["cc", "-w", "-xc", "-", "-o", lab.root / name]
+    subprocess.run(command, input=source, text=True, check=True)
+    return lab.root / name
+
+
+def wine_prefix(lab, name):
+    """Makes a program on drive C, and returns it with the environment that names the prefix."""
+    program = lab.file(f"prefix/drive_c/{name}", 1)
+    (lab.apps / "prefix/dosdevices").mkdir()
+    (lab.apps / "prefix/dosdevices/c:").symlink_to("../drive_c")
+    return program, {"WINEPREFIX": f"{lab.apps}/prefix"}
+
+
+def descriptor_infos(process):
+    command = ["grep", "-rhz", "", f"/proc/{process.pid}/fdinfo"]
+    return subprocess.run(command, capture_output=True, text=True).stdout.split("\0")
