@@ -116,35 +116,70 @@ static gpointer owner_of(const App *app)
     return GUINT_TO_POINTER(app->users->len ? g_array_index(app->users, uid_t, 0) : 0);
 }
 
-/* The least valuable app of the user who takes the most room, so that nobody can push another
- * user's apps out. `costs` is by app id, or NULL to count apps. */
-static App *choose_victim(const Pipeline *pipeline, const guint64 *costs)
+/* One user's apps, the least valuable first. */
+typedef struct {
+    guint64 cost;
+    GQueue apps;
+} Share;
+
+static double value_of(const Pipeline *pipeline, const App *app)
 {
-    g_autoptr(GHashTable) totals = g_hash_table_new(NULL, NULL);
-    gpointer greediest = NULL;
-    gsize most = 0;
+    /* Running apps go after all others, and shared ones last of all. */
+    return app_weight(app, pipeline->clock.model_s, pipeline->config->halflife_h * 3600) +
+           (app->processes > 0 ? 1e9 : 0) + (app->users->len > 1 ? 1e12 : 0);
+}
 
-    CATALOG_FOREACH_APP (pipeline->catalog, app) {
-        gsize total = GPOINTER_TO_SIZE(g_hash_table_lookup(totals, owner_of(app))) +
-                      (costs ? costs[app->id] : 1);
-        g_hash_table_insert(totals, owner_of(app), GSIZE_TO_POINTER(total));
-        greediest = total >= most ? owner_of(app) : greediest;
-        most = MAX(most, total);
-    }
+static int compare_values(gconstpointer first, gconstpointer second, gpointer pipeline)
+{
+    double difference = value_of(pipeline, first) - value_of(pipeline, second);
 
-    App *victim = NULL;
-    double least = INFINITY;
-    CATALOG_FOREACH_APP (pipeline->catalog, app) {
-        double value =
-            app_weight(app, pipeline->clock.model_s, pipeline->config->halflife_h * 3600);
-        /* Running apps go after all others, and shared ones last of all. */
-        value += (app->processes > 0 ? 1e9 : 0) + (app->users->len > 1 ? 1e12 : 0);
-        if (owner_of(app) == greediest && (!victim || value < least)) {
-            victim = app;
-            least = value;
-        }
+    return (difference > 0) - (difference < 0);
+}
+
+static void share_free(gpointer share)
+{
+    g_queue_clear(&((Share *)share)->apps);
+    g_free(share);
+}
+
+static Share *largest_share(GHashTable *shares)
+{
+    GHashTableIter iter;
+    Share *largest = NULL;
+    Share *share;
+
+    g_hash_table_iter_init(&iter, shares);
+    while (g_hash_table_iter_next(&iter, NULL, (gpointer *)&share))
+        largest = !largest || share->cost > largest->cost ? share : largest;
+    return largest;
+}
+
+/* Removes the least valuable apps of whoever takes the most room, so that nobody can push another
+ * user's apps out. `costs` is by app id, or NULL to count apps. */
+static void shed(Pipeline *pipeline, const guint64 *costs, guint64 total, guint64 limit)
+{
+    if (total <= limit)
+        return;
+
+    g_autoptr(GHashTable) shares = g_hash_table_new_full(NULL, NULL, NULL, share_free);
+    GQueue ranking = G_QUEUE_INIT;
+    CATALOG_FOREACH_APP (pipeline->catalog, app)
+        g_queue_push_tail(&ranking, app);
+    g_queue_sort(&ranking, compare_values, pipeline);
+    for (App *app; (app = g_queue_pop_head(&ranking));) {
+        Share *share = g_hash_table_lookup(shares, owner_of(app));
+        if (!share)
+            g_hash_table_insert(shares, owner_of(app), share = g_new0(Share, 1));
+        share->cost += costs ? costs[app->id] : 1;
+        g_queue_push_tail(&share->apps, app);
     }
-    return victim;
+    for (Share *share; total > limit && (share = largest_share(shares));) {
+        App *victim = g_queue_pop_head(&share->apps);
+        guint64 cost = costs ? costs[victim->id] : 1;
+        share->cost -= cost;
+        total -= cost;
+        remove_app(pipeline, victim);
+    }
 }
 
 static void enforce_memory_bound(Pipeline *pipeline)
@@ -154,11 +189,7 @@ static void enforce_memory_bound(Pipeline *pipeline)
 
     CATALOG_FOREACH_APP (pipeline->catalog, app)
         total += costs[app->id] = memory_of(pipeline->catalog, app);
-    while (total > MAX_FOOTPRINT_BYTES) {
-        App *victim = choose_victim(pipeline, costs);
-        total -= costs[victim->id];
-        remove_app(pipeline, victim);
-    }
+    shed(pipeline, costs, total, MAX_FOOTPRINT_BYTES);
 }
 
 /* Files last told at or before the result are too many, and too old, to keep. */
@@ -193,8 +224,7 @@ void pipeline_prune(Pipeline *pipeline)
             remove_app(pipeline, app);
         }
     }
-    while (catalog_app_count(catalog) > (guint)pipeline->config->max_apps)
-        remove_app(pipeline, choose_victim(pipeline, NULL));
+    shed(pipeline, NULL, catalog_app_count(catalog), (guint)pipeline->config->max_apps);
     if (slow_turn && pipeline->tidied != catalog_generation(catalog)) {
         enforce_memory_bound(pipeline);
         pipeline->tidied = catalog_generation(catalog);
