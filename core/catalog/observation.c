@@ -155,6 +155,8 @@ void observation_add(Observation *observation, const char *path, guint use, guin
 
     if (!sighting)
         return;
+    if (sighting->uid == UID_UNKNOWN)
+        sighting->uid = uid;
     if (use == PRELOAD_USE_DIRECTORY && !(sighting->flags & ENTRY_LISTED)) {
         sighting->flags |= ENTRY_LISTED;
         observation->step++;

@@ -66,6 +66,7 @@ void launch_consider(Tracker *tracker, Process *process, double age_s, gboolean 
     Launch *launch = g_new0(Launch, 1);
     launch->program = program;
     launch->observation = observation_new(pipeline->catalog, sight);
+    launch->pid = process->pid;
     launch->uid = process->uid;
     launch->flags = flags;
     launch->end_s = tracker_now_s(tracker) - age_s + pipeline->config->window_s;

@@ -23,6 +23,7 @@ typedef struct {
     Program *program;
     App *app; /* counts as one of the app's processes; NULL until it is big enough */
     Observation *observation;
+    pid_t pid; /* of its first process */
     uid_t uid;
     guint flags;  /* enum preload_event_flag */
     double end_s; /* of its window */
@@ -80,6 +81,8 @@ Process *process_resolve(Tracker *tracker, pid_t pid);
 /* Takes over the launches, window and tree of the parent, as they were at start_s. */
 void process_inherit(Tracker *tracker, Process *process, double start_s);
 void process_set_program(Tracker *tracker, Process *process, Program *program);
+/* One scanner may know the user of a process that another reported without. */
+void process_identify(Process *process, uid_t uid);
 gboolean process_is_dead(const Process *process);
 void process_end(Tracker *tracker, Process *process, guint witness);
 /* Ends it if it is gone, and returns whether it lives. */

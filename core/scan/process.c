@@ -99,6 +99,23 @@ void process_set_program(Tracker *tracker, Process *process, Program *program)
         pipeline_stop(tracker->pipeline, app);
 }
 
+void process_identify(Process *process, uid_t uid)
+{
+    if (process->uid != UID_UNKNOWN)
+        return;
+    process->uid = uid;
+    for (guint i = 0; process->launches && i < process->launches->len; i++) {
+        Launch *launch = process->launches->pdata[i];
+        if (launch->uid != UID_UNKNOWN || launch->pid != process->pid)
+            continue;
+        launch->uid = uid;
+        if (launch->app)
+            app_add_user(launch->app, uid);
+    }
+    if (process->app)
+        app_add_user(process->app, uid);
+}
+
 void process_end(Tracker *tracker, Process *process, guint witness)
 {
     if (process_is_dead(process))

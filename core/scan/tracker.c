@@ -122,6 +122,9 @@ gboolean tracker_accepts_app(const Tracker *tracker, const char *name)
 {
     const Config *config = tracker->pipeline->config;
 
+    /* Asking whether it helps must not change the answer. */
+    if (g_str_has_suffix(name, "/preloadctl") || g_str_has_suffix(name, "/preload"))
+        return FALSE;
     return prefix_accepts(config->exeprefix, name) && !app_list_matches(config->never, name);
 }
 
@@ -203,8 +206,10 @@ static void on_start(Tracker *tracker, const struct preload_report *report, guin
     double start_s = tracker_now_s(tracker) - age_s;
     Process *process = claim_process(tracker, report, abilities);
 
-    if (!take_name(tracker, process, report->path))
+    if (!take_name(tracker, process, report->path)) {
+        process_identify(process, report->uid);
         return;
+    }
     process->uid = report->uid == UID_UNKNOWN ? process->uid : report->uid;
     process_inherit(tracker, process, start_s);
     process_set_program(tracker, process, NULL);
