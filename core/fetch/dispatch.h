@@ -21,10 +21,12 @@ struct Dispatcher {
     guint64 planned_bytes; /* in the last speculation */
 
     /* Private. */
-    GArray *allowances;       /* by app id */
-    struct Request *starting; /* a START whose EXEC may follow */
+    GArray *allowances;      /* by app id */
+    struct Answer *starting; /* a START whose EXEC may follow */
     Plan *plan;
     guint64 plan_key, names_key;
+    double rest_until_s;
+    guint64 most_cached_bytes, reclaims; /* since, and at, the last speculation */
 };
 
 Dispatcher *dispatcher_new(Pipeline *pipeline, Engine *engine, const Filesystems *filesystems,

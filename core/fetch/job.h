@@ -45,6 +45,7 @@ typedef struct {
     guint first_range, range_count;
 
     FileState state;
+    gboolean warm; /* it was seen to need nothing */
     gboolean changed;
     gboolean opaque; /* the kernel does not say what is cached */
     guint64 inode;

@@ -56,6 +56,7 @@ void ledger_book_job(Ledger *ledger, Pipeline *pipeline, const Job *job, gboolea
 
         if (seen->range_count > 0 && seen->state != FILE_ABSENT && seen->state != FILE_UNUSABLE) {
             outcome->files++;
+            outcome->ranges += seen->range_count;
             outcome->wanted_bytes += seen->wanted_bytes;
             outcome->missing_bytes += missing;
             outcome->opaque_bytes += seen->opaque ? seen->wanted_bytes : 0;

@@ -7,7 +7,7 @@
 
 /* What the jobs of one request came to. */
 typedef struct {
-    guint files;
+    guint files, ranges;
     guint64 wanted_bytes;  /* in files that could be opened */
     guint64 missing_bytes; /* of those, not cached beforehand */
     guint64 opaque_bytes;  /* of those, where the kernel does not say */

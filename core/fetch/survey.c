@@ -2,6 +2,7 @@
 
 #include <errno.h>
 #include <fcntl.h>
+#include <sys/statvfs.h>
 #include <sys/syscall.h>
 #include <unistd.h>
 
@@ -13,6 +14,7 @@
 #define CHANGED_BYTES ((guint64)64 << 20)
 /* Programs that list a huge directory rarely do so to start. */
 #define MAX_LISTING_BYTES (1 << 20)
+#define RELATIME_SAFE_S (23 * 3600L)
 
 static int look_up(JobFile *file, Users *users, gboolean cached_only, struct stat *status)
 {
@@ -193,6 +195,21 @@ static void list_directory(int found, const struct stat *status)
     close(fd);
 }
 
+/* A long link keeps its text in a block. Reading it counts as an access, unless the mount says
+ * otherwise: relatime leaves alone an access time that is later than any change, for a day. */
+static void read_link(int found, const struct stat *status)
+{
+    struct statvfs mount;
+    char text[1];
+
+    if (status->st_blocks == 0 || fstatvfs(found, &mount) < 0)
+        return;
+    gboolean is_recent = status->st_atime > MAX(status->st_mtime, status->st_ctime) &&
+                         time(NULL) - status->st_atime < RELATIME_SAFE_S;
+    if (mount.f_flag & (ST_NOATIME | ST_RDONLY) || (mount.f_flag & ST_RELATIME && is_recent))
+        (void)!readlinkat(found, "", text, sizeof text);
+}
+
 GArray *survey_file(Job *job, JobFile *file, const SurveyOptions *options)
 {
     struct stat status;
@@ -204,6 +221,8 @@ GArray *survey_file(Job *job, JobFile *file, const SurveyOptions *options)
     if (file->range_count == 0) {
         if ((file->flags & ENTRY_LISTED) && S_ISDIR(status.st_mode))
             list_directory(found, &status);
+        else if (S_ISLNK(status.st_mode))
+            read_link(found, &status);
         close(found);
         return NULL;
     }

@@ -10,12 +10,34 @@
 
 /* ---- What is wanted: one item for each range of each forecast, overlaps and all ---- */
 
+/* The index of the entry that has a range, given the range's own index. */
+static guint find_owner(const GArray *entries, guint range)
+{
+    guint low = 0;
+
+    for (guint high = entries->len; high - low > 1;) {
+        guint middle = (low + high) / 2;
+        *(g_array_index(entries, Entry, middle).first_range <= range ? &low : &high) = middle;
+    }
+    return low;
+}
+
+/* Steps evenly through the ranges, so that a large file is likelier to be met than a small one. */
+static guint next_entry(const Footprint *footprint, guint index, guint sample)
+{
+    guint range = g_array_index(footprint->entries, Entry, index).first_range;
+
+    if (sample == 0)
+        return index + 1;
+    return MAX(index + 1, find_owner(footprint->entries, range + footprint->ranges->len / sample));
+}
+
 static void want_app(GArray *wanted, const Catalog *catalog, const App *app, double probability,
-                     double threshold)
+                     const PlanLimits *limits)
 {
     const Footprint *footprint = &app->footprint;
 
-    for (guint i = 0; i < footprint->entries->len; i++) {
+    for (guint i = 0; i < footprint->entries->len; i = next_entry(footprint, i, limits->sample)) {
         const Entry *entry = &g_array_index(footprint->entries, Entry, i);
         if (entry->range_count == 0 || catalog_file(catalog, entry->file)->missing_since_s != 0)
             continue;
@@ -29,7 +51,7 @@ static void want_app(GArray *wanted, const Catalog *catalog, const App *app, dou
                              range->order,
                              entry->flags,
                              app->id};
-            if (range->confidence > threshold)
+            if (range->confidence > limits->confidence)
                 g_array_append_val(wanted, item);
         }
     }
@@ -197,8 +219,7 @@ Plan *plan_new(const Catalog *catalog, const Forecast *forecast, const PlanLimit
 
     for (guint id = 1; id < forecast->apps->len; id++) {
         if (forecast_app(forecast, id) > 0 && catalog_app(catalog, id))
-            want_app(wanted, catalog, catalog_app(catalog, id), forecast_app(forecast, id),
-                     limits->confidence);
+            want_app(wanted, catalog, catalog_app(catalog, id), forecast_app(forecast, id), limits);
     }
     want_ranges(wanted, catalog, forecast->ranges);
 

@@ -48,6 +48,7 @@ typedef struct {
     guint64 budget_bytes;
     double confidence;   /* ranges and names at or below this are left out */
     gboolean with_names; /* also plan lookups and directories, for apps that got any memory */
+    guint sample;        /* if not 0, take only about this many of each app's files */
 } PlanLimits;
 
 Plan *plan_new(const Catalog *catalog, const Forecast *forecast, const PlanLimits *limits);

@@ -1,0 +1,34 @@
+/* The dispatcher's parts: dispatch.c turns plans into jobs and collects them, reply.c answers
+ * events, and speculate.c acts on each cycle's forecasts. */
+#pragma once
+
+#include "fetch/dispatch.h"
+
+/* The jobs that came from one plan. */
+typedef struct Request Request;
+struct Request {
+    JobKind kind;
+    guint flags;    /* JobFlags */
+    uid_t uid;      /* as in JobSpec */
+    gboolean ahead; /* no program is waiting for it */
+    char *purpose;  /* for the log; may be NULL */
+    /* Called exactly once, perhaps before request_submit() returns. The request is then freed. */
+    void (*done)(Dispatcher *dispatcher, Request *request);
+    void *data;
+
+    Outcome outcome;
+    char *disk_hold;
+    guint jobs;
+};
+
+/* Takes a copy of the request, and its purpose. */
+void request_submit(Dispatcher *dispatcher, Request request, const Plan *plan);
+/* The same for what is needed now. `sample` is as in PlanLimits. */
+void request_submit_now(Dispatcher *dispatcher, Request request, const Forecast *forecast,
+                        guint sample);
+
+/* If a request found next to nothing missing, how long to wait before repeating it; else 0. */
+double request_rest_s(const Request *request);
+
+void replies_start(Dispatcher *dispatcher);
+void replies_stop(Dispatcher *dispatcher);
