@@ -79,9 +79,14 @@ void plain_feed_free(PlainFeed *feed)
     g_free(feed);
 }
 
-guint plain_feed_running(const PlainFeed *feed)
+guint plain_feed_running_apps(const PlainFeed *feed)
 {
-    return MAX(g_hash_table_size(feed->runs), feed->pid_count);
+    return g_hash_table_size(feed->runs);
+}
+
+guint plain_feed_running_pids(const PlainFeed *feed)
+{
+    return feed->pid_count;
 }
 
 /* ---- Rows ---- */
@@ -150,8 +155,7 @@ static Run *launch(PlainFeed *feed, const char *name)
         run->bare.data = run;
         g_queue_push_tail_link(&feed->bare, &run->bare);
     }
-    /* The daemon spares settled apps the cost of tracing. Here, every launch's uses should count.
-     */
+    /* The daemon spares settled apps the cost of tracing. Here, every launch's uses count. */
     if (app && feed->has_uses) {
         app->footprint.settled = FALSE;
         app->footprint.relearn_streak = 0;

@@ -1,11 +1,15 @@
 #include "lab/replay.h"
 
+#include <string.h>
+
 #include "util/error.h"
 #include "util/json.h"
 
 /* The model is pruned at the end of each cycle. These bound what one cycle can add. */
 #define SPARE_APPS 1000
 #define MAX_FILES 500000
+#define MAX_PATH_MIB 64
+#define PATH_CHECK_BYTES (8 << 20)
 #define MAX_RUNNING 100000
 
 Replay *replay_new(const ReplayOptions *options, TraceLayout layout, GError **error)
@@ -48,19 +52,37 @@ void replay_free(Replay *replay)
     g_free(replay);
 }
 
-static gboolean check_limits(const Replay *replay, GError **error)
+static gboolean paths_fit(Replay *replay)
+{
+    const Catalog *catalog = replay->pipeline->catalog;
+    guint64 bytes = 0;
+
+    if (replay->unchecked_path_bytes < PATH_CHECK_BYTES)
+        return TRUE;
+    replay->unchecked_path_bytes = 0;
+    for (guint id = 1; id < catalog_file_limit(catalog); id++) {
+        const File *file = catalog_file(catalog, id);
+        bytes += file ? strlen(file->path) : 0;
+    }
+    return bytes <= (guint64)MAX_PATH_MIB << 20;
+}
+
+static gboolean check_limits(Replay *replay, GError **error)
 {
     const Catalog *catalog = replay->pipeline->catalog;
     guint max_apps = (guint)replay->config->max_apps + SPARE_APPS;
 
-    if (catalog_app_count(catalog) > max_apps)
+    if (catalog_app_count(catalog) > max_apps ||
+        (replay->plain && plain_feed_running_apps(replay->plain) > max_apps))
         return fail(error,
                     "more than the limit of %u apps at once; raise it with "
                     "--set model.maxapps=N",
                     max_apps);
     if (catalog_file_count(catalog) > MAX_FILES)
         return fail(error, "more than the limit of %d files at once", MAX_FILES);
-    if (replay->plain && plain_feed_running(replay->plain) > MAX_RUNNING)
+    if (!paths_fit(replay))
+        return fail(error, "more than the limit of %d MiB of paths at once", MAX_PATH_MIB);
+    if (replay->plain && plain_feed_running_pids(replay->plain) > MAX_RUNNING)
         return fail(error, "more than the limit of %d processes have started and not stopped",
                     MAX_RUNNING);
     return TRUE;
@@ -71,6 +93,7 @@ gboolean replay_row(Replay *replay, const TraceRow *row, GError **error)
     if (replay->rows++ == 0)
         replay->first_us = row->time_us;
     replay->last_us = row->time_us;
+    replay->unchecked_path_bytes += strlen(row->path);
     if (replay->plain)
         plain_feed_row(replay->plain, row);
     else if (!recording_feed_row(replay->recording, row, error))

@@ -33,6 +33,7 @@ typedef struct {
     RecordingFeed *recording;
 
     guint64 rows;
+    guint64 unchecked_path_bytes; /* read since the catalog's paths were last added up */
     gint64 first_us, last_us;
     guint64 assumed_apps, assumed_uses;
 } Replay;
@@ -54,8 +55,9 @@ Config *replay_make_config(const ReplayOptions *options, GHashTable *recorded, G
 
 PlainFeed *plain_feed_new(Replay *replay);
 void plain_feed_row(PlainFeed *feed, const TraceRow *row);
-/* The apps, and the pids of theirs, that have started and not stopped. */
-guint plain_feed_running(const PlainFeed *feed);
+/* Those that have started and not stopped. */
+guint plain_feed_running_apps(const PlainFeed *feed);
+guint plain_feed_running_pids(const PlainFeed *feed);
 void plain_feed_finish(PlainFeed *feed);
 void plain_feed_free(PlainFeed *feed);
 

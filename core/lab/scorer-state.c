@@ -5,6 +5,7 @@
 #include "lab/private.h"
 
 #define KEY_VALUES 3
+#define MAX_SCORES 256
 #define MAX_NUMBERS (sizeof(FileTotals) / sizeof(double))
 
 static void save(Section *section, const char *tag, const Score *score, struct preload_value index,
@@ -55,7 +56,8 @@ Section *scorer_save(Scorer *scorer)
     return section;
 }
 
-/* One that the configuration lacks is dropped by the next scorer_follow(). */
+/* One that the configuration lacks is dropped by the next scorer_follow(). NULL if there are too
+ * many. */
 static Score *intern_score(Scorer *scorer, const char *label, const char *plugin)
 {
     Score *score;
@@ -64,6 +66,8 @@ static Score *intern_score(Scorer *scorer, const char *label, const char *plugin
         if (g_str_equal(score->label, label) && g_str_equal(score->plugin, plugin))
             return score;
     }
+    if (scorer->scores->len >= MAX_SCORES)
+        return NULL;
     score = score_new(label, plugin);
     g_ptr_array_add(scorer->scores, score);
     return score;
@@ -89,18 +93,17 @@ static gboolean load_record(void *data, const char *tag, const struct preload_va
                             size_t count)
 {
     Scorer *scorer = data;
+    gboolean by_app = g_str_equal(tag, "app");
 
-    if (g_str_equal(tag, "app"))
-        return record_matches(values, count, "tta+") &&
-               catalog_app(scorer->pipeline->catalog, values[2].id) &&
-               restore(
-                   score_app(intern_score(scorer, values[0].text, values[1].text), values[2].id),
-                   sizeof(Tally), values, count);
-    if (!record_matches(values, count, "ttn+") ||
-        !(values[2].number >= 0 && values[2].number < MAX_BLOCKS))
+    if (!record_matches(values, count, by_app ? "tta+" : "ttn+"))
+        return FALSE;
+    Score *score = intern_score(scorer, values[0].text, values[1].text);
+    if (score && by_app)
+        return catalog_app(scorer->pipeline->catalog, values[2].id) &&
+               restore(score_app(score, values[2].id), sizeof(Tally), values, count);
+    if (!score || !(values[2].number >= 0 && values[2].number < MAX_BLOCKS))
         return FALSE;
 
-    Score *score = intern_score(scorer, values[0].text, values[1].text);
     guint index = (guint)values[2].number;
     if (g_str_equal(tag, "history"))
         return restore(&scorer->history, sizeof(History), values, count);

@@ -62,7 +62,7 @@ static const char *match_columns(TraceReader *reader, const char *line, char del
     reader->field_count = g_strv_length(names);
     memset(reader->positions, -1, sizeof reader->positions);
     for (int i = 0; names[i]; i++) {
-        const char *name = g_strstrip(g_strdelimit(names[i], "\"#", ' '));
+        const char *name = g_strdelimit(g_strstrip(g_strdelimit(names[i], "\"#", ' ')), " -", '_');
         for (Column column = 0; column < COLUMN_COUNT; column++) {
             if (g_ascii_strcasecmp(name, column_names[column]) != 0)
                 continue;
@@ -123,6 +123,11 @@ TraceReader *trace_reader_new(FILE *file, const char *name, GError **error)
     reader->name = g_strdup(name);
     if (!read_header(reader, error))
         return NULL;
+    if (has(reader, COLUMN_MODEL_TIME) && !has(reader, COLUMN_DETAIL)) {
+        fail(error, "the header has a recording's \"model_time\" column, but no \"detail\"");
+        trace_reader_locate(reader, error);
+        return NULL;
+    }
     if (has(reader, COLUMN_MODEL_TIME))
         reader->layout = TRACE_RECORDING;
     else if (has(reader, COLUMN_PID))
@@ -202,6 +207,8 @@ static gboolean read_recorded(const TraceReader *reader, TraceRow *row, GError *
         !read_count(reader, COLUMN_UID, &uid, error))
         return FALSE;
     row->uid = (uid_t)uid;
+    if (row->event == TRACE_SET && !strchr(row->detail, '='))
+        return check(reader, COLUMN_DETAIL, "is not KEY=VALUE", error);
     if (row->event == TRACE_BEGIN && g_ascii_strtoull(row->detail, NULL, 10) > TRACE_VERSION)
         return fail(error, "recorded in format %.20s; this version reads up to format %d",
                     row->detail, TRACE_VERSION);

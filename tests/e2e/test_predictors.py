@@ -14,7 +14,7 @@ from harness import evict, needs_root, resident, wait_for
     ("blend", {}, "likely to be the next launch"),
 ], ids=["markov", "thesis", "naive", "blend"])
 def test_an_app_seen_once_is_fetched_after_a_restart(lab, predictor, options, reason):
-    daemon = lab.daemon(predictors=[predictor], plugins={predictor: options})
+    daemon = lab.daemon(system=lab.unpaced(), predictors=[predictor], plugins={predictor: options})
     program, data = lab.program("editor"), lab.file("editor.data")
     daemon.watch(program, "map", data)
     daemon.stop()
@@ -51,7 +51,7 @@ def test_epcm_fetches_the_files_that_follow_a_live_open(lab, scanners):
     program, other_program = lab.program("builder"), lab.program("indexer")
     wanted, others = ([lab.file(f"{job}/{index}", 65536) for index in range(12)]
                       for job in ("wanted", "others"))
-    daemon = lab.daemon(scanners=scanners, predictors=["epcm"])
+    daemon = lab.daemon(system=lab.unpaced(), scanners=scanners, predictors=["epcm"])
     daemon.require("fanotify")
     for job, files in [(program, wanted), (other_program, others)] * 3:
         before = opens_seen(daemon)

@@ -89,6 +89,8 @@ REFUSED = {
     "compressed": (gzip.compress(HEAD, mtime=0), "compressed"),
     "only unknown events": (b"time,event,app\n1,launch,a\n", '"launch", on line 2'),
     "newer format": (RECORDING + b"1,begin,,0,2\n", "line 2: recorded in format 2"),
+    "recording with no detail": (b"time,event,app,Model Time\n", 'line 1: .* no "detail"'),
+    "broken setting": (RECORDING + b"1,set,,0,cycle\n", 'line 2: detail "cycle" is not KEY=VALUE'),
     "long name": (HEAD + b"2,start," + b"x" * 5000 + b"\n", "line 3: .* limit of 4096"),
     "long row": (HEAD + b"x" * MIB, "line 3: .* limit of 65536"),
     "many fields": (HEAD + b"," * 1000 + b"\n", "line 3: .* limit of 256"),
@@ -97,17 +99,29 @@ REFUSED = {
 
 
 def limit_address_space():
-    resource.setrlimit(resource.RLIMIT_AS, (256 * MIB, 256 * MIB))
+    # A sanitizer reserves terabytes of address space.
+    if "-fsanitize" not in (BUILD / "compile_commands.json").read_text():
+        resource.setrlimit(resource.RLIMIT_AS, (256 * MIB, 256 * MIB))
+
+
+@pytest.mark.parametrize("row, count, cause", [
+    ("{0},start,app{0}", 3000, "limit of 2000 apps"),
+    ("1,start,a,,{0}", 110_000, "limit of 100000 processes"),
+    ("1,use,a,/{0}", 510_000, "limit of 500000 files"),
+    ("1,use,a,/{0}" + "x" * 4000, 20_000, "limit of 64 MiB of paths"),
+], ids=["apps", "processes", "files", "paths"])
+def test_too_much_at_once_is_refused_in_bounded_memory(row, count, cause):
+    rows = ["time,event,app,path,pid", *(row.format(n + 1) for n in range(count))]
+    result = run_replay("-", "-p", "epcm", input="\n".join(rows), preexec_fn=limit_address_space)
+    assert result.returncode == 1 and cause in result.stderr, result.stderr
 
 
 @pytest.mark.parametrize("case", REFUSED)
 def test_a_bad_trace_is_refused_with_its_line_and_cause(tmp_path, case):
     content, cause = REFUSED[case]
     (tmp_path / "trace.csv").write_bytes(content)
-    # A sanitizer reserves terabytes of address space.
-    sanitized = "-fsanitize" in (BUILD / "compile_commands.json").read_text()
     result = run_replay(tmp_path / "trace.csv", "--html", tmp_path / "report.html",
-                        preexec_fn=None if sanitized else limit_address_space)
+                        preexec_fn=limit_address_space)
     assert (result.returncode, result.stdout) == (1, "")
     assert re.search(cause, result.stderr), result.stderr
     assert [path.name for path in tmp_path.iterdir()] == ["trace.csv"]
