@@ -19,9 +19,9 @@ PROJECT = Path(__file__).resolve().parents[1]
 MIB = 1 << 20
 LAUNCH_PREDICTORS = "naive,thesis=markov:estimator=thesis,markov,blend"
 # A predictor, its chainapps if it has that option, and model.maxapps.
-BOUNDS = [*(("markov", chains, 1000) for chains in (1024, 128, 32, 8)),
+BOUNDS = [*(("markov", chains, 1000) for chains in (1024, 32, 8)),
           *(("markov", 128, apps) for apps in (64, 32, 16)),
-          *(("blend", None, apps) for apps in (1000, 64, 32, 16))]
+          *(("blend", None, apps) for apps in (64, 32, 16))]
 # Table 6.3 of the thesis: naive, and its Markov predictor.
 THESIS_HIT_RATIOS = {1: ("93%", "93%"), 2: ("63%", "91%")}
 
