@@ -101,7 +101,7 @@ void scorer_follow(Scorer *scorer)
         rearrange(scorer);
     for (guint i = 0; i < scorer->scores->len; i++) {
         const Predictor *predictor = predictor_at(scorer, i);
-        const char *failure = g_atomic_pointer_get(&predictor->instance->off_cause);
+        const char *failure = predictor->instance->off_cause;
         Score *score = score_at(scorer, i);
 
         score->drives = predictor->drives;
