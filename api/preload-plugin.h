@@ -310,8 +310,9 @@ struct preload_request {
 
 struct preload_fetcher {
     size_t struct_size;
-    /* Required. Bring the range into the page cache. It is best to return once the read is queued.
-     * Called on many worker threads at once. */
+    /* Required. Bring the range into the page cache. Called on many worker threads at once. Return
+     * once the read is queued, if you can: to keep their order, the urgent requests for a rotating
+     * disk come one at a time. */
     int (*fetch)(void *self, const struct preload_request *request);
 };
 

@@ -1,15 +1,13 @@
 #include "fetch/schedule.h"
 
-#include <fcntl.h>
 #include <string.h>
-#include <unistd.h>
 
 #include "fetch/residency.h"
-#include "fetch/survey.h"
+#include "fetch/transfer.h"
 #include "util/sort.h"
 
 /* Chosen by measurement: see docs/fetching.md. */
-static const FetchSettings for_rotating = {256 << 10, 32, 3, FETCH_ORDER_BLOCK};
+static const FetchSettings for_rotating = {256 << 10, 128, 8, FETCH_ORDER_BLOCK};
 static const FetchSettings for_flash = {128 << 10, 8, 8, FETCH_ORDER_NONE};
 
 /* Speculation takes the likeliest files first, this much at a time, and between looks at the disk
@@ -17,8 +15,8 @@ static const FetchSettings for_flash = {128 << 10, 8, 8, FETCH_ORDER_NONE};
 #define TIER_BYTES ((guint64)256 << 20)
 #define BATCH_BYTES ((guint64)4 << 20)
 #define BATCH_REQUESTS 32
-/* If the device's window was misjudged, this size is sure to fit. */
-#define SMALL_CHUNK_BYTES ((guint64)64 << 10)
+/* A disk passes over this much in less time than it takes to seek. */
+#define NEIGHBOUR_BYTES ((guint64)512 << 10)
 
 typedef struct {
     Job *job;
@@ -33,7 +31,6 @@ typedef struct {
     /* The batch in hand. */
     const SortPair *batch;
     GArray **found; /* by file */
-    const Read *reads;
 } Run;
 
 static FetchSettings choose_settings(const Job *job, const Device *device)
@@ -49,6 +46,11 @@ static FetchSettings choose_settings(const Job *job, const Device *device)
     };
 }
 
+static gboolean minds_seeks(const Run *run)
+{
+    return run->settings.order == FETCH_ORDER_BLOCK;
+}
+
 static gboolean may_go_on(Run *run)
 {
     return run->job->kind == JOB_SPECULATION ? pacer_wait(&run->pacer) : !run->job->cancelled;
@@ -61,7 +63,8 @@ static guint phase_of_order(const Run *run, guint16 order)
     return (guint)order * (guint)run->settings.phases / (ORDER_LAST + 1);
 }
 
-/* Returns how many phases there are. */
+/* Gives each file the phase in which it is looked up, and returns how many phases there are. Where
+ * seeks cost, all lookups come first: they share blocks, and tell which reads are neighbours. */
 static guint assign_phases(Run *run)
 {
     const Job *job = run->job;
@@ -69,7 +72,7 @@ static guint assign_phases(Run *run)
 
     if (job->kind == JOB_LAUNCH) {
         for (guint i = 0; i < count; i++)
-            run->phases[i] = phase_of_order(run, job_file(job, i)->order);
+            run->phases[i] = minds_seeks(run) ? 0 : phase_of_order(run, job_file(job, i)->order);
         return (guint)run->settings.phases;
     }
 
@@ -98,6 +101,24 @@ static void survey_step(void *data, guint index)
     run->job->read_bytes += thread_read_bytes() - before;
 }
 
+/* Lookups in one directory mostly wait for the same blocks. So each directory's first name goes
+ * ahead of any second name, which keeps many different blocks in the disk's queue. */
+static void take_turns_by_directory(const Job *job, SortPair *files, guint count)
+{
+    g_autoptr(GHashTable) turns = g_hash_table_new(NULL, NULL);
+
+    for (guint i = 0; i < count; i++) {
+        const char *path = job_file(job, files[i].value)->path;
+        guint hash = 0;
+        for (const char *end = strrchr(path, '/'); path < end; path++)
+            hash = hash * 33 + (guchar)*path;
+        guint turn = GPOINTER_TO_UINT(g_hash_table_lookup(turns, GUINT_TO_POINTER(hash)));
+        g_hash_table_insert(turns, GUINT_TO_POINTER(hash), GUINT_TO_POINTER(turn + 1));
+        files[i].key = (guint64)turn << 32 | i;
+    }
+    sort_pairs(files, count);
+}
+
 static gboolean survey_phase(Run *run, guint phase)
 {
     const Job *job = run->job;
@@ -107,10 +128,11 @@ static gboolean survey_phase(Run *run, guint phase)
     gboolean going = TRUE;
 
     for (guint i = 0; i < job->files->len; i++) {
-        if (run->phases[i] == phase)
+        if (run->phases[i] == phase && !job_file(job, i)->warm)
             files[count++] = (SortPair){job_file(job, i)->order, i};
     }
     sort_pairs(files, count);
+    take_turns_by_directory(job, files, count);
     for (guint done = 0, size; done < count && (going = may_go_on(run)); done += size) {
         size = MIN(count - done, batch_size);
         run->batch = files + done;
@@ -125,71 +147,6 @@ static gboolean survey_phase(Run *run, guint phase)
 }
 
 /* ---- Data ---- */
-
-static gboolean fetch_in_chunks(const Job *job, int fd, const Read *read, guint64 chunk_bytes)
-{
-    guint64 end = read->offset + read->length;
-    struct preload_request request = {sizeof request, fd, job->kind == JOB_LAUNCH};
-
-    request.offset = read->offset - read->offset % (guint64)getpagesize();
-    for (; request.offset < end && !job->cancelled; request.offset += chunk_bytes) {
-        request.length = MIN(chunk_bytes, end - request.offset);
-        if (!INSTANCE_CALL(job->fetcher, fetcher, fetch, &request))
-            return FALSE;
-    }
-    return TRUE;
-}
-
-/* Several threads may be reading one file, so its results are left alone. */
-static int reopen(const Run *run, const JobFile *file, struct stat *status)
-{
-    JobFile copy = {.path = file->path, .uid = file->uid};
-
-    return run->job->cancelled ? -1 : survey_open(&copy, run->survey.users, status);
-}
-
-static void read_step(void *data, guint index)
-{
-    Run *run = data;
-    const Read *read = &run->reads[index];
-    struct stat status;
-    int fd = reopen(run, read->file, &status);
-
-    if (fd < 0)
-        return;
-    guint64 before = thread_read_bytes();
-    gint64 missing = residency_unqueued(fd, read->offset, read->length);
-    if (missing != 0 && fetch_in_chunks(run->job, fd, read, run->device->window_bytes)) {
-        /* Read-ahead calls stop at the device's window, and still report success. */
-        gint64 left = residency_unqueued(fd, read->offset, read->length);
-        if (left > 0 && left < missing)
-            fetch_in_chunks(run->job, fd, read, SMALL_CHUNK_BYTES);
-    }
-    close(fd);
-
-    guint64 bytes = thread_read_bytes() - before;
-    run->job->read_bytes += bytes;
-    read->file->fetched_bytes += MIN(bytes, read->length);
-}
-
-/* Reading a byte waits for the request that holds it. */
-static void settle_step(void *data, guint index)
-{
-    Run *run = data;
-    const Read *read = &run->reads[index];
-    struct stat status;
-    int fd = reopen(run, read->file, &status);
-    char byte;
-
-    if (fd < 0)
-        return;
-    posix_fadvise(fd, 0, 0, POSIX_FADV_RANDOM);
-    for (guint64 left = read->length; left > 0; left -= MIN(left, SMALL_CHUNK_BYTES)) {
-        if (pread(fd, &byte, 1, (off_t)(read->offset + left - 1)) < 0)
-            break;
-    }
-    close(fd);
-}
 
 static int compare_reads(gconstpointer first, gconstpointer second, gpointer data)
 {
@@ -206,21 +163,41 @@ static int compare_reads(gconstpointer first, gconstpointer second, gpointer dat
     return order == FETCH_ORDER_PATH ? strcmp(a->file->path, b->file->path) : (x > y) - (x < y);
 }
 
-/* Moves the reads that belong to this phase or an earlier one out of the waiting list. */
+static gboolean is_due(const Run *run, const Read *read, guint phase)
+{
+    return run->job->kind != JOB_LAUNCH || phase_of_order(run, read->order) <= phase;
+}
+
+/* Whether the head would rather pass from one to the other than seek. */
+static gboolean are_neighbours(const Run *run, const Read *first, const Read *second)
+{
+    return minds_seeks(run) &&
+           second->position <= first->position + first->length + NEIGHBOUR_BYTES;
+}
+
+/* Moves the reads that belong to this phase or an earlier one out of the waiting list. Their
+ * neighbours on the disk come along, since they would cost a seek later. */
 static GArray *take_due_reads(Run *run, guint phase)
 {
     GArray *due = g_array_new(FALSE, FALSE, sizeof(Read));
     Read *waiting = (Read *)(void *)run->waiting->data;
     guint kept = 0;
 
-    for (guint i = 0; i < run->waiting->len; i++) {
-        if (run->job->kind == JOB_LAUNCH && phase_of_order(run, waiting[i].order) > phase)
-            waiting[kept++] = waiting[i];
-        else
-            g_array_append_val(due, waiting[i]);
+    g_array_sort_with_data(run->waiting, compare_reads, run);
+    for (guint first = 0, end; first < run->waiting->len; first = end) {
+        gboolean any_due = is_due(run, &waiting[first], phase);
+        for (end = first + 1;
+             end < run->waiting->len && are_neighbours(run, &waiting[end - 1], &waiting[end]);
+             end++)
+            any_due |= is_due(run, &waiting[end], phase);
+        if (any_due) {
+            g_array_append_vals(due, waiting + first, end - first);
+        } else {
+            memmove(waiting + kept, waiting + first, (end - first) * sizeof(Read));
+            kept += end - first;
+        }
     }
     g_array_set_size(run->waiting, kept);
-    g_array_sort_with_data(due, compare_reads, run);
     return due;
 }
 
@@ -239,15 +216,19 @@ static guint batch_length(const Job *job, const Read *reads, guint count)
 static gboolean read_phase(Run *run, guint phase)
 {
     g_autoptr(GArray) due = take_due_reads(run, phase);
+    Transfer transfer = {run->job, run->survey.users, run->device->window_bytes};
 
-    for (guint done = 0, size; done < due->len; done += size) {
+    for (guint done = 0; done < due->len; done += transfer.count) {
         if (!may_go_on(run))
             return FALSE;
-        run->reads = &g_array_index(due, Read, done);
-        size = batch_length(run->job, run->reads, due->len - done);
-        crew_for_each(run->crew, (guint)run->settings.depth, size, read_step, run);
+        transfer.reads = &g_array_index(due, Read, done);
+        transfer.count = batch_length(run->job, transfer.reads, due->len - done);
+        if (run->job->kind == JOB_LAUNCH && minds_seeks(run))
+            transfer_sweep(&transfer);
+        else
+            transfer_spread(&transfer, run->crew, (guint)run->settings.depth);
         if (run->job->flags & JOB_SETTLE)
-            crew_for_each(run->crew, 1, size, settle_step, run);
+            transfer_settle(&transfer);
     }
     return TRUE;
 }
@@ -261,12 +242,16 @@ static gboolean is_warm(Job *job, Users *users)
 
     for (guint i = 0; i < job->files->len && !job->cancelled; i++) {
         JobFile *file = job_file(job, i);
-        if (file->range_count > 0 || file->was_missing || (job->flags & JOB_ALL_NAMES))
-            warm &= survey_is_warm(job, file, users);
-        if (!warm && !(job->flags & JOB_LOOK_ONLY))
+        if (file->range_count == 0 && !file->was_missing && !(job->flags & JOB_ALL_NAMES))
+            continue;
+        gboolean found_warm = survey_is_warm(job, file, users);
+        /* A cached name says nothing of a directory's listing, or of a link's text. */
+        file->warm = found_warm && file->range_count > 0;
+        warm &= found_warm;
+        if (!warm && job->kind == JOB_LAUNCH && !(job->flags & JOB_LOOK_ONLY))
             return FALSE;
     }
-    return TRUE;
+    return warm || (job->flags & JOB_LOOK_ONLY);
 }
 
 void schedule_run(Job *job, Crew *crew, Users *users, DiskHistory *history)
