@@ -47,7 +47,7 @@ def installed():
 
 def installed_daemon(lab, installed, *args, **settings):
     """A daemon that finds its plugins by itself."""
-    daemon = lab.daemon(start=False, **settings)
+    daemon = lab.daemon(start=False, system=lab.unpaced(), **settings)
     paths = ["-c", daemon.config, "-s", daemon.state, "--socket", daemon.socket]
     daemon.command = lambda: [installed.prefix / "sbin" / "preload", *paths, *args]
     return daemon.start(env={})

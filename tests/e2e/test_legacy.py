@@ -14,7 +14,7 @@ def inherit(lab, damage=lambda text: text):
     for name in PROGRAMS:
         lab.program(name)
     evict(*(lab.file(f"lib/lib{name}.so", 3 * MIB) for name in ["common", "edit", "view"]))
-    daemon = lab.daemon(start=False)
+    daemon = lab.daemon(start=False, system=lab.unpaced())
     daemon.state.write_text(damage(SAMPLE.read_text().replace("/opt/demo", quote(str(lab.apps)))))
     return daemon
 

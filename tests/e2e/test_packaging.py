@@ -117,7 +117,7 @@ def test_each_scanner_serves_another_user_within_the_units_restrictions(lab, sca
     namespaces = ["unshare", "--mount", "--net", "--ipc", "--uts"]
     if subprocess.run([*namespaces, "true"]).returncode:
         pytest.skip("cannot make namespaces")
-    daemon = lab.daemon(scanners=[scanner], model={"window": 1})
+    daemon = lab.daemon(scanners=[scanner], system=lab.unpaced(), model={"window": 1})
     daemon.require(scanner)
     daemon.stop()
 
@@ -130,7 +130,7 @@ def test_each_scanner_serves_another_user_within_the_units_restrictions(lab, sca
     ]
     daemon.start()
     assert all(plugin["state"] == "active" for plugin in daemon.ctl("plugins"))
-    program, library = lab.program("app"), lab.file("lib.so", 4 * MIB)
+    program, library = lab.program("app"), lab.file("lib.so", MIB)
     daemon.watch(program, "map", library, uid=NOBODY)
     evict(library)
     wait_for(lambda: resident(library) > 0.9, "the library to come back")
