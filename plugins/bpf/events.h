@@ -73,6 +73,7 @@ struct syscall_rule {
 /* Mapped by the plugin, and a global variable to the programs. */
 struct control {
     __u64 lost;
+    __s64 traced_count; /* while it is 0, the hooks need not search the list */
     __u32 burst;
     __u32 buffer_bytes;
     __u32 page_shift;

@@ -15,6 +15,8 @@
 #define PERIOD_NS 2000000000ULL
 /* A program that starts more often than this in a period is not traced unasked. */
 #define MAX_PROVISIONAL_STARTS 8
+/* At most: the ring buffer's header, and padding. */
+#define RECORD_OVERHEAD_BYTES 16
 #define GOLDEN_RATIO 0x9e3779b97f4a7c15ULL
 
 char LICENSE[] SEC("license") = "Dual MIT/GPL";
@@ -83,6 +85,11 @@ static __always_inline __s32 current_pid(void)
     return (__s32)(bpf_get_current_pid_tgid() >> 32);
 }
 
+static __always_inline struct tracing *tracing_of(__s32 pid)
+{
+    return control.traced_count ? bpf_map_lookup_elem(&traced, &pid) : NULL;
+}
+
 static __always_inline __u64 mix(__u64 hash, __u64 value)
 {
     hash = (hash ^ value) * GOLDEN_RATIO;
@@ -100,7 +107,9 @@ static __always_inline struct draft *begin(struct workspace *workspace, __u16 ty
 static __always_inline bool send(void *event, __u64 size, bool is_urgent)
 {
     __u64 queued = bpf_ringbuf_query(&events, BPF_RB_AVAIL_DATA);
-    bool wakes = is_urgent || queued > control.buffer_bytes / 32;
+    __u64 pile = control.buffer_bytes / 32;
+    /* A wake-up costs far more than an event, so there is one for each pile. */
+    bool wakes = is_urgent || (queued & (pile - 1)) + size + RECORD_OVERHEAD_BYTES >= pile;
 
     if ((is_urgent || queued < control.buffer_bytes / 4 * 3) &&
         !bpf_ringbuf_output(&events, event, size, wakes ? BPF_RB_FORCE_WAKEUP : BPF_RB_NO_WAKEUP))
@@ -140,13 +149,14 @@ static __always_inline void start_tracing(__s32 pid)
 {
     struct tracing tracing = {.serial = bpf_get_prandom_u32()};
 
-    bpf_map_update_elem(&traced, &pid, &tracing, BPF_NOEXIST);
+    if (!bpf_map_update_elem(&traced, &pid, &tracing, BPF_NOEXIST))
+        __sync_fetch_and_add(&control.traced_count, 1);
 }
 
 static __noinline int send_exec(struct task_struct *task, struct linux_binprm *binprm)
 {
     __s32 pid = current_pid();
-    __u32 count = bpf_map_lookup_elem(&traced, &pid) ? 0 : count_start(binprm);
+    __u32 count = tracing_of(pid) ? 0 : count_start(binprm);
     __u32 arguments_are_due = true;
     if (control.burst && count > control.burst)
         return 0;
@@ -237,7 +247,7 @@ int BPF_PROG(process_fork, struct task_struct *parent, struct task_struct *child
     __s32 pid = child->pid;
     __u32 arguments_are_due = false;
 
-    if (pid != child->tgid || !bpf_map_lookup_elem(&traced, &parent_pid) ||
+    if (pid != child->tgid || !tracing_of(parent_pid) ||
         bpf_map_update_elem(&followed, &pid, &arguments_are_due, BPF_ANY))
         return 0;
     start_tracing(pid);
@@ -255,10 +265,11 @@ int BPF_PROG(process_exit, struct task_struct *task)
     if (BPF_CORE_READ(task, signal, live.counter) != 0)
         return 0;
     /* A lookup takes no lock, and most processes are in neither map. */
-    bool was_traced =
-        bpf_map_lookup_elem(&traced, &event.pid) && !bpf_map_delete_elem(&traced, &event.pid);
+    bool was_traced = tracing_of(event.pid) && !bpf_map_delete_elem(&traced, &event.pid);
     bool was_followed =
         bpf_map_lookup_elem(&followed, &event.pid) && !bpf_map_delete_elem(&followed, &event.pid);
+    if (was_traced)
+        __sync_fetch_and_add(&control.traced_count, -1);
     if (was_traced || was_followed)
         send(&event, sizeof event, true);
     return 0;
@@ -291,7 +302,7 @@ static __always_inline int send_range(struct address_space *mapping, __u64 first
                                       bool is_mapped)
 {
     __s32 pid = current_pid();
-    struct tracing *tracing = bpf_map_lookup_elem(&traced, &pid);
+    struct tracing *tracing = tracing_of(pid);
     struct workspace *workspace = tracing ? workspace_here() : NULL;
     if (!tracing || !workspace)
         return 0;
@@ -374,7 +385,7 @@ int BPF_PROG(syscall_exit, struct pt_regs *regs, long result)
     struct workspace *workspace = workspace_here();
     if (!workspace)
         return 0;
-    if (!bpf_map_lookup_elem(&traced, &pid)) {
+    if (!tracing_of(pid)) {
         count_stray_call(workspace);
         return 0;
     }

@@ -227,10 +227,11 @@ gboolean probes_trace(Probes *probes, pid_t pid, gboolean on)
 {
     struct tracing tracing = {.serial = g_random_int()};
 
-    if (!on)
-        return bpf_map_delete_elem(probes->traced_fd, &pid) == 0 || errno == ENOENT;
-    return bpf_map_update_elem(probes->traced_fd, &pid, &tracing, BPF_NOEXIST) == 0 ||
-           errno == EEXIST;
+    if (on ? bpf_map_update_elem(probes->traced_fd, &pid, &tracing, BPF_NOEXIST)
+           : bpf_map_delete_elem(probes->traced_fd, &pid))
+        return errno == (on ? EEXIST : ENOENT);
+    __atomic_fetch_add(&probes->control->traced_count, on ? 1 : -1, __ATOMIC_RELAXED);
+    return TRUE;
 }
 
 gboolean probes_has_later_exec(const Probes *probes, pid_t pid, guint32 stamp)
