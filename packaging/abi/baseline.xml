@@ -13,7 +13,7 @@
     <elf-symbol name='probe_preload_option' size='56' type='object-type' binding='global-binding' visibility='default-visibility' is-defined='yes'/>
     <elf-symbol name='probe_preload_option_type' size='4' type='object-type' binding='global-binding' visibility='default-visibility' is-defined='yes'/>
     <elf-symbol name='probe_preload_plugin' size='80' type='object-type' binding='global-binding' visibility='default-visibility' is-defined='yes'/>
-    <elf-symbol name='probe_preload_predictor' size='56' type='object-type' binding='global-binding' visibility='default-visibility' is-defined='yes'/>
+    <elf-symbol name='probe_preload_predictor' size='64' type='object-type' binding='global-binding' visibility='default-visibility' is-defined='yes'/>
     <elf-symbol name='probe_preload_predictor_flag' size='4' type='object-type' binding='global-binding' visibility='default-visibility' is-defined='yes'/>
     <elf-symbol name='probe_preload_report' size='64' type='object-type' binding='global-binding' visibility='default-visibility' is-defined='yes'/>
     <elf-symbol name='probe_preload_report_type' size='4' type='object-type' binding='global-binding' visibility='default-visibility' is-defined='yes'/>
@@ -269,7 +269,7 @@
         <var-decl name='summary' type-id='80f4b756' visibility='default'/>
       </data-member>
     </class-decl>
-    <class-decl name='preload_predictor' size-in-bits='448' is-struct='yes' visibility='default' id='5dcceb11'>
+    <class-decl name='preload_predictor' size-in-bits='512' is-struct='yes' visibility='default' id='5dcceb11'>
       <data-member access='public' layout-offset-in-bits='0'>
         <var-decl name='struct_size' type-id='b59d7dce' visibility='default'/>
       </data-member>
@@ -290,6 +290,9 @@
       </data-member>
       <data-member access='public' layout-offset-in-bits='384'>
         <var-decl name='explain' type-id='a9e291aa' visibility='default'/>
+      </data-member>
+      <data-member access='public' layout-offset-in-bits='448'>
+        <var-decl name='memory_bytes' type-id='caa804f2' visibility='default'/>
       </data-member>
     </class-decl>
     <class-decl name='preload_report' size-in-bits='512' is-struct='yes' visibility='default' id='4d2b85ed'>
@@ -346,7 +349,7 @@
         <var-decl name='struct_size' type-id='b59d7dce' visibility='default'/>
       </data-member>
       <data-member access='public' layout-offset-in-bits='64'>
-        <var-decl name='abilities' type-id='caa804f2' visibility='default'/>
+        <var-decl name='abilities' type-id='caa804f3' visibility='default'/>
       </data-member>
       <data-member access='public' layout-offset-in-bits='128'>
         <var-decl name='scan' type-id='b9b212f5' visibility='default'/>
@@ -421,6 +424,7 @@
     <pointer-type-def type-id='248c6822' size-in-bits='64' id='11c62c6c'/>
     <pointer-type-def type-id='6a87c1d0' size-in-bits='64' id='a9e291aa'/>
     <pointer-type-def type-id='2ea97d28' size-in-bits='64' id='caa804f2'/>
+    <pointer-type-def type-id='2ea97d29' size-in-bits='64' id='caa804f3'/>
     <pointer-type-def type-id='45655aa8' size-in-bits='64' id='e54be24a'/>
     <pointer-type-def type-id='12a6ad10' size-in-bits='64' id='bce4a772'/>
     <pointer-type-def type-id='e3a99738' size-in-bits='64' id='49332522'/>
@@ -549,6 +553,10 @@
       <return type-id='95e97e5e'/>
     </function-type>
     <function-type size-in-bits='64' id='2ea97d28'>
+      <parameter type-id='eaa32e2f'/>
+      <return type-id='b59d7dce'/>
+    </function-type>
+    <function-type size-in-bits='64' id='2ea97d29'>
       <parameter type-id='eaa32e2f'/>
       <return type-id='8f92235e'/>
     </function-type>
