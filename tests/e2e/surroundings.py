@@ -47,19 +47,29 @@ class Machine:
         """Keeps a file's counters going up. `render` gets a count that is far ahead of any clock,
         so that a late writer still leaves them too high."""
         done = threading.Event()
+        # In memory, since a write to a busy disk can stall for longer than a cycle.
+        fd = os.memfd_create("counters")
 
         def write():
-            while not done.wait(0.005):
-                self.write(name, render(time.monotonic_ns()))
+            os.pwrite(fd, render(time.time_ns()).encode(), 0)
 
-        self.write(name, render(time.monotonic_ns()))
-        writer = threading.Thread(target=write)
+        def keep_writing():
+            while not done.wait(0.005):
+                write()
+
+        write()
+        link = self.root / "link"
+        link.symlink_to(f"/proc/{os.getpid()}/fd/{fd}")
+        link.replace(self.root / name)
+        writer = threading.Thread(target=keep_writing)
         writer.start()
         try:
             yield
         finally:
             done.set()
             writer.join()
+            self.write(name, os.pread(fd, 1 << 16, 0).decode())
+            os.close(fd)
 
 
 @contextlib.contextmanager

@@ -225,13 +225,16 @@ def test_speculation_runs_in_the_idle_io_class(lab, machine, data):
 def test_evictions_shrink_the_budget_only_when_memory_is_tight(lab, machine, data, tight):
     machine.memory(total=GIB, free=MIB if tight else GIB / 2, cached=GIB / 4, available=GIB / 2)
     daemon = start(lab, machine, data)
-    least = 1
-    for _ in range(2):
-        wait_fetched(data)
-        daemon.wait_cycles(1)
+    backoffs = []
+
+    def has_reacted():
         evict(data)
-        least = min(least, budget(daemon)["backoff"], budget(daemon)["backoff"])
-    assert (least < 1) == tight
+        status = daemon.ctl("status")
+        backoffs.append(status["budget"]["backoff"])
+        return min(backoffs) < 1 if tight else status["fetch"]["wasted_bytes"] > 24 * MIB
+
+    wait_for(has_reacted, "evictions to be noticed")
+    assert (min(backoffs) < 1) == tight
     wait_for(lambda: daemon.ctl("status")["budget"]["backoff"] == 1, "the budget to recover")
 
 
