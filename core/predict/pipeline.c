@@ -5,7 +5,6 @@ Pipeline *pipeline_new(const Config *config)
     Pipeline *pipeline = g_new0(Pipeline, 1);
 
     pipeline->config = config;
-    pipeline->measure_cost = TRUE;
     pipeline->catalog = catalog_new();
     pipeline->predictors = g_ptr_array_new_with_free_func((GDestroyNotify)predictor_free);
     pipeline->sections =

@@ -41,7 +41,6 @@ struct Pipeline {
     guint64 tidied;         /* the catalog generation that was last pruned */
     guint64 tidied_changes; /* `changes` and the number of files, when files were last swept */
     guint tidied_files;
-    gboolean measure_cost; /* costs two clock readings a call */
 };
 
 /* The configuration is borrowed until the next pipeline_configure(). */
