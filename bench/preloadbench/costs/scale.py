@@ -1,19 +1,17 @@
 """A large model: the cost of a cycle, start-up, memory, and the delay in answering an exec."""
 
 import os
-import signal
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
+from statistics import median
 
 from ..daemons import CYCLE_S, Daemon, Setup
-from ..disks import Disk
 from ..population import App, make_app, running, sparse_files, volume
-from ..programs import Launch, Program
 from ..report import Report, Table, spread
 from ..rig import HOLD_S, Rig
-from ..system import MIB, BenchError, poll, progress, wait_until
+from ..system import MIB, progress, run, wait_until
 from .resting import MAP_BYTES, MB, cpu_ms_per_cycle, teach
 
 # For each app: 5 processes, and 200 ranges as 4 files with a page read in every 512 KiB.
@@ -50,51 +48,46 @@ def probe_apps(rig: Rig, folder: Path, count: int) -> list[App]:
     return apps
 
 
-def answer_ms(rig: Rig, disk: Disk, app: App, occupy: Callable[[], None]) -> float:
-    """From just before the fork until a read reaches the disk."""
-    before = disk.bytes_read()
+def main_thread_ms(daemon: Daemon, action: Callable[[], object]) -> float:
+    def used_ms() -> float:
+        return int(Path(f"/proc/{daemon.pid}/schedstat").read_text().split()[0]) / 1e6
 
-    def is_read() -> bool:
-        return disk.is_reading() or disk.bytes_read() > before
-
-    occupy()
-    with open(app.binary.with_suffix(".data"), "rb") as data:
-        os.posix_fadvise(data.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
-    program = Program(app.binary.name, (str(app.binary), str(app.script)))
-    with Launch(rig.launcher, Path("/"), program, rig.display, [], held=True) as launch:
-        if not poll(is_read, 5 * CYCLE_S, interval_s=0.00005):
-            raise BenchError(f"nothing was fetched for {app.binary}")
-        delay_s = time.monotonic() - launch.started_s
-        launch.wait_ready()
-    return delay_s * 1000
+    before_ms = used_ms()
+    action()
+    return used_ms() - before_ms
 
 
-def latency(rig: Rig, disk: Disk, daemon: Daemon, probes: list[App], report: Report) -> Table:
-    def wait_for_rest() -> None:
-        wait_until(lambda: not is_working(), "the daemon to rest")
+def latency(rig: Rig, daemon: Daemon, probes: list[App], report: Report) -> Table:
+    """The execs are spread evenly over the time for which the main thread is busy."""
+    def answer_ms(app: App, moment: str, delay_ms: float) -> float:
+        return 1000 * float(run(rig.workspace.tool("probe"), daemon.pid, moment,
+                                round(1000 * delay_ms), app.binary.with_suffix(".data"),
+                                app.binary, app.script))
 
-    def is_working(span_s: float = 0.02) -> bool:
-        before_s = daemon.cpu_s()
-        time.sleep(span_s)
-        return daemon.cpu_s() - before_s > span_s / 5
-
-    def start_of_cycle() -> None:
-        time.sleep(CYCLE_S / 3)
-        wait_for_rest()
-        poll(lambda: is_working(0.001), 2 * CYCLE_S, interval_s=0)
-
-    def start_of_save() -> None:
-        wait_for_rest()
-        daemon.process.send_signal(signal.SIGUSR2)
-
-    moments = {"at rest": wait_for_rest, "as a cycle starts": start_of_cycle,
-               "as a save starts": start_of_save}
-    delays = {title: [answer_ms(rig, disk, app, occupy) for app in probes[index::len(moments)]]
-              for index, (title, occupy) in enumerate(moments.items())}
-    report.data["exec_to_read_ms"] = delays
-    return Table(list(delays), [[spread(each, "ms") for each in delays.values()]],
-                 "From fork to the first read at the disk, under the largest model: median "
+    busy_ms = {"rest": 0.0, "cycle": main_thread_ms(daemon, lambda: time.sleep(CYCLE_S)),
+               "save": main_thread_ms(daemon, lambda: daemon.control("save"))}
+    delays = {}
+    for index, (moment, span_ms) in enumerate(busy_ms.items()):
+        apps = probes[index::len(busy_ms)]
+        delays[moment] = [answer_ms(app, moment, span_ms * number / len(apps))
+                          for number, app in enumerate(apps)]
+    report.data["exec_to_read_ms"] = {"busy_ms": busy_ms, **delays}
+    return Table(["at rest", "during a cycle", "during a save"],
+                 [[spread(each, "ms") for each in delays.values()]],
+                 "From execve() to the first read queued, under the largest model: median "
                  "(least–greatest).")
+
+
+def checking_cycle_ms(daemon: Daemon) -> float:
+    """A cycle that checks every planned range, as ours does once it has been paused."""
+    if not daemon.setup.ours:
+        return cpu_ms_per_cycle(daemon, 1)
+    daemon.control("pause")
+    daemon.control("resume")
+    before_s = daemon.cpu_s()
+    time.sleep(CYCLE_S)
+    daemon.wait_until_drained()
+    return (daemon.cpu_s() - before_s) * 1000
 
 
 def start_up_s(rig: Rig, setup: Setup, state: Path) -> float:
@@ -108,8 +101,8 @@ def start_up_s(rig: Rig, setup: Setup, state: Path) -> float:
 
 
 def scale(rig: Rig, setups: list[Setup], sizes: Sequence[int], runs: int, report: Report) -> None:
-    table = Table(["apps", "processes", "ranges", "", "apps learned", "CPU a cycle", "start-up",
-                   "memory", "state file"], caption="Synthetic apps, half of them running.")
+    table = Table(["apps", "processes", "ranges", "", "apps learned", "CPU a cycle",
+                   "checking every range", "start-up", "memory", "state file"], caption="Synthetic apps, half of them running.")
     report.sections["scale"] = [table]
     for count in sizes:
         progress(f"scale: learning {count} apps")
@@ -126,16 +119,17 @@ def scale(rig: Rig, setups: list[Setup], sizes: Sequence[int], runs: int, report
                         time.sleep(start_s + HOLD_S)
                         daemon.wait_until_drained()
                         cpu_ms = cpu_ms_per_cycle(daemon, MEASURED_CYCLES)
+                        checking_ms = median(checking_cycle_ms(daemon) for _ in range(3))
                         memory_bytes = daemon.memory_bytes() + daemon.kernel_bytes()
                         table.rows.append([
                             *(f"{count * each:,}" for each in (1, PROCESSES_PER_APP,
                                                                RANGES_PER_APP)),
                             setup.title, f"{daemon.count_apps():,}", f"{cpu_ms:.1f} ms",
-                            f"{start_s:.2f} s", f"{memory_bytes / MB:.1f} MB",
-                            f"{state.stat().st_size / MB:.1f} MB"])
+                            f"{checking_ms:.1f} ms", f"{start_s:.2f} s",
+                            f"{memory_bytes / MB:.1f} MB", f"{state.stat().st_size / MB:.1f} MB"])
                         report.data.setdefault("scale", []).append({
                             "apps": count, "daemon": setup.title, "cpu_ms": cpu_ms,
-                            "start_up_s": start_s, "memory_bytes": memory_bytes})
+                            "checking_ms": checking_ms, "start_up_s": start_s,
+                            "memory_bytes": memory_bytes})
                         if setup.ours and probes:
-                            report.sections["scale"].append(
-                                latency(rig, disk, daemon, probes, report))
+                            report.sections["scale"].append(latency(rig, daemon, probes, report))
