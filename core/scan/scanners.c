@@ -24,9 +24,28 @@ static gboolean inspect(void *data, pid_t pid, ProcessInfo *info)
     return TRUE;
 }
 
+/* Opens cost the whole machine, and add next to nothing where every read is seen. */
+static gboolean is_outdone(const Scanners *scanners, const Instance *instance)
+{
+    if ((instance->abilities & (PRELOAD_SEES_OPENS | PRELOAD_SEES_READS)) != PRELOAD_SEES_OPENS)
+        return FALSE;
+    for (guint i = 0; i < scanners->instances->len; i++) {
+        const Instance *other = scanners->instances->pdata[i];
+        if (instance_is_on(other) && (other->abilities & PRELOAD_SEES_READS))
+            return TRUE;
+    }
+    return FALSE;
+}
+
 static void trace(void *data, pid_t pid, gboolean on)
 {
-    EACH_SCANNER((Scanners *)data, trace, pid, on);
+    const Scanners *scanners = data;
+
+    for (guint i = 0; i < scanners->instances->len; i++) {
+        Instance *instance = scanners->instances->pdata[i];
+        if (!on || !is_outdone(scanners, instance))
+            (void)INSTANCE_CALL(instance, scanner, trace, pid, on);
+    }
 }
 
 static void sample(void *data, pid_t pid)

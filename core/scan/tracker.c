@@ -164,10 +164,11 @@ static Process *claim_process(Tracker *tracker, const struct preload_report *rep
 }
 
 /* Notes the name, and returns FALSE if some scanner has reported it already. */
-static gboolean take_name(const Tracker *tracker, Process *process, const char *name)
+static gboolean take_name(const Tracker *tracker, Process *process, const char *name,
+                          gboolean may_be_late)
 {
     guint hash = g_str_hash(name) | 1;
-    gboolean recent = tracker_now_s(tracker) - process->named_s < TOMBSTONE_S;
+    gboolean recent = may_be_late || tracker_now_s(tracker) - process->named_s < TOMBSTONE_S;
 
     for (guint i = 0; i < (recent ? G_N_ELEMENTS(process->names) : 1); i++) {
         if (process->names[i] == hash)
@@ -204,9 +205,15 @@ static void on_start(Tracker *tracker, const struct preload_report *report, guin
     gboolean found = report->type == PRELOAD_REPORT_FOUND;
     double age_s = found && report->age_s > 0 ? report->age_s : 0;
     double start_s = tracker_now_s(tracker) - age_s;
-    Process *process = claim_process(tracker, report, abilities);
+    /* Beside the scanner that sees everything, another's exec is either a head start or an echo,
+     * which can come seconds late. It has no user if the process has gone. */
+    gboolean may_be_echo = !found && tracker->world.trace &&
+                           (tracker->abilities & ~abilities & PRELOAD_SEES_READS) != 0;
 
-    if (!take_name(tracker, process, report->path)) {
+    if (may_be_echo && report->uid == UID_UNKNOWN)
+        return;
+    Process *process = claim_process(tracker, report, abilities);
+    if (!take_name(tracker, process, report->path, may_be_echo)) {
         process_identify(process, report->uid);
         return;
     }
