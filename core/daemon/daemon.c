@@ -32,11 +32,12 @@ void daemon_tick(void *data)
 
 void daemon_save(Daemon *daemon, SavedFunc done, void *data)
 {
-    GHashTable *sections = snapshot_take(daemon->pipeline);
+    Section *scores = scorer_save(daemon->scorer);
 
-    g_hash_table_insert(sections, g_strdup(SCORES_SECTION), scorer_save(daemon->scorer));
     daemon->saved_changes = daemon->pipeline->changes;
     daemon->saved_s = daemon->pipeline->clock.model_s;
+    GHashTable *sections = snapshot_take(daemon->pipeline);
+    g_hash_table_insert(sections, g_strdup(SCORES_SECTION), scores);
     store_save(daemon->store, sections, done, data);
 }
 
@@ -111,15 +112,17 @@ static gboolean run_cycle(gpointer data)
     daemon_tick(daemon);
     look_at_machine(daemon);
     scanners_scan(daemon->scanners);
+    /* No event comes between these, so that a recording replays to the same scores. */
     pipeline_cycle(daemon->pipeline);
     pipeline_predict(daemon->pipeline);
+    scorer_cycle(daemon->scorer, dispatcher->budget.bytes);
+    if (daemon->recorder)
+        recorder_cycle(daemon->recorder, dispatcher->budget.bytes);
+    pipeline_attend(daemon->pipeline);
     if (daemon->hold || dispatcher->paused || !daemon->config->dopredict)
         dispatcher_hold(dispatcher);
     else
         dispatcher_speculate(dispatcher, daemon->load.reclaims);
-    scorer_cycle(daemon->scorer, dispatcher->budget.bytes);
-    if (daemon->recorder)
-        recorder_cycle(daemon->recorder, dispatcher->budget.bytes);
     save_if_due(daemon);
     return G_SOURCE_CONTINUE;
 }

@@ -85,6 +85,7 @@ void dispatcher_speculate(Dispatcher *dispatcher, guint64 reclaims)
         dispatcher->plan_key = forecast->ranges->len == 0 ? key : 0;
     }
     dispatcher->planned_bytes = plan->bytes;
+    pipeline_attend(pipeline);
 
     guint64 names_key =
         (key * 1000003 + reclaims) * 1000003 + filesystems_generation(dispatcher->filesystems);

@@ -125,7 +125,14 @@ static bool accepts_file(const struct preload_host *host, const char *path)
 typedef struct {
     Instance *instance;
     int (*ready)(void *self, int fd);
+    guint source;
 } Watch;
+
+void host_free_watch(gpointer watch)
+{
+    g_source_remove(((Watch *)watch)->source);
+    g_free(watch);
+}
 
 static void unwatch_fd(const struct preload_host *host, int fd)
 {
@@ -155,8 +162,20 @@ static void watch_fd(const struct preload_host *host, int fd, int (*ready)(void 
 
     Watch *watch = g_new(Watch, 1);
     *watch = (Watch){owner(host), ready};
-    guint source = g_unix_fd_add_full(G_PRIORITY_DEFAULT, fd, G_IO_IN, on_ready, watch, g_free);
-    g_hash_table_insert(owner(host)->watches, GINT_TO_POINTER(fd), GUINT_TO_POINTER(source));
+    watch->source = g_unix_fd_add(fd, G_IO_IN, on_ready, watch);
+    g_hash_table_insert(owner(host)->watches, GINT_TO_POINTER(fd), watch);
+}
+
+void instance_attend(Instance *instance)
+{
+    g_autoptr(GList) fds = g_hash_table_get_keys(instance->watches);
+
+    for (const GList *link = fds; link; link = link->next) {
+        Watch *watch = g_hash_table_lookup(instance->watches, link->data);
+        GPollFD polled = {GPOINTER_TO_INT(link->data), G_IO_IN};
+        if (watch && g_poll(&polled, 1, 0) > 0)
+            on_ready(polled.fd, polled.revents, watch);
+    }
 }
 
 /* ---- For predictors ---- */

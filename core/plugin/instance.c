@@ -7,11 +7,6 @@
 /* This many failures of a call, with no success between, disable the instance. */
 #define MAX_FAILURES 5
 
-static void remove_source(gpointer id)
-{
-    g_source_remove(GPOINTER_TO_UINT(id));
-}
-
 Instance *instance_new(const Config *config, const InstanceConfig *wanted,
                        const InstanceContext *context, GError **error)
 {
@@ -23,7 +18,7 @@ Instance *instance_new(const Config *config, const InstanceConfig *wanted,
     instance->plugin = wanted->plugin;
     instance->context = *context;
     instance->asked = g_hash_table_new_full(g_str_hash, g_str_equal, g_free, g_free);
-    instance->watches = g_hash_table_new_full(NULL, NULL, NULL, remove_source);
+    instance->watches = g_hash_table_new_full(NULL, NULL, NULL, host_free_watch);
     instance_rebind(instance, config, wanted);
 
     int status = descriptor->create ? descriptor->create(&instance->host, &instance->self) : 0;

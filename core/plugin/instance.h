@@ -48,7 +48,7 @@ struct Instance {
     const Config *config;
     const InstanceConfig *wanted;
     GHashTable *asked;   /* name -> text, for the options and core settings that it has read */
-    GHashTable *watches; /* fd -> source id */
+    GHashTable *watches; /* by descriptor */
     guint abilities;     /* of a scanner */
     gboolean created;
     /* A fetcher changes these from worker threads. */
@@ -76,6 +76,8 @@ gboolean instance_is_current(const Instance *instance, const Config *config,
 /* Lets a current instance outlive the configuration that it was made from. */
 void instance_rebind(Instance *instance, const Config *config, const InstanceConfig *wanted);
 gboolean instance_is_on(const Instance *instance);
+/* Serves a scanner's readable descriptors now, ahead of the main loop. */
+void instance_attend(Instance *instance);
 
 /* Takes note of a call's result, and returns whether it succeeded. Safe on any thread. */
 gboolean instance_check(Instance *instance, const char *call, int status);

@@ -38,6 +38,12 @@ gboolean pipeline_wants_uses(const Pipeline *pipeline)
     return FALSE;
 }
 
+void pipeline_attend(const Pipeline *pipeline)
+{
+    if (pipeline->attend)
+        pipeline->attend(pipeline->attend_data);
+}
+
 struct preload_event pipeline_event(const Pipeline *pipeline, guint type, const App *app)
 {
     return (struct preload_event){

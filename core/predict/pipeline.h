@@ -41,6 +41,8 @@ struct Pipeline {
     guint64 tidied;         /* the catalog generation that was last pruned */
     guint64 tidied_changes; /* `changes` and the number of files, when files were last swept */
     guint tidied_files;
+    void (*attend)(void *data); /* see pipeline_attend(); may be NULL */
+    void *attend_data;
 };
 
 /* The configuration is borrowed until the next pipeline_configure(). */
@@ -53,6 +55,9 @@ G_DEFINE_AUTOPTR_CLEANUP_FUNC(Pipeline, pipeline_free)
 gboolean pipeline_configure(Pipeline *pipeline, const Config *config, GError **error);
 void pipeline_add_tap(Pipeline *pipeline, Tap tap);
 gboolean pipeline_wants_uses(const Pipeline *pipeline);
+/* A long chore calls this between its steps, so that an exec need not wait for it. Events may be
+ * sent, and apps, files and footprints added, but nothing is removed. */
+void pipeline_attend(const Pipeline *pipeline);
 
 /* A process of the app has appeared; an unknown name is added to the catalog. Sends START if it is
  * the first. `flags` are enum preload_event_flag. */

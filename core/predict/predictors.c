@@ -111,8 +111,10 @@ GHashTable *pipeline_save_sections(Pipeline *pipeline)
         g_string_append_len(copy->lines, kept->lines->str, (gssize)kept->lines->len);
         g_hash_table_insert(sections, g_strdup(key), copy);
     }
-    for (guint i = 0; i < pipeline->predictors->len; i++)
+    for (guint i = 0; i < pipeline->predictors->len; i++) {
         save_into(sections, ((Predictor *)pipeline->predictors->pdata[i])->instance);
+        pipeline_attend(pipeline);
+    }
     return sections;
 }
 

@@ -5,6 +5,9 @@
 
 #include "procfs.h"
 
+/* A chore gets at least this long between interruptions. */
+#define ATTEND_US 200
+
 #define EACH_SCANNER(scanners, method, ...)                                                        \
     for (guint i = 0; i < (scanners)->instances->len; i++)                                         \
     (void)INSTANCE_CALL((Instance *)(scanners)->instances->pdata[i], scanner, method, ##__VA_ARGS__)
@@ -104,6 +107,17 @@ static gboolean on_timer(GSource *source, GSourceFunc callback, gpointer scanner
     return G_SOURCE_CONTINUE;
 }
 
+static void attend(void *data)
+{
+    Scanners *scanners = data;
+
+    if (g_get_monotonic_time() - scanners->attended_us < ATTEND_US)
+        return;
+    for (guint i = 0; i < scanners->instances->len; i++)
+        instance_attend(scanners->instances->pdata[i]);
+    scanners->attended_us = g_get_monotonic_time();
+}
+
 /* ---- Life ---- */
 
 Scanners *scanners_new(Pipeline *pipeline, const Filesystems *filesystems, void (*tick)(void *data),
@@ -126,11 +140,14 @@ Scanners *scanners_new(Pipeline *pipeline, const Filesystems *filesystems, void 
     };
     g_source_set_callback(scanners->timer, NULL, scanners, NULL);
     g_source_attach(scanners->timer, NULL);
+    pipeline->attend = attend;
+    pipeline->attend_data = scanners;
     return scanners;
 }
 
 void scanners_free(Scanners *scanners)
 {
+    scanners->pipeline->attend = NULL;
     g_source_destroy(scanners->timer);
     g_source_unref(scanners->timer);
     g_ptr_array_unref(scanners->instances);
@@ -221,7 +238,9 @@ void scanners_scan(Scanners *scanners)
         return;
     refresh(scanners, FALSE);
     EACH_SCANNER(scanners, scan);
+    attend(scanners);
     tracker_cycle(scanners->tracker);
     after_ready(scanners);
     tracker_preview(scanners->tracker);
+    attend(scanners);
 }

@@ -73,8 +73,14 @@ GHashTable *snapshot_take(Pipeline *pipeline)
 {
     GHashTable *sections = pipeline_save_sections(pipeline);
     Section *section = section_new(CATALOG_SECTION);
+    g_autoptr(Section) apps = section_new(CATALOG_SECTION);
     const Catalog *catalog = pipeline->catalog;
 
+    /* Files are taken last and written first, so that those learned meanwhile are included. */
+    CATALOG_FOREACH_APP (catalog, app) {
+        save_app(apps, app);
+        pipeline_attend(pipeline);
+    }
     ADD(section, "clock", VALUE_NUMBER(pipeline->clock.model_s));
     for (guint id = 1; id < catalog_file_limit(catalog); id++) {
         const File *file = catalog_file(catalog, id);
@@ -85,9 +91,9 @@ GHashTable *snapshot_take(Pipeline *pipeline)
         if (file->recent)
             ADD(section, "told", VALUE_FILE(id), VALUE_NUMBER(file->uid),
                 VALUE_NUMBER(file->recent), VALUE_NUMBER(file->opener));
+        pipeline_attend(pipeline);
     }
-    CATALOG_FOREACH_APP (catalog, app)
-        save_app(section, app);
+    g_string_append_len(section->lines, apps->lines->str, (gssize)apps->lines->len);
     /* Twice, since every time in every section hangs on it. */
     ADD(section, "clock", VALUE_NUMBER(pipeline->clock.model_s));
     g_hash_table_insert(sections, g_strdup(CATALOG_SECTION), section);
