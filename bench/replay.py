@@ -71,7 +71,8 @@ def speed(lab: Lab, options: argparse.Namespace) -> Table:
     labels = ["naive", "markov", "blend"]
     table = Table(["Rows", "Events", "Launches", "Time", "Peak memory",
                    *(f"In `{label}`" for label in labels)])
-    kinds = {"uses": ("with uses", []), "starts": ("starts and stops", ["--no-uses"])}
+    kinds: dict[str, tuple[str, list[str]]] = {
+        "uses": ("with uses", []), "starts": ("starts and stops", ["--no-uses"])}
     for kind in [options.kind] if options.kind else kinds:
         title, words = kinds[kind]
         for events in options.events:

@@ -75,7 +75,8 @@ class Browser:
         return [event["params"] for event in self.events if event.get("method") == method]
 
     def evaluate(self, script):
-        return self.call("Runtime.evaluate", expression=script, returnByValue=True)["result"]["value"]
+        answer = self.call("Runtime.evaluate", expression=script, returnByValue=True)
+        return answer["result"]["value"]
 
     def load(self, path):
         for domain in ("Page", "Network", "Log"):
