@@ -98,6 +98,7 @@ static void any_row_that_is_written_reads_back_the_same(void **state)
             .model_us = g_rand_int(rand),
             .behind_us = i % 3,
         };
+        row.detail = row.event == TRACE_SET ? "model.cycle=10" : NULL;
         trace_append_row(trace, &row, TRACE_RECORDING);
     }
     g_autofree char *again = rewrite(trace->str, trace->len, TRACE_RECORDING);
