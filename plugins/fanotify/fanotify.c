@@ -340,8 +340,8 @@ static gboolean open_watches(Fanotify *self)
 static int create(const struct preload_host *host, void **instance)
 {
     /* The kernel opens an event's file for us, but only if it is regular or a directory. */
-    int fd = fanotify_init(FAN_CLASS_NOTIF | FAN_NONBLOCK | FAN_CLOEXEC,
-                           O_RDONLY | O_NONBLOCK | O_NOATIME | O_LARGEFILE | O_CLOEXEC);
+    guint open_flags = O_NONBLOCK | O_NOATIME | O_LARGEFILE | O_CLOEXEC;
+    int fd = fanotify_init(FAN_CLASS_NOTIF | FAN_NONBLOCK | FAN_CLOEXEC, O_RDONLY | open_flags);
     if (fd < 0)
         return host->fail(host, PRELOAD_UNAVAILABLE, "%s",
                           errno == EPERM    ? "it needs CAP_SYS_ADMIN"
