@@ -87,7 +87,8 @@ static double option_number(const struct preload_host *table, const char *name)
 
 static bool accepts_app(const struct preload_host *table, const char *path)
 {
-    return g_str_has_prefix(path, host_of(table)->prefix) || g_str_has_suffix(path, " -m preload_example");
+    return g_str_has_prefix(path, host_of(table)->prefix) ||
+           g_str_has_suffix(path, " -m preload_example");
 }
 
 static bool accepts_file(const struct preload_host *table, const char *path)
