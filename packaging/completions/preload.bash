@@ -2,7 +2,7 @@
 # Completes preload and preloadctl. Commands and options are read from --help.
 
 _preload_options() {
-    "$@" --help 2>/dev/null | grep -E '^  -' | grep -oE -- ' --[a-z][a-z-]*'
+    "$@" --help 2>/dev/null | grep -E '^ +-' | grep -oE -- ' --[a-z][a-z-]*'
 }
 
 _preload_paths() {

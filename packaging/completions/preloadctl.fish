@@ -10,7 +10,7 @@ function __preloadctl_candidates
 
     if string match -q -- '-*' "$current"
         $program[1] $command --help |
-            string replace -rf -- '^  (?:-., )?(--[a-z-]+)\S* +(.*)' '$1\t$2'
+            string replace -rf -- '^ +(?:-., )?(--[a-z-]+)\S* +(.*)' '$1\t$2'
         return
     end
     switch "$command"

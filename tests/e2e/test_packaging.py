@@ -2,6 +2,7 @@
 
 import os
 import re
+import shlex
 import signal
 import subprocess
 
@@ -15,7 +16,7 @@ COMPLETIONS = PACKAGING / "completions"
 
 
 def options_of(*command):
-    return set(re.findall(r"^  (?:-., )?(--[a-z-]+)", run(*command, "--help"), flags=re.M))
+    return set(re.findall(r"^ +(?:-., )?(--[a-z-]+)", run(*command, "--help"), flags=re.M))
 
 
 def commands():
@@ -123,11 +124,15 @@ def test_each_scanner_serves_another_user_within_the_units_restrictions(lab, sca
 
     kept = " ".join(unit_values("CapabilityBoundingSet")).lower().replace("cap_", "+").split()
     trace, plain = daemon.home / "calls", daemon.command()
-    daemon.command = lambda: [
+    confined = [
         *namespaces, "sh", "-c", READ_ONLY, daemon.home,
         "strace", "--daemonize", "-f", "-o", trace,
-        "setpriv", "--no-new-privs", "--bounding-set", ",".join(["-all", *kept]), *plain,
+        "setpriv", "--no-new-privs", "--bounding-set", ",".join(["-all", *kept]), plain[0],
     ]
+    wrapper = lab.root / "confined"
+    wrapper.write_text(f'#!/bin/sh\nexec {shlex.join(map(str, confined))} "$@"\n')
+    wrapper.chmod(0o755)
+    daemon.command = lambda: [wrapper, *plain[1:]]
     daemon.start()
     assert all(plugin["state"] == "active" for plugin in daemon.ctl("plugins"))
     program, library = lab.program("app"), lab.file("lib.so", MIB)
