@@ -100,6 +100,7 @@ static App *require_app(Call *call)
 
 static void do_status(Call *call)
 {
+    daemon_refresh(call->daemon);
     describe_status(call->out, call->daemon, call->viewer);
 }
 

@@ -7,7 +7,6 @@
 #include "build-config.h"
 #include "control/commands.h"
 #include "daemon/process.h"
-#include "machine/memory.h"
 #include "state/snapshot.h"
 #include "util/error.h"
 #include "util/log.h"
@@ -28,6 +27,16 @@ void daemon_tick(void *data)
     };
 }
 
+gboolean daemon_sees_execs(const Daemon *daemon)
+{
+    for (guint i = 0; i < daemon->scanners->instances->len; i++) {
+        const Instance *scanner = daemon->scanners->instances->pdata[i];
+        if (instance_is_on(scanner) && (scanner->abilities & PRELOAD_SEES_EXECS))
+            return TRUE;
+    }
+    return FALSE;
+}
+
 /* ---- Saving ---- */
 
 void daemon_save(Daemon *daemon, SavedFunc done, void *data)
@@ -41,7 +50,7 @@ void daemon_save(Daemon *daemon, SavedFunc done, void *data)
     store_save(daemon->store, sections, done, data);
 }
 
-static void save_if_due(Daemon *daemon)
+void daemon_save_if_due(Daemon *daemon)
 {
     const Config *config = daemon->config;
     double since_s = daemon->pipeline->clock.model_s - daemon->saved_s;
@@ -64,67 +73,6 @@ void daemon_forget(Daemon *daemon, App *app, SavedFunc done, void *data)
     }
     store_erase_copies(daemon->store);
     daemon_save(daemon, done, data);
-}
-
-/* ---- The cycle ---- */
-
-gboolean daemon_sees_execs(const Daemon *daemon)
-{
-    for (guint i = 0; i < daemon->scanners->instances->len; i++) {
-        const Instance *scanner = daemon->scanners->instances->pdata[i];
-        if (instance_is_on(scanner) && (scanner->abilities & PRELOAD_SEES_EXECS))
-            return TRUE;
-    }
-    return FALSE;
-}
-
-static void look_at_machine(Daemon *daemon)
-{
-    const Config *config = daemon->config;
-    Dispatcher *dispatcher = daemon->dispatcher;
-    BudgetInput input = {
-        .machine = memory_read_machine(config->proc_root),
-        .own_bytes = dispatcher->ledger.waiting_bytes,
-        .backoff = budget_next_backoff(&dispatcher->budget,
-                                       daemon_ledger(daemon)->wasted_bytes - daemon->wasted_bytes),
-    };
-
-    input.cgroup =
-        memory_read_cgroup(config->proc_root, config->sys_root, input.machine.total_bytes);
-    dispatcher->budget = budget_compute(config, &input);
-    daemon->wasted_bytes = daemon_ledger(daemon)->wasted_bytes;
-
-    g_autofree char *before = daemon->hold;
-    daemon->hold = input.machine.total_bytes
-                       ? load_check(&daemon->load, config, daemon->pipeline->clock.model_s)
-                       : g_strdup_printf("%s/meminfo cannot be read", config->proc_root);
-    if (daemon->hold && !before)
-        log_info("holding back: %s", daemon->hold);
-    else if (before && !daemon->hold)
-        log_info("speculating again");
-}
-
-static gboolean run_cycle(gpointer data)
-{
-    Daemon *daemon = data;
-    Dispatcher *dispatcher = daemon->dispatcher;
-
-    daemon_tick(daemon);
-    look_at_machine(daemon);
-    scanners_scan(daemon->scanners);
-    /* No event comes between these, so that a recording replays to the same scores. */
-    pipeline_cycle(daemon->pipeline);
-    pipeline_predict(daemon->pipeline);
-    scorer_cycle(daemon->scorer, dispatcher->budget.bytes);
-    if (daemon->recorder)
-        recorder_cycle(daemon->recorder, dispatcher->budget.bytes);
-    pipeline_attend(daemon->pipeline);
-    if (daemon->hold || dispatcher->paused || !daemon->config->dopredict)
-        dispatcher_hold(dispatcher);
-    else
-        dispatcher_speculate(dispatcher, daemon->load.reclaims);
-    save_if_due(daemon);
-    return G_SOURCE_CONTINUE;
 }
 
 /* ---- Configuration ---- */
@@ -159,7 +107,7 @@ static gboolean apply_config(Daemon *daemon, const Config *config, GError **erro
     scanners_commit(daemon->scanners, g_steal_pointer(&scanners));
     if (!daemon->cycle_source || config->cycle_s != daemon->config->cycle_s) {
         g_clear_handle_id(&daemon->cycle_source, g_source_remove);
-        daemon->cycle_source = g_timeout_add((guint)(config->cycle_s * 1000), run_cycle, daemon);
+        daemon->cycle_source = g_timeout_add((guint)(config->cycle_s * 1000), daemon_cycle, daemon);
     }
     return TRUE;
 }
@@ -269,7 +217,7 @@ gboolean daemon_start(Daemon *daemon, GError **error)
     start_scoring(daemon);
 
     announce(daemon);
-    run_cycle(daemon);
+    daemon_cycle(daemon);
     return TRUE;
 }
 

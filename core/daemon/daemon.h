@@ -32,7 +32,8 @@ typedef struct {
     Load load;
     char *hold;           /* the machine's reason to hold speculation back, or NULL */
     guint64 wasted_bytes; /* by the last cycle */
-    guint64 saved_changes;
+    guint64 planned_changes, saved_changes; /* Pipeline.changes at the last of each */
+    guint still_cycles;                     /* since the last look at the machine */
     double saved_s;
     guint cycle_source;
 
@@ -52,9 +53,15 @@ gboolean daemon_stop(Daemon *daemon);
 /* Sets the pipeline's clock to the present. `data` is the Daemon. */
 void daemon_tick(void *data);
 
+/* A GSourceFunc. */
+gboolean daemon_cycle(gpointer daemon);
+/* Brings the budget and the hold up to date, which a cycle with nothing to do does not. */
+void daemon_refresh(Daemon *daemon);
+
 /* On failure the old configuration stays. */
 gboolean daemon_reload(Daemon *daemon, GError **error);
 void daemon_save(Daemon *daemon, SavedFunc done, void *data);
+void daemon_save_if_due(Daemon *daemon);
 /* Erases an app, or all if it is NULL, from memory and then from disk. */
 void daemon_forget(Daemon *daemon, App *app, SavedFunc done, void *data);
 void daemon_pause(Daemon *daemon, gboolean paused);

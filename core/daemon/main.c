@@ -32,6 +32,7 @@ static void dump(Daemon *daemon)
     g_autoptr(GString) out = g_string_new("status:\n");
     g_autofree char *config = config_to_yaml(daemon->config);
 
+    daemon_refresh(daemon);
     describe_status(out, daemon, 0);
     g_string_append(out, "\napps:\n");
     describe_apps(out, daemon, 0);

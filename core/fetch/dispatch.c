@@ -147,6 +147,7 @@ void dispatcher_set_fetcher(Dispatcher *dispatcher, Instance *fetcher)
     g_clear_pointer(&dispatcher->plan, plan_free);
     dispatcher->names_key = 0;
     dispatcher->rest_until_s = 0;
+    dispatcher->satisfied = FALSE;
 }
 
 void dispatcher_free(Dispatcher *dispatcher)

@@ -18,6 +18,7 @@ struct Dispatcher {
     Budget budget;
     Ledger ledger;
     char *disk_hold;       /* why a disk was passed over in the last speculation, or NULL */
+    gboolean satisfied;    /* the last speculation has ended, and found nothing missing */
     guint64 planned_bytes; /* in the last speculation */
 
     /* Private. */

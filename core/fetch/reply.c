@@ -6,6 +6,9 @@
 #define CHECK_INTERVAL_S 1.0
 /* A large app that was all cached a moment ago is first checked by a sample of this size. */
 #define SAMPLE_FILES 64
+/* So, always, is one with more ranges than this, whose full check would take tens of milliseconds.
+ */
+#define HUGE_RANGES 4096
 
 typedef struct {
     double spent_until_s;
@@ -141,7 +144,9 @@ static void answer_exec(Dispatcher *dispatcher, const struct preload_event *even
     }
 
     Request sample = {.flags = JOB_LOOK_ONLY, .uid = uid, .done = after_sample, .data = answer};
-    if (event->time_s < allowance_of(dispatcher, event->app)->sample_until_s &&
+    const App *app = catalog_app(dispatcher->pipeline->catalog, event->app);
+    if ((app->footprint.ranges->len > HUGE_RANGES ||
+         event->time_s < allowance_of(dispatcher, app->id)->sample_until_s) &&
         answer->reply->ranges->len == 0)
         request_submit_now(dispatcher, sample, answer->reply, SAMPLE_FILES);
     else

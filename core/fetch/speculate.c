@@ -39,8 +39,12 @@ static char *describe_forecast(const Catalog *catalog, const Forecast *forecast)
 
 static void note_result(Dispatcher *dispatcher, Request *request)
 {
+    gboolean cut_short = request->outcome.cancelled || request->disk_hold;
+
     dispatcher->rest_until_s = dispatcher->pipeline->clock.model_s + request_rest_s(request);
-    if (request->outcome.cancelled || request->disk_hold)
+    dispatcher->satisfied = !cut_short && request->outcome.missing_bytes == 0 &&
+                            engine_pending(dispatcher->engine) == 0;
+    if (cut_short)
         dispatcher->names_key = 0;
     if (!request->outcome.cancelled) {
         g_free(dispatcher->disk_hold);
@@ -97,6 +101,7 @@ void dispatcher_speculate(Dispatcher *dispatcher, guint64 reclaims)
         .done = note_result,
     };
     dispatcher->names_key = names_key;
+    dispatcher->satisfied = FALSE;
     request_submit(dispatcher, request, plan);
 }
 
@@ -104,5 +109,6 @@ void dispatcher_hold(Dispatcher *dispatcher)
 {
     engine_cancel_speculation(dispatcher->engine);
     dispatcher->rest_until_s = 0;
+    dispatcher->satisfied = FALSE;
     g_clear_pointer(&dispatcher->disk_hold, g_free);
 }

@@ -10,6 +10,8 @@
 #define BUSY_DISK_PERCENT 80
 /* A threshold of this much turns the check off. */
 #define NEVER_PERCENT 100
+/* Over longer than this, pressure that has only just begun would be averaged away. */
+#define STALE_LOOK_S 10
 
 /* Returns how far a counter has moved, and remembers where it is. */
 static guint64 advance(const Load *load, guint64 *counter, guint64 value)
@@ -43,7 +45,7 @@ static double read_pressure(const Load *load, const char *proc_root, const char 
     if (!load_parse_pressure(text, &percent, &stall_us))
         return -1;
     double since_percent = (double)advance(load, counter, stall_us) / 1e4 / elapsed_s;
-    return load->looked ? MIN(percent, since_percent) : percent;
+    return load->looked && elapsed_s < STALE_LOOK_S ? MIN(percent, since_percent) : percent;
 }
 
 /* Lines come and go with devices, so a disk is known by its numbers. */
@@ -147,6 +149,7 @@ char *load_check(Load *load, const Config *config, double now_s)
     load->reclaims = sum_fields(vmstat, "slabs_scanned", "drop_slab");
     load->time_s = now_s;
     load->looked = TRUE;
+    load->has_psi = memory >= 0;
 
     if (exceeds(memory, config->mem_pressure_percent, config->mem_pressure_percent))
         return g_strdup_printf("memory pressure: tasks stalled %.0f%% of the time", memory);

@@ -15,7 +15,7 @@ typedef struct {
     guint64 reclaims;    /* changes when the kernel drops cached names and inodes */
     DiskTime disks[256]; /* those that have ever been busy */
     guint disk_count;
-    gboolean looked;
+    gboolean looked, has_psi;
 } Load;
 
 /* Takes a new look, and returns why speculation should hold back, or NULL. */

@@ -57,13 +57,15 @@ static guint64 read_cpu_ns(pid_t pid)
     return (guint64)used.tv_sec * 1000000000 + used.tv_nsec;
 }
 
-static void check_members(Census *census, GArray *changed)
+static void check_members(Census *census, gboolean ignored_too, GArray *changed)
 {
     GHashTableIter iterator;
     Member *member = NULL;
 
     g_hash_table_iter_init(&iterator, census->members);
     while (g_hash_table_iter_next(&iterator, (gpointer *)&member, NULL)) {
+        if (member->is_ignored && !ignored_too)
+            continue;
         guint64 cpu_ns = census->has_clocks ? read_cpu_ns(member->pid) : NO_CLOCK;
         if (cpu_ns < member->cpu_ns || cpu_ns == NO_CLOCK)
             member->is_ignored = FALSE;
@@ -112,9 +114,11 @@ GArray *census_take(Census *census)
     pid_t previous = census->last_pid;
 
     census->last_pid = read_last_pid(census);
-    check_members(census, changed);
-    if (census->calls++ % CALLS_PER_LISTING == 0 || !previous || census->last_pid < previous ||
-        (guint)(census->last_pid - previous) > g_hash_table_size(census->members)) {
+    gboolean lists = census->calls++ % CALLS_PER_LISTING == 0 || !previous ||
+                     census->last_pid < previous ||
+                     (guint)(census->last_pid - previous) > g_hash_table_size(census->members);
+    check_members(census, lists, changed);
+    if (lists) {
         admit_listed(census, changed);
         return changed;
     }

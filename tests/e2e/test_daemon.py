@@ -1,5 +1,6 @@
 """The daemon as a process: its command line, signals, files and service manager."""
 
+import contextlib
 import datetime
 import json
 import os
@@ -11,6 +12,7 @@ import stat
 import struct
 import subprocess
 import time
+from pathlib import Path
 
 import pytest
 import yaml
@@ -50,6 +52,11 @@ def adopt(lab):
         return lambda: end(handle)
 
     yield take
+    # A test may have failed before it learned the pid.
+    for link in Path("/proc").glob("[0-9]*/exe"):
+        with contextlib.suppress(OSError):
+            if link.readlink() == lab.tool(PRELOAD):
+                take(int(link.parent.name))
     for handle in handles:
         end(handle)
         os.close(handle)

@@ -81,7 +81,7 @@ def idle(rig: Rig, setups: list[Setup], cycles: int, report: Report) -> None:
             for setup, state in zip(setups, (daemon.state for daemon in trained)):
                 progress(f"idle: {setup.title}")
                 with rig.daemon(setup, state) as daemon:
-                    time.sleep(1.5 * HOLD_S)
+                    time.sleep(2.5 * HOLD_S)
                     read, written = daemon.bytes_read(), daemon.bytes_written()
                     cpu_ms = cpu_ms_per_cycle(daemon, cycles)
                     read, written = daemon.bytes_read() - read, daemon.bytes_written() - written

@@ -36,6 +36,9 @@ def slowdown(rig: Rig, reference: Setup, ours: Setup, runs: int, report: Report)
                 if setup:
                     daemon = stack.enter_context(rig.daemon(setup, states.get(column)))
                     daemon.wait_until_drained()
+                # A daemon keeps its costliest hooks on for its first moments.
+                if column != "ours, learning":
+                    rig.time(WORKLOADS[-1])
                 for program in WORKLOADS:
                     times[program.title][column].append(rig.time(program).seconds)
             # The learned state moves on, so the occasional traced launch is paid for.
