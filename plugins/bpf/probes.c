@@ -6,6 +6,9 @@
 #include <bpf/btf.h>
 #include <bpf/libbpf.h>
 #include <errno.h>
+#include <pthread.h>
+#include <semaphore.h>
+#include <stdatomic.h>
 #include <string.h>
 #include <sys/mman.h>
 #include <sys/stat.h>
@@ -34,9 +37,11 @@ struct Probes {
     guint events_left;
 
     /* Attaching can wait for an RCU grace period, so a thread does it, and owns the link. */
-    GThreadPool *switcher;
+    pthread_t switcher;
+    gboolean has_switcher;
+    sem_t wish_changed;
+    atomic_bool wants_names, closing;
     int names_program_fd, names_link_fd;
-    gint wants_names;
 };
 
 static gboolean is_loaded(const Probes *probes, const char *name)
@@ -82,17 +87,21 @@ static int pass_event(void *data, void *event, size_t size)
     return --probes->events_left > 0 ? 0 : -EAGAIN;
 }
 
-static void switch_names(gpointer task, gpointer data)
+static void *switch_names(void *data)
 {
     Probes *probes = data;
-    gboolean on = g_atomic_int_get(&probes->wants_names);
 
-    if (on && probes->names_link_fd < 0) {
-        probes->names_link_fd = bpf_raw_tracepoint_open(NULL, probes->names_program_fd);
-    } else if (!on && probes->names_link_fd >= 0) {
-        close(probes->names_link_fd);
-        probes->names_link_fd = -1;
+    while (!probes->closing) {
+        gboolean on = probes->wants_names;
+        if (on && probes->names_link_fd < 0) {
+            probes->names_link_fd = bpf_raw_tracepoint_open(NULL, probes->names_program_fd);
+        } else if (!on && probes->names_link_fd >= 0) {
+            close(probes->names_link_fd);
+            probes->names_link_fd = -1;
+        }
+        sem_wait(&probes->wish_changed);
     }
+    return NULL;
 }
 
 static gboolean attach(Probes *probes)
@@ -112,7 +121,11 @@ static gboolean attach(Probes *probes)
         probes->names_program_fd = bpf_program__fd(program);
         probes->names_link_fd = fd;
         probes->wants_names = TRUE;
-        probes->switcher = g_thread_pool_new(switch_names, probes, 1, TRUE, NULL);
+        sem_init(&probes->wish_changed, 0, 0);
+        errno = pthread_create(&probes->switcher, NULL, switch_names, probes);
+        probes->has_switcher = errno == 0;
+        if (!probes->has_switcher)
+            return FALSE;
     }
     return TRUE;
 }
@@ -190,8 +203,11 @@ Probes *probes_new(guint buffer_bytes, guint burst, ProbesHandler handler, void 
 
 void probes_free(Probes *probes)
 {
-    if (probes->switcher)
-        g_thread_pool_free(probes->switcher, TRUE, TRUE);
+    if (probes->has_switcher) {
+        probes->closing = TRUE;
+        sem_post(&probes->wish_changed);
+        pthread_join(probes->switcher, NULL);
+    }
     if (probes->names_link_fd >= 0)
         close(probes->names_link_fd);
     for (guint i = 0; i < probes->link_fds->len; i++)
@@ -243,8 +259,6 @@ gboolean probes_has_later_exec(const Probes *probes, pid_t pid, guint32 stamp)
 
 void probes_watch_names(Probes *probes, gboolean on)
 {
-    if (!probes->switcher || on == g_atomic_int_get(&probes->wants_names))
-        return;
-    g_atomic_int_set(&probes->wants_names, on);
-    g_thread_pool_push(probes->switcher, probes, NULL);
+    if (probes->has_switcher && atomic_exchange(&probes->wants_names, on) != on)
+        sem_post(&probes->wish_changed);
 }
