@@ -149,7 +149,7 @@ static gboolean on_ready(int fd, GIOCondition condition, gpointer data)
         unwatch_fd(&instance->host, fd);
         return G_SOURCE_REMOVE;
     }
-    sink->before_ready(sink->data);
+    sink->before_ready(sink->data, instance);
     instance_check(instance, "ready", watch->ready(instance->self, fd));
     sink->after_ready(sink->data);
     return G_SOURCE_CONTINUE;

@@ -22,7 +22,7 @@ typedef struct {
     gboolean (*accepts_app)(void *data, const char *path);
     gboolean (*accepts_file)(void *data, const char *path);
     /* Around each call of a watched descriptor's handler. */
-    void (*before_ready)(void *data);
+    void (*before_ready)(void *data, const Instance *ready);
     void (*after_ready)(void *data);
     void *data;
 } ScanSink;

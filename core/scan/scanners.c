@@ -27,17 +27,17 @@ static gboolean inspect(void *data, pid_t pid, ProcessInfo *info)
     return TRUE;
 }
 
-/* Opens cost the whole machine, and add next to nothing where every read is seen. */
-static gboolean is_outdone(const Scanners *scanners, const Instance *instance)
+/* For a scanner that sees opens but not reads, one that sees reads. */
+static Instance *find_better(const Scanners *scanners, const Instance *instance)
 {
     if ((instance->abilities & (PRELOAD_SEES_OPENS | PRELOAD_SEES_READS)) != PRELOAD_SEES_OPENS)
-        return FALSE;
+        return NULL;
     for (guint i = 0; i < scanners->instances->len; i++) {
-        const Instance *other = scanners->instances->pdata[i];
+        Instance *other = scanners->instances->pdata[i];
         if (instance_is_on(other) && (other->abilities & PRELOAD_SEES_READS))
-            return TRUE;
+            return other;
     }
-    return FALSE;
+    return NULL;
 }
 
 static void trace(void *data, pid_t pid, gboolean on)
@@ -46,7 +46,8 @@ static void trace(void *data, pid_t pid, gboolean on)
 
     for (guint i = 0; i < scanners->instances->len; i++) {
         Instance *instance = scanners->instances->pdata[i];
-        if (!on || !is_outdone(scanners, instance))
+        /* Opens cost the whole machine, and add next to nothing where every read is seen. */
+        if (!on || !find_better(scanners, instance))
             (void)INSTANCE_CALL(instance, scanner, trace, pid, on);
     }
 }
@@ -84,10 +85,14 @@ static gboolean accepts_app(void *data, const char *path)
     return tracker_accepts_app(((Scanners *)data)->tracker, path);
 }
 
-static void before_ready(void *data)
+static void before_ready(void *data, const Instance *ready)
 {
     const Scanners *scanners = data;
+    Instance *better = scanners->watching_opens ? find_better(scanners, ready) : NULL;
 
+    /* Or the opens of a brief process would come before the report of whose they are. */
+    if (better)
+        instance_attend(better);
     scanners->tick(scanners->data);
 }
 
@@ -100,9 +105,11 @@ static void after_ready(void *data)
         scanners->timer, isinf(wait_s) ? -1 : g_get_monotonic_time() + (gint64)ceil(wait_s * 1e6));
 }
 
-static gboolean on_timer(GSource *source, GSourceFunc callback, gpointer scanners)
+static gboolean on_timer(GSource *source, GSourceFunc callback, gpointer data)
 {
-    before_ready(scanners);
+    Scanners *scanners = data;
+
+    scanners->tick(scanners->data);
     after_ready(scanners);
     return G_SOURCE_CONTINUE;
 }
