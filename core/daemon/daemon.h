@@ -53,8 +53,8 @@ gboolean daemon_stop(Daemon *daemon);
 /* Sets the pipeline's clock to the present. `data` is the Daemon. */
 void daemon_tick(void *data);
 
-/* A GSourceFunc. */
-gboolean daemon_cycle(gpointer daemon);
+/* A GSourceFunc, whose data is the daemon. */
+gboolean daemon_cycle(gpointer data);
 /* Brings the budget and the hold up to date, which a cycle with nothing to do does not. */
 void daemon_refresh(Daemon *daemon);
 

@@ -32,9 +32,11 @@ static char *describe_forecast(const Catalog *catalog, const Forecast *forecast)
         if (forecast_app(forecast, app->id) > forecast_app(forecast, likeliest ? likeliest->id : 0))
             likeliest = app;
     }
+    if (!likeliest)
+        return g_strdup("likely files");
     if (count > 1)
         return g_strdup_printf("%u likely apps, led by %s", count, likeliest->name);
-    return g_strdup(likeliest ? likeliest->name : "likely files");
+    return g_strdup(likeliest->name);
 }
 
 static void note_result(Dispatcher *dispatcher, Request *request)

@@ -16,8 +16,8 @@ static int fetch(void *self, const struct preload_request *request)
     return PRELOAD_OK;
 }
 
-static const struct preload_fetcher fetcher = {sizeof fetcher, fetch};
-static const struct preload_predictor predictor = {sizeof predictor};
+const struct preload_fetcher fetcher = {sizeof fetcher, fetch};
+const struct preload_predictor predictor = {sizeof predictor};
 
 static const struct preload_plugin descriptor = {
     .struct_size = sizeof descriptor,
@@ -26,7 +26,7 @@ static const struct preload_plugin descriptor = {
     .kind = KIND,
     .options = options,
     .option_size = sizeof options[0],
-    .vtable = KIND == PRELOAD_FETCHER ? (const void *)&fetcher : (const void *)&predictor,
+    .vtable = &VTABLE,
 };
 
 PRELOAD_PLUGIN(descriptor)

@@ -1,8 +1,8 @@
 config_test_plugins = []
-foreach name, kind : {'knobs': 'PRELOAD_PREDICTOR', 'puller': 'PRELOAD_FETCHER'}
+foreach name, kind : {'knobs': 'predictor', 'puller': 'fetcher'}
   config_test_plugins += shared_module(name, 'knobs.c',
     name_prefix: '',
-    c_args: ['-DNAME="@0@"'.format(name), '-DKIND=' + kind],
+    c_args: ['-DNAME="@0@"'.format(name), '-DKIND=PRELOAD_' + kind.to_upper(), '-DVTABLE=' + kind],
     dependencies: api,
   )
 endforeach

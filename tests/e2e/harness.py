@@ -32,7 +32,8 @@ def wait_for(condition, what, timeout=20):
         if value:
             return value
         assert time.monotonic() < deadline, f"timed out waiting for {what}"
-        time.sleep(0.02)
+        # A poll often starts a program, which is costly under a sanitizer.
+        time.sleep(0.02 + min(time.monotonic() - deadline + timeout, 1) / 12)
 
 
 def resident(path, offset=0, length=None):

@@ -102,7 +102,8 @@ def start_up_s(rig: Rig, setup: Setup, state: Path) -> float:
 
 def scale(rig: Rig, setups: list[Setup], sizes: Sequence[int], runs: int, report: Report) -> None:
     table = Table(["apps", "processes", "ranges", "", "apps learned", "CPU a cycle",
-                   "checking every range", "start-up", "memory", "state file"], caption="Synthetic apps, half of them running.")
+                   "checking every range", "start-up", "memory", "state file"],
+                  caption="Synthetic apps, half of them running.")
     report.sections["scale"] = [table]
     for count in sizes:
         progress(f"scale: learning {count} apps")
