@@ -255,7 +255,7 @@ struct preload_scanner {
     size_t struct_size;
     /* What this instance can see on this kernel: enum preload_scanner_ability. */
     uint32_t (*abilities)(void *self);
-    /* Once a cycle, for scanners that poll. */
+    /* For scanners that poll: once a cycle, or less often while execs are heard and none comes. */
     int (*scan)(void *self);
     /* Start or stop reporting the uses of a process and of its later children. Called for each
      * process of a launch as the host hears of it. Keep costly hooks off while none is traced. */

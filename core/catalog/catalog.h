@@ -20,6 +20,7 @@ typedef struct {
     preload_app_id opener;   /* the app that last opened it, if predictors were told */
     guint64 unused_bytes;    /* fetched on speculation, and not yet needed by a launch */
     guint64 unfetched_bytes; /* that the last job left missing, and so were not evicted */
+    guint64 warm_print;      /* see JobFile */
     float missing_since_s;   /* model time at which it was found deleted, or 0 */
 } File;
 

@@ -5,13 +5,14 @@
 
 /* Cached names can go, and forecasts drift, with no sign in the size of the page cache. */
 #define MAX_STILL_CYCLES 16
+#define MAX_UNSCANNED_CYCLES 3
 
-static void look_at_machine(Daemon *daemon, Memory machine)
+static void look_at_machine(Daemon *daemon)
 {
     const Config *config = daemon->config;
     Dispatcher *dispatcher = daemon->dispatcher;
     BudgetInput input = {
-        .machine = machine,
+        .machine = memory_read_machine(config->proc_root),
         .own_bytes = dispatcher->ledger.waiting_bytes,
         .backoff = budget_next_backoff(&dispatcher->budget,
                                        daemon_ledger(daemon)->wasted_bytes - daemon->wasted_bytes),
@@ -36,20 +37,38 @@ static void look_at_machine(Daemon *daemon, Memory machine)
 void daemon_refresh(Daemon *daemon)
 {
     if (daemon->still_cycles > 0)
-        look_at_machine(daemon, memory_read_machine(daemon->config->proc_root));
+        look_at_machine(daemon);
+    daemon->unscanned_cycles = MAX_UNSCANNED_CYCLES;
     daemon->dispatcher->satisfied = FALSE;
 }
 
 /* The whole plan was cached, and since then no app has come or gone, nor a page of the cache. So
  * there is nothing to fetch, and no need to ask whether fetching would be welcome. Without PSI,
  * pressure is told from rates, which need a look in every cycle. */
-static gboolean is_still(const Daemon *daemon, const Memory *machine)
+static gboolean is_still(const Daemon *daemon)
 {
     const Dispatcher *dispatcher = daemon->dispatcher;
 
-    return dispatcher->satisfied && daemon->pipeline->changes == daemon->planned_changes &&
-           machine->cached_bytes == dispatcher->budget.input.machine.cached_bytes &&
-           daemon->load.has_psi && daemon->still_cycles < MAX_STILL_CYCLES;
+    if (!dispatcher->satisfied || daemon->pipeline->changes != daemon->planned_changes ||
+        !daemon->load.has_psi || daemon->still_cycles >= MAX_STILL_CYCLES)
+        return FALSE;
+    if (dispatcher->planned_bytes == 0)
+        return dispatcher->budget.bytes > 0;
+    return memory_read_machine(daemon->config->proc_root).cached_bytes ==
+           dispatcher->budget.input.machine.cached_bytes;
+}
+
+/* Where execs are heard as they happen, polling adds only exits. Those can wait, since an app that
+ * has just ended is still cached. */
+static void scan(Daemon *daemon)
+{
+    if (daemon->pipeline->changes == daemon->scanned_changes && daemon_sees_execs(daemon) &&
+        tracker_open_launches(daemon->scanners->tracker) == 0 &&
+        daemon->unscanned_cycles++ < MAX_UNSCANNED_CYCLES)
+        return;
+    daemon->scanned_changes = daemon->pipeline->changes;
+    daemon->unscanned_cycles = 0;
+    scanners_scan(daemon->scanners);
 }
 
 static void speculate(Daemon *daemon)
@@ -66,14 +85,13 @@ gboolean daemon_cycle(gpointer data)
     Daemon *daemon = data;
     Pipeline *pipeline = daemon->pipeline;
     const Budget *budget = &daemon->dispatcher->budget;
-    Memory machine = memory_read_machine(daemon->config->proc_root);
 
     daemon_tick(daemon);
-    if (is_still(daemon, &machine))
+    if (is_still(daemon))
         daemon->still_cycles++;
     else
-        look_at_machine(daemon, machine);
-    scanners_scan(daemon->scanners);
+        look_at_machine(daemon);
+    scan(daemon);
 
     /* No event comes between these, so that a recording replays to the same scores. */
     pipeline_cycle(pipeline);

@@ -137,6 +137,7 @@ gboolean daemon_reload(Daemon *daemon, GError **error)
     }
     config_free(daemon->config);
     daemon->config = g_steal_pointer(&config);
+    daemon_refresh(daemon);
     g_free(daemon->config_path);
     daemon->config_path = g_steal_pointer(&path);
     log_notice("reloaded the configuration");
@@ -217,6 +218,7 @@ gboolean daemon_start(Daemon *daemon, GError **error)
     start_scoring(daemon);
 
     announce(daemon);
+    daemon_refresh(daemon);
     daemon_cycle(daemon);
     return TRUE;
 }

@@ -32,8 +32,9 @@ typedef struct {
     Load load;
     char *hold;           /* the machine's reason to hold speculation back, or NULL */
     guint64 wasted_bytes; /* by the last cycle */
-    guint64 planned_changes, saved_changes; /* Pipeline.changes at the last of each */
-    guint still_cycles;                     /* since the last look at the machine */
+    guint64 scanned_changes, planned_changes,
+        saved_changes;                    /* Pipeline.changes at the last of each */
+    guint still_cycles, unscanned_cycles; /* since the last look at the machine, and scan */
     double saved_s;
     guint cycle_source;
 
@@ -55,7 +56,7 @@ void daemon_tick(void *data);
 
 /* A GSourceFunc, whose data is the daemon. */
 gboolean daemon_cycle(gpointer data);
-/* Brings the budget and the hold up to date, which a cycle with nothing to do does not. */
+/* Brings the budget and the hold up to date, and has the next cycle leave nothing out. */
 void daemon_refresh(Daemon *daemon);
 
 /* On failure the old configuration stays. */

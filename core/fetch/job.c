@@ -48,6 +48,7 @@ static void add_file(Job *job, const JobSpec *spec, const PlanItem *items, guint
     const App *app = catalog_app(spec->catalog, lead->app);
     file->path = g_ref_string_acquire(catalog_file(spec->catalog, lead->file)->path);
     file->was_missing = catalog_file(spec->catalog, lead->file)->missing_since_s != 0;
+    file->warm_print = catalog_file(spec->catalog, lead->file)->warm_print;
     file->id = lead->file;
     file->app = lead->app;
     file->uid = spec->uid ? spec->uid : lead->uid;

@@ -49,6 +49,7 @@ typedef struct {
     gboolean changed;
     gboolean opaque; /* the kernel does not say what is cached */
     guint64 inode;
+    guint64 warm_print; /* of the file, its ranges and its page count, when last all was cached */
     guint64 wanted_bytes, missing_bytes;
     _Atomic guint64 fetched_bytes;
 } JobFile;

@@ -67,6 +67,7 @@ void ledger_book_job(Ledger *ledger, Pipeline *pipeline, const Job *job, gboolea
         if (!file || file->path != seen->path)
             continue;
         note_condition(pipeline, file, seen);
+        file->warm_print = seen->warm_print;
         guint64 evicted = missing - MIN(missing, file->unfetched_bytes);
         write_off(ledger, file, seen->state == FILE_ABSENT ? file->unused_bytes : evicted);
         file->unfetched_bytes = missing - MIN(missing, fetched);

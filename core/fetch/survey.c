@@ -69,6 +69,15 @@ static guint64 find_missing(JobFile *file, int fd, const struct stat *status, Jo
     return total;
 }
 
+static guint64 fingerprint(const JobFile *file, const JobRange *ranges, guint64 absent_bytes)
+{
+    guint64 print = file->inode * 1000003 + absent_bytes;
+
+    for (guint i = 0; i < file->range_count; i++)
+        print = (print * 1000003 + ranges[i].offset) * 1000003 + ranges[i].length;
+    return print;
+}
+
 /* Returns whether all that the file needs is known to be cached. */
 static gboolean check_ranges(const Job *job, JobFile *file, int fd, const struct stat *status,
                              GArray *pieces)
@@ -82,12 +91,20 @@ static gboolean check_ranges(const Job *job, JobFile *file, int fd, const struct
     file->inode = status->st_ino;
     file->changed = file->learned_wall_s > 0 && changed_s > file->learned_wall_s;
     file->missing_bytes = 0;
-    if (file->range_count > 2 && end > ranges->offset &&
-        residency_unqueued(fd, ranges->offset, end - ranges->offset) == 0)
+
+    /* One count of the whole stretch saves one for each range, if it is full or has not moved. */
+    guint64 length = end - MIN(end, ranges->offset);
+    gint64 absent =
+        file->range_count > 2 && length ? residency_unqueued(fd, ranges->offset, length) : -1;
+    guint64 print = absent > 0 && (guint64)absent < length ? fingerprint(file, ranges, absent) : 0;
+    if (absent == 0 || (print && print == file->warm_print))
         return TRUE;
+
     for (const JobRange *range = ranges; range <= last; range++)
         file->missing_bytes += find_missing(file, fd, status, *range, pieces);
-    return file->missing_bytes == 0 && !file->opaque;
+    gboolean warm = file->missing_bytes == 0 && !file->opaque;
+    file->warm_print = warm ? print : 0;
+    return warm;
 }
 
 /* The ranges that were learned say little about a rewritten file. */

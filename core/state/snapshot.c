@@ -10,6 +10,8 @@
 /* Ids index arrays, so a file cannot be allowed to ask for any. */
 #define MAX_APP_ID (1 << 18)
 #define MAX_FILE_ID (1 << 22)
+/* Copying into fresh pages is slow enough to hold up an exec. */
+#define COPY_BYTES ((gsize)64 << 10)
 #define MAX_TIME_S 1e12
 
 enum {
@@ -93,7 +95,11 @@ GHashTable *snapshot_take(Pipeline *pipeline)
                 VALUE_NUMBER(file->recent), VALUE_NUMBER(file->opener));
         pipeline_attend(pipeline);
     }
-    g_string_append_len(section->lines, apps->lines->str, (gssize)apps->lines->len);
+    for (gsize done = 0; done < apps->lines->len; done += COPY_BYTES) {
+        g_string_append_len(section->lines, apps->lines->str + done,
+                            (gssize)MIN(apps->lines->len - done, COPY_BYTES));
+        pipeline_attend(pipeline);
+    }
     /* Twice, since every time in every section hangs on it. */
     ADD(section, "clock", VALUE_NUMBER(pipeline->clock.model_s));
     g_hash_table_insert(sections, g_strdup(CATALOG_SECTION), section);
