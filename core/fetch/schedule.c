@@ -8,13 +8,16 @@
 
 /* Chosen by measurement: see docs/fetching.md. */
 static const FetchSettings for_rotating = {256 << 10, 128, 8, FETCH_ORDER_BLOCK};
-static const FetchSettings for_flash = {128 << 10, 8, 8, FETCH_ORDER_NONE};
+static const FetchSettings for_flash = {256 << 10, 8, 8, FETCH_ORDER_NONE};
 
 /* Speculation takes the likeliest files first, this much at a time, and between looks at the disk
  * it does no more than one batch. */
 #define TIER_BYTES ((guint64)256 << 20)
 #define BATCH_BYTES ((guint64)4 << 20)
 #define BATCH_REQUESTS 32
+/* Nobody knows what a lookup will read, so a batch of them is bounded by time instead. */
+#define BATCH_LOOKUP_US 20000
+#define BATCH_LOOKUP_THREADS 4
 /* A disk passes over this much in less time than it takes to seek. */
 #define NEIGHBOUR_BYTES ((guint64)512 << 10)
 
@@ -28,9 +31,12 @@ typedef struct {
     guint *phases;   /* by file */
     GArray *waiting; /* reads that have been found and not yet issued */
 
-    /* The batch in hand. */
-    const SortPair *batch;
     GArray **found; /* by file */
+
+    /* The lookups in hand. */
+    const SortPair *lookups;
+    atomic_uint lookups_begun;
+    gint64 deadline_us;
 } Run;
 
 static FetchSettings choose_settings(const Job *job, const Device *device)
@@ -93,11 +99,12 @@ static guint assign_phases(Run *run)
 static void survey_step(void *data, guint index)
 {
     Run *run = data;
-    guint file = run->batch[index].value;
-    guint64 before = thread_read_bytes();
 
-    if (!run->job->cancelled)
-        run->found[file] = survey_file(run->job, job_file(run->job, file), &run->survey);
+    if (run->job->cancelled || (index > 0 && g_get_monotonic_time() > run->deadline_us))
+        return;
+    guint file = run->lookups[run->lookups_begun++].value;
+    guint64 before = thread_read_bytes();
+    run->found[file] = survey_file(run->job, job_file(run->job, file), &run->survey);
     run->job->read_bytes += thread_read_bytes() - before;
 }
 
@@ -123,7 +130,8 @@ static gboolean survey_phase(Run *run, guint phase)
 {
     const Job *job = run->job;
     g_autofree SortPair *files = g_new(SortPair, job->files->len);
-    guint batch_size = job->kind == JOB_LAUNCH ? G_MAXUINT : 4 * BATCH_REQUESTS;
+    gboolean paced = job->kind == JOB_SPECULATION;
+    guint width = paced ? MIN(run->settings.depth, BATCH_LOOKUP_THREADS) : run->settings.depth;
     guint count = 0;
     gboolean going = TRUE;
 
@@ -133,10 +141,10 @@ static gboolean survey_phase(Run *run, guint phase)
     }
     sort_pairs(files, count);
     take_turns_by_directory(job, files, count);
-    for (guint done = 0, size; done < count && (going = may_go_on(run)); done += size) {
-        size = MIN(count - done, batch_size);
-        run->batch = files + done;
-        crew_for_each(run->crew, (guint)run->settings.depth, size, survey_step, run);
+    run->lookups = files;
+    for (run->lookups_begun = 0; run->lookups_begun < count && (going = may_go_on(run));) {
+        run->deadline_us = paced ? g_get_monotonic_time() + BATCH_LOOKUP_US : G_MAXINT64;
+        crew_for_each(run->crew, width, count - run->lookups_begun, survey_step, run);
     }
     for (guint i = 0; i < count; i++) {
         g_autoptr(GArray) reads = run->found[files[i].value];
@@ -201,15 +209,19 @@ static GArray *take_due_reads(Run *run, guint phase)
     return due;
 }
 
-static guint batch_length(const Job *job, const Read *reads, guint count)
+/* A seek counts as the bytes that could be read in its time. */
+static guint batch_length(const Run *run, const Read *reads, guint count)
 {
     guint64 bytes = 0;
     guint length = 0;
 
-    if (job->kind == JOB_LAUNCH)
+    if (run->job->kind == JOB_LAUNCH)
         return count;
-    while (length < MIN(count, BATCH_REQUESTS) && bytes < BATCH_BYTES)
-        bytes += reads[length++].length;
+    for (; length < MIN(count, BATCH_REQUESTS) && bytes < BATCH_BYTES; length++) {
+        gboolean seeks = run->device->rotating &&
+                         (length == 0 || !are_neighbours(run, &reads[length - 1], &reads[length]));
+        bytes += reads[length].length + (seeks ? NEIGHBOUR_BYTES : 0);
+    }
     return length;
 }
 
@@ -222,7 +234,7 @@ static gboolean read_phase(Run *run, guint phase)
         if (!may_go_on(run))
             return FALSE;
         transfer.reads = &g_array_index(due, Read, done);
-        transfer.count = batch_length(run->job, transfer.reads, due->len - done);
+        transfer.count = batch_length(run, transfer.reads, due->len - done);
         if (run->job->kind == JOB_LAUNCH && minds_seeks(run))
             transfer_sweep(&transfer);
         else
