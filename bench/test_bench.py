@@ -19,6 +19,7 @@ def test_share_removed_compares_medians():
 
 def test_a_penalty_within_the_noise_gives_no_share():
     assert share_removed([1.0, 1.2], [0.9, 1.1], [0.5]) is None
+    assert share_removed([0.80, 0.80, 0.87], [0.52, 0.79, 0.79], [0.5]) is None
 
 
 def test_a_sweep_gives_our_variants_a_column_for_each_value():
