@@ -49,7 +49,7 @@ def share_removed(cold: Sequence[float], warm: Sequence[float],
                   measured: Sequence[float]) -> float | None:
     """(cold − t) / (cold − warm) of the medians, or None if no penalty shows above the noise."""
     cold_s, warm_s, measured_s = (statistics.median(times) for times in (cold, warm, measured))
-    noise_s = max(max(times) - min(times) for times in (cold, warm)) / 2
+    noise_s = (max(warm) - min(warm)) / 2
     if min(cold) <= max(warm) or cold_s - warm_s <= noise_s:
         return None
     return (cold_s - measured_s) / (cold_s - warm_s)
