@@ -1,12 +1,13 @@
 #include "catalog/catalog.h"
 
 #include <math.h>
+#include <string.h>
 
 /* Things by id and by name. */
 typedef struct {
     GPtrArray *by_id;
-    GHashTable *by_name;
-    guint lowest_free; /* no id below this is free */
+    GHashTable *by_name; /* for files, a set of their paths, which takes less room */
+    guint lowest_free;   /* no id below this is free */
 } Index;
 
 struct Catalog {
@@ -33,7 +34,7 @@ static gpointer index_get(const Index *index, guint id)
     return id < index->by_id->len ? index->by_id->pdata[id] : NULL;
 }
 
-static guint index_add(Index *index, char *name, gpointer item, guint id)
+static guint index_add(Index *index, gpointer item, guint id)
 {
     if (id == 0) {
         while (index_get(index, index->lowest_free))
@@ -43,7 +44,6 @@ static guint index_add(Index *index, char *name, gpointer item, guint id)
     if (id >= index->by_id->len)
         g_ptr_array_set_size(index->by_id, (int)id + 1);
     index->by_id->pdata[id] = item;
-    g_hash_table_insert(index->by_name, name, item);
     return id;
 }
 
@@ -115,7 +115,9 @@ App *catalog_find_app(const Catalog *catalog, const char *name)
 
 File *catalog_find_file(const Catalog *catalog, const char *path)
 {
-    return g_hash_table_lookup(catalog->files.by_name, path);
+    char *known = g_hash_table_lookup(catalog->files.by_name, path);
+
+    return known ? (File *)(void *)(known - offsetof(File, path)) : NULL;
 }
 
 App *catalog_next_app(const Catalog *catalog, preload_app_id after)
@@ -133,18 +135,19 @@ App *catalog_add_app(Catalog *catalog, const char *name, preload_app_id id)
 
     app->name = g_strdup(name);
     app->users = g_array_new(FALSE, FALSE, sizeof(uid_t));
-    footprint_init(&app->footprint);
-    app->id = index_add(&catalog->apps, app->name, app, id);
+    app->id = index_add(&catalog->apps, app, id);
+    g_hash_table_insert(catalog->apps.by_name, app->name, app);
     catalog_touch(catalog);
     return app;
 }
 
 File *catalog_add_file(Catalog *catalog, const char *path, preload_file_id id)
 {
-    File *file = g_new0(File, 1);
+    gsize path_bytes = strlen(path) + 1;
+    File *file = g_malloc(sizeof *file + path_bytes);
 
-    file->path = g_ref_string_new(path);
-    file->id = index_add(&catalog->files, file->path, file, id);
+    *file = (File){.id = index_add(&catalog->files, file, id), .references = 1};
+    g_hash_table_add(catalog->files.by_name, memcpy(file->path, path, path_bytes));
     return file;
 }
 
@@ -168,8 +171,19 @@ void catalog_remove_app(Catalog *catalog, App *app)
 void catalog_remove_file(Catalog *catalog, File *file)
 {
     index_remove(&catalog->files, file->path, file->id);
-    g_ref_string_release(file->path);
-    g_free(file);
+    file_unref(file);
+}
+
+File *file_ref(File *file)
+{
+    file->references++;
+    return file;
+}
+
+void file_unref(File *file)
+{
+    if (--file->references == 0)
+        g_free(file);
 }
 
 guint64 catalog_generation(const Catalog *catalog)

@@ -13,15 +13,16 @@
 
 typedef struct {
     preload_file_id id;
-    guint32 holders; /* footprints and open launches that mention it */
-    char *path;      /* a GRefString, so that worker threads can keep it */
-    uid_t uid;       /* who last opened it: fetches that no app asks for are made as this user */
-    guint32 recent;  /* nonzero if predictors were told of it; higher is later */
+    guint32 holders;    /* footprints and open launches that mention it */
+    guint32 references; /* the catalog's, and one for each job that uses its path */
+    uid_t uid;          /* who last opened it: fetches that no app asks for are made as this user */
+    guint32 recent;     /* nonzero if predictors were told of it; higher is later */
     preload_app_id opener;   /* the app that last opened it, if predictors were told */
+    float missing_since_s;   /* model time at which it was found deleted, or 0 */
     guint64 unused_bytes;    /* fetched on speculation, and not yet needed by a launch */
     guint64 unfetched_bytes; /* that the last job left missing, and so were not evicted */
     guint64 warm_print;      /* see JobFile */
-    float missing_since_s;   /* model time at which it was found deleted, or 0 */
+    char path[];
 } File;
 
 typedef struct {
@@ -65,6 +66,10 @@ void catalog_touch(Catalog *catalog);
 
 /* Whether every app and file that a record names is here. */
 gboolean catalog_has_ids(const Catalog *catalog, const struct preload_value *values, size_t count);
+
+/* Keeps a file's memory, though not its place in the catalog. For the main thread alone. */
+File *file_ref(File *file);
+void file_unref(File *file);
 
 gboolean app_has_user(const App *app, uid_t uid);
 void app_add_user(App *app, uid_t uid);

@@ -1,52 +1,57 @@
 #include "catalog/footprint.h"
 
-#include <math.h>
 #include <stdlib.h>
+#include <string.h>
 
-#include "catalog/observation.h"
-
-/* Up to this many launches, confidence is the paper's plain share. Later, older launches fade. */
-#define MEMORY_LAUNCHES 5
-/* What was used once, long ago, falls below this after four more launches. */
-#define FORGET_BELOW 0.1F
-/* The fewest launches from which "most of the time" can be told from "once". */
-#define FIRST_LAUNCHES 3
-/* A launch is news if more than this share of its names or bytes was not expected. */
-#define NEWS_SHARE 0.1
-/* Tools such as grep bring news every time. Stop chasing them, until a day has passed. */
-#define MAX_RELEARN_STREAK 6
-#define RELEARN_REST_S (24 * 3600.0)
-/* Neighbouring ranges are joined if they were first used this close together. */
-#define ORDER_SLACK (ORDER_LAST / 16)
-
-void footprint_init(Footprint *footprint)
-{
-    *footprint = (Footprint){
-        .entries = g_array_new(FALSE, FALSE, sizeof(Entry)),
-        .ranges = g_array_new(FALSE, FALSE, sizeof(Range)),
-    };
-}
+#include "catalog/catalog.h"
 
 void footprint_clear(Footprint *footprint, Catalog *catalog)
 {
-    for (guint i = 0; i < footprint->entries->len; i++)
-        catalog_file(catalog, g_array_index(footprint->entries, Entry, i).file)->holders--;
-    g_clear_pointer(&footprint->entries, g_array_unref);
-    g_clear_pointer(&footprint->ranges, g_array_unref);
+    for (guint i = 0; i < footprint->entry_count; i++)
+        catalog_file(catalog, footprint->entries[i].file)->holders--;
+    g_free(footprint->entries);
+    g_free(footprint->ranges);
+    *footprint = (Footprint){0};
 }
 
-void footprint_reset(Footprint *footprint, Catalog *catalog)
+static gpointer make_room(gpointer items, gsize item_bytes, guint *room, guint count)
 {
-    footprint_clear(footprint, catalog);
-    footprint_init(footprint);
+    if (count <= *room)
+        return items;
+    *room = 2 * count;
+    return g_realloc_n(items, *room, item_bytes);
 }
 
 void footprint_append(Footprint *footprint, Catalog *catalog, Entry entry, const Range *ranges)
 {
-    entry.first_range = footprint->ranges->len;
-    g_array_append_vals(footprint->ranges, ranges, entry.range_count);
-    g_array_append_val(footprint->entries, entry);
+    guint range_count = entry.range_count;
+
+    entry.first_range = footprint->range_count;
+    entry.range_count = 0;
+    footprint->entries = make_room(footprint->entries, sizeof entry, &footprint->entry_room,
+                                   footprint->entry_count + 1);
+    footprint->entries[footprint->entry_count++] = entry;
+    footprint_extend(footprint, ranges, range_count);
     catalog_file(catalog, entry.file)->holders++;
+}
+
+void footprint_extend(Footprint *footprint, const Range *ranges, guint count)
+{
+    if (count == 0)
+        return;
+    footprint->ranges = make_room(footprint->ranges, sizeof *ranges, &footprint->range_room,
+                                  footprint->range_count + count);
+    memcpy(footprint->ranges + footprint->range_count, ranges, count * sizeof *ranges);
+    footprint->range_count += count;
+    footprint->entries[footprint->entry_count - 1].range_count += count;
+}
+
+void footprint_trim(Footprint *footprint)
+{
+    footprint->entry_room = footprint->entry_count;
+    footprint->range_room = footprint->range_count;
+    footprint->entries = g_renew(Entry, footprint->entries, footprint->entry_room);
+    footprint->ranges = g_renew(Range, footprint->ranges, footprint->range_room);
 }
 
 static int compare_file(const void *key, const void *entry)
@@ -59,10 +64,9 @@ static int compare_file(const void *key, const void *entry)
 
 Entry *footprint_find(const Footprint *footprint, preload_file_id file)
 {
-    if (footprint->entries->len == 0)
+    if (footprint->entry_count == 0)
         return NULL;
-    return bsearch(&file, footprint->entries->data, footprint->entries->len, sizeof(Entry),
-                   compare_file);
+    return bsearch(&file, footprint->entries, footprint->entry_count, sizeof(Entry), compare_file);
 }
 
 guint64 entry_bytes(const Footprint *footprint, const Entry *entry, double threshold)
@@ -80,189 +84,10 @@ guint64 footprint_bytes(const Footprint *footprint, const Catalog *catalog, doub
 {
     guint64 bytes = 0;
 
-    for (guint i = 0; i < footprint->entries->len; i++) {
-        const Entry *entry = &g_array_index(footprint->entries, Entry, i);
+    for (guint i = 0; i < footprint->entry_count; i++) {
+        const Entry *entry = &footprint->entries[i];
         if (catalog_file(catalog, entry->file)->missing_since_s == 0)
             bytes += entry_bytes(footprint, entry, threshold);
     }
     return bytes;
-}
-
-gboolean footprint_wants_trace(const Footprint *footprint, guint in_progress, double wall_s)
-{
-    if (footprint->launches + in_progress < FIRST_LAUNCHES)
-        return TRUE;
-    if (in_progress > 0)
-        return FALSE;
-    return wall_s - footprint->learned_wall_s > RELEARN_REST_S ||
-           ((footprint->stale || !footprint->settled) &&
-            footprint->relearn_streak < MAX_RELEARN_STREAK);
-}
-
-/* ---- Learning ---- */
-
-typedef struct {
-    const Range *next, *end;
-} Cursor;
-
-typedef struct {
-    float rate;        /* the weight of this launch */
-    gboolean complete; /* what it did not report, it did not use */
-    GArray *ranges;    /* of the entry being merged */
-    guint64 bytes, new_bytes, names, new_names;
-} Merge;
-
-static Cursor cursor_for(const Footprint *footprint, const Entry *entry)
-{
-    if (!entry || entry->range_count == 0)
-        return (Cursor){NULL, NULL};
-    const Range *first = entry_ranges(footprint, entry);
-    return (Cursor){first, first + entry->range_count};
-}
-
-/* The range that covers a page, if any. Lowers `stop` to where that answer changes. */
-static const Range *cursor_at(Cursor *cursor, guint32 page, guint32 *stop)
-{
-    while (cursor->next != cursor->end && cursor->next->end_page <= page)
-        cursor->next++;
-    if (cursor->next == cursor->end)
-        return NULL;
-    gboolean inside = cursor->next->first_page <= page;
-    *stop = MIN(*stop, inside ? cursor->next->end_page : cursor->next->first_page);
-    return inside ? cursor->next : NULL;
-}
-
-static float blend_confidence(const Merge *merge, float old, gboolean used)
-{
-    if (!used && !merge->complete)
-        return old;
-    float confidence = old + merge->rate * ((used ? 1.0F : 0.0F) - old);
-    /* Rounding keeps an exact share, such as 2 of 4, from landing a hair above a threshold. */
-    return roundf(confidence * 10000) / 10000;
-}
-
-static guint16 blend_order(const Merge *merge, guint16 old, guint16 seen)
-{
-    return (guint16)((float)old + merge->rate * ((float)seen - (float)old));
-}
-
-static void push_range(GArray *ranges, Range range)
-{
-    Range *last = ranges->len ? &g_array_index(ranges, Range, ranges->len - 1) : NULL;
-
-    if (range.confidence < FORGET_BELOW)
-        return;
-    if (last && last->end_page == range.first_page && last->confidence == range.confidence &&
-        abs(last->order - range.order) < ORDER_SLACK) {
-        last->end_page = range.end_page;
-        last->order = MIN(last->order, range.order);
-    } else {
-        g_array_append_val(ranges, range);
-    }
-}
-
-/* `prior` is the confidence so far in pages that no old range covers. */
-static void merge_ranges(Merge *merge, Cursor known, Cursor seen, float prior)
-{
-    for (guint32 page = 0, stop; page < G_MAXUINT32; page = stop) {
-        stop = G_MAXUINT32;
-        const Range *old = cursor_at(&known, page, &stop);
-        const Range *used = cursor_at(&seen, page, &stop);
-        if (!old && !used)
-            continue;
-
-        float before = old ? old->confidence : prior;
-        Range range = {page, stop, blend_confidence(merge, before, used != NULL),
-                       (old ? old : used)->order};
-        if (used) {
-            range.order = blend_order(merge, range.order, used->order);
-            merge->bytes += range_bytes(&range);
-            merge->new_bytes += before <= 0.5F ? range_bytes(&range) : 0;
-        }
-        push_range(merge->ranges, range);
-    }
-}
-
-/* Either entry may be NULL. The ranges are left in merge->ranges. */
-static Entry merge_entry(Merge *merge, const Footprint *known, const Entry *old,
-                         const Footprint *launch, const Entry *used)
-{
-    Entry entry = old ? *old : (Entry){.file = used->file, .order = used->order};
-    /* The new contents of a rewritten file inherit the trust that the old had earned. */
-    gboolean rewritten = used && (entry.flags & ENTRY_CHANGED);
-
-    g_array_set_size(merge->ranges, 0);
-    merge_ranges(merge, cursor_for(known, rewritten ? NULL : old), cursor_for(launch, used),
-                 rewritten ? entry.confidence : 0);
-    if (used) {
-        merge->names++;
-        merge->new_names += entry.confidence <= 0.5F;
-        entry.uid = used->uid;
-        entry.flags = used->flags;
-        entry.order = blend_order(merge, entry.order, used->order);
-    }
-    entry.confidence = blend_confidence(merge, entry.confidence, used != NULL);
-    entry.range_count = merge->ranges->len;
-    return entry;
-}
-
-static const Entry *entry_at(const Footprint *footprint, guint index)
-{
-    return index < footprint->entries->len ? &g_array_index(footprint->entries, Entry, index)
-                                           : NULL;
-}
-
-static void merge_entries(Merge *merge, Footprint *result, Catalog *catalog, const Footprint *known,
-                          const Footprint *launch)
-{
-    for (guint i = 0, j = 0; entry_at(known, i) || entry_at(launch, j);) {
-        const Entry *old = entry_at(known, i);
-        const Entry *used = entry_at(launch, j);
-        if (old && used && old->file < used->file)
-            used = NULL;
-        else if (old && used && used->file < old->file)
-            old = NULL;
-        i += old != NULL;
-        j += used != NULL;
-
-        Entry entry = merge_entry(merge, known, old, launch, used);
-        if (used && used->range_count > 0)
-            catalog_file(catalog, entry.file)->missing_since_s = 0;
-        if (entry.confidence >= FORGET_BELOW)
-            footprint_append(result, catalog, entry, (const Range *)(void *)merge->ranges->data);
-    }
-}
-
-void footprint_learn(Footprint *footprint, Catalog *catalog, Observation *launch, double wall_s)
-{
-    const Footprint *seen = observation_resolve(launch);
-    g_autoptr(GArray) scratch = g_array_new(FALSE, FALSE, sizeof(Range));
-    guint streak =
-        wall_s - footprint->learned_wall_s > RELEARN_REST_S ? 0 : footprint->relearn_streak;
-    guint launches = footprint->launches;
-    Footprint result;
-
-    /* Better scanners start afresh. After an upgrade the past counts as one launch. */
-    if (seen->sight > footprint->sight)
-        launches = 0;
-    else if (footprint->stale && streak == 0)
-        launches = MIN(launches, 1);
-
-    Merge merge = {
-        .rate = 1.0F / (float)MIN(launches + 1, MEMORY_LAUNCHES),
-        .complete = !observation_is_incomplete(launch),
-        .ranges = scratch,
-    };
-    footprint_init(&result);
-    merge_entries(&merge, &result, catalog, footprint, seen);
-
-    result.launches = launches + 1;
-    result.sight = seen->sight;
-    result.learned_wall_s = wall_s;
-    result.settled = (double)merge.new_bytes <= NEWS_SHARE * (double)merge.bytes &&
-                     (double)merge.new_names <= NEWS_SHARE * (double)merge.names;
-    result.relearn_streak = result.settled && !footprint->stale ? 0 : streak + 1;
-    footprint_clear(footprint, catalog);
-    *footprint = result;
-    catalog_touch(catalog);
 }

@@ -12,7 +12,6 @@
 #define ORDER_LAST G_MAXUINT16
 
 typedef struct Catalog Catalog;
-typedef struct Observation Observation;
 
 typedef struct {
     guint32 first_page, end_page;
@@ -42,10 +41,13 @@ typedef enum {
     SIGHT_READS,
 } Sight;
 
+/* All zeros is an empty one. Its arrays are most of the model, and a GArray rounds its size up. */
 typedef struct {
-    GArray *entries; /* Entry, by file id */
-    GArray *ranges;  /* Range */
-    guint launches;  /* how many were learned from */
+    Entry *entries; /* by file id */
+    Range *ranges;
+    guint entry_count, range_count;
+    guint entry_room, range_room;
+    guint launches; /* how many were learned from */
     Sight sight;
     double learned_wall_s; /* a file changed after this has stale ranges */
     gboolean settled;      /* the last launch brought little news */
@@ -53,20 +55,15 @@ typedef struct {
     gboolean stale;        /* a file has changed or gone since the last traced launch */
 } Footprint;
 
-void footprint_init(Footprint *footprint);
 /* Empties it, and lets go of its files. */
-void footprint_reset(Footprint *footprint, Catalog *catalog);
-/* The same, and frees its arrays. */
 void footprint_clear(Footprint *footprint, Catalog *catalog);
-
-/* Folds one launch in. */
-void footprint_learn(Footprint *footprint, Catalog *catalog, Observation *launch, double wall_s);
-
-/* Whether there is more to learn, so that the next launch should be traced. */
-gboolean footprint_wants_trace(const Footprint *footprint, guint in_progress, double wall_s);
 
 /* Appends an entry and its ranges, and holds its file. Entries must come in order of file id. */
 void footprint_append(Footprint *footprint, Catalog *catalog, Entry entry, const Range *ranges);
+/* Gives the last entry more ranges. */
+void footprint_extend(Footprint *footprint, const Range *ranges, guint count);
+/* Frees the room that was kept for appending. */
+void footprint_trim(Footprint *footprint);
 Entry *footprint_find(const Footprint *footprint, preload_file_id file);
 
 /* The size of the ranges whose confidence exceeds the threshold, in files that still exist. */
@@ -76,7 +73,7 @@ guint64 entry_bytes(const Footprint *footprint, const Entry *entry, double thres
 
 static inline const Range *entry_ranges(const Footprint *footprint, const Entry *entry)
 {
-    return &g_array_index(footprint->ranges, Range, entry->first_range);
+    return entry->range_count ? &footprint->ranges[entry->first_range] : NULL;
 }
 
 static inline guint64 range_bytes(const Range *range)

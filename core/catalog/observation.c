@@ -1,5 +1,9 @@
 #include "catalog/observation.h"
 
+#include <string.h>
+
+#include "util/sort.h"
+
 /* Far above what any program needs to start. A launch that walks the disk is cut off here. */
 #define MAX_FILES 16384
 #define MAX_SPANS 65536
@@ -15,8 +19,8 @@ typedef struct {
 } Span;
 
 typedef struct {
-    GArray *spans; /* ascending and disjoint; NULL while empty */
-    guint64 bytes;
+    Span *spans; /* ascending and disjoint, with room up to the next power of two */
+    guint32 count, pages;
 } SpanSet;
 
 /* From the most exact to the least. */
@@ -38,8 +42,10 @@ typedef struct {
 struct Observation {
     Catalog *catalog;
     Sight sight;
-    GHashTable *sightings; /* File -> Sighting */
-    guint32 step;          /* counts first uses */
+    /* In one block: scattered among the catalog's new files, they would leave holes for good. */
+    GArray *sightings;
+    GHashTable *places; /* file id -> index in `sightings`, plus 1 */
+    guint32 step;       /* counts first uses */
     guint spans;
     guint64 size;
     gboolean incomplete;
@@ -47,12 +53,13 @@ struct Observation {
     guint32 resolved_step;
 };
 
-static void sighting_free(Sighting *sighting)
+static void sighting_clear(gpointer data)
 {
+    Sighting *sighting = data;
+
     sighting->file->holders--;
     for (int i = 0; i < SET_COUNT; i++)
-        g_clear_pointer(&sighting->sets[i].spans, g_array_unref);
-    g_free(sighting);
+        g_free(sighting->sets[i].spans);
 }
 
 Observation *observation_new(Catalog *catalog, Sight sight)
@@ -61,26 +68,28 @@ Observation *observation_new(Catalog *catalog, Sight sight)
 
     observation->catalog = catalog;
     observation->sight = sight;
-    observation->sightings = g_hash_table_new_full(NULL, NULL, NULL, (GDestroyNotify)sighting_free);
-    footprint_init(&observation->resolved);
+    observation->sightings = g_array_new(FALSE, FALSE, sizeof(Sighting));
+    g_array_set_clear_func(observation->sightings, sighting_clear);
+    observation->places = g_hash_table_new(NULL, NULL);
     return observation;
 }
 
 void observation_free(Observation *observation)
 {
     footprint_clear(&observation->resolved, observation->catalog);
-    g_hash_table_unref(observation->sightings);
+    g_array_unref(observation->sightings);
+    g_hash_table_unref(observation->places);
     g_free(observation);
 }
 
 /* The index of the first span that ends after the page. */
-static guint find_span(const GArray *spans, guint32 page)
+static guint find_span(const SpanSet *set, guint32 page)
 {
     guint low = 0;
 
-    for (guint high = spans->len; low < high;) {
+    for (guint high = set->count; low < high;) {
         guint middle = (low + high) / 2;
-        if (g_array_index(spans, Span, middle).end_page <= page)
+        if (set->spans[middle].end_page <= page)
             low = middle + 1;
         else
             high = middle;
@@ -88,14 +97,19 @@ static guint find_span(const GArray *spans, guint32 page)
     return low;
 }
 
+static void insert_span(SpanSet *set, guint index, Span span)
+{
+    if ((set->count & (set->count - 1)) == 0)
+        set->spans = g_renew(Span, set->spans, MAX(2 * set->count, 1));
+    memmove(set->spans + index + 1, set->spans + index, (set->count++ - index) * sizeof span);
+    set->spans[index] = span;
+}
+
 /* Adds the pages that the set lacks, so that each page keeps the step of its first use. */
 static void add_pages(Observation *observation, SpanSet *set, guint32 page, guint32 end_page)
 {
-    if (!set->spans)
-        set->spans = g_array_new(FALSE, FALSE, sizeof(Span));
-
-    for (guint i = find_span(set->spans, page); page < end_page;) {
-        const Span *next = i < set->spans->len ? &g_array_index(set->spans, Span, i) : NULL;
+    for (guint i = find_span(set, page); page < end_page;) {
+        const Span *next = i < set->count ? &set->spans[i] : NULL;
         if (next && next->first_page <= page) {
             page = next->end_page;
             i++;
@@ -103,15 +117,15 @@ static void add_pages(Observation *observation, SpanSet *set, guint32 page, guin
         }
 
         Span span = {page, next ? MIN(next->first_page, end_page) : end_page, observation->step++};
-        Span *before = i > 0 ? &g_array_index(set->spans, Span, i - 1) : NULL;
+        Span *before = i > 0 ? &set->spans[i - 1] : NULL;
         if (before && before->end_page == page && span.step - before->step < JOIN_STEPS) {
             before->end_page = span.end_page;
         } else {
-            g_array_insert_val(set->spans, i, span);
+            insert_span(set, i, span);
             observation->spans++;
             i++;
         }
-        set->bytes += (span.end_page - page) * PAGE_BYTES;
+        set->pages += span.end_page - page;
         page = span.end_page;
     }
 }
@@ -120,7 +134,7 @@ static void add_pages(Observation *observation, SpanSet *set, guint32 page, guin
 static const SpanSet *best_set(const Observation *observation, const Sighting *sighting)
 {
     for (int i = USED; i < (observation->sight == SIGHT_READS ? MAPPED : SET_COUNT); i++) {
-        if (sighting->sets[i].bytes > 0)
+        if (sighting->sets[i].pages > 0)
             return &sighting->sets[i];
     }
     return &sighting->sets[USED];
@@ -128,23 +142,27 @@ static const SpanSet *best_set(const Observation *observation, const Sighting *s
 
 static guint64 sighting_size(const Observation *observation, const Sighting *sighting)
 {
-    return MAX(best_set(observation, sighting)->bytes, sighting->sets[MAPPED].bytes);
+    return MAX(best_set(observation, sighting)->pages, sighting->sets[MAPPED].pages) * PAGE_BYTES;
 }
 
 static Sighting *intern_sighting(Observation *observation, const char *path, uid_t uid)
 {
     File *file = catalog_find_file(observation->catalog, path);
-    Sighting *sighting = g_hash_table_lookup(observation->sightings, file);
+    GArray *sightings = observation->sightings;
+    guint place = GPOINTER_TO_UINT(
+        g_hash_table_lookup(observation->places, GUINT_TO_POINTER(file ? file->id : 0)));
 
-    if (sighting || g_hash_table_size(observation->sightings) >= MAX_FILES)
-        return sighting;
-    sighting = g_new0(Sighting, 1);
-    sighting->file = file ? file : catalog_add_file(observation->catalog, path, 0);
-    sighting->file->holders++;
-    sighting->uid = uid;
-    sighting->step = observation->step++;
-    g_hash_table_insert(observation->sightings, sighting->file, sighting);
-    return sighting;
+    if (place == 0) {
+        if (sightings->len >= MAX_FILES)
+            return NULL;
+        file = file ? file : catalog_add_file(observation->catalog, path, 0);
+        file->holders++;
+        Sighting sighting = {file, uid, observation->step++};
+        place = g_array_append_val(sightings, sighting)->len;
+        g_hash_table_insert(observation->places, GUINT_TO_POINTER(file->id),
+                            GUINT_TO_POINTER(place));
+    }
+    return &g_array_index(sightings, Sighting, place - 1);
 }
 
 void observation_add(Observation *observation, const char *path, guint use, guint64 offset,
@@ -188,14 +206,6 @@ guint64 observation_size(const Observation *observation)
     return observation->size;
 }
 
-static int compare_sightings(gconstpointer a, gconstpointer b)
-{
-    preload_file_id first = ((const Sighting *)a)->file->id;
-    preload_file_id second = ((const Sighting *)b)->file->id;
-
-    return (first > second) - (first < second);
-}
-
 static guint16 order_of(const Observation *observation, guint32 step)
 {
     return (guint16)((guint64)step * ORDER_LAST / observation->step);
@@ -207,21 +217,26 @@ const Footprint *observation_resolve(Observation *observation)
 
     if (result->launches > 0 && observation->resolved_step == observation->step)
         return result;
-    footprint_reset(result, observation->catalog);
+    footprint_clear(result, observation->catalog);
     result->launches = 1;
     result->sight = observation->sight;
     observation->resolved_step = observation->step;
 
     g_autoptr(GArray) ranges = g_array_new(FALSE, FALSE, sizeof(Range));
-    g_autoptr(GList) sightings =
-        g_list_sort(g_hash_table_get_values(observation->sightings), compare_sightings);
-    for (const GList *link = sightings; link; link = link->next) {
-        const Sighting *sighting = link->data;
-        const GArray *spans = best_set(observation, sighting)->spans;
+    const Sighting *sightings = (const Sighting *)(void *)observation->sightings->data;
+    guint count = observation->sightings->len;
+    g_autofree SortPair *by_id = g_new(SortPair, count + 1);
+    for (guint i = 0; i < count; i++)
+        by_id[i] = (SortPair){sightings[i].file->id, i};
+    sort_pairs(by_id, count);
+
+    for (guint i = 0; i < count; i++) {
+        const Sighting *sighting = &sightings[by_id[i].value];
+        const SpanSet *set = best_set(observation, sighting);
 
         g_array_set_size(ranges, 0);
-        for (guint i = 0; spans && i < spans->len; i++) {
-            const Span *span = &g_array_index(spans, Span, i);
+        for (guint j = 0; j < set->count; j++) {
+            const Span *span = &set->spans[j];
             Range range = {span->first_page, span->end_page, 1, order_of(observation, span->step)};
             g_array_append_val(ranges, range);
         }

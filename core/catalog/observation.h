@@ -3,6 +3,8 @@
 
 #include "catalog/catalog.h"
 
+typedef struct Observation Observation;
+
 Observation *observation_new(Catalog *catalog, Sight sight);
 void observation_free(Observation *observation);
 G_DEFINE_AUTOPTR_CLEANUP_FUNC(Observation, observation_free)

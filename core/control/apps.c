@@ -73,8 +73,8 @@ static void put_footprint(GString *out, const Daemon *daemon, const Footprint *f
 
     if (with_files)
         json_open(out, "files", '[');
-    for (guint i = 0; i < footprint->entries->len; i++) {
-        const Entry *entry = &g_array_index(footprint->entries, Entry, i);
+    for (guint i = 0; i < footprint->entry_count; i++) {
+        const Entry *entry = &footprint->entries[i];
         const File *file = catalog_file(daemon->pipeline->catalog, entry->file);
         guint64 bytes = entry_bytes(footprint, entry, threshold);
         if (entry->confidence <= threshold || file->missing_since_s != 0)

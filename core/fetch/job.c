@@ -46,10 +46,9 @@ static void add_file(Job *job, const JobSpec *spec, const PlanItem *items, guint
     }
 
     const App *app = catalog_app(spec->catalog, lead->app);
-    file->path = g_ref_string_acquire(catalog_file(spec->catalog, lead->file)->path);
-    file->was_missing = catalog_file(spec->catalog, lead->file)->missing_since_s != 0;
-    file->warm_print = catalog_file(spec->catalog, lead->file)->warm_print;
-    file->id = lead->file;
+    file->known = file_ref(catalog_file(spec->catalog, lead->file));
+    file->was_missing = file->known->missing_since_s != 0;
+    file->warm_print = file->known->warm_print;
     file->app = lead->app;
     file->uid = spec->uid ? spec->uid : lead->uid;
     file->probability = lead->probability;
@@ -78,7 +77,7 @@ GPtrArray *jobs_from_plan(const Plan *plan, const JobSpec *spec)
 void job_free(Job *job)
 {
     for (guint i = 0; i < job->files->len; i++)
-        g_ref_string_release(job_file(job, i)->path);
+        file_unref(job_file(job, i)->known);
     g_array_unref(job->files);
     g_array_unref(job->ranges);
     instance_unref(job->fetcher);

@@ -32,22 +32,23 @@ typedef struct {
     guint16 order;
 } JobRange;
 
+/* There is one for every name of a plan, so it is kept small. */
 typedef struct {
-    char *path; /* a GRefString */
-    preload_file_id id;
+    File *known;           /* a reference. A worker may read its path, and nothing else. */
+    double learned_wall_s; /* 0 if no footprint asks for it */
     preload_app_id app;
     uid_t uid;
     float probability;
-    guint16 order;
-    guint8 flags;          /* EntryFlags */
-    gboolean was_missing;  /* look it up even if other names are taken to be cached */
-    double learned_wall_s; /* 0 if no footprint asks for it */
     guint first_range, range_count;
+    guint16 order;
+    guint8 flags;     /* EntryFlags */
+    bool was_missing; /* look it up even if other names are taken to be cached */
 
     FileState state;
-    gboolean warm; /* it was seen to need nothing */
-    gboolean changed;
-    gboolean opaque; /* the kernel does not say what is cached */
+    bool warm; /* it was seen to need nothing */
+    bool changed;
+    bool users_own; /* it belongs to the ordinary user for whom it is read */
+    bool opaque;    /* the kernel does not say what is cached */
     guint64 inode;
     guint64 warm_print; /* of the file, its ranges and its page count, when last all was cached */
     guint64 wanted_bytes, missing_bytes;

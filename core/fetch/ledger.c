@@ -32,13 +32,9 @@ static void note_condition(Pipeline *pipeline, File *file, const JobFile *seen)
     }
 
     /* The footprint may have been relearned while the job ran. */
-    if (!(gone || seen->changed) || !app || app->footprint.learned_wall_s != seen->learned_wall_s)
-        return;
-    Entry *entry = footprint_find(&app->footprint, file->id);
-    if (entry) {
-        entry->flags |= ENTRY_CHANGED;
-        app->footprint.stale = TRUE;
-    }
+    if ((gone || seen->changed) && app && app->footprint.learned_wall_s == seen->learned_wall_s)
+        footprint_note_change(&app->footprint, file->id,
+                              seen->users_own && !g_str_equal(file->path, app->name));
 }
 
 void ledger_book_job(Ledger *ledger, Pipeline *pipeline, const Job *job, gboolean ahead,
@@ -50,7 +46,7 @@ void ledger_book_job(Ledger *ledger, Pipeline *pipeline, const Job *job, gboolea
 
     for (guint i = 0; i < job->files->len; i++) {
         const JobFile *seen = job_file(job, i);
-        File *file = catalog_file(pipeline->catalog, seen->id);
+        File *file = seen->known;
         guint64 fetched = seen->fetched_bytes;
         guint64 missing = seen->opaque ? fetched : seen->missing_bytes;
 
@@ -63,8 +59,8 @@ void ledger_book_job(Ledger *ledger, Pipeline *pipeline, const Job *job, gboolea
             outcome->fetched_bytes += fetched;
         }
         ledger->at_launch_bytes += ahead ? 0 : fetched;
-        /* Its id may have gone to another file meanwhile. */
-        if (!file || file->path != seen->path)
+        /* It may have been forgotten meanwhile. */
+        if (catalog_file(pipeline->catalog, file->id) != file)
             continue;
         note_condition(pipeline, file, seen);
         file->warm_print = seen->warm_print;
@@ -81,8 +77,8 @@ guint64 ledger_claim(Ledger *ledger, const Pipeline *pipeline, const App *app)
     const Footprint *footprint = &app->footprint;
     guint64 claimed = 0;
 
-    for (guint i = 0; ledger->waiting_bytes > 0 && i < footprint->entries->len; i++) {
-        const Entry *entry = &g_array_index(footprint->entries, Entry, i);
+    for (guint i = 0; ledger->waiting_bytes > 0 && i < footprint->entry_count; i++) {
+        const Entry *entry = &footprint->entries[i];
         File *file = catalog_file(pipeline->catalog, entry->file);
         if (entry->range_count == 0 || entry->confidence <= pipeline->config->confidence)
             continue;

@@ -145,7 +145,7 @@ static void answer_exec(Dispatcher *dispatcher, const struct preload_event *even
 
     Request sample = {.flags = JOB_LOOK_ONLY, .uid = uid, .done = after_sample, .data = answer};
     const App *app = catalog_app(dispatcher->pipeline->catalog, event->app);
-    if ((app->footprint.ranges->len > HUGE_RANGES ||
+    if ((app->footprint.range_count > HUGE_RANGES ||
          event->time_s < allowance_of(dispatcher, app->id)->sample_until_s) &&
         answer->reply->ranges->len == 0)
         request_submit_now(dispatcher, sample, answer->reply, SAMPLE_FILES);

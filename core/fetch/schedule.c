@@ -115,7 +115,7 @@ static void take_turns_by_directory(const Job *job, SortPair *files, guint count
     g_autoptr(GHashTable) turns = g_hash_table_new(NULL, NULL);
 
     for (guint i = 0; i < count; i++) {
-        const char *path = job_file(job, files[i].value)->path;
+        const char *path = job_file(job, files[i].value)->known->path;
         guint hash = 0;
         for (const char *end = strrchr(path, '/'); path < end; path++)
             hash = hash * 33 + (guchar)*path;
@@ -168,7 +168,8 @@ static int compare_reads(gconstpointer first, gconstpointer second, gpointer dat
                 : order == FETCH_ORDER_INODE ? b->file->inode
                                              : b->order;
 
-    return order == FETCH_ORDER_PATH ? strcmp(a->file->path, b->file->path) : (x > y) - (x < y);
+    return order == FETCH_ORDER_PATH ? strcmp(a->file->known->path, b->file->known->path)
+                                     : (x > y) - (x < y);
 }
 
 static gboolean is_due(const Run *run, const Read *read, guint phase)

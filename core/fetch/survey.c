@@ -22,7 +22,7 @@ static int look_up(JobFile *file, Users *users, gboolean cached_only, struct sta
         file->state = FILE_UNUSABLE;
         return -1;
     }
-    int found = access_look_up(file->path, cached_only, status);
+    int found = access_look_up(file->known->path, cached_only, status);
     if (found >= 0)
         file->state = FILE_PRESENT;
     else if (errno == EAGAIN)
@@ -90,6 +90,7 @@ static gboolean check_ranges(const Job *job, JobFile *file, int fd, const struct
 
     file->inode = status->st_ino;
     file->changed = file->learned_wall_s > 0 && changed_s > file->learned_wall_s;
+    file->users_own = status->st_uid == file->uid && file->uid != 0;
     file->missing_bytes = 0;
 
     /* One count of the whole stretch saves one for each range, if it is full or has not moved. */

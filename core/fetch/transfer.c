@@ -28,7 +28,7 @@ static gboolean fetch_in_chunks(const Job *job, int fd, const Read *read, guint6
 /* Several threads may be reading one file, so its results are left alone. */
 static int reopen(const Transfer *transfer, const JobFile *file, struct stat *status)
 {
-    JobFile copy = {.path = file->path, .uid = file->uid};
+    JobFile copy = {.known = file->known, .uid = file->uid};
 
     return transfer->job->cancelled ? -1 : survey_open(&copy, transfer->users, status);
 }

@@ -8,13 +8,13 @@ typedef struct {
 } Run;
 
 typedef struct {
-    Run *runs; /* ascending and disjoint */
+    preload_file_id older, newer; /* a ring of the slots, closed by slot 0 */
     guint32 count;
-    preload_file_id older, newer; /* a ring of the files that have runs, closed by slot 0 */
+    Run runs[]; /* ascending and disjoint */
 } Slot;
 
 struct PageCache {
-    GArray *slots; /* by file id */
+    GPtrArray *slots; /* by file id; NULL for a file with no runs, as most are mere names */
     guint64 pages;
     Run *scratch;
     guint32 scratch_count, scratch_size;
@@ -22,21 +22,21 @@ struct PageCache {
 
 static Slot *slot_of(const PageCache *cache, preload_file_id file)
 {
-    return &g_array_index(cache->slots, Slot, file);
+    return cache->slots->pdata[file];
 }
 
 PageCache *cache_new(void)
 {
     PageCache *cache = g_new0(PageCache, 1);
 
-    cache->slots = g_array_set_size(g_array_new(FALSE, TRUE, sizeof(Slot)), 1);
+    cache->slots = g_ptr_array_new_with_free_func(g_free);
+    g_ptr_array_add(cache->slots, g_new0(Slot, 1));
     return cache;
 }
 
 void cache_free(PageCache *cache)
 {
-    cache_shrink(cache, 0);
-    g_array_unref(cache->slots);
+    g_ptr_array_unref(cache->slots);
     g_free(cache->scratch);
     g_free(cache);
 }
@@ -76,9 +76,11 @@ static void push_run(PageCache *cache, Run run)
 static void merge(PageCache *cache, const Slot *slot, const Extent *extent, const Extent *end,
                   gboolean prefetch, CacheResult *result)
 {
+    guint32 count = slot ? slot->count : 0;
+
     cache->scratch_count = 0;
-    for (guint32 page = 0, next = 0, stop; next < slot->count || extent < end; page = stop) {
-        const Run *run = next < slot->count ? &slot->runs[next] : NULL;
+    for (guint32 page = 0, next = 0, stop; next < count || extent < end; page = stop) {
+        const Run *run = next < count ? &slot->runs[next] : NULL;
         gboolean held = run && run->first_page <= page;
         gboolean wanted = extent < end && extent->first_page <= page;
 
@@ -114,14 +116,15 @@ CacheResult cache_read(PageCache *cache, const GArray *extents, gboolean prefetc
         for (end = first; end < extents->len && all[end].file == file;)
             end++;
         if (file >= cache->slots->len)
-            g_array_set_size(cache->slots, file + 1);
+            g_ptr_array_set_size(cache->slots, (int)file + 1);
         Slot *slot = slot_of(cache, file);
         merge(cache, slot, all + first, all + end, prefetch, &result);
 
-        if (slot->count > 0)
+        if (slot)
             unlink_slot(cache, slot);
-        if (slot->count != cache->scratch_count)
-            slot->runs = g_renew(Run, slot->runs, cache->scratch_count);
+        if (!slot || slot->count != cache->scratch_count)
+            cache->slots->pdata[file] = slot =
+                g_realloc(slot, sizeof *slot + cache->scratch_count * sizeof(Run));
         slot->count = cache->scratch_count;
         memcpy(slot->runs, cache->scratch, slot->count * sizeof(Run));
         link_newest(cache, file);
@@ -130,8 +133,10 @@ CacheResult cache_read(PageCache *cache, const GArray *extents, gboolean prefetc
     return result;
 }
 
-static void evict(PageCache *cache, Slot *slot, guint64 pages)
+static void evict(PageCache *cache, preload_file_id file, guint64 pages)
 {
+    Slot *slot = slot_of(cache, file);
+
     while (pages > 0 && slot->count > 0) {
         Run *last = &slot->runs[slot->count - 1];
         guint32 taken = (guint32)MIN(pages, last->end_page - last->first_page);
@@ -143,20 +148,20 @@ static void evict(PageCache *cache, Slot *slot, guint64 pages)
     }
     if (slot->count == 0) {
         unlink_slot(cache, slot);
-        g_clear_pointer(&slot->runs, g_free);
+        g_clear_pointer(&cache->slots->pdata[file], g_free);
     }
 }
 
 void cache_shrink(PageCache *cache, guint64 pages)
 {
     while (cache->pages > pages)
-        evict(cache, slot_of(cache, slot_of(cache, 0)->newer), cache->pages - pages);
+        evict(cache, slot_of(cache, 0)->newer, cache->pages - pages);
 }
 
 void cache_drop_file(PageCache *cache, preload_file_id file)
 {
-    if (file < cache->slots->len && slot_of(cache, file)->count > 0)
-        evict(cache, slot_of(cache, file), G_MAXUINT64);
+    if (file < cache->slots->len && slot_of(cache, file))
+        evict(cache, file, G_MAXUINT64);
 }
 
 guint64 cache_pages(const PageCache *cache)

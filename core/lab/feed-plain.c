@@ -151,7 +151,7 @@ static Run *launch(PlainFeed *feed, const char *name)
     run->pid = feed->last_pid = feed->last_pid % G_MAXINT32 + 1;
     run->start_s = pipeline->clock.model_s;
     g_hash_table_insert(feed->runs, run->name, run);
-    if (!app || app->footprint.ranges->len == 0) {
+    if (!app || app->footprint.range_count == 0) {
         run->bare.data = run;
         g_queue_push_tail_link(&feed->bare, &run->bare);
     }

@@ -42,10 +42,10 @@ static void append_extent(GArray *extents, preload_file_id file, guint32 first_p
 
 static GArray *footprint_extents(const Footprint *footprint, double threshold)
 {
-    GArray *extents = g_array_sized_new(FALSE, FALSE, sizeof(Extent), footprint->ranges->len);
+    GArray *extents = g_array_sized_new(FALSE, FALSE, sizeof(Extent), footprint->range_count);
 
-    for (guint i = 0; i < footprint->entries->len; i++) {
-        const Entry *entry = &g_array_index(footprint->entries, Entry, i);
+    for (guint i = 0; i < footprint->entry_count; i++) {
+        const Entry *entry = &footprint->entries[i];
         for (guint j = 0; j < entry->range_count; j++) {
             const Range *range = &entry_ranges(footprint, entry)[j];
             if (range->confidence > threshold)
@@ -67,7 +67,7 @@ static double count_forecast_ranges(const Scorer *scorer)
     for (guint i = 0; i < scorer->scores->len; i++) {
         CATALOG_FOREACH_APP (scorer->pipeline->catalog, app) {
             if (forecast_app(score_at(scorer, i)->forecast, app->id) > 0)
-                ranges += app->footprint.ranges->len;
+                ranges += app->footprint.range_count;
         }
     }
     return ranges;

@@ -11,13 +11,13 @@
 /* ---- What is wanted: one item for each range of each forecast, overlaps and all ---- */
 
 /* The index of the entry that has a range, given the range's own index. */
-static guint find_owner(const GArray *entries, guint range)
+static guint find_owner(const Footprint *footprint, guint range)
 {
     guint low = 0;
 
-    for (guint high = entries->len; high - low > 1;) {
+    for (guint high = footprint->entry_count; high - low > 1;) {
         guint middle = (low + high) / 2;
-        *(g_array_index(entries, Entry, middle).first_range <= range ? &low : &high) = middle;
+        *(footprint->entries[middle].first_range <= range ? &low : &high) = middle;
     }
     return low;
 }
@@ -25,11 +25,11 @@ static guint find_owner(const GArray *entries, guint range)
 /* Steps evenly through the ranges, so that a large file is likelier to be met than a small one. */
 static guint next_entry(const Footprint *footprint, guint index, guint sample)
 {
-    guint range = g_array_index(footprint->entries, Entry, index).first_range;
+    guint range = footprint->entries[index].first_range;
 
     if (sample == 0)
         return index + 1;
-    return MAX(index + 1, find_owner(footprint->entries, range + footprint->ranges->len / sample));
+    return MAX(index + 1, find_owner(footprint, range + footprint->range_count / sample));
 }
 
 static void want_app(GArray *wanted, const Catalog *catalog, const App *app, double probability,
@@ -37,8 +37,8 @@ static void want_app(GArray *wanted, const Catalog *catalog, const App *app, dou
 {
     const Footprint *footprint = &app->footprint;
 
-    for (guint i = 0; i < footprint->entries->len; i = next_entry(footprint, i, limits->sample)) {
-        const Entry *entry = &g_array_index(footprint->entries, Entry, i);
+    for (guint i = 0; i < footprint->entry_count; i = next_entry(footprint, i, limits->sample)) {
+        const Entry *entry = &footprint->entries[i];
         if (entry->range_count == 0 || catalog_file(catalog, entry->file)->missing_since_s != 0)
             continue;
         for (guint j = 0; j < entry->range_count; j++) {
@@ -188,8 +188,8 @@ static void add_names(Plan *plan, const Catalog *catalog, const Forecast *foreca
         float probability = (float)forecast_app(forecast, app->id);
         if (!(probability > 0) || probability < least)
             continue;
-        for (guint i = 0; i < app->footprint.entries->len; i++) {
-            const Entry *entry = &g_array_index(app->footprint.entries, Entry, i);
+        for (guint i = 0; i < app->footprint.entry_count; i++) {
+            const Entry *entry = &app->footprint.entries[i];
             PlanItem name = {entry->file,  entry->uid,   0,      0, probability,
                              entry->order, entry->flags, app->id};
             if (entry->confidence <= threshold)

@@ -1,5 +1,6 @@
 /* Taking things out of the model: on request, when they have faded, and to keep it bounded. */
 #include <math.h>
+#include <string.h>
 
 #include "predict/private.h"
 #include "util/log.h"
@@ -64,10 +65,8 @@ static gboolean remove_files(Pipeline *pipeline, guint32 recent)
 
 void pipeline_forget_app(Pipeline *pipeline, App *app)
 {
-    const GArray *entries = app->footprint.entries;
-
-    for (guint i = 0; i < entries->len; i++)
-        catalog_file(pipeline->catalog, g_array_index(entries, Entry, i).file)->opener = app->id;
+    for (guint i = 0; i < app->footprint.entry_count; i++)
+        catalog_file(pipeline->catalog, app->footprint.entries[i].file)->opener = app->id;
     remove_app(pipeline, app);
     remove_files(pipeline, 0);
     pipeline_filter_sections(pipeline);
@@ -101,12 +100,12 @@ static gboolean has_faded(const Pipeline *pipeline, const App *app)
 
 static guint64 memory_of(const Catalog *catalog, const App *app)
 {
-    const GArray *entries = app->footprint.entries;
-    guint64 bytes = entries->len * sizeof(Entry) + app->footprint.ranges->len * sizeof(Range);
+    const Footprint *footprint = &app->footprint;
+    guint64 bytes = footprint->entry_count * sizeof(Entry) + footprint->range_count * sizeof(Range);
 
-    for (guint i = 0; i < entries->len; i++) {
-        File *file = catalog_file(catalog, g_array_index(entries, Entry, i).file);
-        bytes += (sizeof(File) + g_ref_string_length(file->path)) / file->holders;
+    for (guint i = 0; i < footprint->entry_count; i++) {
+        const File *file = catalog_file(catalog, footprint->entries[i].file);
+        bytes += (sizeof(File) + strlen(file->path)) / file->holders;
     }
     return bytes;
 }

@@ -2,7 +2,7 @@
  * call. The daemon drives it from scanners and timers, and a replay from a trace. */
 #pragma once
 
-#include "catalog/observation.h"
+#include "catalog/learning.h"
 #include "config/config.h"
 #include "plan/plan.h"
 #include "plugin/instance.h"

@@ -130,7 +130,7 @@ void launch_close(Tracker *tracker, Launch *launch)
             g_autofree char *bytes = text_size(footprint_bytes(
                 footprint, tracker->pipeline->catalog, tracker->pipeline->config->confidence));
             log_info("learned %s: %s, %u files and names", program->name, bytes,
-                     footprint->entries->len);
+                     footprint->entry_count);
         }
     }
     launch_discard(tracker, launch);

@@ -67,8 +67,8 @@ static void save_app(Section *section, const App *app)
         VALUE_NUMBER(footprint->stale), VALUE_NUMBER(footprint->relearn_streak));
     for (guint i = 0; i < app->users->len; i++)
         ADD(section, "user", VALUE_APP(app->id), VALUE_NUMBER(g_array_index(app->users, uid_t, i)));
-    for (guint i = 0; i < footprint->entries->len; i++)
-        save_entry(section, app, &g_array_index(footprint->entries, Entry, i));
+    for (guint i = 0; i < footprint->entry_count; i++)
+        save_entry(section, app, &footprint->entries[i]);
 }
 
 GHashTable *snapshot_take(Pipeline *pipeline)
@@ -221,8 +221,8 @@ static gboolean load_needs(Pipeline *pipeline, const struct preload_value *value
         return FALSE;
 
     Footprint *footprint = &app->footprint;
-    GArray *entries = footprint->entries;
-    Entry *last = entries->len ? &g_array_index(entries, Entry, entries->len - 1) : NULL;
+    const Entry *last =
+        footprint->entry_count ? &footprint->entries[footprint->entry_count - 1] : NULL;
     gboolean continues = last && last->file == values[1].id;
     guint32 page = continues && last->range_count
                        ? entry_ranges(footprint, last)[last->range_count - 1].end_page
@@ -240,12 +240,10 @@ static gboolean load_needs(Pipeline *pipeline, const struct preload_value *value
     if ((last && last->file > entry.file) ||
         !read_ranges(values + ENTRY_FIELDS, entry.range_count, page, ranges))
         return FALSE;
-    if (continues) {
-        g_array_append_vals(footprint->ranges, ranges, entry.range_count);
-        last->range_count += entry.range_count;
-    } else {
+    if (continues)
+        footprint_extend(footprint, ranges, entry.range_count);
+    else
         footprint_append(footprint, pipeline->catalog, entry, ranges);
-    }
     return TRUE;
 }
 
@@ -278,6 +276,8 @@ guint snapshot_restore(Pipeline *pipeline, GHashTable *sections)
     gpointer section;
 
     g_hash_table_remove(sections, CATALOG_SECTION);
+    CATALOG_FOREACH_APP (pipeline->catalog, app)
+        footprint_trim(&app->footprint);
     g_hash_table_iter_init(&iter, sections);
     while (g_hash_table_iter_next(&iter, &name, &section)) {
         g_hash_table_iter_steal(&iter);

@@ -108,9 +108,9 @@ static void on_learning(void *data, const App *app, const Footprint *launch)
     if (!begin(recorder))
         return;
     g_autoptr(GArray) rows = g_array_new(FALSE, FALSE, sizeof(TraceRow));
-    g_autofree SortPair *order = g_new(SortPair, launch->entries->len + launch->ranges->len + 1);
-    for (guint i = 0; i < launch->entries->len; i++) {
-        const Entry *entry = &g_array_index(launch->entries, Entry, i);
+    g_autofree SortPair *order = g_new(SortPair, launch->entry_count + launch->range_count + 1);
+    for (guint i = 0; i < launch->entry_count; i++) {
+        const Entry *entry = &launch->entries[i];
         TraceRow row = {
             .event = entry->flags & ENTRY_LISTED ? TRACE_LIST : TRACE_LOOKUP,
             .app = app->name,

@@ -1,4 +1,4 @@
-#include "catalog/observation.h"
+#include "catalog/learning.h"
 #include "unit.h"
 
 typedef struct {

@@ -6,8 +6,8 @@ static void check_footprint(const Footprint *footprint)
 {
     preload_file_id previous = 0;
 
-    for (guint i = 0; i < footprint->entries->len; i++) {
-        const Entry *entry = &g_array_index(footprint->entries, Entry, i);
+    for (guint i = 0; i < footprint->entry_count; i++) {
+        const Entry *entry = &footprint->entries[i];
         const Range *ranges = entry_ranges(footprint, entry);
 
         g_assert_cmpuint(entry->file, >, previous);
