@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import shutil
 import subprocess
 import tempfile
@@ -124,8 +125,15 @@ class Daemon:
             return len(self.apps())
         return self.state.read_bytes().count(b"\nEXE\t")
 
-    def memory_bytes(self, kind: str = "VmRSS") -> int:
+    def memory_bytes(self, kind: str) -> int:
         return proc_fields(f"/proc/{self.pid}/status")[kind]
+
+    def resident_bytes(self) -> int:
+        """Without its mappings of BPF buffers, which are in kernel_bytes() and are mapped twice."""
+        mappings = re.split(r"^(?=[0-9a-f]+-)", Path(f"/proc/{self.pid}/smaps").read_text(),
+                            flags=re.MULTILINE)
+        return 1024 * sum(int(size) for mapping in mappings if "anon_inode:bpf-map" not in mapping
+                          for size in re.findall(r"^Rss: +(\d+)", mapping, flags=re.MULTILINE))
 
     def kernel_bytes(self) -> int:
         """What the kernel holds for its BPF maps, programs and ring buffers."""

@@ -1,28 +1,39 @@
 /* One round of thesis Algorithm 4.1. */
 #include "daemon/daemon.h"
+#include "daemon/process.h"
 #include "machine/memory.h"
 #include "util/log.h"
 
-/* Cached names can go, and forecasts drift, with no sign in the size of the page cache. */
-#define MAX_STILL_CYCLES 16
 #define MAX_UNSCANNED_CYCLES 3
 
-static void look_at_machine(Daemon *daemon)
+static void look_at_memory(Daemon *daemon)
 {
-    const Config *config = daemon->config;
     Dispatcher *dispatcher = daemon->dispatcher;
+    guint64 wasted_bytes = daemon_ledger(daemon)->wasted_bytes;
     BudgetInput input = {
-        .machine = memory_read_machine(config->proc_root),
+        .machine = memory_read_machine(daemon->config->proc_root),
+        .cgroup = dispatcher->budget.input.cgroup,
         .own_bytes = dispatcher->ledger.waiting_bytes,
-        .backoff = budget_next_backoff(&dispatcher->budget,
-                                       daemon_ledger(daemon)->wasted_bytes - daemon->wasted_bytes),
+        .backoff = budget_next_backoff(&dispatcher->budget, wasted_bytes - daemon->wasted_bytes),
     };
 
+    dispatcher->budget = budget_compute(daemon->config, &input);
+    daemon->wasted_bytes = wasted_bytes;
+    daemon->knows_load = FALSE;
+}
+
+/* Whether fetching would be welcome. That takes a dozen files, so an idle cycle does not ask. */
+static void look_at_load(Daemon *daemon)
+{
+    const Config *config = daemon->config;
+    BudgetInput input = daemon->dispatcher->budget.input;
+
+    if (daemon->knows_load)
+        return;
+    daemon->knows_load = TRUE;
     input.cgroup =
         memory_read_cgroup(config->proc_root, config->sys_root, input.machine.total_bytes);
-    dispatcher->budget = budget_compute(config, &input);
-    daemon->wasted_bytes = daemon_ledger(daemon)->wasted_bytes;
-    daemon->still_cycles = 0;
+    daemon->dispatcher->budget = budget_compute(config, &input);
 
     g_autofree char *before = daemon->hold;
     daemon->hold = input.machine.total_bytes
@@ -36,26 +47,12 @@ static void look_at_machine(Daemon *daemon)
 
 void daemon_refresh(Daemon *daemon)
 {
-    if (daemon->still_cycles > 0)
-        look_at_machine(daemon);
+    if (!daemon->knows_load) {
+        look_at_memory(daemon);
+        look_at_load(daemon);
+    }
     daemon->unscanned_cycles = MAX_UNSCANNED_CYCLES;
-    daemon->dispatcher->satisfied = FALSE;
-}
-
-/* The whole plan was cached, and since then no app has come or gone, nor a page of the cache. So
- * there is nothing to fetch, and no need to ask whether fetching would be welcome. Without PSI,
- * pressure is told from rates, which need a look in every cycle. */
-static gboolean is_still(const Daemon *daemon)
-{
-    const Dispatcher *dispatcher = daemon->dispatcher;
-
-    if (!dispatcher->satisfied || daemon->pipeline->changes != daemon->planned_changes ||
-        !daemon->load.has_psi || daemon->still_cycles >= MAX_STILL_CYCLES)
-        return FALSE;
-    if (dispatcher->planned_bytes == 0)
-        return dispatcher->budget.bytes > 0;
-    return memory_read_machine(daemon->config->proc_root).cached_bytes ==
-           dispatcher->budget.input.machine.cached_bytes;
+    dispatcher_doubt(daemon->dispatcher);
 }
 
 /* Where execs are heard as they happen, polling adds only exits. Those can wait, since an app that
@@ -71,9 +68,11 @@ static void scan(Daemon *daemon)
     scanners_scan(daemon->scanners);
 }
 
-static void speculate(Daemon *daemon)
+void daemon_speculate(void *data)
 {
-    daemon->planned_changes = daemon->pipeline->changes;
+    Daemon *daemon = data;
+
+    look_at_load(daemon);
     if (daemon->hold || daemon->dispatcher->paused || !daemon->config->dopredict)
         dispatcher_hold(daemon->dispatcher);
     else
@@ -87,10 +86,10 @@ gboolean daemon_cycle(gpointer data)
     const Budget *budget = &daemon->dispatcher->budget;
 
     daemon_tick(daemon);
-    if (is_still(daemon))
-        daemon->still_cycles++;
-    else
-        look_at_machine(daemon);
+    look_at_memory(daemon);
+    /* Without PSI, pressure is told from rates, which need a look in every cycle. */
+    if (!daemon->load.has_psi)
+        look_at_load(daemon);
     scan(daemon);
 
     /* No event comes between these, so that a recording replays to the same scores. */
@@ -101,8 +100,11 @@ gboolean daemon_cycle(gpointer data)
         recorder_cycle(daemon->recorder, budget->bytes);
 
     pipeline_attend(pipeline);
-    if (daemon->still_cycles == 0)
-        speculate(daemon);
+    if (engine_pending(daemon->engine) == 0 &&
+        tracker_open_launches(daemon->scanners->tracker) == 0)
+        process_return_memory(&daemon->page_faults);
+    if (daemon->hold || !dispatcher_watch(daemon->dispatcher))
+        daemon_speculate(daemon);
     daemon_save_if_due(daemon);
     return G_SOURCE_CONTINUE;
 }

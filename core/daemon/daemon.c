@@ -208,6 +208,8 @@ gboolean daemon_start(Daemon *daemon, GError **error)
                                         options->dry_run, error);
     if (!daemon->dispatcher)
         return FALSE;
+    daemon->dispatcher->on_loss = daemon_speculate;
+    daemon->dispatcher->loss_data = daemon;
     daemon->scanners = scanners_new(daemon->pipeline, daemon->filesystems, daemon_tick, daemon);
     if (!apply_config(daemon, daemon->config, error))
         return FALSE;
@@ -218,7 +220,6 @@ gboolean daemon_start(Daemon *daemon, GError **error)
     start_scoring(daemon);
 
     announce(daemon);
-    daemon_refresh(daemon);
     daemon_cycle(daemon);
     return TRUE;
 }

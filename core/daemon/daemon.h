@@ -30,11 +30,12 @@ typedef struct {
     double first_model_s;
     gint64 first_monotonic_us;
     Load load;
+    gboolean knows_load;  /* it has been looked at in this cycle */
     char *hold;           /* the machine's reason to hold speculation back, or NULL */
     guint64 wasted_bytes; /* by the last cycle */
-    guint64 scanned_changes, planned_changes,
-        saved_changes;                    /* Pipeline.changes at the last of each */
-    guint still_cycles, unscanned_cycles; /* since the last look at the machine, and scan */
+    guint64 scanned_changes, saved_changes; /* Pipeline.changes at the last of each */
+    guint unscanned_cycles;
+    long page_faults;
     double saved_s;
     guint cycle_source;
 
@@ -56,6 +57,8 @@ void daemon_tick(void *data);
 
 /* A GSourceFunc, whose data is the daemon. */
 gboolean daemon_cycle(gpointer data);
+/* Fetches by the last forecasts, unless there is a reason to hold back. `data` is the Daemon. */
+void daemon_speculate(void *data);
 /* Brings the budget and the hold up to date, and has the next cycle leave nothing out. */
 void daemon_refresh(Daemon *daemon);
 

@@ -1,6 +1,5 @@
 #include <glib-unix.h>
 #include <locale.h>
-#include <malloc.h>
 #include <signal.h>
 #include <stdio.h>
 #include <sys/signalfd.h>
@@ -95,8 +94,7 @@ static int serve(Service *service)
     int signals = take_signals();
     int parent = options->foreground ? -1 : process_detach(&error);
 
-    /* Each arena reserves 64 MiB, and workers allocate little. */
-    mallopt(M_ARENA_MAX, 2);
+    process_tune_heap();
     process_drop_capabilities(options);
     if (error || !log_open(options->log_file, &error) || !daemon_start(&service->daemon, &error)) {
         daemon_stop(&service->daemon);

@@ -3,7 +3,9 @@
 #include <errno.h>
 #include <fcntl.h>
 #include <linux/capability.h>
+#include <malloc.h>
 #include <sys/prctl.h>
+#include <sys/resource.h>
 #include <sys/stat.h>
 #include <sys/syscall.h>
 #include <unistd.h>
@@ -144,6 +146,26 @@ void process_drop_capabilities(const Options *options)
     }
     if (syscall(SYS_capset, &header, sets) < 0)
         log_warning("cannot drop capabilities: %s", g_strerror(errno));
+}
+
+void process_tune_heap(void)
+{
+    /* Each arena reserves 64 MiB, and workers allocate little. */
+    mallopt(M_ARENA_MAX, 2);
+    /* Left alone, the C library raises these until it keeps the largest plan's scratch for good. */
+    mallopt(M_MMAP_THRESHOLD, 256 << 10);
+    mallopt(M_TRIM_THRESHOLD, 1 << 20);
+}
+
+void process_return_memory(long *page_faults)
+{
+    const long worthwhile_pages = 128;
+    struct rusage usage;
+
+    if (getrusage(RUSAGE_SELF, &usage) < 0 || usage.ru_minflt - *page_faults < worthwhile_pages)
+        return;
+    *page_faults = usage.ru_minflt;
+    malloc_trim(0);
 }
 
 void process_lower_priority(int adjustment)

@@ -21,3 +21,8 @@ guint process_start_watchdog(void);
 void process_drop_capabilities(const Options *options);
 
 void process_lower_priority(int adjustment);
+
+void process_tune_heap(void);
+/* Gives free memory back to the kernel, if many pages have been touched since it last did.
+ * `page_faults` is where it keeps count. */
+void process_return_memory(long *page_faults);

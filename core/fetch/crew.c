@@ -10,7 +10,7 @@
 #include "util/error.h"
 
 #define STACK_BYTES ((size_t)512 << 10)
-/* Longer than a default cycle, so that its worker is kept. */
+/* The last worker stays longer, so that an exec need not wait for a thread to be made. */
 #define IDLE_LIFE_S 30
 #define MAX_WORKERS 512
 /* From ioprio_set(2). */
@@ -28,21 +28,45 @@ struct Crew {
     gboolean idle_io;
     pthread_t keeper;
     pthread_mutex_t lock;
-    pthread_cond_t work, staffing;
+    pthread_cond_t staffing;
+    GQueue sleepers; /* each one's condition, the latest first: the rest may then time out */
     Task *first, **last;
     guint tasks, workers, idle; /* a worker that is starting counts as idle */
     gboolean closing;
 };
 
-/* Returns with the lock held. NULL tells the worker to leave. */
-static Task *await_task(Crew *crew)
+static void wake_one(Crew *crew)
 {
+    GList *link = g_queue_pop_head_link(&crew->sleepers);
+
+    if (link)
+        pthread_cond_signal(g_steal_pointer(&link->data));
+}
+
+/* Returns FALSE if the worker has not been needed for long. */
+static gboolean sleep_until_needed(Crew *crew)
+{
+    pthread_cond_t needed = PTHREAD_COND_INITIALIZER;
+    GList link = {.data = &needed};
     struct timespec deadline;
+    int result = 0;
 
     clock_gettime(CLOCK_REALTIME, &deadline);
     deadline.tv_sec += IDLE_LIFE_S;
-    while (!crew->first && !crew->closing &&
-           pthread_cond_timedwait(&crew->work, &crew->lock, &deadline) != ETIMEDOUT)
+    g_queue_push_head_link(&crew->sleepers, &link);
+    while (link.data && (result != ETIMEDOUT || crew->workers == 1))
+        result = crew->workers == 1 ? pthread_cond_wait(&needed, &crew->lock)
+                                    : pthread_cond_timedwait(&needed, &crew->lock, &deadline);
+    if (link.data)
+        g_queue_unlink(&crew->sleepers, &link);
+    pthread_cond_destroy(&needed);
+    return !link.data;
+}
+
+/* Returns with the lock held. NULL tells the worker to leave. */
+static Task *await_task(Crew *crew)
+{
+    while (!crew->first && !crew->closing && sleep_until_needed(crew))
         continue;
 
     Task *task = crew->first;
@@ -109,7 +133,7 @@ static void *keep(void *data)
         syscall(SYS_ioprio_set, IOPRIO_WHO_THREAD, 0, IOPRIO_IDLE);
     pthread_mutex_lock(&crew->lock);
     while (!crew->closing || crew->workers > 0 || crew->tasks > 0) {
-        if (crew->tasks > crew->idle && crew->workers < MAX_WORKERS)
+        if ((crew->tasks > crew->idle && crew->workers < MAX_WORKERS) || crew->workers == 0)
             hire(crew);
         else
             pthread_cond_wait(&crew->staffing, &crew->lock);
@@ -126,7 +150,6 @@ Crew *crew_new(const char *name, gboolean idle_io, GError **error)
     crew->idle_io = idle_io;
     crew->last = &crew->first;
     pthread_mutex_init(&crew->lock, NULL);
-    pthread_cond_init(&crew->work, NULL);
     pthread_cond_init(&crew->staffing, NULL);
     errno = start_thread(&crew->keeper, keep, crew);
     if (errno == 0)
@@ -140,11 +163,11 @@ void crew_free(Crew *crew)
 {
     pthread_mutex_lock(&crew->lock);
     crew->closing = TRUE;
-    pthread_cond_broadcast(&crew->work);
+    while (crew->sleepers.head)
+        wake_one(crew);
     pthread_cond_signal(&crew->staffing);
     pthread_mutex_unlock(&crew->lock);
     pthread_join(crew->keeper, NULL);
-    pthread_cond_destroy(&crew->work);
     pthread_cond_destroy(&crew->staffing);
     pthread_mutex_destroy(&crew->lock);
     g_free(crew);
@@ -158,25 +181,43 @@ void crew_run(Crew *crew, void (*task)(void *data), void *data)
     pthread_mutex_lock(&crew->lock);
     *crew->last = queued;
     crew->last = &queued->next;
-    pthread_cond_signal(++crew->tasks > crew->idle ? &crew->staffing : &crew->work);
+    if (++crew->tasks > crew->idle)
+        pthread_cond_signal(&crew->staffing);
+    wake_one(crew);
     pthread_mutex_unlock(&crew->lock);
 }
 
 /* A helper may start after the caller has returned, so the last one out frees this. */
 typedef struct {
+    Crew *crew;
     void (*step)(void *data, guint index);
     void *data;
     guint count;
     atomic_uint next;
     pthread_mutex_t lock;
     pthread_cond_t finished;
-    guint done, holders;
+    guint done, holders, vacancies;
 } Batch;
+
+static void help(void *batch);
+
+/* Each thread calls for two more while steps are left, so that quick work takes few threads. */
+static void recruit(Batch *batch)
+{
+    pthread_mutex_lock(&batch->lock);
+    guint recruits = batch->next < batch->count ? MIN(batch->vacancies, 2) : 0;
+    batch->vacancies -= recruits;
+    batch->holders += recruits;
+    pthread_mutex_unlock(&batch->lock);
+    while (recruits-- > 0)
+        crew_run(batch->crew, help, batch);
+}
 
 static void take_steps(Batch *batch, gboolean wait_for_others)
 {
     guint taken = 0;
 
+    recruit(batch);
     for (guint index; (index = atomic_fetch_add(&batch->next, 1)) < batch->count; taken++)
         batch->step(batch->data, index);
 
@@ -204,15 +245,14 @@ void crew_for_each(Crew *crew, guint width, guint count, void (*step)(void *data
                    void *data)
 {
     Batch *batch = g_new0(Batch, 1);
-    guint threads = MAX(MIN(width, count), 1);
 
+    batch->crew = crew;
     batch->step = step;
     batch->data = data;
     batch->count = count;
-    batch->holders = threads;
+    batch->holders = 1;
+    batch->vacancies = MAX(MIN(width, count), 1) - 1;
     pthread_mutex_init(&batch->lock, NULL);
     pthread_cond_init(&batch->finished, NULL);
-    while (--threads > 0)
-        crew_run(crew, help, batch);
     take_steps(batch, TRUE);
 }

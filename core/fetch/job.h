@@ -18,6 +18,7 @@ typedef enum {
     JOB_FOLLOWS = 1 << 1,   /* wait for the launches ahead, which may cover this one */
     JOB_SETTLE = 1 << 2,    /* end when the data has arrived, not when it is queued */
     JOB_ALL_NAMES = 1 << 3, /* look the names up even if all the data is cached */
+    JOB_SAMPLE = 1 << 4,    /* a look so brief that the disk's state does not matter */
 } JobFlags;
 
 typedef enum {

@@ -1,5 +1,5 @@
-/* The dispatcher's parts: dispatch.c turns plans into jobs and collects them, reply.c answers
- * events, and speculate.c acts on each cycle's forecasts. */
+/* The dispatcher's parts: reply.c answers events, speculate.c acts on each cycle's forecasts, and
+ * request.c turns the plans of both into jobs. */
 #pragma once
 
 #include "fetch/dispatch.h"
@@ -11,6 +11,7 @@ struct Request {
     guint flags;    /* JobFlags */
     uid_t uid;      /* as in JobSpec */
     gboolean ahead; /* no program is waiting for it */
+    Sample sample;  /* for request_submit_now() */
     char *purpose;  /* for the log; may be NULL */
     /* Called exactly once, perhaps before request_submit() returns. The request is then freed. */
     void (*done)(Dispatcher *dispatcher, Request *request);
@@ -23,11 +24,14 @@ struct Request {
 
 /* Takes a copy of the request, and its purpose. */
 void request_submit(Dispatcher *dispatcher, Request request, const Plan *plan);
-/* The same for what is needed now. `sample` is as in PlanLimits. */
-void request_submit_now(Dispatcher *dispatcher, Request request, const Forecast *forecast,
-                        guint sample);
+/* The same for what is needed now. */
+void request_submit_now(Dispatcher *dispatcher, Request request, const Forecast *forecast);
+/* The engine's `done`, whose data is the dispatcher. */
+void request_collect(void *data, const Job *job);
 
-/* If a request found next to nothing missing, how long to wait before repeating it; else 0. */
+/* Whether a request ran to its end and found next to nothing missing. */
+gboolean request_was_warm(const Request *request);
+/* If so, how long to wait before repeating it; else 0. */
 double request_rest_s(const Request *request);
 
 void replies_start(Dispatcher *dispatcher);

@@ -13,6 +13,7 @@
 typedef struct {
     double spent_until_s;
     double sample_until_s;
+    guint samples;
     gboolean in_flight;
 } Allowance;
 
@@ -111,7 +112,7 @@ static void submit_whole(Dispatcher *dispatcher, Answer *answer)
         .data = answer,
     };
 
-    request_submit_now(dispatcher, request, answer->reply, 0);
+    request_submit_now(dispatcher, request, answer->reply);
 }
 
 static void after_sample(Dispatcher *dispatcher, Request *request)
@@ -143,12 +144,18 @@ static void answer_exec(Dispatcher *dispatcher, const struct preload_event *even
         answer->flags = JOB_LOOK_ONLY;
     }
 
-    Request sample = {.flags = JOB_LOOK_ONLY, .uid = uid, .done = after_sample, .data = answer};
+    Allowance *allowance = allowance_of(dispatcher, event->app);
+    Request sample = {
+        .flags = JOB_LOOK_ONLY,
+        .uid = uid,
+        .sample = {SAMPLE_FILES, allowance->samples++},
+        .done = after_sample,
+        .data = answer,
+    };
     const App *app = catalog_app(dispatcher->pipeline->catalog, event->app);
-    if ((app->footprint.range_count > HUGE_RANGES ||
-         event->time_s < allowance_of(dispatcher, app->id)->sample_until_s) &&
+    if ((app->footprint.range_count > HUGE_RANGES || event->time_s < allowance->sample_until_s) &&
         answer->reply->ranges->len == 0)
-        request_submit_now(dispatcher, sample, answer->reply, SAMPLE_FILES);
+        request_submit_now(dispatcher, sample, answer->reply);
     else
         submit_whole(dispatcher, answer);
 }
@@ -169,7 +176,7 @@ static void on_replied(void *data, const struct preload_event *event, uid_t uid)
         g_autoptr(Forecast) reply = take_reply(dispatcher);
         gboolean has_user = event->type == PRELOAD_EVENT_START || event->type == PRELOAD_EVENT_USE;
         if (!forecast_is_empty(reply))
-            request_submit_now(dispatcher, (Request){.uid = has_user ? uid : 0}, reply, 0);
+            request_submit_now(dispatcher, (Request){.uid = has_user ? uid : 0}, reply);
     }
     if (event->type == PRELOAD_EVENT_START)
         note_start(dispatcher, event);

@@ -271,7 +271,7 @@ void schedule_run(Job *job, Crew *crew, Users *users, DiskHistory *history)
 {
     g_autoptr(Device) device = NULL;
 
-    if (job->kind == JOB_SPECULATION) {
+    if (job->kind == JOB_SPECULATION && !(job->flags & JOB_SAMPLE)) {
         device = device_new(job->sys_root, job->device, job->source);
         job->held_by = pacer_disk_sleeps(device, history, job->disk_idle_s) ? "is asleep" : NULL;
     }

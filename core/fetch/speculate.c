@@ -1,10 +1,13 @@
 /* Fetching ahead, by each cycle's forecasts. */
 #include "fetch/private.h"
 
-/* The cache has lost something worth a look if it shrank by this part of the plan. */
-#define SHRINK_DIVISOR 100
+/* Cached names can go, and forecasts drift, with no sign in the size of the page cache. */
+#define MAX_WATCHED_CYCLES 16
+/* Free memory, and so the budget, is never quite the same twice. */
+#define BUDGET_SLACK_DIVISOR 20
 
-/* Applies the configuration's lists, and returns a hash of the apps that are left. */
+/* Applies the configuration's lists, and returns a hash of the apps that are left and of what is
+ * known of them. */
 static guint64 apply_lists(const Pipeline *pipeline, Forecast *forecast)
 {
     const Config *config = pipeline->config;
@@ -19,7 +22,7 @@ static guint64 apply_lists(const Pipeline *pipeline, Forecast *forecast)
         if (forecast_app(forecast, app->id) > 0)
             key = key * 1000003 + app->id;
     }
-    return key;
+    return key * 1000003 + catalog_generation(pipeline->catalog);
 }
 
 static char *describe_forecast(const Catalog *catalog, const Forecast *forecast)
@@ -39,14 +42,79 @@ static char *describe_forecast(const Catalog *catalog, const Forecast *forecast)
     return g_strdup(likeliest->name);
 }
 
-static void note_result(Dispatcher *dispatcher, Request *request)
+/* While everything fits, the probabilities only order the work, so the plan can stay. */
+static gboolean plan_stands(const Dispatcher *dispatcher, const Forecast *forecast, guint64 key)
 {
-    gboolean cut_short = request->outcome.cancelled || request->disk_hold;
+    const Plan *plan = dispatcher->plan;
 
-    dispatcher->rest_until_s = dispatcher->pipeline->clock.model_s + request_rest_s(request);
-    dispatcher->satisfied = !cut_short && request->outcome.missing_bytes == 0 &&
-                            engine_pending(dispatcher->engine) == 0;
-    if (cut_short)
+    return plan && key == dispatcher->plan_key && plan->complete &&
+           plan->bytes <= dispatcher->budget.bytes && forecast->ranges->len == 0;
+}
+
+/* ---- Watching ---- */
+
+static void after_sample(Dispatcher *dispatcher, Request *request)
+{
+    Watch *watch = &dispatcher->watch;
+
+    watch->doubted |= request->outcome.missing_bytes > 0;
+    if (watch->settled && !request->outcome.cancelled && !request_was_warm(request))
+        dispatcher->on_loss(dispatcher->loss_data);
+}
+
+static gboolean wants_full_check(const Dispatcher *dispatcher, gboolean cache_moved)
+{
+    const Plan *plan = dispatcher->plan;
+    g_autoptr(Forecast) forecast = pipeline_combined_forecast(dispatcher->pipeline);
+    guint64 key = apply_lists(dispatcher->pipeline, forecast);
+
+    if (dispatcher->watch.doubted || dispatcher->watch.cycles >= MAX_WATCHED_CYCLES)
+        return TRUE;
+    if (plan->complete)
+        return !plan_stands(dispatcher, forecast, key);
+    /* One that was cut at the budget stays only while the machine does nothing. */
+    return cache_moved || key != dispatcher->plan_key ||
+           dispatcher->budget.bytes > plan->bytes + plan->bytes / BUDGET_SLACK_DIVISOR;
+}
+
+gboolean dispatcher_watch(Dispatcher *dispatcher)
+{
+    const Pipeline *pipeline = dispatcher->pipeline;
+    Watch *watch = &dispatcher->watch;
+    guint64 cached_bytes = dispatcher->budget.input.machine.cached_bytes;
+    gboolean moved = cached_bytes != watch->cached_bytes;
+
+    watch->cached_bytes = cached_bytes;
+    watch->cycles++;
+    watch->doubted |= moved && watch->blind;
+    if (!watch->settled ||
+        (pipeline->clock.model_s >= watch->rest_until_s && wants_full_check(dispatcher, moved)))
+        return FALSE;
+    if (moved) {
+        g_autoptr(Plan) sample = plan_sample(dispatcher->plan, pipeline->catalog, watch->samples++);
+        Request request = {
+            .kind = JOB_SPECULATION, .flags = JOB_LOOK_ONLY | JOB_SAMPLE, .done = after_sample};
+        request_submit(dispatcher, request, sample);
+    }
+    return TRUE;
+}
+
+void dispatcher_doubt(Dispatcher *dispatcher)
+{
+    dispatcher->watch.doubted = TRUE;
+}
+
+/* ---- Speculating ---- */
+
+static void after_speculation(Dispatcher *dispatcher, Request *request)
+{
+    Watch *watch = &dispatcher->watch;
+
+    watch->settled =
+        --dispatcher->speculations == 0 && dispatcher->plan && request_was_warm(request);
+    watch->blind = request->outcome.opaque_bytes > 0;
+    watch->rest_until_s = dispatcher->pipeline->clock.model_s + request_rest_s(request);
+    if (request->outcome.cancelled || request->disk_hold)
         dispatcher->names_key = 0;
     if (!request->outcome.cancelled) {
         g_free(dispatcher->disk_hold);
@@ -54,36 +122,15 @@ static void note_result(Dispatcher *dispatcher, Request *request)
     }
 }
 
-/* A large plan that was all cached is not checked every cycle, unless there are signs of loss. */
-static gboolean may_rest(Dispatcher *dispatcher, guint64 reclaims)
-{
-    guint64 cached_bytes = dispatcher->budget.input.machine.cached_bytes;
-
-    dispatcher->most_cached_bytes = MAX(dispatcher->most_cached_bytes, cached_bytes);
-    if (dispatcher->pipeline->clock.model_s < dispatcher->rest_until_s &&
-        reclaims == dispatcher->reclaims &&
-        dispatcher->most_cached_bytes - cached_bytes < dispatcher->planned_bytes / SHRINK_DIVISOR)
-        return TRUE;
-    dispatcher->most_cached_bytes = cached_bytes;
-    dispatcher->reclaims = reclaims;
-    dispatcher->rest_until_s = 0;
-    return FALSE;
-}
-
 void dispatcher_speculate(Dispatcher *dispatcher, guint64 reclaims)
 {
-    if (may_rest(dispatcher, reclaims))
-        return;
-
     const Pipeline *pipeline = dispatcher->pipeline;
     g_autoptr(Forecast) forecast = pipeline_combined_forecast(pipeline);
     PlanLimits limits = {dispatcher->budget.bytes, pipeline->config->confidence, TRUE};
-    guint64 key = apply_lists(pipeline, forecast) * 1000003 + catalog_generation(pipeline->catalog);
+    guint64 key = apply_lists(pipeline, forecast);
     Plan *plan = dispatcher->plan;
 
-    /* While everything fits, the probabilities only order the work, so the plan can stay. */
-    if (plan && key == dispatcher->plan_key && plan->complete &&
-        plan->bytes <= limits.budget_bytes && forecast->ranges->len == 0) {
+    if (plan_stands(dispatcher, forecast, key)) {
         plan->spare_bytes = limits.budget_bytes - plan->bytes;
     } else {
         g_clear_pointer(&dispatcher->plan, plan_free);
@@ -100,17 +147,18 @@ void dispatcher_speculate(Dispatcher *dispatcher, guint64 reclaims)
         .flags = names_key != dispatcher->names_key ? JOB_ALL_NAMES : 0,
         .ahead = TRUE,
         .purpose = describe_forecast(pipeline->catalog, forecast),
-        .done = note_result,
+        .done = after_speculation,
     };
     dispatcher->names_key = names_key;
-    dispatcher->satisfied = FALSE;
+    dispatcher->speculations++;
+    dispatcher->watch.settled = dispatcher->watch.doubted = FALSE;
+    dispatcher->watch.cycles = 0;
     request_submit(dispatcher, request, plan);
 }
 
 void dispatcher_hold(Dispatcher *dispatcher)
 {
     engine_cancel_speculation(dispatcher->engine);
-    dispatcher->rest_until_s = 0;
-    dispatcher->satisfied = FALSE;
+    dispatcher->watch.settled = FALSE;
     g_clear_pointer(&dispatcher->disk_hold, g_free);
 }

@@ -22,38 +22,44 @@ static guint find_owner(const Footprint *footprint, guint range)
     return low;
 }
 
-/* Steps evenly through the ranges, so that a large file is likelier to be met than a small one. */
-static guint next_entry(const Footprint *footprint, guint index, guint sample)
+static void want_entry(GArray *wanted, const Catalog *catalog, const App *app, const Entry *entry,
+                       double probability, double threshold)
 {
-    guint range = footprint->entries[index].first_range;
-
-    if (sample == 0)
-        return index + 1;
-    return MAX(index + 1, find_owner(footprint, range + footprint->range_count / sample));
+    if (entry->range_count == 0 || catalog_file(catalog, entry->file)->missing_since_s != 0)
+        return;
+    for (guint i = 0; i < entry->range_count; i++) {
+        const Range *range = &entry_ranges(&app->footprint, entry)[i];
+        PlanItem item = {entry->file,
+                         entry->uid,
+                         range->first_page,
+                         range->end_page,
+                         (float)MAX(probability * range->confidence, FLT_MIN),
+                         range->order,
+                         entry->flags,
+                         app->id};
+        if (range->confidence > threshold)
+            g_array_append_val(wanted, item);
+    }
 }
 
 static void want_app(GArray *wanted, const Catalog *catalog, const App *app, double probability,
                      const PlanLimits *limits)
 {
     const Footprint *footprint = &app->footprint;
+    guint step = limits->sample.files ? footprint->range_count / limits->sample.files : 0;
 
-    for (guint i = 0; i < footprint->entry_count; i = next_entry(footprint, i, limits->sample)) {
-        const Entry *entry = &footprint->entries[i];
-        if (entry->range_count == 0 || catalog_file(catalog, entry->file)->missing_since_s != 0)
-            continue;
-        for (guint j = 0; j < entry->range_count; j++) {
-            const Range *range = &entry_ranges(footprint, entry)[j];
-            PlanItem item = {entry->file,
-                             entry->uid,
-                             range->first_page,
-                             range->end_page,
-                             (float)MAX(probability * range->confidence, FLT_MIN),
-                             range->order,
-                             entry->flags,
-                             app->id};
-            if (range->confidence > limits->confidence)
-                g_array_append_val(wanted, item);
-        }
+    for (guint i = 0; step == 0 && i < footprint->entry_count; i++)
+        want_entry(wanted, catalog, app, &footprint->entries[i], probability, limits->confidence);
+    if (step == 0)
+        return;
+
+    /* Steps evenly through the ranges, so that a large file is likelier to be met than a small. */
+    const Entry *last = NULL;
+    for (guint range = limits->sample.turn % step; range < footprint->range_count; range += step) {
+        const Entry *entry = &footprint->entries[find_owner(footprint, range)];
+        if (entry != last)
+            want_entry(wanted, catalog, app, entry, probability, limits->confidence);
+        last = entry;
     }
 }
 
@@ -133,11 +139,6 @@ static void combine(GArray *items, const GArray *wanted)
 }
 
 /* ---- Algorithm 4.2 ---- */
-
-static guint64 item_bytes(const PlanItem *item)
-{
-    return (item->end_page - item->first_page) * PAGE_BYTES;
-}
 
 /* Keeps the likeliest items that fit, the last of them cut short, and returns its probability. */
 static float cut_at_budget(Plan *plan, guint64 budget_bytes)

@@ -44,13 +44,26 @@ typedef struct {
     gboolean complete;   /* all that was wanted fits */
 } Plan;
 
+static inline guint64 item_bytes(const PlanItem *item)
+{
+    return (item->end_page - item->first_page) * PAGE_BYTES;
+}
+
+typedef struct {
+    guint files; /* if not 0, take only about this many of each app's files */
+    guint turn;  /* successive turns take different ones */
+} Sample;
+
 typedef struct {
     guint64 budget_bytes;
     double confidence;   /* ranges and names at or below this are left out */
     gboolean with_names; /* also plan lookups and directories, for apps that got any memory */
-    guint sample;        /* if not 0, take only about this many of each app's files */
+    Sample sample;
 } PlanLimits;
 
 Plan *plan_new(const Catalog *catalog, const Forecast *forecast, const PlanLimits *limits);
+/* A part of a plan by which to notice that it has left the cache: the large files, and by turns one
+ * in 16 of the others, but at least one of each app and 16 in all. It has no names. */
+Plan *plan_sample(const Plan *plan, const Catalog *catalog, guint turn);
 void plan_free(Plan *plan);
 G_DEFINE_AUTOPTR_CLEANUP_FUNC(Plan, plan_free)

@@ -218,13 +218,21 @@ static void write_record(const struct preload_host *host, const char *tag,
 {
     Section *section = owner(host)->section;
     gboolean sound = tag && text_is_name(tag, ".") && count <= PRELOAD_RECORD_MAX_VALUES;
+    gboolean has_text = FALSE;
 
-    for (size_t i = 0; sound && i < count; i++)
+    for (size_t i = 0; sound && i < count; i++) {
         sound = value_is_sound(host, &values[i]);
+        has_text |= values[i].type == PRELOAD_VALUE_TEXT;
+    }
     if (!sound)
         write_log(host, PRELOAD_LOG_WARNING, "a record with a bad tag, number or id was not saved");
     if (!sound || !section)
         return;
+    /* No exec is answered until save() returns, and only a text can make a record too long. */
+    if (!has_text) {
+        section_draft(section, tag, values, count);
+        return;
+    }
 
     gsize start = section->lines->len;
     section_add(section, tag, values, count);

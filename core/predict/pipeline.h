@@ -77,7 +77,7 @@ void pipeline_forget_all(Pipeline *pipeline);
 /* Drops kept records that name what the catalog lacks, before the ids are given out again. */
 void pipeline_filter_sections(Pipeline *pipeline);
 
-/* Every predictor's records, loaded or not: label -> Section. */
+/* Every predictor's records, loaded or not: label -> Section, each in need of section_finish(). */
 GHashTable *pipeline_save_sections(Pipeline *pipeline);
 /* Why a predictor gives the app its probability: an array of Reason. */
 GArray *pipeline_explain(const Pipeline *pipeline, Predictor *predictor, const App *app);

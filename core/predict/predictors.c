@@ -86,7 +86,7 @@ static char *section_key(const Instance *instance)
 }
 
 /* A disabled instance is asked too: what it learned before is worth keeping. */
-static void save_into(GHashTable *sections, Instance *instance)
+static void save_into(GHashTable *sections, Instance *instance, gboolean as_draft)
 {
     int (*save)(void *self) = instance->plugin->predictor.save;
 
@@ -94,6 +94,8 @@ static void save_into(GHashTable *sections, Instance *instance)
         return;
     instance->section = section_new(instance->plugin->descriptor.name);
     instance_check(instance, "save", save(instance->self));
+    if (!as_draft)
+        section_finish(instance->section);
     g_hash_table_insert(sections, section_key(instance), g_steal_pointer(&instance->section));
 }
 
@@ -112,7 +114,7 @@ GHashTable *pipeline_save_sections(Pipeline *pipeline)
         g_hash_table_insert(sections, g_strdup(key), copy);
     }
     for (guint i = 0; i < pipeline->predictors->len; i++) {
-        save_into(sections, ((Predictor *)pipeline->predictors->pdata[i])->instance);
+        save_into(sections, ((Predictor *)pipeline->predictors->pdata[i])->instance, TRUE);
         pipeline_attend(pipeline);
     }
     return sections;
@@ -204,7 +206,7 @@ gboolean pipeline_configure(Pipeline *pipeline, const Config *config, GError **e
     for (guint i = 0; i < previous->len; i++) {
         Instance *instance = ((Predictor *)previous->pdata[i])->instance;
         if (!find_holder(pipeline->predictors, instance))
-            save_into(pipeline->sections, instance);
+            save_into(pipeline->sections, instance, FALSE);
     }
     for (guint i = 0; i < pipeline->predictors->len; i++) {
         Predictor *predictor = pipeline->predictors->pdata[i];

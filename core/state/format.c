@@ -70,7 +70,8 @@ gboolean state_write(int fd, GHashTable *sections)
     guint64 records = 0;
 
     for (const GList *name = names; name; name = name->next) {
-        const Section *section = g_hash_table_lookup(sections, name->data);
+        Section *section = g_hash_table_lookup(sections, name->data);
+        section_finish(section);
         for (const char *line = section->lines->str, *end; (end = strchr(line, '\n'));
              line = end + 1, records++) {
             append_record(out, name->data, line, (gsize)(end - line));

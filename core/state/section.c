@@ -8,6 +8,8 @@
 
 /* Doubles hold every integer up to this. */
 #define EXACT_INTEGERS 9007199254740992.0
+/* Holds a fraction's place in a draft. Texts have it escaped. */
+#define FRACTION_MARK '\1'
 
 Section *section_new(const char *plugin)
 {
@@ -15,6 +17,7 @@ Section *section_new(const char *plugin)
 
     section->plugin = g_strdup(plugin);
     section->lines = g_string_new(NULL);
+    section->fractions = g_array_new(FALSE, FALSE, sizeof(double));
     return section;
 }
 
@@ -22,6 +25,7 @@ void section_free(Section *section)
 {
     g_free(section->plugin);
     g_string_free(section->lines, TRUE);
+    g_array_unref(section->fractions);
     g_free(section);
 }
 
@@ -37,23 +41,28 @@ static void append_integer(GString *out, guint64 value)
     g_string_append_len(out, digits + start, (gssize)(sizeof digits - start));
 }
 
-static void append_number(GString *out, double number)
+static void append_number(GString *out, double number, GArray *fractions)
 {
     char buffer[G_ASCII_DTOSTR_BUF_SIZE];
 
-    if (!signbit(number) && number < EXACT_INTEGERS && number == floor(number))
+    if (!signbit(number) && number < EXACT_INTEGERS && number == floor(number)) {
         append_integer(out, (guint64)number);
-    else
+    } else if (fractions) {
+        g_string_append_c(out, FRACTION_MARK);
+        g_array_append_val(fractions, number);
+    } else {
         g_string_append(out, g_ascii_dtostr(buffer, sizeof buffer, number));
+    }
 }
 
-void record_encode(GString *out, const char *tag, const struct preload_value *values, size_t count)
+static void encode(GString *out, const char *tag, const struct preload_value *values, size_t count,
+                   GArray *fractions)
 {
     g_string_append(out, tag);
     for (const struct preload_value *value = values; count-- > 0; value++) {
         g_string_append_c(out, '\t');
         if (value->type == PRELOAD_VALUE_NUMBER) {
-            append_number(out, value->number);
+            append_number(out, value->number, fractions);
         } else if (value->type == PRELOAD_VALUE_TEXT) {
             g_string_append_c(out, '\'');
             text_append_word(out, value->text);
@@ -125,8 +134,34 @@ gboolean record_matches(const struct preload_value *values, size_t count, const 
 void section_add(Section *section, const char *tag, const struct preload_value *values,
                  size_t count)
 {
-    record_encode(section->lines, tag, values, count);
+    encode(section->lines, tag, values, count, NULL);
     g_string_append_c(section->lines, '\n');
+}
+
+void section_draft(Section *section, const char *tag, const struct preload_value *values,
+                   size_t count)
+{
+    encode(section->lines, tag, values, count, section->fractions);
+    g_string_append_c(section->lines, '\n');
+}
+
+void section_finish(Section *section)
+{
+    if (section->fractions->len == 0)
+        return;
+
+    g_autoptr(GString) draft = section->lines;
+    const char *text = draft->str;
+    section->lines = g_string_sized_new(draft->len);
+    for (guint i = 0; i < section->fractions->len; i++) {
+        const char *mark = strchr(text, FRACTION_MARK);
+        g_string_append_len(section->lines, text, mark - text);
+        append_number(section->lines, g_array_index(section->fractions, double, i), NULL);
+        text = mark + 1;
+    }
+    g_string_append(section->lines, text);
+    g_array_unref(section->fractions);
+    section->fractions = g_array_new(FALSE, FALSE, sizeof(double));
 }
 
 /* Returns how many records were refused. The others are appended to `kept`, if there is one. */

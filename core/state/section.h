@@ -5,8 +5,9 @@
 #include <preload-plugin.h>
 
 typedef struct {
-    char *plugin;   /* whose records these are */
-    GString *lines; /* one encoded record a line */
+    char *plugin;      /* whose records these are */
+    GString *lines;    /* one encoded record a line */
+    GArray *fractions; /* the doubles that section_draft() has left out of them */
 } Section;
 
 typedef gboolean (*RecordFunc)(void *data, const char *tag, const struct preload_value *values,
@@ -19,14 +20,17 @@ G_DEFINE_AUTOPTR_CLEANUP_FUNC(Section, section_free)
 void section_add(Section *section, const char *tag, const struct preload_value *values,
                  size_t count);
 
+/* The same in a tenth of the time, for a record with no text. Its fractions are left for
+ * section_finish(), on any thread, which must come before the lines are read. */
+void section_draft(Section *section, const char *tag, const struct preload_value *values,
+                   size_t count);
+void section_finish(Section *section);
+
 /* Calls `visit` for each record in order, and returns how many it refused. */
 guint section_foreach(const Section *section, RecordFunc visit, void *data);
 
 /* Drops the records for which `keep` is FALSE, and returns how many those were. */
 guint section_filter(Section *section, RecordFunc keep, void *data);
-
-/* Appends "TAG VALUE..." with tabs between, and no newline. */
-void record_encode(GString *out, const char *tag, const struct preload_value *values, size_t count);
 
 /* Splits a line in place and passes it to `visit`. FALSE if it is malformed or refused. */
 gboolean record_decode(char *line, RecordFunc visit, void *data);

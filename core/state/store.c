@@ -3,7 +3,6 @@
 #include <errno.h>
 #include <fcntl.h>
 #include <glib-unix.h>
-#include <malloc.h>
 #include <pthread.h>
 #include <stdio.h>
 #include <sys/eventfd.h>
@@ -137,7 +136,6 @@ static void *write_in_background(void *data)
     if (save->store->path && !save->error)
         write_file(save->store->path, save->sections, &save->error);
     g_clear_pointer(&save->sections, g_hash_table_unref);
-    malloc_trim(0);
     eventfd_write(save->store->wakeup, 1);
     return NULL;
 }

@@ -54,10 +54,30 @@ static void values_are_spelled_as_documented(void **state)
     const struct preload_value values[] = {VALUE_APP(7),     VALUE_FILE(12),
                                            VALUE_NUMBER(42), VALUE_NUMBER(-0.5),
                                            VALUE_TEXT(""),   VALUE_TEXT("a b\t#%\n\xff")};
-    g_autoptr(GString) out = g_string_new(NULL);
+    g_autoptr(Section) section = section_new("plugin");
 
-    record_encode(out, "tag", values, G_N_ELEMENTS(values));
-    assert_string_equal(out->str, "tag\t@7\t&12\t42\t-0.5\t'\t'a%20b%09#%25%0A%FF");
+    section_add(section, "tag", values, G_N_ELEMENTS(values));
+    assert_string_equal(section->lines->str, "tag\t@7\t&12\t42\t-0.5\t'\t'a%20b%09#%25%0A%FF\n");
+}
+
+static void a_finished_draft_reads_like_records_added_at_once(void **state)
+{
+    const struct preload_value text = VALUE_TEXT("\1");
+    g_autoptr(Section) direct = section_new("plugin");
+    g_autoptr(Section) draft = section_new("plugin");
+
+    for (guint i = 0; i < 50; i++) {
+        const struct preload_value values[] = {VALUE_NUMBER(i / 7.0), VALUE_APP(i),
+                                               VALUE_NUMBER(-1e-300 * i)};
+        section_add(direct, "numbers", values, G_N_ELEMENTS(values));
+        section_draft(draft, "numbers", values, G_N_ELEMENTS(values));
+        section_add(direct, "text", &text, 1);
+        section_add(draft, "text", &text, 1);
+        if (i == 20)
+            section_finish(draft);
+    }
+    section_finish(draft);
+    assert_string_equal(draft->lines->str, direct->lines->str);
 }
 
 static gboolean accept_all(void *data, const char *tag, const struct preload_value *values,
@@ -252,6 +272,7 @@ int main(void)
 {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(values_are_spelled_as_documented),
+        cmocka_unit_test(a_finished_draft_reads_like_records_added_at_once),
         cmocka_unit_test(malformed_values_are_refused),
         cmocka_unit_test(a_record_holds_a_bounded_number_of_values),
         cmocka_unit_test(a_record_over_the_limit_costs_only_itself),

@@ -96,7 +96,8 @@ def idle(rig: Rig, setups: list[Setup], cycles: int, report: Report) -> None:
 
 
 def memory(rig: Rig, setups: list[Setup], count: int, report: Report) -> None:
-    table = Table(["", "", "apps learned", "model", "resident", "kernel", "total"], caption=(
+    columns = ["", "", "apps learned", "model", "resident", "kernel", "total", "peak resident"]
+    table = Table(columns, caption=(
         "Memory in MB after learning synthetic apps. The model is the anonymous memory that a "
         "daemon started on that state has beyond an empty one."))
     populations = {f"{count} apps, {10 * count:,} maps": mapping_apps,
@@ -109,12 +110,15 @@ def memory(rig: Rig, setups: list[Setup], count: int, report: Report) -> None:
                 time.sleep(CYCLE_S)
                 empty = [daemon.memory_bytes("RssAnon") for daemon in daemons]
                 teach(daemons, apps)
-                held = [(daemon.memory_bytes(), daemon.kernel_bytes()) for daemon in daemons]
+                time.sleep(HOLD_S)
+                held = [(daemon.resident_bytes(), daemon.kernel_bytes(),
+                         daemon.memory_bytes("VmHWM")) for daemon in daemons]
             with rig.daemons(setups, [daemon.state for daemon in daemons]) as daemons:
                 time.sleep(HOLD_S)
-                for daemon, baseline, (resident, kernel) in zip(daemons, empty, held):
+                for daemon, baseline, (resident, kernel, peak) in zip(daemons, empty, held):
                     sizes = {"model": daemon.memory_bytes("RssAnon") - baseline,
-                             "resident": resident, "kernel": kernel, "total": resident + kernel}
+                             "resident": resident, "kernel": kernel, "total": resident + kernel,
+                             "peak": peak}
                     table.rows.append([title, daemon.setup.title, str(daemon.count_apps()),
                                        *(f"{size / MB:.1f}" for size in sizes.values())])
                     report.data.setdefault(title, {})[daemon.setup.title] = sizes

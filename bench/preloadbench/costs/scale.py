@@ -121,7 +121,7 @@ def scale(rig: Rig, setups: list[Setup], sizes: Sequence[int], runs: int, report
                         daemon.wait_until_drained()
                         cpu_ms = cpu_ms_per_cycle(daemon, MEASURED_CYCLES)
                         checking_ms = median(checking_cycle_ms(daemon) for _ in range(3))
-                        memory_bytes = daemon.memory_bytes() + daemon.kernel_bytes()
+                        memory_bytes = daemon.resident_bytes() + daemon.kernel_bytes()
                         table.rows.append([
                             *(f"{count * each:,}" for each in (1, PROCESSES_PER_APP,
                                                                RANGES_PER_APP)),
