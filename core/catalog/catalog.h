@@ -19,9 +19,9 @@ typedef struct {
     guint32 recent;     /* nonzero if predictors were told of it; higher is later */
     preload_app_id opener;   /* the app that last opened it, if predictors were told */
     float missing_since_s;   /* model time at which it was found deleted, or 0 */
-    guint64 unused_bytes;    /* fetched on speculation, and not yet needed by a launch */
-    guint64 unfetched_bytes; /* that the last job left missing, and so were not evicted */
-    guint64 warm_print;      /* see JobFile */
+    guint32 unused_bytes;    /* fetched on speculation, and not yet needed by a launch */
+    guint32 unfetched_bytes; /* that the last job left missing, and so were not evicted */
+    guint32 warm_print;      /* see JobFile */
     char path[];
 } File;
 

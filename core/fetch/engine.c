@@ -1,6 +1,5 @@
 #include "fetch/engine.h"
 
-#include <glib-unix.h>
 #include <poll.h>
 #include <pthread.h>
 #include <sys/eventfd.h>
@@ -8,6 +7,7 @@
 
 #include "fetch/schedule.h"
 #include "util/error.h"
+#include "util/loop.h"
 
 /* For each filesystem. Beyond the queue's length the oldest launch is no longer worth helping. */
 #define MAX_RUNNING_LAUNCHES 4
@@ -146,7 +146,7 @@ gboolean engine_start(Engine *engine, void (*done)(void *data, const Job *job), 
     engine->wakeup = eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK);
     if (engine->wakeup < 0)
         return fail_errno(error, "cannot make an eventfd");
-    engine->source = g_unix_fd_add(engine->wakeup, G_IO_IN, collect, engine);
+    engine->source = loop_watch_fd(engine->wakeup, collect, engine);
     engine->crews[JOB_SPECULATION] = crew_new("preload-idle", TRUE, error);
     return engine->crews[JOB_SPECULATION] != NULL;
 }

@@ -48,10 +48,10 @@ typedef struct {
     FileState state;
     bool warm; /* it was seen to need nothing */
     bool changed;
-    bool users_own; /* it belongs to the ordinary user for whom it is read */
-    bool opaque;    /* the kernel does not say what is cached */
+    bool users_own;     /* it belongs to the ordinary user for whom it is read */
+    bool opaque;        /* the kernel does not say what is cached */
+    guint32 warm_print; /* of the file, its ranges and its page count, when last all was cached */
     guint64 inode;
-    guint64 warm_print; /* of the file, its ranges and its page count, when last all was cached */
     guint64 wanted_bytes, missing_bytes;
     _Atomic guint64 fetched_bytes;
 } JobFile;

@@ -66,9 +66,11 @@ void ledger_book_job(Ledger *ledger, Pipeline *pipeline, const Job *job, gboolea
         file->warm_print = seen->warm_print;
         guint64 evicted = missing - MIN(missing, file->unfetched_bytes);
         write_off(ledger, file, seen->state == FILE_ABSENT ? file->unused_bytes : evicted);
-        file->unfetched_bytes = missing - MIN(missing, fetched);
-        file->unused_bytes += ahead ? fetched : 0;
-        ledger->waiting_bytes += ahead ? fetched : 0;
+        /* One file's accounts stop at 4 GiB. */
+        file->unfetched_bytes = (guint32)MIN(missing - MIN(missing, fetched), G_MAXUINT32);
+        guint64 waiting = ahead ? MIN(fetched, G_MAXUINT32 - file->unused_bytes) : 0;
+        file->unused_bytes += waiting;
+        ledger->waiting_bytes += waiting;
     }
 }
 

@@ -75,13 +75,15 @@ void request_submit_now(Dispatcher *dispatcher, Request request, const Forecast 
     PlanLimits limits = {
         .budget_bytes = looks ? G_MAXINT64 : dispatcher->budget.launch_bytes,
         .confidence = dispatcher->pipeline->config->confidence,
-        .with_names = !looks,
         .sample = request.sample,
     };
-    g_autoptr(Plan) plan = plan_new(dispatcher->pipeline->catalog, forecast, &limits);
+    const Catalog *catalog = dispatcher->pipeline->catalog;
+    g_autoptr(Plan) plan = plan_new(catalog, forecast, &limits);
+    g_autoptr(Plan) named =
+        looks ? NULL : plan_with_names(plan, catalog, forecast, limits.confidence);
 
     request.kind = JOB_LAUNCH;
-    request_submit(dispatcher, request, plan);
+    request_submit(dispatcher, request, looks ? plan : named);
 }
 
 gboolean request_was_warm(const Request *request)

@@ -47,7 +47,7 @@ static gboolean plan_stands(const Dispatcher *dispatcher, const Forecast *foreca
 {
     const Plan *plan = dispatcher->plan;
 
-    return plan && key == dispatcher->plan_key && plan->complete &&
+    return plan && key == dispatcher->plan_key && plan->least_probability == 0 &&
            plan->bytes <= dispatcher->budget.bytes && forecast->ranges->len == 0;
 }
 
@@ -70,7 +70,7 @@ static gboolean wants_full_check(const Dispatcher *dispatcher, gboolean cache_mo
 
     if (dispatcher->watch.doubted || dispatcher->watch.cycles >= MAX_WATCHED_CYCLES)
         return TRUE;
-    if (plan->complete)
+    if (plan->least_probability == 0)
         return !plan_stands(dispatcher, forecast, key);
     /* One that was cut at the budget stays only while the machine does nothing. */
     return cache_moved || key != dispatcher->plan_key ||
@@ -126,7 +126,7 @@ void dispatcher_speculate(Dispatcher *dispatcher, guint64 reclaims)
 {
     const Pipeline *pipeline = dispatcher->pipeline;
     g_autoptr(Forecast) forecast = pipeline_combined_forecast(pipeline);
-    PlanLimits limits = {dispatcher->budget.bytes, pipeline->config->confidence, TRUE};
+    PlanLimits limits = {dispatcher->budget.bytes, pipeline->config->confidence};
     guint64 key = apply_lists(pipeline, forecast);
     Plan *plan = dispatcher->plan;
 
@@ -153,7 +153,9 @@ void dispatcher_speculate(Dispatcher *dispatcher, guint64 reclaims)
     dispatcher->speculations++;
     dispatcher->watch.settled = dispatcher->watch.doubted = FALSE;
     dispatcher->watch.cycles = 0;
-    request_submit(dispatcher, request, plan);
+    /* Names outnumber ranges and are quick to add, so the plan is kept without them. */
+    g_autoptr(Plan) named = plan_with_names(plan, pipeline->catalog, forecast, limits.confidence);
+    request_submit(dispatcher, request, named);
 }
 
 void dispatcher_hold(Dispatcher *dispatcher)

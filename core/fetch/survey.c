@@ -69,13 +69,13 @@ static guint64 find_missing(JobFile *file, int fd, const struct stat *status, Jo
     return total;
 }
 
-static guint64 fingerprint(const JobFile *file, const JobRange *ranges, guint64 absent_bytes)
+static guint32 fingerprint(const JobFile *file, const JobRange *ranges, guint64 absent_bytes)
 {
     guint64 print = file->inode * 1000003 + absent_bytes;
 
     for (guint i = 0; i < file->range_count; i++)
         print = (print * 1000003 + ranges[i].offset) * 1000003 + ranges[i].length;
-    return print;
+    return (guint32)(print ^ print >> 32);
 }
 
 /* Returns whether all that the file needs is known to be cached. */
@@ -97,7 +97,7 @@ static gboolean check_ranges(const Job *job, JobFile *file, int fd, const struct
     guint64 length = end - MIN(end, ranges->offset);
     gint64 absent =
         file->range_count > 2 && length ? residency_unqueued(fd, ranges->offset, length) : -1;
-    guint64 print = absent > 0 && (guint64)absent < length ? fingerprint(file, ranges, absent) : 0;
+    guint32 print = absent > 0 && (guint64)absent < length ? fingerprint(file, ranges, absent) : 0;
     if (absent == 0 || (print && print == file->warm_print))
         return TRUE;
 

@@ -178,16 +178,23 @@ static float cut_at_budget(Plan *plan, guint64 budget_bytes)
 /* ---- Names ---- */
 
 /* A name goes in ahead of its file's ranges, since it may be needed earlier than they are. */
-static void add_names(Plan *plan, const Catalog *catalog, const Forecast *forecast, float least,
+Plan *plan_with_names(const Plan *bare, const Catalog *catalog, const Forecast *forecast,
                       double threshold)
 {
-    g_autoptr(GArray) ranges = plan->items;
+    const GArray *ranges = bare->items;
+    Plan *plan = g_memdup2(bare, sizeof *bare);
+
+    if (forecast->apps->len == 0 || isinf(bare->least_probability)) {
+        plan->items = g_array_ref(bare->items);
+        return plan;
+    }
+
     g_autofree guint *slots = g_new0(guint, catalog_file_limit(catalog));
     g_autoptr(GArray) names = g_array_new(FALSE, FALSE, sizeof(PlanItem));
 
     CATALOG_FOREACH_APP (catalog, app) {
         float probability = (float)forecast_app(forecast, app->id);
-        if (!(probability > 0) || probability < least)
+        if (!(probability > 0) || probability < bare->least_probability)
             continue;
         for (guint i = 0; i < app->footprint.entry_count; i++) {
             const Entry *entry = &app->footprint.entries[i];
@@ -211,6 +218,7 @@ static void add_names(Plan *plan, const Catalog *catalog, const Forecast *foreca
         for (; next < ranges->len && g_array_index(ranges, PlanItem, next).file == file; next++)
             g_array_append_val(plan->items, g_array_index(ranges, PlanItem, next));
     }
+    return plan;
 }
 
 Plan *plan_new(const Catalog *catalog, const Forecast *forecast, const PlanLimits *limits)
@@ -227,10 +235,8 @@ Plan *plan_new(const Catalog *catalog, const Forecast *forecast, const PlanLimit
     plan->items = g_array_new(FALSE, FALSE, sizeof(PlanItem));
     combine(plan->items, wanted);
     float least = cut_at_budget(plan, limits->budget_bytes);
-    plan->complete = least == 0 && limits->budget_bytes > 0;
+    plan->least_probability = limits->budget_bytes > 0 ? least : INFINITY;
     plan->spare_bytes = limits->budget_bytes - plan->bytes;
-    if (limits->with_names && limits->budget_bytes > 0 && forecast->apps->len > 0)
-        add_names(plan, catalog, forecast, least, limits->confidence);
     return plan;
 }
 

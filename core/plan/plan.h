@@ -38,10 +38,10 @@ typedef struct {
 } PlanItem;
 
 typedef struct {
-    GArray *items;       /* PlanItem, by file and page, and disjoint */
-    guint64 bytes;       /* the ranges' total, never above the budget */
-    guint64 spare_bytes; /* what is left of the budget */
-    gboolean complete;   /* all that was wanted fits */
+    GArray *items;           /* PlanItem, by file and page, and disjoint */
+    guint64 bytes;           /* the ranges' total, never above the budget */
+    guint64 spare_bytes;     /* what is left of the budget */
+    float least_probability; /* where it was cut; 0 if all that was wanted fits */
 } Plan;
 
 static inline guint64 item_bytes(const PlanItem *item)
@@ -56,14 +56,17 @@ typedef struct {
 
 typedef struct {
     guint64 budget_bytes;
-    double confidence;   /* ranges and names at or below this are left out */
-    gboolean with_names; /* also plan lookups and directories, for apps that got any memory */
+    double confidence; /* ranges at or below this are left out */
     Sample sample;
 } PlanLimits;
 
 Plan *plan_new(const Catalog *catalog, const Forecast *forecast, const PlanLimits *limits);
+/* A copy that also has the lookups and directories, with a confidence above the threshold, of the
+ * apps that got any memory. */
+Plan *plan_with_names(const Plan *bare, const Catalog *catalog, const Forecast *forecast,
+                      double threshold);
 /* A part of a plan by which to notice that it has left the cache: the large files, and by turns one
- * in 16 of the others, but at least one of each app and 16 in all. It has no names. */
+ * in 16 of the others, but at least one of each app and 16 in all. */
 Plan *plan_sample(const Plan *plan, const Catalog *catalog, guint turn);
 void plan_free(Plan *plan);
 G_DEFINE_AUTOPTR_CLEANUP_FUNC(Plan, plan_free)

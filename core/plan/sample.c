@@ -4,7 +4,7 @@
 #define FEWEST_FILES 16
 #define LARGE_BYTES ((guint64)1 << 20)
 
-/* The items of one file that has ranges. */
+/* The items of one file. */
 typedef struct {
     guint first, count;
     preload_app_id app;
@@ -20,7 +20,7 @@ static GArray *group_by_file(const Plan *plan, const Catalog *catalog, guint *co
 
     for (guint i = 0; i < plan->items->len;) {
         const PlanItem *lead = &items[i];
-        if (item_bytes(lead) == 0 || !catalog_file(catalog, lead->file)) {
+        if (!catalog_file(catalog, lead->file)) {
             i++;
             continue;
         }

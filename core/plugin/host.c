@@ -1,10 +1,10 @@
 #include "plugin/host.h"
 
-#include <glib-unix.h>
 #include <math.h>
 
 #include "state/format.h"
 #include "util/log.h"
+#include "util/loop.h"
 #include "util/text.h"
 
 /* More than this in one answer is a runaway predictor. */
@@ -162,7 +162,7 @@ static void watch_fd(const struct preload_host *host, int fd, int (*ready)(void 
 
     Watch *watch = g_new(Watch, 1);
     *watch = (Watch){owner(host), ready};
-    watch->source = g_unix_fd_add(fd, G_IO_IN, on_ready, watch);
+    watch->source = loop_watch_fd(fd, on_ready, watch);
     g_hash_table_insert(owner(host)->watches, GINT_TO_POINTER(fd), watch);
 }
 

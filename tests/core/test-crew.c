@@ -1,4 +1,5 @@
 #include <stdatomic.h>
+#include <unistd.h>
 
 #include "fetch/crew.h"
 #include "unit.h"
@@ -47,11 +48,37 @@ static void a_step_that_blocks_holds_up_no_other(void **state)
     assert_int_equal(meeting.met, WIDTH);
 }
 
+static void name_thread(void *id)
+{
+    *(atomic_int *)id = gettid();
+}
+
+/* Or none would ever be idle for long enough to be let go. */
+static void light_work_does_not_go_round_all_the_workers(void **state)
+{
+    Crew *crew = crew_new("test", FALSE, NULL);
+    g_autoptr(GHashTable) threads = g_hash_table_new(NULL, NULL);
+    Meeting meeting = {0};
+
+    crew_for_each(crew, WIDTH, WIDTH, meet_the_others, &meeting);
+    for (int i = 0; i < 2 * WIDTH; i++) {
+        atomic_int id = 0;
+        g_usleep(10000);
+        crew_run(crew, name_thread, &id);
+        while (id == 0)
+            g_usleep(1000);
+        g_hash_table_add(threads, GINT_TO_POINTER(id));
+    }
+    crew_free(crew);
+    assert_in_range(g_hash_table_size(threads), 1, WIDTH - 2);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(each_step_runs_once),
         cmocka_unit_test(a_step_that_blocks_holds_up_no_other),
+        cmocka_unit_test(light_work_does_not_go_round_all_the_workers),
     };
 
     return cmocka_run_group_tests(tests, NULL, NULL);

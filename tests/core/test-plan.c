@@ -76,7 +76,7 @@ static void the_likeliest_get_the_budget(void **state)
     assert_int_equal(plan->items->len, 2);
     assert_item(plan, 0, 0, 10, 0.9);
     assert_item(plan, 1, 0, 4, 0.4);
-    assert_false(plan->complete);
+    assert_float_equal(plan->least_probability, 0.4, 1e-5);
 }
 
 static void names_are_planned_and_doubtful_ranges_are_not(void **state)
@@ -87,7 +87,8 @@ static void names_are_planned_and_doubtful_ranges_are_not(void **state)
 
     need(catalog, app, "/document", (Range){0, 10, 0.5F});
     need(catalog, app, "/absent", (Range){0, 0, 1});
-    g_autoptr(Plan) plan = plan_new(catalog, forecast, &(PlanLimits){MIB, 0.5, TRUE});
+    g_autoptr(Plan) bare = plan_new(catalog, forecast, &(PlanLimits){MIB, 0.5});
+    g_autoptr(Plan) plan = plan_with_names(bare, catalog, forecast, 0.5);
     assert_int_equal(plan->items->len, 1);
     assert_int_equal(item_at(plan, 0)->file, catalog_find_file(catalog, "/absent")->id);
     assert_int_equal(plan->bytes, 0);
@@ -148,6 +149,70 @@ static void a_plan_is_the_likeliest_pages_within_its_budget(void **state)
     }
 }
 
+/* Its files get the next free ids. */
+static App *app_with_files(Catalog *catalog, Forecast *forecast, const char *name, guint files,
+                           guint32 pages)
+{
+    App *app = likely_app(catalog, forecast, name, 0.5);
+
+    for (guint i = 0; i < files; i++) {
+        g_autofree char *path = g_strdup_printf("%s/%u", name, i);
+        need(catalog, app, path, (Range){0, pages, 1});
+    }
+    return app;
+}
+
+static void samples_of_an_app_take_every_file_in_turn(void **state)
+{
+    g_autoptr(Catalog) catalog = catalog_new();
+    g_autoptr(Forecast) forecast = forecast_new();
+    guint taken[100 + 1] = {0};
+
+    app_with_files(catalog, forecast, "/a", 100, 1);
+    for (guint turn = 0; turn < 10; turn++) {
+        g_autoptr(Plan) plan = plan_new(catalog, forecast, &(PlanLimits){MIB, 0.5, {10, turn}});
+        assert_int_equal(plan->items->len, 10);
+        for (guint i = 0; i < plan->items->len; i++)
+            taken[item_at(plan, i)->file]++;
+    }
+    for (guint file = 1; file <= 100; file++)
+        assert_int_equal(taken[file], 1);
+}
+
+static void samples_of_a_plan_have_each_app_and_large_file_and_the_rest_in_turn(void **state)
+{
+    g_autoptr(Catalog) catalog = catalog_new();
+    g_autoptr(Forecast) forecast = forecast_new();
+    guint taken[320 + 2 + 4 + 1] = {0};
+
+    app_with_files(catalog, forecast, "/many", 320, 1);
+    app_with_files(catalog, forecast, "/few", 2, 1);
+    app_with_files(catalog, forecast, "/large", 4, MIB / PAGE_BYTES);
+    g_autoptr(Plan) plan = plan_new(catalog, forecast, &(PlanLimits){16 * MIB, 0.5});
+    for (guint turn = 0; turn < 16; turn++) {
+        g_autoptr(Plan) sample = plan_sample(plan, catalog, turn);
+        assert_int_equal(sample->items->len, 320 / 16 + 1 + 4);
+        for (guint i = 0; i < sample->items->len; i++)
+            taken[item_at(sample, i)->file]++;
+    }
+    for (guint file = 1; file < G_N_ELEMENTS(taken); file++)
+        assert_int_equal(taken[file], file <= 320 ? 1 : file <= 322 ? 8 : 16);
+}
+
+static void a_sample_of_a_small_plan_is_all_of_it_that_is_still_known(void **state)
+{
+    g_autoptr(Catalog) catalog = catalog_new();
+    g_autoptr(Forecast) forecast = forecast_new();
+    App *gone = app_with_files(catalog, forecast, "/gone", 1, 1);
+
+    app_with_files(catalog, forecast, "/a", 30, 1);
+    g_autoptr(Plan) plan = plan_new(catalog, forecast, &(PlanLimits){MIB, 0.5});
+    catalog_remove_app(catalog, gone);
+    catalog_remove_file(catalog, catalog_file(catalog, 1));
+    g_autoptr(Plan) sample = plan_sample(plan, catalog, 7);
+    assert_int_equal(sample->bytes, 30 * PAGE_BYTES);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -156,6 +221,9 @@ int main(void)
         cmocka_unit_test(the_likeliest_get_the_budget),
         cmocka_unit_test(names_are_planned_and_doubtful_ranges_are_not),
         cmocka_unit_test(a_plan_is_the_likeliest_pages_within_its_budget),
+        cmocka_unit_test(samples_of_an_app_take_every_file_in_turn),
+        cmocka_unit_test(samples_of_a_plan_have_each_app_and_large_file_and_the_rest_in_turn),
+        cmocka_unit_test(a_sample_of_a_small_plan_is_all_of_it_that_is_still_known),
     };
 
     return cmocka_run_group_tests(tests, NULL, NULL);

@@ -39,7 +39,7 @@ static void add_unchecked(GHashTable *sections, const char *text)
 static void run_model(Pipeline *pipeline)
 {
     Scorer *scorer = scorer_new(pipeline);
-    PlanLimits limits = {1 << 30, 0.5, TRUE};
+    PlanLimits limits = {1 << 30, 0.5};
 
     scorer_load(scorer, g_hash_table_lookup(pipeline->sections, "core:scores"));
     pipeline->clock.model_s += 20;
@@ -48,7 +48,8 @@ static void run_model(Pipeline *pipeline)
     pipeline_predict(pipeline);
 
     g_autoptr(Forecast) forecast = pipeline_combined_forecast(pipeline);
-    g_autoptr(Plan) plan = plan_new(pipeline->catalog, forecast, &limits);
+    g_autoptr(Plan) bare = plan_new(pipeline->catalog, forecast, &limits);
+    g_autoptr(Plan) plan = plan_with_names(bare, pipeline->catalog, forecast, limits.confidence);
     g_assert_cmpuint(plan->bytes, <=, limits.budget_bytes);
     scorer_free(scorer);
 }

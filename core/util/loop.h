@@ -1,0 +1,6 @@
+#pragma once
+
+#include <glib-unix.h>
+
+/* g_unix_fd_add() for a descriptor that is often readable. The callback must not run the loop. */
+guint loop_watch_fd(int fd, GUnixFDSourceFunc ready, gpointer data);
