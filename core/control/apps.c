@@ -1,7 +1,7 @@
 /* Apps, and why they are or are not fetched, as JSON. */
 #include <string.h>
 
-#include "control/commands.h"
+#include "control/describe.h"
 #include "util/json.h"
 #include "util/text.h"
 

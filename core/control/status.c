@@ -2,7 +2,7 @@
 #include <unistd.h>
 
 #include "build-config.h"
-#include "control/commands.h"
+#include "control/describe.h"
 #include "util/json.h"
 
 static void put_bytes(GString *out, const char *key, guint64 bytes)
