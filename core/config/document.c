@@ -1,7 +1,5 @@
 #include "config/document.h"
 
-#include "config/caps.h"
-#include "config/source.h"
 #include "util/error.h"
 #include "util/log.h"
 #include "util/text.h"
@@ -27,35 +25,21 @@ Node *node_new(Document *document, NodeType type, const char *text, Place place)
     return node;
 }
 
+Document *document_new(const char *name)
+{
+    Document *document = g_new0(Document, 1);
+
+    document->name = text_inert(name);
+    document->nodes = g_ptr_array_new_with_free_func(node_free);
+    return document;
+}
+
 void document_free(Document *document)
 {
     g_free(document->name);
     g_free(document->text);
     g_ptr_array_unref(document->nodes);
     g_free(document);
-}
-
-Document *document_parse(const char *name, const char *bytes, gsize length, GError **error)
-{
-    g_autoptr(Document) document = g_new0(Document, 1);
-
-    document->name = text_inert(name);
-    document->nodes = g_ptr_array_new_with_free_func(node_free);
-    if (length > CONFIG_MAX_FILE_BYTES) {
-        fail(error, "%s: the file is larger than the limit of %d bytes", document->name,
-             CONFIG_MAX_FILE_BYTES);
-        return NULL;
-    }
-
-    const char *flaw = NULL;
-    document->text = source_decode(bytes, length, &flaw);
-    if (flaw) {
-        fail_at(error, place_at_offset(document, strlen(document->text)), "%s", flaw);
-        return NULL;
-    }
-    if (!(keyfile_detect(document) ? keyfile_read : yaml_read)(document, error))
-        return NULL;
-    return g_steal_pointer(&document);
 }
 
 static gboolean continues_character(char byte)

@@ -30,8 +30,8 @@ typedef struct Document {
     GPtrArray *nodes; /* owns them all, since aliases share them */
 } Document;
 
-/* Parses YAML or a 0.6.4 key file, whichever the bytes hold. */
-Document *document_parse(const char *name, const char *bytes, gsize length, GError **error);
+/* It has no text and no root yet. */
+Document *document_new(const char *name);
 void document_free(Document *document);
 G_DEFINE_AUTOPTR_CLEANUP_FUNC(Document, document_free)
 
@@ -58,8 +58,3 @@ Place place_at_offset(const Document *document, gsize offset);
 /* Sets "FILE:LINE:COLUMN: cause", then the line and a caret on lines of their own. Gives FALSE. */
 gboolean fail_at(GError **error, Place place, const char *format, ...) G_GNUC_PRINTF(3, 4);
 void warn_at(Place place, const char *format, ...) G_GNUC_PRINTF(2, 3);
-
-/* The two readers fill in the root. */
-gboolean yaml_read(Document *document, GError **error);
-gboolean keyfile_read(Document *document, GError **error);
-gboolean keyfile_detect(const Document *document);

@@ -1,7 +1,7 @@
 /* Reads preload 0.6.4's preload.conf into the tree that the equivalent YAML would give. Lines are
  * split here, because GKeyFile does not say where a key was. */
 #include "config/caps.h"
-#include "config/document.h"
+#include "config/readers.h"
 #include "config/settings.h"
 #include "config/value.h"
 

@@ -1,6 +1,7 @@
 /* Finds the files, and lays each over the defaults in turn. */
 #include "config/caps.h"
 #include "config/instances.h"
+#include "config/readers.h"
 #include "config/source.h"
 #include "config/value.h"
 #include "util/error.h"
@@ -151,10 +152,32 @@ static gboolean apply_top_level(Load *load, const Node *key, Node *value, GError
     return TRUE;
 }
 
+/* Parses YAML or a 0.6.4 key file, whichever the bytes hold. */
+static Document *parse_document(const char *name, const char *bytes, gsize length, GError **error)
+{
+    g_autoptr(Document) document = document_new(name);
+
+    if (length > CONFIG_MAX_FILE_BYTES) {
+        fail(error, "%s: the file is larger than the limit of %d bytes", document->name,
+             CONFIG_MAX_FILE_BYTES);
+        return NULL;
+    }
+
+    const char *flaw = NULL;
+    document->text = source_decode(bytes, length, &flaw);
+    if (flaw) {
+        fail_at(error, place_at_offset(document, strlen(document->text)), "%s", flaw);
+        return NULL;
+    }
+    if (!(keyfile_detect(document) ? keyfile_read : yaml_read)(document, error))
+        return NULL;
+    return g_steal_pointer(&document);
+}
+
 static gboolean apply_text(Load *load, const char *name, const char *bytes, gsize length,
                            GError **error)
 {
-    Document *document = document_parse(name, bytes, length, error);
+    Document *document = parse_document(name, bytes, length, error);
     if (!document)
         return FALSE;
     g_ptr_array_add(load->documents, document);

@@ -3,7 +3,7 @@
 #include <yaml.h>
 
 #include "config/caps.h"
-#include "config/document.h"
+#include "config/readers.h"
 
 /* To YAML an unquoted !/usr/sbin/ is a tag, and [/usr/, !/] an error. So the '!' of each "!/" goes
  * through the parser as this noncharacter, U+FDD0, which leaves the columns as they were. */
