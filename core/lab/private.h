@@ -97,7 +97,16 @@ static inline Score *score_at(const Scorer *scorer, guint index)
 }
 
 /* The predictors' scores, and then the baselines'. NULL after those. */
-Score *scorer_any(const Scorer *scorer, guint index);
+static inline Score *scorer_any(const Scorer *scorer, guint index)
+{
+    guint count = scorer->scores->len;
+
+    if (index < count)
+        return score_at(scorer, index);
+    if (index == count)
+        return scorer->none;
+    return index == count + 1 ? scorer->oracle : NULL;
+}
 
 /* simulation.c */
 void simulation_launch(Scorer *scorer, preload_app_id app);

@@ -41,17 +41,6 @@ Tally *score_app(Score *score, preload_app_id app)
     return &g_array_index(score->apps, Tally, app);
 }
 
-Score *scorer_any(const Scorer *scorer, guint index)
-{
-    guint count = scorer->scores->len;
-
-    if (index < count)
-        return score_at(scorer, index);
-    if (index == count)
-        return scorer->none;
-    return index == count + 1 ? scorer->oracle : NULL;
-}
-
 /* ---- Following reloads ---- */
 
 static Predictor *predictor_at(const Scorer *scorer, guint index)
