@@ -7,7 +7,8 @@
 #include "lab/report.h"
 #include "util/log.h"
 
-/* Returns the rows, written out. With `options`, they are replayed too. */
+/* Returns the rows, written out. With `options`, they are replayed too. As in preloadctl, a trace
+ * that is refused leaves `json` empty: a report costs more than all the rest. */
 static GString *read_trace(const void *data, size_t size, const ReplayOptions *options,
                            GString *json)
 {
@@ -15,17 +16,18 @@ static GString *read_trace(const void *data, size_t size, const ReplayOptions *o
     g_autoptr(GError) error = NULL;
     g_autoptr(TraceReader) reader = trace_reader_new(file, "input", &error);
     TraceLayout layout = reader ? trace_reader_layout(reader) : TRACE_PLAIN;
-    g_autoptr(Replay) replay = options ? replay_new(options, layout, NULL) : NULL;
+    g_autoptr(Replay) replay = options && reader ? replay_new(options, layout, NULL) : NULL;
     GString *rows = g_string_new(trace_header(layout));
+    gboolean accepted = replay != NULL;
 
-    g_assert_true(replay || !options);
+    g_assert_true(replay || !options || !reader);
     for (const TraceRow *row; reader && (row = trace_reader_next(reader, &error));) {
         trace_append_row(rows, row, layout);
-        if (replay && !replay_row(replay, row, NULL))
+        if (replay && !(accepted = replay_row(replay, row, NULL)))
             break;
     }
     g_assert_true(!error || g_str_has_prefix(error->message, "input: "));
-    if (replay)
+    if (accepted && !error)
         replay_finish(replay, "input", (char *[]){NULL}, json);
     fclose(file);
     return rows;
@@ -59,6 +61,8 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     g_autoptr(GString) rows = read_trace(data, size, &options, json);
     g_autoptr(GString) again = read_trace(rows->str, rows->len, NULL, NULL);
     g_assert_cmpstr(again->str, ==, rows->str);
+    if (json->len == 0)
+        return 0;
 
     g_autoptr(JsonNode) report = json_from_string(json->str, NULL);
     g_autoptr(GString) page = g_string_new(NULL);
