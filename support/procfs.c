@@ -14,7 +14,6 @@ enum {
     STAT_THREADS = 20,
     STAT_START_TIME = 22,
     STAT_START_CODE = 26,
-    STAT_END_CODE = 27,
     STAT_START_STACK = 28,
     STAT_ENV_END = 51,
 };

@@ -96,7 +96,7 @@ char *format_bytes(double bytes)
     return isnan(bytes) ? g_strdup("-") : text_size((guint64)bytes);
 }
 
-char *format_seconds(double seconds)
+static char *format_seconds(double seconds)
 {
     static const struct {
         double size_s, below_s;

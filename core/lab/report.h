@@ -39,7 +39,6 @@ GPtrArray *report_notes(JsonObject *report);
 /* These give "-" for NAN. */
 char *format_percent(double share);
 char *format_bytes(double bytes);
-char *format_seconds(double seconds);
 
 void report_html(JsonObject *report, GString *out);
 void report_csv(JsonObject *report, GString *out);

@@ -21,7 +21,6 @@ typedef struct {
 /* The file is borrowed. */
 Csv *csv_new(FILE *file);
 void csv_free(Csv *csv);
-G_DEFINE_AUTOPTR_CLEANUP_FUNC(Csv, csv_free)
 
 /* These return NULL at the end, and also on failure, with `error` set. What they return lasts until
  * the next call. Blanks around a field are dropped unless they are in quotes. */

@@ -10,7 +10,6 @@ typedef enum {
     CORE_ERROR_FAILED,
     CORE_ERROR_UNAVAILABLE, /* cannot work on this machine, but nothing is broken */
     CORE_ERROR_NOT_FOUND,
-    CORE_ERROR_DENIED,
 } CoreError;
 
 /* Sets CORE_ERROR_FAILED and returns FALSE. */
