@@ -187,6 +187,21 @@ static gboolean is_blank(int byte, char delimiter)
     return byte == ' ' || (byte == '\t' && delimiter != '\t');
 }
 
+/* Stores the run of bytes in the buffer that take() would pass on as they are. */
+static void store_plain(Csv *csv, char delimiter)
+{
+    const char *start = csv->text + csv->position;
+    gsize room = MIN(csv->length - csv->position, CSV_MAX_RECORD_BYTES - csv->record_bytes);
+    gsize count = 0;
+
+    while (count < room && (guchar)start[count] > '\r' && start[count] != delimiter)
+        count++;
+    memcpy(csv->storage + csv->stored, start, count);
+    csv->stored += count;
+    csv->position += count;
+    csv->record_bytes += count;
+}
+
 /* These two store a field, and return the byte that ended it. */
 static int read_quoted(Csv *csv, char delimiter)
 {
@@ -220,8 +235,10 @@ static int read_field(Csv *csv, char delimiter)
     while (is_blank(byte, delimiter));
     if (byte == '"')
         return read_quoted(csv, delimiter);
-    for (; byte != delimiter && byte != '\n' && byte != EOF; byte = take(csv, FALSE))
+    for (; byte != delimiter && byte != '\n' && byte != EOF; byte = take(csv, FALSE)) {
         csv->storage[csv->stored++] = (char)byte;
+        store_plain(csv, delimiter);
+    }
     while (csv->stored > start && is_blank(csv->storage[csv->stored - 1], delimiter))
         csv->stored--;
     return byte;
