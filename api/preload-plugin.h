@@ -23,7 +23,7 @@
  * ERRORS. A call returns PRELOAD_OK, or the result of host->fail(), which records the cause.
  * PRELOAD_UNAVAILABLE means "cannot work on this machine": the host says so once and goes on
  * without the instance. PRELOAD_FAILED from create() rejects the configuration. From any other
- * call it is logged, and an instance that keeps failing is disabled until the next reload. Never
+ * call it is logged, and five failures in a row disable the instance until the next reload. Never
  * exit or abort: a plugin shares the daemon's process and privileges.
  *
  * COMPATIBILITY. Structs only grow at the end, and enumerations only gain values. Set every
@@ -84,7 +84,7 @@ enum preload_option_type {
 struct preload_option {
     const char *name;
     uint32_t type;             /* enum preload_option_type */
-    const char *default_value; /* as a user would write it */
+    const char *default_value; /* required; as a user would write it */
     double min, max;           /* inclusive, for numbers; both 0 for no limit */
     const char *choices;       /* for a choice: "one|two|three" */
     const char *help;          /* one sentence, with the unit */
@@ -130,7 +130,8 @@ struct preload_report {
 /* ---- Events: what a predictor is told ----------------------------------------------------- */
 
 enum preload_event_type {
-    /* Sent for every app in the catalog when an instance joins, after its saved records. */
+    /* Sent for every app in the catalog when an instance joins, after its saved records. A START
+     * with ALREADY_RUNNING then follows for each that is running. */
     PRELOAD_EVENT_KNOWN = 1,
     /* The app's first process appeared. An app that is new to the catalog is announced by this. */
     PRELOAD_EVENT_START,
@@ -206,11 +207,12 @@ struct preload_host {
         __attribute__((format(printf, 3, 4)));
     double (*now_s)(const struct preload_host *host); /* model time */
     /* An option from the plugin's table, or a core setting such as "model.halflife". A boolean is
-     * 0 or 1. An unknown name gives 0 or NULL. A reload that changes the instance's options, or a
-     * core setting that it has asked for, makes a new instance, so read them once, in create(). */
+     * 0 or 1, a size is in bytes, and a choice is text, which stays valid until destroy() returns.
+     * An unknown name gives 0 or NULL. A reload that changes anything that the instance has asked
+     * for makes a new instance, so read them once, in create(). */
     double (*option_number)(const struct preload_host *host, const char *name);
     const char *(*option_text)(const struct preload_host *host, const char *name);
-    /* NULL for an id that is not in use. */
+    /* NULL for an id that is not in use. Valid until your callback returns. */
     const char *(*app_name)(const struct preload_host *host, preload_app_id app);
     const char *(*file_path)(const struct preload_host *host, preload_file_id file);
 
@@ -229,11 +231,12 @@ struct preload_host {
 
     /* For predictors. From predict(), a forecast is for the coming horizon. From observe(), it
      * means "needed now", and is fetched at once, in the order given, ahead of speculation. A
-     * probability outside [0, 1] is clamped. */
+     * shadow's forecasts are only scored. A probability outside [0, 1] is clamped. */
     void (*forecast_app)(const struct preload_host *host, preload_app_id app, double probability);
     void (*forecast_range)(const struct preload_host *host, preload_file_id file, uint64_t offset,
                            uint64_t length, double probability);
-    /* From save(): writes one record. The tag is a word of letters, digits, '_', '.' and '-'. */
+    /* From save(): writes one record. The tag is 1 to 64 letters, digits, '_', '.' and '-'. A
+     * record with a bad tag, number or id, or of over 1 MiB, is left out with a warning. */
     void (*write_record)(const struct preload_host *host, const char *tag,
                          const struct preload_value *values, size_t count);
     /* From explain(): gives one reason, as a phrase. If it names another app, pass that as `other`,
@@ -253,7 +256,7 @@ enum preload_scanner_ability {
 
 struct preload_scanner {
     size_t struct_size;
-    /* What this instance can see on this kernel: enum preload_scanner_ability. */
+    /* What this instance can see on this kernel: enum preload_scanner_ability. Asked once. */
     uint32_t (*abilities)(void *self);
     /* For scanners that poll: once a cycle, or less often while execs are heard and none comes. */
     int (*scan)(void *self);
