@@ -8,6 +8,7 @@
 #include <unistd.h>
 
 #include "util/error.h"
+#include "util/thread.h"
 
 #define STACK_BYTES ((size_t)512 << 10)
 /* The last worker stays longer, so that an exec need not wait for a thread to be made. */
@@ -131,6 +132,8 @@ static void *keep(void *data)
     prctl(PR_SET_NAME, crew->name);
     if (crew->idle_io)
         syscall(SYS_ioprio_set, IOPRIO_WHO_THREAD, 0, IOPRIO_IDLE);
+    else
+        thread_prefer_latency();
     pthread_mutex_lock(&crew->lock);
     while (!crew->closing || crew->workers > 0 || crew->tasks > 0) {
         if ((crew->tasks > crew->idle && crew->workers < MAX_WORKERS) || crew->workers == 0)

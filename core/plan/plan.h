@@ -65,8 +65,8 @@ Plan *plan_new(const Catalog *catalog, const Forecast *forecast, const PlanLimit
  * apps that got any memory. */
 Plan *plan_with_names(const Plan *bare, const Catalog *catalog, const Forecast *forecast,
                       double threshold);
-/* A part of a plan by which to notice that it has left the cache: the large files, and by turns one
- * in 16 of the others, but at least one of each app and 16 in all. */
+/* A part of a plan by which to notice that it has left the cache: the large files, and by turns a
+ * few dozen of the others, with at least one of each app. */
 Plan *plan_sample(const Plan *plan, const Catalog *catalog, guint turn);
 void plan_free(Plan *plan);
 G_DEFINE_AUTOPTR_CLEANUP_FUNC(Plan, plan_free)

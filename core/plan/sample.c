@@ -2,6 +2,7 @@
 
 #define STRIDE 16
 #define FEWEST_FILES 16
+#define MOST_FILES 64
 #define LARGE_BYTES ((guint64)1 << 20)
 
 /* The items of one file. */
@@ -36,7 +37,7 @@ Plan *plan_sample(const Plan *plan, const Catalog *catalog, guint turn)
 {
     g_autofree guint *counts = g_new0(guint, catalog_app_limit(catalog));
     g_autoptr(GArray) groups = group_by_file(plan, catalog, counts);
-    guint stride = CLAMP(groups->len / FEWEST_FILES, 1, STRIDE);
+    guint stride = MAX(CLAMP(groups->len / FEWEST_FILES, 1, STRIDE), groups->len / MOST_FILES);
     Plan *sample = g_new0(Plan, 1);
 
     sample->items = g_array_new(FALSE, FALSE, sizeof(PlanItem));

@@ -1,0 +1,5 @@
+#pragma once
+
+/* Has the calling thread, and those that it makes, run soon after they are woken, in shorter turns
+ * and for no larger share of a CPU. Kernels before Linux 6.12 ignore it. */
+void thread_prefer_latency(void);
