@@ -22,7 +22,8 @@ static guint64 advance(const Load *load, guint64 *counter, guint64 value)
     return step;
 }
 
-gboolean load_parse_pressure(const char *text, double *recent_percent, guint64 *stall_us)
+/* The "some" line of a file in /proc/pressure. */
+static gboolean parse_pressure(const char *text, double *recent_percent, guint64 *stall_us)
 {
     static const char lead[] = "some avg10=";
     const char *total = text ? strstr(text, "total=") : NULL;
@@ -42,7 +43,7 @@ static double read_pressure(const Load *load, const char *proc_root, const char 
     double percent = 0;
     guint64 stall_us = 0;
 
-    if (!load_parse_pressure(text, &percent, &stall_us))
+    if (!parse_pressure(text, &percent, &stall_us))
         return -1;
     double since_percent = (double)advance(load, counter, stall_us) / 1e4 / elapsed_s;
     return load->looked && elapsed_s < STALE_LOOK_S ? MIN(percent, since_percent) : percent;
@@ -104,7 +105,7 @@ static gboolean supply_says(const char *directory, const char *name, const char 
     return g_strcmp0(text, expected) == 0;
 }
 
-gboolean load_on_battery(const char *sys_root)
+static gboolean is_on_battery(const char *sys_root)
 {
     g_autofree char *class = g_build_filename(sys_root, "class", "power_supply", NULL);
     g_autoptr(GDir) supplies = g_dir_open(class, 0, NULL);
@@ -159,7 +160,7 @@ char *load_check(Load *load, const Config *config, double now_s)
         return g_strdup_printf("I/O pressure: tasks stalled %.0f%% of the time", io);
     if (exceeds(busy, BUSY_DISK_PERCENT, config->io_pressure_percent))
         return g_strdup("I/O pressure: a disk is saturated");
-    if (!config->on_battery && load_on_battery(config->sys_root))
+    if (!config->on_battery && is_on_battery(config->sys_root))
         return g_strdup("on battery");
     return NULL;
 }

@@ -20,8 +20,3 @@ typedef struct {
 
 /* Takes a new look, and returns why speculation should hold back, or NULL. */
 char *load_check(Load *load, const Config *config, double now_s);
-
-/* The "some" line of a file in /proc/pressure. */
-gboolean load_parse_pressure(const char *text, double *recent_percent, guint64 *stall_us);
-
-gboolean load_on_battery(const char *sys_root);

@@ -26,7 +26,7 @@ static gboolean read_kib(const char *text, const char *key, guint64 *bytes)
     return TRUE;
 }
 
-gboolean memory_parse_meminfo(const char *text, Memory *memory)
+static gboolean parse_meminfo(const char *text, Memory *memory)
 {
     if (!read_kib(text, "MemTotal", &memory->total_bytes) ||
         !read_kib(text, "MemFree", &memory->free_bytes) ||
@@ -42,7 +42,7 @@ Memory memory_read_machine(const char *proc_root)
     g_autofree char *text = procfile_read(proc_root, "meminfo");
     Memory memory;
 
-    return memory_parse_meminfo(text, &memory) ? memory : (Memory){0};
+    return parse_meminfo(text, &memory) ? memory : (Memory){0};
 }
 
 static Memory read_group(const CgroupLayout *layout, const char *directory, guint64 machine_bytes)

@@ -3,9 +3,6 @@
 
 #include "plan/budget.h"
 
-/* FALSE if the text lacks MemTotal, MemFree or Cached. */
-gboolean memory_parse_meminfo(const char *text, Memory *memory);
-
 /* All zeros if it cannot be read. */
 Memory memory_read_machine(const char *proc_root);
 

@@ -23,7 +23,6 @@ typedef struct {
 
 Tracker *tracker_new(Pipeline *pipeline, const TrackerWorld *world);
 void tracker_free(Tracker *tracker);
-G_DEFINE_AUTOPTR_CLEANUP_FUNC(Tracker, tracker_free)
 
 /* What all scanners together can see: enum preload_scanner_ability. */
 void tracker_set_abilities(Tracker *tracker, guint abilities);

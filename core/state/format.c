@@ -19,7 +19,7 @@
 #define LONG_LINE "a line is over the limit of 1 MiB"
 #define MAX_SECTIONS 1024
 #define MAX_DAMAGE_BYTES ((guint64)16 << 20)
-#define CHUNK_BYTES ((gsize)256 << 10)
+#define CHUNK_BYTES ((gsize)32 << 10)
 
 /* FNV-1a, run from the last byte to the first. That way one pass finds where a record begins even
  * if the remains of another are fused to its front. */

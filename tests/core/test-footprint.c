@@ -132,6 +132,24 @@ static void tracing_ends_once_launches_agree(void **state)
     assert_true(footprint_wants_trace(footprint, 0, 1000 + 2 * 24 * 3600));
 }
 
+static void saved_settings_are_no_upgrade_but_other_changes_are(void **state)
+{
+    Footprint *footprint = ((Fixture *)*state)->footprint;
+    const struct {
+        const char *path;
+        gboolean is_users_own, is_upgrade;
+    } changes[] = {{"/settings", TRUE, FALSE}, {"/lib", TRUE, TRUE}, {"/settings", FALSE, TRUE}};
+
+    for (guint i = 0; i < G_N_ELEMENTS(changes); i++) {
+        for (int j = 0; j < 3; j++)
+            LAUNCH(SIGHT_READS, READS("/lib", 0, 100), READS("/settings", 0, 1));
+        footprint_note_change(footprint, entry_of(*state, changes[i].path)->file,
+                              changes[i].is_users_own);
+        assert_true(entry_of(*state, changes[i].path)->flags & ENTRY_CHANGED);
+        assert_int_equal(footprint_wants_trace(footprint, 0, 1000), changes[i].is_upgrade);
+    }
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -143,6 +161,7 @@ int main(void)
         TEST(lost_reports_lower_no_confidence),
         TEST(a_rewritten_file_takes_its_new_ranges_at_once),
         TEST(tracing_ends_once_launches_agree),
+        TEST(saved_settings_are_no_upgrade_but_other_changes_are),
     };
 
     return cmocka_run_group_tests(tests, NULL, NULL);

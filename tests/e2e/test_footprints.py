@@ -1,7 +1,9 @@
 """What is learned of a launch, how it follows changes, and fetching it at exec."""
 
+import os
+
 import pytest
-from harness import MIB, evict, needs_root, resident, wait_for
+from harness import MIB, NOBODY, evict, needs_root, resident, wait_for
 
 EVENT_SCANNERS = ["fanotify", "bpf"]
 
@@ -155,6 +157,20 @@ def test_settled_app_is_no_longer_traced(lab):
     lab.hold(app, "map", library)
     daemon.wait_app(app, running=True)
     assert daemon.ctl("status")["tracing"] == 0
+
+
+@needs_root
+@pytest.mark.parametrize("owner, is_upgrade", [(NOBODY, False), (0, True)])
+def test_a_small_change_is_an_upgrade_unless_the_file_is_the_users(lab, owner, is_upgrade):
+    app, library, settings = lab.program("app"), lab.file("library"), lab.file("settings", 4096)
+    os.chown(settings, owner, owner)
+    daemon = lab.daemon(system=lab.unpaced())
+    daemon.watch(app, "map", library, "map", settings, uid=NOBODY)
+    settings.write_bytes(bytes(MIB))
+    evict(settings)
+    fetched(settings)
+    daemon.wait_cycles(1)
+    assert daemon.ctl("explain", app)["footprint"]["stale"] == is_upgrade
 
 
 @pytest.mark.parametrize("order", ["none", "path", "inode", "block"])
