@@ -2,10 +2,11 @@
 
 from contextlib import ExitStack
 from pathlib import Path
+from statistics import median
 
 from ..daemons import Setup
 from ..programs import DOCUMENTATION, script
-from ..report import Report, slowdown_table
+from ..report import Report, Table, slowdown_table
 from ..rig import Rig
 from ..system import progress
 
@@ -18,6 +19,13 @@ WORKLOADS = (
 LEARNING_LAUNCHES = 5
 
 
+def share_table(shares: dict[str, dict[str, list[float]]]) -> Table:
+    return Table(["", *next(iter(shares.values()))],
+                 [[title, *(f"{median(each):.1%}" for each in columns.values())]
+                  for title, columns in shares.items()],
+                 "The daemon's own CPU time meanwhile, as a share of the workload's: medians.")
+
+
 def slowdown(rig: Rig, reference: Setup, ours: Setup, runs: int, report: Report) -> None:
     for program in WORKLOADS:
         rig.time(program)
@@ -26,6 +34,8 @@ def slowdown(rig: Rig, reference: Setup, ours: Setup, runs: int, report: Report)
     states: dict[str, Path] = {"ours, learned": learned}
     times: dict[str, dict[str, list[float]]] = {
         program.title: {column: [] for column in setups} for program in WORKLOADS}
+    shares: dict[str, dict[str, list[float]]] = {
+        program.title: {column: [] for column in setups if setups[column]} for program in WORKLOADS}
     for number in range(runs):
         progress(f"slowdown: run {number + 1} of {runs}")
         # Each run starts one column later, so that none always follows the same other.
@@ -40,10 +50,16 @@ def slowdown(rig: Rig, reference: Setup, ours: Setup, runs: int, report: Report)
                 if column != "ours, learning":
                     rig.time(WORKLOADS[-1])
                 for program in WORKLOADS:
-                    times[program.title][column].append(rig.time(program).seconds)
+                    before_s = daemon.cpu_s() if setup else 0
+                    timing = rig.time(program)
+                    times[program.title][column].append(timing.seconds)
+                    if setup:
+                        share = (daemon.cpu_s() - before_s) / timing.cpu_s
+                        shares[program.title][column].append(share)
             # The learned state moves on, so the occasional traced launch is paid for.
             if column in states:
                 states[column] = daemon.state
     caption = "Warm cache: median time (least–greatest), and in bold the slowdown."
-    report.sections["slowdown"] = [slowdown_table(caption, times)]
+    report.sections["slowdown"] = [slowdown_table(caption, times), share_table(shares)]
+    report.data["daemon_cpu_share"] = shares
     report.data["slowdown_s"] = times
