@@ -4,6 +4,8 @@
 /* An app that starts over and over is checked this many times, and then once in each interval. */
 #define CHECK_BURST 8
 #define CHECK_INTERVAL_S 1.0
+/* A helper that was found cached, such as a compiler in a build, is left unchecked this long. */
+#define HELPER_TRUST_S 2.0
 /* A large app that was all cached a moment ago is first checked by a sample of this size. */
 #define SAMPLE_FILES 64
 /* So, always, is one with more ranges than this, whose full check would take tens of milliseconds.
@@ -13,6 +15,7 @@
 typedef struct {
     double spent_until_s;
     double sample_until_s;
+    double trusted_until_s; /* as a helper */
     guint samples;
     gboolean in_flight;
 } Allowance;
@@ -39,8 +42,13 @@ static void conclude(Dispatcher *dispatcher, Answer *answer, const Outcome *outc
     if (answer->is_launch)
         ledger_book_launch(&dispatcher->ledger, answer->claimed_bytes, answer->footprint_bytes,
                            outcome);
-    if (answer->app)
-        allowance_of(dispatcher, answer->app)->in_flight = FALSE;
+    if (answer->app) {
+        Allowance *allowance = allowance_of(dispatcher, answer->app);
+        gboolean was_cached = outcome->files > 0 && outcome->missing_bytes == 0;
+        allowance->in_flight = FALSE;
+        allowance->trusted_until_s =
+            was_cached ? dispatcher->pipeline->clock.model_s + HELPER_TRUST_S : 0;
+    }
     g_clear_pointer(&answer->reply, forecast_free);
     g_free(answer);
 }
@@ -73,12 +81,13 @@ static void note_start(Dispatcher *dispatcher, const struct preload_event *event
     };
 }
 
-static gboolean may_check(const Dispatcher *dispatcher, preload_app_id app)
+static gboolean may_check(const Dispatcher *dispatcher, const struct preload_event *exec)
 {
-    Allowance *allowance = allowance_of(dispatcher, app);
+    Allowance *allowance = allowance_of(dispatcher, exec->app);
     double now_s = dispatcher->pipeline->clock.model_s;
 
-    if (allowance->in_flight || allowance->spent_until_s - now_s > CHECK_BURST * CHECK_INTERVAL_S)
+    if (allowance->in_flight || allowance->spent_until_s - now_s > CHECK_BURST * CHECK_INTERVAL_S ||
+        (exec->flags & PRELOAD_EVENT_HELPER && now_s < allowance->trusted_until_s))
         return FALSE;
     allowance->spent_until_s = MAX(allowance->spent_until_s, now_s) + CHECK_INTERVAL_S;
     return allowance->in_flight = TRUE;
@@ -127,7 +136,7 @@ static void answer_exec(Dispatcher *dispatcher, const struct preload_event *even
 {
     g_autoptr(Forecast) reply = take_reply(dispatcher);
 
-    if ((forecast_is_empty(reply) && !dispatcher->starting) || !may_check(dispatcher, event->app)) {
+    if ((forecast_is_empty(reply) && !dispatcher->starting) || !may_check(dispatcher, event)) {
         flush_start(dispatcher);
         return;
     }
