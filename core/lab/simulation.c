@@ -8,9 +8,10 @@
 /* Past these, launches are left out, or stop waiting for their footprints. */
 #define MAX_WAITING 1024
 #define MAX_WAITING_EXTENTS (1 << 20)
-/* Planning this many ranges takes a few milliseconds. A daemon that has planned more rests for as
- * many cycles as keep that its average, and leaves their launches out. */
-#define RANGES_A_CYCLE 20000.0
+/* Planning takes a few milliseconds for 20,000 ranges. A daemon that has planned more than these
+ * rests for as many cycles as keep that its average, and leaves their launches out. */
+#define RANGES_A_SECOND 1000.0
+#define LEAST_RANGES_A_CYCLE 4000.0
 
 struct Round {
     guint64 budget_bytes;
@@ -81,7 +82,9 @@ static void make_plans(Scorer *scorer)
         return;
     if (scorer->sparing)
         scorer->rest_until_cycle =
-            scorer->history.cycles + count_forecast_ranges(scorer) / RANGES_A_CYCLE;
+            scorer->history.cycles +
+            count_forecast_ranges(scorer) /
+                MAX(RANGES_A_SECOND * scorer->pipeline->config->cycle_s, LEAST_RANGES_A_CYCLE);
     round->plans = g_ptr_array_new_with_free_func((GDestroyNotify)g_array_unref);
     for (guint i = 0; i < scorer->scores->len * scorer->scales; i++) {
         PlanLimits limits = {
