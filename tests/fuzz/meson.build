@@ -1,6 +1,7 @@
 # fuzz_NAME.c, with seeds in seeds/NAME/ -> what it needs beside the core library.
 fuzz_targets = {
   'proc': [],
+  'machine': [],
   'legacy': [],
   'control': [],
   'state': declare_dependency(compile_args: '-DPLUGIN_BUILD_DIR="@0@"'.format(plugin_build_dir)),
