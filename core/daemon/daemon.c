@@ -1,79 +1,13 @@
 #include "daemon/daemon.h"
 
-#include <math.h>
 #include <stdlib.h>
 #include <unistd.h>
 
 #include "build-config.h"
 #include "control/commands.h"
 #include "daemon/process.h"
-#include "state/snapshot.h"
 #include "util/error.h"
 #include "util/log.h"
-
-#define SCORES_SECTION "core:scores"
-/* After a failed save, the next try comes this many cycles later at most. */
-#define RETRY_CYCLES 3
-
-void daemon_tick(void *data)
-{
-    Daemon *daemon = data;
-    /* CLOCK_MONOTONIC stands still in suspend, and nobody can set it. */
-    gint64 elapsed_us = g_get_monotonic_time() - daemon->first_monotonic_us;
-
-    daemon->pipeline->clock = (Clock){
-        .model_s = (round(daemon->first_model_s * 1e6) + (double)elapsed_us) / 1e6,
-        .wall_s = (double)g_get_real_time() / 1e6,
-    };
-}
-
-gboolean daemon_sees_execs(const Daemon *daemon)
-{
-    for (guint i = 0; i < daemon->scanners->instances->len; i++) {
-        const Instance *scanner = daemon->scanners->instances->pdata[i];
-        if (instance_is_on(scanner) && (scanner->abilities & PRELOAD_SEES_EXECS))
-            return TRUE;
-    }
-    return FALSE;
-}
-
-/* ---- Saving ---- */
-
-void daemon_save(Daemon *daemon, SavedFunc done, void *data)
-{
-    Section *scores = scorer_save(daemon->scorer);
-
-    daemon->saved_changes = daemon->pipeline->changes;
-    daemon->saved_s = daemon->pipeline->clock.model_s;
-    GHashTable *sections = snapshot_take(daemon->pipeline);
-    g_hash_table_insert(sections, g_strdup(SCORES_SECTION), scores);
-    store_save(daemon->store, sections, done, data);
-}
-
-void daemon_save_if_due(Daemon *daemon)
-{
-    const Config *config = daemon->config;
-    double since_s = daemon->pipeline->clock.model_s - daemon->saved_s;
-    gboolean changed = daemon->pipeline->changes != daemon->saved_changes;
-
-    if (store_will_retry(daemon->store)
-            ? since_s >= RETRY_CYCLES * config->cycle_s
-            : changed && config->autosave_s > 0 && since_s >= config->autosave_s)
-        daemon_save(daemon, NULL, NULL);
-}
-
-void daemon_forget(Daemon *daemon, App *app, SavedFunc done, void *data)
-{
-    if (app) {
-        pipeline_forget_app(daemon->pipeline, app);
-    } else {
-        tracker_finish(daemon->scanners->tracker);
-        pipeline_forget_all(daemon->pipeline);
-        tracker_forget_names(daemon->scanners->tracker);
-    }
-    store_erase_copies(daemon->store);
-    daemon_save(daemon, done, data);
-}
 
 /* ---- Configuration ---- */
 
@@ -162,25 +96,6 @@ static gboolean listen_for_control(Daemon *daemon, GError **error)
     return TRUE;
 }
 
-static void load_state(Daemon *daemon)
-{
-    daemon->pipeline = pipeline_new(daemon->config);
-    daemon->pipeline->clock.wall_s = (double)g_get_real_time() / 1e6;
-    store_load(daemon->store, daemon->pipeline);
-    daemon->first_model_s = daemon->saved_s = daemon->pipeline->clock.model_s;
-    daemon->first_monotonic_us = g_get_monotonic_time();
-}
-
-static void start_scoring(Daemon *daemon)
-{
-    const Section *scores = g_hash_table_lookup(daemon->pipeline->sections, SCORES_SECTION);
-
-    daemon->scorer = scorer_new(daemon->pipeline);
-    if (scores)
-        scorer_load(daemon->scorer, scores);
-    g_hash_table_remove(daemon->pipeline->sections, SCORES_SECTION);
-}
-
 static void announce(const Daemon *daemon)
 {
     guint apps = catalog_app_count(daemon->pipeline->catalog);
@@ -202,7 +117,7 @@ gboolean daemon_start(Daemon *daemon, GError **error)
         return FALSE;
     process_lower_priority(options->nice);
 
-    load_state(daemon);
+    daemon_load(daemon);
     daemon->filesystems = filesystems_new(daemon->config->proc_root);
     daemon->dispatcher = dispatcher_new(daemon->pipeline, daemon->engine, daemon->filesystems,
                                         options->dry_run, error);
@@ -217,7 +132,7 @@ gboolean daemon_start(Daemon *daemon, GError **error)
         !(daemon->recorder = recorder_new(daemon->pipeline, options->record_file,
                                           daemon->config->record_bytes, error)))
         return FALSE;
-    start_scoring(daemon);
+    daemon_start_scoring(daemon);
 
     announce(daemon);
     daemon_cycle(daemon);

@@ -64,6 +64,11 @@ void daemon_refresh(Daemon *daemon);
 
 /* On failure the old configuration stays. */
 gboolean daemon_reload(Daemon *daemon, GError **error);
+
+/* Makes the pipeline from the store. */
+void daemon_load(Daemon *daemon);
+/* Makes the scorer from its saved section, once the predictors exist. */
+void daemon_start_scoring(Daemon *daemon);
 void daemon_save(Daemon *daemon, SavedFunc done, void *data);
 void daemon_save_if_due(Daemon *daemon);
 /* Erases an app, or all if it is NULL, from memory and then from disk. */

@@ -1,1 +1,3 @@
-daemon_sources += files('cycle.c', 'daemon.c', 'hold.c', 'main.c', 'options.c', 'process.c')
+daemon_sources += files(
+  'cycle.c', 'daemon.c', 'hold.c', 'main.c', 'options.c', 'process.c', 'saving.c',
+)

@@ -210,7 +210,7 @@ static guint32 find_recent_cutoff(const Catalog *catalog)
     return (guint32)told[count - MAX_TOLD_FILES * 3 / 4].key;
 }
 
-void pipeline_prune(Pipeline *pipeline)
+static void prune(Pipeline *pipeline)
 {
     Catalog *catalog = pipeline->catalog;
     guint apps = catalog_app_count(catalog);
@@ -238,4 +238,13 @@ void pipeline_prune(Pipeline *pipeline)
     }
     if (removed)
         pipeline_filter_sections(pipeline);
+}
+
+void pipeline_cycle(Pipeline *pipeline)
+{
+    prune(pipeline);
+
+    struct preload_event event = pipeline_event(pipeline, PRELOAD_EVENT_CYCLE, NULL);
+    pipeline_send(pipeline, &event, UID_UNKNOWN);
+    pipeline->cycles++;
 }

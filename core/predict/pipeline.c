@@ -38,24 +38,6 @@ gboolean pipeline_wants_uses(const Pipeline *pipeline)
     return FALSE;
 }
 
-void pipeline_attend(const Pipeline *pipeline)
-{
-    if (pipeline->attend)
-        pipeline->attend(pipeline->attend_data);
-}
-
-struct preload_event pipeline_event(const Pipeline *pipeline, guint type, const App *app)
-{
-    return (struct preload_event){
-        .struct_size = sizeof(struct preload_event),
-        .type = type,
-        .time_s = pipeline->clock.model_s,
-        .wall_s = pipeline->clock.wall_s,
-        .app = app ? app->id : 0,
-        .starts = app ? app->starts : 0,
-    };
-}
-
 void pipeline_send(Pipeline *pipeline, const struct preload_event *event, uid_t uid)
 {
     const Tap *taps = (const Tap *)(void *)pipeline->taps->data;
@@ -143,15 +125,6 @@ void pipeline_learn(Pipeline *pipeline, App *app, Observation *launch)
     }
     footprint_learn(&app->footprint, pipeline->catalog, launch, pipeline->clock.wall_s);
     pipeline->changes++;
-}
-
-void pipeline_cycle(Pipeline *pipeline)
-{
-    pipeline_prune(pipeline);
-
-    struct preload_event event = pipeline_event(pipeline, PRELOAD_EVENT_CYCLE, NULL);
-    pipeline_send(pipeline, &event, UID_UNKNOWN);
-    pipeline->cycles++;
 }
 
 void pipeline_predict(Pipeline *pipeline)

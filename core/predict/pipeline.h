@@ -82,7 +82,7 @@ GHashTable *pipeline_save_sections(Pipeline *pipeline);
 /* Why a predictor gives the app its probability: an array of Reason. */
 GArray *pipeline_explain(const Pipeline *pipeline, Predictor *predictor, const App *app);
 
-/* Ends a cycle: sends CYCLE, and prunes what has faded or is beyond model.maxapps. */
+/* Ends a cycle: prunes what has faded or is beyond model.maxapps, and sends CYCLE. */
 void pipeline_cycle(Pipeline *pipeline);
 /* Fills each Predictor.forecast for the coming cycle. Running apps get 0. */
 void pipeline_predict(Pipeline *pipeline);

@@ -76,6 +76,12 @@ GArray *pipeline_explain(const Pipeline *pipeline, Predictor *predictor, const A
 
 /* ---- Saving and loading ---- */
 
+void pipeline_attend(const Pipeline *pipeline)
+{
+    if (pipeline->attend)
+        pipeline->attend(pipeline->attend_data);
+}
+
 /* A label can be given to another plugin, and the first one's records must outlast that. */
 static char *section_key(const Instance *instance)
 {

@@ -8,8 +8,17 @@ void predictor_observe(Predictor *predictor, const struct preload_event *event);
 void predictor_predict(const Pipeline *pipeline, Predictor *predictor);
 
 /* An event of the present moment. `app` may be NULL. */
-struct preload_event pipeline_event(const Pipeline *pipeline, guint type, const App *app);
-void pipeline_send(Pipeline *pipeline, const struct preload_event *event, uid_t uid);
+static inline struct preload_event pipeline_event(const Pipeline *pipeline, guint type,
+                                                  const App *app)
+{
+    return (struct preload_event){
+        .struct_size = sizeof(struct preload_event),
+        .type = type,
+        .time_s = pipeline->clock.model_s,
+        .wall_s = pipeline->clock.wall_s,
+        .app = app ? app->id : 0,
+        .starts = app ? app->starts : 0,
+    };
+}
 
-/* Forgets what has faded, or is beyond the bounds on the model. */
-void pipeline_prune(Pipeline *pipeline);
+void pipeline_send(Pipeline *pipeline, const struct preload_event *event, uid_t uid);

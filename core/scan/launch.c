@@ -2,8 +2,6 @@
 #include "util/log.h"
 #include "util/text.h"
 
-/* Reports of a launch's last uses can trail the report of its exit. */
-#define GRACE_S 0.25
 /* Tracing slows a program a little, so bound how many are traced at once. */
 #define MAX_OPEN_LAUNCHES 64
 /* A settled footprint is checked by one launch in so many, and no more often than this. */
@@ -90,13 +88,6 @@ void launch_add_use(Tracker *tracker, Launch *launch, const Process *process,
     if (!launch->app &&
         observation_size(launch->observation) >= tracker->pipeline->config->minsize_bytes)
         admit(tracker, launch);
-}
-
-void launch_wind_down(const Tracker *tracker, Launch *launch)
-{
-    gboolean trailing = tracker->world.trace && (tracker->abilities & PRELOAD_SEES_EXECS);
-
-    launch->close_s = MIN(launch->end_s, tracker_now_s(tracker) + (trailing ? GRACE_S : 0));
 }
 
 void launch_discard(Tracker *tracker, Launch *launch)

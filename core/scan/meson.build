@@ -1,1 +1,1 @@
-core_sources += files('launch.c', 'process.c', 'scanners.c', 'tracker.c')
+core_sources += files('launch.c', 'process.c', 'reports.c', 'scanners.c', 'tracker.c')

@@ -1,5 +1,5 @@
-/* The tracker's parts: tracker.c takes reports, process.c keeps the process table, and launch.c
- * decides what to trace and what to learn. */
+/* The tracker's parts: reports.c takes reports, tracker.c lets time pass, launch.c decides what to
+ * trace and what to learn, and process.c keeps the process table. */
 #pragma once
 
 #include "scan/tracker.h"
@@ -93,13 +93,13 @@ void processes_bury(Tracker *tracker);
 void process_join(Tracker *tracker, Process *process, Launch *launch);
 /* NULL leaves all of its launches. */
 void process_leave(Tracker *tracker, Process *process, const Launch *launch);
+/* A launch's last process has ended. */
+void launch_wind_down(const Tracker *tracker, Launch *launch);
 
 /* Opens a launch for a process that has just got its program, if that is worth tracing. */
 void launch_consider(Tracker *tracker, Process *process, double age_s, gboolean found, guint flags);
 void launch_add_use(Tracker *tracker, Launch *launch, const Process *process,
                     const struct preload_report *report);
-/* Its last process has ended. */
-void launch_wind_down(const Tracker *tracker, Launch *launch);
 void launch_close(Tracker *tracker, Launch *launch);
 void launch_discard(Tracker *tracker, Launch *launch);
 void launch_preview(Tracker *tracker, Launch *launch);

@@ -2,6 +2,8 @@
 
 #include "scan/private.h"
 
+/* Reports of a launch's last uses can trail the report of its exit. */
+#define GRACE_S 0.25
 #define MAX_ANCESTORS 32
 /* A process counts for the outermost launches around it, and its own. */
 #define MAX_ENCLOSING 6
@@ -114,6 +116,13 @@ void process_identify(Process *process, uid_t uid)
     }
     if (process->app)
         app_add_user(process->app, uid);
+}
+
+void launch_wind_down(const Tracker *tracker, Launch *launch)
+{
+    gboolean trailing = tracker->world.trace && (tracker->abilities & PRELOAD_SEES_EXECS);
+
+    launch->close_s = MIN(launch->end_s, tracker_now_s(tracker) + (trailing ? GRACE_S : 0));
 }
 
 void process_end(Tracker *tracker, Process *process, guint witness)
