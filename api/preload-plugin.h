@@ -268,6 +268,10 @@ struct preload_scanner {
     int (*sample)(void *self, int32_t pid);
     /* Start or stop reporting the opens of all processes, because a predictor wants them. */
     int (*watch_opens)(void *self, bool on);
+    /* For scanners that see opens but not reads. While on, another scanner sees all that this one
+     * could, so it may stop listening. It is off at first, and while a predictor wants every open.
+     */
+    int (*stand_by)(void *self, bool on);
 };
 
 /* ---- Predictors --------------------------------------------------------------------------- */

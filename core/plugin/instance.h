@@ -50,6 +50,7 @@ struct Instance {
     GHashTable *asked;   /* name -> text, for the options and core settings that it has read */
     GHashTable *watches; /* by descriptor */
     guint abilities;     /* of a scanner */
+    gboolean stands_by;  /* likewise */
     gboolean created;
     /* A fetcher changes these from worker threads. */
     const char *_Atomic failing_call;

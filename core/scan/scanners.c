@@ -197,6 +197,13 @@ GPtrArray *scanners_prepare(Scanners *scanners, const Config *config, GError **e
     return g_steal_pointer(&next);
 }
 
+static gboolean is_redundant(const Scanners *scanners, const Instance *instance)
+{
+    const Instance *better = find_better(scanners, instance);
+
+    return better && (better->abilities & PRELOAD_SEES_EXECS);
+}
+
 /* Scanners and predictors can be disabled at any time. */
 static void refresh(Scanners *scanners, gboolean changed)
 {
@@ -204,8 +211,13 @@ static void refresh(Scanners *scanners, gboolean changed)
     guint abilities = 0;
 
     for (guint i = 0; i < scanners->instances->len; i++) {
-        const Instance *instance = scanners->instances->pdata[i];
+        Instance *instance = scanners->instances->pdata[i];
+        gboolean stands_by = !wanted && is_redundant(scanners, instance);
+
         abilities |= instance_is_on(instance) ? instance->abilities : 0;
+        if (stands_by != instance->stands_by)
+            (void)INSTANCE_CALL(instance, scanner, stand_by, stands_by);
+        instance->stands_by = stands_by;
     }
     tracker_set_abilities(scanners->tracker, abilities);
     if (wanted == scanners->watching_opens && !(changed && wanted))

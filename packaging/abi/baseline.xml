@@ -18,7 +18,7 @@
     <elf-symbol name='probe_preload_report' size='64' type='object-type' binding='global-binding' visibility='default-visibility' is-defined='yes'/>
     <elf-symbol name='probe_preload_report_type' size='4' type='object-type' binding='global-binding' visibility='default-visibility' is-defined='yes'/>
     <elf-symbol name='probe_preload_request' size='32' type='object-type' binding='global-binding' visibility='default-visibility' is-defined='yes'/>
-    <elf-symbol name='probe_preload_scanner' size='48' type='object-type' binding='global-binding' visibility='default-visibility' is-defined='yes'/>
+    <elf-symbol name='probe_preload_scanner' size='56' type='object-type' binding='global-binding' visibility='default-visibility' is-defined='yes'/>
     <elf-symbol name='probe_preload_scanner_ability' size='4' type='object-type' binding='global-binding' visibility='default-visibility' is-defined='yes'/>
     <elf-symbol name='probe_preload_status' size='4' type='object-type' binding='global-binding' visibility='default-visibility' is-defined='yes'/>
     <elf-symbol name='probe_preload_use' size='4' type='object-type' binding='global-binding' visibility='default-visibility' is-defined='yes'/>
@@ -344,7 +344,7 @@
         <var-decl name='length' type-id='9c313c2d' visibility='default'/>
       </data-member>
     </class-decl>
-    <class-decl name='preload_scanner' size-in-bits='384' is-struct='yes' visibility='default' id='5d8ac0c3'>
+    <class-decl name='preload_scanner' size-in-bits='448' is-struct='yes' visibility='default' id='5d8ac0c3'>
       <data-member access='public' layout-offset-in-bits='0'>
         <var-decl name='struct_size' type-id='b59d7dce' visibility='default'/>
       </data-member>
@@ -362,6 +362,9 @@
       </data-member>
       <data-member access='public' layout-offset-in-bits='320'>
         <var-decl name='watch_opens' type-id='c60c7b25' visibility='default'/>
+      </data-member>
+      <data-member access='public' layout-offset-in-bits='384'>
+        <var-decl name='stand_by' type-id='c60c7b25' visibility='default'/>
       </data-member>
     </class-decl>
     <class-decl name='preload_value' size-in-bits='192' is-struct='yes' visibility='default' id='c40d8c90'>

@@ -12,7 +12,8 @@
 /* The hook for names takes too long to attach to catch the start of a warm launch. So it stays on
  * after one, as the next is likely to be traced too, unless the machine gets busy. */
 #define LINGER_US (60 * G_TIME_SPAN_SECOND)
-#define MAX_STRAY_CALLS 200000
+/* Some 10 ms of other processes' time. */
+#define MAX_STRAY_CALLS 50000
 
 typedef struct {
     const struct preload_host *host;

@@ -27,7 +27,7 @@ enum event_type {
     EVENT_BUSY,
 };
 
-#define STRAY_CALLS_PER_EVENT 50000
+#define STRAY_CALLS_PER_EVENT 10000
 
 enum event_flag {
     FLAG_SCRIPT = 1 << 0,  /* EXEC: the program is the interpreter of another file */

@@ -305,6 +305,15 @@ static int watch_opens(void *data, bool on)
     return settle(self);
 }
 
+static int stand_by(void *data, bool on)
+{
+    Fanotify *self = data;
+
+    refresh_mounts(self);
+    marks_set_off(&self->marks, self->hostfs, on);
+    return PRELOAD_OK;
+}
+
 static uint32_t abilities(void *data)
 {
     return PRELOAD_SEES_EXECS | PRELOAD_SEES_OPENS;
@@ -382,6 +391,7 @@ static const struct preload_scanner scanner = {
     .trace = trace,
     .sample = sample,
     .watch_opens = watch_opens,
+    .stand_by = stand_by,
 };
 
 static const struct preload_plugin plugin = {

@@ -165,6 +165,24 @@ def test_an_app_on_a_filesystem_mounted_later_is_learned(lab, scanners):
         assert daemon.footprint(program)[str(data)] == MIB
 
 
+def test_fanotify_stands_by_only_while_bpf_makes_it_needless(lab):
+    program = lab.program("app")
+    daemon = daemon_with(lab, ALL)
+    if "exact ranges need" in daemon.log():
+        pytest.skip("bpf sees no reads on this kernel")
+
+    def listens_after(**settings):
+        daemon.configure(**settings)
+        daemon.ctl("reload")
+        return any("fanotify sdev" in info for info in descriptor_infos(daemon.process))
+
+    assert listens_after(scanners=ALL.split("+"), predictors=["epcm"])
+    assert not listens_after(scanners=ALL.split("+"))
+    assert listens_after(scanners=["fanotify"])
+    lab.run(program)
+    daemon.wait_app(program, starts=1)
+
+
 @pytest.mark.parametrize("scanners", ["fanotify", "bpf"])
 def test_an_overflow_spoils_no_footprint_and_learning_goes_on(lab, scanners):
     limit = Path("/proc/sys/fs/fanotify/max_queued_events")
