@@ -46,9 +46,9 @@ def slowdown(rig: Rig, reference: Setup, ours: Setup, runs: int, report: Report)
                 if setup:
                     daemon = stack.enter_context(rig.daemon(setup, states.get(column)))
                     daemon.wait_until_drained()
-                # A daemon keeps its costliest hooks on for its first moments.
-                if column != "ours, learning":
-                    rig.time(WORKLOADS[-1])
+                # A new daemon keeps its costliest hooks on, and checks each app in full.
+                for program in WORKLOADS if column != "ours, learning" else ():
+                    rig.time(program)
                 for program in WORKLOADS:
                     before_s = daemon.cpu_s() if setup else 0
                     timing = rig.time(program)
