@@ -99,33 +99,24 @@ static void push_item(GArray *items, PlanItem item)
         g_array_append_val(items, item);
 }
 
-static void combine(GArray *items, const GArray *wanted)
+/* Takes the edges of one file's items: each is keyed by its page, and an odd value marks an end. */
+static void combine_file(GArray *items, const PlanItem *wanted, SortPair *edges, guint count)
 {
-    /* Each item has two edges, keyed by file and page. An odd value marks an end. */
-    guint count = 2 * wanted->len;
-    g_autofree SortPair *edges = g_new(SortPair, count + 1);
-    g_autofree double *logs = g_new(double, wanted->len + 1);
-
-    for (guint i = 0; i < wanted->len; i++) {
-        const PlanItem *item = &g_array_index(wanted, PlanItem, i);
-        edges[(gsize)2 * i] = (SortPair){(guint64)item->file << 32 | item->first_page, 2 * i};
-        edges[2 * i + 1] = (SortPair){(guint64)item->file << 32 | item->end_page, 2 * i + 1};
-        logs[i] = log1p(-MIN(item->probability, MOST_PROBABLE));
-    }
-    sort_pairs(edges, count);
-
     double log_not_needed = 0;
     guint open = 0;
     PlanItem lead = {0}; /* the likeliest since the last page that nobody wanted */
+
+    sort_pairs(edges, count);
     for (guint i = 0; i < count; i++) {
-        const PlanItem *item = &g_array_index(wanted, PlanItem, edges[i].value / 2);
+        const PlanItem *item = &wanted[edges[i].value / 2];
+        double log_unwanted = log1p(-MIN(item->probability, MOST_PROBABLE));
         if (edges[i].value % 2) {
             open--;
-            log_not_needed = open ? log_not_needed - logs[edges[i].value / 2] : 0;
+            log_not_needed = open ? log_not_needed - log_unwanted : 0;
         } else {
             if (open++ == 0 || item->probability > lead.probability || item->app == lead.app)
                 lead = *item;
-            log_not_needed += logs[edges[i].value / 2];
+            log_not_needed += log_unwanted;
         }
         if (open == 0 || edges[i].key == edges[i + 1].key)
             continue;
@@ -135,6 +126,33 @@ static void combine(GArray *items, const GArray *wanted)
         stretch.end_page = (guint32)edges[i + 1].key;
         stretch.probability = (float)MAX(-expm1(log_not_needed), FLT_MIN);
         push_item(items, stretch);
+    }
+}
+
+/* One file at a time, since fresh memory for all the edges would cost more than the work. */
+static void combine(GArray *items, const PlanItem *wanted, guint count)
+{
+    /* Each run of items that share a file: the file, and the index of the first. */
+    g_autoptr(GArray) starts = g_array_new(FALSE, FALSE, sizeof(SortPair));
+    g_autoptr(GArray) edges = g_array_new(FALSE, FALSE, sizeof(SortPair));
+
+    for (guint i = 0; i < count; i++) {
+        if (i == 0 || wanted[i].file != wanted[i - 1].file)
+            g_array_append_vals(starts, &(SortPair){wanted[i].file, i}, 1);
+    }
+    SortPair *runs = (SortPair *)(void *)starts->data;
+    sort_pairs(runs, starts->len);
+
+    for (guint run = 0; run < starts->len; run++) {
+        for (guint i = runs[run].value; i < count && wanted[i].file == runs[run].key; i++) {
+            const SortPair ends[] = {{wanted[i].first_page, 2 * i},
+                                     {wanted[i].end_page, 2 * i + 1}};
+            g_array_append_vals(edges, ends, G_N_ELEMENTS(ends));
+        }
+        if (run + 1 < starts->len && runs[run + 1].key == runs[run].key)
+            continue;
+        combine_file(items, wanted, (SortPair *)(void *)edges->data, edges->len);
+        g_array_set_size(edges, 0);
     }
 }
 
@@ -233,7 +251,7 @@ Plan *plan_new(const Catalog *catalog, const Forecast *forecast, const PlanLimit
     want_ranges(wanted, catalog, forecast->ranges);
 
     plan->items = g_array_new(FALSE, FALSE, sizeof(PlanItem));
-    combine(plan->items, wanted);
+    combine(plan->items, (const PlanItem *)(void *)wanted->data, wanted->len);
     float least = cut_at_budget(plan, limits->budget_bytes);
     plan->least_probability = limits->budget_bytes > 0 ? least : INFINITY;
     plan->spare_bytes = limits->budget_bytes - plan->bytes;

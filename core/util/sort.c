@@ -5,10 +5,13 @@
 void sort_pairs(SortPair *pairs, guint count)
 {
     guint64 varying = 0;
+    gboolean in_order = TRUE;
 
-    for (guint i = 1; i < count; i++)
+    for (guint i = 1; i < count; i++) {
         varying |= pairs[i].key ^ pairs[0].key;
-    if (varying == 0)
+        in_order &= pairs[i - 1].key <= pairs[i].key;
+    }
+    if (in_order)
         return;
 
     g_autofree SortPair *scratch = g_new(SortPair, count);
