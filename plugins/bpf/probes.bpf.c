@@ -190,7 +190,8 @@ static __noinline int send_exec(struct task_struct *task, struct linux_binprm *b
     struct tracing *tracing = bpf_map_lookup_elem(&traced, &pid);
     if (tracing)
         draft->event.process.stamp = ++tracing->stamp;
-    if (!send_draft(draft, true) && tracing)
+    /* One that starts so often is cached, and can wait for its arguments to wake the plugin. */
+    if (!send_draft(draft, count <= MAX_PROVISIONAL_STARTS) && tracing)
         tracing->stamp--;
     return 0;
 }
