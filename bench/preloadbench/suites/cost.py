@@ -12,7 +12,7 @@ from ..report import Report
 from ..rig import rig_on
 from ..workspace import Workspace
 
-RUNS = 7
+RUNS = 11
 PARTS = ("idle", "slowdown", "memory", "scale")
 SIZES = (100, 300, 1000)
 
