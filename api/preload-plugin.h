@@ -269,8 +269,8 @@ struct preload_scanner {
     /* Start or stop reporting the opens of all processes, because a predictor wants them. */
     int (*watch_opens)(void *self, bool on);
     /* For scanners that see opens but not reads. While on, another scanner sees all that this one
-     * could, so it may stop listening. It is off at first, and while a predictor wants every open.
-     */
+     * could, so it need report only what it hears much sooner. It is off at first, and while a
+     * predictor wants every open. */
     int (*stand_by)(void *self, bool on);
 };
 

@@ -157,7 +157,8 @@ static Exec *begin(Execs *execs, pid_t pid, gint64 now_us)
     return exec;
 }
 
-void execs_add(Execs *execs, pid_t pid, int fd, const char *path, const FileFacts *facts)
+void execs_add(Execs *execs, pid_t pid, int fd, const char *path, const FileFacts *facts,
+               gboolean cold_only)
 {
     gint64 now_us = g_get_monotonic_time();
     Exec *exec = begin(execs, pid, now_us);
@@ -171,7 +172,7 @@ void execs_add(Execs *execs, pid_t pid, int fd, const char *path, const FileFact
     exec->facts = *facts;
     exec->began_us = exec->retry_us = now_us;
     exec->is_elf = length >= SELFMAG && memcmp(header, ELFMAG, SELFMAG) == 0;
-    if (is_continued)
+    if (is_continued || (cold_only && (length >= 0 || command_is_interpreter(path))))
         return;
 
     gboolean is_script = length >= 0 && !exec->is_elf;

@@ -14,8 +14,10 @@ typedef struct Execs Execs;
 Execs *execs_new(const struct preload_host *host, const HostFs *hostfs);
 void execs_free(Execs *execs);
 
-/* `path` is the host path of the file open at `fd`. */
-void execs_add(Execs *execs, pid_t pid, int fd, const char *path, const FileFacts *facts);
+/* `path` is the host path of the file open at `fd`. With `cold_only`, the exec is reported only if
+ * it has a name already and must wait for the disk. */
+void execs_add(Execs *execs, pid_t pid, int fd, const char *path, const FileFacts *facts,
+               gboolean cold_only);
 
 /* Whether the process is an interpreter that has no name yet. */
 gboolean execs_is_waiting(const Execs *execs, pid_t pid);

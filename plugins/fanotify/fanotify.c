@@ -2,7 +2,9 @@
  *
  * Open events cost every process on the machine, so they are on only around the launches that are
  * learned. They are switched on as soon as an exec is heard of, before the host has decided, and
- * stay on for a while after a traced launch, as the next one is likely to be traced too. */
+ * stay on for a while after a traced launch, as the next one is likely to be traced too.
+ *
+ * Standing by, it reports only cold execs, which it hears of several seeks before a tracepoint. */
 #include "command.h"
 #include "execs.h"
 #include "marks.h"
@@ -40,7 +42,7 @@ typedef struct {
     GHashTable *exec_counts; /* a hash of device and inode -> its execs in this period */
     gint64 period_end_us;
     GHashTable *traced; /* pid -> whether it has yet to be sampled */
-    gboolean watches_opens;
+    gboolean watches_opens, stands_by;
     gint64 linger_until_us, provisional_until_us;
     pid_t newest_pid; /* of the exec for which opens were switched on */
     guint stray_opens;
@@ -80,7 +82,7 @@ static int settle(Fanotify *self)
     gint64 next_us = execs_poll(self->execs);
     gint64 now_us = g_get_monotonic_time();
 
-    if (self->stray_opens > MAX_STRAY_OPENS)
+    if (self->stray_opens > MAX_STRAY_OPENS || self->stands_by)
         self->linger_until_us = self->provisional_until_us = 0;
     if (self->provisional_until_us > now_us && !may_be_traced_soon(self))
         self->provisional_until_us = 0;
@@ -156,17 +158,17 @@ static void handle_exec(Fanotify *self, const struct fanotify_event_metadata *ev
         return;
 
     guint count = count_exec(self, &facts);
-    if (self->burst && count >= self->burst)
+    if (self->stands_by || (self->burst && count >= self->burst))
         marks_mute(&self->marks, event->fd);
 
     g_autofree char *path = locate(self, event, &facts);
     if (!path)
         return;
     if (!command_is_loader(path)) {
-        if (count == 1 &&
+        if (count == 1 && !self->stands_by &&
             (self->host->accepts_app(self->host, path) || command_is_interpreter(path)))
             open_provisionally(self, event->pid);
-        execs_add(self->execs, event->pid, event->fd, path, &facts);
+        execs_add(self->execs, event->pid, event->fd, path, &facts, self->stands_by);
     }
     if (wants_opens_of(self, event->pid))
         report_open(self, event->pid, path, &facts);
@@ -309,9 +311,8 @@ static int stand_by(void *data, bool on)
 {
     Fanotify *self = data;
 
-    refresh_mounts(self);
-    marks_set_off(&self->marks, self->hostfs, on);
-    return PRELOAD_OK;
+    self->stands_by = on;
+    return settle(self);
 }
 
 static uint32_t abilities(void *data)

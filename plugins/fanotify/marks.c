@@ -33,7 +33,7 @@ gboolean marks_update(Marks *marks, const HostFs *hostfs)
 
     /* Device numbers are reused, so a filesystem that looks marked may be a new one. */
     g_ptr_array_set_size(marks->points, 0);
-    for (guint i = 0; !marks->is_off && i < hostfs->mounts->len; i++) {
+    for (guint i = 0; i < hostfs->mounts->len; i++) {
         Mount *mount = g_ptr_array_index(hostfs->mounts, i);
         if (mount->class != MOUNT_LOCAL || g_hash_table_contains(devices, &mount->device) ||
             !is_reachable(hostfs, mount))
@@ -49,16 +49,6 @@ gboolean marks_update(Marks *marks, const HostFs *hostfs)
     }
     errno = cause;
     return marks->points->len > 0;
-}
-
-void marks_set_off(Marks *marks, const HostFs *hostfs, gboolean off)
-{
-    if (off == marks->is_off)
-        return;
-    marks->is_off = off;
-    if (off)
-        fanotify_mark(marks->fd, FAN_MARK_FLUSH | FAN_MARK_FILESYSTEM, 0, AT_FDCWD, NULL);
-    marks_update(marks, hostfs);
 }
 
 void marks_set_opens(Marks *marks, gboolean on)

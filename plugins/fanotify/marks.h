@@ -6,7 +6,6 @@
 typedef struct {
     int fd;            /* the fanotify group */
     GPtrArray *points; /* one mount point for each marked filesystem */
-    gboolean is_off;
     gboolean has_opens;
     gboolean has_muted;
 } Marks;
@@ -14,8 +13,6 @@ typedef struct {
 /* Marks the filesystems that are mounted now. FALSE, with errno set, if none could be. */
 gboolean marks_update(Marks *marks, const HostFs *hostfs);
 
-/* Removes every mark, or puts them back. */
-void marks_set_off(Marks *marks, const HostFs *hostfs, gboolean off);
 void marks_set_opens(Marks *marks, gboolean on);
 
 /* Has the kernel drop the execs of an open file, until marks_unmute(). */

@@ -83,3 +83,9 @@ def wine_prefix(lab, name):
 def descriptor_infos(process):
     command = ["grep", "-rhz", "", f"/proc/{process.pid}/fdinfo"]
     return subprocess.run(command, capture_output=True, text=True).stdout.split("\0")
+
+
+def hears_opens(process):
+    """Whether it has a fanotify mark with FAN_OPEN on some filesystem."""
+    marks = [line.split() for line in "".join(descriptor_infos(process)).splitlines()]
+    return any(int(words[3][5:], 16) & 0x20 for words in marks if words[1:] and "sdev" in words[1])

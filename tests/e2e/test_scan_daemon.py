@@ -10,8 +10,8 @@ from pathlib import Path
 
 import pytest
 from harness import MIB, NOBODY, evict, needs_root, resident, wait_for
-from scenery import (PYTHON_WAIT, SHELL_WAIT, descriptor_infos, disk_image, furnish_root, hold,
-                     mounted, runtime, script, unshared, wine_prefix)
+from scenery import (PYTHON_WAIT, SHELL_WAIT, descriptor_infos, disk_image, furnish_root,
+                     hears_opens, hold, mounted, runtime, script, unshared, wine_prefix)
 
 ALL = "procscan+fanotify+bpf"
 EVENTS = ["fanotify", "bpf", ALL]
@@ -165,20 +165,15 @@ def test_an_app_on_a_filesystem_mounted_later_is_learned(lab, scanners):
         assert daemon.footprint(program)[str(data)] == MIB
 
 
-def test_fanotify_stands_by_only_while_bpf_makes_it_needless(lab):
+def test_fanotify_stands_by_beside_bpf_and_takes_over_without_it(lab):
     program = lab.program("app")
     daemon = daemon_with(lab, ALL)
     if "exact ranges need" in daemon.log():
         pytest.skip("bpf sees no reads on this kernel")
+    assert not hears_opens(daemon.process)
 
-    def listens_after(**settings):
-        daemon.configure(**settings)
-        daemon.ctl("reload")
-        return any("fanotify sdev" in info for info in descriptor_infos(daemon.process))
-
-    assert listens_after(scanners=ALL.split("+"), predictors=["epcm"])
-    assert not listens_after(scanners=ALL.split("+"))
-    assert listens_after(scanners=["fanotify"])
+    daemon.configure(scanners=["fanotify"])
+    daemon.ctl("reload")
     lab.run(program)
     daemon.wait_app(program, starts=1)
 

@@ -12,9 +12,9 @@ from pathlib import Path
 from urllib.parse import unquote_to_bytes
 
 import pytest
-from harness import BUILD, MIB, NOBODY, PLUGINS, as_user, needs_root, wait_for
-from scenery import (PYTHON_WAIT, SHELL_WAIT, descriptor_infos, disk_image, furnish_root, hold,
-                     mounted, runtime, script, unshared, wine_prefix)
+from harness import BUILD, MIB, NOBODY, PLUGINS, as_user, evict, needs_root, pinned, wait_for
+from scenery import (PYTHON_WAIT, SHELL_WAIT, descriptor_infos, disk_image, furnish_root,
+                     hears_opens, hold, mounted, runtime, script, unshared, wine_prefix)
 
 SCANNERS = ["procscan", "fanotify", "bpf"]
 FILE_USES = {"open", "map", "touch", "read"}
@@ -440,6 +440,30 @@ def test_an_overflow_is_reported_and_survived(lab, start, name):
     check_sees(lab, scanner, program, data)
 
 
+def test_fanotify_on_standby_reports_only_programs_that_are_not_cached(lab, start):
+    scanner, warm = start("fanotify"), lab.program("warm")
+    scanner.ask("stand by")
+    assert not hears_opens(scanner.process)
+    with pinned(warm), open(warm, "rb") as file:
+        try:
+            os.preadv(file.fileno(), [bytearray(1)], 0, os.RWF_NOWAIT)
+        except OSError:
+            pytest.skip("this filesystem cannot tell a read that would wait")
+        assert not scanner.apps(hold(lab, warm, "wait").pid)
+
+    def reports_cold_start():
+        """Another test's scanner may read the program back in first."""
+        cold = lab.program(f"cold-{len(os.listdir(lab.apps))}")
+        scanner.process.send_signal(signal.SIGSTOP)
+        lab.run(cold)
+        evict(cold)
+        scanner.process.send_signal(signal.SIGCONT)
+        scanner.ask("scan")
+        return any(report.path == str(cold) for report in scanner.reports)
+
+    wait_for(reports_cold_start, "a cold start to be reported")
+
+
 def test_fanotify_leaves_a_fifo_without_a_reader_of_its_own(lab, start):
     scanner, fifo = start("fanotify"), lab.apps / "fifo"
     os.mkfifo(fifo)
@@ -520,9 +544,7 @@ def test_costly_hooks_go_off_when_nothing_is_traced(lab, start, name):
     def is_on():
         if name == "bpf":
             return len(bpf_links(scanner)) == 8
-        marks = [line.split() for line in "".join(descriptor_infos(scanner.process)).splitlines()]
-        masks = [int(words[3][5:], 16) for words in marks if words[1:] and "sdev" in words[1]]
-        return any(mask & 0x20 for mask in masks)
+        return hears_opens(scanner.process)
 
     def goes_off_under_load():
         for file in files:

@@ -3,7 +3,8 @@
  *     scanhost PLUGIN.so PREFIX [OPTION=VALUE]...
  *
  * Apps under PREFIX are traced, with their descendants. Standard input takes one command a line,
- * each answered by "done": scan, sample PID, untrace, decline, opens. Paths are percent-escaped. */
+ * each answered by "done": scan, sample PID, untrace, decline, opens, stand by. Paths are
+ * percent-escaped. */
 #include "procfs.h"
 
 #include <dlfcn.h>
@@ -202,6 +203,8 @@ static gboolean obey(int fd, GIOCondition condition, gpointer data)
         host->declines = TRUE;
     else if (g_str_has_prefix(line, "opens") && scanner->watch_opens)
         scanner->watch_opens(host->instance, true);
+    else if (g_str_has_prefix(line, "stand by") && scanner->stand_by)
+        scanner->stand_by(host->instance, true);
     puts("done");
     return finish_call(host);
 }
