@@ -14,6 +14,8 @@ MB = 1e6
 MAP_BYTES = 64 * 1024
 RUNNING_APPS, STOPPED_APPS = 40, 10
 AUTOSAVE_S = 2
+# Ours traces 64 launches at once, and these apps end faster than their launches are closed.
+BATCH = 50
 
 
 def mapping_apps(rig: Rig, folder: Path, count: int) -> list[App]:
@@ -44,9 +46,10 @@ def real_sized_apps(rig: Rig, folder: Path, count: int) -> list[App]:
 
 def teach(daemons: list[Daemon], apps: list[App]) -> None:
     """Runs each app alone, for scanners of events, and then all together, for those that poll."""
-    for app in apps:
-        app.run()
-    wait_until_learned(daemons)
+    for first in range(0, len(apps), BATCH):
+        for app in apps[first:first + BATCH]:
+            app.run()
+        wait_until_learned(daemons)
     with running(apps):
         time.sleep(HOLD_S)
     time.sleep(HOLD_S)
