@@ -3,8 +3,10 @@
 import argparse
 import time
 from dataclasses import asdict, dataclass
+from functools import reduce
+from pathlib import Path
 
-from ..daemons import CYCLE_S, Daemon
+from ..daemons import CYCLE_S, Daemon, Setup
 from ..options import add_selector, our_setup, positive
 from ..programs import PROGRAMS, Program
 from ..report import Report, Table
@@ -16,12 +18,14 @@ from ..workspace import Workspace
 RUNS = 1
 ROUNDS = 20
 LEARNERS = {"ahead": "all scanners", "nobpf": "no bpf", "user": "unprivileged"}
+# In an `app` record (docs/state.md): whether the last launch brought little news, and how many in
+# a row brought some.
+SETTLED_FIELD, STREAK_FIELD = 10, 12
 
 
 @dataclass(frozen=True)
 class Round:
     fetched_bytes: int
-    traced: bool
     footprint_bytes: int
 
 
@@ -33,6 +37,20 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def footprint_bytes(daemon: Daemon) -> int:
     return sum(app["bytes"] for app in daemon.apps())
+
+
+def unsettle(state: Path) -> None:
+    """Has each app's next launch traced: an untraced one could not change a footprint."""
+    lines = state.read_bytes().split(b"\n")
+    for number, line in enumerate(lines):
+        if line.startswith(b"core:catalog\tapp\t"):
+            fields = line.split(b"\t")[:-1]
+            fields[SETTLED_FIELD] = fields[STREAK_FIELD] = b"0"
+            body = b"\t".join(fields)
+            checksum = reduce(lambda total, byte: (total ^ byte) * 16777619 % 2**32,
+                              reversed(body), 2166136261)
+            lines[number] = b"%s\t#%08x" % (body, checksum)
+    state.write_bytes(b"\n".join(lines))
 
 
 def fetch_and_launch(rig: Rig, daemon: Daemon, program: Program) -> Round:
@@ -47,11 +65,22 @@ def fetch_and_launch(rig: Rig, daemon: Daemon, program: Program) -> Round:
         if not program.exits:
             launch.wait_ready()
         time.sleep(1.3 * CYCLE_S)
-        traced = bool(daemon.status()["tracing"])
+        if not daemon.status()["tracing"]:
+            raise BenchError(f"the launch of {program.title} was not traced; see {daemon.log}")
         if program.exits:
             launch.wait_ready()
     daemon.wait_until_learned()
-    return Round(fetched_bytes, traced, footprint_bytes(daemon))
+    return Round(fetched_bytes, footprint_bytes(daemon))
+
+
+def play(rig: Rig, setup: Setup, state: Path, program: Program, count: int) -> list[Round]:
+    rounds = []
+    for _ in range(count):
+        unsettle(state)
+        with rig.daemon(setup, state) as daemon:
+            rounds.append(fetch_and_launch(rig, daemon, program))
+        state = daemon.state
+    return rounds
 
 
 def run(workspace: Workspace, options: argparse.Namespace) -> Report:
@@ -60,7 +89,7 @@ def run(workspace: Workspace, options: argparse.Namespace) -> Report:
     setups = [VARIANTS[name].setup.having(our_setup(options).settings)
               for name in options.variants]
     table = Table(["", "after training", "largest", f"after round {count}", "growth",
-                   "fetched in the first and last round", "launches traced"],
+                   "fetched in the first and last round"],
                   caption=f"The footprint of {program.title}, in MiB.")
     report = Report({"growth": [table]})
     with rig_on(workspace, "native") as rig:
@@ -68,15 +97,14 @@ def run(workspace: Workspace, options: argparse.Namespace) -> Report:
         for name, setup, state in zip(options.variants, setups, rig.train(setups, program)):
             with rig.daemon(setup, state) as daemon:
                 first = footprint_bytes(daemon)
-                if not first:
-                    raise BenchError(f"{setup.title} learned nothing; see {daemon.log}")
-                progress(f"{LEARNERS[name]}: {count} rounds from {first / MIB:.1f} MiB")
-                rounds = [fetch_and_launch(rig, daemon, program) for _ in range(count)]
+            if not first:
+                raise BenchError(f"{setup.title} learned nothing; see {daemon.log}")
+            progress(f"{LEARNERS[name]}: {count} rounds from {first / MIB:.1f} MiB")
+            rounds = play(rig, setup, state, program, count)
             sizes = [first, *(each.footprint_bytes for each in rounds)]
             table.rows.append([
                 LEARNERS[name], *(f"{size / MIB:.2f}" for size in (first, max(sizes), sizes[-1])),
                 f"**{sizes[-1] / first - 1:+.1%}**",
-                f"{rounds[0].fetched_bytes / MIB:.1f}, {rounds[-1].fetched_bytes / MIB:.1f}",
-                str(sum(each.traced for each in rounds))])
+                f"{rounds[0].fetched_bytes / MIB:.1f}, {rounds[-1].fetched_bytes / MIB:.1f}"])
             report.data[name] = {"trained_bytes": first, "rounds": list(map(asdict, rounds))}
     return report
