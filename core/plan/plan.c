@@ -54,12 +54,13 @@ static void want_app(GArray *wanted, const Catalog *catalog, const App *app, dou
         return;
 
     /* Steps evenly through the ranges, so that a large file is likelier to be met than a small. */
-    const Entry *last = NULL;
+    guint last = G_MAXUINT;
     for (guint range = limits->sample.turn % step; range < footprint->range_count; range += step) {
-        const Entry *entry = &footprint->entries[find_owner(footprint, range)];
-        if (entry != last)
-            want_entry(wanted, catalog, app, entry, probability, limits->confidence);
-        last = entry;
+        guint owner = find_owner(footprint, range);
+        if (owner != last)
+            want_entry(wanted, catalog, app, &footprint->entries[owner], probability,
+                       limits->confidence);
+        last = owner;
     }
 }
 
