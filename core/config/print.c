@@ -24,10 +24,12 @@ static void append_text(GString *out, const char *text)
     g_string_append_c(out, '"');
     for (const char *at = valid; *at; at = g_utf8_next_char(at)) {
         gunichar character = g_utf8_get_char(at);
+        /* GLib calls the line and paragraph separators graphic, and YAML breaks lines at them. */
+        gboolean visible = g_unichar_isgraph(character) && !g_unichar_isspace(character);
 
         if (character == '"' || character == '\\')
             g_string_append_printf(out, "\\%c", (char)character);
-        else if (character == ' ' || g_unichar_isgraph(character))
+        else if (character == ' ' || visible)
             g_string_append_unichar(out, character);
         else
             g_string_append_printf(out, "\\U%08X", character);

@@ -242,7 +242,8 @@ static void printed_yaml_loads_to_the_same_values(void **state)
 {
     g_autoptr(Config) config =
         parse_sound(*state, "model: {halflife: 0.1234567890123}\n"
-                            "apps: {never: ['no', '12', 'a: b', \"\\e\\n\\\"\\\\é\", '*', 'x;y']}\n"
+                            "apps: {never: ['no', '12', 'a: b', \"\\e\\n\\\"\\\\é\", '*', 'x;y',\n"
+                            "  \"a \\L b\", \"a \\P b\"]}\n"
                             "predictors: ['null']\nplugins: {'null': {plugin: knobs, title: '#'}}");
     g_autofree char *printed = config_to_yaml(config);
     g_autoptr(Config) again = config_parse("f.yaml", printed, strlen(printed), *state, NULL);
