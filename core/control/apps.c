@@ -1,11 +1,12 @@
 /* Apps, and why they are or are not fetched, as JSON. */
+#include "control/apps.h"
+
 #include <string.h>
 
-#include "control/describe.h"
 #include "util/json.h"
 #include "util/text.h"
 
-static void put_summary(GString *out, const Daemon *daemon, const App *app,
+static void put_summary(GString *out, const DaemonParts *daemon, const App *app,
                         const Forecast *forecast)
 {
     json_put_text(out, "path", app->name);
@@ -26,7 +27,7 @@ static int compare_apps(gconstpointer first, gconstpointer second, gpointer fore
     return difference != 0 ? (difference > 0) - (difference < 0) : strcmp(a->name, b->name);
 }
 
-void describe_apps(GString *out, const Daemon *daemon, uid_t viewer)
+void describe_apps(GString *out, const DaemonParts *daemon, uid_t viewer)
 {
     g_autoptr(Forecast) forecast = pipeline_combined_forecast(daemon->pipeline);
     g_autoptr(GPtrArray) apps = g_ptr_array_new();
@@ -63,7 +64,7 @@ static void put_predictor(GString *out, const Pipeline *pipeline, Predictor *pre
     json_close(out, '}');
 }
 
-static void put_footprint(GString *out, const Daemon *daemon, const Footprint *footprint,
+static void put_footprint(GString *out, const DaemonParts *daemon, const Footprint *footprint,
                           uid_t viewer, gboolean with_files)
 {
     static const char *const sights[] = {"maps", "opens", "reads"};
@@ -111,7 +112,7 @@ static const char *find_exclusion(const Config *config, const char *name)
     return prefix_accepts(config->exeprefix, name) ? NULL : "system.exeprefix leaves it out";
 }
 
-void describe_app(GString *out, const Daemon *daemon, const App *app, uid_t viewer,
+void describe_app(GString *out, const DaemonParts *daemon, const App *app, uid_t viewer,
                   gboolean with_files)
 {
     const Pipeline *pipeline = daemon->pipeline;
@@ -129,7 +130,7 @@ void describe_app(GString *out, const Daemon *daemon, const App *app, uid_t view
     put_footprint(out, daemon, &app->footprint, viewer, with_files);
 }
 
-static char *find_reason(const Daemon *daemon, const char *name, uid_t viewer)
+static char *find_reason(const DaemonParts *daemon, const char *name, uid_t viewer)
 {
     const Config *config = daemon->config;
     gint64 size = tracker_rejected_size(daemon->scanners->tracker, name, viewer);
@@ -148,14 +149,14 @@ static char *find_reason(const Daemon *daemon, const char *name, uid_t viewer)
                                    ? ""
                                    : "; system.mapprefix leaves out its own file");
     }
-    if (daemon_sees_execs(daemon))
+    if (daemon->sees_execs)
         return g_strdup("it has not been seen to start");
     return g_strdup_printf("it has not been seen; no scanner sees execs, so it must be running at "
                            "one of the scans, which are %g s apart",
                            config->cycle_s);
 }
 
-void describe_untracked(GString *out, const Daemon *daemon, const char *name, uid_t viewer)
+void describe_untracked(GString *out, const DaemonParts *daemon, const char *name, uid_t viewer)
 {
     g_autofree char *reason = find_reason(daemon, name, viewer);
 

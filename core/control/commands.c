@@ -3,11 +3,13 @@
 #include <string.h>
 #include <unistd.h>
 
+#include "control/apps.h"
 #include "util/json.h"
 #include "util/text.h"
 
 typedef struct {
-    Daemon *daemon;
+    const ControlTarget *target;
+    DaemonParts parts;
     Client *client;
     uid_t viewer;
     char *const *arguments;
@@ -28,7 +30,7 @@ static Pending *defer(Call *call)
     return pending;
 }
 
-static void conclude(Pending *pending, const char *problem)
+static void finish_reply(Pending *pending, const char *problem)
 {
     json_close(pending->out, '}');
     if (problem)
@@ -41,12 +43,12 @@ static void conclude(Pending *pending, const char *problem)
 
 static void refuse(Call *call, const char *problem)
 {
-    conclude(defer(call), problem);
+    finish_reply(defer(call), problem);
 }
 
 /* ---- Naming an app ---- */
 
-static gboolean goes_by(const App *app, const char *name)
+static gboolean has_short_name(const App *app, const char *name)
 {
     g_autofree char *shown = text_inert(app->name);
     const char *slash = strrchr(app->name, '/');
@@ -60,7 +62,7 @@ static gboolean goes_by(const App *app, const char *name)
  * fits several apps, this refuses the call. */
 static App *find_app(Call *call)
 {
-    const Catalog *catalog = call->daemon->pipeline->catalog;
+    const Catalog *catalog = call->parts.pipeline->catalog;
     g_autoptr(GString) names = g_string_new(NULL);
     App *found = NULL;
     guint count = 0;
@@ -70,7 +72,7 @@ static App *find_app(Call *call)
             return catalog_find_app(catalog, call->arguments[i]);
     }
     CATALOG_FOREACH_APP (catalog, app) {
-        if (!may_see(app, call->viewer) || !goes_by(app, call->arguments[0]))
+        if (!may_see(app, call->viewer) || !has_short_name(app, call->arguments[0]))
             continue;
         found = app;
         g_autofree char *shown = text_inert(app->name);
@@ -100,36 +102,35 @@ static App *require_app(Call *call)
 
 static void do_status(Call *call)
 {
-    daemon_refresh(call->daemon);
-    describe_status(call->out, call->daemon, call->viewer);
+    call->target->describe_status(call->out, call->target->daemon, call->viewer);
 }
 
 static void do_apps(Call *call)
 {
-    describe_apps(call->out, call->daemon, call->viewer);
+    describe_apps(call->out, &call->parts, call->viewer);
 }
 
 static void do_plugins(Call *call)
 {
-    describe_plugins(call->out, call->daemon);
+    call->target->describe_plugins(call->out, call->target->daemon);
 }
 
 static void do_compare(Call *call)
 {
-    scorer_report(call->daemon->scorer, call->out, call->viewer);
+    scorer_report(call->parts.scorer, call->out, call->viewer);
 }
 
 static void on_saved(void *pending, const GError *error)
 {
-    conclude(pending, error ? error->message : NULL);
+    finish_reply(pending, error ? error->message : NULL);
 }
 
 static void do_save(Call *call)
 {
     json_open(call->out, NULL, '{');
-    json_put_text(call->out, "saved", store_path(call->daemon->store));
-    if (store_path(call->daemon->store))
-        daemon_save(call->daemon, on_saved, defer(call));
+    json_put_text(call->out, "saved", store_path(call->parts.store));
+    if (store_path(call->parts.store))
+        call->target->save(call->target->daemon, on_saved, defer(call));
     else
         refuse(call, "the daemon was started with no state file");
 }
@@ -140,50 +141,52 @@ static void do_reload(Call *call)
 
     json_open(call->out, NULL, '{');
     json_put_bool(call->out, "reloaded", TRUE);
-    conclude(defer(call), daemon_reload(call->daemon, &error) ? NULL : error->message);
+    finish_reply(defer(call),
+                 call->target->reload(call->target->daemon, &error) ? NULL : error->message);
 }
 
 /* For doctor. Only the daemon knows its plugin folders, so it is the one to read the file. */
 static void do_check(Call *call)
 {
-    const Daemon *daemon = call->daemon;
     g_autoptr(GError) error = NULL;
     g_autofree char *path = NULL;
-    g_autoptr(Config) config = daemon_read_config(daemon->options, daemon->loader, &path, &error);
+    gboolean valid = call->target->check_config(call->target->daemon, &path, &error);
 
     json_open(call->out, NULL, '{');
     json_put_text(call->out, "config_file", path);
-    if (!config)
+    if (valid) {
+        json_put_text(call->out, "config_problem", NULL);
+    } else {
         error->message[strcspn(error->message, "\n")] = '\0';
-    json_put_text(call->out, "config_problem", config ? NULL : error->message);
-    json_put_text(call->out, "sysroot", daemon->config->sys_root);
+        json_put_text(call->out, "config_problem", error->message);
+    }
+    json_put_text(call->out, "sysroot", call->parts.config->sys_root);
     json_close(call->out, '}');
 }
 
 /* For measure, whose program may be gone before the next cycle. */
 static void do_scan(Call *call)
 {
-    scanners_scan(call->daemon->scanners);
+    scanners_scan(call->parts.scanners);
     g_string_append(call->out, "{}");
 }
 
 static void do_begin_trial(Call *call)
 {
-    daemon_begin_trial(call->daemon);
+    call->target->begin_trial(call->target->daemon);
     g_string_append(call->out, "{}");
 }
 
 static void do_end_trial(Call *call)
 {
-    Daemon *daemon = call->daemon;
-
-    daemon_end_trial(daemon, catalog_find_app(daemon->pipeline->catalog, call->arguments[0]));
+    call->target->end_trial(call->target->daemon,
+                            catalog_find_app(call->parts.pipeline->catalog, call->arguments[0]));
     g_string_append(call->out, "{}");
 }
 
 static void set_paused(Call *call, gboolean paused)
 {
-    daemon_pause(call->daemon, paused);
+    call->target->pause(call->target->daemon, paused);
     json_open(call->out, NULL, '{');
     json_put_bool(call->out, "paused", paused);
     json_close(call->out, '}');
@@ -206,12 +209,12 @@ static void on_warmed(void *data, const Outcome *outcome)
     json_put_int(pending->out, "files", outcome->files);
     json_put_int(pending->out, "bytes", (gint64)outcome->wanted_bytes);
     json_put_int(pending->out, "fetched_bytes", (gint64)outcome->read_bytes);
-    conclude(pending, outcome->cancelled ? "the fetch was cancelled" : NULL);
+    finish_reply(pending, outcome->cancelled ? "the fetch was cancelled" : NULL);
 }
 
 static void do_warm(Call *call)
 {
-    Dispatcher *dispatcher = call->daemon->dispatcher;
+    Dispatcher *dispatcher = call->parts.dispatcher;
     const App *app = require_app(call);
 
     if (!app)
@@ -234,35 +237,35 @@ static void on_looked(void *data, const Outcome *outcome)
     json_put_int(pending->out, "resident_bytes",
                  (gint64)(known_bytes - MIN(outcome->missing_bytes, known_bytes)));
     json_put_int(pending->out, "unknown_bytes", (gint64)outcome->opaque_bytes);
-    conclude(pending, NULL);
+    finish_reply(pending, NULL);
 }
 
 static void do_explain(Call *call)
 {
-    Daemon *daemon = call->daemon;
     const App *app = find_app(call);
 
     if (!call->out)
         return;
     json_open(call->out, NULL, '{');
     if (!app) {
-        describe_untracked(call->out, daemon, call->arguments[1], call->viewer);
+        describe_untracked(call->out, &call->parts, call->arguments[1], call->viewer);
         json_close(call->out, '}');
         return;
     }
-    describe_app(call->out, daemon, app, call->viewer, g_str_equal(call->arguments[2], "files"));
+    describe_app(call->out, &call->parts, app, call->viewer,
+                 g_str_equal(call->arguments[2], "files"));
     uid_t viewer = call->viewer;
-    dispatcher_fetch_app(daemon->dispatcher, app, JOB_LOOK_ONLY, viewer, on_looked, defer(call));
+    dispatcher_fetch_app(call->parts.dispatcher, app, JOB_LOOK_ONLY, viewer, on_looked,
+                         defer(call));
 }
 
 static void erase(Call *call, App *app)
 {
-    Daemon *daemon = call->daemon;
-
     json_open(call->out, NULL, '{');
-    json_put_int(call->out, "forgotten", app ? 1 : catalog_app_count(daemon->pipeline->catalog));
+    json_put_int(call->out, "forgotten",
+                 app ? 1 : catalog_app_count(call->parts.pipeline->catalog));
     json_put_text(call->out, "path", app ? app->name : NULL);
-    daemon_forget(daemon, app, on_saved, defer(call));
+    call->target->forget(call->target->daemon, app, on_saved, defer(call));
 }
 
 static void do_forget(Call *call)
@@ -302,8 +305,9 @@ static const struct {
     {"end-trial", 1, TRUE, do_end_trial},
 };
 
-void commands_handle(void *daemon, Client *client, char *const *words)
+void commands_handle(void *data, Client *client, char *const *words)
 {
+    const ControlTarget *target = data;
     uid_t uid = client_uid(client);
     gboolean trusted = uid == 0 || uid == geteuid();
     guint i = 0;
@@ -318,8 +322,14 @@ void commands_handle(void *daemon, Client *client, char *const *words)
         client_fail(client, "permission denied: '%s' needs root or the daemon's own user",
                     words[0]);
     } else {
-        Call call = {daemon, client, trusted ? 0 : uid, words + 1, g_string_new(NULL)};
-        daemon_tick(daemon);
+        Call call = {
+            .target = target,
+            .parts = target->begin_request(target->daemon),
+            .client = client,
+            .viewer = trusted ? 0 : uid,
+            .arguments = words + 1,
+            .out = g_string_new(NULL),
+        };
         commands[i].run(&call);
         if (call.out) {
             client_reply(client, call.out->str);

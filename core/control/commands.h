@@ -1,7 +1,9 @@
-/* What the daemon does for each request. */
+/* Carries out each request that arrives on the control socket, after checking that its sender is
+ * allowed to make it. It is called on the main thread. */
 #pragma once
 
-#include "control/describe.h"
+#include "control/server.h"
+#include "control/target.h"
 
-/* A RequestFunc, whose data is the Daemon. */
-void commands_handle(void *daemon, Client *client, char *const *words);
+/* A RequestFunc, whose data is a ControlTarget. */
+void commands_handle(void *data, Client *client, char *const *words);

@@ -4,9 +4,7 @@
 #include <unistd.h>
 
 #include "build-config.h"
-#include "control/commands.h"
 #include "daemon/process.h"
-#include "util/error.h"
 #include "util/log.h"
 
 /* ---- Configuration ---- */
@@ -80,22 +78,6 @@ gboolean daemon_reload(Daemon *daemon, GError **error)
 
 /* ---- Starting and stopping ---- */
 
-static gboolean listen_for_control(Daemon *daemon, GError **error)
-{
-    g_autoptr(GError) problem = NULL;
-
-    if (!*daemon->options->socket)
-        return TRUE;
-    daemon->server = server_new(daemon->options->socket, commands_handle, daemon, &problem);
-    if (daemon->server)
-        return TRUE;
-    /* preload 0.6.4 had no socket, so its command lines must not come to depend on one. */
-    if (daemon->options->socket_named)
-        return fail(error, "%s", problem->message);
-    log_warning("going on without preloadctl: %s", problem->message);
-    return TRUE;
-}
-
 static void announce(const Daemon *daemon)
 {
     guint apps = catalog_app_count(daemon->pipeline->catalog);
@@ -113,7 +95,7 @@ gboolean daemon_start(Daemon *daemon, GError **error)
     const Options *options = daemon->options;
 
     if (!(daemon->store = store_open(options->state_file, error)) ||
-        !listen_for_control(daemon, error) || !(daemon->engine = engine_new(error)))
+        !daemon_listen(daemon, error) || !(daemon->engine = engine_new(error)))
         return FALSE;
     process_lower_priority(options->nice);
 

@@ -1,7 +1,9 @@
-/* The running daemon: the pipeline with live scanners and a real fetcher (thesis Algorithm 4.1). */
+/* The running daemon, which joins the pipeline to live scanners and a real fetcher (thesis
+ * Algorithm 4.1). Only this folder sees its fields, and only the main thread uses it. */
 #pragma once
 
 #include "control/server.h"
+#include "control/target.h"
 #include "daemon/options.h"
 #include "fetch/dispatch.h"
 #include "lab/scorer.h"
@@ -10,7 +12,7 @@
 #include "state/store.h"
 #include "trace/recorder.h"
 
-typedef struct {
+struct Daemon {
     const Options *options;
     Loader *loader;
     Config *config;
@@ -26,6 +28,7 @@ typedef struct {
     Scorer *scorer;
     Recorder *recorder; /* may be NULL */
     Server *server;     /* may be NULL */
+    ControlTarget control;
 
     double first_model_s;
     gint64 first_monotonic_us;
@@ -42,7 +45,7 @@ typedef struct {
     gboolean paused;    /* by `preloadctl pause` */
     guint trial_source; /* set during `preloadctl measure`: ends a trial that was abandoned */
     Ledger before_trial;
-} Daemon;
+};
 
 /* Reads the file that the options name or imply. `path` receives which, or NULL. */
 Config *daemon_read_config(const Options *options, Loader *loader, char **path, GError **error);
@@ -82,6 +85,14 @@ void daemon_begin_trial(Daemon *daemon);
 void daemon_end_trial(Daemon *daemon, const App *app);
 /* The accounts, without any trial in progress. */
 const Ledger *daemon_ledger(const Daemon *daemon);
+
+/* Opens the control socket, unless the options turn it off. */
+gboolean daemon_listen(Daemon *daemon, GError **error);
+/* Writes the status, the apps and the configuration to the log. */
+void daemon_dump(Daemon *daemon);
+/* These append JSON, showing only what `viewer` may see. A viewer of 0 sees all. */
+void describe_status(GString *out, const Daemon *daemon, uid_t viewer);
+void describe_plugins(GString *out, const Daemon *daemon);
 
 /* Why it is not speculating, or NULL. */
 const char *daemon_holding(const Daemon *daemon);

@@ -6,7 +6,7 @@
 #include <unistd.h>
 
 #include "build-config.h"
-#include "control/commands.h"
+#include "daemon/daemon.h"
 #include "daemon/process.h"
 #include "util/log.h"
 #include "util/text.h"
@@ -24,20 +24,6 @@ static int complain(const GError *error, int status)
 
     fprintf(stderr, "preload: %s\n%s", text, status == EXIT_USAGE ? "Try `preload --help`.\n" : "");
     return status;
-}
-
-static void dump(Daemon *daemon)
-{
-    g_autoptr(GString) out = g_string_new("status:\n");
-    g_autofree char *config = config_to_yaml(daemon->config);
-
-    daemon_refresh(daemon);
-    describe_status(out, daemon, 0);
-    g_string_append(out, "\napps:\n");
-    describe_apps(out, daemon, 0);
-    g_string_replace(out, "}, {", "},\n{", 0);
-    g_string_append_printf(out, "\nconfiguration:\n%s", config);
-    log_dump(out->str);
 }
 
 /* The store logs a failure. */
@@ -61,7 +47,7 @@ static gboolean on_signal(int fd, GIOCondition condition, gpointer data)
     if (signal.ssi_signo == SIGHUP) {
         daemon_reload(&service->daemon, NULL);
     } else if (signal.ssi_signo == SIGUSR1) {
-        dump(&service->daemon);
+        daemon_dump(&service->daemon);
     } else if (signal.ssi_signo == SIGUSR2) {
         daemon_save(&service->daemon, on_saved, &service->daemon);
     } else {

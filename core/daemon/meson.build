@@ -1,3 +1,3 @@
 daemon_sources += files(
-  'cycle.c', 'daemon.c', 'hold.c', 'main.c', 'options.c', 'process.c', 'saving.c',
+  'cycle.c', 'daemon.c', 'hold.c', 'main.c', 'options.c', 'process.c', 'requests.c', 'saving.c',
 )

@@ -1,4 +1,5 @@
-/* The daemon's command line (thesis 5.6), with defaults for root or for an ordinary user. */
+/* Parses the daemon's command line (thesis 5.6), with defaults for root or for an ordinary user.
+ * The main thread does so once, and the options never change afterwards. */
 #pragma once
 
 #include <glib.h>

@@ -1,4 +1,5 @@
-/* The daemon as a Unix process: detaching, privileges, and the service manager. */
+/* The daemon as a Unix process: detaching, privileges, the heap and the service manager.
+ * Only the main thread calls these. */
 #pragma once
 
 #include "daemon/options.h"

@@ -1,0 +1,16 @@
+/* Describes apps as JSON, showing only what the asking user may see. A viewer of 0 sees all.
+ * It is called on the main thread. */
+#pragma once
+
+#include "control/target.h"
+
+void describe_apps(GString *out, const DaemonParts *daemon, uid_t viewer);
+/* These two add members to an open object. */
+void describe_app(GString *out, const DaemonParts *daemon, const App *app, uid_t viewer,
+                  gboolean with_files);
+void describe_untracked(GString *out, const DaemonParts *daemon, const char *name, uid_t viewer);
+
+static inline gboolean may_see(const App *app, uid_t viewer)
+{
+    return app && (viewer == 0 || app_has_user(app, viewer));
+}

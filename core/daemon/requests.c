@@ -1,0 +1,77 @@
+/* Connects the daemon to those who ask about it: the control socket and SIGUSR1. */
+#include "control/apps.h"
+#include "control/commands.h"
+#include "daemon/daemon.h"
+#include "util/error.h"
+#include "util/log.h"
+
+static DaemonParts begin_request(Daemon *daemon)
+{
+    daemon_tick(daemon);
+    return (DaemonParts){
+        .config = daemon->config,
+        .pipeline = daemon->pipeline,
+        .scanners = daemon->scanners,
+        .dispatcher = daemon->dispatcher,
+        .scorer = daemon->scorer,
+        .store = daemon->store,
+        .sees_execs = daemon_sees_execs(daemon),
+    };
+}
+
+static void describe_fresh_status(GString *out, Daemon *daemon, uid_t viewer)
+{
+    daemon_refresh(daemon);
+    describe_status(out, daemon, viewer);
+}
+
+static gboolean check_config(const Daemon *daemon, char **path, GError **error)
+{
+    g_autoptr(Config) config = daemon_read_config(daemon->options, daemon->loader, path, error);
+
+    return config != NULL;
+}
+
+gboolean daemon_listen(Daemon *daemon, GError **error)
+{
+    g_autoptr(GError) problem = NULL;
+
+    if (!*daemon->options->socket)
+        return TRUE;
+    daemon->control = (ControlTarget){
+        .daemon = daemon,
+        .begin_request = begin_request,
+        .describe_status = describe_fresh_status,
+        .describe_plugins = describe_plugins,
+        .check_config = check_config,
+        .reload = daemon_reload,
+        .save = daemon_save,
+        .forget = daemon_forget,
+        .pause = daemon_pause,
+        .begin_trial = daemon_begin_trial,
+        .end_trial = daemon_end_trial,
+    };
+    daemon->server =
+        server_new(daemon->options->socket, commands_handle, &daemon->control, &problem);
+    if (daemon->server)
+        return TRUE;
+    /* preload 0.6.4 had no socket, so its command lines must not come to depend on one. */
+    if (daemon->options->socket_named)
+        return fail(error, "%s", problem->message);
+    log_warning("going on without preloadctl: %s", problem->message);
+    return TRUE;
+}
+
+void daemon_dump(Daemon *daemon)
+{
+    g_autoptr(GString) out = g_string_new("status:\n");
+    g_autofree char *config = config_to_yaml(daemon->config);
+    DaemonParts parts = begin_request(daemon);
+
+    describe_fresh_status(out, daemon, 0);
+    g_string_append(out, "\napps:\n");
+    describe_apps(out, &parts, 0);
+    g_string_replace(out, "}, {", "},\n{", 0);
+    g_string_append_printf(out, "\nconfiguration:\n%s", config);
+    log_dump(out->str);
+}
