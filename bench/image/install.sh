@@ -22,7 +22,11 @@ chroot "$root" apt-get install -y --no-install-recommends \
     fonts-dejavu-core adwaita-icon-theme \
     dbus cron nginx-light postgresql redis-server \
     openbox xterm pcmanfm mousepad \
-    vim make glimpse python3-doc libpython3-dev
+    vim make glimpse python3-doc libpython3-dev \
+    chromium firefox-esr default-jre jedit mpv evince gnumeric qpdfview geany git rsync
+# The day suite installs these again, as an upgrade does.
+chroot "$root" sh -ec 'mkdir /var/cache/upgrade && cd /var/cache/upgrade &&
+    apt-get download gnumeric libcairo2 libpango-1.0-0'
 chroot "$root" sh -ec 'mkdir /usr/src/lua && cd /usr/src/lua &&
     apt-get source --download-only lua5.1 lua5.2 lua5.3 lua5.4'
 chroot "$root" apt-get clean
