@@ -110,6 +110,11 @@ enum preload_report_type {
     PRELOAD_REPORT_EXIT,     /* pid has ended */
     PRELOAD_REPORT_USE,      /* pid used `path` */
     PRELOAD_REPORT_LOST,     /* uses were dropped, so the launches being traced are incomplete */
+    /* The traced process pid has `path` as word number `offset` of its command line. Send these
+     * after its EXEC or FOUND, and before its uses if you can. Word 0 is the name by which the
+     * program or script was executed, and the rest are as typed. The host keeps only hashes of
+     * them, until the launch ends, to tell what a program was handed from what it brings along. */
+    PRELOAD_REPORT_ARGUMENT,
 };
 
 /* Scanners may overlap freely: the host counts a launch once and keeps the most exact report. */
@@ -124,7 +129,7 @@ struct preload_report {
     /* Absolute, valid in the daemon's mount namespace, and with no symbolic link before its last
      * component. An app is named by its program or script, or as "/usr/bin/python3 -m module". */
     const char *path;
-    uint64_t offset, length; /* USE */
+    uint64_t offset, length; /* USE; ARGUMENT has an offset alone */
 };
 
 /* ---- Events: what a predictor is told ----------------------------------------------------- */
