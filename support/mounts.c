@@ -1,24 +1,53 @@
 #include "mounts.h"
 
+#include <fcntl.h>
 #include <string.h>
+#include <sys/epoll.h>
 #include <sys/sysmacros.h>
+#include <unistd.h>
 
-static MountClass classify(const char *type)
+#include "procfs.h"
+
+/* Room for the kernel's default limit of 100,000 mounts. */
+#define MAX_MOUNTINFO_BYTES (64 << 20)
+
+/* ---- What a type of filesystem means for us ---- */
+
+static MountClass classify(const Mount *mount)
 {
-    static const char *const remote[] = {"9p",    "afs",   "autofs",  "ceph",     "cifs",
-                                         "coda",  "fuse",  "fuseblk", "gfs2",     "lustre",
-                                         "ncpfs", "nfs",   "nfs4",    "ocfs2",    "orangefs",
-                                         "smb3",  "smbfs", "vboxsf",  "virtiofs", NULL};
     static const char *const memory[] = {
         "binfmt_misc", "bpf",      "cgroup",  "cgroup2",   "configfs",   "debugfs",    "devpts",
         "devtmpfs",    "efivarfs", "fusectl", "hugetlbfs", "mqueue",     "nfsd",       "nsfs",
         "proc",        "pstore",   "ramfs",   "rootfs",    "rpc_pipefs", "securityfs", "selinuxfs",
-        "sysfs",       "tmpfs",    "tracefs", NULL};
+        "sysfs",       "tmpfs",    "tracefs", "binder",    "functionfs", "resctrl",    NULL};
+    static const char *const local_without_device[] = {"aufs",  "bcachefs", "btrfs",   "ecryptfs",
+                                                       "erofs", "jffs2",    "overlay", "shiftfs",
+                                                       "ubifs", "zfs",      NULL};
+    /* These have a block device, and still wait for a server or for other machines. */
+    static const char *const remote_with_device[] = {"fuseblk", "gfs2", "gpfs", "ocfs2", NULL};
 
-    if (g_strv_contains(remote, type) || g_str_has_prefix(type, "fuse."))
+    if (g_strv_contains(memory, mount->type))
+        return MOUNT_MEMORY;
+    if (g_strv_contains(local_without_device, mount->type))
+        return MOUNT_LOCAL;
+    /* No list of network and cluster filesystems stays complete, but they have no block device. */
+    if (major(mount->device) == 0 || g_strv_contains(remote_with_device, mount->type) ||
+        g_str_has_prefix(mount->type, "fuseblk."))
         return MOUNT_REMOTE;
-    return g_strv_contains(memory, type) ? MOUNT_MEMORY : MOUNT_LOCAL;
+    return MOUNT_LOCAL;
 }
+
+static gboolean bypasses_page_cache(const Mount *mount)
+{
+    static const char *const with_own_cache[] = {"beegfs", "gpfs", "zfs", NULL};
+    g_auto(GStrv) options = g_strsplit(mount->options, ",", -1);
+
+    return g_strv_contains(with_own_cache, mount->type) ||
+           g_strv_contains((const char *const *)options, "dax") ||
+           g_strv_contains((const char *const *)options, "dax=always");
+}
+
+/* ---- Parsing ---- */
 
 static void mount_free(gpointer data)
 {
@@ -28,6 +57,7 @@ static void mount_free(gpointer data)
     g_free(mount->point);
     g_free(mount->type);
     g_free(mount->source);
+    g_free(mount->options);
     g_free(mount);
 }
 
@@ -70,7 +100,9 @@ static Mount *parse_line(const char *line)
     mount->point = unescape(fields[4]);
     mount->type = g_strdup(fields[dash + 1]);
     mount->source = unescape(fields[dash + 2]);
-    mount->class = classify(mount->type);
+    mount->options = g_strdup(dash + 3 < count ? fields[dash + 3] : "");
+    mount->class = classify(mount);
+    mount->bypasses_page_cache = bypasses_page_cache(mount);
     return mount;
 }
 
@@ -89,11 +121,55 @@ GPtrArray *mounts_parse(const char *text)
 
 GPtrArray *mounts_read(const char *proc_root, const char *process)
 {
-    g_autofree char *path = g_build_filename(proc_root, process, "mountinfo", NULL);
-    g_autofree char *text = NULL;
+    g_autofree char *directory = g_build_filename(proc_root, process, NULL);
+    g_autofree char *text = procfs_read(directory, "mountinfo", MAX_MOUNTINFO_BYTES, NULL);
 
-    return mounts_parse(g_file_get_contents(path, &text, NULL, NULL) ? text : "");
+    return mounts_parse(text ? text : "");
 }
+
+/* Folders are separated by colons, and a backslash takes the next character literally. */
+static void add_layers(GPtrArray *layers, const char *list)
+{
+    g_autoptr(GString) folder = g_string_new(NULL);
+
+    for (const char *p = list;; p++) {
+        if (p[0] == '\\' && p[1] != '\0') {
+            g_string_append_c(folder, *++p);
+        } else if (*p != ':' && *p != '\0') {
+            g_string_append_c(folder, *p);
+        } else {
+            if (folder->len > 0)
+                g_ptr_array_add(layers, g_strdup(folder->str));
+            g_string_truncate(folder, 0);
+            if (*p == '\0')
+                return;
+        }
+    }
+}
+
+GPtrArray *mount_layers(const Mount *mount)
+{
+    GPtrArray *layers = g_ptr_array_new_with_free_func(g_free);
+
+    if (g_str_equal(mount->type, "ecryptfs"))
+        g_ptr_array_add(layers, g_strdup(mount->source));
+    if (!g_str_equal(mount->type, "overlay"))
+        return layers;
+
+    g_auto(GStrv) options = g_strsplit(mount->options, ",", -1);
+    for (char **option = options; *option; option++) {
+        const char *equals = strchr(*option, '=');
+        g_autofree char *value = equals ? unescape(equals + 1) : NULL;
+        if (g_str_has_prefix(*option, "lowerdir="))
+            add_layers(layers, value);
+        else if (g_str_has_prefix(*option, "upperdir=") ||
+                 g_str_has_prefix(*option, "lowerdir+=") || g_str_has_prefix(*option, "datadir+="))
+            g_ptr_array_add(layers, g_steal_pointer(&value));
+    }
+    return layers;
+}
+
+/* ---- Searching ---- */
 
 const Mount *mounts_find(const GPtrArray *mounts, const char *path)
 {
@@ -113,4 +189,52 @@ const Mount *mounts_find(const GPtrArray *mounts, const char *path)
         }
     }
     return best;
+}
+
+/* ---- The live table ---- */
+
+static gboolean take_change(const MountTable *table)
+{
+    struct epoll_event event;
+
+    return epoll_wait(table->changed_fd, &event, 1, 0) > 0;
+}
+
+MountTable *mount_table_new(const char *proc_root)
+{
+    MountTable *table = g_new0(MountTable, 1);
+    g_autofree char *path = g_build_filename(proc_root, "self", "mountinfo", NULL);
+    /* The file is always readable, and the kernel wakes its readers at each change. A request for
+     * EPOLLPRI would be used up by whoever polls first. */
+    struct epoll_event edges = {.events = EPOLLIN | EPOLLET};
+
+    table->proc_root = g_strdup(proc_root);
+    table->mountinfo_fd = open(path, O_RDONLY | O_CLOEXEC);
+    table->changed_fd = epoll_create1(EPOLL_CLOEXEC);
+    /* This fails for a plain file, which is then read only once. */
+    epoll_ctl(table->changed_fd, EPOLL_CTL_ADD, table->mountinfo_fd, &edges);
+    take_change(table);
+    table->mounts = mounts_read(proc_root, "self");
+    return table;
+}
+
+void mount_table_free(MountTable *table)
+{
+    if (table->changed_fd >= 0)
+        close(table->changed_fd);
+    if (table->mountinfo_fd >= 0)
+        close(table->mountinfo_fd);
+    g_ptr_array_unref(table->mounts);
+    g_free(table->proc_root);
+    g_free(table);
+}
+
+gboolean mount_table_refresh(MountTable *table)
+{
+    if (!take_change(table))
+        return FALSE;
+    g_ptr_array_unref(table->mounts);
+    table->mounts = mounts_read(table->proc_root, "self");
+    table->generation++;
+    return TRUE;
 }

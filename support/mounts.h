@@ -1,4 +1,5 @@
-/* The mount table: which filesystem holds a path, found without touching the path. */
+/* The mount table: which filesystem holds a path, found without touching the path.
+ * A parsed table never changes, so any thread may read it. A MountTable belongs to one thread. */
 #pragma once
 
 #include <glib.h>
@@ -6,18 +7,29 @@
 
 typedef enum {
     MOUNT_LOCAL,  /* backed by local storage: worth fetching from */
-    MOUNT_REMOTE, /* network or FUSE: any access may hang */
+    MOUNT_REMOTE, /* network, cluster or FUSE: any access may hang */
     MOUNT_MEMORY, /* tmpfs and pseudo-filesystems: nothing to fetch */
 } MountClass;
 
 typedef struct {
     dev_t device;
-    char *root;   /* the directory of the filesystem that is mounted */
-    char *point;  /* where it is mounted */
-    char *type;   /* "ext4" */
-    char *source; /* "/dev/sda1" */
+    char *root;    /* the directory of the filesystem that is mounted */
+    char *point;   /* where it is mounted */
+    char *type;    /* "ext4" */
+    char *source;  /* "/dev/sda1" */
+    char *options; /* the filesystem's own, still escaped: "rw,compress=zstd:3" */
     MountClass class;
+    gboolean bypasses_page_cache; /* as ZFS does: we can neither see nor fill its cache */
 } Mount;
+
+/* This process's mounts, kept current. */
+typedef struct {
+    GPtrArray *mounts; /* Mount. A refresh replaces the array; take a reference to keep it. */
+    guint generation;  /* rises with each change */
+    int changed_fd;    /* readable from a mount or unmount until the next refresh */
+    int mountinfo_fd;
+    char *proc_root;
+} MountTable;
 
 /* Parses the text of a mountinfo file into an array of Mount, skipping malformed lines. */
 GPtrArray *mounts_parse(const char *text);
@@ -27,3 +39,14 @@ GPtrArray *mounts_read(const char *proc_root, const char *process);
 
 /* The mount that holds an absolute path, or NULL. */
 const Mount *mounts_find(const GPtrArray *mounts, const char *path);
+
+/* The folders that a stacked filesystem such as an overlay is made of, as they were spelled when it
+ * was mounted. Empty for any other. */
+GPtrArray *mount_layers(const Mount *mount);
+
+MountTable *mount_table_new(const char *proc_root);
+void mount_table_free(MountTable *table);
+G_DEFINE_AUTOPTR_CLEANUP_FUNC(MountTable, mount_table_free)
+
+/* Reads the table again if it has changed, and says whether it had. One system call if not. */
+gboolean mount_table_refresh(MountTable *table);

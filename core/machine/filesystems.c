@@ -1,49 +1,67 @@
 #include "machine/filesystems.h"
 
-#include <fcntl.h>
 #include <glib-unix.h>
-#include <unistd.h>
+
+/* A volume can gain or lose a disk while it stays mounted, and nothing announces that. */
+#define VOLUME_LIFE_US (60 * G_TIME_SPAN_SECOND)
+
+typedef struct {
+    Volume *volume;
+    gint64 expires_us;
+} CachedVolume;
+
+typedef struct {
+    char *sys_root;
+    VolumeFinder *finder;
+    GHashTable *by_device; /* dev_t -> CachedVolume */
+} VolumeCache;
 
 struct Filesystems {
-    char *proc_root;
-    GPtrArray *mounts;
-    int fd;
-    guint source, generation;
+    MountTable *table;
+    VolumeCache *cache;
+    guint source;
 };
+
+static void cached_volume_free(gpointer data)
+{
+    CachedVolume *cached = data;
+
+    volume_unref(cached->volume);
+    g_free(cached);
+}
 
 static gboolean on_change(int fd, GIOCondition condition, gpointer data)
 {
     Filesystems *filesystems = data;
 
-    g_ptr_array_unref(filesystems->mounts);
-    filesystems->mounts = mounts_read(filesystems->proc_root, "self");
-    filesystems->generation++;
+    /* Device numbers are reused. */
+    if (mount_table_refresh(filesystems->table))
+        g_hash_table_remove_all(filesystems->cache->by_device);
     return G_SOURCE_CONTINUE;
 }
 
 Filesystems *filesystems_new(const char *proc_root)
 {
     Filesystems *filesystems = g_new0(Filesystems, 1);
-    g_autofree char *path = g_build_filename(proc_root, "self", "mountinfo", NULL);
 
-    filesystems->proc_root = g_strdup(proc_root);
-    filesystems->fd = open(path, O_RDONLY | O_CLOEXEC);
-    filesystems->mounts = mounts_read(proc_root, "self");
+    filesystems->table = mount_table_new(proc_root);
+    filesystems->cache = g_new0(VolumeCache, 1);
+    filesystems->cache->by_device =
+        g_hash_table_new_full(g_int64_hash, g_int64_equal, NULL, cached_volume_free);
     /* Ahead of scanners, which may be about to report from the new mount. */
-    if (filesystems->fd >= 0)
-        filesystems->source = g_unix_fd_add_full(G_PRIORITY_HIGH, filesystems->fd,
-                                                 G_IO_PRI | G_IO_ERR, on_change, filesystems, NULL);
+    filesystems->source = g_unix_fd_add_full(G_PRIORITY_HIGH, filesystems->table->changed_fd,
+                                             G_IO_IN, on_change, filesystems, NULL);
     return filesystems;
 }
 
 void filesystems_free(Filesystems *filesystems)
 {
-    if (filesystems->fd >= 0) {
-        g_source_remove(filesystems->source);
-        close(filesystems->fd);
-    }
-    g_ptr_array_unref(filesystems->mounts);
-    g_free(filesystems->proc_root);
+    g_source_remove(filesystems->source);
+    g_hash_table_unref(filesystems->cache->by_device);
+    g_clear_pointer(&filesystems->cache->finder, volume_finder_free);
+    g_free(filesystems->cache->sys_root);
+    g_free(filesystems->cache);
+    mount_table_free(filesystems->table);
     g_free(filesystems);
 }
 
@@ -51,19 +69,65 @@ const Mount *filesystems_accept(const Filesystems *filesystems, const Config *co
                                 const char *path)
 {
     /* In a chroot, the table has no entry for the root. */
-    static const Mount unlisted = {.point = "/", .class = MOUNT_LOCAL};
+    static const Mount unlisted = {.point = "/", .type = "", .class = MOUNT_LOCAL};
 
     if (path[0] != '/' || !prefix_accepts(config->mapprefix, path))
         return NULL;
-    const Mount *mount = mounts_find(filesystems->mounts, path);
+    const Mount *mount = mounts_find(filesystems->table->mounts, path);
     if (!mount)
         return &unlisted;
-    return mount->class == MOUNT_LOCAL || (mount->class == MOUNT_REMOTE && config->remote_fs)
-               ? mount
-               : NULL;
+    if (mount->class == MOUNT_MEMORY || mount->bypasses_page_cache)
+        return NULL;
+    if (mount->class == MOUNT_REMOTE && !config->remote_fs)
+        return NULL;
+    return mount;
+}
+
+static void use_sys_root(VolumeCache *cache, const char *sys_root)
+{
+    if (g_strcmp0(cache->sys_root, sys_root) == 0)
+        return;
+    g_hash_table_remove_all(cache->by_device);
+    g_clear_pointer(&cache->finder, volume_finder_free);
+    g_free(cache->sys_root);
+    cache->sys_root = g_strdup(sys_root);
+    cache->finder = volume_finder_new(sys_root);
+}
+
+Volume *filesystems_volume(const Filesystems *filesystems, const Config *config, const Mount *mount)
+{
+    VolumeCache *cache = filesystems->cache;
+    gint64 now_us = g_get_monotonic_time();
+
+    use_sys_root(cache, config->sys_root);
+    CachedVolume *cached = g_hash_table_lookup(cache->by_device, &mount->device);
+    if (!cached || now_us > cached->expires_us) {
+        cached = g_new(CachedVolume, 1);
+        cached->volume = volume_find(cache->finder, filesystems->table->mounts, mount);
+        cached->expires_us = now_us + VOLUME_LIFE_US;
+        g_hash_table_replace(cache->by_device, &cached->volume->device, cached);
+    }
+    return volume_ref(cached->volume);
+}
+
+GPtrArray *filesystems_disks(const Filesystems *filesystems)
+{
+    GPtrArray *disks = g_ptr_array_new_with_free_func((GDestroyNotify)disk_unref);
+    GHashTableIter iterator;
+    gpointer value = NULL;
+
+    g_hash_table_iter_init(&iterator, filesystems->cache->by_device);
+    while (g_hash_table_iter_next(&iterator, NULL, &value)) {
+        const GPtrArray *own = ((CachedVolume *)value)->volume->disks;
+        for (guint i = 0; i < own->len; i++) {
+            if (!g_ptr_array_find(disks, own->pdata[i], NULL))
+                g_ptr_array_add(disks, disk_ref(own->pdata[i]));
+        }
+    }
+    return disks;
 }
 
 guint filesystems_generation(const Filesystems *filesystems)
 {
-    return filesystems->generation;
+    return filesystems->table->generation;
 }

@@ -1,8 +1,9 @@
-/* Which paths are worth learning and fetching: the prefix rules and the current mount table. */
+/* The daemon's view of the mounts: which paths are worth learning and fetching, and what they lie
+ * on. It belongs to the main thread, and never touches a path that it is asked about. */
 #pragma once
 
 #include "config/config.h"
-#include "mounts.h"
+#include "machine/volume.h"
 
 typedef struct Filesystems Filesystems;
 
@@ -13,6 +14,13 @@ void filesystems_free(Filesystems *filesystems);
 /* The mount of an accepted path, valid until the main loop next runs, or NULL. */
 const Mount *filesystems_accept(const Filesystems *filesystems, const Config *config,
                                 const char *path);
+
+/* A new reference to what lies under a mount. Never NULL. */
+Volume *filesystems_volume(const Filesystems *filesystems, const Config *config,
+                           const Mount *mount);
+
+/* The disks of the volumes that have been asked for and are still mounted, each once. */
+GPtrArray *filesystems_disks(const Filesystems *filesystems);
 
 /* Rises with each change of the mount table. */
 guint filesystems_generation(const Filesystems *filesystems);

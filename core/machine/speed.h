@@ -1,0 +1,36 @@
+/* How long a disk takes to read, learned from its counters. This is arithmetic alone: it makes no
+ * system call, and its caller does any locking. */
+#pragma once
+
+#include <glib.h>
+
+/* What the kernel has counted for a disk since it appeared. */
+typedef struct {
+    gint64 time_us; /* when it was read, on the monotonic clock */
+    guint64 reads, read_bytes;
+    guint64 completed; /* reads and writes */
+    guint64 in_flight;
+    guint64 read_ms, write_ms; /* summed over requests, so time in the queue counts too */
+    guint64 busy_ms;           /* with any request in flight */
+} DiskCounters;
+
+/* A read far from the last one takes seek_s + bytes / bytes_per_s. */
+typedef struct {
+    double seek_s;
+    double bytes_per_s;
+} DiskSpeed;
+
+typedef struct {
+    DiskSpeed speed;
+    double seek_weight, bandwidth_weight; /* how many reads each figure rests on */
+    DiskCounters learned_until;
+} SpeedEstimate;
+
+/* The speed of an ordinary hard disk or SSD, which the first few hundred reads outweigh. */
+SpeedEstimate speed_estimate_new(gboolean claims_to_rotate);
+
+/* Learns from the reads since `learned_until`, once there are enough of them. */
+void speed_estimate_update(SpeedEstimate *estimate, const DiskCounters *now);
+
+/* Whether seeks are so slow that reads are worth sorting by their place on the disk. */
+gboolean speed_has_slow_seeks(const DiskSpeed *speed);
