@@ -32,7 +32,8 @@ foreach name : plugin_names
       include_directories: include_directories(name),
       gnu_symbol_visibility: 'hidden',
       # libltdl binds lazily. Sanitizer run-times are left for the host to provide.
-      link_args: ['-Wl,-z,now'] + (get_option('b_sanitize') == 'none' ? ['-Wl,-z,defs'] : []),
+      # A thread that is blocked on a disk can outlive its instance, so the code stays mapped.
+      link_args: ['-Wl,-z,now', '-Wl,-z,nodelete'] + (get_option('b_sanitize') == 'none' ? ['-Wl,-z,defs'] : []),
       install: true,
       install_dir: plugin_dir,
     )}

@@ -1,21 +1,28 @@
 #include "hostfs.h"
 
 #include "procfs.h"
+#include "safeopen.h"
 
 #include <errno.h>
 #include <fcntl.h>
 #include <limits.h>
-#include <linux/openat2.h>
 #include <poll.h>
 #include <string.h>
 #include <sys/stat.h>
 #include <sys/syscall.h>
 #include <sys/sysmacros.h>
+#include <sys/uio.h>
 #include <unistd.h>
+
+#ifndef SYS_cachestat
+#define SYS_cachestat 451 /* Linux 6.5 */
+#endif
+/* ext4 keeps a shorter link in its inode, and a longer one in a block that may have to be read. */
+#define INLINE_LINK_BYTES 60
 
 HostFs *hostfs_new(const char *proc_root)
 {
-    HostFs *hostfs = g_new(HostFs, 1);
+    HostFs *hostfs = g_new0(HostFs, 1);
 
     hostfs->proc_root = g_strdup(proc_root && *proc_root ? proc_root : "/proc");
     g_autofree char *mountinfo = g_strconcat(hostfs->proc_root, "/self/mountinfo", NULL);
@@ -114,48 +121,179 @@ gboolean hostfs_cached_facts(int fd, const char *path, FileFacts *facts)
     return TRUE;
 }
 
-static int open_path(int directory_fd, const char *path)
+/* ---- Lookups ---- */
+
+typedef struct {
+    FileFacts facts;
+    char target[PATH_MAX]; /* empty unless it is a link */
+} Probe;
+
+/* Returns FALSE if it is `cached_only` and would have had to wait. */
+static gboolean probe(const char *root, const char *path, gboolean cached_only, Probe *result)
 {
-    /* A link swapped into the path could lead onto a mount that hangs. */
-    struct open_how how = {.flags = O_PATH | O_NOFOLLOW | O_CLOEXEC,
-                           .resolve = RESOLVE_NO_SYMLINKS};
-    int fd = (int)syscall(SYS_openat2, directory_fd, path, &how, sizeof how);
+    int root_fd = root ? open(root, O_PATH | O_CLOEXEC) : AT_FDCWD;
+    int fd = safeopen_look_up(root_fd, path, cached_only);
+    gboolean is_known = fd >= 0 || errno != EAGAIN;
 
-    /* Before Linux 5.6, or under a seccomp filter that is as old. */
-    if (fd < 0 && (errno == ENOSYS || errno == EPERM))
-        fd = openat(directory_fd, path, (int)how.flags);
-    return fd;
-}
-
-gboolean hostfs_probe(int directory_fd, const char *path, FileFacts *facts, char **target)
-{
-    int fd = open_path(directory_fd, path);
-
-    *facts = (FileFacts){0};
+    result->facts = (FileFacts){0};
+    result->target[0] = '\0';
+    if (root_fd >= 0)
+        close(root_fd);
     if (fd < 0)
-        return FALSE;
+        return is_known;
 
-    gboolean found = hostfs_cached_facts(fd, "", facts);
-    if (target && S_ISLNK(facts->mode)) {
-        char text[PATH_MAX];
-        ssize_t length = readlinkat(fd, "", text, sizeof text);
-        *target = length > 0 ? g_strndup(text, length) : NULL;
+    if (hostfs_cached_facts(fd, "", &result->facts) && S_ISLNK(result->facts.mode)) {
+        is_known = !cached_only || result->facts.size_bytes < INLINE_LINK_BYTES;
+        ssize_t length = is_known ? readlinkat(fd, "", result->target, PATH_MAX - 1) : 0;
+        result->target[MAX(length, 0)] = '\0';
     }
     close(fd);
-    return found;
+    return is_known;
+}
+
+/* The argument is the root, which may be empty, a newline, and the path. */
+static GBytes *probe_blocking(const char *argument)
+{
+    const char *newline = strchr(argument, '\n');
+    g_autofree char *root = newline > argument ? g_strndup(argument, newline - argument) : NULL;
+    Probe *result = g_new(Probe, 1);
+
+    probe(root, newline + 1, FALSE, result);
+    return g_bytes_new_take(result, sizeof *result);
+}
+
+gboolean hostfs_probe(const HostFs *hostfs, const char *root, const char *path, FileFacts *facts,
+                      char **target)
+{
+    const Mount *mount = root ? NULL : mounts_find(hostfs->mounts, path);
+    /* The way to a mount is always cached, but tmpfs and sysfs do not cache what lies below. */
+    gboolean is_in_memory = mount && mount->class == MOUNT_MEMORY;
+    g_autoptr(GBytes) answer = NULL;
+    Probe cached;
+    const Probe *result = &cached;
+
+    if (!probe(root, path, hostfs->tasks && !is_in_memory, &cached)) {
+        g_autofree char *argument = g_strconcat(root ? root : "", "\n", path, NULL);
+        answer = task_queue_ask(hostfs->tasks, probe_blocking, argument);
+        *facts = (FileFacts){0};
+        if (!answer)
+            return FALSE;
+        result = g_bytes_get_data(answer, NULL);
+    }
+    *facts = result->facts;
+    if (target && result->target[0])
+        *target = g_strdup(result->target);
+    return facts->mode != 0;
+}
+
+/* ---- Reading ---- */
+
+static int open_regular(const char *path, gboolean cached_only, guint64 *size_bytes)
+{
+    int path_fd = safeopen_look_up(AT_FDCWD, path, cached_only);
+    FileFacts facts;
+    int fd = -1;
+
+    if (path_fd < 0)
+        return -1;
+    if (hostfs_cached_facts(path_fd, "", &facts) && S_ISREG(facts.mode))
+        fd = safeopen_reopen(path_fd, facts.mode);
+    *size_bytes = facts.size_bytes;
+    close(path_fd);
+    return fd;
 }
 
 int hostfs_open_regular(const char *path)
 {
-    int path_fd = open_path(AT_FDCWD, path);
-    if (path_fd < 0)
-        return -1;
+    guint64 size_bytes = 0;
 
-    FileFacts facts;
-    g_autofree char *link = g_strdup_printf("/proc/self/fd/%d", path_fd);
-    int fd = hostfs_cached_facts(path_fd, "", &facts) && S_ISREG(facts.mode)
-                 ? open(link, O_RDONLY | O_NONBLOCK | O_NOATIME | O_CLOEXEC)
-                 : -1;
-    close(path_fd);
-    return fd;
+    return open_regular(path, FALSE, &size_bytes);
+}
+
+gssize hostfs_read_cached(int fd, void *buffer, gsize size)
+{
+    const guint64 range[2] = {0, size};
+    guint64 page_counts[5] = {0}; /* struct cachestat, of which the first is the pages cached */
+
+    /* Even RWF_NOWAIT starts the read of a missing page, and a full disk queue blocks that. */
+    if (syscall(SYS_cachestat, fd, range, page_counts, 0) == 0 && page_counts[0] == 0)
+        return -1;
+    return preadv2(fd, &(struct iovec){buffer, size}, 1, 0, RWF_NOWAIT);
+}
+
+/* Returns NULL on failure, and if it is `cached_only` and would have had to wait. */
+static char *read_start(const char *path, gsize limit_bytes, gboolean cached_only, gsize *length)
+{
+    guint64 size_bytes = 0;
+    int fd = open_regular(path, cached_only, &size_bytes);
+    if (fd < 0)
+        return NULL;
+
+    gsize wanted = MIN(limit_bytes, size_bytes);
+    g_autofree char *text = g_malloc(wanted + 1);
+    gssize count = cached_only ? hostfs_read_cached(fd, text, wanted) : read(fd, text, wanted);
+    close(fd);
+    if (count < 0 || (cached_only && (gsize)count < wanted))
+        return NULL;
+    text[count] = '\0';
+    *length = count;
+    return g_steal_pointer(&text);
+}
+
+/* For these two, the argument is the limit in bytes, followed at once by the absolute path. */
+static GBytes *read_blocking(const char *argument)
+{
+    char *path = NULL;
+    gsize limit_bytes = g_ascii_strtoull(argument, &path, 10);
+    gsize length = 0;
+    char *text = read_start(path, limit_bytes, FALSE, &length);
+
+    return text ? g_bytes_new_take(text, length + 1) : NULL;
+}
+
+static GBytes *read_proc_blocking(const char *argument)
+{
+    char *path = NULL;
+    gsize limit_bytes = g_ascii_strtoull(argument, &path, 10);
+    gsize length = 0;
+    char *text = procfs_read("", path + 1, limit_bytes, &length);
+
+    return text ? g_bytes_new_take(text, length + 1) : NULL;
+}
+
+static char *ask_to_read(const HostFs *hostfs, BlockingCall call, const char *path,
+                         gsize limit_bytes, gsize *length)
+{
+    g_autofree char *argument = g_strdup_printf("%" G_GSIZE_FORMAT "%s", limit_bytes, path);
+    GBytes *answer = task_queue_ask(hostfs->tasks, call, argument);
+    gsize size = 0;
+
+    if (!answer)
+        return NULL;
+    char *text = g_bytes_unref_to_data(answer, &size);
+    if (length)
+        *length = size - 1;
+    return text;
+}
+
+char *hostfs_read(const HostFs *hostfs, const char *path, gsize limit_bytes, gsize *length)
+{
+    const Mount *mount = mounts_find(hostfs->mounts, path);
+    gsize count = 0;
+
+    if (path[0] != '/' || (mount && mount->class == MOUNT_REMOTE))
+        return NULL;
+    char *text = read_start(path, limit_bytes, TRUE, &count);
+    if (!text)
+        return ask_to_read(hostfs, read_blocking, path, limit_bytes, length);
+    if (length)
+        *length = count;
+    return text;
+}
+
+char *hostfs_read_proc(const HostFs *hostfs, const char *path, gsize limit_bytes, gsize *length)
+{
+    g_autofree char *absolute = g_canonicalize_filename(path, NULL);
+
+    return ask_to_read(hostfs, read_proc_blocking, absolute, limit_bytes, length);
 }

@@ -1,7 +1,10 @@
-/* The filesystems as the daemon sees them. Nothing here waits for a network or FUSE server. */
+/* The filesystems as the daemon sees them, for a scanner on the main thread. Nothing here waits for
+ * a network or FUSE server. Within a task (tasks.h), nothing waits for a disk either: a call that
+ * would have to fails, and the task is run again when a thread has made it. */
 #pragma once
 
 #include "mounts.h"
+#include "tasks.h"
 
 typedef struct {
     mode_t mode; /* 0 if there is no such file */
@@ -17,6 +20,7 @@ typedef struct {
     char *namespace; /* the daemon's "mnt:[N]", or NULL */
     GPtrArray *mounts;
     int mountinfo_fd;
+    TaskQueue *tasks; /* borrowed; if NULL, calls may block */
 } HostFs;
 
 /* A NULL or empty proc_root is /proc. */
@@ -41,11 +45,23 @@ const char *hostfs_below(const char *path, const char *directory);
 char *hostfs_join(const char *directory, const char *rest);
 
 /* Looks at a path without opening it or following any link in it. If it is a link itself, its
- * target goes to `target`, which may be NULL. The caller has ruled out remote mounts. */
-gboolean hostfs_probe(int directory_fd, const char *path, FileFacts *facts, char **target);
+ * target goes to `target`, which may be NULL. `root` is NULL, or a /proc/PID/root to which the
+ * path is relative. The caller has ruled out remote mounts. */
+gboolean hostfs_probe(const HostFs *hostfs, const char *root, const char *path, FileFacts *facts,
+                      char **target);
 
 /* What the kernel has cached about an open file (path ""), or the file behind a link in /proc. */
 gboolean hostfs_cached_facts(int fd, const char *path, FileFacts *facts);
+
+/* The start of a regular file that is not remote, with a NUL added, or NULL. `length` may be NULL.
+ */
+char *hostfs_read(const HostFs *hostfs, const char *path, gsize limit_bytes, gsize *length);
+
+/* The same for a file in /proc whose reading takes a process's mmap lock. */
+char *hostfs_read_proc(const HostFs *hostfs, const char *path, gsize limit_bytes, gsize *length);
+
+/* Reads the start of an open file as far as it is cached. Returns -1 if that is not known. */
+gssize hostfs_read_cached(int fd, void *buffer, gsize size);
 
 /* Opens a file for reading if it is a regular one, leaving its access time. -1 otherwise. */
 int hostfs_open_regular(const char *path);

@@ -82,6 +82,7 @@ gboolean procfs_parse_stat(const char *text, ProcStat *status)
         .parent = (pid_t)fields[STAT_PARENT],
         .start_ticks = fields[STAT_START_TIME],
         .ended = (state == 'Z' || state == 'X') && fields[STAT_THREADS] <= 1,
+        .is_runnable = state == 'R',
         .is_kernel_thread = (fields[STAT_FLAGS] & PF_KTHREAD) != 0,
         .has_executed = !(fields[STAT_FLAGS] & PF_FORKNOEXEC),
         .has_arguments = fields[STAT_ENV_END] != 0,

@@ -13,6 +13,7 @@ typedef struct {
     guint64 start_ticks; /* since boot; with the pid, it names one process for good */
     guint64 image;       /* a digest of the memory layout, which an exec changes */
     gboolean ended;      /* a zombie, with no thread left running */
+    gboolean is_runnable;
     gboolean is_kernel_thread;
     gboolean has_executed;  /* since it was forked */
     gboolean has_arguments; /* FALSE in the middle of an exec, and for what we may not inspect */

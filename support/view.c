@@ -6,6 +6,7 @@
 #include <unistd.h>
 
 #define DELETED_SUFFIX " (deleted)"
+#define ALL_PERMISSIONS (S_IRWXU | S_IRWXG | S_IRWXO)
 #define MAX_LINKS 40 /* the kernel's MAXSYMLINKS */
 /* More than a large program meets, and under 2 MB. */
 #define MAX_REMEMBERED_NODES 4096
@@ -60,6 +61,18 @@ void view_free(View *view)
 const char *view_directory(const View *view)
 {
     return view->directory;
+}
+
+char *view_read_memory_file(const View *view, const char *name, gsize limit_bytes, gsize *length)
+{
+    g_autofree char *path = g_strconcat(view->directory, "/", name, NULL);
+
+    return hostfs_read_proc(view->hostfs, path, limit_bytes, length);
+}
+
+char *view_read_file(const View *view, const char *host_path, gsize limit_bytes, gsize *length)
+{
+    return hostfs_read(view->hostfs, host_path, limit_bytes, length);
 }
 
 static void load_mounts(View *view)
@@ -139,7 +152,7 @@ static gboolean is_wanted(View *view, const char *path, gboolean replaced, Wante
         return mount->device == (file ? file->device : wanted->mapping->device) &&
                replaced == (file ? file->unlinked : replaced) &&
                !g_str_has_suffix(path, DELETED_SUFFIX);
-    if (!hostfs_probe(AT_FDCWD, path, &found, NULL) ||
+    if (!hostfs_probe(view->hostfs, NULL, path, &found, NULL) ||
         (found.mode & S_IFMT) != (file ? file->mode & S_IFMT : S_IFREG))
         return FALSE;
     wanted->size_bytes = found.size_bytes;
@@ -224,14 +237,12 @@ char *view_locate_mapping(View *view, const ProcMapping *mapping, guint64 *size_
 static void probe_inside(View *view, const char *own_path, Node *node)
 {
     g_autofree char *root = g_strconcat(view->directory, "/root", NULL);
-    int root_fd = open(root, O_PATH | O_CLOEXEC);
+    FileFacts root_facts;
 
-    if (root_fd < 0) {
-        node->facts.mode = S_IFDIR | ACCESSPERMS;
-        return;
-    }
-    hostfs_probe(root_fd, own_path + 1, &node->facts, &node->target);
-    close(root_fd);
+    if (hostfs_cached_facts(AT_FDCWD, root, &root_facts))
+        hostfs_probe(view->hostfs, root, own_path + 1, &node->facts, &node->target);
+    else
+        node->facts.mode = S_IFDIR | ALL_PERMISSIONS;
 }
 
 static Node *examine(View *view, const char *own_path)
@@ -242,11 +253,11 @@ static Node *examine(View *view, const char *own_path)
     node->host_path = translate(view, own_path, &mount);
     node->is_remote = mount && mount->class == MOUNT_REMOTE;
     if (node->is_remote)
-        node->facts.mode = S_IFDIR | ACCESSPERMS;
+        node->facts.mode = S_IFDIR | ALL_PERMISSIONS;
     else if (mount && g_str_equal(mount->type, "proc"))
         return node; /* its links would be read as ours */
     else if (node->host_path)
-        hostfs_probe(AT_FDCWD, node->host_path, &node->facts, &node->target);
+        hostfs_probe(view->hostfs, NULL, node->host_path, &node->facts, &node->target);
     else if (mount)
         probe_inside(view, own_path, node);
     return node;
@@ -299,7 +310,7 @@ char *view_resolve(View *view, const char *name, gboolean follow_last, ViewVisit
         gboolean is_last = !follows && (at_end || !S_ISDIR(node->facts.mode));
         FileFacts facts = node->facts;
         if (is_last && node->is_remote)
-            facts.mode = S_IFREG | ACCESSPERMS;
+            facts.mode = S_IFREG | ALL_PERMISSIONS;
         if (visit)
             visit(data, node->host_path, &facts, is_last);
         if (is_last)

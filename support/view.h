@@ -23,6 +23,13 @@ View *view_new_rooted(const HostFs *hostfs, pid_t pid, guint namespace, const ch
 /* "/proc/PID" */
 const char *view_directory(const View *view);
 
+/* The start of a file in /proc/PID that needs the process's memory, such as "cmdline", "environ" or
+ * "maps", with a NUL added. NULL if it cannot be read. `length` may be NULL. */
+char *view_read_memory_file(const View *view, const char *name, gsize limit_bytes, gsize *length);
+
+/* The same for the regular file at a host path, unless it is on a remote filesystem. */
+char *view_read_file(const View *view, const char *host_path, gsize limit_bytes, gsize *length);
+
 /* The host path of the file that the kernel prints as `kernel_path`, or NULL. It is
  * checked to be the file of `facts`, or one that has replaced it under the same owner. */
 char *view_locate(View *view, const char *kernel_path, const FileFacts *facts);

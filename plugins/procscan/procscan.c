@@ -87,7 +87,9 @@ static Process *examine(Procscan *self, pid_t pid)
         process = g_new0(Process, 1);
         process->pid = pid;
         process->start_ticks = status.start_ticks;
-        process->started_s = (double)status.start_ticks / (double)sysconf(_SC_CLK_TCK);
+        /* The kernel rounds down to a tick, but a process is younger than a scan that missed it. */
+        process->started_s =
+            MAX((double)status.start_ticks / (double)sysconf(_SC_CLK_TCK), self->scanned_s);
         g_hash_table_add(self->processes, process);
     }
     process->image = status.image;
@@ -189,7 +191,8 @@ static void report_script(Procscan *self, View *view, pid_t pid)
     if (!process || !process->app || !program || g_str_equal(program, process->app))
         return;
     const Mount *mount = mounts_find(self->hostfs->mounts, process->app);
-    if (mount && mount->class == MOUNT_LOCAL && hostfs_probe(AT_FDCWD, process->app, &facts, NULL))
+    if (mount && mount->class == MOUNT_LOCAL &&
+        hostfs_probe(self->hostfs, NULL, process->app, &facts, NULL))
         usage_report(self->host, pid, PRELOAD_USE_OPEN, process->app, 0, facts.size_bytes);
 }
 
