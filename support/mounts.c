@@ -106,6 +106,41 @@ static Mount *parse_line(const char *line)
     return mount;
 }
 
+static gboolean is_troublesome(const Mount *mount)
+{
+    return mount->bypasses_page_cache ||
+           (mount->class == MOUNT_REMOTE && !g_str_equal(mount->type, "autofs"));
+}
+
+static gboolean may_hold(const GPtrArray *mounts, const char *path)
+{
+    return path[0] == '/' && mounts_find(mounts, path) != NULL;
+}
+
+/* An overlay hands each read to a layer, so it hangs or bypasses the cache if a layer does. */
+static void inherit_from_layers(const GPtrArray *mounts)
+{
+    g_autoptr(GPtrArray) troublesome = g_ptr_array_new();
+
+    /* The table is in order of mounting, so layers come before their overlay. */
+    for (guint i = 0; i < mounts->len; i++) {
+        Mount *mount = mounts->pdata[i];
+        g_autoptr(GPtrArray) layers = mount_layers(mount);
+        GPtrArray earlier = {mounts->pdata, i};
+        for (guint j = 0; j < layers->len; j++) {
+            /* This spares a host of many containers a search of the whole table for each layer. */
+            if (!may_hold(troublesome, layers->pdata[j]))
+                continue;
+            const Mount *below = mounts_find(&earlier, layers->pdata[j]);
+            mount->bypasses_page_cache |= below->bypasses_page_cache;
+            if (below->class == MOUNT_REMOTE)
+                mount->class = MOUNT_REMOTE;
+        }
+        if (is_troublesome(mount))
+            g_ptr_array_add(troublesome, mount);
+    }
+}
+
 GPtrArray *mounts_parse(const char *text)
 {
     GPtrArray *mounts = g_ptr_array_new_with_free_func(mount_free);
@@ -116,6 +151,7 @@ GPtrArray *mounts_parse(const char *text)
         if (mount)
             g_ptr_array_add(mounts, mount);
     }
+    inherit_from_layers(mounts);
     return mounts;
 }
 

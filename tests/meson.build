@@ -13,6 +13,7 @@ test_env = environment({
 # Each folder mirrors the source tree, and registers its own tests.
 subdir('config')
 subdir('core')
+subdir('machine')
 subdir('plugins')
 subdir('lab')
 subdir('trace')

@@ -10,10 +10,9 @@
 #include "config/config.h"
 #include "ctl/table.h"
 #include "fetch/residency.h"
-#include "machine/device.h"
 #include "machine/memory.h"
 #include "machine/procfile.h"
-#include "mounts.h"
+#include "machine/volume.h"
 #include "util/json.h"
 #include "util/text.h"
 
@@ -139,42 +138,109 @@ static void check_daemon(Doctor *doctor, const GError *error)
     check_plugins(doctor);
 }
 
-static void check_disk(Doctor *doctor, const Mount *mount)
+static void check_disk(Doctor *doctor, const Mount *mount, Disk *disk)
 {
-    const char *sys_root = reply_text(doctor->check, "sysroot");
-    g_autoptr(Device) device =
-        device_new(sys_root ? sys_root : "/sys", mount->device, mount->source);
-    g_autofree char *disk = device->disk ? realpath(device->disk, NULL) : NULL;
-    g_autofree char *name = g_path_get_basename(disk ? disk : "");
+    const char *name = disk_name(disk);
+    DiskSpeed speed = disk_speed(disk);
+    gboolean is_virtual = g_str_has_prefix(name, "vd") || g_str_has_prefix(name, "xvd") ||
+                          g_str_has_prefix(name, "loop");
 
-    if (mount->class == MOUNT_REMOTE)
-        find(doctor, "disks", NOTE, "Set system.remotefs to true to fetch from it.",
-             "%s is on %s, which is skipped by default", mount->point, mount->type);
-    else if (mount->class == MOUNT_MEMORY)
-        find(doctor, "disks", OK, NULL, "%s is in memory already", mount->point);
-    else if (!disk || g_str_has_prefix(name, "vd") || g_str_has_prefix(name, "xvd"))
+    if (is_virtual)
         find(doctor, "disks", NOTE, "Time a launch with `preloadctl measure`.",
-             "%s is on a virtual disk, so the gain depends on what is behind it", mount->point);
-    else if (device->rotating || g_str_has_prefix(name, "mmcblk"))
-        find(doctor, "disks", OK, NULL, "%s is on %s (%s): expect much faster starts", mount->point,
-             device->rotating ? "a rotating disk" : "an SD card or eMMC", name);
+             "%s is on a virtual disk (%s), so the gain depends on what is behind it", mount->point,
+             name);
+    else if (speed_has_slow_seeks(&speed))
+        find(doctor, "disks", OK, NULL,
+             "%s is on a disk (%s) that seeks in about %.0f ms: expect much faster starts",
+             mount->point, name, speed.seek_s * 1000);
+    else if (g_str_has_prefix(name, "mmcblk"))
+        find(doctor, "disks", OK, NULL,
+             "%s is on an SD card or eMMC (%s): expect much faster starts", mount->point, name);
     else
         find(doctor, "disks", NOTE,
              "Time a launch with `preloadctl measure`; a capped cloud volume gains more.",
-             "%s is on an SSD (%s): if it is fast, expect little gain", mount->point, name);
+             "%s is on flash (%s): if it is fast, expect little gain", mount->point, name);
+}
+
+static gboolean is_skipped(const Doctor *doctor, const Mount *mount)
+{
+    return mount->bypasses_page_cache ||
+           (mount->class == MOUNT_REMOTE && !reply_flag(doctor->check, "remotefs"));
+}
+
+/* One finding for each type of filesystem and reason, since a ZFS pool may have hundreds. */
+static void report_skipped(Doctor *doctor, const GPtrArray *skipped)
+{
+    g_autofree gboolean *reported = g_new0(gboolean, skipped->len);
+
+    for (guint i = 0; i < skipped->len; i++) {
+        const Mount *mount = skipped->pdata[i];
+        guint others = 0;
+        if (reported[i])
+            continue;
+        for (guint j = i + 1; j < skipped->len; j++) {
+            const Mount *other = skipped->pdata[j];
+            if (g_str_equal(other->type, mount->type) &&
+                other->bypasses_page_cache == mount->bypasses_page_cache) {
+                reported[j] = TRUE;
+                others++;
+            }
+        }
+        g_autofree char *subject = others > 0
+                                       ? g_strdup_printf("%s and %u more are", mount->point, others)
+                                       : g_strdup_printf("%s is", mount->point);
+        if (mount->bypasses_page_cache)
+            find(doctor, "disks", NOTE, "Keep programs that should start faster elsewhere.",
+                 "%s on %s, which is skipped: its reads bypass the page cache", subject,
+                 mount->type);
+        else
+            find(doctor, "disks", NOTE, "Set system.remotefs to true to fetch from it.",
+                 "%s on %s, which is skipped by default", subject, mount->type);
+    }
+}
+
+/* A desktop has several of these, which hold no programs. */
+static gboolean is_desktop_helper(const Mount *mount)
+{
+    return g_str_equal(mount->type, "autofs") || g_str_has_prefix(mount->point, "/run/user/");
+}
+
+static void check_mount(Doctor *doctor, VolumeFinder *finder, const GPtrArray *mounts,
+                        const Mount *mount)
+{
+    if (mount->class == MOUNT_MEMORY) {
+        find(doctor, "disks", OK, NULL, "%s is in memory already", mount->point);
+        return;
+    }
+    g_autoptr(Volume) volume = volume_find(finder, mounts, mount);
+    for (guint i = 0; i < volume->disks->len; i++)
+        check_disk(doctor, mount, volume->disks->pdata[i]);
+    if (volume->disks->len == 0)
+        find(doctor, "disks", NOTE, "Time a launch with `preloadctl measure`.",
+             "no disk can be found under %s (%s), so fetching from it is neither paced nor sorted",
+             mount->point, mount->type);
 }
 
 static void check_disks(Doctor *doctor)
 {
     const char *const places[] = {"/usr", "/opt", g_get_home_dir()};
-    g_autoptr(GPtrArray) mounts = mounts_read("/proc", "self");
-    g_autoptr(GHashTable) seen = g_hash_table_new(g_str_hash, g_str_equal);
+    const char *proc_root = reply_text(doctor->check, "procroot");
+    const char *sys_root = reply_text(doctor->check, "sysroot");
+    g_autoptr(GPtrArray) mounts = mounts_read(proc_root ? proc_root : "/proc", "self");
+    g_autoptr(VolumeFinder) finder = volume_finder_new(sys_root ? sys_root : "/sys");
+    g_autoptr(GHashTable) seen = g_hash_table_new(g_int64_hash, g_int64_equal);
+    g_autoptr(GPtrArray) skipped = g_ptr_array_new();
 
     for (guint i = 0; i < G_N_ELEMENTS(places); i++) {
         const Mount *mount = mounts_find(mounts, places[i]);
-        if (mount && g_hash_table_add(seen, (gpointer)mount->source))
-            check_disk(doctor, mount);
+        if (mount && !is_skipped(doctor, mount) && g_hash_table_add(seen, (gpointer)&mount->device))
+            check_mount(doctor, finder, mounts, mount);
     }
+    for (guint i = 0; i < mounts->len; i++) {
+        if (is_skipped(doctor, mounts->pdata[i]) && !is_desktop_helper(mounts->pdata[i]))
+            g_ptr_array_add(skipped, mounts->pdata[i]);
+    }
+    report_skipped(doctor, skipped);
 }
 
 static void check_memory(Doctor *doctor)

@@ -61,7 +61,8 @@ static void look_at_load(Daemon *daemon)
 
     g_autofree char *before = daemon->hold;
     daemon->hold = input.machine.total_bytes
-                       ? load_check(&daemon->load, config, daemon->pipeline->clock.model_s)
+                       ? load_check(&daemon->load, config, daemon->filesystems,
+                                    daemon->pipeline->clock.model_s)
                        : g_strdup_printf("%s/meminfo cannot be read", config->proc_root);
     if (daemon->hold && !before)
         log_info("holding back: %s", daemon->hold);

@@ -159,15 +159,17 @@ DiskQueue disk_read_queue(const Disk *disk)
 
 gboolean disk_is_asleep(Disk *disk, int idle_s)
 {
+    DiskSpeed speed = disk_speed(disk);
     DiskCounters counters;
 
     /* Flash suspends between any two requests, and wakes at no cost. */
-    if (!disk->claims_to_rotate)
+    if (!disk->claims_to_rotate && !speed_has_slow_seeks(&speed))
         return FALSE;
     g_autofree char *status = procfile_read(disk->directory, "device/power/runtime_status");
     if (g_strcmp0(status, "suspended") == 0)
         return TRUE;
-    if (idle_s <= 0 || !disk_read_counters(disk, &counters))
+    /* Slow seeks alone may be a network's, and the claim alone a virtual disk's. */
+    if (!disk->claims_to_rotate || idle_s <= 0 || !disk_read_counters(disk, &counters))
         return FALSE;
 
     /* A drive's own standby timer does not show in /sys, and asking means opening the device. */

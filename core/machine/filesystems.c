@@ -112,19 +112,9 @@ Volume *filesystems_volume(const Filesystems *filesystems, const Config *config,
 
 GPtrArray *filesystems_disks(const Filesystems *filesystems)
 {
-    GPtrArray *disks = g_ptr_array_new_with_free_func((GDestroyNotify)disk_unref);
-    GHashTableIter iterator;
-    gpointer value = NULL;
+    const VolumeFinder *finder = filesystems->cache->finder;
 
-    g_hash_table_iter_init(&iterator, filesystems->cache->by_device);
-    while (g_hash_table_iter_next(&iterator, NULL, &value)) {
-        const GPtrArray *own = ((CachedVolume *)value)->volume->disks;
-        for (guint i = 0; i < own->len; i++) {
-            if (!g_ptr_array_find(disks, own->pdata[i], NULL))
-                g_ptr_array_add(disks, disk_ref(own->pdata[i]));
-        }
-    }
-    return disks;
+    return finder ? volume_finder_disks(finder) : g_ptr_array_new();
 }
 
 guint filesystems_generation(const Filesystems *filesystems)

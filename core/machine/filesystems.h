@@ -19,7 +19,7 @@ const Mount *filesystems_accept(const Filesystems *filesystems, const Config *co
 Volume *filesystems_volume(const Filesystems *filesystems, const Config *config,
                            const Mount *mount);
 
-/* The disks of the volumes that have been asked for and are still mounted, each once. */
+/* The disks of all the volumes that have been asked for, in an array that holds references. */
 GPtrArray *filesystems_disks(const Filesystems *filesystems);
 
 /* Rises with each change of the mount table. */

@@ -49,17 +49,44 @@ static double read_pressure(const Load *load, const char *proc_root, const char 
     return load->looked && elapsed_s < STALE_LOOK_S ? MIN(percent, since_percent) : percent;
 }
 
-/* Lines come and go with devices, so a disk is known by its numbers. */
-static guint64 busy_since(const Load *last, const DiskTime *disk)
+/* Remembers a disk's busy time, and returns how far it has risen since the last look. */
+static guint64 note_busy_ms(DiskTimes *now, const DiskTimes *last, const char *name,
+                            guint64 busy_ms)
 {
-    for (const DiskTime *old = last->disks; old < last->disks + last->disk_count; old++) {
-        if (old->major == disk->major && old->minor == disk->minor)
-            return disk->busy_ms - MIN(old->busy_ms, disk->busy_ms);
+    guint name_hash = g_str_hash(name);
+
+    if (now->count < G_N_ELEMENTS(now->disks))
+        now->disks[now->count++] = (DiskTime){name_hash, busy_ms};
+    for (guint i = 0; i < last->count; i++) {
+        if (last->disks[i].name_hash == name_hash)
+            return busy_ms - MIN(last->disks[i].busy_ms, busy_ms);
     }
     return 0;
 }
 
-static double read_busiest_disk(Load *load, const char *proc_root, double elapsed_s)
+/* Of the disks that we fetch from. While one of them is free, fetching goes on, and yields to each
+ * of the others by itself. FALSE if none has counters. */
+static gboolean read_least_busy(DiskTimes *now, const DiskTimes *last,
+                                const Filesystems *filesystems, guint64 *least_ms)
+{
+    g_autoptr(GPtrArray) disks = filesystems_disks(filesystems);
+    gboolean found = FALSE;
+
+    for (guint i = 0; i < disks->len; i++) {
+        DiskCounters counters;
+        if (!disk_read_counters(disks->pdata[i], &counters))
+            continue;
+        guint64 busy_ms = note_busy_ms(now, last, disk_name(disks->pdata[i]), counters.busy_ms);
+        if (!found || busy_ms < *least_ms)
+            *least_ms = busy_ms;
+        found = TRUE;
+    }
+    return found;
+}
+
+/* Of all the machine's disks. FALSE if it does not list them. */
+static gboolean read_most_busy(DiskTimes *now, const DiskTimes *last, const char *proc_root,
+                               guint64 *most_ms)
 {
     /* The columns after the major, minor and name. */
     enum {
@@ -67,25 +94,36 @@ static double read_busiest_disk(Load *load, const char *proc_root, double elapse
         COLUMNS
     };
     g_autofree char *text = procfile_read(proc_root, "diskstats");
-    g_auto(GStrv) lines = g_strsplit(text ? text : "", "\n", -1);
-    const Load last = *load;
-    guint64 most_ms = 0;
 
-    load->disk_count = 0;
-    for (char **line = lines; *line && load->disk_count < G_N_ELEMENTS(load->disks); line++) {
-        const char *name = *line + strspn(*line, " 0123456789");
-        guint64 number[2];
+    if (!text)
+        return FALSE;
+    g_auto(GStrv) lines = g_strsplit(text, "\n", -1);
+    *most_ms = 0;
+    for (char **line = lines; *line; line++) {
+        const char *start = *line + strspn(*line, " 0123456789");
+        g_autofree char *name = g_strndup(start, strcspn(start, " "));
         guint64 column[COLUMNS];
-        if (procfile_numbers(*line, number, 2) < 2 ||
-            procfile_numbers(name + strcspn(name, " "), column, COLUMNS) < COLUMNS ||
+        if (procfile_numbers(start + strlen(name), column, COLUMNS) < COLUMNS ||
             column[BUSY_MS] == 0)
             continue;
-        DiskTime disk = {number[0], number[1], column[BUSY_MS]};
-        guint64 busy_ms = busy_since(&last, &disk);
-        most_ms = MAX(most_ms, busy_ms);
-        load->disks[load->disk_count++] = disk;
+        guint64 busy_ms = note_busy_ms(now, last, name, column[BUSY_MS]);
+        *most_ms = MAX(*most_ms, busy_ms);
     }
-    return (double)most_ms / 10 / elapsed_s;
+    return TRUE;
+}
+
+/* For how much of the time since the last look the disks were at work, or -1 if nothing tells. */
+static double read_busy_percent(Load *load, const char *proc_root, const Filesystems *filesystems,
+                                double elapsed_s)
+{
+    const DiskTimes last = load->disk_times;
+    guint64 busy_ms = 0;
+
+    load->disk_times.count = 0;
+    if (!read_least_busy(&load->disk_times, &last, filesystems, &busy_ms) &&
+        !read_most_busy(&load->disk_times, &last, proc_root, &busy_ms))
+        return -1;
+    return (double)busy_ms / 10 / elapsed_s;
 }
 
 static guint64 sum_fields(const char *text, const char *first, const char *second)
@@ -134,13 +172,13 @@ static gboolean exceeds(double value, double limit, double threshold_percent)
     return threshold_percent < NEVER_PERCENT && value > limit;
 }
 
-char *load_check(Load *load, const Config *config, double now_s)
+char *load_check(Load *load, const Config *config, const Filesystems *filesystems, double now_s)
 {
     const char *proc = config->proc_root;
     double elapsed_s = MAX(now_s - load->time_s, 0.01);
     double memory = read_pressure(load, proc, "pressure/memory", &load->memory_stall_us, elapsed_s);
     double io = read_pressure(load, proc, "pressure/io", &load->io_stall_us, elapsed_s);
-    double busy = io < 0 ? read_busiest_disk(load, proc, elapsed_s) : 0;
+    double busy = read_busy_percent(load, proc, filesystems, elapsed_s);
     g_autofree char *vmstat = procfile_read(proc, "vmstat");
     double swapping =
         (double)advance(load, &load->swapped_pages, sum_fields(vmstat, "pswpin", "pswpout"));
@@ -156,9 +194,13 @@ char *load_check(Load *load, const Config *config, double now_s)
         return g_strdup_printf("memory pressure: tasks stalled %.0f%% of the time", memory);
     if (memory < 0 && exceeds(swapping / elapsed_s, SWAP_PAGES_PER_S, config->mem_pressure_percent))
         return g_strdup("memory pressure: the machine is swapping");
+    /* The kernel also counts waits that involve no disk, such as io_uring's for any event. No task
+     * can have waited for a disk for longer than that disk was busy. */
+    if (busy >= 0)
+        io = MIN(io, busy);
     if (exceeds(io, config->io_pressure_percent, config->io_pressure_percent))
         return g_strdup_printf("I/O pressure: tasks stalled %.0f%% of the time", io);
-    if (exceeds(busy, BUSY_DISK_PERCENT, config->io_pressure_percent))
+    if (io < 0 && exceeds(busy, BUSY_DISK_PERCENT, config->io_pressure_percent))
         return g_strdup("I/O pressure: a disk is saturated");
     if (!config->on_battery && is_on_battery(config->sys_root))
         return g_strdup("on battery");

@@ -24,6 +24,9 @@ static const DiskSpeed fastest = {1e-6, 100e9};
 #define SCATTERED_READ_BYTES (64 << 10)
 /* Below this, a wrong bandwidth hardly changes what is left over for the seek. */
 #define SMALL_READ_BYTES (32 << 10)
+/* Reads that average this much are nearly all parts of long runs, so at most half of their time can
+ * have gone into seeks. */
+#define LARGE_READ_BYTES (512 << 10)
 
 typedef struct {
     double reads, bytes;
@@ -68,10 +71,13 @@ static void learn_seek(SpeedEstimate *estimate, const Stretch *stretch)
 static void learn_bandwidth(SpeedEstimate *estimate, const Stretch *stretch)
 {
     DiskSpeed *speed = &estimate->speed;
+    double read_bytes = stretch->bytes / stretch->reads;
     double least_transfer_s = stretch->least_busy_s - stretch->reads * speed->seek_s;
 
-    if (stretch->bytes / stretch->reads <= SCATTERED_READ_BYTES)
+    if (read_bytes <= SCATTERED_READ_BYTES)
         return;
+    if (read_bytes >= LARGE_READ_BYTES)
+        least_transfer_s = MAX(least_transfer_s, stretch->least_busy_s / 2);
     double target = MAX(speed->bytes_per_s, stretch->bytes / stretch->most_busy_s);
     if (least_transfer_s > 0)
         target = MIN(target, stretch->bytes / least_transfer_s);

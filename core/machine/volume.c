@@ -46,6 +46,18 @@ void volume_finder_free(VolumeFinder *finder)
     g_free(finder);
 }
 
+GPtrArray *volume_finder_disks(const VolumeFinder *finder)
+{
+    GPtrArray *disks = g_ptr_array_new_with_free_func((GDestroyNotify)disk_unref);
+    GHashTableIter iterator;
+    gpointer disk = NULL;
+
+    g_hash_table_iter_init(&iterator, finder->disks);
+    while (g_hash_table_iter_next(&iterator, NULL, &disk))
+        g_ptr_array_add(disks, disk_ref(disk));
+    return disks;
+}
+
 /* ---- Block devices ---- */
 
 static void add_disk(Search *search, const char *directory)

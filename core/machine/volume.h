@@ -24,6 +24,9 @@ VolumeFinder *volume_finder_new(const char *sys_root);
 void volume_finder_free(VolumeFinder *finder);
 G_DEFINE_AUTOPTR_CLEANUP_FUNC(VolumeFinder, volume_finder_free)
 
+/* Every disk that it has met, in an array that holds references. */
+GPtrArray *volume_finder_disks(const VolumeFinder *finder);
+
 /* `mounts` is the table in which backing files and layers are looked for. Never NULL. */
 Volume *volume_find(VolumeFinder *finder, const GPtrArray *mounts, const Mount *mount);
 
