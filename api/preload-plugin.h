@@ -285,7 +285,17 @@ enum preload_predictor_flag {
     /* Send USE and FORGET_FILE events. Watching every open costs the whole machine, so ask only if
      * you need it. */
     PRELOAD_PREDICTOR_USES = 1 << 0,
+    /* Offer load() the history from a state file of preload 0.6.4, as the two records below. It
+     * goes to the first such predictor that has no saved records of its own. */
+    PRELOAD_PREDICTOR_IMPORTS = 1 << 1,
 };
+
+/* An app, the seconds for which it ran, and the seconds of the whole history. */
+#define PRELOAD_IMPORTED_APP "legacy-app"
+/* Two apps, the seconds for which both ran, the mean seconds before each of 4 states was left, and
+ * 4 by 4 counts of changes from one state to another. In a state's number, bit 0 is set while the
+ * first app runs, and bit 1 while the second does. */
+#define PRELOAD_IMPORTED_PAIR "legacy-chain"
 
 /* A predictor makes no system call, and takes its time from the host alone: the same binary then
  * runs live, as a shadow and in a replay, with the same results. */

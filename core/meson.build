@@ -12,6 +12,8 @@ core_sources = []
 daemon_sources = []
 ctl_sources = []
 subdir('util')
+subdir('record')
+subdir('loader')
 subdir('plugin')
 subdir('config')
 subdir('machine')

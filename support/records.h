@@ -1,4 +1,5 @@
-/* Building and checking the records that predictors save. */
+/* Builds and checks the values of saved records, for the core and the predictors alike.
+ * Nothing here has state, so any thread may use it. */
 #pragma once
 
 #include <math.h>
@@ -8,19 +9,25 @@
 /* Far above any real count or time, and far enough below overflow to compute with. */
 #define RECORD_MAX_AMOUNT 1e30
 
-static inline struct preload_value value_number(double number)
-{
-    return (struct preload_value){.type = PRELOAD_VALUE_NUMBER, .number = number};
-}
+#define VALUE_NUMBER(x)                                                                            \
+    ((struct preload_value){.type = PRELOAD_VALUE_NUMBER, .number = (double)(x)})
+#define VALUE_TEXT(x) ((struct preload_value){.type = PRELOAD_VALUE_TEXT, .text = (x)})
+#define VALUE_APP(x) ((struct preload_value){.type = PRELOAD_VALUE_APP, .id = (x)})
+#define VALUE_FILE(x) ((struct preload_value){.type = PRELOAD_VALUE_FILE, .id = (x)})
 
-static inline struct preload_value value_app(preload_app_id app)
+/* Whether the values are exactly of these types: n(umber), t(ext), a(pp), f(ile). A final '+'
+ * allows more to follow. */
+static inline bool record_matches(const struct preload_value *values, size_t count,
+                                  const char *types)
 {
-    return (struct preload_value){.type = PRELOAD_VALUE_APP, .id = app};
-}
+    static const char letters[] = "?ntaf"; /* by enum preload_value_type */
+    size_t i = 0;
 
-static inline struct preload_value value_file(preload_file_id file)
-{
-    return (struct preload_value){.type = PRELOAD_VALUE_FILE, .id = file};
+    for (; types[i] && types[i] != '+'; i++) {
+        if (i == count || letters[values[i].type] != types[i])
+            return false;
+    }
+    return types[i] == '+' || i == count;
 }
 
 static inline bool value_is_id(const struct preload_value *value, enum preload_value_type type)
@@ -49,6 +56,7 @@ static inline bool record_has_shape(const struct preload_value *values, size_t c
 
 static inline int record_reject(const struct preload_host *host, const char *tag)
 {
-    return host->fail(host, PRELOAD_FAILED,
-                      "a \"%s\" record has the wrong fields, or a value out of range", tag);
+    /* The parentheses keep cmocka's macro of this name away, where a test includes both. */
+    return (host->fail)(host, PRELOAD_FAILED,
+                        "a \"%s\" record has the wrong fields, or a value out of range", tag);
 }

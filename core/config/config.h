@@ -4,7 +4,7 @@
 #include <glib.h>
 #include <preload-plugin.h>
 
-#include "plugin/loader.h"
+#include "loader/loader.h"
 
 typedef enum {
     FETCH_ORDER_AUTO,
@@ -74,10 +74,6 @@ typedef enum {
  * check their kinds and options. A NULL or empty path gives the defaults. Warnings are logged.
  * An error in a file takes up to three lines: its place and cause, the line, and a caret. */
 Config *config_load(const char *path, ConfigFlags flags, Loader *loader, GError **error);
-
-/* The same for one file's bytes, with no drop-ins. `name` is shown in errors. */
-Config *config_parse(const char *name, const char *bytes, gsize length, Loader *loader,
-                     GError **error);
 
 /* The defaults, with no instances. */
 Config *config_new(void);

@@ -265,14 +265,6 @@ Config *config_load(const char *path, ConfigFlags flags, Loader *loader, GError 
     return load_finish(&load, loader, error);
 }
 
-Config *config_parse(const char *name, const char *bytes, gsize length, Loader *loader,
-                     GError **error)
-{
-    g_auto(Load) load = load_begin(0);
-
-    return apply_text(&load, name, bytes, length, error) ? load_finish(&load, loader, error) : NULL;
-}
-
 char *config_find(const char *directory)
 {
     g_autofree char *yaml = g_build_filename(directory, "preload.yaml", NULL);

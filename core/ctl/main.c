@@ -4,9 +4,9 @@
 
 #include "build-config.h"
 #include "ctl/doctor.h"
+#include "ctl/lab.h"
 #include "ctl/measure.h"
 #include "ctl/show.h"
-#include "lab/commands.h"
 #include "util/error.h"
 
 #define MAX_RUNS 1000

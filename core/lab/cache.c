@@ -163,8 +163,3 @@ void cache_drop_file(PageCache *cache, preload_file_id file)
     if (file < cache->slots->len && slot_of(cache, file))
         evict(cache, file, G_MAXUINT64);
 }
-
-guint64 cache_pages(const PageCache *cache)
-{
-    return cache->pages;
-}

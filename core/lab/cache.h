@@ -28,4 +28,3 @@ CacheResult cache_read(PageCache *cache, const GArray *extents, gboolean prefetc
 /* Evicts until no more than this is left. A file loses its last pages first. */
 void cache_shrink(PageCache *cache, guint64 pages);
 void cache_drop_file(PageCache *cache, preload_file_id file);
-guint64 cache_pages(const PageCache *cache);

@@ -8,6 +8,4 @@ replay_sources = files(
   'report-html.c',
 )
 ctl_sources += replay_sources
-ctl_sources += files(
-  'command.c', 'replay-command.c', 'report-csv.c', 'report-text.c', 'trace-commands.c',
-)
+ctl_sources += files('report-csv.c')

@@ -1,17 +1,14 @@
-#include "plugin/host.h"
-
+/* The services that a plugin calls, and the making of an instance that offers them. */
 #include <math.h>
 
-#include "state/format.h"
+#include "plugin/instance.h"
+#include "util/error.h"
 #include "util/log.h"
 #include "util/loop.h"
 #include "util/text.h"
 
 /* More than this in one answer is a runaway predictor. */
 #define MAX_RANGE_FORECASTS (1 << 20)
-
-/* For each thread, since fetchers fail on many at once. */
-static GPrivate cause = G_PRIVATE_INIT(g_free);
 
 static Instance *owner(const struct preload_host *host)
 {
@@ -34,17 +31,9 @@ static int record_cause(const struct preload_host *host, int status, const char 
     va_list args;
 
     va_start(args, format);
-    g_private_replace(&cause, g_strdup_vprintf(format, args));
+    instance_set_cause(g_strdup_vprintf(format, args));
     va_end(args);
     return status;
-}
-
-char *host_take_cause(void)
-{
-    char *text = g_private_get(&cause);
-
-    g_private_set(&cause, NULL);
-    return text ? text : g_strdup("no cause given");
 }
 
 static double now_s(const struct preload_host *host)
@@ -128,7 +117,7 @@ typedef struct {
     guint source;
 } Watch;
 
-void host_free_watch(gpointer watch)
+static void free_watch(gpointer watch)
 {
     g_source_remove(((Watch *)watch)->source);
     g_free(watch);
@@ -256,7 +245,7 @@ static void give_reason(const struct preload_host *host, preload_app_id other, c
     g_array_append_val(owner(host)->reasons, reason);
 }
 
-void host_init(struct preload_host *host)
+static void host_init(struct preload_host *host)
 {
     *host = (struct preload_host){
         .struct_size = sizeof *host,
@@ -278,4 +267,31 @@ void host_init(struct preload_host *host)
         .write_record = write_record,
         .give_reason = give_reason,
     };
+}
+
+Instance *instance_new(const Config *config, const InstanceConfig *wanted,
+                       const InstanceContext *context, GError **error)
+{
+    g_autoptr(Instance) instance = g_rc_box_new0(Instance);
+    const struct preload_plugin *descriptor = &wanted->plugin->descriptor;
+
+    host_init(&instance->host);
+    instance->label = g_strdup(wanted->label);
+    instance->plugin = wanted->plugin;
+    instance->context = *context;
+    instance->asked = g_hash_table_new_full(g_str_hash, g_str_equal, g_free, g_free);
+    instance->watches = g_hash_table_new_full(NULL, NULL, NULL, free_watch);
+    instance_rebind(instance, config, wanted);
+
+    int status = descriptor->create ? descriptor->create(&instance->host, &instance->self) : 0;
+    if (status != PRELOAD_OK && status != PRELOAD_UNAVAILABLE) {
+        g_autofree char *cause = instance_take_cause();
+        fail(error, "%s: %s", instance->label, cause);
+        return NULL;
+    }
+    instance->created = instance_check(instance, "create", status);
+    if (instance->created && descriptor->kind == PRELOAD_SCANNER &&
+        wanted->plugin->scanner.abilities)
+        instance->abilities = wanted->plugin->scanner.abilities(instance->self);
+    return g_steal_pointer(&instance);
 }

@@ -1,37 +1,24 @@
 #include "plugin/instance.h"
 
-#include "plugin/host.h"
-#include "util/error.h"
 #include "util/log.h"
 
 /* This many failures of a call, with no success between, disable the instance. */
 #define MAX_FAILURES 5
 
-Instance *instance_new(const Config *config, const InstanceConfig *wanted,
-                       const InstanceContext *context, GError **error)
+/* For each thread, since fetchers fail on many at once. */
+static GPrivate last_cause = G_PRIVATE_INIT(g_free);
+
+void instance_set_cause(char *text)
 {
-    g_autoptr(Instance) instance = g_rc_box_new0(Instance);
-    const struct preload_plugin *descriptor = &wanted->plugin->descriptor;
+    g_private_replace(&last_cause, text);
+}
 
-    host_init(&instance->host);
-    instance->label = g_strdup(wanted->label);
-    instance->plugin = wanted->plugin;
-    instance->context = *context;
-    instance->asked = g_hash_table_new_full(g_str_hash, g_str_equal, g_free, g_free);
-    instance->watches = g_hash_table_new_full(NULL, NULL, NULL, host_free_watch);
-    instance_rebind(instance, config, wanted);
+char *instance_take_cause(void)
+{
+    char *text = g_private_get(&last_cause);
 
-    int status = descriptor->create ? descriptor->create(&instance->host, &instance->self) : 0;
-    if (status != PRELOAD_OK && status != PRELOAD_UNAVAILABLE) {
-        g_autofree char *cause = host_take_cause();
-        fail(error, "%s: %s", instance->label, cause);
-        return NULL;
-    }
-    instance->created = instance_check(instance, "create", status);
-    if (instance->created && descriptor->kind == PRELOAD_SCANNER &&
-        wanted->plugin->scanner.abilities)
-        instance->abilities = wanted->plugin->scanner.abilities(instance->self);
-    return g_steal_pointer(&instance);
+    g_private_set(&last_cause, NULL);
+    return text ? text : g_strdup("no cause given");
 }
 
 Instance *instance_ref(Instance *instance)
@@ -111,7 +98,7 @@ gboolean instance_check(Instance *instance, const char *call, int status)
         return TRUE;
     }
 
-    g_autofree char *cause = host_take_cause();
+    g_autofree char *cause = instance_take_cause();
     if (status == PRELOAD_UNAVAILABLE) {
         turn_off(instance, g_steal_pointer(&cause), TRUE);
         return FALSE;

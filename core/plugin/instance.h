@@ -6,7 +6,7 @@
 #include "catalog/catalog.h"
 #include "config/config.h"
 #include "plan/plan.h"
-#include "state/section.h"
+#include "record/section.h"
 
 typedef struct {
     double model_s;
@@ -79,6 +79,10 @@ void instance_rebind(Instance *instance, const Config *config, const InstanceCon
 gboolean instance_is_on(const Instance *instance);
 /* Serves a scanner's readable descriptors now, ahead of the main loop. */
 void instance_attend(Instance *instance);
+
+/* Why a call failed, as the plugin told its host on this thread. Taking the cause clears it. */
+void instance_set_cause(char *text);
+char *instance_take_cause(void);
 
 /* Takes note of a call's result, and returns whether it succeeded. Safe on any thread. */
 gboolean instance_check(Instance *instance, const char *call, int status);

@@ -1,1 +1,1 @@
-core_sources += files('host.c', 'instance.c', 'loader.c')
+core_sources += files('host.c', 'instance.c')

@@ -140,8 +140,14 @@ static void introduce(Pipeline *pipeline, Predictor *predictor)
 {
     Instance *instance = predictor->instance;
     g_autofree char *key = section_key(instance);
-    const Section *section = g_hash_table_lookup(pipeline->sections, key);
 
+    if ((instance->plugin->predictor.flags & PRELOAD_PREDICTOR_IMPORTS) &&
+        !g_hash_table_contains(pipeline->sections, key)) {
+        g_free(key);
+        key = g_strdup(IMPORTED_SECTION);
+    }
+
+    const Section *section = g_hash_table_lookup(pipeline->sections, key);
     if (section && instance->created && instance->plugin->predictor.load) {
         guint refused = section_foreach(section, load_record, instance);
         if (refused > 0)

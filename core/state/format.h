@@ -2,12 +2,10 @@
  * its own checksum, so that damage to one costs no other. See docs/state.md. */
 #pragma once
 
-#include "state/section.h"
+#include "record/section.h"
 
 #define STATE_VERSION 1
 #define STATE_MAX_BYTES ((guint64)512 << 20)
-/* Of a tag and its values, encoded. */
-#define STATE_MAX_RECORD_BYTES ((gsize)1 << 20)
 
 typedef struct {
     GHashTable *sections; /* name -> Section */

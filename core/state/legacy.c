@@ -13,7 +13,7 @@
 #include <math.h>
 #include <unistd.h>
 
-#include "state/section.h"
+#include "record/section.h"
 #include "util/error.h"
 #include "util/log.h"
 #include "util/text.h"
@@ -122,7 +122,7 @@ static gboolean read_exe(Import *import, Fields *fields)
     import->time_s = MAX(import->time_s, running_s);
     const struct preload_value values[] = {VALUE_APP(exe->app->id), VALUE_NUMBER(running_s),
                                            VALUE_NUMBER(import->time_s)};
-    section_add(import->section, "legacy-app", values, G_N_ELEMENTS(values));
+    section_add(import->section, PRELOAD_IMPORTED_APP, values, G_N_ELEMENTS(values));
     return TRUE;
 }
 
@@ -168,7 +168,7 @@ static gboolean read_chain(Import *import, Fields *fields)
             return FALSE;
         values[2 + i] = VALUE_NUMBER(numbers[i]);
     }
-    section_add(import->section, "legacy-chain", values, G_N_ELEMENTS(values));
+    section_add(import->section, PRELOAD_IMPORTED_PAIR, values, G_N_ELEMENTS(values));
 
     /* Starts are not stored, but an app's oldest chain has seen nearly all of them. */
     guint64 a_starts = count_starts(numbers + CHAIN_COUNTS_AT, 1);
@@ -391,7 +391,7 @@ gboolean legacy_import(Pipeline *pipeline, char *text, gsize length, guint *dama
 
     g_autoptr(GHashTable) maps = g_hash_table_new_full(NULL, NULL, NULL, old_map_free);
     g_autoptr(GHashTable) exes = g_hash_table_new_full(NULL, NULL, NULL, old_exe_free);
-    Import import = {pipeline, maps, exes, section_new("markov")};
+    Import import = {pipeline, maps, exes, section_new("core")};
     GHashTableIter iter;
     gpointer exe;
 
@@ -401,6 +401,6 @@ gboolean legacy_import(Pipeline *pipeline, char *text, gsize length, guint *dama
         finish_app(&import, exe);
     catalog_touch(pipeline->catalog);
     pipeline->clock.model_s = import.time_s;
-    g_hash_table_insert(pipeline->sections, g_strdup("markov"), import.section);
+    g_hash_table_insert(pipeline->sections, g_strdup(IMPORTED_SECTION), import.section);
     return TRUE;
 }

@@ -1,1 +1,1 @@
-core_sources += files('format.c', 'legacy.c', 'section.c', 'snapshot.c', 'store.c')
+core_sources += files('format.c', 'legacy.c', 'snapshot.c', 'store.c')

@@ -3,7 +3,9 @@
 #include <float.h>
 
 #include "explain.h"
+#include "learning.h"
 #include "model.h"
+#include "scoring.h"
 #include "state.h"
 
 static int create(const struct preload_host *host, void **self)

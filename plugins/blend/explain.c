@@ -1,5 +1,7 @@
 #include "explain.h"
 
+#include "scoring.h"
+
 #define MAX_REASONS 3
 /* A feature that changes the odds by less than a tenth is not worth a line. */
 #define LEAST_EFFECT 0.1

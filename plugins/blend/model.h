@@ -1,5 +1,5 @@
-/* All that blend has learned. It learns a launch as it had to predict it: from the situation at the
- * start of that cycle, and once a cycle for each app. */
+/* All that blend has learned, and the questions that can be asked of it without changing it.
+ * It is used on the host's main thread. */
 #pragma once
 
 #include "contexts.h"
@@ -30,7 +30,7 @@ typedef struct {
     double regularity; /* the fading share of launches that came after the same period */
 } App;
 
-struct Model {
+typedef struct {
     const struct preload_host *host;
     double cycle_s;
     Fading fading;
@@ -53,15 +53,14 @@ struct Model {
     Ranking *opening;   /* the situation before that */
     Ranking *latest;    /* a cache, for model_ranking() */
     bool latest_is_fresh;
-};
+} Model;
 
 void model_init(Model *model, const struct preload_host *host);
 void model_clear(Model *model);
-void model_observe(Model *model, const struct preload_event *event);
 /* The app's entry, made if need be. It moves when a higher id is added. */
 App *model_ensure_app(Model *model, preload_app_id id);
-/* Valid until the next call or event. */
-const Ranking *model_ranking(Model *model, double time_s);
+/* Whether the last launch, which began the present quiet spell, came soon after a boot. */
+bool model_spell_began_at_boot(const Model *model);
 Outlook model_outlook(const Model *model, double time_s);
 double model_quiet_cycles(const Model *model, double time_s);
 /* From 0 to 1: how well a launch at time_s would keep to the app's last period. */

@@ -1,4 +1,5 @@
-/* Which app comes next: a softmax over weighted features. */
+/* Each app's features at one moment, and its share of the next launch. scoring.c fills it in.
+ * Like all of this plugin, it is used on the host's main thread alone. */
 #pragma once
 
 #include "contexts.h"
@@ -20,8 +21,6 @@ enum {
 /* Of the running apps, those launched last say the most; the oldest are mostly services. */
 #define RUNNING_CONTEXTS 4
 
-typedef struct Model Model;
-
 typedef struct {
     bool eligible; /* known, and not running */
     double share;  /* of the next launch */
@@ -38,7 +37,11 @@ typedef struct {
 
 Ranking *ranking_new(void);
 void ranking_free(Ranking *ranking);
-void ranking_compute(Ranking *ranking, const Model *model, double time_s);
 /* NULL unless the app is eligible. */
 const Candidate *ranking_candidate(const Ranking *ranking, preload_app_id app);
 void ranking_forget(Ranking *ranking, preload_app_id app);
+
+static inline Candidate *ranking_entry(const Ranking *ranking, preload_app_id app)
+{
+    return &g_array_index(ranking->candidates, Candidate, app);
+}

@@ -36,19 +36,19 @@ static void save_app(const Writer *writer, preload_app_id id)
 {
     const App *app = model_app(writer->model, id);
     struct preload_value values[1 + APP_NUMBERS + HOURS_PER_DAY] = {
-        value_app(id),
-        value_number(app->launches / writer->weight),
-        value_number(app->chances / writer->weight),
-        value_number(app->short_streak),
-        value_number(app->long_streak),
-        value_number(app->long_streak_chances),
-        value_number(writer->now_s - app->started_s),
-        value_number(app->running ? 0 : writer->now_s - app->seen_s),
-        value_number(app->period_s),
-        value_number(app->regularity),
+        VALUE_APP(id),
+        VALUE_NUMBER(app->launches / writer->weight),
+        VALUE_NUMBER(app->chances / writer->weight),
+        VALUE_NUMBER(app->short_streak),
+        VALUE_NUMBER(app->long_streak),
+        VALUE_NUMBER(app->long_streak_chances),
+        VALUE_NUMBER(writer->now_s - app->started_s),
+        VALUE_NUMBER(app->running ? 0 : writer->now_s - app->seen_s),
+        VALUE_NUMBER(app->period_s),
+        VALUE_NUMBER(app->regularity),
     };
     for (guint hour = 0; hour < HOURS_PER_DAY; hour++)
-        values[1 + APP_NUMBERS + hour] = value_number(app->hours[hour] / writer->weight);
+        values[1 + APP_NUMBERS + hour] = VALUE_NUMBER(app->hours[hour] / writer->weight);
     write_record(writer, "app", values, G_N_ELEMENTS(values));
 }
 
@@ -57,16 +57,16 @@ static void save_context(gpointer pointer, gpointer same, gpointer writer_pointe
     const Context *context = pointer;
     const Writer *writer = writer_pointer;
     struct preload_value values[CONTEXT_HEAD + 2 * CONTEXT_FOLLOWERS] = {
-        value_number(context->key.kind),
-        value_number(context->key.slot),
-        value_number(context->launches / writer->weight),
+        VALUE_NUMBER(context->key.kind),
+        VALUE_NUMBER(context->key.slot),
+        VALUE_NUMBER(context->launches / writer->weight),
     };
     size_t count = CONTEXT_NUMBERS;
     for (guint i = 0; i < CONTEXT_APPS; i++)
-        values[count++] = context->key.apps[i] ? value_app(context->key.apps[i]) : value_number(0);
+        values[count++] = context->key.apps[i] ? VALUE_APP(context->key.apps[i]) : VALUE_NUMBER(0);
     for (guint i = 0; i < context->count; i++) {
-        values[count++] = value_app(context->followers[i].app);
-        values[count++] = value_number(context->followers[i].launches / writer->weight);
+        values[count++] = VALUE_APP(context->followers[i].app);
+        values[count++] = VALUE_NUMBER(context->followers[i].launches / writer->weight);
     }
     write_record(writer, "context", values, count);
 }
@@ -75,12 +75,12 @@ static void save_pace(const Writer *writer, const Pace *pace, bool at_boot)
 {
     for (guint i = 0; i < PACE_BINS && pace->bins[i].cycles > 0; i++) {
         const struct preload_value values[PACE_NUMBERS] = {
-            value_number(writer->model->cycle_s),
-            value_number(at_boot),
-            value_number(i),
-            value_number(pace->bins[i].cycles / writer->weight),
-            value_number(pace->bins[i].busy_cycles / writer->weight),
-            value_number(pace->bins[i].launches / writer->weight),
+            VALUE_NUMBER(writer->model->cycle_s),
+            VALUE_NUMBER(at_boot),
+            VALUE_NUMBER(i),
+            VALUE_NUMBER(pace->bins[i].cycles / writer->weight),
+            VALUE_NUMBER(pace->bins[i].busy_cycles / writer->weight),
+            VALUE_NUMBER(pace->bins[i].launches / writer->weight),
         };
         write_record(writer, "pace", values, G_N_ELEMENTS(values));
     }
@@ -90,13 +90,13 @@ static void save_weights(const Writer *writer, const Weights *weights)
 {
     struct preload_value values[INFORMATION_NUMBERS];
     for (guint i = 0; i < FEATURES; i++)
-        values[i] = value_number(weights->values[i]);
+        values[i] = VALUE_NUMBER(weights->values[i]);
     write_record(writer, "weights", values, FEATURES);
 
     size_t count = 0;
     for (guint i = 0; i < FEATURES; i++) {
         for (guint j = 0; j <= i; j++)
-            values[count++] = value_number(weights->information[i][j]);
+            values[count++] = VALUE_NUMBER(weights->information[i][j]);
     }
     write_record(writer, "information", values, count);
 }
@@ -106,9 +106,9 @@ void state_save(const Model *model)
     double now_s = model_clock_s(model);
     Writer writer = {model, now_s, fading_weight_at(&model->fading, now_s)};
     const struct preload_value clock[CLOCK_NUMBERS] = {
-        value_number(fmax(model->wall_offset_s + now_s, 0)),
-        value_number(now_s - model->booted_s),
-        value_number(now_s - model->busy_s),
+        VALUE_NUMBER(fmax(model->wall_offset_s + now_s, 0)),
+        VALUE_NUMBER(now_s - model->booted_s),
+        VALUE_NUMBER(now_s - model->busy_s),
     };
     write_record(&writer, "clock", clock, G_N_ELEMENTS(clock));
 
@@ -119,7 +119,7 @@ void state_save(const Model *model)
     for (guint position = 0; position <= HISTORY_LENGTH; position++) {
         preload_app_id id =
             position < HISTORY_LENGTH ? model->history[position] : model->last_stopped;
-        const struct preload_value values[] = {value_app(id), value_number(position)};
+        const struct preload_value values[] = {VALUE_APP(id), VALUE_NUMBER(position)};
         if (id)
             write_record(&writer, "recent", values, G_N_ELEMENTS(values));
     }

@@ -43,10 +43,10 @@ static int create(const struct preload_host *host, void **self)
 
     Model *model = &epcm->model;
     Rules rules = read_rules(host);
-    model->rules[LANE_ALL] = rules;
+    model->rules[TRIE_ALL] = rules;
     rules.threshold_each_step = true;
     rules.order = rules.jump ? MIN(rules.order, FIRST_USE_ORDER) : rules.order;
-    model->rules[LANE_FIRST] = rules;
+    model->rules[TRIE_FIRST] = rules;
     model->follows_first_uses =
         rules.mode == MODE_EPCM && host->option_number(host, "firstuse") != 0;
     model->max_file_bytes = (guint64)host->option_number(host, "filebytes");

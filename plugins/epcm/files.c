@@ -1,7 +1,5 @@
 #include "files.h"
 
-/* With its hash table slot, and the allocator's headers for it and its partitions. */
-#define FILE_COST_BYTES (sizeof(File) + 80)
 /* For a file whose own record was lost: the kernel's usual read-ahead window. */
 #define UNKNOWN_LENGTH_BYTES (128 * 1024)
 
@@ -47,8 +45,8 @@ void files_forget(Files *files, File *file)
     g_queue_unlink(&files->by_age, &file->link);
     file->id = file->app = 0;
     file->offset = file->length = 0;
-    for (guint lane = 0; lane < LANES; lane++)
-        partition_clear(&file->partitions[lane], &files->bytes);
+    for (guint trie = 0; trie < TRIES; trie++)
+        partition_clear(&file->partitions[trie], &files->bytes);
     file_unref(file, &files->bytes);
 }
 
@@ -66,18 +64,4 @@ void files_trim(Files *files)
 {
     while (files->bytes > files->max_bytes && files->by_age.head)
         files_forget(files, files->by_age.head->data);
-}
-
-File *file_ref(File *file)
-{
-    file->references++;
-    return file;
-}
-
-void file_unref(File *file, gsize *bytes)
-{
-    if (!file || --file->references > 0)
-        return;
-    *bytes -= FILE_COST_BYTES;
-    g_free(file);
 }

@@ -5,22 +5,6 @@
 #include "partition.h"
 #include "preload-plugin.h"
 
-/* Each lane is a trie of its own. */
-typedef enum {
-    LANE_ALL,   /* every open, as in the paper */
-    LANE_FIRST, /* only a job's first open of each file: those that can find it uncached */
-    LANES,
-} Lane;
-
-struct File {
-    preload_file_id id; /* 0 once forgotten */
-    preload_app_id app; /* the only app that has used it, or 0 */
-    guint references;
-    guint64 offset, length;
-    Partition partitions[LANES];
-    GList link; /* in Files.by_age */
-};
-
 typedef struct {
     GHashTable *by_id;
     GQueue by_age; /* the least recently used first */
@@ -38,7 +22,3 @@ void files_forget(Files *files, File *file);
 void files_forget_app(Files *files, preload_app_id app);
 /* Forgets the least recently used files until the rest fit. */
 void files_trim(Files *files);
-
-File *file_ref(File *file);
-/* NULL is allowed. */
-void file_unref(File *file, gsize *bytes);

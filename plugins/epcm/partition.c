@@ -1,6 +1,18 @@
 #include "partition.h"
 
-#include "files.h"
+File *file_ref(File *file)
+{
+    file->references++;
+    return file;
+}
+
+void file_unref(File *file, gsize *bytes)
+{
+    if (!file || --file->references > 0)
+        return;
+    *bytes -= FILE_COST_BYTES;
+    g_free(file);
+}
 
 static void count_one(Node *node)
 {

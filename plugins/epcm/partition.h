@@ -5,6 +5,8 @@
 #include <glib.h>
 #include <stdbool.h>
 
+#include "preload-plugin.h"
+
 typedef struct File File;
 
 /* The root is node 0, and nobody's child, so 0 also stands for "none". */
@@ -21,6 +23,29 @@ typedef struct {
     guint16 size;
     guint32 epoch; /* changes whenever nodes are renumbered */
 } Partition;
+
+/* The model keeps two tries. */
+typedef enum {
+    TRIE_ALL,   /* every open, as in the paper */
+    TRIE_FIRST, /* only a job's first open of each file: those that can find it uncached */
+    TRIES,
+} Trie;
+
+struct File {
+    preload_file_id id; /* 0 once forgotten */
+    preload_app_id app; /* the only app that has used it, or 0 */
+    guint references;
+    guint64 offset, length;
+    Partition partitions[TRIES];
+    GList link; /* in Files.by_age */
+};
+
+/* With its hash table slot, and the allocator's headers for it and its partitions. */
+#define FILE_COST_BYTES (sizeof(File) + 80)
+
+File *file_ref(File *file);
+/* NULL is allowed. */
+void file_unref(File *file, gsize *bytes);
 
 /* `bytes` is the running total of the memory that the model holds. */
 void partition_clear(Partition *partition, gsize *bytes);

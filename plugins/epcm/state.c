@@ -1,7 +1,7 @@
 /* Records, from the least recently used file on:
  *
  *     file        FILE offset length, and APP if only that app has used it
- *     all, first  a partition of that lane: FILE count, then depth FILE count for each node, with
+ *     all, first  a partition of that trie: FILE count, then depth FILE count for each node, with
  *                 parents first, and the most recent of siblings last */
 #include "state.h"
 
@@ -11,15 +11,15 @@
 #define NODE_VALUES 3
 #define MAX_OFFSET 0x1p63
 
-static const char *const lane_tags[LANES] = {"all", "first"};
+static const char *const trie_tags[TRIES] = {"all", "first"};
 
-static void save_partition(const struct preload_host *host, const File *root, Lane lane)
+static void save_partition(const struct preload_host *host, const File *root, Trie trie)
 {
-    const Node *nodes = root->partitions[lane].nodes;
+    const Node *nodes = root->partitions[trie].nodes;
     struct preload_value values[NODE_VALUES * MAX_PARTITION_NODES];
     size_t count = 0;
-    values[count++] = value_file(root->id);
-    values[count++] = value_number(nodes[0].count);
+    values[count++] = VALUE_FILE(root->id);
+    values[count++] = VALUE_NUMBER(nodes[0].count);
 
     struct {
         NodeIndex node, depth;
@@ -27,9 +27,9 @@ static void save_partition(const struct preload_host *host, const File *root, La
     for (guint height = 1; height > 0;) {
         NodeIndex node = stack[--height].node, depth = stack[height].depth;
         if (node) {
-            values[count++] = value_number(depth);
-            values[count++] = value_file(nodes[node].file->id);
-            values[count++] = value_number(nodes[node].count);
+            values[count++] = VALUE_NUMBER(depth);
+            values[count++] = VALUE_FILE(nodes[node].file->id);
+            values[count++] = VALUE_NUMBER(nodes[node].count);
         }
         for (NodeIndex child = nodes[node].child; child; child = nodes[child].sibling) {
             if (nodes[child].file->id) {
@@ -38,7 +38,7 @@ static void save_partition(const struct preload_host *host, const File *root, La
             }
         }
     }
-    host->write_record(host, lane_tags[lane], values, count);
+    host->write_record(host, trie_tags[trie], values, count);
 }
 
 void state_save(const Model *model, const struct preload_host *host)
@@ -46,12 +46,12 @@ void state_save(const Model *model, const struct preload_host *host)
     for (const GList *link = model->files.by_age.head; link; link = link->next) {
         const File *file = link->data;
         const struct preload_value values[] = {
-            value_file(file->id), value_number((double)file->offset),
-            value_number((double)file->length), value_app(file->app)};
+            VALUE_FILE(file->id), VALUE_NUMBER((double)file->offset),
+            VALUE_NUMBER((double)file->length), VALUE_APP(file->app)};
         host->write_record(host, "file", values, G_N_ELEMENTS(values) - !file->app);
-        for (guint lane = 0; lane < LANES; lane++) {
-            if (file->partitions[lane].size > 0)
-                save_partition(host, file, lane);
+        for (guint trie = 0; trie < TRIES; trie++) {
+            if (file->partitions[trie].size > 0)
+                save_partition(host, file, trie);
         }
     }
 }
@@ -92,12 +92,12 @@ static bool is_partition(const struct preload_value *values, size_t count)
 }
 
 /* What no longer fits the order or the partition size is left out. */
-static void load_partition(Model *model, Lane lane, const struct preload_value *values,
+static void load_partition(Model *model, Trie trie, const struct preload_value *values,
                            size_t count)
 {
-    const Rules *rules = &model->rules[lane];
+    const Rules *rules = &model->rules[trie];
     Files *files = &model->files;
-    Partition *partition = &files_ensure(files, values[0].id, 0)->partitions[lane];
+    Partition *partition = &files_ensure(files, values[0].id, 0)->partitions[trie];
     partition_clear(partition, &files->bytes);
     partition_enter(partition, &files->bytes);
     partition->nodes[0].count = (guint32)values[1].number;
@@ -121,12 +121,12 @@ int state_load(Model *model, const struct preload_host *host, const char *tag,
     files_trim(&model->files);
     if (g_str_equal(tag, "file") && !load_file(model, values, count))
         return record_reject(host, tag);
-    for (guint lane = 0; lane < LANES; lane++) {
-        if (!g_str_equal(tag, lane_tags[lane]))
+    for (guint trie = 0; trie < TRIES; trie++) {
+        if (!g_str_equal(tag, trie_tags[trie]))
             continue;
         if (!is_partition(values, count))
             return record_reject(host, tag);
-        load_partition(model, lane, values, count);
+        load_partition(model, trie, values, count);
     }
     return PRELOAD_OK;
 }

@@ -12,7 +12,7 @@ typedef struct {
     double used_s;
     preload_file_id last_file;
     GHashTable *opened; /* the ids of the files that this job has opened */
-    Track tracks[LANES];
+    Track tracks[TRIES];
     GList link;
 } Stream;
 
@@ -25,8 +25,8 @@ static void drop_oldest_stream(Model *model)
 {
     Stream *stream = g_queue_pop_head_link(&model->streams_by_age)->data;
     g_hash_table_remove(model->streams, stream);
-    for (guint lane = 0; lane < LANES; lane++)
-        track_clear(&stream->tracks[lane], &model->files.bytes);
+    for (guint trie = 0; trie < TRIES; trie++)
+        track_clear(&stream->tracks[trie], &model->files.bytes);
     model->opened_files -= g_hash_table_size(stream->opened);
     g_hash_table_unref(stream->opened);
     g_free(stream);
@@ -59,8 +59,8 @@ static Stream *ensure_stream(Model *model, const struct preload_event *event)
         stream = g_new(Stream, 1);
         *stream = (Stream){event->tree, event->time_s, .opened = g_hash_table_new(NULL, NULL),
                            .link.data = stream};
-        for (guint lane = 0; lane < LANES; lane++)
-            track_init(&stream->tracks[lane], lane, &model->rules[lane]);
+        for (guint trie = 0; trie < TRIES; trie++)
+            track_init(&stream->tracks[trie], trie, &model->rules[trie]);
         g_hash_table_add(model->streams, stream);
     }
     g_queue_push_tail_link(&model->streams_by_age, &stream->link);
@@ -71,9 +71,9 @@ static void begin_job(Model *model, Stream *stream)
 {
     model->opened_files -= g_hash_table_size(stream->opened);
     g_hash_table_remove_all(stream->opened);
-    track_reset(&stream->tracks[LANE_FIRST], &model->files.bytes);
+    track_reset(&stream->tracks[TRIE_FIRST], &model->files.bytes);
     /* What was forecast before the gap may have been evicted since. */
-    g_array_set_size(stream->tracks[LANE_ALL].awaited, 0);
+    g_array_set_size(stream->tracks[TRIE_ALL].awaited, 0);
 }
 
 /* Successive uses of one file widen its range; otherwise the latest stands, as files change. */
@@ -96,7 +96,7 @@ static File *note_file(Model *model, const Stream *stream, const struct preload_
     return file;
 }
 
-/* The lanes overlap. Each file is named once, and none may look likelier than the next file. */
+/* The tries overlap. Each file is named once, and none may look likelier than the next file. */
 static void tidy_guesses(GArray *guesses)
 {
     guint kept = MIN(guesses->len, 1);
@@ -129,9 +129,9 @@ void streams_use(Model *model, const struct preload_event *event, GArray *guesse
     bool is_first = model->follows_first_uses &&
                     g_hash_table_add(stream->opened, GUINT_TO_POINTER(event->file));
     model->opened_files += is_first;
-    for (guint lane = 0; lane < (is_first ? LANES : LANE_FIRST); lane++) {
-        track_learn(&stream->tracks[lane], file, &model->files.bytes);
-        track_forecast(&stream->tracks[lane], file, guesses);
+    for (guint trie = 0; trie < (is_first ? TRIES : TRIE_FIRST); trie++) {
+        track_learn(&stream->tracks[trie], file, &model->files.bytes);
+        track_forecast(&stream->tracks[trie], file, guesses);
     }
     tidy_guesses(guesses);
 }

@@ -5,7 +5,7 @@
 
 typedef struct {
     Files files;
-    Rules rules[LANES];
+    Rules rules[TRIES];
     bool follows_first_uses;
     guint64 max_file_bytes;
     GHashTable *streams;

@@ -10,10 +10,10 @@
 /* The most files that a jump carries into the next partition as its context. */
 #define JUMP_ORDER 6
 
-void track_init(Track *track, Lane lane, const Rules *rules)
+void track_init(Track *track, Trie trie, const Rules *rules)
 {
     *track = (Track){
-        .lane = lane,
+        .trie = trie,
         .rules = rules,
         .contexts = g_array_new(FALSE, FALSE, sizeof(Context)),
         .awaited = g_array_new(FALSE, FALSE, sizeof(preload_file_id)),
@@ -32,13 +32,13 @@ void track_clear(Track *track, gsize *bytes)
 void track_reset(Track *track, gsize *bytes)
 {
     track_clear(track, bytes);
-    track_init(track, track->lane, track->rules);
+    track_init(track, track->trie, track->rules);
 }
 
 /* NULL if the context's node has been renumbered or forgotten since. */
 static Partition *partition_of(const Track *track, const Context *context)
 {
-    Partition *partition = &context->root->partitions[track->lane];
+    Partition *partition = &context->root->partitions[track->trie];
     bool valid = partition->size > 0 && (context->node == 0 || context->epoch == partition->epoch);
     return valid ? partition : NULL;
 }
@@ -84,7 +84,7 @@ void track_learn(Track *track, File *file, gsize *bytes)
     }
     g_array_set_size(track->contexts, kept);
 
-    partition_enter(&file->partitions[track->lane], bytes);
+    partition_enter(&file->partitions[track->trie], bytes);
     Context first_order = {.root = file_ref(file), .order = 1};
     g_array_append_val(track->contexts, first_order);
 }
@@ -136,7 +136,7 @@ static Place longest_context(const Track *track)
 static Place jump(const Track *track, const File *const *path, guint length)
 {
     for (guint start = length - MIN(length, JUMP_ORDER); start < length; start++) {
-        const Partition *partition = &path[start]->partitions[track->lane];
+        const Partition *partition = &path[start]->partitions[track->trie];
         NodeIndex node = 0;
         bool found = partition->size > 0;
         for (guint i = start + 1; found && i < length; i++) {
@@ -219,11 +219,11 @@ void track_forecast(Track *track, const File *file, GArray *guesses)
     Guess next = {nodes[place.best].file, nodes[place.best].count / visits};
     if (next.probability < rules->threshold)
         return;
-    /* The next file is named every time, but by one lane only. */
-    if (track->lane == LANE_ALL)
+    /* The next file is named every time, but by one trie only. */
+    if (track->trie == TRIE_ALL)
         g_array_append_val(guesses, next);
     is_ahead = is_ahead && find_awaited(track, next.file->id) >= 0;
-    await(track, next, track->lane == LANE_ALL ? NULL : guesses);
+    await(track, next, track->trie == TRIE_ALL ? NULL : guesses);
 
     for (NodeIndex child = nodes[place.node].child; child; child = nodes[child].sibling) {
         Guess other = {nodes[child].file, nodes[child].count / visits};

@@ -1,4 +1,4 @@
-/* One job's place in one lane: the contexts that it is in, and the files forecast for it. */
+/* One job's place in one trie: the contexts that it is in, and the files forecast for it. */
 #pragma once
 
 #include "files.h"
@@ -31,7 +31,7 @@ typedef struct {
 } Context;
 
 typedef struct {
-    Lane lane;
+    Trie trie;
     const Rules *rules;
     GArray *contexts; /* Context, the longest first */
     GArray *awaited;  /* preload_file_id: forecast and not yet used, in the order expected */
@@ -43,7 +43,7 @@ typedef struct {
     double probability;
 } Guess;
 
-void track_init(Track *track, Lane lane, const Rules *rules);
+void track_init(Track *track, Trie trie, const Rules *rules);
 void track_clear(Track *track, gsize *bytes);
 /* Starts afresh, as for a new job. */
 void track_reset(Track *track, gsize *bytes);

@@ -37,7 +37,7 @@ static double own_probability(const Model *model, const App *app, double weight,
     return -expm1(-horizon_s * app->starts / exposure_s);
 }
 
-/* A seat as it stands at the time of a prediction. */
+/* A slot as it stands at the time of a prediction. */
 typedef struct {
     bool taken;
     bool running;  /* now, which is ahead of its chains between samples */
@@ -47,14 +47,14 @@ typedef struct {
 
 static Voter *list_voters(const Model *model, double weight)
 {
-    Voter *voters = g_new0(Voter, model->seats->len + 1);
-    for (guint i = 0; i < model->seats->len; i++) {
-        const Seat *seat = model_seat(model, i);
-        if (!seat->app)
+    Voter *voters = g_new0(Voter, model->slots->len + 1);
+    for (guint i = 0; i < model->slots->len; i++) {
+        const ChainSlot *slot = model_slot(model, i);
+        if (!slot->app)
             continue;
-        bool running = model_app(model, seat->app)->running;
-        double stay_s = fading_span_s(&model->fading, seat->since_weight, weight);
-        voters[i] = (Voter){true, running, running == seat->running ? stay_s : 0};
+        bool running = model_app(model, slot->app)->running;
+        double stay_s = fading_span_s(&model->fading, slot->since_weight, weight);
+        voters[i] = (Voter){true, running, running == slot->running ? stay_s : 0};
     }
     return voters;
 }
@@ -77,14 +77,14 @@ static inline PairChances chain_chances(const Model *model, const Chain *chain, 
 }
 
 /* Sets each vote: the product of eq. 4.11 for the thesis estimator, and for the other a sum, from
- * which predict() takes the mean. Returns the number of seats in use. */
+ * which predict() takes the mean. Returns the number of slots in use. */
 static guint poll_chains(const Model *model, double horizon_s, Voter *voters)
 {
     bool product = model->estimator == ESTIMATOR_THESIS;
-    guint seated = 0;
-    for (guint b = 0; b < model->seats->len; b++) {
+    guint slots_used = 0;
+    for (guint b = 0; b < model->slots->len; b++) {
         Voter voter = voters[b];
-        seated += voter.taken;
+        slots_used += voter.taken;
         const Chain *row = b > 0 && voter.taken ? model_chain(model, 0, b) : NULL;
         for (guint a = 0; row && a < b; a++) {
             if (!voters[a].taken)
@@ -99,7 +99,7 @@ static guint poll_chains(const Model *model, double horizon_s, Voter *voters)
         }
         voters[b].vote = voter.vote;
     }
-    return seated;
+    return slots_used;
 }
 
 static int predict(void *self, double horizon_s)
@@ -107,13 +107,13 @@ static int predict(void *self, double horizon_s)
     const Model *model = self;
     double weight = model_weight_now(model);
     g_autofree Voter *voters = list_voters(model, weight);
-    guint seated = poll_chains(model, horizon_s, voters);
+    guint slots_used = poll_chains(model, horizon_s, voters);
 
     /* The thesis's chances are on no real scale, so the apps that it gives 0 are put below them. */
     double own_scale = 1;
-    for (guint seat = 0; model->estimator == ESTIMATOR_THESIS && seat < model->seats->len; seat++) {
-        if (voters[seat].vote > 0 && !voters[seat].running)
-            own_scale = fmin(own_scale, voters[seat].vote);
+    for (guint slot = 0; model->estimator == ESTIMATOR_THESIS && slot < model->slots->len; slot++) {
+        if (voters[slot].vote > 0 && !voters[slot].running)
+            own_scale = fmin(own_scale, voters[slot].vote);
     }
 
     for (preload_app_id id = 1; id < model->apps->len; id++) {
@@ -121,32 +121,32 @@ static int predict(void *self, double horizon_s)
         if (!app->known || app->running)
             continue;
         double probability = own_scale * own_probability(model, app, weight, horizon_s);
-        double vote = app->seat == NO_SEAT ? 0 : voters[app->seat].vote;
+        double vote = app->slot == NO_SLOT ? 0 : voters[app->slot].vote;
         if (vote > 0 && model->estimator == ESTIMATOR_THESIS)
             probability = vote;
-        else if (app->seat != NO_SEAT && model->estimator == ESTIMATOR_EXPOSURE)
-            probability = fmax(vote / MAX(seated - 1, 1), probability * OWN_RATE_FLOOR);
+        else if (app->slot != NO_SLOT && model->estimator == ESTIMATOR_EXPOSURE)
+            probability = fmax(vote / MAX(slots_used - 1, 1), probability * OWN_RATE_FLOOR);
         model->host->forecast_app(model->host, id, CLAMP(probability, DBL_MIN, 1));
     }
     return PRELOAD_OK;
 }
 
 /* Names the app whose chain with this one gives the highest chance, if that beats its own rate. */
-static void explain_best_chain(const Model *model, guint seat, double own, double horizon_s)
+static void explain_best_chain(const Model *model, guint slot, double own, double horizon_s)
 {
     g_autofree Voter *voters = list_voters(model, model_weight_now(model));
     double best_chance = own;
     preload_app_id best = 0;
-    for (guint other = 0; other < model->seats->len; other++) {
-        if (other == seat || !voters[other].taken)
+    for (guint other = 0; other < model->slots->len; other++) {
+        if (other == slot || !voters[other].taken)
             continue;
-        guint a = MIN(seat, other), b = MAX(seat, other);
+        guint a = MIN(slot, other), b = MAX(slot, other);
         PairChances chances =
             chain_chances(model, model_chain(model, a, b), &voters[a], &voters[b], horizon_s);
-        double chance = seat == a ? chances.a : chances.b;
+        double chance = slot == a ? chances.a : chances.b;
         if (chance > best_chance) {
             best_chance = chance;
-            best = model_seat(model, other)->app;
+            best = model_slot(model, other)->app;
         }
     }
     const char *name = best ? model->host->app_name(model->host, best) : NULL;
@@ -187,10 +187,10 @@ static int explain(void *self, preload_app_id id, double horizon_s)
     double own = own_probability(model, app, weight, horizon_s);
     if (app->running)
         host->give_reason(host, 0, "already running");
-    else if (app->seat != NO_SEAT)
-        explain_best_chain(model, app->seat, own, horizon_s);
+    else if (app->slot != NO_SLOT)
+        explain_best_chain(model, app->slot, own, horizon_s);
     explain_own_rate(model, app, weight);
-    if (app->seat == NO_SEAT)
+    if (app->slot == NO_SLOT)
         host->give_reason(host, 0, "ranked by that rate alone, as it has no chains yet");
     return PRELOAD_OK;
 }
@@ -209,7 +209,7 @@ static int load(void *self, const char *tag, const struct preload_value *values,
 static size_t memory_bytes(void *self)
 {
     const Model *model = self;
-    return sizeof(*model) + model->apps->len * sizeof(App) + model->seats->len * sizeof(Seat) +
+    return sizeof(*model) + model->apps->len * sizeof(App) + model->slots->len * sizeof(ChainSlot) +
            model->chains->len * sizeof(Chain);
 }
 
@@ -228,6 +228,7 @@ static const struct preload_option options[] = {
 
 static const struct preload_predictor predictor = {
     .struct_size = sizeof(predictor),
+    .flags = PRELOAD_PREDICTOR_IMPORTS,
     .observe = observe,
     .predict = predict,
     .save = save,

@@ -1,10 +1,10 @@
 #include "model.h"
 
 /* Starts closer together than this share one unit of activity, so that the tools of one build do
- * not take the seats of the apps that are used every day. */
+ * not take the slots of the apps that are used every day. */
 #define BURST_S 600.0
-/* Losing a seat loses its chains, so two equally active apps must not keep trading one. */
-#define SEAT_MARGIN 1.25
+/* Losing a slot loses its chains, so two equally active apps must not keep trading one. */
+#define SLOT_MARGIN 1.25
 
 void model_init(Model *model, const struct preload_host *host)
 {
@@ -14,12 +14,12 @@ void model_init(Model *model, const struct preload_host *host)
         .estimator = thesis ? ESTIMATOR_THESIS : ESTIMATOR_EXPOSURE,
         .use_correlation = host->option_number(host, "correlation") != 0,
         .sample_events = g_strcmp0(host->option_text(host, "sampling"), "event") == 0,
-        .max_seats = (guint)host->option_number(host, "chainapps"),
+        .max_slots = (guint)host->option_number(host, "chainapps"),
         .first_weight = 1,
         .changed_weight = 1,
         .fading = fading_new(fading_halflife_s(host)),
         .apps = g_array_new(FALSE, TRUE, sizeof(App)),
-        .seats = g_array_new(FALSE, TRUE, sizeof(Seat)),
+        .slots = g_array_new(FALSE, TRUE, sizeof(ChainSlot)),
         .chains = g_array_new(FALSE, TRUE, sizeof(Chain)),
     };
 }
@@ -27,7 +27,7 @@ void model_init(Model *model, const struct preload_host *host)
 void model_clear(Model *model)
 {
     g_array_unref(model->apps);
-    g_array_unref(model->seats);
+    g_array_unref(model->slots);
     g_array_unref(model->chains);
 }
 
@@ -39,7 +39,7 @@ App *model_ensure_app(Model *model, preload_app_id id)
     if (!app->known) {
         *app = (App){
             .known = true,
-            .seat = NO_SEAT,
+            .slot = NO_SLOT,
             /* It has not started in all the time that we have watched. */
             .stopped_weight = model->first_weight,
             .started_s = -BURST_S,
@@ -48,65 +48,65 @@ App *model_ensure_app(Model *model, preload_app_id id)
     return app;
 }
 
-static void take_seat(Model *model, preload_app_id id, guint seat)
+static void take_slot(Model *model, preload_app_id id, guint slot)
 {
-    Seat *taken = model_seat(model, seat);
+    ChainSlot *taken = model_slot(model, slot);
     if (taken->app)
-        model_app(model, taken->app)->seat = NO_SEAT;
+        model_app(model, taken->app)->slot = NO_SLOT;
     App *app = model_app(model, id);
-    app->seat = seat;
-    *taken = (Seat){id, app->running, model->changed_s, model->changed_weight};
+    app->slot = slot;
+    *taken = (ChainSlot){id, app->running, model->changed_s, model->changed_weight};
 
     Chain fresh = {0};
     for (unsigned state = 0; state < CHAIN_STATES; state++)
         fresh.states[state].left_s = model->changed_s;
-    for (guint other = 0; other < model->seats->len; other++) {
-        if (other != seat)
-            *model_chain(model, seat, other) = fresh;
+    for (guint other = 0; other < model->slots->len; other++) {
+        if (other != slot)
+            *model_chain(model, slot, other) = fresh;
     }
 }
 
-void model_offer_seat(Model *model, preload_app_id id)
+void model_offer_slot(Model *model, preload_app_id id)
 {
     const App *app = model_app(model, id);
-    if (app->seat != NO_SEAT)
+    if (app->slot != NO_SLOT)
         return;
 
-    guint count = model->seats->len, weakest = NO_SEAT;
-    double least_activity = app->activity / SEAT_MARGIN;
-    for (guint seat = 0; seat < count; seat++) {
-        preload_app_id holder = model_seat(model, seat)->app;
+    guint count = model->slots->len, weakest = NO_SLOT;
+    double least_activity = app->activity / SLOT_MARGIN;
+    for (guint slot = 0; slot < count; slot++) {
+        preload_app_id holder = model_slot(model, slot)->app;
         if (!holder) {
-            take_seat(model, id, seat);
+            take_slot(model, id, slot);
             return;
         }
         if (model_app(model, holder)->activity < least_activity) {
             least_activity = model_app(model, holder)->activity;
-            weakest = seat;
+            weakest = slot;
         }
     }
-    if (count < model->max_seats) {
-        g_array_set_size(model->seats, count + 1);
+    if (count < model->max_slots) {
+        g_array_set_size(model->slots, count + 1);
         g_array_set_size(model->chains, model->chains->len + count);
         weakest = count;
     }
-    if (weakest != NO_SEAT)
-        take_seat(model, id, weakest);
+    if (weakest != NO_SLOT)
+        take_slot(model, id, weakest);
 }
 
-static bool seat_has_changed(const Model *model, const Seat *seat)
+static bool slot_has_changed(const Model *model, const ChainSlot *slot)
 {
-    return seat->app && model_app(model, seat->app)->running != seat->running;
+    return slot->app && model_app(model, slot->app)->running != slot->running;
 }
 
 /* Ends a chain's current stay. The transition is learned only if it was seen to happen. */
-static void leave_state(Model *model, guint seat_a, guint seat_b, bool seen)
+static void leave_state(Model *model, guint slot_a, guint slot_b, bool seen)
 {
-    const Seat *a = model_seat(model, seat_a), *b = model_seat(model, seat_b);
-    Chain *chain = model_chain(model, seat_a, seat_b);
-    unsigned from = seats_state(a, b);
-    unsigned to = from ^ (seat_has_changed(model, a) ? CHAIN_A : 0) ^
-                  (seat_has_changed(model, b) ? CHAIN_B : 0);
+    const ChainSlot *a = model_slot(model, slot_a), *b = model_slot(model, slot_b);
+    Chain *chain = model_chain(model, slot_a, slot_b);
+    unsigned from = slots_state(a, b);
+    unsigned to = from ^ (slot_has_changed(model, a) ? CHAIN_A : 0) ^
+                  (slot_has_changed(model, b) ? CHAIN_B : 0);
 
     chain->states[from].stay_s += model_current_stay_s(model, a, b, model->changed_weight);
     if (seen && model->estimator == ESTIMATOR_EXPOSURE)
@@ -124,26 +124,26 @@ static void settle(Model *model, bool seen)
         return;
     model->unsettled = false;
 
-    for (guint seat = 0; seat < model->seats->len; seat++) {
-        if (!seat_has_changed(model, model_seat(model, seat)))
+    for (guint slot = 0; slot < model->slots->len; slot++) {
+        if (!slot_has_changed(model, model_slot(model, slot)))
             continue;
-        for (guint other = 0; other < model->seats->len; other++) {
-            const Seat *partner = model_seat(model, other);
-            if (other < seat && partner->app && !seat_has_changed(model, partner))
-                leave_state(model, other, seat, seen);
-            else if (other > seat && partner->app)
-                leave_state(model, seat, other, seen);
+        for (guint other = 0; other < model->slots->len; other++) {
+            const ChainSlot *partner = model_slot(model, other);
+            if (other < slot && partner->app && !slot_has_changed(model, partner))
+                leave_state(model, other, slot, seen);
+            else if (other > slot && partner->app)
+                leave_state(model, slot, other, seen);
         }
     }
-    for (guint i = 0; i < model->seats->len; i++) {
-        Seat *seat = model_seat(model, i);
-        if (seat_has_changed(model, seat))
-            *seat = (Seat){seat->app, !seat->running, model->changed_s, model->changed_weight};
+    for (guint i = 0; i < model->slots->len; i++) {
+        ChainSlot *slot = model_slot(model, i);
+        if (slot_has_changed(model, slot))
+            *slot = (ChainSlot){slot->app, !slot->running, model->changed_s, model->changed_weight};
     }
     for (preload_app_id id = 1; id < model->apps->len; id++) {
-        if (model_app(model, id)->wants_seat)
-            model_offer_seat(model, id);
-        model_app(model, id)->wants_seat = false;
+        if (model_app(model, id)->wants_slot)
+            model_offer_slot(model, id);
+        model_app(model, id)->wants_slot = false;
     }
 }
 
@@ -158,8 +158,8 @@ static void scale(Model *model, double factor)
         app->activity *= factor;
         app->stopped_weight *= factor;
     }
-    for (guint seat = 0; seat < model->seats->len; seat++)
-        model_seat(model, seat)->since_weight *= factor;
+    for (guint slot = 0; slot < model->slots->len; slot++)
+        model_slot(model, slot)->since_weight *= factor;
     for (guint i = 0; i < model->chains->len; i++)
         chain_scale(&g_array_index(model->chains, Chain, i), model->estimator, factor);
 }
@@ -214,18 +214,18 @@ static void start(Model *model, const struct preload_event *event)
     if (!launched)
         settle(model, true);
     set_running(model, app, true);
-    app->wants_seat = true;
+    app->wants_slot = true;
     if (!launched)
         settle(model, false);
 }
 
 static void forget(Model *model, App *app)
 {
-    for (guint other = 0; app->seat != NO_SEAT && other < model->seats->len; other++) {
-        if (other == app->seat)
-            *model_seat(model, other) = (Seat){0};
+    for (guint other = 0; app->slot != NO_SLOT && other < model->slots->len; other++) {
+        if (other == app->slot)
+            *model_slot(model, other) = (ChainSlot){0};
         else
-            *model_chain(model, app->seat, other) = (Chain){0};
+            *model_chain(model, app->slot, other) = (Chain){0};
     }
     *app = (App){0};
 }

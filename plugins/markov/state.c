@@ -1,12 +1,11 @@
 /* Records, with amounts faded to the moment of saving:
  *
- *     app           APP starts idle_s activity seated
+ *     app           APP starts idle_s activity has_slot
  *     exposure      A B, and for each state: stay_s, transitions to the three other states
  *     thesis        A B, and for each state: stay_s, tp to the three others, tt, time since left
- *     legacy-app    APP running_time_s model_time_s
- *     legacy-chain  A B time_both_running mean_time_to_leave[4] count[4][4]
  *
- * Either estimator loads the chains of the other, so changing it keeps what was learned. */
+ * Either estimator loads the chains of the other, so changing it keeps what was learned. Both also
+ * load the history of preload 0.6.4, whose records preload-plugin.h describes. */
 #include "state.h"
 
 #include "records.h"
@@ -19,26 +18,26 @@ enum {
     LEGACY_CHAIN_NUMBERS = 1 + CHAIN_STATES + CHAIN_STATES * CHAIN_STATES,
 };
 
-static void save_chain(const Model *model, guint seat_a, guint seat_b, double weight)
+static void save_chain(const Model *model, guint slot_a, guint slot_b, double weight)
 {
-    const Seat *a = model_seat(model, seat_a), *b = model_seat(model, seat_b);
-    Chain chain = *model_chain(model, seat_a, seat_b);
-    chain.states[seats_state(a, b)].stay_s += model_current_stay_s(model, a, b, weight);
+    const ChainSlot *a = model_slot(model, slot_a), *b = model_slot(model, slot_b);
+    Chain chain = *model_chain(model, slot_a, slot_b);
+    chain.states[slots_state(a, b)].stay_s += model_current_stay_s(model, a, b, weight);
     chain_scale(&chain, model->estimator, 1 / weight);
 
     bool thesis = model->estimator == ESTIMATOR_THESIS;
-    struct preload_value values[2 + THESIS_NUMBERS] = {value_app(a->app), value_app(b->app)};
+    struct preload_value values[2 + THESIS_NUMBERS] = {VALUE_APP(a->app), VALUE_APP(b->app)};
     size_t count = 2;
     for (unsigned i = 0; i < CHAIN_STATES; i++) {
         const ChainState *state = &chain.states[i];
-        values[count++] = value_number(state->stay_s);
+        values[count++] = VALUE_NUMBER(state->stay_s);
         for (unsigned j = 0; j < CHAIN_STATES; j++) {
             if (j != i)
-                values[count++] = value_number(state->to[j]);
+                values[count++] = VALUE_NUMBER(state->to[j]);
         }
         if (thesis) {
-            values[count++] = value_number(state->wait_s);
-            values[count++] = value_number(model->now_s - state->left_s);
+            values[count++] = VALUE_NUMBER(state->wait_s);
+            values[count++] = VALUE_NUMBER(model->now_s - state->left_s);
         }
     }
     model->host->write_record(model->host, thesis ? "thesis" : "exposure", values, count);
@@ -52,17 +51,17 @@ void state_save(const Model *model)
         if (!app->known)
             continue;
         const struct preload_value values[1 + APP_NUMBERS] = {
-            value_app(id),
-            value_number(app->starts / weight),
-            value_number(model_idle_s(model, app, weight) / weight),
-            value_number(app->activity / weight),
-            value_number(app->seat != NO_SEAT),
+            VALUE_APP(id),
+            VALUE_NUMBER(app->starts / weight),
+            VALUE_NUMBER(model_idle_s(model, app, weight) / weight),
+            VALUE_NUMBER(app->activity / weight),
+            VALUE_NUMBER(app->slot != NO_SLOT),
         };
         model->host->write_record(model->host, "app", values, G_N_ELEMENTS(values));
     }
-    for (guint b = 1; b < model->seats->len; b++) {
+    for (guint b = 1; b < model->slots->len; b++) {
         for (guint a = 0; a < b; a++) {
-            if (model_seat(model, a)->app && model_seat(model, b)->app)
+            if (model_slot(model, a)->app && model_slot(model, b)->app)
                 save_chain(model, a, b, weight);
         }
     }
@@ -79,7 +78,7 @@ static void load_app(Model *model, const struct preload_value *values)
         CLAMP(1 - app->idle_s * model->fading.decay_per_s, 0, model->first_weight);
     app->activity = values[3].number;
     if (values[4].number != 0)
-        model_offer_seat(model, values[0].id);
+        model_offer_slot(model, values[0].id);
 }
 
 static double sum_of_exits(const ChainState *state, unsigned own_index)
@@ -115,16 +114,16 @@ static unsigned mirror(unsigned state)
     return (state & CHAIN_A ? CHAIN_B : 0) | (state & CHAIN_B ? CHAIN_A : 0);
 }
 
-/* Stores the chain of the record's two apps, if both can have a seat. */
+/* Stores the chain of the record's two apps, if both can have a slot. */
 static void install(Model *model, const struct preload_value *apps, const Chain *chain)
 {
     for (unsigned i = 0; i < 2; i++) {
         model_ensure_app(model, apps[i].id);
-        if (model->seats->len < model->max_seats)
-            model_offer_seat(model, apps[i].id);
+        if (model->slots->len < model->max_slots)
+            model_offer_slot(model, apps[i].id);
     }
-    guint a = model_app(model, apps[0].id)->seat, b = model_app(model, apps[1].id)->seat;
-    if (a == NO_SEAT || b == NO_SEAT)
+    guint a = model_app(model, apps[0].id)->slot, b = model_app(model, apps[1].id)->slot;
+    if (a == NO_SLOT || b == NO_SLOT)
         return;
 
     Chain *stored = model_chain(model, a, b);
@@ -173,7 +172,7 @@ static void load_legacy_app(Model *model, const struct preload_value *values)
     /* Its starts are only in the chains, which come later: let an hour of use stand for one. */
     app->activity = (1 + running_s / SECONDS_PER_HOUR) * scale;
     model->legacy_time_s = history_s;
-    model_offer_seat(model, values[0].id);
+    model_offer_slot(model, values[0].id);
 }
 
 static void load_legacy_chain(Model *model, const struct preload_value *values)
@@ -227,8 +226,8 @@ int state_load(Model *model, const char *tag, const struct preload_value *values
         {"exposure", 2, EXPOSURE_NUMBERS, load_exposure_chain},
         {"thesis", 2, THESIS_NUMBERS, load_thesis_chain},
         {"app", 1, APP_NUMBERS, load_app},
-        {"legacy-app", 1, LEGACY_APP_NUMBERS, load_legacy_app},
-        {"legacy-chain", 2, LEGACY_CHAIN_NUMBERS, load_legacy_chain},
+        {PRELOAD_IMPORTED_APP, 1, LEGACY_APP_NUMBERS, load_legacy_app},
+        {PRELOAD_IMPORTED_PAIR, 2, LEGACY_CHAIN_NUMBERS, load_legacy_chain},
     };
     for (size_t i = 0; i < G_N_ELEMENTS(kinds); i++) {
         if (!g_str_equal(tag, kinds[i].tag))

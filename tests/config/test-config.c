@@ -6,14 +6,14 @@
 #include <cmocka.h>
 
 #include "config/caps.h"
-#include "config/config.h"
+#include "from-bytes.h"
 
 /* Parses `text` with a fetcher added on a last line, so that no real plugin is needed. */
 static Config *parse(Loader *loader, const char *text, GError **error)
 {
     g_autofree char *whole = g_strconcat(text, "\nfetcher: puller\n", NULL);
 
-    return config_parse("f.yaml", whole, strlen(whole), loader, error);
+    return config_from_bytes("f.yaml", whole, strlen(whole), loader, error);
 }
 
 static Config *parse_sound(Loader *loader, const char *text)
@@ -134,7 +134,7 @@ static void every_encoding_and_line_ending_reads_alike(void **state)
         gsize length = 0;
         g_autofree char *bytes =
             g_convert(marked + (i % 2 ? 3 : 0), -1, encodings[i / 2], "UTF-8", NULL, &length, NULL);
-        g_autoptr(Config) config = config_parse("f.yaml", bytes, length, *state, NULL);
+        g_autoptr(Config) config = config_from_bytes("f.yaml", bytes, length, *state, NULL);
 
         assert_non_null(config);
         assert_string_equal(config->never[0], "é😀");
@@ -246,7 +246,7 @@ static void printed_yaml_loads_to_the_same_values(void **state)
                             "  \"a \\L b\", \"a \\P b\"]}\n"
                             "predictors: ['null']\nplugins: {'null': {plugin: knobs, title: '#'}}");
     g_autofree char *printed = config_to_yaml(config);
-    g_autoptr(Config) again = config_parse("f.yaml", printed, strlen(printed), *state, NULL);
+    g_autoptr(Config) again = config_from_bytes("f.yaml", printed, strlen(printed), *state, NULL);
 
     assert_non_null(again);
     assert_true(again->halflife_h == 0.1234567890123);

@@ -5,8 +5,8 @@
 
 #include <cmocka.h>
 
+#include "record/section.h"
 #include "state/legacy.h"
-#include "state/section.h"
 
 /* Written by Debian's preload 0.6.4, watching three test programs under /opt/demo. */
 #define SAMPLE SEED_DIR "/0.6.4.state"
@@ -34,7 +34,7 @@ static void a_real_state_is_imported_whole(void **state)
     guint damaged = 1;
     g_autoptr(Pipeline) pipeline = import(*state, SAMPLE, &damaged);
     const App *viewer = catalog_find_app(pipeline->catalog, "/opt/demo/bin/viewer");
-    const Section *section = g_hash_table_lookup(pipeline->sections, "markov");
+    const Section *section = g_hash_table_lookup(pipeline->sections, IMPORTED_SECTION);
 
     assert_int_equal(damaged, 0);
     assert_true(pipeline->clock.model_s == 29);

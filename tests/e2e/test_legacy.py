@@ -44,6 +44,19 @@ def test_the_old_chains_reach_markov(lab):
     assert str(editor) in daemon.run("explain", viewer).stdout
 
 
+def test_the_old_chains_wait_for_a_predictor_that_imports_them(lab):
+    daemon = inherit(lab)
+    daemon.configure(predictors=["naive"])
+    daemon.start().stop()
+    daemon.configure(predictors=["mine"], plugins={"mine": {"plugin": "markov"}})
+    daemon.start()
+    editor, viewer = lab.apps / "bin/editor", lab.apps / "bin/viewer"
+    lab.hold(editor)
+    daemon.wait_app(editor, running=True)
+    daemon.wait_cycles(2)
+    assert str(editor) in daemon.run("explain", viewer).stdout
+
+
 def test_a_forks_tags_are_skipped_with_a_note(lab):
     daemon = inherit(lab, lambda text: text + "VOMMNODE\t1\t2\t3\n").start()
     assert len(daemon.ctl("apps")) == 3

@@ -2,6 +2,7 @@
 #include <sys/mman.h>
 #include <unistd.h>
 
+#include "../config/from-bytes.h"
 #include "lab/scorer.h"
 #include "state/format.h"
 #include "state/snapshot.h"
@@ -92,7 +93,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     log_set_level(0);
     if (!config) {
         loader = loader_new(directories);
-        config = config_parse("config", config_text, strlen(config_text), loader, &error);
+        config = config_from_bytes("config", config_text, strlen(config_text), loader, &error);
         g_assert_no_error(error);
     }
 

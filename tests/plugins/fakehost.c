@@ -278,9 +278,9 @@ int host_load_text(Host *host, const char *text)
     for (size_t i = 0; i < count; i++) {
         const char *word = words[i + 1];
         double number = g_ascii_strtod(word + g_ascii_isalpha(word[0]), NULL);
-        values[i] = word[0] == 'a'   ? value_app((uint32_t)number)
-                    : word[0] == 'f' ? value_file((uint32_t)number)
-                                     : value_number(number);
+        values[i] = word[0] == 'a'   ? VALUE_APP((uint32_t)number)
+                    : word[0] == 'f' ? VALUE_FILE((uint32_t)number)
+                                     : VALUE_NUMBER(number);
     }
     return host_load(host, words[0], values, count);
 }

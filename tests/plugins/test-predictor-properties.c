@@ -142,10 +142,10 @@ static void damage(Record *record, GRand *random)
     else if (choice < 0.2)
         *value = (struct preload_value){.type = PRELOAD_VALUE_TEXT, .text = "x"};
     else if (choice < 0.3 || value->id)
-        *value = value->type == PRELOAD_VALUE_FILE ? value_file(skewed(random, FILES))
-                                                   : value_app(skewed(random, APPS));
+        *value = value->type == PRELOAD_VALUE_FILE ? VALUE_FILE(skewed(random, FILES))
+                                                   : VALUE_APP(skewed(random, APPS));
     else
-        *value = value_number(numbers[g_rand_int_range(random, 0, G_N_ELEMENTS(numbers))]);
+        *value = VALUE_NUMBER(numbers[g_rand_int_range(random, 0, G_N_ELEMENTS(numbers))]);
 }
 
 static void check_damage(const char *spec, guint32 seed)

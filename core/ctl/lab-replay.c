@@ -3,8 +3,8 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-#include "lab/command.h"
-#include "lab/commands.h"
+#include "ctl/lab-shared.h"
+#include "ctl/lab.h"
 #include "lab/replay.h"
 #include "lab/report.h"
 #include "util/error.h"

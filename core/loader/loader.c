@@ -1,4 +1,4 @@
-#include "plugin/loader.h"
+#include "loader/loader.h"
 
 #include <dlfcn.h>
 #include <ltdl.h>

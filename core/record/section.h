@@ -2,7 +2,15 @@
 #pragma once
 
 #include <glib.h>
-#include <preload-plugin.h>
+
+#include "records.h"
+
+/* Of a tag and its values, encoded. */
+#define STATE_MAX_RECORD_BYTES ((gsize)1 << 20)
+
+/* Holds the history from preload 0.6.4 until a predictor with PRELOAD_PREDICTOR_IMPORTS takes it.
+ */
+#define IMPORTED_SECTION "core:imported"
 
 typedef struct {
     char *plugin;      /* whose records these are */
@@ -34,13 +42,3 @@ guint section_filter(Section *section, RecordFunc keep, void *data);
 
 /* Splits a line in place and passes it to `visit`. FALSE if it is malformed or refused. */
 gboolean record_decode(char *line, RecordFunc visit, void *data);
-
-/* Whether the values are exactly of these types: n(umber), t(ext), a(pp), f(ile). A final '+'
- * allows more to follow. */
-gboolean record_matches(const struct preload_value *values, size_t count, const char *types);
-
-#define VALUE_NUMBER(x)                                                                            \
-    ((struct preload_value){.type = PRELOAD_VALUE_NUMBER, .number = (double)(x)})
-#define VALUE_TEXT(x) ((struct preload_value){.type = PRELOAD_VALUE_TEXT, .text = (x)})
-#define VALUE_APP(x) ((struct preload_value){.type = PRELOAD_VALUE_APP, .id = (x)})
-#define VALUE_FILE(x) ((struct preload_value){.type = PRELOAD_VALUE_FILE, .id = (x)})

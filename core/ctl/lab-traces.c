@@ -2,8 +2,8 @@
 #include <stdlib.h>
 #include <sys/random.h>
 
-#include "lab/command.h"
-#include "lab/commands.h"
+#include "ctl/lab-shared.h"
+#include "ctl/lab.h"
 #include "trace/anonymizer.h"
 #include "trace/generator.h"
 #include "trace/reader.h"

@@ -1,4 +1,4 @@
-#include "lab/command.h"
+#include "ctl/lab-shared.h"
 
 #include <fcntl.h>
 #include <stdlib.h>

@@ -1,5 +1,5 @@
 /* A value is written as a number, "@app", "&file" or "'text", the text percent-escaped. */
-#include "state/section.h"
+#include "record/section.h"
 
 #include <math.h>
 #include <string.h>
@@ -117,18 +117,6 @@ gboolean record_decode(char *line, RecordFunc visit, void *data)
             return FALSE;
     }
     return text_is_name(tag, ".") && visit(data, tag, values, count);
-}
-
-gboolean record_matches(const struct preload_value *values, size_t count, const char *types)
-{
-    static const char letters[] = "?ntaf"; /* by enum preload_value_type */
-    size_t i = 0;
-
-    for (; types[i] && types[i] != '+'; i++) {
-        if (i == count || letters[values[i].type] != types[i])
-            return FALSE;
-    }
-    return types[i] == '+' || i == count;
 }
 
 void section_add(Section *section, const char *tag, const struct preload_value *values,

@@ -1,7 +1,7 @@
 #include <stdio.h>
 
+#include "ctl/lab.h"
 #include "ctl/table.h"
-#include "lab/commands.h"
 #include "lab/report.h"
 
 /* Texts in the report are inert already: the JSON writer sees to that. */

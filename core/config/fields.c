@@ -1,0 +1,69 @@
+/* Makes, frees, sets and reads the fields of a Config, as the table of settings describes them. */
+#include "config/settings.h"
+#include "config/value.h"
+#include "util/error.h"
+#include "util/text.h"
+
+static GPtrArray *new_instance_list(void)
+{
+    return g_ptr_array_new_with_free_func((GDestroyNotify)instance_config_free);
+}
+
+Config *config_new(void)
+{
+    Config *config = g_new0(Config, 1);
+
+    for (const Setting *setting = settings; setting->option.name; setting++) {
+        if (!setting_set(setting, config, setting->option.default_value, NULL))
+            g_error("the default of %s is not valid", setting->option.name);
+    }
+    config->scanners = new_instance_list();
+    config->predictors = new_instance_list();
+    config->shadow = new_instance_list();
+    return config;
+}
+
+void config_free(Config *config)
+{
+    if (!config)
+        return;
+    for (const Setting *setting = settings; setting->option.name; setting++) {
+        if (setting_is_list(setting))
+            g_strfreev(*setting_list(setting, config));
+        else if (setting->option.type == PRELOAD_OPTION_TEXT)
+            g_free(G_STRUCT_MEMBER(char *, config, setting->offset));
+    }
+    g_ptr_array_unref(config->scanners);
+    g_ptr_array_unref(config->predictors);
+    g_ptr_array_unref(config->shadow);
+    instance_config_free(config->fetcher);
+    g_free(config);
+}
+
+gboolean config_set(Config *config, const char *key, const char *text, GError **error)
+{
+    const Setting *setting = setting_find(key);
+
+    if (!setting) {
+        g_autoptr(GPtrArray) known = g_ptr_array_new();
+        for (setting = settings; setting->option.name; setting++)
+            g_ptr_array_add(known, (gpointer)setting->option.name);
+        g_autofree char *shown = text_inert(key);
+        g_autofree char *hint = suggest_word(key, known);
+        return fail(error, "unknown setting '%s'; %s", shown, hint);
+    }
+    if (setting_set(setting, config, text, error))
+        return TRUE;
+    g_prefix_error(error, "%s ", key);
+    return FALSE;
+}
+
+char *config_lookup(const Config *config, const InstanceConfig *instance, const char *name)
+{
+    const char *option = instance ? g_hash_table_lookup(instance->options, name) : NULL;
+    if (option)
+        return g_strdup(option);
+
+    const Setting *setting = setting_find(name);
+    return setting ? setting_text(setting, config) : NULL;
+}
