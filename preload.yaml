@@ -68,6 +68,8 @@ fetch:
   phases: 0
   # How reads are sorted: auto, none, path, inode or block.
   order: auto
+  # At exec, request an app's inodes and directories from the block device in one sweep.
+  metadata: true
 
 # Paths or bare names, with * and ?: [firefox, "/opt/games/*"]
 apps:

@@ -163,6 +163,7 @@ void catalog_remove_app(Catalog *catalog, App *app)
     index_remove(&catalog->apps, app->name, app->id);
     footprint_clear(&app->footprint, catalog);
     g_array_unref(app->users);
+    g_clear_pointer(&app->metadata, g_array_unref);
     g_free(app->name);
     g_free(app);
     catalog_touch(catalog);

@@ -6,6 +6,7 @@
 #include <sys/types.h>
 
 #include "catalog/footprint.h"
+#include "catalog/version.h"
 
 #define APP_MAX_USERS 256
 /* Stands for a user who could not be told. It has the rights of nobody in particular. */
@@ -17,13 +18,22 @@ typedef struct {
     guint32 references; /* the catalog's, and one for each job that uses its path */
     uid_t uid;          /* who last opened it: fetches that no app asks for are made as this user */
     guint32 recent;     /* nonzero if predictors were told of it; higher is later */
-    preload_app_id opener;   /* the app that last opened it, if predictors were told */
-    float missing_since_s;   /* model time at which it was found deleted, or 0 */
-    guint32 unused_bytes;    /* fetched on speculation, and not yet needed by a launch */
-    guint32 unfetched_bytes; /* that the last job left missing, and so were not evicted */
-    guint32 warm_print;      /* see JobFile */
+    preload_app_id opener; /* the app that last opened it, if predictors were told */
+    float missing_since_s; /* model time at which it was found deleted, or 0 */
+    FileVersion version;   /* as it was last seen */
     char path[];
 } File;
+
+/* A stretch of a block device that holds inodes or directories: see fetch/metadata.h. */
+typedef struct {
+    guint64 first_page;
+    guint32 pages;
+    guint32 mount_hash;
+} MetadataRange;
+
+#define METADATA_LAST_PAGE ((guint64)1 << 39)
+#define METADATA_MAX_PAGES 512   /* in one range */
+#define METADATA_MAX_RANGES 4096 /* for one app */
 
 typedef struct {
     preload_app_id id;
@@ -34,6 +44,7 @@ typedef struct {
     double last_start_s;
     guint processes; /* it is running if this is not 0 */
     Footprint footprint;
+    GArray *metadata; /* MetadataRange, or NULL if unknown. It is replaced, and never changed. */
 } App;
 
 Catalog *catalog_new(void);

@@ -1,1 +1,1 @@
-core_sources += files('catalog.c', 'footprint.c', 'learning.c', 'observation.c')
+core_sources += files('catalog.c', 'footprint.c', 'learning.c', 'observation.c', 'version.c')

@@ -20,6 +20,7 @@ typedef struct {
     int depth;         /* fetch.depth: lookups and reads in flight on one device */
     int phases;        /* fetch.phases: groups, by first use, in which a launch is fetched */
     FetchOrder order;  /* fetch.order */
+    gboolean metadata; /* fetch.metadata: the block device may be opened, to sweep it */
 } FetchSettings;
 
 /* One instance of a plugin: `plugins: {LABEL: {plugin: NAME, OPTION: VALUE}}`. */

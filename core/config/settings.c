@@ -74,6 +74,9 @@ const Setting settings[] = {
     /* In the order of FetchOrder. */
     {{"fetch.order", PRELOAD_OPTION_CHOICE, "auto", 0, 0, "auto|none|path|inode|block",
       "How reads are sorted; auto chooses by device."}, AT(fetch.order)},
+    {{"fetch.metadata", PRELOAD_OPTION_BOOL, "true", 0, 0, NULL,
+      "At exec, request an app's inodes and directories from the block device in one sweep."},
+     AT(fetch.metadata)},
 
     {{"apps.always", PRELOAD_OPTION_TEXT, "", 0, 0, NULL,
       "Apps to keep warm once they are learned: paths or bare names, with * and ?."},

@@ -161,6 +161,8 @@ static void do_check(Call *call)
         json_put_text(call->out, "config_problem", error->message);
     }
     json_put_text(call->out, "sysroot", call->parts.config->sys_root);
+    json_put_text(call->out, "procroot", call->parts.config->proc_root);
+    json_put_bool(call->out, "remotefs", call->parts.config->remote_fs);
     json_close(call->out, '}');
 }
 
@@ -214,17 +216,17 @@ static void on_warmed(void *data, const Outcome *outcome)
 
 static void do_warm(Call *call)
 {
-    Dispatcher *dispatcher = call->parts.dispatcher;
+    Prefetcher *prefetcher = call->parts.prefetcher;
     const App *app = require_app(call);
 
     if (!app)
         return;
     json_open(call->out, NULL, '{');
     json_put_text(call->out, "path", app->name);
-    json_put_bool(call->out, "dry_run", dispatcher->dry_run);
-    if (instance_is_on(dispatcher->fetcher))
-        dispatcher_fetch_app(dispatcher, app, JOB_SETTLE | JOB_ALL_NAMES, 0, on_warmed,
-                             defer(call));
+    json_put_bool(call->out, "dry_run", prefetcher->dry_run);
+    if (instance_is_on(prefetcher->fetcher))
+        prefetcher_fetch_app(prefetcher, app, JOB_WAIT_FOR_DATA | JOB_MAY_WAKE | JOB_ALL_NAMES, 0,
+                             on_warmed, defer(call));
     else
         refuse(call, "the fetcher is off; `preloadctl plugins` says why");
 }
@@ -255,7 +257,7 @@ static void do_explain(Call *call)
     describe_app(call->out, &call->parts, app, call->viewer,
                  g_str_equal(call->arguments[2], "files"));
     uid_t viewer = call->viewer;
-    dispatcher_fetch_app(call->parts.dispatcher, app, JOB_LOOK_ONLY, viewer, on_looked,
+    prefetcher_fetch_app(call->parts.prefetcher, app, JOB_CHECK_ONLY, viewer, on_looked,
                          defer(call));
 }
 

@@ -2,7 +2,7 @@
  * that this folder need not know how it is built. Everything here is used on the main thread. */
 #pragma once
 
-#include "fetch/dispatch.h"
+#include "fetch/prefetcher.h"
 #include "lab/scorer.h"
 #include "scan/scanners.h"
 #include "state/store.h"
@@ -14,7 +14,7 @@ typedef struct {
     const Config *config;
     Pipeline *pipeline;
     Scanners *scanners;
-    Dispatcher *dispatcher;
+    Prefetcher *prefetcher;
     Scorer *scorer;
     const Store *store;
     gboolean sees_execs; /* launches are heard of as they happen, and not only found by a scan */

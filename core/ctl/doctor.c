@@ -9,7 +9,7 @@
 #include "build-config.h"
 #include "config/config.h"
 #include "ctl/table.h"
-#include "fetch/residency.h"
+#include "fetch/pagecache.h"
 #include "machine/memory.h"
 #include "machine/procfile.h"
 #include "machine/volume.h"
@@ -54,7 +54,7 @@ static void find(Doctor *doctor, const char *check, Level level, const char *fix
 static gboolean has_cachestat(void)
 {
     /* Only the presence of the call matters, and a bad descriptor shows that. */
-    return residency_unqueued(-1, 0, 1) < 0 && errno == EBADF;
+    return pagecache_unrequested(-1, 0, 1) < 0 && errno == EBADF;
 }
 
 static void check_kernel(Doctor *doctor)

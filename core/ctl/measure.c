@@ -9,6 +9,7 @@
 #include "ctl/stopwatch.h"
 #include "ctl/table.h"
 #include "fetch/access.h"
+#include "safeopen.h"
 #include "util/error.h"
 #include "util/json.h"
 
@@ -144,7 +145,7 @@ static void evict_file(const char *uri)
 
     if (found < 0)
         return;
-    int fd = access_open(found, &status);
+    int fd = safeopen_reopen(found, status.st_mode);
     close(found);
     if (fd >= 0) {
         posix_fadvise(fd, 0, 0, POSIX_FADV_DONTNEED);

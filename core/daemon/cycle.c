@@ -6,8 +6,6 @@
 #include "machine/memory.h"
 #include "util/log.h"
 
-#define MAX_UNSCANNED_CYCLES 3
-
 void daemon_tick(void *data)
 {
     Daemon *daemon = data;
@@ -32,16 +30,16 @@ gboolean daemon_sees_execs(const Daemon *daemon)
 
 static void look_at_memory(Daemon *daemon)
 {
-    Dispatcher *dispatcher = daemon->dispatcher;
+    Prefetcher *prefetcher = daemon->prefetcher;
     guint64 wasted_bytes = daemon_ledger(daemon)->wasted_bytes;
     BudgetInput input = {
         .machine = memory_read_machine(daemon->config->proc_root),
-        .cgroup = dispatcher->budget.input.cgroup,
-        .own_bytes = dispatcher->ledger.waiting_bytes,
-        .backoff = budget_next_backoff(&dispatcher->budget, wasted_bytes - daemon->wasted_bytes),
+        .cgroup = prefetcher->budget.input.cgroup,
+        .own_bytes = prefetcher->ledger.waiting_bytes,
+        .backoff = budget_next_backoff(&prefetcher->budget, wasted_bytes - daemon->wasted_bytes),
     };
 
-    dispatcher->budget = budget_compute(daemon->config, &input);
+    prefetcher->budget = budget_compute(daemon->config, &input);
     daemon->wasted_bytes = wasted_bytes;
     daemon->knows_load = FALSE;
 }
@@ -50,14 +48,14 @@ static void look_at_memory(Daemon *daemon)
 static void look_at_load(Daemon *daemon)
 {
     const Config *config = daemon->config;
-    BudgetInput input = daemon->dispatcher->budget.input;
+    BudgetInput input = daemon->prefetcher->budget.input;
 
     if (daemon->knows_load)
         return;
     daemon->knows_load = TRUE;
     input.cgroup =
         memory_read_cgroup(config->proc_root, config->sys_root, input.machine.total_bytes);
-    daemon->dispatcher->budget = budget_compute(config, &input);
+    daemon->prefetcher->budget = budget_compute(config, &input);
 
     g_autofree char *before = daemon->hold;
     daemon->hold = input.machine.total_bytes
@@ -76,21 +74,16 @@ void daemon_refresh(Daemon *daemon)
         look_at_memory(daemon);
         look_at_load(daemon);
     }
-    daemon->unscanned_cycles = MAX_UNSCANNED_CYCLES;
-    dispatcher_doubt(daemon->dispatcher);
+    monitor_wake(&daemon->speculation->monitor);
 }
 
 /* Where execs are heard as they happen, polling adds only exits. Those can wait, since an app that
  * has just ended is still cached. */
 static void scan(Daemon *daemon)
 {
-    if (daemon->pipeline->changes == daemon->scanned_changes && daemon_sees_execs(daemon) &&
-        tracker_open_launches(daemon->scanners->tracker) == 0 &&
-        daemon->unscanned_cycles++ < MAX_UNSCANNED_CYCLES)
-        return;
-    daemon->scanned_changes = daemon->pipeline->changes;
-    daemon->unscanned_cycles = 0;
-    scanners_scan(daemon->scanners);
+    if (!monitor_is_idle(&daemon->speculation->monitor, daemon->pipeline->changes) ||
+        !daemon_sees_execs(daemon) || tracker_open_launches(daemon->scanners->tracker) > 0)
+        scanners_scan(daemon->scanners);
 }
 
 void daemon_speculate(void *data)
@@ -98,17 +91,17 @@ void daemon_speculate(void *data)
     Daemon *daemon = data;
 
     look_at_load(daemon);
-    if (daemon->hold || daemon->dispatcher->paused || !daemon->config->dopredict)
-        dispatcher_hold(daemon->dispatcher);
+    if (daemon->hold || daemon->prefetcher->paused || !daemon->config->dopredict)
+        speculation_hold(daemon->speculation);
     else
-        dispatcher_speculate(daemon->dispatcher, daemon->load.reclaims);
+        speculation_fetch(daemon->speculation, daemon->load.reclaims);
 }
 
 gboolean daemon_cycle(gpointer data)
 {
     Daemon *daemon = data;
     Pipeline *pipeline = daemon->pipeline;
-    const Budget *budget = &daemon->dispatcher->budget;
+    const Budget *budget = &daemon->prefetcher->budget;
 
     daemon_tick(daemon);
     look_at_memory(daemon);
@@ -125,10 +118,10 @@ gboolean daemon_cycle(gpointer data)
         recorder_cycle(daemon->recorder, budget->bytes);
 
     pipeline_attend(pipeline);
-    if (engine_pending(daemon->engine) == 0 &&
+    if (executors_pending(daemon->prefetcher->executors) == 0 &&
         tracker_open_launches(daemon->scanners->tracker) == 0)
         process_return_memory(&daemon->page_faults);
-    if (daemon->hold || !dispatcher_watch(daemon->dispatcher))
+    if (daemon->hold || speculation_is_due(daemon->speculation))
         daemon_speculate(daemon);
     daemon_save_if_due(daemon);
     return G_SOURCE_CONTINUE;

@@ -21,7 +21,7 @@ Config *daemon_read_config(const Options *options, Loader *loader, char **path, 
 /* Makes `config` the one that everything runs by, or else changes nothing. */
 static gboolean apply_config(Daemon *daemon, const Config *config, GError **error)
 {
-    Instance *old = daemon->dispatcher->fetcher;
+    Instance *old = daemon->prefetcher->fetcher;
     /* Old jobs may still be using a fetcher after it is replaced, so it gets no clock or catalog.
      */
     g_autoptr(Instance) fetcher =
@@ -35,7 +35,8 @@ static gboolean apply_config(Daemon *daemon, const Config *config, GError **erro
         return FALSE;
 
     instance_rebind(fetcher, config, config->fetcher);
-    dispatcher_set_fetcher(daemon->dispatcher, fetcher);
+    prefetcher_set_fetcher(daemon->prefetcher, fetcher);
+    speculation_reset(daemon->speculation);
     scanners_commit(daemon->scanners, g_steal_pointer(&scanners));
     if (!daemon->cycle_source || config->cycle_s != daemon->config->cycle_s) {
         g_clear_handle_id(&daemon->cycle_source, g_source_remove);
@@ -95,18 +96,17 @@ gboolean daemon_start(Daemon *daemon, GError **error)
     const Options *options = daemon->options;
 
     if (!(daemon->store = store_open(options->state_file, error)) ||
-        !daemon_listen(daemon, error) || !(daemon->engine = engine_new(error)))
+        !daemon_listen(daemon, error) || !(daemon->prefetcher = prefetcher_new(error)))
         return FALSE;
     process_lower_priority(options->nice);
 
     daemon_load(daemon);
     daemon->filesystems = filesystems_new(daemon->config->proc_root);
-    daemon->dispatcher = dispatcher_new(daemon->pipeline, daemon->engine, daemon->filesystems,
-                                        options->dry_run, error);
-    if (!daemon->dispatcher)
+    if (!prefetcher_start(daemon->prefetcher, daemon->pipeline, daemon->filesystems,
+                          options->dry_run, error))
         return FALSE;
-    daemon->dispatcher->on_loss = daemon_speculate;
-    daemon->dispatcher->loss_data = daemon;
+    daemon->launches = launches_new(daemon->prefetcher);
+    daemon->speculation = speculation_new(daemon->prefetcher, daemon_speculate, daemon);
     daemon->scanners = scanners_new(daemon->pipeline, daemon->filesystems, daemon_tick, daemon);
     if (!apply_config(daemon, daemon->config, error))
         return FALSE;
@@ -135,7 +135,7 @@ gboolean daemon_stop(Daemon *daemon)
         saved = !store_will_retry(daemon->store);
     }
 
-    gboolean idle = !daemon->dispatcher || engine_stop(daemon->engine);
+    gboolean idle = !daemon->prefetcher || executors_stop(daemon->prefetcher->executors);
     g_clear_pointer(&daemon->recorder, recorder_free);
     g_clear_pointer(&daemon->store, store_free);
     g_clear_pointer(&daemon->server, server_free);
@@ -144,8 +144,9 @@ gboolean daemon_stop(Daemon *daemon)
         log_warning("exiting with a read that hangs");
         _exit(saved ? EXIT_SUCCESS : EXIT_FAILURE);
     }
-    g_clear_pointer(&daemon->engine, engine_free);
-    g_clear_pointer(&daemon->dispatcher, dispatcher_free);
+    g_clear_pointer(&daemon->speculation, speculation_free);
+    g_clear_pointer(&daemon->launches, launches_free);
+    g_clear_pointer(&daemon->prefetcher, prefetcher_free);
     g_clear_pointer(&daemon->scorer, scorer_free);
     g_clear_pointer(&daemon->pipeline, pipeline_free);
     g_clear_pointer(&daemon->filesystems, filesystems_free);

@@ -5,7 +5,8 @@
 #include "control/server.h"
 #include "control/target.h"
 #include "daemon/options.h"
-#include "fetch/dispatch.h"
+#include "fetch/launches.h"
+#include "fetch/speculation.h"
 #include "lab/scorer.h"
 #include "machine/load.h"
 #include "scan/scanners.h"
@@ -23,8 +24,9 @@ struct Daemon {
     Store *store;
     Filesystems *filesystems;
     Scanners *scanners;
-    Engine *engine;
-    Dispatcher *dispatcher;
+    Prefetcher *prefetcher;
+    Launches *launches;
+    Speculation *speculation;
     Scorer *scorer;
     Recorder *recorder; /* may be NULL */
     Server *server;     /* may be NULL */
@@ -33,11 +35,10 @@ struct Daemon {
     double first_model_s;
     gint64 first_monotonic_us;
     Load load;
-    gboolean knows_load;  /* it has been looked at in this cycle */
-    char *hold;           /* the machine's reason to hold speculation back, or NULL */
-    guint64 wasted_bytes; /* by the last cycle */
-    guint64 scanned_changes, saved_changes; /* Pipeline.changes at the last of each */
-    guint unscanned_cycles;
+    gboolean knows_load;   /* it has been looked at in this cycle */
+    char *hold;            /* the machine's reason to hold speculation back, or NULL */
+    guint64 wasted_bytes;  /* by the last cycle */
+    guint64 saved_changes; /* Pipeline.changes at the last save */
     long page_faults;
     double saved_s;
     guint cycle_source;

@@ -1,5 +1,6 @@
 /* Holding fetching back on request: `preloadctl pause`, and the trials of `preloadctl measure`. */
 #include "daemon/daemon.h"
+#include "fetch/footprints.h"
 #include "util/log.h"
 
 /* Longer than any one launch that is worth timing. */
@@ -13,14 +14,16 @@ const char *daemon_holding(const Daemon *daemon)
         return "preloadctl measure is running";
     if (!daemon->config->dopredict)
         return "system.dopredict is off";
-    return daemon->hold ? daemon->hold : daemon->dispatcher->disk_hold;
+    if (daemon->hold)
+        return daemon->hold;
+    return daemon->speculation->disk_hold;
 }
 
-static void tell_dispatcher(const Daemon *daemon)
+static void tell_prefetcher(const Daemon *daemon)
 {
-    daemon->dispatcher->paused = daemon->paused || daemon->trial_source;
-    if (daemon->dispatcher->paused)
-        dispatcher_hold(daemon->dispatcher);
+    daemon->prefetcher->paused = daemon->paused || daemon->trial_source;
+    if (daemon->prefetcher->paused)
+        speculation_hold(daemon->speculation);
 }
 
 void daemon_pause(Daemon *daemon, gboolean paused)
@@ -28,7 +31,7 @@ void daemon_pause(Daemon *daemon, gboolean paused)
     if (paused != daemon->paused)
         log_notice("fetching is %s", paused ? "paused" : "resumed");
     daemon->paused = paused;
-    tell_dispatcher(daemon);
+    tell_prefetcher(daemon);
 }
 
 static gboolean abandon_trial(gpointer daemon)
@@ -43,28 +46,30 @@ void daemon_begin_trial(Daemon *daemon)
     if (daemon->trial_source)
         g_source_remove(daemon->trial_source);
     else
-        daemon->before_trial = daemon->dispatcher->ledger;
+        daemon->before_trial = daemon->prefetcher->ledger;
     daemon->trial_source = g_timeout_add_seconds(TRIAL_LEASE_S, abandon_trial, daemon);
-    tell_dispatcher(daemon);
+    tell_prefetcher(daemon);
 }
 
 void daemon_end_trial(Daemon *daemon, const App *app)
 {
-    Ledger *ledger = &daemon->dispatcher->ledger;
+    Ledger *ledger = &daemon->prefetcher->ledger;
 
     if (!daemon->trial_source)
         return;
     /* Or its next launch would count as our hit. */
     if (app)
-        ledger_claim(ledger, daemon->pipeline, app);
-    /* This one is a sum over the catalog's files, and not a history. */
+        ledger_claim(ledger, footprints_expected(app), daemon->config->confidence);
+    /* This one is a sum over the files' accounts, and not a history. */
     daemon->before_trial.waiting_bytes = ledger->waiting_bytes;
     *ledger = daemon->before_trial;
     g_clear_handle_id(&daemon->trial_source, g_source_remove);
-    tell_dispatcher(daemon);
+    tell_prefetcher(daemon);
 }
 
 const Ledger *daemon_ledger(const Daemon *daemon)
 {
-    return daemon->trial_source ? &daemon->before_trial : &daemon->dispatcher->ledger;
+    if (daemon->trial_source)
+        return &daemon->before_trial;
+    return &daemon->prefetcher->ledger;
 }

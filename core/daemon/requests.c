@@ -12,7 +12,7 @@ static DaemonParts begin_request(Daemon *daemon)
         .config = daemon->config,
         .pipeline = daemon->pipeline,
         .scanners = daemon->scanners,
-        .dispatcher = daemon->dispatcher,
+        .prefetcher = daemon->prefetcher,
         .scorer = daemon->scorer,
         .store = daemon->store,
         .sees_execs = daemon_sees_execs(daemon),

@@ -4,19 +4,15 @@
 #include <fcntl.h>
 #include <grp.h>
 #include <linux/capability.h>
-#include <linux/openat2.h>
 #include <pthread.h>
 #include <pwd.h>
-#include <stdio.h>
 #include <sys/fsuid.h>
 #include <sys/syscall.h>
 #include <unistd.h>
 
 #include "catalog/catalog.h"
+#include "safeopen.h"
 
-#ifndef RESOLVE_CACHED
-#define RESOLVE_CACHED 0x20 /* Linux 5.12 */
-#endif
 #ifndef SYS_setgroups32
 #define SYS_setgroups32 SYS_setgroups
 #endif
@@ -130,35 +126,25 @@ gboolean access_become(Users *users, uid_t uid)
     return done;
 }
 
+/* Before Linux 5.12, the kernel cannot promise that a lookup does no I/O. */
+static gboolean has_cached_lookups(void)
+{
+    static _Thread_local gboolean confirmed;
+
+    if (!confirmed) {
+        int fd = safeopen_look_up(AT_FDCWD, "/", TRUE);
+        confirmed = fd >= 0 && close(fd) == 0;
+    }
+    return confirmed;
+}
+
 int access_look_up(const char *path, gboolean cached_only, struct stat *status)
 {
-    struct open_how how = {
-        .flags = O_PATH | O_NOFOLLOW | O_CLOEXEC,
-        .resolve = RESOLVE_NO_SYMLINKS | (cached_only ? RESOLVE_CACHED : 0),
-    };
-    int fd = (int)syscall(SYS_openat2, AT_FDCWD, path, &how, sizeof how);
+    int fd = safeopen_look_up(AT_FDCWD, path, cached_only && has_cached_lookups());
 
-    /* Older kernels lack the call or the flag. They follow links before the last name, though
-     * with the user's rights and still without opening anything. */
-    if (fd < 0 && (errno == ENOSYS || errno == EINVAL || errno == EPERM))
-        fd = open(path, (int)how.flags);
     if (fd >= 0 && status && fstat(fd, status) < 0) {
         close(fd);
         return -1;
     }
     return fd;
-}
-
-int access_open(int found, const struct stat *status)
-{
-    /* O_NONBLOCK: do not wait for somebody's lease to be broken. */
-    const int flags = O_RDONLY | O_CLOEXEC | O_NONBLOCK;
-    char link[32];
-
-    if (!S_ISREG(status->st_mode) && !S_ISDIR(status->st_mode))
-        return -1;
-    /* This reaches the very inode that was checked, whatever has become of its name. */
-    g_snprintf(link, sizeof link, "/proc/self/fd/%d", found);
-    int fd = open(link, flags | O_NOATIME);
-    return fd < 0 && errno == EPERM ? open(link, flags) : fd;
 }

@@ -1,4 +1,5 @@
-/* Opening learned paths, which any user can influence, without being misled by them. */
+/* Opens learned paths, which any user can influence, without being misled by them. Workers call
+ * these, since a lookup can block and each takes on a user's rights. */
 #pragma once
 
 #include <glib.h>
@@ -16,6 +17,3 @@ gboolean access_become(Users *users, uid_t uid);
 /* Looks a path up without opening what it names, and follows no link. Returns an O_PATH descriptor
  * or -1. With `cached_only`, errno is EAGAIN if that would take I/O, where the kernel can tell. */
 int access_look_up(const char *path, gboolean cached_only, struct stat *status);
-
-/* Opens for reading what was looked up, if it is a regular file or a directory. -1 otherwise. */
-int access_open(int found, const struct stat *status);

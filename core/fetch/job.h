@@ -1,28 +1,28 @@
-/* The part of a plan that lies on one filesystem. It is made on the main thread, belongs to worker
- * threads while it runs, and comes back with its results. It points into nothing that changes. */
+/* A job is the part of a plan that lies on one disk. The main thread makes it, it belongs to worker
+ * threads while it runs, and it comes back with its results. It points into nothing that changes.
+ */
 #pragma once
 
 #include <stdatomic.h>
 
-#include "machine/filesystems.h"
-#include "plan/plan.h"
+#include "catalog/catalog.h"
+#include "machine/volume.h"
 #include "plugin/instance.h"
 
 typedef enum {
-    JOB_SPECULATION, /* idle priority, paced, and it yields */
-    JOB_LAUNCH,      /* something is waiting for it */
-} JobKind;
-
-typedef enum {
-    JOB_LOOK_ONLY = 1 << 0, /* only find out what is cached */
-    JOB_FOLLOWS = 1 << 1,   /* wait for the launches ahead, which may cover this one */
-    JOB_SETTLE = 1 << 2,    /* end when the data has arrived, not when it is queued */
-    JOB_ALL_NAMES = 1 << 3, /* look the names up even if all the data is cached */
-    JOB_SAMPLE = 1 << 4,    /* a look so brief that the disk's state does not matter */
+    JOB_CHECK_ONLY = 1 << 0,    /* find out what is cached, and read nothing */
+    JOB_SPECULATIVE = 1 << 1,   /* yield to others, wake no disk, and give way to a newer plan */
+    JOB_BACKGROUND = 1 << 2,    /* run at the daemon's own CPU priority */
+    JOB_AFTER_OTHERS = 1 << 3,  /* wait for the jobs ahead, which may cover this one */
+    JOB_WAIT_FOR_DATA = 1 << 4, /* end when the data has arrived, not when it is queued */
+    JOB_ALL_NAMES = 1 << 5,     /* look the names up even if all the data is cached */
+    JOB_FIND_METADATA = 1 << 6, /* after the check, note where the files' metadata lies */
+    JOB_MAY_WAKE = 1 << 7,      /* read even from a disk that is asleep */
 } JobFlags;
 
 typedef enum {
-    FILE_UNSEEN,
+    FILE_UNCHECKED,
+    FILE_UNCACHED, /* looking its name up would take I/O */
     FILE_PRESENT,
     FILE_ABSENT,
     FILE_UNUSABLE, /* not to be read: denied, or no longer a regular file */
@@ -42,54 +42,64 @@ typedef struct {
     float probability;
     guint first_range, range_count;
     guint16 order;
-    guint8 flags;     /* EntryFlags */
-    bool was_missing; /* look it up even if other names are taken to be cached */
+    guint16 mount;      /* its index in Job.mounts */
+    guint8 flags;       /* EntryFlags */
+    bool was_missing;   /* look it up even if other names are taken to be cached */
+    bool surely_needed; /* it is worth waking a disk for */
 
-    FileState state;
-    bool warm; /* it was seen to need nothing */
-    bool changed;
-    bool users_own;     /* it belongs to the ordinary user for whom it is read */
-    bool opaque;        /* the kernel does not say what is cached */
-    guint32 warm_print; /* of the file, its ranges and its page count, when last all was cached */
-    guint64 inode;
+    /* The rest are results. */
+    guint8 state; /* FileState */
+    bool cached;  /* it was seen to need nothing */
+    bool version_changed;
+    bool replaced;          /* since the version that the job was given */
+    bool ranges_void;       /* it has been replaced since they were learned */
+    bool users_own;         /* it belongs to the ordinary user for whom it is read */
+    bool opaque;            /* the kernel does not say what is cached */
+    guint32 residency_hash; /* of the file, its ranges and its page count, when all was cached */
+    FileVersion version;
+    double changed_wall_s;
     guint64 wanted_bytes, missing_bytes;
     _Atomic guint64 fetched_bytes;
 } JobFile;
 
+typedef struct {
+    char *point;
+    Volume *volume;
+} JobMount;
+
 typedef struct Job {
-    JobKind kind;
-    guint flags; /* JobFlags */
-    dev_t device;
-    char *source, *mount_point, *sys_root;
+    guint flags;      /* JobFlags */
+    char *disk_name;  /* of the first disk, or made up for a filesystem that has none */
+    GPtrArray *disks; /* Disk: all that its mounts lie on, which hold the references */
+    GArray *mounts;   /* JobMount */
+    GArray *files;    /* JobFile */
+    GArray *ranges;   /* JobRange */
+    GArray *metadata; /* MetadataRange: to sweep, or the result of JOB_FIND_METADATA; may be NULL */
     FetchSettings settings;
     int disk_idle_s;
     Instance *fetcher;
-    GArray *files;              /* JobFile */
-    GArray *ranges;             /* JobRange */
-    _Atomic gint64 spare_bytes; /* of the budget, for gaps and for files that have changed */
+    _Atomic gint64 spare_bytes; /* of the budget, for gaps and for files that were replaced */
+    preload_app_id launch_of;   /* the app whose end cancels it, or 0 */
     void *owner;
 
     atomic_bool cancelled;  /* stop soon */
     atomic_bool superseded; /* a newer plan is waiting: do not wait for a busy disk */
     _Atomic guint64 read_bytes;
+    double estimated_s;  /* the disk time that the scheduler expected */
     const char *held_by; /* why it gave up, as a phrase about the disk, or NULL */
 } Job;
 
-typedef struct {
-    JobKind kind;
-    guint flags;
-    uid_t uid; /* if not 0, everything is fetched with this user's rights */
-    const Config *config;
-    const Catalog *catalog;
-    const Filesystems *filesystems;
-    Instance *fetcher;
-} JobSpec;
-
-/* An array of Job, which does not own them. */
-GPtrArray *jobs_from_plan(const Plan *plan, const JobSpec *spec);
+Job *job_new(const char *disk_name, const Config *config, Instance *fetcher);
+/* Returns the mount's index in the job. */
+guint16 job_add_mount(Job *job, const char *point, Volume *volume);
 void job_free(Job *job);
 
 static inline JobFile *job_file(const Job *job, guint index)
 {
     return &g_array_index(job->files, JobFile, index);
+}
+
+static inline const JobMount *job_mount(const Job *job, guint index)
+{
+    return &g_array_index(job->mounts, JobMount, index);
 }

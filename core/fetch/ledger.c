@@ -5,39 +5,95 @@
 #define MISSING_DIVISOR 10
 #define OURS_DIVISOR 20
 
-static void write_off(Ledger *ledger, File *file, guint64 bytes)
+/* One file's account stops at 4 GiB. */
+typedef struct {
+    guint32 unused_bytes;    /* fetched on speculation, and not yet needed by a launch */
+    guint32 unfetched_bytes; /* that the last job left missing, and so were not evicted */
+    guint32 residency_hash;
+} Account;
+
+void ledger_init(Ledger *ledger)
 {
-    bytes = MIN(bytes, file->unused_bytes);
-    file->unused_bytes -= bytes;
+    *ledger = (Ledger){.files = g_array_new(FALSE, TRUE, sizeof(Account))};
+}
+
+void ledger_clear(Ledger *ledger)
+{
+    g_array_unref(ledger->files);
+}
+
+/* NULL if nothing has been booked for the file or any later one. */
+static Account *find_account(const Ledger *ledger, preload_file_id file)
+{
+    if (file >= ledger->files->len)
+        return NULL;
+    return &g_array_index(ledger->files, Account, file);
+}
+
+static void write_off(Ledger *ledger, Account *account, guint64 bytes)
+{
+    bytes = MIN(bytes, account->unused_bytes);
+    account->unused_bytes -= bytes;
     ledger->waiting_bytes -= bytes;
     ledger->wasted_bytes += bytes;
 }
 
-void ledger_forget_file(Ledger *ledger, File *file)
+void ledger_forget_file(Ledger *ledger, preload_file_id file)
 {
-    write_off(ledger, file, file->unused_bytes);
+    Account *account = find_account(ledger, file);
+
+    if (!account)
+        return;
+    write_off(ledger, account, account->unused_bytes);
+    *account = (Account){0};
 }
 
-static void note_condition(Pipeline *pipeline, File *file, const JobFile *seen)
+guint32 ledger_residency_hash(const Ledger *ledger, preload_file_id file)
 {
-    gboolean gone = seen->state == FILE_ABSENT && seen->range_count > 0;
-    App *app = catalog_app(pipeline->catalog, seen->app);
+    const Account *account = find_account(ledger, file);
 
-    if (gone && file->missing_since_s == 0) {
-        file->missing_since_s = (float)MAX(pipeline->clock.model_s, 1e-3);
-        catalog_touch(pipeline->catalog);
-    } else if (seen->state == FILE_PRESENT && file->missing_since_s != 0) {
-        file->missing_since_s = 0;
-        catalog_touch(pipeline->catalog);
+    return account ? account->residency_hash : 0;
+}
+
+/* Where the kernel does not say what is cached, what a fetch brought must have been missing. */
+static guint64 missing_bytes(const JobFile *seen)
+{
+    return seen->opaque ? seen->fetched_bytes : seen->missing_bytes;
+}
+
+static void book_file(Ledger *ledger, const JobFile *seen, gboolean ahead)
+{
+    guint64 fetched = seen->fetched_bytes;
+    guint64 missing = missing_bytes(seen);
+
+    if (seen->known->id >= ledger->files->len)
+        g_array_set_size(ledger->files, seen->known->id + 1);
+    Account *account = find_account(ledger, seen->known->id);
+    account->residency_hash = seen->residency_hash;
+    if (seen->state == FILE_ABSENT)
+        write_off(ledger, account, account->unused_bytes);
+    else
+        write_off(ledger, account, missing - MIN(missing, account->unfetched_bytes));
+    account->unfetched_bytes = (guint32)MIN(missing - MIN(missing, fetched), G_MAXUINT32);
+    if (ahead) {
+        guint64 waiting = MIN(fetched, G_MAXUINT32 - account->unused_bytes);
+        account->unused_bytes += waiting;
+        ledger->waiting_bytes += waiting;
     }
-
-    /* The footprint may have been relearned while the job ran. */
-    if ((gone || seen->changed) && app && app->footprint.learned_wall_s == seen->learned_wall_s)
-        footprint_note_change(&app->footprint, file->id,
-                              seen->users_own && !g_str_equal(file->path, app->name));
 }
 
-void ledger_book_job(Ledger *ledger, Pipeline *pipeline, const Job *job, gboolean ahead,
+static void add_to_outcome(Outcome *outcome, const JobFile *seen)
+{
+    outcome->files++;
+    outcome->ranges += seen->range_count;
+    outcome->wanted_bytes += seen->wanted_bytes;
+    outcome->missing_bytes += missing_bytes(seen);
+    outcome->fetched_bytes += seen->fetched_bytes;
+    if (seen->opaque)
+        outcome->opaque_bytes += seen->wanted_bytes;
+}
+
+void ledger_book_job(Ledger *ledger, const Catalog *catalog, const Job *job, gboolean ahead,
                      Outcome *outcome)
 {
     ledger->fetched_bytes += job->read_bytes;
@@ -46,47 +102,30 @@ void ledger_book_job(Ledger *ledger, Pipeline *pipeline, const Job *job, gboolea
 
     for (guint i = 0; i < job->files->len; i++) {
         const JobFile *seen = job_file(job, i);
-        File *file = seen->known;
-        guint64 fetched = seen->fetched_bytes;
-        guint64 missing = seen->opaque ? fetched : seen->missing_bytes;
-
-        if (seen->range_count > 0 && seen->state != FILE_ABSENT && seen->state != FILE_UNUSABLE) {
-            outcome->files++;
-            outcome->ranges += seen->range_count;
-            outcome->wanted_bytes += seen->wanted_bytes;
-            outcome->missing_bytes += missing;
-            outcome->opaque_bytes += seen->opaque ? seen->wanted_bytes : 0;
-            outcome->fetched_bytes += fetched;
-        }
-        ledger->at_launch_bytes += ahead ? 0 : fetched;
-        /* It may have been forgotten meanwhile. */
-        if (catalog_file(pipeline->catalog, file->id) != file)
+        if (seen->range_count == 0)
             continue;
-        note_condition(pipeline, file, seen);
-        file->warm_print = seen->warm_print;
-        guint64 evicted = missing - MIN(missing, file->unfetched_bytes);
-        write_off(ledger, file, seen->state == FILE_ABSENT ? file->unused_bytes : evicted);
-        /* One file's accounts stop at 4 GiB. */
-        file->unfetched_bytes = (guint32)MIN(missing - MIN(missing, fetched), G_MAXUINT32);
-        guint64 waiting = ahead ? MIN(fetched, G_MAXUINT32 - file->unused_bytes) : 0;
-        file->unused_bytes += waiting;
-        ledger->waiting_bytes += waiting;
+        if (seen->state != FILE_ABSENT && seen->state != FILE_UNUSABLE)
+            add_to_outcome(outcome, seen);
+        if (!ahead)
+            ledger->at_launch_bytes += seen->fetched_bytes;
+        /* It may have been forgotten meanwhile. */
+        if (seen->state != FILE_UNCHECKED && catalog_file(catalog, seen->known->id) == seen->known)
+            book_file(ledger, seen, ahead);
     }
 }
 
-guint64 ledger_claim(Ledger *ledger, const Pipeline *pipeline, const App *app)
+guint64 ledger_claim(Ledger *ledger, const Footprint *footprint, double threshold)
 {
-    const Footprint *footprint = &app->footprint;
     guint64 claimed = 0;
 
     for (guint i = 0; ledger->waiting_bytes > 0 && i < footprint->entry_count; i++) {
         const Entry *entry = &footprint->entries[i];
-        File *file = catalog_file(pipeline->catalog, entry->file);
-        if (entry->range_count == 0 || entry->confidence <= pipeline->config->confidence)
+        Account *account = find_account(ledger, entry->file);
+        if (!account || entry->range_count == 0 || entry->confidence <= threshold)
             continue;
-        claimed += file->unused_bytes;
-        ledger->waiting_bytes -= file->unused_bytes;
-        file->unused_bytes = 0;
+        claimed += account->unused_bytes;
+        ledger->waiting_bytes -= account->unused_bytes;
+        account->unused_bytes = 0;
     }
     return claimed;
 }
@@ -94,15 +133,18 @@ guint64 ledger_claim(Ledger *ledger, const Pipeline *pipeline, const App *app)
 void ledger_book_launch(Ledger *ledger, guint64 claimed_bytes, guint64 footprint_bytes,
                         const Outcome *outcome)
 {
-    guint64 missing = outcome->missing_bytes;
-    guint64 used = claimed_bytes - MIN(claimed_bytes, missing);
+    guint64 used = claimed_bytes - MIN(claimed_bytes, outcome->missing_bytes);
+    gboolean in_memory =
+        footprint_bytes > 0 && outcome->missing_bytes <= footprint_bytes / MISSING_DIVISOR;
 
     ledger->used_bytes += used;
     ledger->wasted_bytes += claimed_bytes - used;
-    if (footprint_bytes == 0)
-        ledger->missed++;
-    else if (missing > footprint_bytes / MISSING_DIVISOR)
-        ++*(outcome->fetched_bytes > 0 ? &ledger->helped : &ledger->missed);
+    if (in_memory && used > footprint_bytes / OURS_DIVISOR)
+        ledger->ready++;
+    else if (in_memory)
+        ledger->cached++;
+    else if (footprint_bytes > 0 && outcome->fetched_bytes > 0)
+        ledger->helped++;
     else
-        ++*(used > footprint_bytes / OURS_DIVISOR ? &ledger->ready : &ledger->cached);
+        ledger->missed++;
 }

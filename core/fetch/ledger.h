@@ -1,20 +1,9 @@
 /* The accounts of fetching: what was read, what a launch then used, and what was evicted first.
- * It also tells the catalog of files that a fetch found changed or gone. */
+ * They belong to the main thread. */
 #pragma once
 
 #include "fetch/job.h"
-#include "predict/pipeline.h"
-
-/* What the jobs of one request came to. */
-typedef struct {
-    guint files, ranges;
-    guint64 wanted_bytes;  /* in files that could be opened */
-    guint64 missing_bytes; /* of those, not cached beforehand */
-    guint64 opaque_bytes;  /* of those, where the kernel does not say */
-    guint64 fetched_bytes; /* of file data, gaps included */
-    guint64 read_bytes;    /* from storage, metadata included */
-    gboolean cancelled;
-} Outcome;
+#include "fetch/outcome.h"
 
 typedef struct {
     /* Each launch is one of these. */
@@ -27,17 +16,25 @@ typedef struct {
     guint64 at_launch_bytes; /* file data fetched for a program that was waiting */
     /* File data fetched on speculation is one of these. */
     guint64 used_bytes, wasted_bytes, waiting_bytes;
+
+    GArray *files; /* private: the account of each file, by id. Copies of a ledger share it. */
 } Ledger;
 
+void ledger_init(Ledger *ledger);
+void ledger_clear(Ledger *ledger);
+
 /* Books a finished job, and adds it to the outcome. */
-void ledger_book_job(Ledger *ledger, Pipeline *pipeline, const Job *job, gboolean ahead,
+void ledger_book_job(Ledger *ledger, const Catalog *catalog, const Job *job, gboolean ahead,
                      Outcome *outcome);
 
 /* An app is starting: returns the bytes that speculation had put in memory for it. */
-guint64 ledger_claim(Ledger *ledger, const Pipeline *pipeline, const App *app);
+guint64 ledger_claim(Ledger *ledger, const Footprint *footprint, double threshold);
 
-/* `outcome` is of the look taken at its exec, and all zeros if there was none. */
+/* `outcome` is of the check made at its exec, and all zeros if there was none. */
 void ledger_book_launch(Ledger *ledger, guint64 claimed_bytes, guint64 footprint_bytes,
                         const Outcome *outcome);
 
-void ledger_forget_file(Ledger *ledger, File *file);
+/* JobFile.residency_hash, as the last job left it. */
+guint32 ledger_residency_hash(const Ledger *ledger, preload_file_id file);
+
+void ledger_forget_file(Ledger *ledger, preload_file_id file);

@@ -1,1 +1,5 @@
-core_sources += files('access.c', 'crew.c', 'dispatch.c', 'engine.c', 'job.c', 'ledger.c', 'pacer.c', 'reply.c', 'request.c', 'residency.c', 'schedule.c', 'speculate.c', 'survey.c', 'transfer.c')
+core_sources += files(
+  'access.c', 'executor.c', 'ext4.c', 'footprints.c', 'job.c', 'launches.c', 'ledger.c', 'lookup.c',
+  'metadata.c', 'monitor.c', 'pacer.c', 'pagecache.c', 'prefetcher.c', 'reading.c', 'replacement.c',
+  'scheduler.c', 'speculation.c', 'steps.c', 'workers.c',
+)

@@ -1,87 +1,118 @@
 #include "fetch/pacer.h"
 
-/* The disk is free if it is busy for less than this share of a glance. */
-#define GLANCE_US 40000
+#include "fetch/scheduler.h"
+
+/* A disk is free if it is busy for less than this share of one interval. */
+#define INTERVAL_US 40000
 #define BUSY_SHARE 0.3
-/* A batch that met somebody else's reads is followed by this many times its length in rest, which
- * keeps our share of a disk in use under 4%. */
-#define REST_FACTOR 25
 /* Less than this is an error of accounting. */
 #define FOREIGN_BYTES 2048
-#define DRAIN_LIMIT_US (2 * G_TIME_SPAN_SECOND)
+#define BATCH_END_LIMIT_US (2 * G_TIME_SPAN_SECOND)
+/* A program that turns to a disk later than this is no longer starting. */
+#define WAKING_LIMIT_US (5 * G_TIME_SPAN_SECOND)
 
-gboolean pacer_disk_sleeps(const Device *device, DiskHistory *history, int disk_idle_s)
+gboolean pacer_read_counters(const Job *job, DiskCounters *sum)
 {
-    DeviceStats stats;
-    gint64 now_us = g_get_monotonic_time();
+    gboolean any = FALSE;
 
-    if (!device->rotating || !device_read_stats(device, &stats))
-        return FALSE;
-    if (stats.completed != history->completed || !history->active_us)
-        *history = (DiskHistory){stats.completed, now_us};
-    /* A drive's own standby timer does not show in /sys, and asking means opening the device. */
-    return device_is_suspended(device) ||
-           (disk_idle_s > 0 && now_us - history->active_us > disk_idle_s * G_TIME_SPAN_SECOND);
+    *sum = (DiskCounters){0};
+    for (guint i = 0; i < job->disks->len; i++) {
+        DiskCounters counters;
+        if (!disk_read_counters(job->disks->pdata[i], &counters))
+            continue;
+        sum->read_bytes += counters.read_bytes;
+        sum->in_flight += counters.in_flight;
+        any = TRUE;
+    }
+    return any;
 }
 
-/* Waits for the batch to be read, and returns whether anybody else has been reading too. */
-static gboolean drain(Pacer *pacer)
+gboolean pacer_disk_sleeps(const Job *job)
+{
+    for (guint i = 0; i < job->mounts->len; i++) {
+        if (volume_sleeping_disk(job_mount(job, i)->volume, job->disk_idle_s))
+            return TRUE;
+    }
+    return FALSE;
+}
+
+gboolean pacer_await_waking(const Job *job)
+{
+    gint64 deadline_us = g_get_monotonic_time() + WAKING_LIMIT_US;
+
+    while (pacer_disk_sleeps(job)) {
+        if (job->cancelled || g_get_monotonic_time() > deadline_us)
+            return FALSE;
+        g_usleep(INTERVAL_US);
+    }
+    return TRUE;
+}
+
+/* Waits for the batch to be read, and returns whether anybody else has used the disks too. */
+static gboolean await_batch_end(const Pacer *pacer)
 {
     guint64 own_bytes = pacer->job->read_bytes - pacer->own_bytes;
-    DeviceStats now = pacer->stats;
+    gulong sleep_us = 100;
+    DiskCounters now;
 
-    for (gulong nap_us = 100; device_read_stats(pacer->device, &now);
-         nap_us = MIN(2 * nap_us, 2000)) {
-        if (now.in_flight == 0 || now.read_bytes - pacer->stats.read_bytes >= own_bytes ||
-            g_get_monotonic_time() - pacer->since_us > DRAIN_LIMIT_US || pacer->job->cancelled)
-            break;
-        g_usleep(nap_us);
+    while (pacer_read_counters(pacer->job, &now)) {
+        guint64 all_bytes = now.read_bytes - pacer->counters.read_bytes;
+        if (now.in_flight == 0 || all_bytes >= own_bytes || pacer->job->cancelled ||
+            g_get_monotonic_time() - pacer->since_us > BATCH_END_LIMIT_US)
+            return now.in_flight > 0 || all_bytes > own_bytes + FOREIGN_BYTES;
+        g_usleep(sleep_us);
+        sleep_us = MIN(2 * sleep_us, 2000);
     }
-    return now.in_flight > 0 ||
-           now.read_bytes - pacer->stats.read_bytes > own_bytes + FOREIGN_BYTES;
+    return FALSE;
 }
 
-/* Rests until `until_us`, and then until the disk is free. */
-static gboolean await_free_disk(Pacer *pacer, gint64 until_us)
+/* Watches the disks for one interval. */
+static gboolean any_disk_is_busy(const Job *job)
 {
-    Job *job = pacer->job;
-    DeviceStats before;
-    DeviceStats after;
+    g_autofree DiskCounters *before = g_new0(DiskCounters, job->disks->len);
+    gboolean busy = FALSE;
 
-    while (device_read_stats(pacer->device, &before)) {
-        gint64 start_us = g_get_monotonic_time();
-        g_usleep(GLANCE_US);
-        gint64 now_us = g_get_monotonic_time();
-        if (job->cancelled || !device_read_stats(pacer->device, &after))
-            break;
-        /* Time spent on a request is only counted when it ends. */
-        gboolean busy = (double)(after.busy_ms - before.busy_ms) * 1000 >
-                            BUSY_SHARE * (double)(now_us - start_us) ||
-                        (before.in_flight > 0 && after.completed == before.completed);
-        if (!busy && now_us >= until_us)
-            break;
+    for (guint i = 0; i < job->disks->len; i++)
+        disk_read_counters(job->disks->pdata[i], &before[i]);
+    g_usleep(INTERVAL_US);
+    for (guint i = 0; i < job->disks->len; i++) {
+        DiskCounters after;
+        if (disk_read_counters(job->disks->pdata[i], &after))
+            busy |= disk_busy_share(&before[i], &after) > BUSY_SHARE;
+    }
+    return busy;
+}
+
+/* Rests until `until_us`, and then until the disks are free. */
+static gboolean await_free_disks(Job *job, gint64 until_us)
+{
+    while (!job->cancelled) {
+        gboolean busy = any_disk_is_busy(job);
+        if (!busy && g_get_monotonic_time() >= until_us)
+            return TRUE;
         if (busy && job->superseded) {
             job->held_by = "is busy";
-            return FALSE;
+            break;
         }
     }
-    return !job->cancelled;
+    return FALSE;
 }
 
-gboolean pacer_wait(Pacer *pacer)
+gboolean pacer_await_turn(Pacer *pacer)
 {
-    gboolean free = !pacer->job->cancelled;
+    Job *job = pacer->job;
+    gboolean free = TRUE;
 
-    if (!pacer->started) {
-        free = free && await_free_disk(pacer, 0);
-    } else if (pacer->job->read_bytes > pacer->own_bytes && drain(pacer)) {
+    if (!pacer->since_us) {
+        if (pacer_read_counters(job, &pacer->counters))
+            free = await_free_disks(job, 0);
+    } else if (job->read_bytes > pacer->own_bytes && await_batch_end(pacer)) {
         gint64 now_us = g_get_monotonic_time();
-        gint64 batch_us = MIN(now_us - pacer->since_us, DRAIN_LIMIT_US / 4);
-        free = await_free_disk(pacer, now_us + REST_FACTOR * batch_us);
+        double rest_s = schedule_rest_s((double)(now_us - pacer->since_us) / G_USEC_PER_SEC);
+        free = await_free_disks(job, now_us + (gint64)(rest_s * G_USEC_PER_SEC));
     }
-    pacer->started = TRUE;
-    pacer->own_bytes = pacer->job->read_bytes;
+    pacer->own_bytes = job->read_bytes;
     pacer->since_us = g_get_monotonic_time();
-    device_read_stats(pacer->device, &pacer->stats);
-    return free;
+    pacer_read_counters(job, &pacer->counters);
+    return free && !job->cancelled;
 }

@@ -1,28 +1,26 @@
-/* Keeps speculation out of other people's way. The idle I/O class is not enough: many schedulers
- * ignore it. So reads go in small batches, with a look at the disk's counters after each. */
+/* Keeps a job out of other people's way, by watching the counters of the real disks under it. The
+ * worker that runs the job calls these, and they may sleep. */
 #pragma once
 
 #include "fetch/job.h"
-#include "machine/device.h"
 
-/* What is remembered of a disk from one job to the next. Start it at zero. */
-typedef struct {
-    guint64 completed;
-    gint64 active_us; /* when that count last moved */
-} DiskHistory;
-
+/* Set `job`, and start the rest at zero. */
 typedef struct {
     Job *job;
-    const Device *device;
-    DeviceStats stats;
+    /* As they were when the last batch began. */
+    DiskCounters counters; /* summed over the disks */
     guint64 own_bytes;
     gint64 since_us;
-    gboolean started;
 } Pacer;
 
-/* Whether a read might spin the disk up. */
-gboolean pacer_disk_sleeps(const Device *device, DiskHistory *history, int disk_idle_s);
+/* The sum over the job's disks, which also learn their speed from this. FALSE if none has any. */
+gboolean pacer_read_counters(const Job *job, DiskCounters *sum);
 
-/* Call before each batch. It waits for the last one to end and for the disk to be free. FALSE
- * means give up. */
-gboolean pacer_wait(Pacer *pacer);
+/* Whether a read might spin up one of the job's disks. */
+gboolean pacer_disk_sleeps(const Job *job);
+/* Waits a few seconds for somebody else to wake them. FALSE means give up. */
+gboolean pacer_await_waking(const Job *job);
+
+/* Call this before each batch of speculation. It waits for the last one to end and for the disks to
+ * be free. FALSE means give up. */
+gboolean pacer_await_turn(Pacer *pacer);

@@ -1,5 +1,4 @@
 core_sources += files(
-  'device.c',
   'disk.c',
   'filesystems.c',
   'load.c',

@@ -21,7 +21,7 @@ static GArray *group_by_file(const Plan *plan, const Catalog *catalog, guint *co
 
     for (guint i = 0; i < plan->items->len;) {
         const PlanItem *lead = &items[i];
-        if (!catalog_file(catalog, lead->file)) {
+        if (item_bytes(lead) == 0 || !catalog_file(catalog, lead->file)) {
             i++;
             continue;
         }

@@ -56,6 +56,25 @@ static void save_entry(Section *section, const App *app, const Entry *entry)
     } while (next < entry->range_count);
 }
 
+static void save_metadata(Section *section, const App *app)
+{
+    struct preload_value values[PRELOAD_RECORD_MAX_VALUES] = {VALUE_APP(app->id)};
+
+    for (guint next = 0; app->metadata && next < app->metadata->len;) {
+        const MetadataRange *ranges = (const MetadataRange *)(void *)app->metadata->data;
+        guint32 mount_hash = ranges[next].mount_hash;
+        size_t count = 1;
+        values[count++] = VALUE_NUMBER(mount_hash);
+        for (; next < app->metadata->len && ranges[next].mount_hash == mount_hash &&
+               count + 2 <= G_N_ELEMENTS(values);
+             next++) {
+            values[count++] = VALUE_NUMBER(ranges[next].first_page);
+            values[count++] = VALUE_NUMBER(ranges[next].pages);
+        }
+        section_add(section, "blocks", values, count);
+    }
+}
+
 static void save_app(Section *section, const App *app)
 {
     const Footprint *footprint = &app->footprint;
@@ -65,6 +84,7 @@ static void save_app(Section *section, const App *app)
         VALUE_NUMBER(footprint->launches), VALUE_NUMBER(footprint->sight),
         VALUE_NUMBER(footprint->learned_wall_s), VALUE_NUMBER(footprint->settled),
         VALUE_NUMBER(footprint->stale), VALUE_NUMBER(footprint->relearn_streak));
+    save_metadata(section, app);
     for (guint i = 0; i < app->users->len; i++)
         ADD(section, "user", VALUE_APP(app->id), VALUE_NUMBER(g_array_index(app->users, uid_t, i)));
     for (guint i = 0; i < footprint->entry_count; i++)
@@ -90,6 +110,10 @@ GHashTable *snapshot_take(Pipeline *pipeline)
             continue;
         ADD(section, "file", VALUE_FILE(id), VALUE_TEXT(file->path),
             VALUE_NUMBER(file->missing_since_s));
+        if (version_is_known(&file->version))
+            ADD(section, "version", VALUE_FILE(id), VALUE_NUMBER(file->version.change_hash),
+                VALUE_NUMBER(file->version.inode_hash), VALUE_NUMBER(file->version.pages),
+                VALUE_NUMBER(file->version.places[0]), VALUE_NUMBER(file->version.places[1]));
         if (file->recent)
             ADD(section, "told", VALUE_FILE(id), VALUE_NUMBER(file->uid),
                 VALUE_NUMBER(file->recent), VALUE_NUMBER(file->opener));
@@ -247,6 +271,41 @@ static gboolean load_needs(Pipeline *pipeline, const struct preload_value *value
     return TRUE;
 }
 
+static gboolean load_version(Pipeline *pipeline, const struct preload_value *values, size_t count)
+{
+    File *file = catalog_file(pipeline->catalog, values[0].id);
+
+    if (!file || !all_within(values + 1, 3, G_MAXUINT32) || !all_within(values + 4, 2, G_MAXUINT16))
+        return FALSE;
+    file->version = (FileVersion){
+        .change_hash = (guint32)values[1].number,
+        .inode_hash = (guint32)values[2].number,
+        .pages = (guint32)values[3].number,
+        .places = {(guint16)values[4].number, (guint16)values[5].number},
+    };
+    return TRUE;
+}
+
+static gboolean load_blocks(Pipeline *pipeline, const struct preload_value *values, size_t count)
+{
+    App *app = catalog_app(pipeline->catalog, values[0].id);
+
+    if (!app || count % 2 != 0 || !within(&values[1], G_MAXUINT32))
+        return FALSE;
+    if (!app->metadata)
+        app->metadata = g_array_new(FALSE, FALSE, sizeof(MetadataRange));
+    for (size_t i = 2; i < count; i += 2) {
+        if (!within(&values[i], (double)METADATA_LAST_PAGE) ||
+            !within(&values[i + 1], METADATA_MAX_PAGES) ||
+            app->metadata->len == METADATA_MAX_RANGES)
+            return FALSE;
+        MetadataRange range = {(guint64)values[i].number, (guint32)values[i + 1].number,
+                               (guint32)values[1].number};
+        g_array_append_val(app->metadata, range);
+    }
+    return TRUE;
+}
+
 static gboolean load_record(void *pipeline, const char *tag, const struct preload_value *values,
                             size_t count)
 {
@@ -254,9 +313,10 @@ static gboolean load_record(void *pipeline, const char *tag, const struct preloa
         const char *tag, *types;
         gboolean (*load)(Pipeline *pipeline, const struct preload_value *values, size_t count);
     } kinds[] = {
-        {"needs", "afnnnn+", load_needs}, {"file", "ftn+", load_file},
-        {"told", "fnnn+", load_told},     {"app", "atnnnnnnnnn+", load_app},
-        {"user", "an+", load_user},       {"clock", "n+", load_clock},
+        {"needs", "afnnnn+", load_needs},     {"file", "ftn+", load_file},
+        {"told", "fnnn+", load_told},         {"app", "atnnnnnnnnn+", load_app},
+        {"user", "an+", load_user},           {"clock", "n+", load_clock},
+        {"version", "fnnnnn+", load_version}, {"blocks", "an+", load_blocks},
     };
 
     for (guint i = 0; i < G_N_ELEMENTS(kinds); i++) {

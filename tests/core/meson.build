@@ -1,5 +1,6 @@
 foreach name, suites : {
-  'budget': [], 'crew': ['threads'], 'footprint': [], 'plan': [], 'tracker': [],
+  'budget': [], 'workers': ['threads'], 'footprint': [], 'plan': [], 'tracker': [],
+  'monitor': [], 'scheduler': [],
 }
   test(name,
     executable('test-' + name, 'test-@0@.c'.format(name), dependencies: [core, cmocka]),

@@ -207,18 +207,25 @@ def test_speculation_yields_to_a_busy_disk_but_warm_does_not(lab, machine, data)
     wait_fetched(data)
 
 
-def test_speculation_runs_in_the_idle_io_class(lab, machine, data):
-    ioprio_get = {"x86_64": 252, "aarch64": 31, "riscv64": 31}.get(platform.machine())
-    if not ioprio_get:
-        pytest.skip("the number of ioprio_get is not known here")
-    daemon = start(lab, machine, data)
+@pytest.mark.parametrize("io_class", ["inherited", "idle"])
+def test_no_read_is_made_in_the_idle_io_class(lab, machine, data, io_class):
+    """mq-deadline withholds that class for ten seconds, even from an app that needs the page."""
+    numbers = {"x86_64": (251, 252), "aarch64": (30, 31), "riscv64": (30, 31)}
+    if platform.machine() not in numbers:
+        pytest.skip("the numbers of ioprio_set and ioprio_get are not known here")
+    ioprio_set, ioprio_get = numbers[platform.machine()]
+    syscall = ctypes.CDLL(None).syscall
+    daemon = knowing(lab, {lab.apps / "app": [data]}, system=machine.settings, start=False)
+    if io_class == "idle":
+        daemon.start(preexec_fn=lambda: syscall(ioprio_set, 1, 0, 3 << 13))
+    else:
+        daemon.start()
     wait_fetched(data)
-    classes = {}
+    priorities = {}
     for task in Path(f"/proc/{daemon.process.pid}/task").iterdir():
-        priority = ctypes.CDLL(None).syscall(ioprio_get, 1, int(task.name))
-        classes.setdefault((task / "comm").read_text().strip(), set()).add(priority >> 13)
-    assert classes["preload-idle"] == {3}
-    assert 3 not in classes["preload-launch"]
+        priority = syscall(ioprio_get, 1, int(task.name))
+        priorities.setdefault((task / "comm").read_text().strip(), set()).add(priority)
+    assert priorities["preload-idle"] == priorities["preload-launch"] == {2 << 13 | 4}
 
 
 @pytest.mark.parametrize("tight", [True, False])

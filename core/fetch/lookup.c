@@ -1,4 +1,4 @@
-#include "fetch/survey.h"
+#include "fetch/lookup.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -6,12 +6,16 @@
 #include <sys/syscall.h>
 #include <unistd.h>
 
-#include "fetch/residency.h"
+#include "fetch/pagecache.h"
+#include "fetch/replacement.h"
+#include "fetch/scheduler.h"
+#include "safeopen.h"
 
 /* Ranges are checked, and reads are queued, in pieces of at most this size. */
 #define PIECE_BYTES ((guint64)2 << 20)
-/* A rewritten file is fetched whole up to this size, or to twice the end of its old ranges. */
-#define CHANGED_BYTES ((guint64)64 << 20)
+/* A file that was replaced is fetched whole up to this size, or to twice the end of its old ranges.
+ */
+#define REPLACED_BYTES ((guint64)64 << 20)
 /* Programs that list a huge directory rarely do so to start. */
 #define MAX_LISTING_BYTES (1 << 20)
 #define RELATIME_SAFE_S (23 * 3600L)
@@ -26,29 +30,35 @@ static int look_up(JobFile *file, Users *users, gboolean cached_only, struct sta
     if (found >= 0)
         file->state = FILE_PRESENT;
     else if (errno == EAGAIN)
-        file->state = FILE_UNSEEN;
+        file->state = FILE_UNCACHED;
+    else if (errno == ENOENT || errno == ENOTDIR || errno == ELOOP)
+        file->state = FILE_ABSENT;
     else
-        file->state =
-            errno == ENOENT || errno == ENOTDIR || errno == ELOOP ? FILE_ABSENT : FILE_UNUSABLE;
+        file->state = FILE_UNUSABLE;
     return found;
 }
 
 /* Closes `found`. */
 static int open_regular(JobFile *file, int found, const struct stat *status)
 {
-    int fd = S_ISREG(status->st_mode) ? access_open(found, status) : -1;
+    int fd = -1;
 
+    if (S_ISREG(status->st_mode))
+        fd = safeopen_reopen(found, status->st_mode);
     close(found);
     if (fd < 0)
         file->state = FILE_UNUSABLE;
     return fd;
 }
 
-int survey_open(JobFile *file, Users *users, struct stat *status)
+int lookup_open(const JobFile *file, Users *users, struct stat *status)
 {
-    int found = look_up(file, users, FALSE, status);
+    JobFile copy = {.known = file->known, .uid = file->uid};
+    int found = look_up(&copy, users, FALSE, status);
 
-    return found < 0 ? -1 : open_regular(file, found, status);
+    if (found < 0)
+        return -1;
+    return open_regular(&copy, found, status);
 }
 
 /* Adds to `pieces`, if given, the pieces of a range that are not wholly cached. */
@@ -59,8 +69,11 @@ static guint64 find_missing(JobFile *file, int fd, const struct stat *status, Jo
     guint64 total = 0;
 
     for (guint64 offset = range.offset; offset < end; offset += PIECE_BYTES) {
-        Read piece = {file, offset, MIN(PIECE_BYTES, end - offset), 0, range.order};
-        gint64 missing = file->opaque ? -1 : residency_missing(fd, status, offset, piece.length);
+        Read piece = {
+            .offset = offset, .length = MIN(PIECE_BYTES, end - offset), .first_use = range.order};
+        gint64 missing = -1;
+        if (!file->opaque)
+            missing = pagecache_missing(fd, status, offset, piece.length);
         file->opaque = missing < 0;
         total += (guint64)MAX(missing, 0);
         if (missing != 0 && pieces)
@@ -69,13 +82,13 @@ static guint64 find_missing(JobFile *file, int fd, const struct stat *status, Jo
     return total;
 }
 
-static guint32 fingerprint(const JobFile *file, const JobRange *ranges, guint64 absent_bytes)
+static guint32 hash_residency(const JobFile *file, const JobRange *ranges, guint64 absent_bytes)
 {
-    guint64 print = file->inode * 1000003 + absent_bytes;
+    guint64 hash = (guint64)file->version.inode_hash * 1000003 + absent_bytes;
 
     for (guint i = 0; i < file->range_count; i++)
-        print = (print * 1000003 + ranges[i].offset) * 1000003 + ranges[i].length;
-    return (guint32)(print ^ print >> 32);
+        hash = (hash * 1000003 + ranges[i].offset) * 1000003 + ranges[i].length;
+    return (guint32)(hash ^ hash >> 32);
 }
 
 /* Returns whether all that the file needs is known to be cached. */
@@ -84,47 +97,47 @@ static gboolean check_ranges(const Job *job, JobFile *file, int fd, const struct
 {
     const JobRange *ranges = &g_array_index(job->ranges, JobRange, file->first_range);
     const JobRange *last = &ranges[file->range_count - 1];
-    /* A rename into place sets the change time too. */
-    double changed_s = (double)status->st_ctim.tv_sec + (double)status->st_ctim.tv_nsec * 1e-9;
     guint64 end = MIN(last->offset + last->length, (guint64)status->st_size);
+    guint64 length = end - MIN(end, ranges->offset);
+    guint32 hash = 0;
 
-    file->inode = status->st_ino;
-    file->changed = file->learned_wall_s > 0 && changed_s > file->learned_wall_s;
+    replacement_check(file, fd, status);
     file->users_own = status->st_uid == file->uid && file->uid != 0;
     file->missing_bytes = 0;
 
     /* One count of the whole stretch saves one for each range, if it is full or has not moved. */
-    guint64 length = end - MIN(end, ranges->offset);
-    gint64 absent =
-        file->range_count > 2 && length ? residency_unqueued(fd, ranges->offset, length) : -1;
-    guint32 print = absent > 0 && (guint64)absent < length ? fingerprint(file, ranges, absent) : 0;
-    if (absent == 0 || (print && print == file->warm_print))
-        return TRUE;
+    if (file->range_count > 2 && length > 0) {
+        gint64 absent = pagecache_unrequested(fd, ranges->offset, length);
+        if (absent > 0 && (guint64)absent < length)
+            hash = hash_residency(file, ranges, absent);
+        if (absent == 0 || (hash && hash == file->residency_hash))
+            return TRUE;
+    }
 
     for (const JobRange *range = ranges; range <= last; range++)
         file->missing_bytes += find_missing(file, fd, status, *range, pieces);
-    gboolean warm = file->missing_bytes == 0 && !file->opaque;
-    file->warm_print = warm ? print : 0;
-    return warm;
+    gboolean cached = file->missing_bytes == 0 && !file->opaque;
+    file->residency_hash = cached ? hash : 0;
+    return cached;
 }
 
-/* The ranges that were learned say little about a rewritten file. */
-static JobRange whole_of_changed(const Job *job, const JobFile *file)
+/* The ranges that were learned say little about the file that has replaced theirs. */
+static JobRange whole_of_replaced(const Job *job, const JobFile *file)
 {
     const JobRange *last =
         &g_array_index(job->ranges, JobRange, file->first_range + file->range_count - 1);
 
-    return (JobRange){0, MAX(CHANGED_BYTES, 2 * (last->offset + last->length)), ORDER_LAST};
+    return (JobRange){0, MAX(REPLACED_BYTES, 2 * (last->offset + last->length)), ORDER_LAST};
 }
 
-gboolean survey_is_warm(const Job *job, JobFile *file, Users *users)
+gboolean lookup_is_cached(const Job *job, JobFile *file, Users *users)
 {
     struct stat status;
     int found = look_up(file, users, TRUE, file->range_count ? &status : NULL);
 
     if (found < 0) {
-        file->missing_bytes = file->state == FILE_UNSEEN ? file->wanted_bytes : 0;
-        return file->state != FILE_UNSEEN;
+        file->missing_bytes = file->state == FILE_UNCACHED ? file->wanted_bytes : 0;
+        return file->state != FILE_UNCACHED;
     }
     if (file->range_count == 0)
         return close(found) == 0;
@@ -132,11 +145,11 @@ gboolean survey_is_warm(const Job *job, JobFile *file, Users *users)
     int fd = open_regular(file, found, &status);
     if (fd < 0)
         return TRUE;
-    gboolean warm = check_ranges(job, file, fd, &status, NULL);
-    if (warm && file->changed && job->spare_bytes > 0)
-        warm = find_missing(file, fd, &status, whole_of_changed(job, file), NULL) == 0;
+    gboolean cached = check_ranges(job, file, fd, &status, NULL);
+    if (cached && file->ranges_void && job->spare_bytes > 0)
+        cached = find_missing(file, fd, &status, whole_of_replaced(job, file), NULL) == 0;
     close(fd);
-    return warm;
+    return cached;
 }
 
 static gboolean take_spare(Job *job, guint64 bytes)
@@ -160,7 +173,7 @@ static void join_neighbours(Job *job, GArray *reads, guint64 gap_bytes)
             read[kept++] = read[i];
         } else if (before->length + gap + read[i].length <= PIECE_BYTES) {
             before->length += gap + read[i].length;
-            before->order = MIN(before->order, read[i].order);
+            before->first_use = MIN(before->first_use, read[i].first_use);
         } else {
             before->length += gap;
             read[kept++] = read[i];
@@ -169,17 +182,28 @@ static void join_neighbours(Job *job, GArray *reads, guint64 gap_bytes)
     g_array_set_size(reads, kept);
 }
 
-static void add_changed(Job *job, JobFile *file, int fd, const struct stat *status, GArray *reads)
+static void add_replaced(Job *job, JobFile *file, int fd, const struct stat *status, GArray *reads)
 {
     g_autoptr(GArray) pieces = g_array_new(FALSE, FALSE, sizeof(Read));
 
-    find_missing(file, fd, status, whole_of_changed(job, file), pieces);
+    find_missing(file, fd, status, whole_of_replaced(job, file), pieces);
     for (guint i = 0; i < pieces->len && take_spare(job, g_array_index(pieces, Read, i).length);
          i++)
         g_array_append_val(reads, g_array_index(pieces, Read, i));
 }
 
-static void locate_reads(GArray *reads, int fd, const struct stat *status)
+/* Positions count from the start of a volume, so each of a disk's volumes gets a stretch of its
+ * own. That keeps the reads of one partition together. */
+static guint64 volume_base(const Job *job, const JobFile *file)
+{
+    guint first = 0;
+
+    while (job_mount(job, first)->volume->device != job_mount(job, file->mount)->volume->device)
+        first++;
+    return (guint64)first << 56;
+}
+
+static void locate_reads(GArray *reads, int fd, const struct stat *status, guint64 base)
 {
     guint64 start = 0;
     guint64 position = 0;
@@ -190,19 +214,19 @@ static void locate_reads(GArray *reads, int fd, const struct stat *status)
         if (read->offset < start || read->offset - start >= contiguous) {
             start = read->offset;
             /* Inode numbers roughly follow the disk, so they stand in for unknown positions. */
-            if (!residency_locate(fd, start, &position, &contiguous)) {
+            if (!pagecache_locate(fd, start, &position, &contiguous)) {
                 position = (guint64)status->st_ino << 24;
                 contiguous = G_MAXUINT64;
             }
         }
-        read->position = position + (read->offset - start);
+        read->position = base + position + (read->offset - start);
     }
 }
 
 /* Without O_NOATIME a listing would show as an access, so then there is none. */
 static void list_directory(int found, const struct stat *status)
 {
-    int fd = access_open(found, status);
+    int fd = safeopen_reopen(found, status->st_mode);
     char buffer[32768];
 
     if (fd < 0)
@@ -228,10 +252,11 @@ static void read_link(int found, const struct stat *status)
         (void)!readlinkat(found, "", text, sizeof text);
 }
 
-GArray *survey_file(Job *job, JobFile *file, const SurveyOptions *options)
+GArray *lookup_find_reads(Job *job, guint index, Users *users)
 {
+    JobFile *file = job_file(job, index);
     struct stat status;
-    int found = look_up(file, options->users, FALSE, &status);
+    int found = look_up(file, users, FALSE, &status);
 
     file->missing_bytes = 0;
     if (found < 0)
@@ -250,11 +275,17 @@ GArray *survey_file(Job *job, JobFile *file, const SurveyOptions *options)
         return NULL;
     GArray *reads = g_array_new(FALSE, FALSE, sizeof(Read));
     check_ranges(job, file, fd, &status, reads);
-    join_neighbours(job, reads, options->gap_bytes);
-    if (file->changed)
-        add_changed(job, file, fd, &status, reads);
-    if (options->locate)
-        locate_reads(reads, fd, &status);
+    join_neighbours(job, reads, job->settings.gap_bytes);
+    if (file->ranges_void)
+        add_replaced(job, file, fd, &status, reads);
+    for (guint i = 0; i < reads->len; i++) {
+        Read *read = &g_array_index(reads, Read, i);
+        read->file = index;
+        read->path = file->known->path;
+        read->inode = status.st_ino;
+    }
+    if (job->settings.order == FETCH_ORDER_BLOCK)
+        locate_reads(reads, fd, &status, volume_base(job, file));
     close(fd);
     return reads;
 }

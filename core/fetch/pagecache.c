@@ -1,4 +1,4 @@
-#include "fetch/residency.h"
+#include "fetch/pagecache.h"
 
 #include <fcntl.h>
 #include <linux/fiemap.h>
@@ -25,7 +25,7 @@ static guint64 count_pages(guint64 offset, guint64 length)
     return (offset + length - 1) / page_size() - offset / page_size() + 1;
 }
 
-gint64 residency_unqueued(int fd, guint64 offset, guint64 length)
+gint64 pagecache_unrequested(int fd, guint64 offset, guint64 length)
 {
 #ifdef SYS_cachestat
     const guint64 range[2] = {offset, length};
@@ -56,9 +56,9 @@ static gint64 ask_mincore(int fd, guint64 offset, guint64 length)
     return result == 0 ? (gint64)MIN(missing, length) : -1;
 }
 
-gint64 residency_missing(int fd, const struct stat *status, guint64 offset, guint64 length)
+gint64 pagecache_missing(int fd, const struct stat *status, guint64 offset, guint64 length)
 {
-    gint64 missing = residency_unqueued(fd, offset, length);
+    gint64 missing = pagecache_unrequested(fd, offset, length);
     /* overlayfs keeps its pages under another inode, which only a mapping reaches. */
     gboolean may_be_stacked = major(status->st_dev) == 0 && missing == (gint64)length;
 
@@ -70,7 +70,7 @@ gint64 residency_missing(int fd, const struct stat *status, guint64 offset, guin
     return ask_mincore(fd, offset, length);
 }
 
-gboolean residency_locate(int fd, guint64 offset, guint64 *position, guint64 *contiguous)
+gboolean pagecache_locate(int fd, guint64 offset, guint64 *position, guint64 *contiguous)
 {
     union {
         struct fiemap map;

@@ -1,4 +1,5 @@
-/* What the kernel says about an open file: what of it is cached, and where it lies. */
+/* Asks the kernel about an open file: what of it is cached, and where it lies. Any thread may call
+ * these. */
 #pragma once
 
 #include <glib.h>
@@ -6,14 +7,14 @@
 
 /* The bytes of a range, inside the file, that are neither cached nor on their way. -1 if the kernel
  * will not say, as it will not to a user who neither owns the file nor may write to it. */
-gint64 residency_missing(int fd, const struct stat *status, guint64 offset, guint64 length);
+gint64 pagecache_missing(int fd, const struct stat *status, guint64 offset, guint64 length);
 
 /* The same through cachestat(2) alone, which unlike mincore(2) counts reads in flight. */
-gint64 residency_unqueued(int fd, guint64 offset, guint64 length);
+gint64 pagecache_unrequested(int fd, guint64 offset, guint64 length);
 
 /* The position of a byte on its device, and how many bytes run on from there without a jump.
  * FALSE if the filesystem does not tell. */
-gboolean residency_locate(int fd, guint64 offset, guint64 *position, guint64 *contiguous);
+gboolean pagecache_locate(int fd, guint64 offset, guint64 *position, guint64 *contiguous);
 
 /* What the calling thread has read from storage so far, metadata included. */
 guint64 thread_read_bytes(void);

@@ -1,8 +1,9 @@
-/* The daemon as a whole, as JSON. */
+/* Describes the daemon as a whole, in JSON, on the main thread. */
 #include <unistd.h>
 
 #include "build-config.h"
-#include "control/describe.h"
+#include "control/apps.h"
+#include "daemon/daemon.h"
 #include "util/json.h"
 
 static void put_bytes(GString *out, const char *key, guint64 bytes)
@@ -24,13 +25,14 @@ static void describe_memory(GString *out, const char *key, const Memory *memory)
     json_close(out, '}');
 }
 
-static void describe_budget(GString *out, const Dispatcher *dispatcher, const Config *config)
+static void describe_budget(GString *out, const Daemon *daemon)
 {
-    const Budget *budget = &dispatcher->budget;
+    const Config *config = daemon->config;
+    const Budget *budget = &daemon->prefetcher->budget;
 
     json_open(out, "budget", '{');
     put_bytes(out, "bytes", budget->bytes);
-    put_bytes(out, "planned_bytes", dispatcher->planned_bytes);
+    put_bytes(out, "planned_bytes", daemon->speculation->planned_bytes);
     json_put_text(out, "limited_by", budget->limited_by);
     put_bytes(out, "formula_bytes", budget->formula_bytes);
     json_put_int(out, "memtotal", config->memtotal_percent);
@@ -56,7 +58,7 @@ static void describe_ledger(GString *out, const Daemon *daemon)
     json_close(out, '}');
 
     json_open(out, "fetch", '{');
-    json_put_int(out, "pending", engine_pending(daemon->engine));
+    json_put_int(out, "pending", executors_pending(daemon->prefetcher->executors));
     put_bytes(out, "fetched_bytes", ledger->fetched_bytes);
     put_bytes(out, "at_launch_bytes", ledger->at_launch_bytes);
     put_bytes(out, "used_bytes", ledger->used_bytes);
@@ -96,7 +98,7 @@ static void describe_instances(GString *out, const char *key, const Daemon *daem
         const Predictor *predictor = daemon->pipeline->predictors->pdata[i];
         describe_instance(out, predictor->instance, predictor->drives ? "predictor" : "shadow");
     }
-    describe_instance(out, daemon->dispatcher->fetcher, "fetcher");
+    describe_instance(out, daemon->prefetcher->fetcher, "fetcher");
     json_close(out, ']');
 }
 
@@ -130,10 +132,10 @@ void describe_status(GString *out, const Daemon *daemon, uid_t viewer)
     json_put_bool(out, "scanning", daemon->config->doscan);
     json_put_bool(out, "sees_execs", daemon_sees_execs(daemon));
     json_put_bool(out, "paused", daemon->paused);
-    json_put_bool(out, "dry_run", daemon->dispatcher->dry_run);
+    json_put_bool(out, "dry_run", daemon->prefetcher->dry_run);
     json_put_text(out, "holding", daemon_holding(daemon));
     describe_ledger(out, daemon);
-    describe_budget(out, daemon->dispatcher, daemon->config);
+    describe_budget(out, daemon);
     json_put_text(out, "config_file", daemon->config_path);
     json_put_bool(out, "reload_failed", daemon->config_problem != NULL);
     json_put_text(out, "config_problem", viewer == 0 ? daemon->config_problem : NULL);

@@ -1,7 +1,7 @@
 #include <stdatomic.h>
 #include <unistd.h>
 
-#include "fetch/crew.h"
+#include "fetch/workers.h"
 #include "unit.h"
 
 #define STEPS 1000
@@ -14,12 +14,12 @@ static void count_step(void *counts, guint index)
 
 static void each_step_runs_once(void **state)
 {
-    Crew *crew = crew_new("test", FALSE, NULL);
+    WorkerPool *pool = worker_pool_new("test", FALSE, NULL);
     int counts[STEPS] = {0};
 
     for (guint width = 1; width <= WIDTH; width++)
-        crew_for_each(crew, width, STEPS, count_step, counts);
-    crew_free(crew);
+        worker_pool_for_each(pool, width, STEPS, count_step, counts);
+    worker_pool_free(pool);
     for (int i = 0; i < STEPS; i++)
         assert_int_equal(counts[i], WIDTH);
 }
@@ -40,11 +40,11 @@ static void meet_the_others(void *data, guint index)
 
 static void a_step_that_blocks_holds_up_no_other(void **state)
 {
-    Crew *crew = crew_new("test", FALSE, NULL);
+    WorkerPool *pool = worker_pool_new("test", FALSE, NULL);
     Meeting meeting = {0};
 
-    crew_for_each(crew, WIDTH, WIDTH, meet_the_others, &meeting);
-    crew_free(crew);
+    worker_pool_for_each(pool, WIDTH, WIDTH, meet_the_others, &meeting);
+    worker_pool_free(pool);
     assert_int_equal(meeting.met, WIDTH);
 }
 
@@ -56,20 +56,20 @@ static void name_thread(void *id)
 /* Or none would ever be idle for long enough to be let go. */
 static void light_work_does_not_go_round_all_the_workers(void **state)
 {
-    Crew *crew = crew_new("test", FALSE, NULL);
+    WorkerPool *pool = worker_pool_new("test", FALSE, NULL);
     g_autoptr(GHashTable) threads = g_hash_table_new(NULL, NULL);
     Meeting meeting = {0};
 
-    crew_for_each(crew, WIDTH, WIDTH, meet_the_others, &meeting);
+    worker_pool_for_each(pool, WIDTH, WIDTH, meet_the_others, &meeting);
     for (int i = 0; i < 2 * WIDTH; i++) {
         atomic_int id = 0;
         g_usleep(10000);
-        crew_run(crew, name_thread, &id);
+        worker_pool_run(pool, name_thread, &id);
         while (id == 0)
             g_usleep(1000);
         g_hash_table_add(threads, GINT_TO_POINTER(id));
     }
-    crew_free(crew);
+    worker_pool_free(pool);
     assert_in_range(g_hash_table_size(threads), 1, WIDTH - 2);
 }
 

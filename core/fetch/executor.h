@@ -1,0 +1,25 @@
+/* Each real disk has one executor, which queues the disk's jobs and runs them on worker threads. So
+ * jobs that share a disk take turns, and a read that hangs stalls no other disk. All of these
+ * functions, and `done`, run on the main thread. */
+#pragma once
+
+#include "fetch/job.h"
+
+typedef struct Executors Executors;
+
+/* Call this before lowering the process's priority: launches are fetched at the present one. */
+Executors *executors_new(GError **error);
+/* Call this after. `done` gets each job exactly once, run or not, and the job is then freed. */
+gboolean executors_start(Executors *executors, void (*done)(void *data, const Job *job), void *data,
+                         GError **error);
+
+/* Takes the job. New speculation replaces any that has not begun. */
+void executors_submit(Executors *executors, Job *job);
+void executors_cancel_speculation(Executors *executors);
+void executors_cancel_launch(Executors *executors, preload_app_id app);
+guint executors_pending(const Executors *executors);
+
+/* Cancels everything and waits briefly. Returns FALSE if a read is hanging, and then nothing that a
+ * job uses may be freed. */
+gboolean executors_stop(Executors *executors);
+void executors_free(Executors *executors);

@@ -1,0 +1,17 @@
+/* Looks one file of a job up with its user's rights, and works out which reads it needs. Workers
+ * call these, so no path is ever resolved on the main thread. */
+#pragma once
+
+#include "fetch/access.h"
+#include "fetch/job.h"
+
+/* Does no I/O, where the kernel can promise that. Fills in the file's results, and returns whether
+ * it needs nothing. */
+gboolean lookup_is_cached(const Job *job, JobFile *file, Users *users);
+
+/* Brings in the file's name, inode and directory entries, and fills in its results. Returns an
+ * array of Read, or NULL if there are none. */
+GArray *lookup_find_reads(Job *job, guint index, Users *users);
+
+/* Opens a regular file, or returns -1. It changes no result, so several threads may share one. */
+int lookup_open(const JobFile *file, Users *users, struct stat *status);

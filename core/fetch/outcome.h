@@ -1,0 +1,19 @@
+/* What a fetch or a check came to. It is filled in and read on the main thread. */
+#pragma once
+
+#include <glib.h>
+
+typedef struct {
+    guint files, ranges;
+    guint64 wanted_bytes;  /* in files that were not found absent or unreadable */
+    guint64 missing_bytes; /* of those, not seen to be cached beforehand */
+    guint64 opaque_bytes;  /* of those, where the kernel does not say */
+    guint64 fetched_bytes; /* of file data, gaps included */
+    guint64 read_bytes;    /* from storage, metadata included */
+    gboolean cancelled;
+    char *disk_hold;  /* why a disk was passed over, or NULL */
+    GArray *metadata; /* MetadataRange, if the fetch was to find them; else NULL */
+} Outcome;
+
+/* The outcome is freed when this returns. */
+typedef void (*OutcomeFunc)(void *data, const Outcome *outcome);

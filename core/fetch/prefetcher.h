@@ -1,0 +1,51 @@
+/* The prefetcher turns a plan into one job for each disk, and books the jobs when they come back.
+ * launches.c and speculation.c decide what to ask of it. It belongs to the main thread. */
+#pragma once
+
+#include "fetch/executor.h"
+#include "fetch/ledger.h"
+#include "machine/filesystems.h"
+#include "plan/budget.h"
+#include "predict/pipeline.h"
+
+typedef struct {
+    Executors *executors;
+    Pipeline *pipeline;
+    const Filesystems *filesystems;
+    Instance *fetcher;
+    gboolean dry_run; /* decide everything, and read nothing */
+    gboolean paused;
+    Budget budget;
+    Ledger ledger;
+} Prefetcher;
+
+/* How one plan is to be fetched. */
+typedef struct {
+    guint flags;              /* JobFlags */
+    uid_t uid;                /* if not 0, everything is fetched with this user's rights */
+    gboolean ahead;           /* no program is waiting for it */
+    preload_app_id launch_of; /* the app that is starting, or 0 */
+    const char *purpose;      /* for the log; may be NULL */
+    /* It is called exactly once, perhaps before prefetcher_submit() returns. It may be NULL. */
+    OutcomeFunc done;
+    void *data;
+} FetchOptions;
+
+/* Call this before lowering the process's priority, and prefetcher_start() after. */
+Prefetcher *prefetcher_new(GError **error);
+gboolean prefetcher_start(Prefetcher *prefetcher, Pipeline *pipeline,
+                          const Filesystems *filesystems, gboolean dry_run, GError **error);
+/* The executors must have been stopped. */
+void prefetcher_free(Prefetcher *prefetcher);
+
+/* Takes a reference. */
+void prefetcher_set_fetcher(Prefetcher *prefetcher, Instance *fetcher);
+
+void prefetcher_submit(Prefetcher *prefetcher, const Plan *plan, const FetchOptions *options);
+
+/* A plan of what is needed now. A check has no budget, and needs names only to find metadata. */
+Plan *prefetcher_plan(const Prefetcher *prefetcher, const Forecast *forecast, guint flags);
+
+/* Fetches an app now, or with JOB_CHECK_ONLY sees how much of it is cached. */
+void prefetcher_fetch_app(Prefetcher *prefetcher, const App *app, guint flags, uid_t uid,
+                          OutcomeFunc done, void *data);

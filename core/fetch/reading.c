@@ -1,0 +1,112 @@
+#include "fetch/reading.h"
+
+#include <fcntl.h>
+#include <unistd.h>
+
+#include "fetch/lookup.h"
+#include "fetch/pagecache.h"
+
+/* If the device's window was misjudged, this size is sure to fit. */
+#define SMALL_CHUNK_BYTES ((guint64)64 << 10)
+/* Enough to keep a disk busy. With more, a read that fell behind the head would wait for the whole
+ * sweep, and the program's own reads would wait behind ours. */
+#define READS_AHEAD 8
+
+static gboolean fetch_in_chunks(const Job *job, int fd, const Read *read, guint64 chunk_bytes)
+{
+    guint64 end = read->offset + read->length;
+    struct preload_request request = {sizeof request, fd, !(job->flags & JOB_SPECULATIVE)};
+
+    request.offset = read->offset - read->offset % (guint64)getpagesize();
+    for (; request.offset < end && !job->cancelled; request.offset += chunk_bytes) {
+        request.length = MIN(chunk_bytes, end - request.offset);
+        if (!INSTANCE_CALL(job->fetcher, fetcher, fetch, &request))
+            return FALSE;
+    }
+    return TRUE;
+}
+
+static int open_for(const Batch *batch, const Read *read, struct stat *status)
+{
+    if (batch->job->cancelled)
+        return -1;
+    return lookup_open(job_file(batch->job, read->file), batch->users, status);
+}
+
+/* Returns the bytes that this brought into the cache. On a filesystem that compresses, those are
+ * more than the bytes read from storage, which it adds to the job's. */
+static guint64 fetch_read(Job *job, int fd, const struct stat *status, const Read *read)
+{
+    const Volume *volume = job_mount(job, job_file(job, read->file)->mount)->volume;
+    gint64 missing = pagecache_missing(fd, status, read->offset, read->length);
+
+    if (missing == 0)
+        return 0;
+    guint64 before = thread_read_bytes();
+    gint64 left = missing;
+    if (fetch_in_chunks(job, fd, read, volume->window_bytes))
+        left = pagecache_unrequested(fd, read->offset, read->length);
+    /* Read-ahead calls stop at the device's window, and still report success. */
+    if (left > 0 && left < missing && fetch_in_chunks(job, fd, read, SMALL_CHUNK_BYTES))
+        left = pagecache_unrequested(fd, read->offset, read->length);
+    guint64 storage_bytes = thread_read_bytes() - before;
+    job->read_bytes += storage_bytes;
+
+    if (left >= 0 && left < missing)
+        return (guint64)(missing - left);
+    if (missing > 0 && storage_bytes > 0)
+        return (guint64)missing;
+    return MIN(storage_bytes, read->length);
+}
+
+static void issue_read(void *data, guint index)
+{
+    const Batch *batch = data;
+    const Read *read = &batch->reads[index];
+    struct stat status;
+    int fd = open_for(batch, read, &status);
+
+    if (fd < 0)
+        return;
+    job_file(batch->job, read->file)->fetched_bytes += fetch_read(batch->job, fd, &status, read);
+    close(fd);
+}
+
+/* Reading a byte waits for the request that holds it. Without O_NOATIME that would show as an
+ * access, so then it waits only if a user asked for that. */
+static void await_read(const Batch *batch, const Read *read)
+{
+    struct stat status;
+    int fd = open_for(batch, read, &status);
+    char byte;
+
+    if (fd < 0)
+        return;
+    if (batch->job->flags & JOB_WAIT_FOR_DATA || fcntl(fd, F_GETFL) & O_NOATIME) {
+        guint64 left = read->length;
+        posix_fadvise(fd, 0, 0, POSIX_FADV_RANDOM);
+        while (left > 0 && pread(fd, &byte, 1, (off_t)(read->offset + left - 1)) >= 0)
+            left -= MIN(left, SMALL_CHUNK_BYTES);
+    }
+    close(fd);
+}
+
+void batch_read_in_parallel(Batch *batch, WorkerPool *workers, guint width)
+{
+    worker_pool_for_each(workers, width, batch->count, issue_read, batch);
+}
+
+void batch_read_in_order(Batch *batch)
+{
+    for (guint i = 0; i < batch->count; i++) {
+        if (i >= READS_AHEAD)
+            await_read(batch, &batch->reads[i - READS_AHEAD]);
+        issue_read(batch, i);
+    }
+}
+
+void batch_await(const Batch *batch)
+{
+    for (guint i = 0; i < batch->count; i++)
+        await_read(batch, &batch->reads[i]);
+}

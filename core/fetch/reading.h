@@ -1,0 +1,21 @@
+/* Hands a job's reads to the fetcher plugin, and waits for them. Workers call these. */
+#pragma once
+
+#include "fetch/access.h"
+#include "fetch/job.h"
+#include "fetch/scheduler.h"
+#include "fetch/workers.h"
+
+typedef struct {
+    Job *job;
+    Users *users;
+    const Read *reads;
+    guint count;
+} Batch;
+
+/* Issues the reads from `width` threads, and so only roughly in order. */
+void batch_read_in_parallel(Batch *batch, WorkerPool *workers, guint width);
+/* Issues them strictly in order, a few ahead of the disk. */
+void batch_read_in_order(Batch *batch);
+/* Waits until they have arrived. */
+void batch_await(const Batch *batch);

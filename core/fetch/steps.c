@@ -1,0 +1,321 @@
+#include "fetch/steps.h"
+
+#include <string.h>
+
+#include "fetch/lookup.h"
+#include "fetch/metadata.h"
+#include "fetch/pacer.h"
+#include "fetch/pagecache.h"
+#include "fetch/reading.h"
+#include "util/sort.h"
+
+/* These were chosen by measurement: see docs/fetching.md. */
+static const FetchSettings for_slow_seeks = {256 << 10, 128, 8, FETCH_ORDER_BLOCK};
+static const FetchSettings for_flash = {256 << 10, 8, 8, FETCH_ORDER_NONE};
+
+/* Speculation takes the likeliest files first, this much in a round. */
+#define ROUND_BYTES ((guint64)256 << 20)
+/* Whoever needs the disk during a batch of speculation waits for this long at most. */
+#define BATCH_S 0.03
+#define BATCH_READS 32
+#define BATCH_BYTES ((guint64)4 << 20)
+/* Nobody knows what a lookup will read, so a batch of them is bounded by the clock instead. */
+#define BATCH_LOOKUP_US 20000
+#define BATCH_LOOKUP_THREADS 4
+
+/* A job goes in rounds. Each looks some files up, and then issues the reads that are due. */
+typedef struct {
+    Job *job;
+    WorkerPool *workers;
+    Users *users;
+    ScheduleRules rules;
+    Pacer pacer;
+    guint *round_of_file;
+    GArray **reads_of_file;
+    GArray *waiting; /* Read: those that have been found and not yet issued */
+
+    /* The lookups of the present round. */
+    const SortPair *lookups;
+    atomic_uint lookups_begun;
+    gint64 deadline_us;
+} Progress;
+
+static gboolean is_speculative(const Job *job)
+{
+    return (job->flags & JOB_SPECULATIVE) != 0;
+}
+
+static gboolean may_go_on(Progress *progress)
+{
+    if (is_speculative(progress->job))
+        return pacer_await_turn(&progress->pacer);
+    return !progress->job->cancelled;
+}
+
+/* ---- Checking ---- */
+
+/* This is the usual case, in which one thread finds that there is nothing to do. */
+static gboolean check_files(Job *job, Users *users)
+{
+    gboolean all_cached = TRUE;
+    gboolean in_a_hurry = !(job->flags & (JOB_SPECULATIVE | JOB_CHECK_ONLY));
+
+    for (guint i = 0; i < job->files->len && (all_cached || !in_a_hurry); i++) {
+        JobFile *file = job_file(job, i);
+        if (is_speculative(job) && job->cancelled)
+            break;
+        if (file->range_count == 0 && !file->was_missing && !(job->flags & JOB_ALL_NAMES))
+            continue;
+        gboolean cached = lookup_is_cached(job, file, users);
+        /* A cached name says nothing of a directory's listing, or of a link's text. */
+        file->cached = cached && file->range_count > 0;
+        all_cached &= cached;
+    }
+    return all_cached;
+}
+
+/* Otherwise the job waits for the program to wake the disk, which shows that it does need it. */
+static gboolean may_wake_disk(const Job *job, Users *users)
+{
+    if (job->flags & JOB_MAY_WAKE)
+        return TRUE;
+    for (guint i = 0; !is_speculative(job) && i < job->files->len; i++) {
+        JobFile *file = job_file(job, i);
+        if (file->surely_needed && !lookup_is_cached(job, file, users))
+            return TRUE;
+    }
+    return FALSE;
+}
+
+/* ---- Suiting the disk ---- */
+
+/* A read may go to any of the disks, so the slowest decides. */
+static DiskSpeed slowest_speed(const Job *job)
+{
+    DiskSpeed slowest = speed_estimate_new(FALSE).speed;
+
+    for (guint i = 0; i < job->disks->len; i++) {
+        DiskSpeed speed = disk_speed(job->disks->pdata[i]);
+        if (i == 0 || speed.seek_s > slowest.seek_s)
+            slowest = speed;
+    }
+    return slowest;
+}
+
+/* Fills in the settings that the configuration leaves to the disk. */
+static ScheduleRules choose_rules(Job *job)
+{
+    DiskSpeed speed = slowest_speed(job);
+    const FetchSettings *defaults = speed_has_slow_seeks(&speed) ? &for_slow_seeks : &for_flash;
+    FetchSettings *settings = &job->settings;
+
+    if (settings->gap_bytes == 0)
+        settings->gap_bytes = defaults->gap_bytes;
+    if (settings->depth == 0)
+        settings->depth = defaults->depth;
+    if (settings->phases == 0)
+        settings->phases = defaults->phases;
+    if (settings->order == FETCH_ORDER_AUTO)
+        settings->order = defaults->order;
+
+    ScheduleRules rules = {{speed.seek_s, speed.bytes_per_s}, settings->order, 1};
+    if (!is_speculative(job))
+        rules.phases = (guint)settings->phases;
+    return rules;
+}
+
+/* These give each file the round in which it is looked up, and return the number of rounds. */
+
+static guint divide_by_probability(const Job *job, guint *round_of_file)
+{
+    guint count = job->files->len;
+    g_autofree SortPair *ranking = g_new(SortPair, count);
+    guint64 bytes = 0;
+
+    for (guint i = 0; i < count; i++)
+        ranking[i] = (SortPair){sort_key_descending(job_file(job, i)->probability), i};
+    sort_pairs(ranking, count);
+    for (guint i = 0; i < count; i++) {
+        round_of_file[ranking[i].value] = (guint)(bytes / ROUND_BYTES);
+        bytes += job_file(job, ranking[i].value)->wanted_bytes;
+    }
+    return (guint)(bytes / ROUND_BYTES) + 1;
+}
+
+static guint divide_by_first_use(const Job *job, const ScheduleRules *rules, guint *round_of_file)
+{
+    /* The scheduler needs every position before it can tell which reads are neighbours. */
+    if (rules->order == FETCH_ORDER_BLOCK)
+        return 1;
+    for (guint i = 0; i < job->files->len; i++)
+        round_of_file[i] = schedule_phase(rules, job_file(job, i)->order);
+    return rules->phases;
+}
+
+/* ---- Looking up ---- */
+
+static void look_up_next(void *data, guint index)
+{
+    Progress *progress = data;
+
+    if (progress->job->cancelled || (index > 0 && g_get_monotonic_time() > progress->deadline_us))
+        return;
+    guint file = progress->lookups[progress->lookups_begun++].value;
+    guint64 before = thread_read_bytes();
+    progress->reads_of_file[file] = lookup_find_reads(progress->job, file, progress->users);
+    progress->job->read_bytes += thread_read_bytes() - before;
+}
+
+/* Lookups in one directory mostly wait for the same blocks. So each directory's first name goes
+ * ahead of any second name, which keeps many different blocks in the disk's queue. */
+static void take_turns_by_directory(const Job *job, SortPair *files, guint count)
+{
+    g_autoptr(GHashTable) turns = g_hash_table_new(NULL, NULL);
+
+    for (guint i = 0; i < count; i++) {
+        const char *path = job_file(job, files[i].value)->known->path;
+        guint hash = 0;
+        for (const char *end = strrchr(path, '/'); path < end; path++)
+            hash = hash * 33 + (guchar)*path;
+        guint turn = GPOINTER_TO_UINT(g_hash_table_lookup(turns, GUINT_TO_POINTER(hash)));
+        g_hash_table_insert(turns, GUINT_TO_POINTER(hash), GUINT_TO_POINTER(turn + 1));
+        files[i].key = (guint64)turn << 32 | i;
+    }
+    sort_pairs(files, count);
+}
+
+/* Adds the reads of one round's files to those that are waiting. FALSE means give up. */
+static gboolean look_up_files(Progress *progress, guint round)
+{
+    const Job *job = progress->job;
+    g_autofree SortPair *files = g_new(SortPair, job->files->len);
+    guint count = 0;
+
+    for (guint i = 0; i < job->files->len; i++) {
+        if (progress->round_of_file[i] == round && !job_file(job, i)->cached)
+            files[count++] = (SortPair){job_file(job, i)->order, i};
+    }
+    sort_pairs(files, count);
+    take_turns_by_directory(job, files, count);
+
+    progress->lookups = files;
+    progress->lookups_begun = 0;
+    while (progress->lookups_begun < count && may_go_on(progress)) {
+        guint width = (guint)job->settings.depth;
+        progress->deadline_us = G_MAXINT64;
+        if (is_speculative(job)) {
+            width = MIN(width, BATCH_LOOKUP_THREADS);
+            progress->deadline_us = g_get_monotonic_time() + BATCH_LOOKUP_US;
+        }
+        worker_pool_for_each(progress->workers, width, count - progress->lookups_begun,
+                             look_up_next, progress);
+    }
+    for (guint i = 0; i < count; i++) {
+        g_autoptr(GArray) reads = progress->reads_of_file[files[i].value];
+        if (reads)
+            g_array_append_vals(progress->waiting, reads->data, reads->len);
+    }
+    return progress->lookups_begun == count;
+}
+
+/* ---- Reading ---- */
+
+/* A cap on a cgroup or a cloud volume does not show in a disk's speed, so size is bounded too. */
+static guint speculative_batch_length(const ScheduleRules *rules, const Read *reads, guint count)
+{
+    guint64 bytes = 0;
+    guint length = 0;
+
+    while (length < MIN(count, BATCH_READS) && bytes < BATCH_BYTES)
+        bytes += reads[length++].length;
+    return schedule_batch(rules, reads, length, BATCH_S);
+}
+
+/* Issues the waiting reads whose phase is `last_phase` or earlier. FALSE means give up. */
+static gboolean read_files(Progress *progress, guint last_phase)
+{
+    Job *job = progress->job;
+    Read *reads = (Read *)(void *)progress->waiting->data;
+    guint due = 0;
+
+    double waiting_s = schedule_reads(&progress->rules, reads, progress->waiting->len);
+    while (due < progress->waiting->len && reads[due].phase <= last_phase)
+        due++;
+    if (due < progress->waiting->len)
+        waiting_s = schedule_reads(&progress->rules, reads, due);
+    job->estimated_s += waiting_s;
+
+    for (guint done = 0; done < due;) {
+        Batch batch = {job, progress->users, reads + done, due - done};
+        if (!may_go_on(progress))
+            return FALSE;
+        if (is_speculative(job))
+            batch.count = speculative_batch_length(&progress->rules, batch.reads, batch.count);
+        if (!is_speculative(job) && progress->rules.order == FETCH_ORDER_BLOCK)
+            batch_read_in_order(&batch);
+        else
+            batch_read_in_parallel(&batch, progress->workers, (guint)job->settings.depth);
+        if (job->flags & JOB_WAIT_FOR_DATA)
+            batch_await(&batch);
+        done += batch.count;
+    }
+    if (due > 0)
+        g_array_remove_range(progress->waiting, 0, due);
+    return TRUE;
+}
+
+/* ---- The whole job ---- */
+
+static void fetch_files(Job *job, WorkerPool *workers, Users *users)
+{
+    g_autofree guint *round_of_file = g_new0(guint, job->files->len);
+    g_autofree GArray **reads_of_file = g_new0(GArray *, job->files->len);
+    g_autoptr(GArray) waiting = g_array_new(FALSE, FALSE, sizeof(Read));
+    Progress progress = {
+        .job = job,
+        .workers = workers,
+        .users = users,
+        .rules = choose_rules(job),
+        .pacer = {.job = job},
+        .round_of_file = round_of_file,
+        .reads_of_file = reads_of_file,
+        .waiting = waiting,
+    };
+    guint rounds = 0;
+
+    if (is_speculative(job))
+        rounds = divide_by_probability(job, round_of_file);
+    else
+        rounds = divide_by_first_use(job, &progress.rules, round_of_file);
+
+    for (guint round = 0; round < rounds; round++) {
+        guint last_phase = round + 1 < rounds ? round : G_MAXUINT;
+        if (!look_up_files(&progress, round) || !read_files(&progress, last_phase))
+            return;
+    }
+}
+
+void job_run(Job *job, WorkerPool *workers, Users *users)
+{
+    DiskCounters counters;
+
+    if (is_speculative(job) && pacer_disk_sleeps(job)) {
+        job->held_by = "is asleep";
+        return;
+    }
+    gboolean all_cached = check_files(job, users);
+    if (job->flags & JOB_FIND_METADATA)
+        metadata_find(job, users);
+    if (all_cached || job->cancelled || job->flags & JOB_CHECK_ONLY)
+        return;
+    if (pacer_disk_sleeps(job) && !may_wake_disk(job, users) && !pacer_await_waking(job)) {
+        job->held_by = "is asleep";
+        return;
+    }
+
+    /* The disks learn their speed from these two readings. */
+    pacer_read_counters(job, &counters);
+    metadata_sweep(job, users);
+    fetch_files(job, workers, users);
+    pacer_read_counters(job, &counters);
+}

@@ -1,0 +1,21 @@
+/* How long a disk takes to read something. This is the one estimate of disk time, for whoever
+ * orders, plans or scores reads. It is arithmetic alone, and any thread may use it. */
+#pragma once
+
+#include <glib.h>
+
+typedef struct {
+    double seek_s; /* to reach data that does not follow the last read */
+    double bytes_per_s;
+} DiskCost;
+
+static inline double cost_seconds(const DiskCost *disk, guint64 seeks, guint64 bytes)
+{
+    return (double)seeks * disk->seek_s + (double)bytes / disk->bytes_per_s;
+}
+
+/* The longest gap that the disk passes over in less time than it takes to seek. */
+static inline guint64 cost_seek_bytes(const DiskCost *disk)
+{
+    return (guint64)(disk->seek_s * disk->bytes_per_s);
+}
