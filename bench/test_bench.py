@@ -37,6 +37,12 @@ def test_only_variants_that_learn_alike_share_a_state():
     assert ahead.learner() not in (no_bpf.learner(), user.learner())
 
 
+def test_the_unprivileged_daemon_is_also_trained_at_the_default_cycle():
+    fast, default = (variant.learner() for variant in expand(["user", "user20"], []))
+    assert (fast.settings, default.settings) == ({}, {"model.cycle": 20})
+    assert fast.user_id == default.user_id != 0
+
+
 @pytest.mark.parametrize("text", ["phases", "fetch.phases=", "=1", "fetch..phases=1"])
 def test_a_malformed_override_is_refused(text):
     with pytest.raises(argparse.ArgumentTypeError):
@@ -73,7 +79,7 @@ def test_launch_results_become_a_headline_and_a_chart():
         for title, value in seconds.items()}})
     assert report.sections["headline"][0].rows[0][1:] == [
         "10.00 s", "6.00 s **50%**", "4.00 s **75%**", "2.00 s **100%**", "2.00 s"]
-    assert "3 (1.50×)" in report.markdown("launch-hdd")
+    assert "3 (1.50×)" in report.markdown("launch-hdd-bytes")
     widths = [float(bar.get("width")) for bar in ElementTree.fromstring(report.chart)
               if bar.tag.endswith("rect")][-5:]
     assert [10 * width / widths[0] for width in widths] == pytest.approx([10, 6, 4, 2, 2])

@@ -16,7 +16,7 @@ from .settings import parse_override
 from .system import CLONE_NEWNET, CLONE_NEWNS, BenchError, progress, run, unshare
 from .workspace import PROJECT, Workspace, install_host_packages
 
-SUITES = ("launch", "growth", "harm", "soak", "cost", "boot", "papers")
+SUITES = ("day", "launch", "growth", "harm", "soak", "cost", "boot", "papers")
 STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 # These say where things are on one machine, and change no figure.
 PATH_OPTIONS = ("--cache", "--output", "--prefix")
@@ -62,7 +62,24 @@ def reproducing_command(arguments: list[str]) -> str:
     kept = [word for before, word in zip(["", *arguments], arguments)
             if before not in PATH_OPTIONS and word != "--update-docs"
             and word.partition("=")[0] not in PATH_OPTIONS]
+    for index, word in enumerate(kept):
+        if word.startswith("--trace="):
+            kept[index] = f"--trace={Path(word.partition('=')[2]).name}"
+        elif kept[index - 1] == "--trace":
+            kept[index] = Path(word).name
     return shlex.join(["bench/run", *kept])
+
+
+def updated_page(page: str, report: Report, command: str, machine: str) -> str:
+    """A page with a section for the machine states it there, and any other under each table."""
+    source = f"Measured with `{command}` on {machine}."
+    if "<!-- bench:machine -->" in page:
+        page = replace_section(page, "machine", f"The figures are from {machine}.")
+        source = f"Measured with `{command}`."
+    markers = {**{name: name for name in report.sections}, **report.aliases}
+    for marker, name in markers.items():
+        page = replace_section(page, marker, f"{report.markdown(name)}\n\n{source}")
+    return page
 
 
 def publish(report: Report, options: argparse.Namespace, command: str) -> None:
@@ -83,10 +100,7 @@ def publish(report: Report, options: argparse.Namespace, command: str) -> None:
     if not options.update_docs:
         return
     for path in filter(Path.exists, (PROJECT / "docs/benchmark.md", PROJECT / "README.md")):
-        page = path.read_text()
-        for name in report.sections:
-            page = replace_section(page, name, f"{report.markdown(name)}\n\n{source}")
-        path.write_text(page)
+        path.write_text(updated_page(path.read_text(), report, command, machine))
     if report.chart:
         (PROJECT / "docs" / f"{options.name}.svg").write_text(report.chart)
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from .system import BenchError, wait_until
+from .system import BenchError, proc_fields, wait_until
 
 
 def find_parent(v1_name: str, v2_name: str) -> tuple[Path, int]:
@@ -48,11 +48,18 @@ def read_limit(device: str, iops: int, bytes_per_s: int) -> Iterator[Path]:
 
 
 @contextmanager
-def memory_limit(limit_bytes: int) -> Iterator[Path]:
+def memory_limit(limit_bytes: int | None) -> Iterator[Path]:
+    """Without a limit, the group only counts."""
     parent, version = find_parent("memory", "memory")
     name = "memory.limit_in_bytes" if version == 1 else "memory.max"
-    with new_group(parent, {name: str(limit_bytes)}) as group:
+    with new_group(parent, {name: str(limit_bytes)} if limit_bytes else {}) as group:
         yield group
+
+
+def anonymous_bytes(group: Path) -> int:
+    """The memory of a memory group that only swap could free."""
+    counts = proc_fields(f"{group}/memory.stat")
+    return counts["shmem"] + counts["anon" if "anon" in counts else "rss"]
 
 
 def join(groups: list[Path]) -> None:

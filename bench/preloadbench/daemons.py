@@ -17,10 +17,11 @@ from .disks import Disk
 from .settings import Settings, as_key_file, as_yaml
 from .system import (BenchError, end_with_parent, poll, proc_fields, progress, run, stop, tail,
                      wait_until, words)
-from .workspace import Workspace
+from .workspace import RELEASE_COMMIT, Workspace
 
 # The shortest cycle that both daemons honour.
 CYCLE_S = 1
+DEFAULT_CYCLE_S = 20
 
 
 @dataclass(frozen=True)
@@ -32,20 +33,33 @@ class Setup:
     ours: bool = True
     user_id: int = 0
     flags: tuple[str, ...] = ()
+    released: bool = False
+    """Whether ours is the last release instead of this tree."""
+
+    def prefix(self, workspace: Workspace) -> Path:
+        return workspace.release_prefix if self.released else workspace.prefix
+
+    def binary(self, workspace: Workspace) -> Path:
+        return self.prefix(workspace) / "sbin/preload" if self.ours else workspace.reference
 
     def having(self, settings: Settings) -> "Setup":
         return replace(self, settings={**self.settings, **settings})
 
 
 OURS = Setup("ours")
+RELEASE = Setup(f"release {RELEASE_COMMIT}", released=True)
 REFERENCE = Setup("0.6.4", ours=False)
 
 
 class Daemon:
-    """A running daemon. It works on a copy of the given state, which is `state` once it stops."""
+    """A running daemon. It works on a copy of the given state, which is `state` once it stops.
 
-    def __init__(self, workspace: Workspace, disk: Disk, setup: Setup, state: Path | None) -> None:
-        self.workspace, self.disk, self.setup = workspace, disk, setup
+    If it is awaited, a `with` block begins only when the daemon is up.
+    """
+
+    def __init__(self, workspace: Workspace, disk: Disk, setup: Setup, state: Path | None,
+                 awaited: bool = True) -> None:
+        self.workspace, self.disk, self.setup, self.awaited = workspace, disk, setup, awaited
         folder = Path(tempfile.mkdtemp(prefix="daemon-", dir=workspace.scratch))
         self.state, self.log, self.socket = folder / "state", folder / "log", folder / "socket"
         self.configuration = folder / "configuration"
@@ -55,8 +69,7 @@ class Daemon:
         for path in (folder, *folder.iterdir()):
             os.chown(path, setup.user_id, setup.user_id)
 
-        binary = workspace.prefix / "sbin/preload" if setup.ours else workspace.reference
-        command = words([binary, "--foreground", "--conffile", self.configuration,
+        command = words([setup.binary(workspace), "--foreground", "--conffile", self.configuration,
                          "--statefile", self.state, "--logfile", "", *setup.flags])
         if setup.ours:
             command += ["--socket", str(self.socket)]
@@ -84,7 +97,8 @@ class Daemon:
 
     def __enter__(self) -> "Daemon":
         try:
-            wait_until(self.is_up, f"{self.setup.title} to start", interval_s=0.005)
+            if self.awaited:
+                self.wait_until_up()
         except BaseException:
             stop(self.process)
             raise
@@ -99,6 +113,9 @@ class Daemon:
         return BenchError(f"{self.setup.title} ended with status {self.process.returncode}; "
                           f"{self.log} says:\n{tail(self.log.read_text(errors='replace'))}")
 
+    def wait_until_up(self) -> None:
+        wait_until(self.is_up, f"{self.setup.title} to start", interval_s=0.005)
+
     def is_up(self) -> bool:
         if self.process.poll() is not None:
             raise self.failure()
@@ -109,7 +126,8 @@ class Daemon:
     def control(self, *command: str) -> str:
         if self.process.poll() is not None:
             raise self.failure()
-        return run(self.workspace.prefix / "bin/preloadctl", "--socket", self.socket, *command)
+        preloadctl = self.setup.prefix(self.workspace) / "bin/preloadctl"
+        return run(preloadctl, "--socket", self.socket, *command)
 
     def status(self) -> dict[str, Any]:
         return dict(json.loads(self.control("status", "--json")))
@@ -156,13 +174,6 @@ class Daemon:
         children_s = (int(fields[13]) + int(fields[14])) / os.sysconf("SC_CLK_TCK")
         process_clock = (~self.pid << 3) | 2  # as clock_getcpuclockid(3) makes it
         return time.clock_gettime(process_clock) + children_s
-
-    def reload_own_code(self) -> None:
-        """Undoes what dropping the caches did to the daemon's own binary and libraries."""
-        maps = Path(f"/proc/{self.pid}/maps").read_text().splitlines()
-        for path in {Path(line.split(maxsplit=5)[-1]) for line in maps if " r-xp " in line}:
-            if path.is_file() and not path.is_relative_to(self.disk.root):
-                path.read_bytes()
 
     def wait_until_learned(self) -> None:
         """Waits until every launch so far is part of the model."""

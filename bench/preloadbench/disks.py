@@ -1,6 +1,7 @@
-"""The three disks: the cached image on a loop device, behind a model, a throttle or nothing."""
+"""The disks: an image on a loop device, behind a model, a throttle or nothing."""
 
 import os
+import signal
 import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
@@ -8,15 +9,17 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from . import cgroups
-from .system import MIB, mounted, progress, run, server, wait_until
+from .system import MIB, BenchError, mounted, poll, progress, run, server
 from .workspace import Workspace
 
 PROFILES = ("hdd", "capped", "native")
+MODELS = ("hdd", "sd")
 # The baseline of a general-purpose cloud volume.
 CAPPED_IOPS = 3000
 CAPPED_BYTES_PER_S = 125 * MIB
 SECTOR_BYTES = 512
 IMAGE_SIZE = "8G"
+MOUNT_OPTIONS = ("-t", "ext4", "-o", "noatime")
 
 
 @dataclass
@@ -26,15 +29,28 @@ class Disk:
     sysfs: Path
     groups: list[Path] = field(default_factory=list)
     """The cgroups that daemons and programs must join."""
+    model_pid: int | None = None
+
+    def counter(self, index: int) -> int:
+        return int((self.sysfs / "stat").read_text().split()[index])
+
+    def read_requests(self) -> int:
+        return self.counter(0)
 
     def bytes_read(self) -> int:
-        return int((self.sysfs / "stat").read_text().split()[2]) * SECTOR_BYTES
+        return self.counter(2) * SECTOR_BYTES
+
+    def bytes_written(self) -> int:
+        return self.counter(6) * SECTOR_BYTES
 
     def is_reading(self) -> bool:
         return int((self.sysfs / "inflight").read_text().split()[0]) > 0
 
-    def wait_until_idle(self, idle_s: float) -> float:
-        """Waits until nothing has been read for that long, and returns when reading ended."""
+    def idle_since(self, idle_s: float, limit_s: float) -> float | None:
+        """Waits until nothing has been read for idle_s, and returns when reading ended.
+
+        Returns None if that has not happened within limit_s.
+        """
         seen_bytes, active_s = self.bytes_read(), time.monotonic()
 
         def is_idle() -> bool:
@@ -43,8 +59,30 @@ class Disk:
                 seen_bytes, active_s = self.bytes_read(), time.monotonic()
             return time.monotonic() - active_s >= idle_s
 
-        wait_until(is_idle, "the disk to go idle", timeout_s=300)
-        return active_s
+        return active_s if poll(is_idle, limit_s) else None
+
+    def wait_until_idle(self, idle_s: float) -> float:
+        ended_s = self.idle_since(idle_s, limit_s=300)
+        if ended_s is None:
+            raise BenchError("gave up after 300 s of waiting for the disk to go idle")
+        return ended_s
+
+    @contextmanager
+    def without_delays(self) -> Iterator[None]:
+        """Lets a model answer at once, for work that is not measured."""
+        if self.model_pid:
+            os.kill(self.model_pid, signal.SIGUSR1)
+        yield
+        if self.model_pid:
+            os.kill(self.model_pid, signal.SIGUSR2)
+
+    def remount(self) -> None:
+        """Empties every cache of this disk, and of no other. Nothing may be using it."""
+        device = Path("/dev", self.sysfs.name)
+        with self.without_delays():
+            run("umount", "--recursive", self.root)
+            run("blockdev", "--flushbufs", device)
+            run("mount", *MOUNT_OPTIONS, device, self.root)
 
     def evict(self) -> None:
         """Drops the machine's page, inode and name caches."""
@@ -57,6 +95,12 @@ def format_image(path: Path) -> None:
     run("truncate", "--size", IMAGE_SIZE, path)
     # Lazy initialisation would write to the disk during measurements.
     run("mkfs.ext4", "-q", "-E", "lazy_itable_init=0,lazy_journal_init=0", path)
+
+
+def copy_image(source: Path, target: Path) -> None:
+    """The copy is written out at once, so that its writing falls in no measurement."""
+    run("cp", "--sparse=auto", source, target)
+    run("sync", target)
 
 
 @contextmanager
@@ -72,22 +116,23 @@ def loop_device(backing: Path, rotational: bool) -> Iterator[Path]:
 
 
 @contextmanager
-def attached(workspace: Workspace, profile: str) -> Iterator[Disk]:
+def attached(workspace: Workspace, profile: str, image: Path | None = None) -> Iterator[Disk]:
     """Mounts the image, always at the same place, so that a learned state suits every disk."""
     with ExitStack() as stack:
-        backing = workspace.image
-        if profile == "hdd":
-            progress("loading the image into the hdd model")
-            backing = workspace.scratch / "platter"
-            backing.touch()
-            stack.enter_context(server(workspace.tool("hdd"), workspace.image, backing))
+        backing, model_pid = image or workspace.image, None
+        if profile in MODELS:
+            progress(f"loading the image into the {profile} model")
+            served = workspace.scratch / "modelled.img"
+            served.touch()
+            model = server(workspace.tool("disk"), profile, backing, served)
+            backing, model_pid = served, int(stack.enter_context(model))
         device = stack.enter_context(loop_device(backing, rotational=profile == "hdd"))
-        disk = Disk(profile, workspace.mount, Path("/sys/block", device.name))
+        disk = Disk(profile, workspace.mount, Path("/sys/block", device.name), model_pid=model_pid)
         if profile == "capped":
             number = (disk.sysfs / "dev").read_text().strip()
             limit = cgroups.read_limit(number, CAPPED_IOPS, CAPPED_BYTES_PER_S)
             disk.groups.append(stack.enter_context(limit))
-        stack.enter_context(mounted(disk.root, "-t", "ext4", "-o", "noatime", device))
+        stack.enter_context(mounted(disk.root, *MOUNT_OPTIONS, device))
         yield disk
 
 

@@ -8,8 +8,9 @@ from .settings import sweep
 from .system import BenchError
 
 
-def add_selector(parser: argparse.ArgumentParser, flag: str, names: Iterable[str]) -> None:
-    """Adds an option that picks a comma-separated subset of the names; all by default."""
+def add_selector(parser: argparse.ArgumentParser, flag: str, names: Iterable[str],
+                 default: list[str] | None = None) -> None:
+    """Adds an option that picks a comma-separated subset of the names; all, unless told."""
     known = list(names)
 
     def subset(text: str) -> list[str]:
@@ -19,8 +20,11 @@ def add_selector(parser: argparse.ArgumentParser, flag: str, names: Iterable[str
                 raise argparse.ArgumentTypeError(f"'{name}' is not one of {','.join(known)}")
         return list(dict.fromkeys(chosen))
 
-    parser.add_argument(flag, type=subset, default=known, metavar="A,B",
-                        help=f"some of {','.join(known)}")
+    summary = f"some of {','.join(known)}"
+    if default:
+        summary += f" (default: {','.join(default)})"
+    parser.add_argument(flag, type=subset, default=known if default is None else default,
+                        metavar="A,B", help=summary)
 
 
 def positive(text: str) -> int:

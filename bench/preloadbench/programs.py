@@ -32,6 +32,9 @@ class Program:
     windows: int = 0
     probe: Callable[[], bool] | None = None
     user_id: int = USER_ID
+    environment: tuple[tuple[str, str], ...] = ()
+    hands_over: bool = False
+    """Whether it may exit before its window shows, having asked a running copy to open that."""
 
     @property
     def exits(self) -> bool:
@@ -60,10 +63,12 @@ class Launch:
                  groups: list[Path], held: bool) -> None:
         self.program = program
         self.cpu_s = 0.0
+        self.has_exited = False
         self.log = tempfile.TemporaryFile()
         self.process = subprocess.Popen(
             words([launcher, root, program.user_id, program.windows, *program.command]),
-            env={**ENVIRONMENT, "DISPLAY": display}, bufsize=0, start_new_session=True,
+            env={**ENVIRONMENT, "DISPLAY": display, **dict(program.environment)},
+            bufsize=0, start_new_session=True,
             stdin=subprocess.PIPE if held else subprocess.DEVNULL, stdout=subprocess.PIPE,
             stderr=self.log, preexec_fn=lambda: cgroups.join(groups))
         if self.process.stdin:
@@ -82,6 +87,10 @@ class Launch:
 
     def await_event(self, wanted: str) -> float:
         event = read_line(self.process.stdout, LAUNCH_TIMEOUT_S).split()
+        if event[:1] == ["exit"]:
+            self.has_exited = True
+            if self.program.hands_over and event[2] == "0":
+                return self.await_event(wanted)
         if not event or event[0] != wanted or (wanted == "exit" and event[2] != "0"):
             got = f"exited with status {event[2]}" if event[:1] == ["exit"] else "got stuck"
             raise BenchError(f"{self.program.title} {got}:\n{tail(self.output())}")
@@ -104,7 +113,10 @@ class Launch:
 
     def send(self, number: signal.Signals) -> bool:
         """Signals every process of the launch, and returns whether none is left."""
-        for pid in [] if self.has_ended() else descendants(self.process.pid):
+        pids = [] if self.has_ended() else descendants(self.process.pid)
+        if self.has_exited and not pids:
+            self.process.kill()  # It may be waiting for a window that will never come.
+        for pid in pids:
             with suppress(ProcessLookupError):
                 os.kill(pid, number)
         return self.has_ended()

@@ -32,6 +32,8 @@ class Report:
     """Tables, by the name of the markers between which they stand in the docs."""
     data: dict[str, Any] = field(default_factory=dict)
     chart: str = ""
+    aliases: dict[str, str] = field(default_factory=dict)
+    """Further markers in the docs, each with the section that it repeats."""
 
     def markdown(self, section: str) -> str:
         return "\n\n".join(table.markdown() for table in self.sections[section])

@@ -9,7 +9,7 @@ from itertools import zip_longest
 from pathlib import Path
 
 from . import disks
-from .daemons import CYCLE_S, Daemon, Setup
+from .daemons import CYCLE_S, DEFAULT_CYCLE_S, Daemon, Setup
 from .programs import Launch, Program
 from .system import MIB, progress, server
 from .workspace import Workspace
@@ -45,8 +45,8 @@ class Rig:
         return Launch(self.launcher, self.disk.root, program, self.display,
                       [*self.disk.groups, *groups], held)
 
-    def daemon(self, setup: Setup, state: Path | None = None) -> Daemon:
-        return Daemon(self.workspace, self.disk, setup, state)
+    def daemon(self, setup: Setup, state: Path | None = None, awaited: bool = True) -> Daemon:
+        return Daemon(self.workspace, self.disk, setup, state, awaited)
 
     def time(self, program: Program) -> Timing:
         before = self.disk.bytes_read()
@@ -70,8 +70,11 @@ class Rig:
         if daemon:
             daemon.wait_until_drained()
         self.disk.evict()
-        if daemon:
-            daemon.reload_own_code()
+
+    def restart(self) -> None:
+        """Leaves the disk as a boot finds it: nothing is cached, and /tmp and /run are empty."""
+        self.disk.remount()
+        disks.mount_system_folders(self.disk.root)
 
     def hold_open(self, program: Program, hold_s: float = HOLD_S) -> None:
         """One launch that lasts long enough for a scan."""
@@ -94,17 +97,22 @@ class Rig:
         return Launch(self.launcher, Path("/"), program, self.display, [], held=True)
 
     @contextmanager
-    def daemons(self, setups: Sequence[Setup],
-                states: Sequence[Path] = ()) -> Iterator[list[Daemon]]:
+    def daemons(self, setups: Sequence[Setup], states: Sequence[Path] = (),
+                awaited: bool = True) -> Iterator[list[Daemon]]:
         with ExitStack() as stack:
-            yield [stack.enter_context(self.daemon(setup, state))
+            yield [stack.enter_context(self.daemon(setup, state, awaited))
                    for setup, state in zip_longest(setups, states)]
 
     def train(self, setups: Sequence[Setup], *programs: Program) -> list[Path]:
-        """Lets fresh daemons all watch the same launches, and returns their state files."""
+        """Lets the daemons all watch the same launches, and returns their state files.
+
+        They start anew for each round, as they would on three different days.
+        """
         progress(f"training on {', '.join(program.title for program in programs)}")
-        with self.daemons(setups) as daemons:
-            for number in range(TRAINING_LAUNCHES):
+        states: list[Path] = []
+        for number in range(TRAINING_LAUNCHES):
+            with self.daemons(setups, states) as daemons:
+                time.sleep(CYCLE_S)
                 with ExitStack() as stack:
                     if number == 0:
                         stack.enter_context(self.companion())
@@ -112,7 +120,26 @@ class Rig:
                         self.hold_open(program)
                 time.sleep(HOLD_S)
                 wait_until_learned(daemons)
-        return [daemon.state for daemon in daemons]
+            states = [daemon.state for daemon in daemons]
+        return states
+
+    def train_at_default_cycle(self, setups: Sequence[Setup], program: Program) -> list[Path]:
+        """The same as a person would: a window stays open past a scan, and a tool just runs.
+
+        Each round begins at another point of the cycle.
+        """
+        progress(f"training on {program.title} at the default cycle")
+        states: list[Path] = []
+        for number in range(TRAINING_LAUNCHES):
+            with self.daemons(setups, states) as daemons:
+                time.sleep(DEFAULT_CYCLE_S * (number + 0.5) / TRAINING_LAUNCHES)
+                if program.exits:
+                    self.time(program)
+                else:
+                    self.hold_open(program, DEFAULT_CYCLE_S + CYCLE_S)
+                wait_until_learned(daemons)
+            states = [daemon.state for daemon in daemons]
+        return states
 
     def train_on_events(self, setups: Sequence[Setup], *programs: Program,
                         launches: int = TRAINING_LAUNCHES) -> list[Path]:
@@ -127,10 +154,10 @@ class Rig:
 
 
 @contextmanager
-def rig_on(workspace: Workspace, profile: str) -> Iterator[Rig]:
+def rig_on(workspace: Workspace, profile: str, image: Path | None = None) -> Iterator[Rig]:
     # The display listens only on an abstract socket, which a chroot can reach.
     display = server("Xvfb", "-displayfd", 1, "-screen", 0, "1280x1024x24", "-noreset", "-ac",
                      "-nolisten", "tcp", "-nolisten", "unix", "-extension", "GLX")
-    with display as number, disks.attached(workspace, profile) as disk:
+    with display as number, disks.attached(workspace, profile, image) as disk:
         disks.mount_system_folders(disk.root)
         yield Rig(workspace, disk, f":{number}")

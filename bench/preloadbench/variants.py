@@ -4,7 +4,7 @@ import time
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from .daemons import OURS, REFERENCE, Setup
+from .daemons import DEFAULT_CYCLE_S, OURS, REFERENCE, Setup
 from .programs import USER_ID, Program
 from .rig import Rig
 from .settings import Override, sweep
@@ -19,11 +19,15 @@ class Variant:
     setup: Setup
     ahead: bool = True
     """Whether the daemon has time to fetch before the launch. If not, nothing is cached."""
+    default_cycle: bool = False
+    """Whether it learns at the default cycle. Its trial waits for the fetch whatever the cycle."""
 
     def learner(self) -> Setup:
         """The daemon to train. Variants that learn alike share one."""
         settings = {key: value for key, value in sorted(self.setup.settings.items())
                     if key.startswith(LEARNING_KEYS)}
+        if self.default_cycle:
+            settings["model.cycle"] = DEFAULT_CYCLE_S
         return replace(OURS if self.setup.ours else REFERENCE, settings=settings,
                        user_id=self.setup.user_id)
 
@@ -34,7 +38,9 @@ VARIANTS = {
     "ahead": Variant(Setup("ours ahead", {"fetcher": "readahead"})),
     "madvise": Variant(Setup("ahead, madvise", {"fetcher": "madvise"})),
     "nobpf": Variant(Setup("ahead, no bpf", {"scanners": ["procscan", "fanotify"]})),
-    "user": Variant(Setup("ahead, unprivileged", user_id=USER_ID)),
+    "user": Variant(Setup("unprivileged, 1 s cycle", user_id=USER_ID)),
+    "user20": Variant(Setup(f"unprivileged, {DEFAULT_CYCLE_S} s cycle", user_id=USER_ID),
+                      default_cycle=True),
 }
 
 

@@ -14,7 +14,8 @@ BENCH = Path(__file__).resolve().parent.parent
 PROJECT = BENCH.parent
 HOST_PACKAGES = ("debootstrap", "e2fsprogs", "fuse3", "gcc", "iproute2", "libfuse3-dev",
                  "libx11-dev", "pkg-config", "xvfb")
-TOOL_LIBRARIES = {"hdd": "fuse3", "launch": "x11"}
+TOOL_LIBRARIES = {"disk": "fuse3", "launch": "x11"}
+RELEASE_COMMIT = "f4bf70c"
 
 
 def install_host_packages() -> None:
@@ -27,6 +28,12 @@ def install_host_packages() -> None:
         progress(f"installing {' '.join(missing)}")
         if subprocess.run(["apt-get", "install", "-y", *missing], check=False).returncode:
             raise BenchError(f"could not install {' '.join(missing)}")
+
+
+def install(source: Path, build: Path, prefix: Path) -> None:
+    shutil.rmtree(prefix, ignore_errors=True)
+    run("meson", "setup", build, source, "--prefix", prefix)
+    run("meson", "install", "-C", build)
 
 
 class Workspace:
@@ -86,8 +93,21 @@ class Workspace:
                 raise BenchError(f"{self.given_prefix} has no sbin/preload")
             return self.given_prefix.resolve()
         progress("building preload")
-        build, prefix = self.scratch / "build", self.cache / "prefix"
-        shutil.rmtree(prefix, ignore_errors=True)
-        run("meson", "setup", build, PROJECT, "--prefix", prefix)
-        run("meson", "install", "-C", build)
+        prefix = self.cache / "prefix"
+        install(PROJECT, self.scratch / "build", prefix)
+        return prefix
+
+    @cached_property
+    def release_prefix(self) -> Path:
+        """Where the last release is installed. It is built once, from the project's history."""
+        prefix = self.cache / f"release-{RELEASE_COMMIT}"
+        stamp = prefix / "complete"
+        if not stamp.exists():
+            progress(f"building release {RELEASE_COMMIT}")
+            source, archive = self.scratch / "release", self.scratch / "release.tar"
+            run("git", "-c", f"safe.directory={PROJECT}", "archive", "--output", archive,
+                RELEASE_COMMIT, cwd=PROJECT)
+            shutil.unpack_archive(archive, source)
+            install(source, source / "build", prefix)
+            stamp.touch()
         return prefix

@@ -7,7 +7,9 @@
  *     exit TIME STATUS CPU_SECONDS
  *
  * The launcher is fully loaded before "start", so its own cold start is never timed. It adopts
- * the program's orphans and ends with the last of them. The program writes to standard error.
+ * the program's orphans and ends with the last of them. If the program succeeded, it first waits
+ * for the windows, which a copy that was already running may open. The program writes to standard
+ * error.
  */
 
 #include <X11/Xlib.h>
@@ -30,6 +32,7 @@
 typedef struct {
     Display *display;
     long windows_left;
+    pthread_t thread;
 } Watch;
 
 static double seconds(struct timeval time)
@@ -71,8 +74,7 @@ static void start_watching(Watch *watch)
     XSetErrorHandler(ignore_error);
     XSelectInput(watch->display, DefaultRootWindow(watch->display), SubstructureNotifyMask);
     XSync(watch->display, False);
-    pthread_t thread;
-    if (pthread_create(&thread, NULL, watch_windows, watch))
+    if (pthread_create(&watch->thread, NULL, watch_windows, watch))
         errx(1, "cannot start a thread");
 }
 
@@ -105,12 +107,17 @@ int main(int argc, char **argv)
         become_program(argv[1], (uid_t)strtoul(argv[2], NULL, 10), argv + 4);
 
     int status;
+    bool succeeded = false;
     struct rusage usage;
     for (pid_t ended; (ended = wait4(-1, &status, 0, &usage)) > 0;) {
-        if (ended == program)
-            dprintf(STDOUT_FILENO, "exit %.6f %d %.6f\n", now_s(),
-                    WIFEXITED(status) ? WEXITSTATUS(status) : 128 + WTERMSIG(status),
-                    seconds(usage.ru_utime) + seconds(usage.ru_stime));
+        if (ended != program)
+            continue;
+        succeeded = status == 0;
+        dprintf(STDOUT_FILENO, "exit %.6f %d %.6f\n", now_s(),
+                WIFEXITED(status) ? WEXITSTATUS(status) : 128 + WTERMSIG(status),
+                seconds(usage.ru_utime) + seconds(usage.ru_stime));
     }
+    if (succeeded && watch.display)
+        pthread_join(watch.thread, NULL);
     return 0;
 }

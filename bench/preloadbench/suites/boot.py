@@ -2,11 +2,11 @@
 
 import argparse
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
-from ..daemons import REFERENCE, Setup
+from ..daemons import REFERENCE, Daemon, Setup
 from ..options import our_setup, positive
 from ..programs import Program
 from ..report import Report, Table, change, percent, share_removed, spread
@@ -26,13 +26,24 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 @contextmanager
-def booted(rig: Rig) -> Iterator[float]:
-    """Starts the services together, and yields the seconds until all of them answered."""
+def booted(rig: Rig, setups: Sequence[Setup] = (),
+           states: Sequence[Path] = ()) -> Iterator[tuple[float, list[Daemon]]]:
+    """Starts the daemons and the services together. Yields the seconds until each service answered.
+
+    No service waits for a daemon to be up, and the daemons stop after the services.
+    """
     with ExitStack() as stack:
-        launches = [stack.enter_context(rig.launch(service)) for service in SERVICES]
+        daemons = stack.enter_context(rig.daemons(setups, states, awaited=False))
+        services = stack.enter_context(ExitStack())
+        launches = [services.enter_context(rig.launch(service)) for service in SERVICES]
         for launch in launches:
             launch.wait_ready()
-        yield time.monotonic() - launches[0].started_s
+        started_s = min([launches[0].started_s, *(daemon.started_s for daemon in daemons)])
+        yield time.monotonic() - started_s, daemons
+        services.close()
+        if daemons:
+            time.sleep(HOLD_S)
+            wait_until_learned(daemons)
 
 
 def train(rig: Rig, setups: list[Setup], pause_s: float) -> list[Path]:
@@ -40,12 +51,10 @@ def train(rig: Rig, setups: list[Setup], pause_s: float) -> list[Path]:
     states: list[Path] = []
     for number in range(TRAINING_LAUNCHES):
         progress(f"training: boot {number + 1} of {TRAINING_LAUNCHES}")
-        with rig.daemons(setups, states) as daemons:
-            with booted(rig):
-                time.sleep(pause_s)
-                rig.hold_open(SESSION)
-            time.sleep(HOLD_S)
-            wait_until_learned(daemons)
+        rig.evict()
+        with booted(rig, setups, states) as (_, daemons):
+            time.sleep(pause_s)
+            rig.hold_open(SESSION)
         states = [daemon.state for daemon in daemons]
     return states
 
@@ -56,8 +65,9 @@ def run(workspace: Workspace, options: argparse.Namespace) -> Report:
     boots: dict[str, list[float]] = {title: [] for title in titles}
     logins: dict[str, list[float]] = {title: [] for title in titles}
 
-    def boot_and_log_in(title: str, pause_s: float) -> None:
-        with booted(rig) as boot_s:
+    def boot_and_log_in(title: str, pause_s: float, running: Sequence[Setup] = (),
+                        trained: Sequence[Path] = ()) -> None:
+        with booted(rig, running, trained) as (boot_s, _):
             time.sleep(pause_s)
             login = rig.time_warm(SESSION) if title == "warm" else rig.time(SESSION)
         boots[title].append(boot_s)
@@ -73,8 +83,7 @@ def run(workspace: Workspace, options: argparse.Namespace) -> Report:
             boot_and_log_in("warm", pause_s=0)
             for setup, state in zip(setups, states):
                 rig.evict()
-                with rig.daemon(setup, state):
-                    boot_and_log_in(setup.title, options.pause)
+                boot_and_log_in(setup.title, options.pause, [setup], [state])
 
     table = Table(["", "boot", "change", "login", "login penalty removed"], caption=(
         f"On `hdd`, with {options.pause} s at the login screen: median time (least–greatest)."))

@@ -43,17 +43,24 @@ def state_path(workspace: Workspace, name: str, learner: Setup) -> Path:
 
 def train(workspace: Workspace, names: list[str], variants: list[Variant], reuse: bool) -> None:
     """Gives each program a state of its own, so that a trial fetches that program alone."""
-    learners = {repr(variant.learner()): variant.learner() for variant in variants}.values()
-    needed = {name: [learner for learner in learners
-                     if not (reuse and state_path(workspace, name, learner).exists())]
-              for name in names}
+    learners = {repr(variant.learner()): variant for variant in variants}.values()
+    needed = {(name, default_cycle): [
+                  variant.learner() for variant in learners
+                  if variant.default_cycle == default_cycle
+                  and not (reuse and state_path(workspace, name, variant.learner()).exists())]
+              for name in names for default_cycle in (False, True)}
     if not any(needed.values()):
         return
     with rig_on(workspace, "native") as rig:
-        for name, setups in needed.items():
-            if setups:
-                for setup, state in zip(setups, rig.train(setups, PROGRAMS[name])):
-                    shutil.copy(state, state_path(workspace, name, setup))
+        for (name, default_cycle), setups in needed.items():
+            if not setups:
+                continue
+            if default_cycle:
+                states = rig.train_at_default_cycle(setups, PROGRAMS[name])
+            else:
+                states = rig.train(setups, PROGRAMS[name])
+            for setup, state in zip(setups, states):
+                shutil.copy(state, state_path(workspace, name, setup))
 
 
 def measure(rig: Rig, name: str, variants: list[Variant], options: argparse.Namespace) -> Columns:
@@ -130,8 +137,8 @@ def add_results(report: Report, profile: str, results: dict[str, Columns]) -> No
     titles = list(next(iter(results.values())))
     caption = (f"On `{profile}`: median time (least–greatest), and in bold the share of the "
                "cold-start penalty removed.")
-    report.sections[f"launch-{profile}"] = [time_table(results, titles, caption),
-                                            bytes_table(results, titles[2:])]
+    report.sections[f"launch-{profile}"] = [time_table(results, titles, caption)]
+    report.sections[f"launch-{profile}-bytes"] = [bytes_table(results, titles[2:])]
     report.data[profile] = {
         program: {title: {"median_s": median(seconds(trials)), "removed": removed(columns, title),
                           "trials": [asdict(trial) for trial in trials]}

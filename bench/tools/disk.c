@@ -1,7 +1,7 @@
-/* hdd IMAGE MOUNTPOINT: serve a copy of IMAGE from memory with the timing of a 7200 rpm disk.
+/* disk hdd|sd IMAGE MOUNTPOINT: serve a copy of IMAGE from memory with a slow disk's timing.
  *
  * MOUNTPOINT is a regular file. Writes change only the copy. One thread both queues requests
- * and plays the head, so there is nothing to lock.
+ * and serves them, so there is nothing to lock. SIGUSR1 turns the delays off, and SIGUSR2 on.
  */
 #define FUSE_USE_VERSION 34
 
@@ -11,6 +11,7 @@
 #include <fuse_lowlevel.h>
 #include <math.h>
 #include <poll.h>
+#include <signal.h>
 #include <stdbool.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -21,13 +22,8 @@
 #include <unistd.h>
 
 #include "clock.h"
+#include "timing.h"
 
-/* A 500 GB desktop disk: settling, a full-stroke seek, and half a turn at 7200 rpm. */
-#define SETTLE_S 0.001
-#define FULL_STROKE_S 0.014
-#define HALF_TURN_S 0.00417
-#define PLATTER_BYTES 500e9
-#define BYTES_PER_S 120e6
 #define QUEUE_DEPTH 32 /* SATA's native command queue */
 
 typedef struct Request {
@@ -40,26 +36,37 @@ typedef struct Request {
 } Request;
 
 typedef struct {
+    bool rotates;
     char *bytes;
     off_t size;
-    Request *waiting; /* ascending by offset */
+    Request *waiting; /* by offset if the disk rotates, and otherwise by arrival */
     Request *serving;
     off_t head;
     double free_at_s;
 } Disk;
 
-static double positioning_s(off_t from, off_t to)
+static volatile sig_atomic_t delays_are_off;
+
+static void switch_delays(int signal_number)
 {
-    double distance = fabs((double)(to - from));
-    double seek_s = SETTLE_S + FULL_STROKE_S * sqrt(distance / PLATTER_BYTES) + HALF_TURN_S;
-    return to >= from ? fmin(seek_s, distance / BYTES_PER_S) : seek_s;
+    delays_are_off = signal_number == SIGUSR1;
 }
 
-/* Takes the next request of the upward sweep, or starts a new sweep from the lowest. */
+static double service_s(const Disk *disk, const Request *request)
+{
+    if (delays_are_off)
+        return 0;
+    if (disk->rotates)
+        return hdd_service_s(disk->head, request->offset, request->length);
+    return sd_service_s(request->length, request->write);
+}
+
+/* A card takes the oldest request. A hard disk takes the next of its upward sweep, or starts a new
+ * sweep from the lowest. */
 static void serve_next(Disk *disk)
 {
     Request **link = &disk->waiting;
-    while (*link && (*link)->offset < disk->head)
+    while (disk->rotates && *link && (*link)->offset < disk->head)
         link = &(*link)->next;
     if (!*link)
         link = &disk->waiting;
@@ -67,9 +74,7 @@ static void serve_next(Disk *disk)
     *link = request->next;
 
     /* Counting from the modelled end of the last request keeps timer overshoot from adding up. */
-    disk->free_at_s = fmax(disk->free_at_s, request->arrived_s) +
-                      positioning_s(disk->head, request->offset) +
-                      (double)request->length / BYTES_PER_S;
+    disk->free_at_s = fmax(disk->free_at_s, request->arrived_s) + service_s(disk, request);
     disk->head = request->offset + (off_t)request->length;
     disk->serving = request;
 }
@@ -99,7 +104,7 @@ static void enqueue(fuse_req_t handle, off_t offset, size_t length, const char *
         memcpy(disk->bytes + offset, written, length);
 
     Request **link = &disk->waiting;
-    while (*link && (*link)->offset <= offset)
+    while (*link && (!disk->rotates || (*link)->offset <= offset))
         link = &(*link)->next;
     *request = (Request){*link, handle, offset, length, written != NULL, now_s()};
     *link = request;
@@ -178,10 +183,12 @@ static void serve(Disk *disk, struct fuse_session *session)
 
 int main(int argc, char **argv)
 {
-    if (argc != 3)
-        errx(2, "usage: hdd IMAGE MOUNTPOINT");
-    Disk disk = {0};
-    load_image(&disk, argv[1]);
+    if (argc != 4 || (strcmp(argv[1], "hdd") != 0 && strcmp(argv[1], "sd") != 0))
+        errx(2, "usage: disk hdd|sd IMAGE MOUNTPOINT");
+    Disk disk = {.rotates = strcmp(argv[1], "hdd") == 0};
+    load_image(&disk, argv[2]);
+    signal(SIGUSR1, switch_delays);
+    signal(SIGUSR2, switch_delays);
 
     /* A real disk neither waits for a CPU nor rounds its timers. */
     setpriority(PRIO_PROCESS, 0, -20);
@@ -192,9 +199,9 @@ int main(int argc, char **argv)
     struct fuse_args arguments = FUSE_ARGS_INIT(1, argv);
     struct fuse_session *session =
         fuse_session_new(&arguments, &operations, sizeof operations, &disk);
-    if (!session || fuse_set_signal_handlers(session) || fuse_session_mount(session, argv[2]))
-        errx(1, "cannot mount the disk model on %s", argv[2]);
-    puts("ready");
+    if (!session || fuse_set_signal_handlers(session) || fuse_session_mount(session, argv[3]))
+        errx(1, "cannot mount the disk model on %s", argv[3]);
+    printf("%d\n", getpid());
     fflush(stdout);
 
     serve(&disk, session);

@@ -1,0 +1,125 @@
+"""How much waiting each daemon removes from a working day with twelve real programs."""
+
+import argparse
+from dataclasses import asdict
+from pathlib import Path
+
+from ..daemons import REFERENCE, RELEASE, Setup
+from ..day import results, schedule
+from ..day.memory import Limit, fixed_budget, tight_limit
+from ..day.results import NO_DAEMON, WARM, Columns, Play
+from ..day.stages import Stages
+from ..options import add_selector, our_setup
+from ..report import Report
+from ..system import MIB, proc_fields
+from ..workspace import Workspace
+
+RUNS = 1
+DISKS = {"hdd": "a modelled hard disk", "sd": "a modelled SD card", "native": "a fast SSD"}
+SIZES = ("ample", "tight")
+COLUMNS = ("none", "0.6.4", "release", "tree")
+QUICK_COLUMNS = ["none", "tree"]
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--trace", type=Path, metavar="FILE",
+                        help="take the order of launches from there (default: a synthetic trace)")
+    add_selector(parser, "--disks", DISKS, default=["hdd"])
+    add_selector(parser, "--sizes", SIZES, default=["ample"])
+    add_selector(parser, "--columns", COLUMNS)
+    add_selector(parser, "--reuse", ["states", "baselines"], default=[])
+    parser.set_defaults(columns=None)
+
+
+class Day:
+    """One run of the suite. Columns go by their titles, and WARM and NO_DAEMON have no setup."""
+
+    def __init__(self, stages: Stages, options: argparse.Namespace) -> None:
+        self.stages, self.options = stages, options
+        self.ours = our_setup(options)
+        chosen = options.columns or (QUICK_COLUMNS if options.quick else COLUMNS)
+        daemons = {"0.6.4": REFERENCE, "release": RELEASE, "tree": self.ours}
+        self.setups = {setup.title: setup for name, setup in daemons.items() if name in chosen}
+        self.footprint_bytes = stages.prepare()
+        self.warm: dict[str, list[Play]] = {}
+
+    def reusable(self, profile: str, size: str, title: str) -> list[Play]:
+        if "baselines" not in self.options.reuse or title == self.ours.title:
+            return []
+        return self.stages.load((profile, size, title))
+
+    def train(self) -> None:
+        """Trains the daemons that have a column to play."""
+        needed = [setup for title, setup in self.setups.items()
+                  if not all(self.reusable(profile, size, title)
+                             for profile in self.options.disks for size in self.options.sizes)]
+        for setup in needed:
+            setup.binary(self.stages.workspace)  # A build must not run during a session.
+        self.stages.train(needed, reuse="states" in self.options.reuse or not needed)
+
+    def play(self, profile: str, limit: Limit | None, title: str) -> Play:
+        if title == WARM:
+            return self.stages.play_warm(profile)
+        setups: list[Setup] = [self.setups[title]] if title in self.setups else []
+        states = [self.stages.state(setup) for setup in setups]
+        if limit and title == REFERENCE.title:
+            setups = [REFERENCE.having(fixed_budget(limit, machine_bytes()))]
+        limit_bytes = limit.limit_bytes if limit else None
+        return self.stages.play(profile, limit_bytes, setups, states, f"{profile}, {title}")
+
+    def column(self, profile: str, size: str, limit: Limit | None, title: str) -> list[Play]:
+        plays = self.reusable(profile, size, title)
+        if not plays:
+            plays = [self.play(profile, limit, title) for _ in range(self.options.runs)]
+            self.stages.save((profile, size, title), plays)
+        return plays
+
+    def measure(self, profile: str, size: str, report: Report) -> None:
+        if profile not in self.warm:
+            self.warm[profile] = self.column(profile, "ample", None, WARM)
+        warm, limit = self.warm[profile], None
+        if size == "tight":
+            limit = tight_limit(self.footprint_bytes, [row.anonymous_bytes for row in warm[0].rows])
+        columns: Columns = {WARM: warm}
+        for title in (NO_DAEMON, *self.setups):
+            columns[title] = self.column(profile, size, limit, title)
+
+        caption = f"{self.describe(warm[0])}, on {DISKS[profile]}"
+        table = results.summary_table(columns, f"{caption}, {self.describe_memory(limit)}.")
+        report.sections[f"day-{profile}-{size}"] = [table]
+        report.sections[f"day-{profile}-{size}-launches"] = [results.launch_table(columns)]
+        if (profile, size) == ("hdd", "ample"):
+            report.aliases["day-headline"] = "day-hdd-ample"
+        report.data[f"{profile}-{size}"] = {
+            "footprint_bytes": self.footprint_bytes, "limit": asdict(limit) if limit else None,
+            "columns": results.as_json(columns)}
+
+    def describe(self, play: Play) -> str:
+        apps = [row.app for row in play.rows if row.how != "job"]
+        order = "a recorded order" if self.options.trace else "a synthetic order"
+        return f"A day of {len(apps)} launches of {len(set(apps))} programs in {order}"
+
+    def describe_memory(self, limit: Limit | None) -> str:
+        if not limit:
+            return "with ample memory"
+        total_bytes = machine_bytes()
+        budget_bytes = fixed_budget(limit, total_bytes)["model.memtotal"] * total_bytes / 100
+        return (f"in a cgroup of {limit.limit_bytes / MIB:,.0f} MiB. That leaves "
+                f"{limit.room_bytes / MIB:,.0f} MiB of cache for {self.footprint_bytes / MIB:,.0f} "
+                f"MiB of footprints, and the budget of 0.6.4 is {budget_bytes / MIB:,.0f} MiB")
+
+
+def machine_bytes() -> int:
+    return proc_fields("/proc/meminfo")["MemTotal"]
+
+
+def run(workspace: Workspace, options: argparse.Namespace) -> Report:
+    starts = schedule.read_trace(options.trace) if options.trace else schedule.synthetic_trace()
+    plan = schedule.make_schedule(starts, schedule.QUICK if options.quick else schedule.FULL)
+    day = Day(Stages(workspace, plan, "day-quick" if options.quick else "day"), options)
+    day.train()
+    report = Report()
+    for profile in options.disks:
+        for size in options.sizes:
+            day.measure(profile, size, report)
+    return report
