@@ -54,7 +54,7 @@ const Setting settings[] = {
       "Percent of time stalled on memory that stops fetching ahead; 100 for never."},
      AT(mem_pressure_percent)},
     {{"system.iopressure", PRELOAD_OPTION_REAL, "30", 0, 100, NULL,
-      "Percent of time stalled on I/O that stops fetching ahead; 100 for never."},
+      "Percent of time stalled on busy disks that stops fetching ahead; 100 for never."},
      AT(io_pressure_percent)},
     {{"system.recordsize", PRELOAD_OPTION_SIZE, "256MiB", 0, 0, NULL,
       "The most that --record writes."}, AT(record_bytes)},
