@@ -6,6 +6,7 @@ import json
 import mmap
 import os
 import shutil
+import socket
 import subprocess
 import time
 from pathlib import Path
@@ -32,8 +33,8 @@ def wait_for(condition, what, timeout=20):
         if value:
             return value
         assert time.monotonic() < deadline, f"timed out waiting for {what}"
-        # A poll often starts a program, which is costly under a sanitizer.
-        time.sleep(0.02 + min(time.monotonic() - deadline + timeout, 1) / 12)
+        # Most conditions come true at once. Those that do not are polled less and less often.
+        time.sleep(0.005 + min(time.monotonic() - deadline + timeout, 1) / 12)
 
 
 def resident(path, offset=0, length=None):
@@ -129,7 +130,10 @@ class Daemon:
 
         def answers():
             assert self.process.poll() is None, self.log()
-            return self.run("status").returncode == 0
+            try:
+                return self.ask("status")
+            except (FileNotFoundError, ConnectionError):
+                return None
 
         wait_for(answers, "the daemon to answer")
         return self
@@ -161,6 +165,19 @@ class Daemon:
         assert result.returncode == 0, result.stderr
         return json.loads(result.stdout)
 
+    def ask(self, command):
+        """The same as ctl() for a command of one word, without the cost of starting preloadctl."""
+        with socket.socket(socket.AF_UNIX) as connection:
+            connection.settimeout(60)
+            connection.connect(str(self.socket))
+            connection.sendall(f"{command}\n".encode())
+            with connection.makefile("rb") as reply:
+                verdict, body = reply.readline(), reply.read()
+        if not verdict:
+            raise ConnectionResetError("the daemon hung up without a reply")
+        assert verdict == b"ok\n", body
+        return json.loads(body)
+
     def log(self):
         return self.logfile.read_text()
 
@@ -168,7 +185,7 @@ class Daemon:
         wait_for(lambda: self.log().count(text) >= count, f"the log to say {text!r}")
 
     def app(self, path):
-        return next((app for app in self.ctl("apps") if app["path"] == str(path)), None)
+        return next((app for app in self.ask("apps") if app["path"] == str(path)), None)
 
     def wait_app(self, path, **expected):
         def matches():
@@ -179,13 +196,13 @@ class Daemon:
 
     def wait_cycles(self, count):
         """Waits for that many more cycles, and for the fetches that they began."""
-        goal = self.ctl("status")["cycles"] + count
-        wait_for(lambda: self.ctl("status")["cycles"] >= goal, "cycles to pass")
-        wait_for(lambda: self.ctl("status")["fetch"]["pending"] == 0, "fetches to end")
+        goal = self.ask("status")["cycles"] + count
+        wait_for(lambda: self.ask("status")["cycles"] >= goal, "cycles to pass")
+        wait_for(lambda: self.ask("status")["fetch"]["pending"] == 0, "fetches to end")
 
     def wait_learned(self):
         """Waits until no launch is being traced."""
-        wait_for(lambda: self.ctl("status")["tracing"] == 0, "launches to be learned")
+        wait_for(lambda: self.ask("status")["tracing"] == 0, "launches to be learned")
 
     def watch(self, program, *steps, uid=None):
         """Runs a program until the daemon has seen it, and waits until it has learned from it."""
@@ -203,7 +220,7 @@ class Daemon:
 
     def require(self, plugin):
         """Skips the test if a plugin cannot work here."""
-        found = next(entry for entry in self.ctl("plugins") if entry["label"] == plugin)
+        found = next(entry for entry in self.ask("plugins") if entry["label"] == plugin)
         if found["state"] != "active":
             pytest.skip(f"{plugin} is {found['state']}: {found['cause']}")
 
