@@ -64,6 +64,24 @@ def test_a_recording_is_private_plain_and_readable_after_a_crash(lab):
     assert replay(trace)["launches"] == 2
 
 
+def test_a_process_that_the_first_scan_did_not_see_is_a_launch(lab):
+    """/proc rounds a start down to 10 ms, which can put it before the daemon's own start. Here a
+    start time is early for certain, because the process is shown to the daemon only later."""
+    trace, proc = lab.root / "trace.csv", lab.root / "proc"
+    early, late = lab.program("early"), lab.program("late")
+    seen, hidden = lab.hold(early), lab.hold(late)
+    proc.mkdir()
+    for name in ["self", "meminfo", str(seen.pid)]:
+        (proc / name).symlink_to(f"/proc/{name}")
+    daemon = lab.daemon("--record", trace, system={"procroot": str(proc)})
+    daemon.wait_app(early, running=True)
+    (proc / str(hidden.pid)).symlink_to(f"/proc/{hidden.pid}")
+    daemon.wait_app(late, running=True)
+    daemon.stop()
+    starts = {row["app"]: row["detail"] for row in rows_of(trace) if row["event"] == "start"}
+    assert starts == {str(early): "running", str(late): ""}
+
+
 def test_the_daemon_goes_on_when_the_recording_is_full(lab):
     trace = lab.root / "trace.csv"
     daemon = lab.daemon("--record", trace, system={"recordsize": 800})
