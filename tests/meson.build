@@ -19,6 +19,7 @@ subdir('lab')
 subdir('trace')
 subdir('state')
 subdir('loader')
+subdir('formats/release-1.0.0')
 
 subdir('support')
 subdir('fuzz')
