@@ -5,6 +5,8 @@
 #include <string.h>
 
 #define MAX_MODULE_LENGTH 128
+/* Java has `$` before a nested class, and `:` stands for the slash between a module and a class. */
+#define MODULE_CHARACTERS G_CSET_a_2_z G_CSET_A_2_Z G_CSET_DIGITS "_.$:"
 
 /* The lists are of words between spaces. An option's value must never be taken for the script. */
 typedef struct {
@@ -14,13 +16,16 @@ typedef struct {
     const char *suffix_letters; /* take the rest of the word alone */
     const char *ending_words;
     const char *value_words;
-    const char *script_word; /* if set, only a file after this option counts */
+    const char *run_words;   /* subcommands that may come before the script */
+    const char *entry_point; /* see Command */
+    const char *suffix;
     char module_letter;
-    gboolean is_wine;
+    CommandKind kind; /* if it is not COMMAND_SCRIPT */
 } Interpreter;
 
 static const Interpreter interpreters[] = {
-    {"python pypy", "c", "WXQ", .value_words = "--check-hash-based-pycs", .module_letter = 'm'},
+    {"python pypy", "c", "WXQ", .value_words = "--check-hash-based-pycs", .module_letter = 'm',
+     .entry_point = "__main__.py"},
     {"sh ash dash bash ksh mksh zsh yash csh tcsh", "cs", "oO",
      .value_words = "--rcfile --init-file --emulate"},
     {"fish", "c", "Cdfop", .ending_words = "--command", .value_words = "--init-command"},
@@ -28,23 +33,31 @@ static const Interpreter interpreters[] = {
     {"ruby", "eS", "CEIr", "FKWix", .value_words = "--encoding --enable --disable"},
     {"node nodejs", "ep", "Cr", .ending_words = "--eval --print --run",
      .value_words = "--require --import --loader --experimental-loader --conditions --env-file "
-                    "--title --input-type --inspect-port --icu-data-dir --openssl-config"},
+                    "--title --input-type --inspect-port --icu-data-dir --openssl-config",
+     .entry_point = "package.json", .suffix = ".js"},
+    {"deno bun", "ep", "cr", .ending_words = "--eval --print",
+     .value_words = "--config --import-map --cert --location --seed --preload --cwd",
+     .run_words = "run"},
+    {"julia", "eE", "CJLpt", .ending_words = "--eval --print"},
+    {"love", .entry_point = "main.lua"},
     {"php", "rBRS", "cdtz"},
     {"lua luajit", "e", "lj", "O"},
     {"gjs gjs-console", "c", "I", .ending_words = "--command", .value_words = "--include-path"},
     {"guile", "c", "CLelx"},
     {"tclsh wish", .value_words = "-encoding -display -geometry -name"},
-    {"mono mono-sgen dotnet", .value_words = "--config --runtimeconfig --depsfile"},
-    {"java", .script_word = "-jar", .ending_words = "-m --module",
-     .value_words = "-cp -classpath --class-path -p --module-path --upgrade-module-path "
-                    "--add-modules --add-opens --add-exports --add-reads --patch-module "
-                    "--limit-modules --enable-native-access"},
-    {"wine wine-preloader wine64-preloader", .is_wine = TRUE},
+    {"mono mono-sgen dotnet", .value_words = "--config --runtimeconfig --depsfile",
+     .run_words = "exec"},
+    {"java", .kind = COMMAND_JAVA},
+    {"electron", "i", "r", .value_words = "--require", .kind = COMMAND_BUNDLE},
+    {"box64 box86", .kind = COMMAND_LOADED},
+    {"wine wine-preloader wine64-preloader", .kind = COMMAND_WINDOWS},
 };
 
 static const Interpreter loader = {
-    .value_words = "--library-path --preload --audit --argv0 --inhibit-rpath",
+    .value_words = "--library-path --preload --audit --argv0 --inhibit-rpath "
+                   "--glibc-hwcaps-prepend --glibc-hwcaps-mask",
     .ending_words = "--list --verify",
+    .kind = COMMAND_LOADED,
 };
 
 static const char *base_name(const char *path)
@@ -54,7 +67,7 @@ static const char *base_name(const char *path)
     return slash ? slash + 1 : path;
 }
 
-static gboolean is_listed(const char *list, const char *word, gsize length)
+gboolean command_is_listed(const char *list, const char *word, gsize length)
 {
     while (list && *list) {
         gsize listed = strcspn(list, " ");
@@ -89,8 +102,8 @@ static const Interpreter *find_interpreter(const char *program)
         stem--;
     for (guint i = 0; i < G_N_ELEMENTS(interpreters); i++) {
         const char *names = interpreters[i].names;
-        if (is_listed(names, name, strlen(name)) ||
-            (is_listed(names, name, stem) &&
+        if (command_is_listed(names, name, strlen(name)) ||
+            (command_is_listed(names, name, stem) &&
              (strchr(name, '.') || !name[stem + strspn(name + stem, "-0123456789")])))
             return &interpreters[i];
     }
@@ -102,16 +115,21 @@ gboolean command_is_interpreter(const char *program)
     return find_interpreter(program) != NULL;
 }
 
+gboolean command_is_module(const char *text)
+{
+    gsize length = strlen(text);
+
+    return length > 0 && length <= MAX_MODULE_LENGTH && strspn(text, MODULE_CHARACTERS) == length;
+}
+
 static Command module_command(const char *name)
 {
-    const char *allowed = G_CSET_a_2_z G_CSET_A_2_Z G_CSET_DIGITS "_.";
-
-    if (!name || !*name || name[strspn(name, allowed)] || strlen(name) > MAX_MODULE_LENGTH)
+    if (!name || !command_is_module(name))
         return (Command){COMMAND_ITSELF};
     return (Command){COMMAND_MODULE, name};
 }
 
-/* Steps over a word of short options and its value. FALSE if that settles the command. */
+/* Steps over a word of short options and its value. FALSE if no script can follow. */
 static gboolean skip_letters(const Interpreter *interpreter, char *const **word, Command *command)
 {
     for (const char *letter = **word + 1; *letter; letter++) {
@@ -134,8 +152,9 @@ static gboolean skip_letters(const Interpreter *interpreter, char *const **word,
 static Command parse_options(const Interpreter *interpreter, char *const *word)
 {
     Command command = {COMMAND_ITSELF};
-    gboolean may_be_script = !interpreter->script_word;
 
+    if (*word && command_is_listed(interpreter->run_words, *word, strlen(*word)))
+        word++;
     for (; *word; word++) {
         const char *text = *word;
         if (g_str_equal(text, "--")) {
@@ -144,16 +163,48 @@ static Command parse_options(const Interpreter *interpreter, char *const *word)
         }
         if (text[0] != '-' && !(text[0] == '+' && has_letter(interpreter->value_letters, 'o')))
             break;
-        if (!text[1] || is_listed(interpreter->ending_words, text, strcspn(text, "=")))
+        if (!text[1] || command_is_listed(interpreter->ending_words, text, strcspn(text, "=")))
             return command;
-        if (g_strcmp0(text, interpreter->script_word) == 0)
-            may_be_script = TRUE;
-        else if (is_listed(interpreter->value_words, text, strlen(text)))
+        if (command_is_listed(interpreter->value_words, text, strlen(text)))
             word += word[1] != NULL;
         else if (text[1] != '-' && !skip_letters(interpreter, &word, &command))
             return command;
     }
-    return *word && may_be_script ? (Command){COMMAND_SCRIPT, *word} : command;
+    if (!*word)
+        return command;
+    return (Command){
+        .kind = interpreter->kind == COMMAND_ITSELF ? COMMAND_SCRIPT : interpreter->kind,
+        .subject = *word,
+        .position = word,
+        .entry_point = interpreter->entry_point,
+        .suffix = interpreter->suffix,
+        .is_python = interpreter->module_letter != '\0',
+    };
+}
+
+static Command parse_electron(const Interpreter *electron, char *const *arguments)
+{
+    for (char *const *word = arguments + 1; *word && **word == '-'; word++) {
+        if (g_str_has_prefix(*word, "--type="))
+            return (Command){COMMAND_CHILD};
+        if (g_str_has_prefix(*word, "--app="))
+            return (Command){COMMAND_BUNDLE, *word + strlen("--app="), word};
+    }
+    return parse_options(electron, arguments + 1);
+}
+
+/* Any program can be given an archive as a document, so the caller has to confirm this guess. */
+static Command guess_renamed_electron(char *const *arguments)
+{
+    char *const *word = arguments + 1;
+
+    while (*word && **word == '-' && !g_str_has_prefix(*word, "--type="))
+        word++;
+    if (*word && **word == '-')
+        return (Command){COMMAND_CHILD};
+    if (*word && g_str_has_suffix(*word, ".asar"))
+        return (Command){COMMAND_BUNDLE, *word, word};
+    return (Command){COMMAND_ITSELF};
 }
 
 /* Wine starts as "PRELOADER WINE PROGRAM", and then removes the words before the program. */
@@ -179,7 +230,7 @@ Command command_parse(const char *program, const char *comm, char *const *argume
 
     if (!arguments[0])
         return (Command){COMMAND_ITSELF};
-    if (interpreter && interpreter->is_wine)
+    if (interpreter && interpreter->kind == COMMAND_WINDOWS)
         return parse_wine(arguments);
 
     /* The kernel runs "INTERPRETER [OPTION] SCRIPT", and names the process after the script. */
@@ -187,7 +238,28 @@ Command command_parse(const char *program, const char *comm, char *const *argume
         if (is_named(arguments[i], comm))
             return (Command){COMMAND_SHEBANG, arguments[i]};
     }
-    return interpreter ? parse_options(interpreter, arguments + 1) : (Command){COMMAND_ITSELF};
+    if (!interpreter)
+        return guess_renamed_electron(arguments);
+    if (interpreter->kind == COMMAND_JAVA)
+        return (Command){COMMAND_JAVA};
+    if (interpreter->kind == COMMAND_BUNDLE)
+        return parse_electron(interpreter, arguments);
+    return parse_options(interpreter, arguments + 1);
+}
+
+GStrv command_split_title(const char *program, char *const *arguments)
+{
+    /* What is left of the old arguments is filled with NULs, which read as empty words. */
+    if (!arguments[0] || (arguments[1] && *arguments[1]))
+        return NULL;
+
+    /* The line starts with the program's path, which may have spaces of its own. */
+    g_autofree char *start = g_strconcat(base_name(program), " ", NULL);
+    const char *found = strstr(arguments[0], start);
+    const Interpreter *interpreter = find_interpreter(program);
+    if (!found || (interpreter && interpreter->kind != COMMAND_BUNDLE))
+        return NULL;
+    return g_strsplit(found, " ", -1);
 }
 
 char *command_parse_shebang(const char *bytes, gsize length)

@@ -1,133 +1,142 @@
 #include "identity.h"
 
 #include "command.h"
+#include "runtimes.h"
 
-#include <string.h>
 #include <sys/stat.h>
 
-#define MAX_ENVIRONMENT_BYTES (128 << 10)
-#define MAX_STATUS_BYTES (64 << 10)
+/* Electron's renderers are the grandchildren of a zygote, which is a child of the app. */
+#define MAX_GENERATIONS 4
 
-/* A process can write anything into its arguments, so a script has to pass for one it could run. */
-typedef struct {
-    View *view;
-    uid_t uid;
-    gboolean is_denied;
-    FileFacts file;
-} ScriptCheck;
+/* `depth` counts the processes and loaders that have been looked through to get here. */
+static char *name_invocation(View *view, const Invocation *invocation, guint depth);
+static char *name_process(View *view, const ProcStat *status, uid_t uid, guint depth);
 
-/* `bit` is S_IROTH or S_IXOTH. Access control lists are not consulted. */
-static gboolean is_permitted(const ScriptCheck *check, const FileFacts *facts, mode_t bit)
+static char *find_script(const Claimant *claimant, const Command *command)
 {
-    if (check->uid == 0 || check->uid == facts->owner || (facts->mode & bit))
-        return TRUE;
+    char *path = claim_find_file(claimant, command->subject);
 
-    g_autofree char *status =
-        procfs_read(view_directory(check->view), "status", MAX_STATUS_BYTES, NULL);
-    return (facts->mode & bit << 3) && status && procfs_parse_membership(status, facts->group);
+    if (!path && command->suffix) {
+        g_autofree char *completed = g_strconcat(command->subject, command->suffix, NULL);
+        path = claim_find_file(claimant, completed);
+    }
+    if (!path && command->entry_point &&
+        claim_folder_has(claimant, command->subject, command->entry_point))
+        path = claim_find_folder(claimant, command->subject);
+    return path;
 }
 
-static void check_step(void *data, const char *host_path, const FileFacts *facts, gboolean is_last)
+static char *name_script(const Claimant *claimant, const Command *command)
 {
-    ScriptCheck *check = data;
+    g_autofree char *path = find_script(claimant, command);
 
-    check->file = *facts;
-    if (!is_permitted(check, facts, is_last ? S_IROTH : S_IXOTH))
-        check->is_denied = TRUE;
+    if (path && command->is_python)
+        return python_name_script(claimant, path);
+    return g_steal_pointer(&path);
 }
 
-static char *find_file(View *view, const Invocation *invocation, const char *directory,
-                       const Command *command)
+static char *name_shebang_script(const Claimant *claimant, const Command *command)
 {
-    gboolean is_absolute = command->subject[0] == '/';
-    if (!is_absolute && (!directory || directory[0] != '/'))
-        return NULL;
+    FileFacts facts;
+    g_autofree char *path = claim_find(claimant, command->subject, &facts);
 
-    ScriptCheck check = {.view = view, .uid = invocation->uid};
-    g_autofree char *name = g_strconcat(is_absolute ? "" : directory, "/", command->subject, NULL);
-    g_autofree char *path = view_resolve(view, name, TRUE, check_step, &check);
-    if (check.is_denied || !S_ISREG(check.file.mode))
-        return NULL;
-    if (command->kind == COMMAND_SHEBANG && !(check.file.mode & (S_IXUSR | S_IXGRP | S_IXOTH)))
-        return NULL;
-    /* Anyone can call a program of their own "python3". */
-    if (invocation->program_owner != 0 && invocation->program_owner != check.file.owner)
+    if (!path || !S_ISREG(facts.mode) || !(facts.mode & (S_IXUSR | S_IXGRP | S_IXOTH)))
         return NULL;
     return g_steal_pointer(&path);
 }
 
-static GStrv read_words(const View *view, const char *name, gsize limit_bytes)
+/* The loaded program may itself be a runtime, so it is named as if it had been run directly. */
+static char *name_loaded_program(const Claimant *claimant, const Command *command, guint depth)
 {
-    gsize length = 0;
-    g_autofree char *bytes = procfs_read(view_directory(view), name, limit_bytes, &length);
-
-    return procfs_parse_words(bytes ? bytes : "", length);
-}
-
-static char *find_script(View *view, const Invocation *invocation, const Command *command)
-{
-    char *path = find_file(view, invocation, invocation->directory, command);
-    if (path || command->subject[0] == '/')
-        return path;
-
-    /* The script may have changed directory since, but its first environment stays. */
-    g_auto(GStrv) environment = read_words(view, "environ", MAX_ENVIRONMENT_BYTES);
-    return find_file(view, invocation, g_environ_getenv(environment, "PWD"), command);
-}
-
-/* A drive is a link in the prefix: C:\x is PREFIX/dosdevices/c:/x. */
-static char *find_windows_program(View *view, const Invocation *invocation, const char *name)
-{
-    g_autofree char *slashed = g_strdelimit(g_strdup(name), "\\", '/');
-    Command command = {COMMAND_WINDOWS, slashed};
-    if (!g_ascii_isalpha(slashed[0]) || slashed[1] != ':')
-        return find_script(view, invocation, &command);
-
-    g_auto(GStrv) environment = read_words(view, "environ", MAX_ENVIRONMENT_BYTES);
-    const char *prefix = g_environ_getenv(environment, "WINEPREFIX");
-    const char *home = g_environ_getenv(environment, "HOME");
-    if (!prefix && !home)
+    FileFacts facts;
+    g_autofree char *program = claim_find(claimant, command->subject, &facts);
+    if (!program || !S_ISREG(facts.mode))
         return NULL;
 
-    g_autofree char *drives =
-        g_strconcat(prefix ? prefix : home, prefix ? "" : "/.wine", "/dosdevices", NULL);
-    slashed[0] = g_ascii_tolower(slashed[0]);
-    return find_file(view, invocation, drives, &command);
+    g_autofree char *comm = g_path_get_basename(command->subject);
+    Invocation loaded = *claimant->invocation;
+    loaded.program = program;
+    loaded.comm = comm;
+    loaded.arguments = command->position;
+    loaded.executed = NULL;
+    /* A loader that is not root's vouches only for its owner's files, whatever it loads. */
+    if (loaded.program_owner == 0)
+        loaded.program_owner = facts.owner;
+    return name_invocation(claimant->view, &loaded, depth + 1);
 }
 
-char *identity_name(View *view, const Invocation *invocation)
+static char *name_command(const Claimant *claimant, const Command *command, guint depth)
+{
+    switch (command->kind) {
+    case COMMAND_SCRIPT:
+        return name_script(claimant, command);
+    case COMMAND_SHEBANG:
+        return name_shebang_script(claimant, command);
+    case COMMAND_MODULE:
+        return python_name_module(claimant, command->subject);
+    case COMMAND_WINDOWS:
+        return wine_name(claimant, command->subject);
+    case COMMAND_LOADED:
+        return name_loaded_program(claimant, command, depth);
+    case COMMAND_JAVA:
+        return java_name(claimant);
+    case COMMAND_BUNDLE:
+        return electron_name(claimant, command->subject, command->position + 1);
+    case COMMAND_CHILD:
+    case COMMAND_ITSELF:
+        break;
+    }
+    return NULL;
+}
+
+static char *name_invocation(View *view, const Invocation *invocation, guint depth)
 {
     Command command = command_parse(invocation->program, invocation->comm, invocation->arguments);
     char *name = NULL;
 
-    if (command.kind == COMMAND_MODULE)
-        name = g_strconcat(invocation->program, " -m ", command.subject, NULL);
-    else if (command.kind == COMMAND_WINDOWS)
-        name = find_windows_program(view, invocation, command.subject);
-    else if (command.kind != COMMAND_ITSELF)
-        name = find_script(view, invocation, &command);
+    if (depth <= MAX_GENERATIONS)
+        name = name_command(&(Claimant){view, invocation}, &command, depth);
     return name ? name : g_strdup(invocation->program);
 }
 
-char *identity_read(View *view, const ProcStat *status, uid_t uid)
+char *identity_name(View *view, const Invocation *invocation)
+{
+    return name_invocation(view, invocation, 0);
+}
+
+static GStrv read_arguments(const View *view, const char *program)
+{
+    g_auto(GStrv) arguments = claim_read_words(view, "cmdline", IDENTITY_ARGUMENT_BYTES);
+    GStrv title_words = command_split_title(program, arguments);
+
+    return title_words ? title_words : g_steal_pointer(&arguments);
+}
+
+static char *name_process(View *view, const ProcStat *status, uid_t uid, guint depth)
 {
     FileFacts facts;
     g_autofree char *program = view_locate_link(view, "exe", &facts);
     if (!program)
         return NULL;
 
-    g_auto(GStrv) arguments = read_words(view, "cmdline", IDENTITY_ARGUMENT_BYTES);
+    g_auto(GStrv) arguments = read_arguments(view, program);
     if (!arguments[0] && command_is_interpreter(program))
         return NULL;
     if (command_parse(program, status->comm, arguments).kind == COMMAND_ITSELF)
         return g_steal_pointer(&program);
 
     g_autofree char *kernel_directory = procfs_read_link(view_directory(view), "cwd");
-    g_autofree char *directory = kernel_directory ? view_own_path(view, kernel_directory) : NULL;
     if (!kernel_directory)
         return NULL;
+
+    g_autofree char *directory = view_own_path(view, kernel_directory);
     Invocation invocation = {program, facts.owner, uid, status->comm, arguments, directory};
-    return identity_name(view, &invocation);
+    return name_invocation(view, &invocation, depth);
+}
+
+char *identity_read(View *view, const ProcStat *status, uid_t uid)
+{
+    return name_process(view, status, uid, 0);
 }
 
 uid_t identity_read_uid(const View *view, pid_t *parent)

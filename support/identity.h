@@ -1,21 +1,15 @@
-/* Which app a process is. Every scanner asks here, so that they all agree. */
+/* Decides which app a process is. Every scanner asks here, so that they all agree.
+ *
+ * The main thread calls these. They reach files only through the View and have no side effects, so
+ * a scanner may ask again once a lookup that would have blocked has been done elsewhere. */
 #pragma once
 
-#include "view.h"
+#include "claim.h"
 
-/* How much of a command line is looked at. Long class paths come before `-jar`. */
+/* How much of a command line a scanner has to pass. The rest is read only if it is needed. */
 #define IDENTITY_ARGUMENT_BYTES 4096
 
-typedef struct {
-    const char *program; /* the executable's host path */
-    uid_t program_owner;
-    uid_t uid;
-    const char *comm;
-    char *const *arguments;
-    const char *directory; /* the working directory, in the process's own form; may be NULL */
-} Invocation;
-
-/* The script, module or Windows program that is being run, or else the program. */
+/* The name, as in appname.h, of what a runtime has been asked to run, or else the program. */
 char *identity_name(View *view, const Invocation *invocation);
 
 /* The same from /proc. NULL if the process is gone, is not ours to inspect, or runs a program

@@ -1,5 +1,6 @@
 #include "config/config.h"
 
+#include "appname.h"
 #include "config/value.h"
 #include "util/error.h"
 #include "util/text.h"
@@ -60,15 +61,24 @@ gboolean prefix_accepts(char *const *rules, const char *path)
     return TRUE;
 }
 
+static gboolean matches_any(const char *pattern, char *const *names)
+{
+    for (; *names; names++) {
+        if (g_pattern_match_simple(pattern, *names))
+            return TRUE;
+    }
+    return FALSE;
+}
+
 gboolean app_list_matches(char *const *patterns, const char *app)
 {
-    const char *slash = strrchr(app, '/');
-    const char *name = slash ? slash + 1 : app;
-    const char *module = strstr(name, " -m ");
+    if (!patterns || !*patterns)
+        return FALSE;
 
-    for (; patterns && *patterns; patterns++) {
-        if (g_pattern_match_simple(*patterns, strchr(*patterns, '/') ? app : name) ||
-            (module && g_pattern_match_simple(*patterns, module + strlen(" -m "))))
+    g_auto(GStrv) short_names = appname_short_names(app);
+    g_auto(GStrv) long_names = appname_long_names(app);
+    for (; *patterns; patterns++) {
+        if (matches_any(*patterns, strchr(*patterns, '/') ? long_names : short_names))
             return TRUE;
     }
     return FALSE;

@@ -5,7 +5,7 @@
 #include <stdlib.h>
 #include <unistd.h>
 
-#include "command.h"
+#include "ctl/naming.h"
 #include "ctl/stopwatch.h"
 #include "ctl/table.h"
 #include "fetch/access.h"
@@ -40,17 +40,6 @@ typedef struct {
     double fetched_bytes;
 } Trial;
 
-/* The daemon knows `python3 tool.py` as tool.py. */
-static const char *name_app(char *const *words)
-{
-    g_autofree char *found = g_find_program_in_path(words[0]);
-    g_autofree char *program = found ? realpath(found, NULL) : NULL;
-    g_autofree char *comm = g_path_get_basename(words[0]);
-    const char *subject = program ? command_parse(program, comm, words).subject : NULL;
-
-    return subject ? subject : words[0];
-}
-
 static gboolean tell(const Trial *trial, const char *command, GError **error)
 {
     g_autoptr(JsonNode) reply =
@@ -78,13 +67,7 @@ static gboolean launch(Trial *trial, const char *purpose, double *seconds, GErro
 
 static JsonNode *ask(const Trial *trial, const char *command, const char *extra, GError **error)
 {
-    g_autofree char *file = g_strconcat("./", trial->name, NULL);
-    /* An interpreter looks for its script here, and not on the PATH. */
-    gboolean is_here =
-        trial->name != trial->invocation->arguments[0] && g_file_test(file, G_FILE_TEST_IS_REGULAR);
-
-    return client_ask_about(trial->invocation, command,
-                            is_here && trial->name[0] != '/' ? file : trial->name, extra, error);
+    return client_ask_about(trial->invocation, command, trial->name, extra, error);
 }
 
 static gboolean refresh(Trial *trial, GError **error)
@@ -261,7 +244,8 @@ int measure_run(const Invocation *invocation)
 {
     g_autoptr(GError) error = NULL;
     g_autoptr(JsonNode) status = client_ask(invocation, (const char *[]){"status", NULL}, &error);
-    Trial trial = {.invocation = invocation, .name = name_app(invocation->arguments)};
+    g_autofree char *name = naming_predict(invocation->arguments);
+    Trial trial = {.invocation = invocation, .name = name};
 
     if (!status || !check_ready(invocation, status, &error))
         return client_complain(error);

@@ -2,6 +2,7 @@
 #include <math.h>
 #include <string.h>
 
+#include "appname.h"
 #include "predict/private.h"
 #include "util/log.h"
 #include "util/sort.h"
@@ -83,16 +84,26 @@ void pipeline_forget_all(Pipeline *pipeline)
 
 /* ---- Pruning ---- */
 
+static gboolean is_gone_since(const Catalog *catalog, const App *app, double time_s)
+{
+    g_auto(GStrv) paths = appname_key_files(app->name);
+
+    for (guint i = 0; paths[i]; i++) {
+        const File *file = catalog_find_file(catalog, paths[i]);
+        if (file && file->missing_since_s != 0 && file->missing_since_s < time_s)
+            return TRUE;
+    }
+    return FALSE;
+}
+
 static gboolean has_faded(const Pipeline *pipeline, const App *app)
 {
     double now_s = pipeline->clock.model_s;
     double halflife_s = pipeline->config->halflife_h * 3600;
-    const File *program = catalog_find_file(pipeline->catalog, app->name);
 
     if (app->processes > 0)
         return FALSE;
-    if (program && program->missing_since_s != 0 &&
-        now_s - program->missing_since_s > MISSING_HALFLIVES * halflife_s)
+    if (is_gone_since(pipeline->catalog, app, now_s - MISSING_HALFLIVES * halflife_s))
         return TRUE;
     return app_weight(app, now_s, halflife_s) < FADED_WEIGHT &&
            !app_list_matches(pipeline->config->always, app->name);

@@ -1,7 +1,9 @@
 /* Every parser of what a process or its user can put into /proc. */
+#include "appname.h"
 #include "command.h"
 #include "hostfs.h"
 #include "procfs.h"
+#include "runtimes.h"
 
 #include <stdint.h>
 #include <string.h>
@@ -37,7 +39,10 @@ static void check_command(const char *bytes, size_t size)
         return;
 
     Command command = command_parse(words[0], words[1], words + 2);
-    g_assert_true((command.kind == COMMAND_ITSELF) == (command.subject == NULL));
+    gboolean has_subject = command.kind != COMMAND_ITSELF && command.kind != COMMAND_JAVA &&
+                           command.kind != COMMAND_CHILD;
+    g_strfreev(command_split_title(words[0], words + 2));
+    g_assert_true(has_subject == (command.subject != NULL));
     g_assert_true(command.kind != COMMAND_MODULE || !strpbrk(command.subject, "/ \n"));
 }
 
@@ -52,6 +57,9 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     g_assert_true(procfs_parse_parent(text) >= 0 && procfs_parse_last_pid(text) >= 0);
     procfs_parse_membership(text, procfs_parse_uid(text));
     g_free(command_parse_shebang(bytes, size));
+    g_strfreev(java_split_argument_file(text));
+    g_strfreev(appname_short_names(text));
+    g_strfreev(appname_key_files(text));
     check_maps(text);
     check_mounts(text);
     check_command(bytes, size);

@@ -28,13 +28,15 @@ static void options_and_their_values_are_skipped(void **state)
         "node --require hook --max-old-space-size=64 it",
         "php8.2 -d a=b -f it",
         "lua5.4 -l mod it",
-        "java -Dkey=value -cp lib -ea -jar it secret",
-        "java -jar -Xmx1g it",
-        "/lib64/ld-linux-x86-64.so.2 --library-path lib it",
+        "deno run -A --config deno.json it secret",
+        "dotnet exec --depsfile deps it",
     };
 
     for (guint i = 0; i < G_N_ELEMENTS(lines); i++)
         expect(lines[i], NULL, COMMAND_SCRIPT, "it");
+    expect("/lib64/ld-linux-x86-64.so.2 --library-path lib it", NULL, COMMAND_LOADED, "it");
+    expect("electron25 -r hook --no-sandbox it secret", NULL, COMMAND_BUNDLE, "it");
+    expect("electron --no-sandbox --type=zygote", NULL, COMMAND_CHILD, NULL);
 }
 
 static void inline_code_and_other_programs_name_no_script(void **state)
@@ -48,7 +50,7 @@ static void inline_code_and_other_programs_name_no_script(void **state)
         "sh -s secret",
         "perl -ne code file",
         "node --eval=code secret",
-        "java -cp lib Main -jar secret",
+        "electron --interactive",
         "cat secret",
         "cat cat",
         "sha256sum secret",
