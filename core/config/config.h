@@ -1,4 +1,5 @@
-/* The configuration: defaults, overlaid with the file and its drop-ins. Immutable once loaded. */
+/* The configuration: defaults, overlaid with the file and its drop-ins. Immutable once loaded. The
+ * main thread loads and frees it. */
 #pragma once
 
 #include <glib.h>

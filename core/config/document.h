@@ -1,4 +1,5 @@
-/* One configuration file as a tree, in which every node knows where it was written. */
+/* One configuration file as a tree, in which every node knows where it was written. Only the main
+ * thread uses it. */
 #pragma once
 
 #include <glib.h>

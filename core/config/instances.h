@@ -1,4 +1,5 @@
-/* Turns what the files say about plugins into instances, once all of them have been read. */
+/* Turns what the files say about plugins into instances, once all of them have been read. Only the
+ * main thread uses it. */
 #pragma once
 
 #include "config/document.h"

@@ -1,4 +1,5 @@
-/* The two syntaxes. Each reader fills in the root of a document from its text. */
+/* The two syntaxes. Each reader fills in the root of a document from its text. Only the main thread
+ * uses it. */
 #pragma once
 
 #include "config/document.h"

@@ -1,4 +1,4 @@
-/* Getting a configuration file's text off the disk. */
+/* Reads a configuration file's text from the disk. Only the main thread uses it. */
 #pragma once
 
 #include <glib.h>

@@ -1,4 +1,5 @@
-/* Checks what a user wrote for one option, of the core or of a plugin. */
+/* Checks what a user wrote for one option, of the core or of a plugin. Only the main thread uses
+ * it. */
 #pragma once
 
 #include <glib.h>

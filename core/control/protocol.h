@@ -1,5 +1,6 @@
 /* What passes over the control socket. A request is one line of percent-escaped words. The reply is
- * "ok", a newline and JSON, or "error", a newline and the cause; then the daemon hangs up. */
+ * "ok", a newline and JSON, or "error", a newline and the cause; then the daemon hangs up. It keeps
+ * no state of its own, so any thread may call it. */
 #pragma once
 
 #include <glib.h>

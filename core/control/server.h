@@ -1,5 +1,5 @@
 /* The control socket. Anybody may connect, and no client can hold up the daemon or other clients.
- */
+ * Only the main thread uses it. */
 #pragma once
 
 #include <glib.h>

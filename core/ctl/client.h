@@ -1,4 +1,5 @@
-/* Asking the daemon, and reading its answers. */
+/* Sends a request to the daemon, and reads its answer. It runs in preloadctl, which has one
+ * thread. */
 #pragma once
 
 #include <json-glib/json-glib.h>

@@ -1,4 +1,5 @@
-/* What the lab's commands share: options, errors, and their input and output files. */
+/* What the lab's commands share: options, errors, and their input and output files. It runs in
+ * preloadctl, which has one thread. */
 #pragma once
 
 #include <glib.h>

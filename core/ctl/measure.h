@@ -1,3 +1,5 @@
+/* Carries out `preloadctl measure`, which times a program cold, prefetched and warm. It runs in
+ * preloadctl, which has one thread. */
 #pragma once
 
 #include "ctl/client.h"

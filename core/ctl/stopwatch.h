@@ -1,4 +1,4 @@
-/* Running the user's program and timing it. */
+/* Runs the user's program and times it. It runs in preloadctl, which has one thread. */
 #pragma once
 
 #include <glib.h>

@@ -1,4 +1,5 @@
-/* A table for the terminal. Every cell is made inert, so it may hold any name. */
+/* A table for the terminal. Every cell is made inert, so it may hold any name. It runs in
+ * preloadctl, which has one thread. */
 #pragma once
 
 #include <glib.h>

@@ -1,5 +1,5 @@
-/* A confidence interval for a mean over launches, from a block bootstrap. Launches that follow
- * each other are alike, so whole blocks of them are resampled. */
+/* A confidence interval for a mean over launches, from a block bootstrap. Launches that follow each
+ * other are alike, so whole blocks of them are resampled. Only the main thread uses it. */
 #pragma once
 
 #include <glib.h>

@@ -1,5 +1,5 @@
 /* A simulated page cache. It knows which pages it holds, and evicts the file least recently used.
- */
+ * Only the main thread uses it. */
 #pragma once
 
 #include <glib.h>

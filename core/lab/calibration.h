@@ -1,4 +1,5 @@
-/* Whether forecasts come true as often as their probabilities say. */
+/* Measures whether forecasts come true as often as their probabilities say. Only the main thread
+ * uses it. */
 #pragma once
 
 #include <glib.h>

@@ -1,4 +1,5 @@
-/* Line charts as inline SVG. The page's style sheet gives them their colours. */
+/* Line charts as inline SVG. The page's style sheet gives them their colours. It runs in
+ * preloadctl, which has one thread. */
 #pragma once
 
 #include <glib.h>

@@ -1,4 +1,4 @@
-/* Scores a file predictor by its replies to opens. */
+/* Scores a file predictor by its replies to opens. Only the main thread uses it. */
 #pragma once
 
 #include "plan/plan.h"

@@ -1,4 +1,5 @@
-/* Shared by the parts of the scorer. Counts are doubles, as they are in the state file. */
+/* Shared by the parts of the scorer. Counts are doubles, as they are in the state file. Only the
+ * main thread uses it. */
 #pragma once
 
 #include "lab/cache.h"

@@ -1,4 +1,5 @@
-/* Drives the daemon's own pipeline and scorer from a trace, on the trace's clock. */
+/* Drives the daemon's own pipeline and scorer from a trace, on the trace's clock. It runs in
+ * preloadctl, which has one thread. */
 #pragma once
 
 #include "lab/scorer.h"

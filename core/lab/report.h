@@ -1,4 +1,5 @@
-/* Reads the scorer's JSON, and lays it out as tables that the terminal and the page both show. */
+/* Reads the scorer's JSON, and lays it out as tables that the terminal and the page both show. It
+ * runs in preloadctl, which has one thread. */
 #pragma once
 
 #include <json-glib/json-glib.h>

@@ -1,5 +1,6 @@
-/* Scores every predictor of a pipeline on the same events, live or in a replay. docs/lab.md
- * defines the figures. Its memory is bounded by the catalog's, however long it runs. */
+/* Scores every predictor of a pipeline on the same events, live or in a replay. docs/lab.md defines
+ * the figures. Its memory is bounded by the catalog's, however long it runs. Only the main thread
+ * uses it. */
 #pragma once
 
 #include "predict/pipeline.h"

@@ -1,4 +1,5 @@
-/* Finds plugins by name and checks their descriptors. Plugins stay loaded until the loader ends. */
+/* Finds plugins by name and checks their descriptors. Plugins stay loaded until the loader ends.
+ * Only the main thread uses it. */
 #pragma once
 
 #include <glib.h>

@@ -115,11 +115,11 @@ typedef struct {
     Instance *instance;
     int (*ready)(void *self, int fd);
     guint source;
-} Watch;
+} FdWatch;
 
 static void free_watch(gpointer watch)
 {
-    g_source_remove(((Watch *)watch)->source);
+    g_source_remove(((FdWatch *)watch)->source);
     g_free(watch);
 }
 
@@ -130,7 +130,7 @@ static void unwatch_fd(const struct preload_host *host, int fd)
 
 static gboolean on_ready(int fd, GIOCondition condition, gpointer data)
 {
-    const Watch *watch = data;
+    const FdWatch *watch = data;
     Instance *instance = watch->instance;
     const ScanSink *sink = instance->context.scan;
 
@@ -149,8 +149,8 @@ static void watch_fd(const struct preload_host *host, int fd, int (*ready)(void 
     if (!owner(host)->context.scan)
         return;
 
-    Watch *watch = g_new(Watch, 1);
-    *watch = (Watch){owner(host), ready};
+    FdWatch *watch = g_new(FdWatch, 1);
+    *watch = (FdWatch){owner(host), ready};
     watch->source = loop_watch_fd(fd, on_ready, watch);
     g_hash_table_insert(owner(host)->watches, GINT_TO_POINTER(fd), watch);
 }
@@ -160,7 +160,7 @@ void instance_attend(Instance *instance)
     g_autoptr(GList) fds = g_hash_table_get_keys(instance->watches);
 
     for (const GList *link = fds; link; link = link->next) {
-        Watch *watch = g_hash_table_lookup(instance->watches, link->data);
+        FdWatch *watch = g_hash_table_lookup(instance->watches, link->data);
         GPollFD polled = {GPOINTER_TO_INT(link->data), G_IO_IN};
         if (watch && g_poll(&polled, 1, 0) > 0)
             on_ready(polled.fd, polled.revents, watch);

@@ -1,4 +1,5 @@
-/* One running copy of a plugin: its host table, and the wrapper around every call into it. */
+/* One running copy of a plugin: its host table, and the wrapper around every call into it. The main
+ * thread makes and frees it. Workers may call into a fetcher, and check the result. */
 #pragma once
 
 #include <stdatomic.h>

@@ -1,4 +1,5 @@
-/* A list of records: what a predictor, or a part of the core, keeps in the state file. */
+/* A list of records: what a predictor, or a part of the core, keeps in the state file. A section
+ * belongs to one thread at a time: the main thread fills it, and the saving thread writes it. */
 #pragma once
 
 #include <glib.h>

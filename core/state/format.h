@@ -1,5 +1,6 @@
 /* The state file's text: a version line, then one record a line, each with its section's name and
- * its own checksum, so that damage to one costs no other. See docs/state.md. */
+ * its own checksum, so that damage to one costs no other. See docs/state.md. The main thread reads
+ * it at start, and the saving thread writes it. */
 #pragma once
 
 #include "record/section.h"

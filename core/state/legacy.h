@@ -1,4 +1,5 @@
-/* Imports the state file of preload 0.6.4: its apps, their maps, and its Markov chains. */
+/* Imports the state file of preload 0.6.4: its apps, their maps, and its Markov chains. Only the
+ * main thread uses it. */
 #pragma once
 
 #include "predict/pipeline.h"

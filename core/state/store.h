@@ -1,4 +1,5 @@
-/* The state file on disk: its lock, loading whatever is there, and saving without risk. */
+/* The state file on disk: its lock, loading whatever is there, and saving without risk. The main
+ * thread calls it, and it writes on a thread of its own. */
 #pragma once
 
 #include "predict/pipeline.h"

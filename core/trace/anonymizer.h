@@ -1,5 +1,5 @@
 /* Replaces the names in a trace with keyed hashes, so that it can be shared. Equal names stay
- * equal, so a replay gives the same scores. */
+ * equal, so a replay gives the same scores. It runs in preloadctl, which has one thread. */
 #pragma once
 
 #include "trace/row.h"

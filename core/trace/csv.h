@@ -1,5 +1,6 @@
 /* Streams the records of a CSV file (RFC 4180), in the encodings and line endings that editors and
- * spreadsheets write. Bytes that are not UTF-8 pass through, since file names may hold them. */
+ * spreadsheets write. Bytes that are not UTF-8 pass through, since file names may hold them. It
+ * keeps no state of its own, so any thread may call it. */
 #pragma once
 
 #include <glib.h>

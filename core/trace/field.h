@@ -1,5 +1,6 @@
 /* Times and counts, as people and spreadsheets write them. What could mean two things is refused.
- * Each function returns NULL, or else what is wrong, as a phrase to follow the quoted text. */
+ * Each function returns NULL, or else what is wrong, as a phrase to follow the quoted text. It
+ * keeps no state of its own, so any thread may call it. */
 #pragma once
 
 #include <glib.h>

@@ -1,4 +1,5 @@
-/* Makes synthetic traces: users with favourite apps and habits, who take turns at one machine. */
+/* Makes synthetic traces: users with favourite apps and habits, who take turns at one machine. It
+ * runs in preloadctl, which has one thread. */
 #pragma once
 
 #include "trace/row.h"

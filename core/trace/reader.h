@@ -1,4 +1,5 @@
-/* Streams the rows of a trace, checked and in order, in constant memory. */
+/* Streams the rows of a trace, checked and in order, in constant memory. It runs in preloadctl,
+ * which has one thread. */
 #pragma once
 
 #include <stdio.h>

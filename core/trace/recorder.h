@@ -1,4 +1,5 @@
-/* Writes what the pipeline is told to a trace, in enough detail for a replay to do the same. */
+/* Writes what the pipeline is told to a trace, in enough detail for a replay to do the same. Only
+ * the main thread uses it. */
 #pragma once
 
 #include "predict/pipeline.h"

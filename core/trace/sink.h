@@ -1,4 +1,5 @@
-/* The file that a recording goes to: private, capped, only ever appended to, and in whole rows. */
+/* The file that a recording goes to: private, capped, only ever appended to, and in whole rows.
+ * Only the main thread uses it. */
 #pragma once
 
 #include <glib.h>

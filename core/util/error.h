@@ -1,4 +1,5 @@
-/* The one GError domain. Messages are written for the user and name the cause. */
+/* The one GError domain. Messages are written for the user and name the cause. It keeps no state of
+ * its own, so any thread may call it. */
 #pragma once
 
 #include <glib.h>

@@ -1,5 +1,6 @@
 /* Appends JSON to a string. The daemon only ever writes JSON, and this spares it json-glib and
- * GObject. `key` is NULL inside an array and at the top. Commas are added as needed. */
+ * GObject. `key` is NULL inside an array and at the top. Commas are added as needed. It keeps no
+ * state of its own, so any thread may call it. */
 #pragma once
 
 #include <glib.h>

@@ -1,3 +1,4 @@
+/* Adds descriptors to GLib's main loop. Only the main thread uses it. */
 #pragma once
 
 #include <glib-unix.h>

@@ -1,3 +1,4 @@
+/* Sorts pairs of a key and a value. It keeps no state of its own, so any thread may call it. */
 #pragma once
 
 #include <glib.h>

@@ -1,4 +1,5 @@
-/* Turning untrusted bytes and quantities into text. */
+/* Turns untrusted bytes and quantities into text that is safe to show. It keeps no state of its
+ * own, so any thread may call it. */
 #pragma once
 
 #include <glib.h>

@@ -1,3 +1,4 @@
+/* Asks the kernel to schedule a thread promptly. Any thread may call it, for itself. */
 #pragma once
 
 /* Has the calling thread, and those that it makes, run soon after they are woken, in shorter turns

@@ -1,3 +1,5 @@
+/* Checks that nobody else can have changed a file that the daemon is about to obey. It keeps no
+ * state of its own, so any thread may call it. */
 #pragma once
 
 #include <glib.h>

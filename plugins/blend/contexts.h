@@ -1,4 +1,5 @@
-/* For each situation seen before a launch, the apps that were launched in it. */
+/* For each situation seen before a launch, the apps that were launched in it. The host calls the
+ * plugin on its main thread only. */
 #pragma once
 
 #include <glib.h>

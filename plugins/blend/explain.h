@@ -1,4 +1,5 @@
-/* The reasons for an app's rank, in words. */
+/* Puts the reasons for an app's rank into words. The host calls the plugin on its main thread
+ * only. */
 #pragma once
 
 #include "model.h"

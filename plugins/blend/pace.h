@@ -1,4 +1,5 @@
-/* When launches come, whichever the app: a table of hazards by the length of the quiet spell. */
+/* When launches come, whichever the app: a table of hazards by the length of the quiet spell. The
+ * host calls the plugin on its main thread only. */
 #pragma once
 
 #include <glib.h>

@@ -1,4 +1,5 @@
-/* The model as saved records. */
+/* Saves the model as records, and loads it from them. The host calls the plugin on its main thread
+ * only. */
 #pragma once
 
 #include "model.h"

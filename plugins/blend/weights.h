@@ -1,5 +1,6 @@
 /* How much each feature counts. The weights are a Bayesian estimate that takes one Newton step for
- * each busy cycle, so there is no learning rate, and features that overlap share their credit. */
+ * each busy cycle, so there is no learning rate, and features that overlap share their credit. The
+ * host calls the plugin on its main thread only. */
 #pragma once
 
 #include "ranking.h"

@@ -1,5 +1,6 @@
 /* The files that the model knows, within its memory cap. Forgetting one takes no search: it loses
- * its id and its partitions, and the nodes that still point to it no longer count. */
+ * its id and its partitions, and the nodes that still point to it no longer count. The host calls
+ * the plugin on its main thread only. */
 #pragma once
 
 #include "partition.h"

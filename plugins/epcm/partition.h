@@ -1,5 +1,5 @@
 /* One partition of the trie (Kroeger and Long, section 2.2): a file, and all the sequences that
- * were seen to follow it. */
+ * were seen to follow it. The host calls the plugin on its main thread only. */
 #pragma once
 
 #include <glib.h>

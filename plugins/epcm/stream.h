@@ -1,4 +1,5 @@
-/* The opens of each process tree, kept apart, so that concurrent jobs do not garble the model. */
+/* The opens of each process tree, kept apart, so that concurrent jobs do not garble the model. The
+ * host calls the plugin on its main thread only. */
 #pragma once
 
 #include "track.h"

@@ -1,4 +1,5 @@
-/* One job's place in one trie: the contexts that it is in, and the files forecast for it. */
+/* One job's place in one trie: the contexts that it is in, and the files forecast for it. The host
+ * calls the plugin on its main thread only. */
 #pragma once
 
 #include "files.h"

@@ -1,4 +1,5 @@
-/* The four-state chain of two apps, A and B (thesis section 3.5.3), and its two estimators. */
+/* The four-state chain of two apps, A and B (thesis section 3.5.3), and its two estimators. The
+ * host calls the plugin on its main thread only. */
 #pragma once
 
 #include "fading.h"

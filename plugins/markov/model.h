@@ -1,5 +1,6 @@
 /* The apps, and the chains between them. Chains are quadratic in apps, so only the most active apps
- * have a slot, and there is a chain for each pair of slots. */
+ * have a slot, and there is a chain for each pair of slots. The host calls the plugin on its main
+ * thread only. */
 #pragma once
 
 #include <glib.h>

@@ -1,4 +1,5 @@
-/* The model as saved records, and the import of preload 0.6.4's. */
+/* Saves the model as records, and loads it from them or from the history of preload 0.6.4. The host
+ * calls the plugin on its main thread only. */
 #pragma once
 
 #include "model.h"
