@@ -213,3 +213,47 @@ pid_t procfs_parse_last_pid(const char *text)
 
     return cursor && take_number(&cursor, 10, &pid) && pid <= INT_MAX ? (pid_t)pid : 0;
 }
+
+/* ---- The small text files of the rest of /proc, and of /sys ---- */
+
+#define MAX_TEXT_BYTES (1 << 20)
+
+char *procfs_read_text(const char *directory, const char *name)
+{
+    char *text = procfs_read(directory, name, MAX_TEXT_BYTES, NULL);
+
+    return text ? g_strchomp(text) : NULL;
+}
+
+guint procfs_parse_numbers(const char *text, guint64 *values, guint count)
+{
+    guint found = 0;
+
+    for (; text && found < count; found++) {
+        char *end = NULL;
+        text += strspn(text, " \t");
+        if (!g_ascii_isdigit(*text))
+            break;
+        values[found] = g_ascii_strtoull(text, &end, 10);
+        text = end;
+    }
+    return found;
+}
+
+gboolean procfs_read_number(const char *directory, const char *name, guint64 *value)
+{
+    g_autofree char *text = procfs_read_text(directory, name);
+
+    return procfs_parse_numbers(text, value, 1) == 1;
+}
+
+gboolean procfs_parse_field(const char *text, const char *key, guint64 *value)
+{
+    size_t length = strlen(key);
+
+    for (const char *at = text; at && (at = strstr(at, key)); at += length) {
+        if ((at == text || at[-1] == '\n') && (at[length] == ':' || at[length] == ' '))
+            return procfs_parse_numbers(at + length + 1, value, 1) == 1;
+    }
+    return FALSE;
+}

@@ -49,3 +49,17 @@ GStrv procfs_parse_words(const char *bytes, gsize length);
 
 /* The pid given out last, from the text of /proc/loadavg, or 0. */
 pid_t procfs_parse_last_pid(const char *text);
+
+/* ---- The small text files of the rest of /proc, and of /sys ---- */
+
+/* DIRECTORY/NAME without its trailing space, or NULL. */
+char *procfs_read_text(const char *directory, const char *name);
+
+/* The number that DIRECTORY/NAME begins with. */
+gboolean procfs_read_number(const char *directory, const char *name, guint64 *value);
+
+/* The number after "KEY:" or "KEY " at the start of a line. `text` may be NULL. */
+gboolean procfs_parse_field(const char *text, const char *key, guint64 *value);
+
+/* Reads up to `count` numbers from the start of the text, and returns how many there were. */
+guint procfs_parse_numbers(const char *text, guint64 *values, guint count);

@@ -11,8 +11,8 @@
 #include "ctl/table.h"
 #include "fetch/pagecache.h"
 #include "machine/memory.h"
-#include "machine/procfile.h"
 #include "machine/volume.h"
+#include "procfs.h"
 #include "util/json.h"
 #include "util/text.h"
 
@@ -59,7 +59,7 @@ static gboolean has_cachestat(void)
 
 static void check_kernel(Doctor *doctor)
 {
-    g_autofree char *pressure = procfile_read("/proc", "pressure/memory");
+    g_autofree char *pressure = procfs_read_text("/proc", "pressure/memory");
     struct utsname system = {0};
 
     uname(&system);
@@ -150,16 +150,15 @@ static void check_disk(Doctor *doctor, const Mount *mount, Disk *disk)
              "%s is on a virtual disk (%s), so the gain depends on what is behind it", mount->point,
              name);
     else if (speed_has_slow_seeks(&speed))
-        find(doctor, "disks", OK, NULL,
-             "%s is on a disk (%s) that seeks in about %.0f ms: expect much faster starts",
-             mount->point, name, speed.seek_s * 1000);
+        find(doctor, "disks", OK, NULL, "%s is on a rotating disk (%s): expect much faster starts",
+             mount->point, name);
     else if (g_str_has_prefix(name, "mmcblk"))
         find(doctor, "disks", OK, NULL,
              "%s is on an SD card or eMMC (%s): expect much faster starts", mount->point, name);
     else
         find(doctor, "disks", NOTE,
              "Time a launch with `preloadctl measure`; a capped cloud volume gains more.",
-             "%s is on flash (%s): if it is fast, expect little gain", mount->point, name);
+             "%s is on an SSD (%s): if it is fast, expect little gain", mount->point, name);
 }
 
 static gboolean is_skipped(const Doctor *doctor, const Mount *mount)

@@ -3,7 +3,7 @@
 #include <pthread.h>
 #include <string.h>
 
-#include "machine/procfile.h"
+#include "procfs.h"
 
 #define SECTOR_BYTES 512
 
@@ -23,7 +23,7 @@ static guint64 read_number(const Disk *disk, const char *name)
 {
     guint64 value = 0;
 
-    procfile_number(disk->directory, name, &value);
+    procfs_read_number(disk->directory, name, &value);
     return value;
 }
 
@@ -42,10 +42,10 @@ static gboolean read_stat(const Disk *disk, DiskCounters *counters)
         FLUSH_MS = 16,
         COLUMNS
     };
-    g_autofree char *text = procfile_read(disk->directory, "stat");
+    g_autofree char *text = procfs_read_text(disk->directory, "stat");
     guint64 column[COLUMNS] = {0};
 
-    if (procfile_numbers(text, column, COLUMNS) <= BUSY_MS)
+    if (procfs_parse_numbers(text, column, COLUMNS) <= BUSY_MS)
         return FALSE;
     *counters = (DiskCounters){
         .time_us = g_get_monotonic_time(),
@@ -140,7 +140,7 @@ double disk_busy_share(const DiskCounters *before, const DiskCounters *after)
 
 DiskQueue disk_read_queue(const Disk *disk)
 {
-    g_autofree char *schedulers = procfile_read(disk->directory, "queue/scheduler");
+    g_autofree char *schedulers = procfs_read_text(disk->directory, "queue/scheduler");
     DiskQueue queue = {0};
 
     /* The one in use is in brackets, unless there is no choice: "[mq-deadline] bfq none". */
@@ -165,7 +165,7 @@ gboolean disk_is_asleep(Disk *disk, int idle_s)
     /* Flash suspends between any two requests, and wakes at no cost. */
     if (!disk->claims_to_rotate && !speed_has_slow_seeks(&speed))
         return FALSE;
-    g_autofree char *status = procfile_read(disk->directory, "device/power/runtime_status");
+    g_autofree char *status = procfs_read_text(disk->directory, "device/power/runtime_status");
     if (g_strcmp0(status, "suspended") == 0)
         return TRUE;
     /* Slow seeks alone may be a network's, and the claim alone a virtual disk's. */

@@ -2,7 +2,7 @@
 
 #include <string.h>
 
-#include "machine/procfile.h"
+#include "procfs.h"
 #include "util/log.h"
 
 /* Without PSI: swapping more than 1 MiB a second, or a disk that is hardly ever idle. */
@@ -31,7 +31,7 @@ static gboolean parse_pressure(const char *text, double *recent_percent, guint64
     if (!total || !g_str_has_prefix(text, lead))
         return FALSE;
     *recent_percent = g_ascii_strtod(text + strlen(lead), NULL);
-    return procfile_numbers(total + strlen("total="), stall_us, 1) == 1;
+    return procfs_parse_numbers(total + strlen("total="), stall_us, 1) == 1;
 }
 
 /* The lesser of the kernel's ten-second average and the share since the last look, so that a brief
@@ -39,7 +39,7 @@ static gboolean parse_pressure(const char *text, double *recent_percent, guint64
 static double read_pressure(const Load *load, const char *proc_root, const char *name,
                             guint64 *counter, double elapsed_s)
 {
-    g_autofree char *text = procfile_read(proc_root, name);
+    g_autofree char *text = procfs_read_text(proc_root, name);
     double percent = 0;
     guint64 stall_us = 0;
 
@@ -93,7 +93,7 @@ static gboolean read_most_busy(DiskTimes *now, const DiskTimes *last, const char
         BUSY_MS = 9,
         COLUMNS
     };
-    g_autofree char *text = procfile_read(proc_root, "diskstats");
+    g_autofree char *text = procfs_read_text(proc_root, "diskstats");
 
     if (!text)
         return FALSE;
@@ -103,7 +103,7 @@ static gboolean read_most_busy(DiskTimes *now, const DiskTimes *last, const char
         const char *start = *line + strspn(*line, " 0123456789");
         g_autofree char *name = g_strndup(start, strcspn(start, " "));
         guint64 column[COLUMNS];
-        if (procfile_numbers(start + strlen(name), column, COLUMNS) < COLUMNS ||
+        if (procfs_parse_numbers(start + strlen(name), column, COLUMNS) < COLUMNS ||
             column[BUSY_MS] == 0)
             continue;
         guint64 busy_ms = note_busy_ms(now, last, name, column[BUSY_MS]);
@@ -131,14 +131,14 @@ static guint64 sum_fields(const char *text, const char *first, const char *secon
     guint64 a = 0;
     guint64 b = 0;
 
-    procfile_field(text, first, &a);
-    procfile_field(text, second, &b);
+    procfs_parse_field(text, first, &a);
+    procfs_parse_field(text, second, &b);
     return a + b;
 }
 
 static gboolean supply_says(const char *directory, const char *name, const char *expected)
 {
-    g_autofree char *text = procfile_read(directory, name);
+    g_autofree char *text = procfs_read_text(directory, name);
 
     return g_strcmp0(text, expected) == 0;
 }
@@ -179,7 +179,7 @@ char *load_check(Load *load, const Config *config, const Filesystems *filesystem
     double memory = read_pressure(load, proc, "pressure/memory", &load->memory_stall_us, elapsed_s);
     double io = read_pressure(load, proc, "pressure/io", &load->io_stall_us, elapsed_s);
     double busy = read_busy_percent(load, proc, filesystems, elapsed_s);
-    g_autofree char *vmstat = procfile_read(proc, "vmstat");
+    g_autofree char *vmstat = procfs_read_text(proc, "vmstat");
     double swapping =
         (double)advance(load, &load->swapped_pages, sum_fields(vmstat, "pswpin", "pswpout"));
 

@@ -2,7 +2,7 @@
 
 #include <string.h>
 
-#include "machine/procfile.h"
+#include "procfs.h"
 
 typedef struct {
     const char *mount; /* under /sys */
@@ -20,7 +20,7 @@ static const CgroupLayout v2 = {
 
 static gboolean read_kib(const char *text, const char *key, guint64 *bytes)
 {
-    if (!procfile_field(text, key, bytes))
+    if (!procfs_parse_field(text, key, bytes))
         return FALSE;
     *bytes = MIN(*bytes, G_MAXUINT64 >> 20) * 1024;
     return TRUE;
@@ -39,7 +39,7 @@ static gboolean parse_meminfo(const char *text, Memory *memory)
 
 Memory memory_read_machine(const char *proc_root)
 {
-    g_autofree char *text = procfile_read(proc_root, "meminfo");
+    g_autofree char *text = procfs_read_text(proc_root, "meminfo");
     Memory memory;
 
     return parse_meminfo(text, &memory) ? memory : (Memory){0};
@@ -51,16 +51,17 @@ static Memory read_group(const CgroupLayout *layout, const char *directory, guin
     guint64 value = 0;
 
     for (guint i = 0; i < G_N_ELEMENTS(layout->limits) && layout->limits[i]; i++) {
-        if (procfile_number(directory, layout->limits[i], &value))
+        if (procfs_read_number(directory, layout->limits[i], &value))
             memory.total_bytes = MIN(memory.total_bytes, value);
     }
-    if (memory.total_bytes >= machine_bytes || !procfile_number(directory, layout->usage, &value))
+    if (memory.total_bytes >= machine_bytes ||
+        !procfs_read_number(directory, layout->usage, &value))
         return (Memory){0};
     memory.free_bytes = memory.total_bytes - MIN(value, memory.total_bytes);
 
-    g_autofree char *stats = procfile_read(directory, "memory.stat");
+    g_autofree char *stats = procfs_read_text(directory, "memory.stat");
     for (guint i = 0; i < G_N_ELEMENTS(layout->cache); i++)
-        memory.cached_bytes += procfile_field(stats, layout->cache[i], &value) ? value : 0;
+        memory.cached_bytes += procfs_parse_field(stats, layout->cache[i], &value) ? value : 0;
     memory.cached_bytes = MIN(memory.cached_bytes, memory.total_bytes - memory.free_bytes);
     memory.available_bytes = memory.free_bytes + memory.cached_bytes;
     return memory;
@@ -85,7 +86,7 @@ static char *find_group(const char *text, const CgroupLayout **layout)
 
 Memory memory_read_cgroup(const char *proc_root, const char *sys_root, guint64 machine_bytes)
 {
-    g_autofree char *text = procfile_read(proc_root, "self/cgroup");
+    g_autofree char *text = procfs_read_text(proc_root, "self/cgroup");
     const CgroupLayout *layout = NULL;
     g_autofree char *path = find_group(text, &layout);
     Memory tightest = {0};

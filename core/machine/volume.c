@@ -5,7 +5,7 @@
 #include <sys/sysmacros.h>
 #include <unistd.h>
 
-#include "machine/procfile.h"
+#include "procfs.h"
 
 /* The kernel's default read-ahead window, and the most it reads in one go. */
 #define DEFAULT_WINDOW_BYTES ((guint64)128 << 10)
@@ -79,7 +79,7 @@ static char *find_whole_device(const char *link)
     g_autofree char *directory = realpath(link, NULL);
     guint64 partition = 0;
 
-    if (directory && procfile_number(directory, "partition", &partition))
+    if (directory && procfs_read_number(directory, "partition", &partition))
         return g_path_get_dirname(directory);
     return g_steal_pointer(&directory);
 }
@@ -113,7 +113,7 @@ static gboolean follow_members(Search *search, const char *directory, const char
 
 static gboolean follow_backing_file(Search *search, const char *directory)
 {
-    g_autofree char *path = procfile_read(directory, "loop/backing_file");
+    g_autofree char *path = procfs_read_text(directory, "loop/backing_file");
 
     if (!path)
         return FALSE;
@@ -143,8 +143,8 @@ static void narrow_window(Volume *volume, const char *link)
     guint64 ahead_kib = 0;
     guint64 request_kib = 0;
 
-    if (!directory || !procfile_number(directory, "queue/read_ahead_kb", &ahead_kib) ||
-        !procfile_number(directory, "queue/max_sectors_kb", &request_kib))
+    if (!directory || !procfs_read_number(directory, "queue/read_ahead_kb", &ahead_kib) ||
+        !procfs_read_number(directory, "queue/max_sectors_kb", &request_kib))
         return;
     /* The kernel allows the larger of the two. */
     guint64 kib = CLAMP(MAX(ahead_kib, request_kib), WINDOW_STEP_KIB, MAX_WINDOW_BYTES >> 10);
