@@ -6,7 +6,6 @@
 #include <errno.h>
 #include <fcntl.h>
 #include <limits.h>
-#include <poll.h>
 #include <string.h>
 #include <sys/stat.h>
 #include <sys/syscall.h>
@@ -25,18 +24,15 @@ HostFs *hostfs_new(const char *proc_root)
     HostFs *hostfs = g_new0(HostFs, 1);
 
     hostfs->proc_root = g_strdup(proc_root && *proc_root ? proc_root : "/proc");
-    g_autofree char *mountinfo = g_strconcat(hostfs->proc_root, "/self/mountinfo", NULL);
-    hostfs->mountinfo_fd = open(mountinfo, O_RDONLY | O_CLOEXEC);
-    hostfs->mounts = mounts_read(hostfs->proc_root, "self");
+    hostfs->table = mount_table_new(hostfs->proc_root);
+    hostfs->mounts = hostfs->table->mounts;
     hostfs->namespace = procfs_read_link(hostfs->proc_root, "self/ns/mnt");
     return hostfs;
 }
 
 void hostfs_free(HostFs *hostfs)
 {
-    if (hostfs->mountinfo_fd >= 0)
-        close(hostfs->mountinfo_fd);
-    g_ptr_array_unref(hostfs->mounts);
+    mount_table_free(hostfs->table);
     g_free(hostfs->namespace);
     g_free(hostfs->proc_root);
     g_free(hostfs);
@@ -44,13 +40,10 @@ void hostfs_free(HostFs *hostfs)
 
 gboolean hostfs_refresh(HostFs *hostfs)
 {
-    struct pollfd change = {.fd = hostfs->mountinfo_fd, .events = POLLPRI};
+    gboolean has_changed = mount_table_refresh(hostfs->table);
 
-    if (poll(&change, 1, 0) <= 0)
-        return FALSE;
-    g_ptr_array_unref(hostfs->mounts);
-    hostfs->mounts = mounts_read(hostfs->proc_root, "self");
-    return TRUE;
+    hostfs->mounts = hostfs->table->mounts;
+    return has_changed;
 }
 
 const char *hostfs_below(const char *path, const char *directory)
@@ -201,13 +194,6 @@ static int open_regular(const char *path, gboolean cached_only, guint64 *size_by
     *size_bytes = facts.size_bytes;
     close(path_fd);
     return fd;
-}
-
-int hostfs_open_regular(const char *path)
-{
-    guint64 size_bytes = 0;
-
-    return open_regular(path, FALSE, &size_bytes);
 }
 
 gssize hostfs_read_cached(int fd, void *buffer, gsize size)

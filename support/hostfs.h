@@ -18,9 +18,9 @@ typedef struct {
 typedef struct {
     char *proc_root;
     char *namespace; /* the daemon's "mnt:[N]", or NULL */
-    GPtrArray *mounts;
-    int mountinfo_fd;
-    TaskQueue *tasks; /* borrowed; if NULL, calls may block */
+    MountTable *table;
+    const GPtrArray *mounts; /* the table's, as of the last refresh */
+    TaskQueue *tasks;        /* borrowed; if NULL, calls may block */
 } HostFs;
 
 /* A NULL or empty proc_root is /proc. */
@@ -62,6 +62,3 @@ char *hostfs_read_proc(const HostFs *hostfs, const char *path, gsize limit_bytes
 
 /* Reads the start of an open file as far as it is cached. Returns -1 if that is not known. */
 gssize hostfs_read_cached(int fd, void *buffer, gsize size);
-
-/* Opens a file for reading if it is a regular one, leaving its access time. -1 otherwise. */
-int hostfs_open_regular(const char *path);

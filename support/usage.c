@@ -1,9 +1,11 @@
 #include "usage.h"
 
+#include "identity.h"
+
+#include <string.h>
 #include <sys/stat.h>
 
-/* Room for the 65,530 mappings that the kernel allows by default. */
-#define MAX_MAPS_BYTES (16 << 20)
+#define MAX_REPORTED_ARGUMENTS 64
 /* Descriptors are given out from 0 up, so those of the start come first. */
 #define MAX_DESCRIPTORS 256
 
@@ -23,19 +25,53 @@ void usage_report(const struct preload_host *host, pid_t pid, enum preload_use u
     host->report(host, &report);
 }
 
+void usage_report_arguments(const struct preload_host *host, pid_t pid, const char *name,
+                            char *const *arguments, const char *directory)
+{
+    struct preload_report report = {
+        .struct_size = sizeof report,
+        .type = PRELOAD_REPORT_ARGUMENT,
+        .pid = pid,
+        .path = name,
+    };
+
+    host->report(host, &report);
+    for (guint i = 1; arguments[0] && arguments[i] && i < MAX_REPORTED_ARGUMENTS; i++) {
+        report.offset = i;
+        report.path = arguments[i];
+        if (directory && g_str_equal(arguments[i], "."))
+            report.path = directory;
+        host->report(host, &report);
+    }
+}
+
+void usage_report_command_line(const struct preload_host *host, View *view, pid_t pid)
+{
+    gsize length = 0;
+    g_autofree char *bytes =
+        view_read_memory_file(view, "cmdline", IDENTITY_ARGUMENT_BYTES, &length);
+    ProcStat status;
+
+    if (!bytes || length == 0 || !procfs_read_stat(view_directory(view), &status))
+        return;
+    g_auto(GStrv) arguments = procfs_parse_words(bytes, length);
+    g_autofree char *directory = procfs_read_link(view_directory(view), "cwd");
+    /* A script's first word is its interpreter, and only `comm` tells by what name it was run. */
+    const char *name = status.comm;
+    if (arguments[0] && strstr(arguments[0], status.comm))
+        name = arguments[0];
+    usage_report_arguments(host, pid, name, arguments, directory);
+}
+
 static gboolean is_same_file(const ProcMapping *a, const ProcMapping *b)
 {
     return a->inode == b->inode && g_str_equal(a->path, b->path);
 }
 
-void usage_visit_mappings(const struct preload_host *host, View *view, MappingVisit visit,
-                          void *data)
+void usage_visit_mappings(const struct preload_host *host, View *view, char *maps,
+                          MappingVisit visit, void *data)
 {
-    g_autofree char *text = procfs_read(view_directory(view), "maps", MAX_MAPS_BYTES, NULL);
-    if (!text)
-        return;
-
-    g_autoptr(GArray) array = procfs_parse_maps(text);
+    g_autoptr(GArray) array = procfs_parse_maps(maps);
     const ProcMapping *mappings = (const ProcMapping *)(void *)array->data;
     guint program_count = 0;
     while (program_count < array->len && is_same_file(&mappings[program_count], &mappings[0]))

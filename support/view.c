@@ -10,17 +10,24 @@
 #define MAX_LINKS 40 /* the kernel's MAXSYMLINKS */
 /* More than a large program meets, and under 2 MB. */
 #define MAX_REMEMBERED_NODES 4096
+/* Events are handled in batches, and a lookup holds for the rest of its batch. */
+#define NODE_LIFE_US (50 * G_TIME_SPAN_MILLISECOND)
 /* A user can make 100,000 mounts, and each look at them would stall the loop. */
 #define MAX_MOUNTINFO_BYTES (1 << 20)
 
 struct View {
     const HostFs *hostfs;
+    pid_t pid;
     char *directory;
-    gboolean is_loaded;
+    gboolean knows_root;
     char *kernel_root;
-    char *host_root;   /* for what `mounts` does not cover; NULL if the process is gone */
+    char *host_root; /* for what `mounts` does not cover; NULL if the process is gone */
+    guint namespace; /* 0 if unknown */
+    gboolean has_own_mounts, must_read_mounts;
+    char *mountinfo;
     GPtrArray *mounts; /* NULL in the daemon's own namespace */
     GHashTable *nodes; /* the process's path -> Node */
+    gint64 nodes_expire_us;
 };
 
 typedef struct {
@@ -44,14 +51,24 @@ View *view_new(const HostFs *hostfs, pid_t pid)
     View *view = g_new0(View, 1);
 
     view->hostfs = hostfs;
-    view->directory = g_strdup_printf("%s/%d", hostfs->proc_root, pid);
+    view_set_process(view, pid);
     return view;
+}
+
+void view_set_process(View *view, pid_t pid)
+{
+    if (view->directory && pid == view->pid)
+        return;
+    g_free(view->directory);
+    view->pid = pid;
+    view->directory = g_strdup_printf("%s/%d", view->hostfs->proc_root, pid);
 }
 
 void view_free(View *view)
 {
     g_clear_pointer(&view->nodes, g_hash_table_unref);
     g_clear_pointer(&view->mounts, g_ptr_array_unref);
+    g_free(view->mountinfo);
     g_free(view->directory);
     g_free(view->kernel_root);
     g_free(view->host_root);
@@ -79,19 +96,43 @@ static void load_mounts(View *view)
 {
     g_autofree char *text = procfs_read(view->directory, "mountinfo", MAX_MOUNTINFO_BYTES, NULL);
 
+    view->must_read_mounts = FALSE;
+    /* If the process has gone, an earlier table of its namespace is better than none. */
+    if (view->mounts && (!text || g_strcmp0(text, view->mountinfo) == 0))
+        return;
+    g_clear_pointer(&view->mounts, g_ptr_array_unref);
     view->mounts = mounts_parse(text ? text : "");
+    view->nodes_expire_us = 0;
+    g_free(view->mountinfo);
+    view->mountinfo = g_steal_pointer(&text);
+}
+
+/* `link` is what /proc/PID/ns/mnt holds, or NULL. */
+static guint parse_namespace(const char *link)
+{
+    const char *bracket = link ? strchr(link, '[') : NULL;
+
+    return bracket ? (guint)g_ascii_strtoull(bracket + 1, NULL, 10) : 0;
+}
+
+static void set_root(View *view, guint namespace, const char *kernel_root, const char *host_root)
+{
+    view->knows_root = TRUE;
+    view->namespace = namespace;
+    view->kernel_root = g_strdup(kernel_root);
+    view->host_root = g_strdup(host_root);
+    view->has_own_mounts = namespace != parse_namespace(view->hostfs->namespace);
+    view->must_read_mounts = view->has_own_mounts;
 }
 
 static void load(View *view)
 {
-    if (view->is_loaded)
-        return;
-    view->is_loaded = TRUE;
-    view->kernel_root = procfs_read_link(view->directory, "root");
-    view->host_root = g_strdup(view->kernel_root);
-
-    g_autofree char *namespace = procfs_read_link(view->directory, "ns/mnt");
-    if (g_strcmp0(namespace, view->hostfs->namespace) != 0)
+    if (!view->knows_root) {
+        g_autofree char *root = procfs_read_link(view->directory, "root");
+        g_autofree char *namespace = procfs_read_link(view->directory, "ns/mnt");
+        set_root(view, parse_namespace(namespace), root, root);
+    }
+    if (view->must_read_mounts)
         load_mounts(view);
 }
 
@@ -99,14 +140,20 @@ View *view_new_rooted(const HostFs *hostfs, pid_t pid, guint namespace, const ch
                       const char *host_root)
 {
     View *view = view_new(hostfs, pid);
-    g_autofree char *name = g_strdup_printf("mnt:[%u]", namespace);
 
-    view->is_loaded = TRUE;
-    view->kernel_root = g_strdup(kernel_root);
-    view->host_root = g_strdup(host_root);
-    if (g_strcmp0(name, hostfs->namespace) != 0)
-        load_mounts(view);
+    set_root(view, namespace, kernel_root, host_root);
     return view;
+}
+
+gboolean view_reuse(View *view, pid_t pid, guint namespace, const char *kernel_root,
+                    const char *host_root)
+{
+    if (namespace != view->namespace || g_strcmp0(kernel_root, view->kernel_root) != 0 ||
+        g_strcmp0(host_root, view->host_root) != 0)
+        return FALSE;
+    view_set_process(view, pid);
+    view->must_read_mounts = view->has_own_mounts;
+    return TRUE;
 }
 
 char *view_own_path(View *view, const char *kernel_path)
@@ -263,20 +310,31 @@ static Node *examine(View *view, const char *own_path)
     return node;
 }
 
-/* The node is valid until the next call. Files come and go, so only the way to them is reused. */
-static const Node *find_node(View *view, const char *own_path)
+static void expire_nodes(View *view)
 {
+    gint64 now_us = g_get_monotonic_time();
+
     if (!view->nodes)
         view->nodes = g_hash_table_new_full(g_str_hash, g_str_equal, g_free, node_free);
+    if (now_us >= view->nodes_expire_us || g_hash_table_size(view->nodes) >= MAX_REMEMBERED_NODES) {
+        g_hash_table_remove_all(view->nodes);
+        view->nodes_expire_us = now_us + NODE_LIFE_US;
+    }
+}
 
+/* NULL if the lookup has been handed to a thread. */
+static const Node *find_node(View *view, const char *own_path)
+{
     Node *node = g_hash_table_lookup(view->nodes, own_path);
     if (node)
         return node;
-    if (g_hash_table_size(view->nodes) >= MAX_REMEMBERED_NODES)
-        g_hash_table_remove_all(view->nodes);
+
     node = examine(view, own_path);
-    gboolean lasts = node->target || S_ISDIR(node->facts.mode);
-    g_hash_table_insert(view->nodes, g_strdup(lasts ? own_path : ""), node);
+    if (task_queue_will_retry(view->hostfs->tasks)) {
+        node_free(node);
+        return NULL;
+    }
+    g_hash_table_insert(view->nodes, g_strdup(own_path), node);
     return node;
 }
 
@@ -295,6 +353,7 @@ char *view_resolve(View *view, const char *name, gboolean follow_last, ViewVisit
     guint links = 0;
 
     load(view);
+    expire_nodes(view);
     for (;;) {
         cursor += strspn(cursor, "/");
         gsize length = strcspn(cursor, "/");
@@ -305,6 +364,8 @@ char *view_resolve(View *view, const char *name, gboolean follow_last, ViewVisit
         cursor += length;
 
         const Node *node = find_node(view, walked->len ? walked->str : "/");
+        if (!node)
+            return NULL;
         gboolean at_end = *cursor == '\0';
         gboolean follows = node->target && (follow_last || !at_end) && links++ < MAX_LINKS;
         gboolean is_last = !follows && (at_end || !S_ISDIR(node->facts.mode));

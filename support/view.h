@@ -2,7 +2,10 @@
  *
  * A path comes in three forms. The kernel prints it from the top of the process's mount
  * namespace. The process itself uses it from its root, which a chroot moves. The daemon needs it
- * in its own namespace: the host path. */
+ * in its own namespace: the host path.
+ *
+ * For the main thread. Within a task (tasks.h) no call here waits for a disk or for a process's
+ * memory. One that would have to returns NULL, and task_queue_will_retry() is then true. */
 #pragma once
 
 #include "hostfs.h"
@@ -10,7 +13,7 @@
 
 typedef struct View View;
 
-/* It reads /proc only when it has to, and remembers the directories and links that it has met. */
+/* It reads /proc only when it has to, and remembers for a moment what it has looked up. */
 View *view_new(const HostFs *hostfs, pid_t pid);
 void view_free(View *view);
 G_DEFINE_AUTOPTR_CLEANUP_FUNC(View, view_free)
@@ -19,6 +22,14 @@ G_DEFINE_AUTOPTR_CLEANUP_FUNC(View, view_free)
  * the root. `host_root` stands in if its mount table cannot be read, and may be NULL. */
 View *view_new_rooted(const HostFs *hostfs, pid_t pid, guint namespace, const char *kernel_root,
                       const char *host_root);
+
+/* Makes a view serve a process that has just begun an exec, if the other arguments are those of
+ * view_new_rooted() for this view. Returns whether they are. */
+gboolean view_reuse(View *view, pid_t pid, guint namespace, const char *kernel_root,
+                    const char *host_root);
+
+/* Several processes with one root can share a view. This says which to ask /proc about. */
+void view_set_process(View *view, pid_t pid);
 
 /* "/proc/PID" */
 const char *view_directory(const View *view);

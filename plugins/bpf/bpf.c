@@ -1,33 +1,41 @@
 /* bpf: execs, forks and exits, and the exact ranges, names and directories that a launch uses. */
+#include "alarm.h"
+#include "linger.h"
 #include "probes.h"
+#include "repeats.h"
 #include "tracee.h"
 
 #include <errno.h>
 #include <signal.h>
+#include <unistd.h>
 
 /* About a millisecond's work, so that the rest of the daemon gets its turn. */
-#define EVENTS_PER_TURN 256
-/* More than the default buffer holds. */
-#define EVENTS_PER_SAMPLE 65536
-/* The hook for names takes too long to attach to catch the start of a warm launch. So it stays on
- * after one, as the next is likely to be traced too, unless the machine gets busy. */
-#define LINGER_US (60 * G_TIME_SPAN_SECOND)
-/* Some 10 ms of other processes' time. */
+#define EVENTS_PER_TURN 2048
+/* While events keep coming, those that are not urgent are handled in batches this far apart. */
+#define BATCH_US (20 * G_TIME_SPAN_MILLISECOND)
+/* The hook for names is sure to stay on for this long after a traced process has used a new file.
+ */
+#define LOADING_US (5 * G_TIME_SPAN_SECOND)
+/* After that, it may cost other processes this many calls, which is some 10 ms of their time. */
 #define MAX_STRAY_CALLS 50000
 
 typedef struct {
     const struct preload_host *host;
     HostFs *hostfs;
+    TaskQueue *tasks;
     Context context;
     Probes *probes;
+    Alarm next_turn;
     GHashTable *tracees;  /* pid -> Tracee, for those that the kernel may be tracing */
-    GHashTable *traced;   /* the pids that the host has asked for */
-    GHashTable *reported; /* the pids whose exit it expects */
+    GHashTable *traced;   /* pid that the host has asked for -> whether we told the kernel */
+    GHashTable *reported; /* the pids whose exit the host expects */
     GHashTable *heard;    /* the pids of this turn's events */
+    GHashTable *ended;    /* the pids that ended in this turn */
     Tracee *latest;
-    gboolean may_have_missed_exits;
-    gint64 linger_until_us;
-    guint stray_calls;
+    gboolean may_have_missed_exits, saw_new_file;
+    gboolean is_behind_loss; /* some events from before a loss have yet to be handled */
+    Linger names_linger;
+    gint64 loading_until_us;
 } Bpf;
 
 static void report_process(Bpf *self, enum preload_report_type type, pid_t pid, pid_t parent)
@@ -45,19 +53,24 @@ static void report_process(Bpf *self, enum preload_report_type type, pid_t pid, 
 
 static void update_names_hook(Bpf *self)
 {
-    probes_watch_names(self->probes, g_hash_table_size(self->traced) > 0 ||
-                                         (self->stray_calls < MAX_STRAY_CALLS &&
-                                          g_get_monotonic_time() < self->linger_until_us));
+    gint64 now_us = g_get_monotonic_time();
+    gboolean is_tracing = g_hash_table_size(self->traced) > 0;
+
+    if (self->saw_new_file) {
+        self->saw_new_file = FALSE;
+        self->loading_until_us = now_us + LOADING_US;
+        linger_restart(&self->names_linger, now_us);
+    }
+    /* Where opens stand in for ranges, nothing else would tell that a process is loading again. */
+    gboolean is_needed =
+        is_tracing && (now_us < self->loading_until_us || self->context.reports_opens);
+    probes_watch_names(self->probes, is_needed || linger_is_on(&self->names_linger, now_us));
 }
 
-static void linger(Bpf *self)
-{
-    self->linger_until_us = g_get_monotonic_time() + LINGER_US;
-    self->stray_calls = 0;
-}
+/* ---- Events ---- */
 
 /* Held ranges go out before another process's events, to keep the order of first use. */
-static void turn_to(Bpf *self, Tracee *tracee)
+static void switch_tracee(Bpf *self, Tracee *tracee)
 {
     if (self->latest && self->latest != tracee)
         tracee_flush(self->latest);
@@ -74,7 +87,7 @@ static Tracee *add_tracee(Bpf *self, pid_t pid, const Tracee *parent)
 
 static void handle_fork(Bpf *self, pid_t pid, pid_t parent)
 {
-    turn_to(self, NULL);
+    switch_tracee(self, NULL);
     add_tracee(self, pid, g_hash_table_lookup(self->tracees, GINT_TO_POINTER(parent)));
     if (!self->host->is_traced(self->host, parent))
         return;
@@ -84,24 +97,21 @@ static void handle_fork(Bpf *self, pid_t pid, pid_t parent)
 
 static void handle_exit(Bpf *self, pid_t pid)
 {
-    turn_to(self, NULL);
+    switch_tracee(self, NULL);
     g_hash_table_remove(self->tracees, GINT_TO_POINTER(pid));
     g_hash_table_remove(self->heard, GINT_TO_POINTER(pid));
+    g_hash_table_add(self->ended, GINT_TO_POINTER(pid));
     if (g_hash_table_remove(self->reported, GINT_TO_POINTER(pid)) ||
         g_hash_table_contains(self->traced, GINT_TO_POINTER(pid)))
         report_process(self, PRELOAD_REPORT_EXIT, pid, 0);
 }
 
-static void handle(void *data, const struct event *event, gsize size)
+static void handle_event(void *owner, pid_t pid, const void *data, gsize size)
 {
-    Bpf *self = data;
+    Bpf *self = owner;
+    const struct event *event = data;
     gpointer key = GINT_TO_POINTER(event->pid);
 
-    if (event->type == EVENT_BUSY) {
-        self->stray_calls += STRAY_CALLS_PER_EVENT;
-        update_names_hook(self);
-        return;
-    }
     g_hash_table_add(self->heard, key);
     if (event->type == EVENT_FORK) {
         handle_fork(self, event->pid, event->process.parent);
@@ -115,12 +125,31 @@ static void handle(void *data, const struct event *event, gsize size)
     Tracee *tracee = g_hash_table_lookup(self->tracees, key);
     if (!tracee && (event->type == EVENT_EXEC || self->host->is_traced(self->host, event->pid)))
         tracee = add_tracee(self, event->pid, NULL);
-    turn_to(self, tracee);
+    switch_tracee(self, tracee);
     if (!tracee || (event->type > EVENT_ARGUMENTS && !tracee_is_executing(tracee) &&
                     !self->host->is_traced(self->host, event->pid)))
         return;
-    if (tracee_handle(tracee, event, size))
-        g_hash_table_add(self->reported, key);
+    if (event->type == EVENT_FILE && !tracee_is_executing(tracee))
+        self->saw_new_file = TRUE;
+    if (!tracee_handle(tracee, event, size))
+        return;
+    g_hash_table_add(self->reported, key);
+    /* This launch may have begun before the loss, but the host has only now heard of it. */
+    if (self->is_behind_loss)
+        report_process(self, PRELOAD_REPORT_LOST, 0, 0);
+}
+
+static void queue_event(Bpf *self, const struct event *event, gsize size)
+{
+    if (event->type == EVENT_BUSY) {
+        self->names_linger.stray_events += STRAY_CALLS_PER_EVENT;
+    } else if (event->type == EVENT_FORK) {
+        /* Whether a child is traced depends on what its parent has been reported as. */
+        task_queue_run(self->tasks, event->process.parent, handle_event, event, size);
+        task_queue_inherit(self->tasks, event->pid, event->process.parent);
+    } else {
+        task_queue_run(self->tasks, event->pid, handle_event, event, size);
+    }
 }
 
 /* The kernel's list of files sent goes with its entry, so ours must go at the same time. */
@@ -137,43 +166,118 @@ static gboolean review(gpointer key, gpointer value, gpointer data)
     const Tracee *tracee = g_hash_table_lookup(self->tracees, key);
     pid_t pid = GPOINTER_TO_INT(key);
 
-    if ((tracee && tracee_is_executing(tracee)) || self->host->is_traced(self->host, pid))
+    if ((tracee && tracee_is_executing(tracee)) || task_queue_holds(self->tasks, pid) ||
+        self->host->is_traced(self->host, pid))
         return TRUE;
     if (!tracee || !probes_has_later_exec(self->probes, pid, tracee_stamp(tracee)))
         stop_tracing(self, pid);
     return TRUE;
 }
 
-static int consume(Bpf *self, guint max_events)
+/* ---- Turns ---- */
+
+static void begin_turn(Bpf *self)
 {
+    GHashTableIter iterator;
+    Tracee *tracee = NULL;
+
     hostfs_refresh(self->hostfs);
-    probes_consume(self->probes, max_events);
-    turn_to(self, NULL);
+    g_hash_table_remove_all(self->ended);
+    gboolean kernel_lost = probes_take_loss(self->probes);
+    if (!task_queue_take_loss(self->tasks) && !kernel_lost)
+        return;
+
+    self->may_have_missed_exits = self->is_behind_loss = TRUE;
+    self->context.reports_opens = TRUE;
+    g_hash_table_iter_init(&iterator, self->tracees);
+    while (g_hash_table_iter_next(&iterator, NULL, (gpointer *)&tracee))
+        tracee_report_opens(tracee);
+    report_process(self, PRELOAD_REPORT_LOST, 0, 0);
+}
+
+static void end_turn(Bpf *self)
+{
+    switch_tracee(self, NULL);
     g_hash_table_foreach_remove(self->heard, review, self);
-    if (probes_take_loss(self->probes)) {
-        self->may_have_missed_exits = TRUE;
-        report_process(self, PRELOAD_REPORT_LOST, 0, 0);
+    if (self->is_behind_loss && task_queue_is_empty(self->tasks))
+        self->is_behind_loss = backlog_length(probes_backlog(self->probes)) > 0;
+    update_names_hook(self);
+}
+
+/* Handles events up to the limit, but none that arrive meanwhile. Sets the time of the next turn.
+ */
+static int take_turn(Bpf *self, guint max_events)
+{
+    Backlog *backlog = probes_backlog(self->probes);
+    gboolean has_events = backlog_collect(backlog);
+    guint count = 0;
+
+    if (has_events) {
+        const struct event *event = NULL;
+        gsize size = 0;
+        max_events = MIN(max_events, backlog_length(backlog));
+        begin_turn(self);
+        for (; count < max_events && (event = backlog_next(backlog, &size)); count++)
+            queue_event(self, event, size);
+        end_turn(self);
     }
+
+    gint64 next_us = g_get_monotonic_time() + BATCH_US;
+    if (backlog_length(backlog) > 0) {
+        next_us = ALARM_AT_ONCE;
+    } else if (!has_events || g_hash_table_size(self->tracees) == 0) {
+        /* An event that came just before this call has sent no wake-up. */
+        probes_want_wakeup(self->probes);
+        if (!backlog_collect(backlog))
+            next_us = ALARM_NEVER;
+    }
+    alarm_set(&self->next_turn, next_us);
     return PRELOAD_OK;
 }
 
-static int on_readable(void *data, int fd)
+static int on_wakeup(void *data, int fd)
 {
-    return consume(data, EVENTS_PER_TURN);
+    Bpf *self = data;
+
+    probes_clear_wakeups(self->probes);
+    return take_turn(self, EVENTS_PER_TURN);
+}
+
+static int on_alarm(void *data, int fd)
+{
+    return take_turn(data, EVENTS_PER_TURN);
+}
+
+static int on_tasks_ready(void *data, int fd)
+{
+    Bpf *self = data;
+
+    begin_turn(self);
+    task_queue_resume(self->tasks);
+    end_turn(self);
+    return PRELOAD_OK;
 }
 
 static int sample(void *data, int32_t pid)
 {
-    return consume(data, EVENTS_PER_SAMPLE);
+    Bpf *self = data;
+
+    take_turn(self, G_MAXUINT);
+    if (task_queue_holds(self->tasks, pid)) {
+        task_queue_finish_unblocked(self->tasks);
+        end_turn(self);
+    }
+    return PRELOAD_OK;
 }
 
-static void bury_dead(Bpf *self, GHashTable *processes)
+static void end_missing_processes(Bpf *self, GHashTable *processes)
 {
     g_autoptr(GList) keys = g_hash_table_get_keys(processes);
 
     for (const GList *key = keys; key; key = key->next) {
-        if (kill(GPOINTER_TO_INT(key->data), 0) < 0 && errno == ESRCH)
-            handle_exit(self, GPOINTER_TO_INT(key->data));
+        pid_t pid = GPOINTER_TO_INT(key->data);
+        if (!task_queue_holds(self->tasks, pid) && kill(pid, 0) < 0 && errno == ESRCH)
+            handle_exit(self, pid);
     }
 }
 
@@ -181,31 +285,49 @@ static int scan(void *data)
 {
     Bpf *self = data;
 
-    update_names_hook(self);
+    take_turn(self, G_MAXUINT);
     if (self->may_have_missed_exits) {
         self->may_have_missed_exits = FALSE;
-        consume(self, EVENTS_PER_SAMPLE);
-        bury_dead(self, self->reported);
-        bury_dead(self, self->tracees);
+        end_missing_processes(self, self->reported);
+        end_missing_processes(self, self->tracees);
+    } else if (g_hash_table_size(self->tracees) == 0 && self->next_turn.due_us == ALARM_NEVER) {
+        self->context.reports_opens = !probes_see_ranges(self->probes);
     }
+    update_names_hook(self);
     return PRELOAD_OK;
+}
+
+static void trace_on(Bpf *self, pid_t pid)
+{
+    gpointer key = GINT_TO_POINTER(pid);
+    const Tracee *tracee = g_hash_table_lookup(self->tracees, key);
+    gboolean must_tell_kernel =
+        tracee ? !tracee_was_traced_unasked(tracee) : !g_hash_table_contains(self->ended, key);
+
+    g_hash_table_insert(self->traced, key, GINT_TO_POINTER(must_tell_kernel));
+    self->saw_new_file = TRUE;
+    update_names_hook(self);
+    if (must_tell_kernel && !probes_trace(self->probes, pid, TRUE))
+        self->host->log(self->host, PRELOAD_LOG_INFO, "too many processes to trace them all");
 }
 
 static int trace(void *data, int32_t pid, bool on)
 {
     Bpf *self = data;
+    gpointer key = GINT_TO_POINTER(pid);
+    gpointer told_kernel = NULL;
 
     if (on) {
-        g_hash_table_add(self->traced, GINT_TO_POINTER(pid));
-        update_names_hook(self);
-        if (!probes_trace(self->probes, pid, TRUE))
-            self->host->log(self->host, PRELOAD_LOG_INFO, "too many processes to trace them all");
-    } else if (g_hash_table_remove(self->traced, GINT_TO_POINTER(pid))) {
-        stop_tracing(self, pid);
-        linger(self);
+        trace_on(self, pid);
+    } else if (g_hash_table_steal_extended(self->traced, key, NULL, &told_kernel)) {
+        if (told_kernel || g_hash_table_contains(self->tracees, key))
+            stop_tracing(self, pid);
+        linger_restart(&self->names_linger, g_get_monotonic_time());
     }
     return PRELOAD_OK;
 }
+
+/* ---- The plugin ---- */
 
 static uint32_t abilities(void *data)
 {
@@ -226,6 +348,9 @@ static void destroy(void *data)
     g_hash_table_unref(self->traced);
     g_hash_table_unref(self->reported);
     g_hash_table_unref(self->heard);
+    g_hash_table_unref(self->ended);
+    close(self->next_turn.fd);
+    task_queue_free(self->tasks);
     probes_free(self->probes);
     hostfs_free(self->hostfs);
     g_free(self);
@@ -235,23 +360,33 @@ static int create(const struct preload_host *host, void **instance)
 {
     g_autofree Bpf *self = g_new0(Bpf, 1);
     g_autofree char *cause = NULL;
+    ProbesSettings settings = {
+        .buffer_bytes = (guint)host->option_number(host, "buffer"),
+        .burst = (guint)host->option_number(host, "burst"),
+        .copies = (guint)host->option_number(host, "copies"),
+    };
 
     self->host = host;
-    self->probes = probes_new((guint)host->option_number(host, "buffer"),
-                              (guint)host->option_number(host, "burst"), handle, self, &cause);
+    self->probes = probes_new(&settings, &cause);
     if (!self->probes)
         return host->fail(host, PRELOAD_UNAVAILABLE, "%s", cause);
     if (!probes_see_ranges(self->probes))
         host->log(host, PRELOAD_LOG_NOTICE, "exact ranges need Linux 6.12; going on without them");
 
     self->hostfs = hostfs_new(host->option_text(host, "system.procroot"));
+    self->hostfs->tasks = self->tasks = task_queue_new(self);
+    self->next_turn = alarm_open();
     self->context = (Context){host, self->hostfs, !probes_see_ranges(self->probes)};
     self->tracees = g_hash_table_new_full(NULL, NULL, NULL, (GDestroyNotify)tracee_free);
     self->traced = g_hash_table_new(NULL, NULL);
     self->reported = g_hash_table_new(NULL, NULL);
     self->heard = g_hash_table_new(NULL, NULL);
-    linger(self);
-    host->watch_fd(host, probes_fd(self->probes), on_readable);
+    self->ended = g_hash_table_new(NULL, NULL);
+    self->names_linger.max_stray_events = MAX_STRAY_CALLS;
+    linger_restart(&self->names_linger, g_get_monotonic_time());
+    host->watch_fd(host, probes_wakeup_fd(self->probes), on_wakeup);
+    host->watch_fd(host, self->next_turn.fd, on_alarm);
+    host->watch_fd(host, task_queue_fd(self->tasks), on_tasks_ready);
     *instance = g_steal_pointer(&self);
     return PRELOAD_OK;
 }
@@ -259,8 +394,9 @@ static int create(const struct preload_host *host, void **instance)
 static const struct preload_option options[] = {
     {"buffer", PRELOAD_OPTION_SIZE, "2097152", 1 << 16, 1 << 28, NULL,
      "Bytes of events that the kernel holds for us, rounded up to a power of two."},
-    {"burst", PRELOAD_OPTION_INT, "32", 0, 1000000, NULL,
-     "Starts of one program in 2 seconds after which the kernel drops the rest; 0 for no limit."},
+    BURST_OPTION,
+    {"copies", PRELOAD_OPTION_INT, "0", 0, MAX_HOOK_COPIES, NULL,
+     "Copies of each hook, for kernels that preempt hooks; 0 chooses by the kernel's version."},
     {NULL},
 };
 

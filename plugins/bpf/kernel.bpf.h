@@ -44,6 +44,7 @@ struct dentry {
     struct hlist_bl_node d_hash;
     struct dentry *d_parent;
     struct qstr d_name;
+    struct inode *d_inode;
     struct super_block *d_sb;
     union {
         struct hlist_node d_alias;
@@ -96,6 +97,12 @@ struct path {
 struct file {
     struct path f_path;
     struct inode *f_inode;
+    struct address_space *f_mapping;
+};
+
+struct vm_area_struct {
+    unsigned long vm_start, vm_end, vm_pgoff;
+    struct file *vm_file;
 };
 
 struct fdtable {
@@ -129,10 +136,25 @@ struct mm_struct {
 
 struct signal_struct {
     atomic_t live;
+    __u64 cutime, cstime;
+    unsigned long long sum_sched_runtime;
+    unsigned long maj_flt, cmaj_flt, inblock, cinblock;
+};
+
+struct sched_entity {
+    __u64 sum_exec_runtime;
+};
+
+struct task_io_accounting {
+    __u64 read_bytes;
 };
 
 struct task_struct {
     int pid, tgid;
+    __u64 start_time, self_exec_id;
+    unsigned long maj_flt;
+    struct sched_entity se;
+    struct task_io_accounting ioac;
     struct task_struct *real_parent;
     struct mm_struct *mm;
     struct fs_struct *fs;
@@ -162,6 +184,13 @@ struct pt_regs {
 #endif
 
 #pragma clang attribute pop
+
+/* This tells whether the running kernel has the helper, which came with Linux 5.17. */
+enum bpf_func_id___kernel {
+    BPF_FUNC_find_vma___kernel = 180
+};
+#define HAS_FIND_VMA                                                                               \
+    bpf_core_enum_value_exists(enum bpf_func_id___kernel, BPF_FUNC_find_vma___kernel)
 
 /* A 32-bit program numbers its system calls differently, and is left out. */
 #if defined(TARGET_X86_64)

@@ -10,11 +10,15 @@ multiarch = run_command(cc.cmd_array(), '-print-multiarch', check: false).stdout
 probes = custom_target('probes.bpf.o',
   input: 'probes.bpf.c',
   output: 'probes.bpf.o',
-  depend_files: files('events.h', 'folio.bpf.h', 'kernel.bpf.h', 'text.bpf.h'),
+  depend_files: files(
+    '../../support/repeats.h', 'events.h', 'folio.bpf.h', 'kernel.bpf.h', 'names.bpf.h',
+    'output.bpf.h', 'processes.bpf.h', 'ranges.bpf.h', 'text.bpf.h',
+  ),
   command: [
     clang, '-target', host_machine.endian() == 'big' ? 'bpfeb' : 'bpfel', '-mcpu=v2', '-O2', '-g',
     '-Wall', get_option('werror') ? ['-Werror'] : [], '-fno-stack-protector',
     '-DTARGET_' + host_machine.cpu_family().to_upper(),
+    '-I', meson.project_source_root() / 'support',
     '-idirafter', libbpf.get_variable(pkgconfig: 'includedir'),
     '-idirafter', '/usr/include' / multiarch,
     '-c', '@INPUT@', '-o', '@OUTPUT@',
@@ -27,5 +31,8 @@ probes_source = custom_target('probes-object.c',
   capture: true,
 )
 
-plugin_sources = [files('bpf.c', 'places.c', 'probes.c', 'syscalls.c', 'tracee.c'), probes_source]
+plugin_sources = [
+  files('backlog.c', 'bpf.c', 'probes.c', 'resolver.c', 'syscalls.c', 'tracee.c'),
+  probes_source,
+]
 plugin_deps = [libbpf, threads]

@@ -9,9 +9,11 @@
 #include <pthread.h>
 #include <semaphore.h>
 #include <stdatomic.h>
+#include <stdlib.h>
 #include <string.h>
 #include <sys/mman.h>
 #include <sys/stat.h>
+#include <sys/utsname.h>
 #include <unistd.h>
 #ifdef __GLIBC__
 #include <malloc.h>
@@ -20,21 +22,30 @@
 /* The inode of /proc/self/ns/pid outside any container: the kernel's PROC_PID_INIT_INO. */
 #define FIRST_PID_NAMESPACE 0xEFFFFFFCU
 
+#define FIRST_PREEMPTING_KERNEL 7
+#define NAMES_PROGRAM "syscall_exit"
+
+/* The copies of one kernel program. */
+typedef struct {
+    int fds[MAX_HOOK_COPIES];
+    guint64 misses[MAX_HOOK_COPIES]; /* how often the kernel has skipped each */
+    guint count;
+} Hook;
+
 /* From embed.sh. */
 extern const unsigned char probes_object[];
 extern const size_t probes_object_size;
 
 struct Probes {
     struct bpf_object *object;
-    struct ring_buffer *ring;
+    Backlog *backlog;
+    struct ring_buffer *wakeups;
     struct control *control;
     GArray *link_fds;
-    int events_fd, traced_fd;
+    GHashTable *hooks; /* section name -> Hook */
+    guint copies;
+    int wakeups_fd, traced_fd;
     guint64 lost;
-
-    ProbesHandler handler;
-    void *data;
-    guint events_left;
 
     /* Attaching can wait for an RCU grace period, so a thread does it, and owns the link. */
     pthread_t switcher;
@@ -59,7 +70,31 @@ gboolean probes_see_ranges(const Probes *probes)
 
 gboolean probes_see_names(const Probes *probes)
 {
-    return is_loaded(probes, "syscall_exit");
+    return is_loaded(probes, NAMES_PROGRAM);
+}
+
+static guint choose_copies(void)
+{
+    struct utsname system;
+
+    if (uname(&system) == 0 && strtol(system.release, NULL, 10) < FIRST_PREEMPTING_KERNEL)
+        return 1;
+    return MAX_HOOK_COPIES;
+}
+
+/* The first copy has the plain name, and the others end in "_1", "_2" and so on. */
+static guint copy_number(const struct bpf_program *program)
+{
+    const char *name = bpf_program__name(program);
+
+    return MAX(g_ascii_digit_value(name[strlen(name) - 1]), 0);
+}
+
+static gboolean has_tracepoint(const struct btf *kernel, const char *tracepoint)
+{
+    g_autofree char *type = g_strconcat("btf_trace_", tracepoint, NULL);
+
+    return btf__find_by_name_kind(kernel, type, BTF_KIND_TYPEDEF) > 0;
 }
 
 static gboolean choose_programs(Probes *probes)
@@ -69,22 +104,24 @@ static gboolean choose_programs(Probes *probes)
 
     if (libbpf_get_error(kernel))
         return FALSE;
+    /* The two hooks for huge pages are of use only together, and beside those for other pages. */
+    gboolean sees_huge_pages =
+        has_tracepoint(kernel, "page_fault_user") && has_tracepoint(kernel, "mm_filemap_fault");
     while ((program = bpf_object__next_program(probes->object, program))) {
         const char *tracepoint = strchr(bpf_program__section_name(program), '/') + 1;
-        g_autofree char *type = g_strconcat("btf_trace_", tracepoint, NULL);
-        bpf_program__set_autoload(program,
-                                  btf__find_by_name_kind(kernel, type, BTF_KIND_TYPEDEF) > 0);
+        gboolean is_for_huge_pages =
+            g_str_equal(tracepoint, "page_fault_user") || g_str_equal(tracepoint, "rss_stat");
+        bpf_program__set_autoload(program, copy_number(program) < probes->copies &&
+                                               (sees_huge_pages || !is_for_huge_pages) &&
+                                               has_tracepoint(kernel, tracepoint));
     }
     btf__free(kernel);
     return TRUE;
 }
 
-static int pass_event(void *data, void *event, size_t size)
+static int ignore_wakeup(void *data, void *record, size_t size)
 {
-    Probes *probes = data;
-
-    probes->handler(probes->data, event, size);
-    return --probes->events_left > 0 ? 0 : -EAGAIN;
+    return 0;
 }
 
 static void *switch_names(void *data)
@@ -104,6 +141,18 @@ static void *switch_names(void *data)
     return NULL;
 }
 
+static void add_to_hook(Probes *probes, const struct bpf_program *program)
+{
+    const char *section = bpf_program__section_name(program);
+    Hook *hook = g_hash_table_lookup(probes->hooks, section);
+
+    if (!hook) {
+        hook = g_new0(Hook, 1);
+        g_hash_table_insert(probes->hooks, g_strdup(section), hook);
+    }
+    hook->fds[hook->count++] = bpf_program__fd(program);
+}
+
 static gboolean attach(Probes *probes)
 {
     struct bpf_program *program = NULL;
@@ -114,7 +163,8 @@ static gboolean attach(Probes *probes)
         int fd = bpf_raw_tracepoint_open(NULL, bpf_program__fd(program));
         if (fd < 0)
             return FALSE;
-        if (!g_str_equal(bpf_program__name(program), "syscall_exit")) {
+        add_to_hook(probes, program);
+        if (!g_str_equal(bpf_program__name(program), NAMES_PROGRAM)) {
             g_array_append_val(probes->link_fds, fd);
             continue;
         }
@@ -132,7 +182,7 @@ static gboolean attach(Probes *probes)
 
 static gboolean map_control(Probes *probes, guint buffer_bytes, guint burst)
 {
-    int fd = bpf_object__find_map_fd_by_name(probes->object, ".bss");
+    int fd = bpf_object__find_map_fd_by_name(probes->object, ".data.control");
     void *memory = mmap(NULL, sizeof *probes->control, PROT_READ | PROT_WRITE, MAP_SHARED, fd, 0);
 
     if (memory == MAP_FAILED)
@@ -172,26 +222,32 @@ static char *start(Probes *probes, guint buffer_bytes, guint burst)
 
     struct bpf_map *events = bpf_object__find_map_by_name(object, "events");
     bpf_map__set_max_entries(events, buffer_bytes);
+    struct bpf_map *wakeups = bpf_object__find_map_by_name(object, "wakeups");
+    bpf_map__set_max_entries(wakeups, sysconf(_SC_PAGESIZE));
+    if (probes->copies == 1)
+        bpf_map__set_max_entries(bpf_object__find_map_by_name(object, "workspaces"), 1);
     if (bpf_object__load(object) < 0)
         return explain("load");
-    probes->events_fd = bpf_map__fd(events);
+    probes->wakeups_fd = bpf_map__fd(wakeups);
     probes->traced_fd = bpf_object__find_map_fd_by_name(object, "traced");
-    probes->ring = ring_buffer__new(probes->events_fd, pass_event, probes, NULL);
-    if (!probes->ring || !map_control(probes, buffer_bytes, burst) || !attach(probes))
+    probes->wakeups = ring_buffer__new(probes->wakeups_fd, ignore_wakeup, NULL, NULL);
+    probes->backlog = backlog_new(bpf_map__fd(events));
+    if (!probes->wakeups || !probes->backlog || !map_control(probes, buffer_bytes, burst) ||
+        !attach(probes))
         return explain("attach");
     return NULL;
 }
 
-Probes *probes_new(guint buffer_bytes, guint burst, ProbesHandler handler, void *data, char **cause)
+Probes *probes_new(const ProbesSettings *settings, char **cause)
 {
     Probes *probes = g_new0(Probes, 1);
 
-    probes->handler = handler;
-    probes->data = data;
+    probes->copies = settings->copies ? settings->copies : choose_copies();
+    probes->hooks = g_hash_table_new_full(g_str_hash, g_str_equal, g_free, g_free);
     probes->link_fds = g_array_new(FALSE, FALSE, sizeof(int));
     probes->names_link_fd = -1;
     /* The kernel wants a power of two. */
-    *cause = start(probes, 1U << g_bit_storage(buffer_bytes - 1), burst);
+    *cause = start(probes, 1U << g_bit_storage(settings->buffer_bytes - 1), settings->burst);
     if (*cause)
         g_clear_pointer(&probes, probes_free);
 #ifdef __GLIBC__
@@ -215,28 +271,66 @@ void probes_free(Probes *probes)
     g_array_unref(probes->link_fds);
     if (probes->control)
         munmap(probes->control, sizeof *probes->control);
-    ring_buffer__free(probes->ring);
+    g_hash_table_unref(probes->hooks);
+    g_clear_pointer(&probes->backlog, backlog_free);
+    ring_buffer__free(probes->wakeups);
     bpf_object__close(probes->object);
     g_free(probes);
 }
 
-int probes_fd(const Probes *probes)
+Backlog *probes_backlog(const Probes *probes)
 {
-    return probes->events_fd;
+    return probes->backlog;
 }
 
-void probes_consume(Probes *probes, guint max_events)
+int probes_wakeup_fd(const Probes *probes)
 {
-    probes->events_left = max_events;
-    ring_buffer__consume(probes->ring);
+    return probes->wakeups_fd;
+}
+
+void probes_clear_wakeups(Probes *probes)
+{
+    ring_buffer__consume(probes->wakeups);
+}
+
+void probes_want_wakeup(Probes *probes)
+{
+    __atomic_store_n(&probes->control->is_awake, 0, __ATOMIC_SEQ_CST);
+}
+
+/* An event was missed only if every copy has been skipped since the last look. */
+static gboolean take_misses(Hook *hook)
+{
+    gboolean all_were_skipped = TRUE;
+
+    for (guint i = 0; i < hook->count; i++) {
+        struct bpf_prog_info info = {0};
+        __u32 size = sizeof info;
+        bpf_obj_get_info_by_fd(hook->fds[i], &info, &size);
+        if (info.recursion_misses == hook->misses[i]) {
+            all_were_skipped = FALSE;
+            break;
+        }
+        hook->misses[i] = info.recursion_misses;
+    }
+    return all_were_skipped;
 }
 
 gboolean probes_take_loss(Probes *probes)
 {
     guint64 before = probes->lost;
+    GHashTableIter iterator;
+    Hook *hook = NULL;
 
     probes->lost = *(volatile __u64 *)&probes->control->lost;
-    return probes->lost != before;
+    gboolean has_lost = probes->lost != before;
+    g_hash_table_iter_init(&iterator, probes->hooks);
+    while (g_hash_table_iter_next(&iterator, NULL, (gpointer *)&hook)) {
+        /* Several copies mean that the kernel preempts hooks. */
+        if (probes->copies > 1 && take_misses(hook))
+            has_lost = TRUE;
+    }
+    return has_lost;
 }
 
 gboolean probes_trace(Probes *probes, pid_t pid, gboolean on)

@@ -1,30 +1,37 @@
 /* Loads the kernel programs that the running kernel can take. Everything hangs on descriptors, and
- * nothing is pinned, so it all goes with the process. */
+ * nothing is pinned, so it all goes with the process. For the main thread. */
 #pragma once
 
-#include "events.h"
+#include "backlog.h"
 
 #include <glib.h>
 #include <sys/types.h>
 
 typedef struct Probes Probes;
 
-/* `size` includes the texts. */
-typedef void (*ProbesHandler)(void *data, const struct event *event, gsize size);
+typedef struct {
+    guint buffer_bytes;
+    guint burst;
+    guint copies; /* of each hook that can be preempted; 0 to choose by the kernel's version */
+} ProbesSettings;
 
 /* NULL, with a line in `cause`, if this kernel or our privileges will not do. */
-Probes *probes_new(guint buffer_bytes, guint burst, ProbesHandler handler, void *data,
-                   char **cause);
+Probes *probes_new(const ProbesSettings *settings, char **cause);
 void probes_free(Probes *probes);
 
 gboolean probes_see_ranges(const Probes *probes);
 gboolean probes_see_names(const Probes *probes);
 
-/* Readable when there are events. */
-int probes_fd(const Probes *probes);
-void probes_consume(Probes *probes, guint max_events);
+Backlog *probes_backlog(const Probes *probes);
 
-/* Whether events were dropped since the last call. */
+/* Readable from the kernel's wake-up until probes_clear_wakeups(). */
+int probes_wakeup_fd(const Probes *probes);
+void probes_clear_wakeups(Probes *probes);
+
+/* After one wake-up, the kernel sends more only for urgent events, until this is called. */
+void probes_want_wakeup(Probes *probes);
+
+/* Whether events were dropped, or hooks skipped, since the last call. */
 gboolean probes_take_loss(Probes *probes);
 
 /* FALSE if the kernel has no room for another process. */

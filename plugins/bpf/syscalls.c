@@ -21,6 +21,9 @@ static const struct {
     {SYS_lgetxattr, {0, 1}},
     {SYS_inotify_add_watch, {0, 2, 0, FLAG_FOLLOW}},
     {SYS_execve, {0, 1, 0, FLAG_FOLLOW | FLAG_EXECUTE}},
+#ifdef SYS_mmap
+    {SYS_mmap, {0, 0, 0, FLAG_MAP}},
+#endif
     {SYS_getdents64, {1, 0, 0, FLAG_LIST}},
 #ifdef SYS_newfstatat
     {SYS_newfstatat, {1, 2, 4, FLAG_FOLLOW}},

@@ -72,8 +72,8 @@ static __noinline bool add_walk(struct draft *draft, const struct path *path,
     struct dentry *root_dentry = root ? BPF_CORE_READ(root, dentry) : NULL;
     struct vfsmount *vfsmount = BPF_CORE_READ(path, mnt);
     struct dentry *dentry = BPF_CORE_READ(path, dentry);
-    const __u32 mount_offset =
-        __builtin_preserve_field_info(((struct mount *)0)->mnt, BPF_FIELD_BYTE_OFFSET);
+    struct mount *any_mount = NULL;
+    const __u32 mount_offset = __builtin_preserve_field_info(any_mount->mnt, BPF_FIELD_BYTE_OFFSET);
     bool arrived = false;
 
     for (int step = 0; step < MAX_WALK_STEPS; step++) {

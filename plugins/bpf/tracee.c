@@ -10,30 +10,35 @@
 
 /* Between an exec and its arguments the kernel touches a few pages. */
 #define MAX_DEFERRED_EVENTS 64
-/* A bound on memory for a launch that reads a whole tree. */
-#define MAX_FILES 32768
+/* After so many later ids, the kernel has forgotten an id too, and will describe it again. */
+#define PATHS_PER_GENERATION (16 * DESCRIBED_IDS)
 #define KERNEL_MINOR_BITS 20
 
 G_STATIC_ASSERT(MAX_ARGUMENT_BYTES == IDENTITY_ARGUMENT_BYTES);
 
+/* A file or directory that the kernel has described. */
 typedef struct {
     guint64 id;
+    gboolean is_mapped;
     char path[];
-} File;
+} KnownPath;
 
 struct Tracee {
     const Context *context;
     const struct preload_host *host;
     pid_t pid;
-    Places *places;
-    GHashTable *files; /* the set of File, by id */
+    gboolean was_forked;
+    PathResolver *resolver;        /* NULL until it is needed */
+    GHashTable *paths, *old_paths; /* two generations of the set of KnownPath, by id */
 
     struct event exec;
-    char *program;       /* a host path, or NULL */
-    char *app;           /* as last reported */
-    GPtrArray *deferred; /* of GBytes, while an exec waits for its arguments */
+    char *root, *host_root; /* at the exec; the second may be NULL */
+    char *program;          /* a host path, or NULL */
+    char *app;              /* as last reported */
+    gboolean is_executing;
+    GQueue deferred; /* of GBytes: the uses that came before the arguments of an exec */
 
-    const File *held;
+    const KnownPath *held;
     guint64 held_first_page, held_last_page;
 };
 
@@ -68,10 +73,31 @@ static dev_t to_device(guint32 kernel_device)
                    kernel_device & ((1U << KERNEL_MINOR_BITS) - 1));
 }
 
-static void set_view(Tracee *tracee, View *view)
+static gboolean will_retry(const Tracee *tracee)
 {
-    g_clear_pointer(&tracee->places, places_unref);
-    tracee->places = places_new(tracee->context, view);
+    return task_queue_will_retry(tracee->context->hostfs->tasks);
+}
+
+static View *new_view(const Tracee *tracee)
+{
+    const HostFs *hostfs = tracee->context->hostfs;
+
+    if (!tracee->root)
+        return view_new(hostfs, tracee->pid);
+    return view_new_rooted(hostfs, tracee->pid, tracee->exec.process.namespace, tracee->root,
+                           tracee->host_root);
+}
+
+static PathResolver *resolver_of(Tracee *tracee)
+{
+    if (!tracee->resolver)
+        tracee->resolver = resolver_new(tracee->context, new_view(tracee));
+    return tracee->resolver;
+}
+
+static GHashTable *new_path_set(void)
+{
+    return g_hash_table_new_full(g_int64_hash, g_int64_equal, g_free, NULL);
 }
 
 Tracee *tracee_new(const Context *context, pid_t pid, const Tracee *parent)
@@ -81,19 +107,26 @@ Tracee *tracee_new(const Context *context, pid_t pid, const Tracee *parent)
     tracee->context = context;
     tracee->host = context->host;
     tracee->pid = pid;
-    tracee->files = g_hash_table_new_full(g_int64_hash, g_int64_equal, g_free, NULL);
-    if (parent)
-        tracee->places = places_ref(parent->places);
-    else
-        set_view(tracee, view_new(context->hostfs, pid));
+    tracee->was_forked = parent != NULL;
+    tracee->paths = new_path_set();
+    if (parent && parent->resolver)
+        tracee->resolver = resolver_ref(parent->resolver);
     return tracee;
+}
+
+static void drop_deferred(Tracee *tracee)
+{
+    g_queue_clear_full(&tracee->deferred, (GDestroyNotify)g_bytes_unref);
 }
 
 void tracee_free(Tracee *tracee)
 {
-    g_clear_pointer(&tracee->deferred, g_ptr_array_unref);
-    g_hash_table_unref(tracee->files);
-    places_unref(tracee->places);
+    drop_deferred(tracee);
+    g_hash_table_unref(tracee->paths);
+    g_clear_pointer(&tracee->old_paths, g_hash_table_unref);
+    g_clear_pointer(&tracee->resolver, resolver_unref);
+    g_free(tracee->root);
+    g_free(tracee->host_root);
     g_free(tracee->program);
     g_free(tracee->app);
     g_free(tracee);
@@ -101,7 +134,12 @@ void tracee_free(Tracee *tracee)
 
 gboolean tracee_is_executing(const Tracee *tracee)
 {
-    return tracee->deferred != NULL;
+    return tracee->is_executing;
+}
+
+gboolean tracee_was_traced_unasked(const Tracee *tracee)
+{
+    return tracee->was_forked || tracee_stamp(tracee) > 0;
 }
 
 guint32 tracee_stamp(const Tracee *tracee)
@@ -109,24 +147,83 @@ guint32 tracee_stamp(const Tracee *tracee)
     return tracee->exec.process.stamp;
 }
 
-void tracee_flush(Tracee *tracee)
+/* ---- Uses ---- */
+
+static KnownPath *find_path(const Tracee *tracee, guint64 id)
+{
+    KnownPath *known = g_hash_table_lookup(tracee->paths, &id);
+
+    if (!known && tracee->old_paths)
+        known = g_hash_table_lookup(tracee->old_paths, &id);
+    return known;
+}
+
+/* No range may be held. */
+static void add_path(Tracee *tracee, guint64 id, const char *path)
+{
+    gsize path_size = strlen(path) + 1;
+    KnownPath *known = g_malloc(sizeof *known + path_size);
+
+    *known = (KnownPath){.id = id};
+    memcpy(known->path, path, path_size);
+    if (g_hash_table_size(tracee->paths) >= PATHS_PER_GENERATION) {
+        g_clear_pointer(&tracee->old_paths, g_hash_table_unref);
+        tracee->old_paths = tracee->paths;
+        tracee->paths = new_path_set();
+    }
+    g_hash_table_add(tracee->paths, known);
+}
+
+/* The directory of a FILE or NAME event, or NULL. It is valid until the next add_path(). */
+static const char *take_directory(Tracee *tracee, const struct event *event, guint64 id,
+                                  Texts *texts)
+{
+    if (event->flags & FLAG_WALK) {
+        g_autofree char *path = take_walk(texts);
+        add_path(tracee, id, path);
+    }
+    const KnownPath *known = find_path(tracee, id);
+    return known ? known->path : NULL;
+}
+
+static void report_pages(const Tracee *tracee, enum preload_use use, const KnownPath *file,
+                         guint64 first, guint64 last)
 {
     const guint64 page_bytes = sysconf(_SC_PAGESIZE);
-    const File *file = g_steal_pointer(&tracee->held);
+
+    usage_report(tracee->host, tracee->pid, use, file->path, first * page_bytes,
+                 (last - first + 1) * page_bytes);
+}
+
+void tracee_flush(Tracee *tracee)
+{
+    const KnownPath *file = g_steal_pointer(&tracee->held);
 
     if (file)
-        usage_report(tracee->host, tracee->pid, PRELOAD_USE_READ, file->path,
-                     tracee->held_first_page * page_bytes,
-                     (tracee->held_last_page - tracee->held_first_page + 1) * page_bytes);
+        report_pages(tracee, PRELOAD_USE_READ, file, tracee->held_first_page,
+                     tracee->held_last_page);
+}
+
+void tracee_report_opens(Tracee *tracee)
+{
+    if (tracee->resolver)
+        resolver_report_opens(tracee->resolver, tracee->pid);
 }
 
 static void add_range(Tracee *tracee, const struct event *event)
 {
-    const File *file = g_hash_table_lookup(tracee->files, &event->range.id);
+    KnownPath *file = find_path(tracee, event->range.id);
     guint64 first = event->range.first_page;
     guint64 last = MAX(first, event->range.last_page);
 
-    if (file && file == tracee->held && first >= tracee->held_first_page &&
+    if (!file)
+        return;
+    if (event->flags & FLAG_MAP && !file->is_mapped) {
+        file->is_mapped = TRUE;
+        tracee_flush(tracee);
+        report_pages(tracee, PRELOAD_USE_MAP, file, first, last);
+    }
+    if (file == tracee->held && first >= tracee->held_first_page &&
         first <= tracee->held_last_page + 1) {
         tracee->held_last_page = MAX(tracee->held_last_page, last);
         return;
@@ -139,38 +236,75 @@ static void add_range(Tracee *tracee, const struct event *event)
 
 static void add_file(Tracee *tracee, const struct event *event, Texts *texts)
 {
-    g_autofree char *fs_path = take_walk(texts);
-    g_autofree char *path = places_locate(tracee->places, to_device(event->file.device),
-                                          event->file.inode, event->file.size_bytes, fs_path);
-    if (!path || g_hash_table_size(tracee->files) >= MAX_FILES ||
-        !tracee->host->accepts_file(tracee->host, path))
+    const char *name = take_text(texts);
+    const char *directory = take_directory(tracee, event, event->file.directory_id, texts);
+    if (!directory || find_path(tracee, event->file.id))
         return;
 
-    gsize path_size = strlen(path) + 1;
-    File *file = g_malloc(sizeof *file + path_size);
-    file->id = event->file.id;
-    memcpy(file->path, path, path_size);
-    g_hash_table_add(tracee->files, file);
+    g_autofree char *path =
+        resolver_locate(resolver_of(tracee), to_device(event->file.device), event->file.inode,
+                        event->file.size_bytes, directory, name);
+    if (path && !will_retry(tracee) && tracee->host->accepts_file(tracee->host, path))
+        add_path(tracee, event->file.id, path);
 }
 
-static void report_name(Tracee *tracee, const char *directory, const char *name, guint flags)
+/* The lookup's name may be relative to the directory, which is NULL if it has no path. */
+static void report_name(Tracee *tracee, const char *directory, Lookup lookup)
 {
-    if (name[0] != '/' && !directory)
-        return;
+    g_autofree char *whole = NULL;
 
-    g_autofree char *whole = name[0] == '/' ? NULL : g_strconcat(directory, "/", name, NULL);
-    places_report_name(tracee->places, tracee->pid, whole ? whole : name, flags);
+    if (lookup.name[0] != '/') {
+        if (!directory)
+            return;
+        lookup.name = whole = g_strconcat(directory, "/", lookup.name, NULL);
+    }
+    resolver_report_name(resolver_of(tracee), &lookup);
 }
 
 static void add_name(Tracee *tracee, const struct event *event, Texts *texts)
 {
-    const char *name = take_text(texts);
-    g_autofree char *directory = name[0] == '/' ? NULL : take_walk(texts);
+    const char *directory = NULL;
+    Lookup lookup = {
+        .pid = tracee->pid,
+        .name = take_text(texts),
+        .flags = event->flags,
+        .inode = event->name.inode,
+        .parent_inode = event->name.parent_inode,
+        .size_bytes = event->name.size_bytes,
+    };
 
-    if (!places_check_root(tracee->places, event->root_token))
-        set_view(tracee, view_new(tracee->context->hostfs, tracee->pid));
-    report_name(tracee, directory, name, event->flags);
+    if (event->flags & FLAG_FILE)
+        lookup.file_name = take_text(texts);
+    if (lookup.name[0] != '/')
+        directory = take_directory(tracee, event, event->name.directory_id, texts);
+    if (!resolver_check_root(resolver_of(tracee), event->name.root_token)) {
+        g_clear_pointer(&tracee->resolver, resolver_unref);
+        g_clear_pointer(&tracee->root, g_free);
+    }
+    report_name(tracee, directory, lookup);
 }
+
+static Texts texts_of(const struct event *event, gsize size)
+{
+    return (Texts){(const char *)(event + 1), (const char *)event + size};
+}
+
+static void handle_use(Tracee *tracee, const struct event *event, gsize size)
+{
+    Texts texts = texts_of(event, size);
+
+    if (event->type == EVENT_RANGE) {
+        add_range(tracee, event);
+        return;
+    }
+    tracee_flush(tracee);
+    if (event->type == EVENT_FILE)
+        add_file(tracee, event, &texts);
+    else
+        add_name(tracee, event, &texts);
+}
+
+/* ---- Execs ---- */
 
 static gboolean report_app(Tracee *tracee, const char *app)
 {
@@ -199,26 +333,39 @@ static gboolean needs_arguments(const Tracee *tracee)
     return tracee->exec.flags & FLAG_SCRIPT || command_is_interpreter(tracee->program);
 }
 
-static gboolean begin_exec(Tracee *tracee, const struct event *event, Texts *texts)
+static void set_root(Tracee *tracee, Texts *texts)
 {
     const HostFs *hostfs = tracee->context->hostfs;
+    char *root = take_walk(texts);
+    g_autofree char *root_in_fs = take_walk(texts);
+
+    g_free(tracee->root);
+    g_free(tracee->host_root);
+    tracee->root = root;
+    tracee->host_root =
+        hostfs_locate(hostfs, to_device(tracee->exec.process.root_device), root_in_fs, root);
+    if (tracee->resolver && !view_reuse(resolver_view(tracee->resolver), tracee->pid,
+                                        tracee->exec.process.namespace, root, tracee->host_root))
+        g_clear_pointer(&tracee->resolver, resolver_unref);
+}
+
+static gboolean begin_exec(Tracee *tracee, const struct event *event, Texts *texts)
+{
     g_autofree char *program = take_walk(texts);
     g_autofree char *program_in_fs = take_walk(texts);
-    g_autofree char *root = take_walk(texts);
-    g_autofree char *root_in_fs = take_walk(texts);
-    g_autofree char *host_root =
-        hostfs_locate(hostfs, to_device(event->process.root_device), root_in_fs, root);
 
-    set_view(tracee,
-             view_new_rooted(hostfs, tracee->pid, event->process.namespace, root, host_root));
+    tracee_flush(tracee);
     tracee->exec = *event;
-    g_hash_table_remove_all(tracee->files);
-    if (!tracee->deferred)
-        tracee->deferred = g_ptr_array_new_with_free_func((GDestroyNotify)g_bytes_unref);
+    tracee->is_executing = TRUE;
+    set_root(tracee, texts);
+    drop_deferred(tracee);
+    g_hash_table_remove_all(tracee->paths);
+    g_clear_pointer(&tracee->old_paths, g_hash_table_unref);
     g_clear_pointer(&tracee->program, g_free);
     if (!(event->flags & FLAG_UNNAMED))
         tracee->program =
-            hostfs_locate(hostfs, to_device(event->process.program_device), program_in_fs, program);
+            hostfs_locate(tracee->context->hostfs, to_device(event->process.program_device),
+                          program_in_fs, program);
     return tracee->program && !needs_arguments(tracee) && report_app(tracee, tracee->program);
 }
 
@@ -227,62 +374,48 @@ static gboolean finish_exec(Tracee *tracee, const struct event *event, Texts *te
     g_autofree char *directory = take_walk(texts);
     const char *name = take_text(texts);
     const char *interpreter = take_text(texts);
+    g_auto(GStrv) arguments = procfs_parse_words(texts->next, texts->end - texts->next);
     gboolean is_reported = FALSE;
 
     if (event->flags & FLAG_UNNAMED)
         g_clear_pointer(&directory, g_free);
     if (tracee->program && needs_arguments(tracee)) {
-        g_auto(GStrv) arguments = procfs_parse_words(texts->next, texts->end - texts->next);
         Invocation invocation = {tracee->program,
                                  tracee->exec.process.program_owner,
                                  tracee->exec.process.uid,
                                  event->comm,
                                  arguments,
                                  directory};
-        g_autofree char *app = identity_name(places_view(tracee->places), &invocation);
+        /* A shared view may remember a link that has changed since. */
+        g_autoptr(View) view = new_view(tracee);
+        g_autofree char *app = identity_name(view, &invocation);
+        if (will_retry(tracee))
+            return FALSE;
         is_reported = report_app(tracee, app);
     }
     if (!tracee->host->is_traced(tracee->host, tracee->pid))
         return is_reported;
 
-    report_name(tracee, directory, name, FLAG_FOLLOW | FLAG_OPEN);
+    usage_report_arguments(tracee->host, tracee->pid, name, arguments, directory);
+    report_name(tracee, directory, (Lookup){tracee->pid, name, FLAG_FOLLOW | FLAG_OPEN});
     if (tracee->exec.flags & FLAG_SCRIPT)
-        report_name(tracee, directory, interpreter, FLAG_FOLLOW);
+        report_name(tracee, directory, (Lookup){tracee->pid, interpreter, FLAG_FOLLOW});
     if (tracee->program)
-        places_report_program(tracee->places, tracee->pid, tracee->program);
+        resolver_report_program(resolver_of(tracee), tracee->pid, tracee->program);
     return is_reported;
-}
-
-static Texts texts_of(const struct event *event, gsize size)
-{
-    return (Texts){(const char *)(event + 1), (const char *)event + size};
-}
-
-static void handle_use(Tracee *tracee, const struct event *event, gsize size)
-{
-    Texts texts = texts_of(event, size);
-
-    if (event->type == EVENT_RANGE) {
-        add_range(tracee, event);
-        return;
-    }
-    tracee_flush(tracee);
-    if (event->type == EVENT_FILE)
-        add_file(tracee, event, &texts);
-    else
-        add_name(tracee, event, &texts);
 }
 
 static void release_deferred(Tracee *tracee)
 {
-    g_autoptr(GPtrArray) deferred = g_steal_pointer(&tracee->deferred);
-
     if (!tracee->host->is_traced(tracee->host, tracee->pid))
-        return;
-    for (guint i = 0; i < deferred->len; i++) {
+        drop_deferred(tracee);
+    while (tracee->deferred.length > 0) {
         gsize size = 0;
-        const struct event *event = g_bytes_get_data(g_ptr_array_index(deferred, i), &size);
+        const struct event *event = g_bytes_get_data(g_queue_peek_head(&tracee->deferred), &size);
         handle_use(tracee, event, size);
+        if (will_retry(tracee))
+            return;
+        g_bytes_unref(g_queue_pop_head(&tracee->deferred));
     }
 }
 
@@ -291,20 +424,21 @@ gboolean tracee_handle(Tracee *tracee, const struct event *event, gsize size)
     Texts texts = texts_of(event, size);
     gboolean is_reported = FALSE;
 
-    if (event->type == EVENT_EXEC) {
-        tracee_flush(tracee);
-        is_reported = begin_exec(tracee, event, &texts);
-    } else if (!tracee->deferred) {
-        if (event->type != EVENT_ARGUMENTS)
-            handle_use(tracee, event, size);
-    } else if (event->type == EVENT_ARGUMENTS) {
+    if (event->type == EVENT_EXEC)
+        return begin_exec(tracee, event, &texts);
+    if (tracee->is_executing && event->type == EVENT_ARGUMENTS) {
         is_reported = finish_exec(tracee, event, &texts);
-        release_deferred(tracee);
-    } else {
-        g_ptr_array_add(tracee->deferred, g_bytes_new(event, size));
-        /* The arguments were lost. */
-        if (tracee->deferred->len > MAX_DEFERRED_EVENTS)
-            release_deferred(tracee);
+        if (will_retry(tracee))
+            return is_reported;
+    } else if (tracee->is_executing && tracee->deferred.length < MAX_DEFERRED_EVENTS) {
+        g_queue_push_tail(&tracee->deferred, g_bytes_new(event, size));
+        return FALSE;
     }
+    /* The arguments have come, or so many uses have that the arguments must have been lost. */
+    tracee->is_executing = FALSE;
+    if (tracee->deferred.length > 0)
+        release_deferred(tracee);
+    if (event->type != EVENT_ARGUMENTS && !will_retry(tracee))
+        handle_use(tracee, event, size);
     return is_reported;
 }

@@ -8,10 +8,7 @@
 #include <fcntl.h>
 #include <string.h>
 #include <sys/stat.h>
-#include <sys/uio.h>
-#include <unistd.h>
 
-#define HEADER_BYTES 256 /* the kernel's BINPRM_BUF_SIZE */
 /* An exec from a cold, busy disk can take seconds. */
 #define EXEC_TIMEOUT_US (5 * G_TIME_SPAN_SECOND)
 /* A warm exec takes about this long. */
@@ -108,25 +105,24 @@ static void release_uses(Execs *execs, Exec *exec)
 }
 
 /* The host path of the interpreter that a header names, or NULL. */
-static char *find_interpreter(Execs *execs, pid_t pid, const char *header, gssize length)
+static char *find_interpreter(Execs *execs, pid_t pid, const char *header, gsize length)
 {
-    g_autofree char *name = command_parse_shebang(header, MAX(length, 0));
+    g_autofree char *name = command_parse_shebang(header, length);
     g_autoptr(View) view = view_new(execs->hostfs, pid);
 
     return name && name[0] == '/' ? view_resolve(view, name, TRUE, NULL, NULL) : NULL;
 }
 
-/* Whether `path` is being opened only as the #! interpreter of the last file. The kernel has read
- * that file's header by now, so reading it again waits for no disk. */
+/* Whether `path` is being opened only as the #! interpreter of the last file. */
 static gboolean continues(Execs *execs, const Exec *exec, const char *path)
 {
-    char header[HEADER_BYTES];
-    int fd = exec->is_elf ? -1 : hostfs_open_regular(exec->path);
-    if (fd < 0)
+    if (!exec->path || exec->is_elf)
         return FALSE;
 
-    gssize length = read(fd, header, sizeof header);
-    close(fd);
+    gsize length = 0;
+    g_autofree char *header = hostfs_read(execs->hostfs, exec->path, EXEC_HEADER_BYTES, &length);
+    if (!header)
+        return FALSE;
     g_autofree char *interpreter = find_interpreter(execs, exec->pid, header, length);
     if (interpreter)
         return g_str_equal(interpreter, path);
@@ -151,38 +147,42 @@ static Exec *begin(Execs *execs, pid_t pid, gint64 now_us)
     g_hash_table_remove(execs->waiting, &pid);
     exec = g_new0(Exec, 1);
     exec->pid = pid;
+    exec->began_us = now_us;
     exec->uid = PROC_NO_UID;
     exec->deferred = g_ptr_array_new_with_free_func(g_free);
     g_hash_table_add(execs->recent, exec);
     return exec;
 }
 
-void execs_add(Execs *execs, pid_t pid, int fd, const char *path, const FileFacts *facts,
-               gboolean cold_only)
+/* If not, its exec will fail, or go to a binfmt_misc handler, which has an event of its own. */
+static gboolean has_interpreter(Execs *execs, pid_t pid, const ExecFile *script)
+{
+    g_autofree char *found = find_interpreter(execs, pid, script->header, script->header_length);
+    g_autofree char *written = command_parse_shebang(script->header, script->header_length);
+
+    return found || (written && has_ended(execs, pid));
+}
+
+void execs_add(Execs *execs, pid_t pid, const char *path, const ExecFile *file, gboolean cold_only)
 {
     gint64 now_us = g_get_monotonic_time();
     Exec *exec = begin(execs, pid, now_us);
-    gboolean is_continued = exec->path && continues(execs, exec, path);
-    char header[HEADER_BYTES];
-    /* A header that is not cached is not waited for: a cold launch is the one to hurry. */
-    gssize length = preadv2(fd, &(struct iovec){header, sizeof header}, 1, 0, RWF_NOWAIT);
+    gboolean is_cached = file->header_length >= 0;
+    gboolean is_elf = file->header_length >= SELFMAG && memcmp(file->header, ELFMAG, SELFMAG) == 0;
+    gboolean is_script = is_cached && !is_elf;
+    gboolean is_skipped = (cold_only && (is_cached || command_is_interpreter(path))) ||
+                          continues(execs, exec, path) ||
+                          (is_script && !has_interpreter(execs, pid, file));
 
+    if (task_queue_will_retry(execs->hostfs->tasks))
+        return;
     g_free(exec->path);
     exec->path = g_strdup(path);
-    exec->facts = *facts;
+    exec->facts = file->facts;
     exec->began_us = exec->retry_us = now_us;
-    exec->is_elf = length >= SELFMAG && memcmp(header, ELFMAG, SELFMAG) == 0;
-    if (is_continued || (cold_only && (length >= 0 || command_is_interpreter(path))))
+    exec->is_elf = is_elf;
+    if (is_skipped)
         return;
-
-    gboolean is_script = length >= 0 && !exec->is_elf;
-    if (is_script) {
-        /* This exec will fail, or go to a binfmt_misc handler, which has an event of its own. */
-        g_autofree char *interpreter = find_interpreter(execs, pid, header, length);
-        g_autofree char *written = command_parse_shebang(header, length);
-        if (!interpreter && !(written && has_ended(execs, pid)))
-            return;
-    }
     if (!is_script && command_is_interpreter(path)) {
         g_hash_table_add(execs->waiting, exec);
         return;
@@ -235,10 +235,30 @@ static gboolean try_naming(Execs *execs, Exec *exec, gint64 waited_us)
 
     exec->uid = identity_read_uid(view, NULL);
     g_autofree char *app = identity_read(view, &status, exec->uid);
+    if (task_queue_will_retry(execs->hostfs->tasks))
+        return FALSE;
     if (!app || g_strcmp0(app, exec->app) == 0)
         return waited_us > RENAME_TIMEOUT_US;
     report_app(execs, exec, app);
     return TRUE;
+}
+
+/* A task. Its data is a pointer to the Execs. */
+static void check_waiting(void *owner, pid_t pid, const void *data, gsize size)
+{
+    Execs *execs = *(Execs *const *)data;
+    Exec *exec = g_hash_table_lookup(execs->waiting, &pid);
+    if (!exec)
+        return;
+
+    gint64 now_us = g_get_monotonic_time();
+    gint64 waited_us = now_us - exec->began_us;
+    if (try_naming(execs, exec, waited_us)) {
+        release_uses(execs, exec);
+        g_hash_table_remove(execs->waiting, exec);
+    } else {
+        exec->retry_us = now_us + CLAMP(waited_us / 2, FIRST_RETRY_US, LONGEST_RETRY_US);
+    }
 }
 
 static gboolean is_stale(gpointer key, gpointer value, gpointer data)
@@ -247,28 +267,24 @@ static gboolean is_stale(gpointer key, gpointer value, gpointer data)
     const Execs *execs = data;
 
     return execs->pruned_us - exec->began_us > EXEC_TIMEOUT_US &&
-           !execs_is_waiting(execs, exec->pid);
+           !execs_is_waiting(execs, exec->pid) &&
+           !task_queue_holds(execs->hostfs->tasks, exec->pid);
 }
 
 gint64 execs_poll(Execs *execs)
 {
     gint64 now_us = g_get_monotonic_time();
     gint64 next_us = G_MAXINT64;
-    GHashTableIter iterator;
-    Exec *exec = NULL;
+    TaskQueue *tasks = execs->hostfs->tasks;
+    g_autoptr(GList) waiting = g_hash_table_get_keys(execs->waiting);
 
-    g_hash_table_iter_init(&iterator, execs->waiting);
-    while (g_hash_table_iter_next(&iterator, (gpointer *)&exec, NULL)) {
-        gint64 waited_us = now_us - exec->began_us;
-        if (exec->retry_us <= now_us || exec->deferred->len > 0) {
-            if (try_naming(execs, exec, waited_us)) {
-                release_uses(execs, exec);
-                g_hash_table_iter_remove(&iterator);
-                continue;
-            }
-            exec->retry_us = now_us + CLAMP(waited_us / 2, FIRST_RETRY_US, LONGEST_RETRY_US);
-        }
-        next_us = MIN(next_us, exec->retry_us);
+    for (const GList *link = waiting; link; link = link->next) {
+        const Exec *exec = link->data;
+        if (!task_queue_holds(tasks, exec->pid) &&
+            (exec->retry_us <= now_us || exec->deferred->len > 0))
+            task_queue_run(tasks, exec->pid, check_waiting, &execs, sizeof(Execs *));
+        if (!task_queue_holds(tasks, exec->pid) && execs_is_waiting(execs, exec->pid))
+            next_us = MIN(next_us, exec->retry_us);
     }
     if (now_us - execs->pruned_us > EXEC_TIMEOUT_US) {
         execs->pruned_us = now_us;

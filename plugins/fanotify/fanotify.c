@@ -5,18 +5,21 @@
  * stay on for a while after a traced launch, as the next one is likely to be traced too.
  *
  * Standing by, it reports only cold execs, which it hears of several seeks before a tracepoint. */
+#include "alarm.h"
 #include "command.h"
-#include "execs.h"
+#include "linger.h"
 #include "marks.h"
+#include "mutes.h"
+#include "repeats.h"
 #include "usage.h"
 
 #include <errno.h>
 #include <fcntl.h>
-#include <sys/epoll.h>
+#include <limits.h>
+#include <string.h>
 #include <sys/fanotify.h>
 #include <sys/ioctl.h>
 #include <sys/stat.h>
-#include <sys/timerfd.h>
 #include <unistd.h>
 
 /* Each event holds a descriptor until it is handled. */
@@ -25,29 +28,32 @@
 #define MAX_BACKLOG_EVENTS 4096
 /* The longest that they stay on for an interpreter that has yet to get its name. */
 #define PROVISIONAL_US (20 * G_TIME_SPAN_MILLISECOND)
-#define LINGER_US (60 * G_TIME_SPAN_SECOND)
 /* The opens by other processes that end either wait early; some 5 ms of our time. */
 #define MAX_STRAY_OPENS 1000
-/* A program counts as lately run, or stays muted, until the period ends. */
-#define PERIOD_US (2 * G_TIME_SPAN_SECOND)
 
 typedef struct {
     const struct preload_host *host;
     HostFs *hostfs;
+    TaskQueue *tasks;
     Marks marks;
+    Mutes *mutes;
     Execs *execs;
-    int timer_fd, mounts_fd, mountinfo_fd;
-    gint64 timer_us;
-    guint burst;
-    GHashTable *exec_counts; /* a hash of device and inode -> its execs in this period */
-    gint64 period_end_us;
+    Alarm alarm;
     GHashTable *traced; /* pid -> whether it has yet to be sampled */
     gboolean watches_opens, stands_by;
-    gint64 linger_until_us, provisional_until_us;
+    Linger opens_linger;
+    gint64 provisional_until_us;
+    pid_t own_pid;
     pid_t newest_pid; /* of the exec for which opens were switched on */
-    guint stray_opens;
     guint full_reads; /* in a row */
 } Fanotify;
+
+/* An event, with all that is needed of its descriptor. A task gets it up to the path's end. */
+typedef struct {
+    ExecFile file; /* for an open, only its facts */
+    gboolean is_first_start;
+    char kernel_path[PATH_MAX];
+} FileEvent;
 
 static void refresh_mounts(Fanotify *self)
 {
@@ -55,16 +61,10 @@ static void refresh_mounts(Fanotify *self)
         marks_update(&self->marks, self->hostfs);
 }
 
-static void linger(Fanotify *self)
-{
-    self->stray_opens = 0;
-    self->linger_until_us = g_get_monotonic_time() + LINGER_US;
-}
-
 static void open_provisionally(Fanotify *self, pid_t pid)
 {
     if (!self->marks.has_opens)
-        self->stray_opens = 0;
+        self->opens_linger = (Linger){MAX_STRAY_OPENS};
     self->provisional_until_us = g_get_monotonic_time() + PROVISIONAL_US;
     self->newest_pid = pid;
     marks_set_opens(&self->marks, TRUE);
@@ -76,62 +76,47 @@ static gboolean may_be_traced_soon(const Fanotify *self)
     return execs_any_waiting(self->execs) || self->host->is_traced(self->host, self->newest_pid);
 }
 
-/* Does what is due, and sets the timer for what is not yet. */
-static int settle(Fanotify *self)
+static void report_loss(const Fanotify *self)
 {
-    gint64 next_us = execs_poll(self->execs);
+    struct preload_report lost = {sizeof lost, PRELOAD_REPORT_LOST};
+
+    self->host->report(self->host, &lost);
+}
+
+/* Switches open events on or off. Returns when they are due to go off, or ALARM_NEVER. */
+static gint64 update_open_events(Fanotify *self)
+{
     gint64 now_us = g_get_monotonic_time();
 
-    if (self->stray_opens > MAX_STRAY_OPENS || self->stands_by)
-        self->linger_until_us = self->provisional_until_us = 0;
+    if (linger_is_too_costly(&self->opens_linger) || self->stands_by)
+        self->opens_linger.until_us = self->provisional_until_us = 0;
     if (self->provisional_until_us > now_us && !may_be_traced_soon(self))
         self->provisional_until_us = 0;
-    gint64 until_us = MAX(self->linger_until_us, self->provisional_until_us);
+    gint64 until_us = MAX(self->opens_linger.until_us, self->provisional_until_us);
     gboolean is_needed = self->watches_opens || g_hash_table_size(self->traced) > 0;
     marks_set_opens(&self->marks, is_needed || until_us > now_us);
-    if (self->marks.has_opens && !is_needed)
-        next_us = MIN(next_us, until_us);
+    return self->marks.has_opens && !is_needed ? until_us : ALARM_NEVER;
+}
 
-    if (now_us >= self->period_end_us)
-        marks_unmute(&self->marks);
-    if (self->marks.has_muted)
-        next_us = MIN(next_us, self->period_end_us);
+/* Does what is due, and sets the alarm for what is not yet. */
+static int do_due_work(Fanotify *self)
+{
+    gint64 naming_us = execs_poll(self->execs);
+    gint64 opens_us = update_open_events(self);
+    gint64 mutes_us = mutes_expire(self->mutes);
 
-    if (next_us != self->timer_us) {
-        struct itimerspec when = {0};
-        if (next_us != G_MAXINT64)
-            when.it_value =
-                (struct timespec){next_us / G_USEC_PER_SEC, next_us % G_USEC_PER_SEC * 1000};
-        timerfd_settime(self->timer_fd, TFD_TIMER_ABSTIME, &when, NULL);
-        self->timer_us = next_us;
-    }
+    if (task_queue_take_loss(self->tasks))
+        report_loss(self);
+    alarm_set(&self->alarm, MIN(naming_us, MIN(opens_us, mutes_us)));
     return PRELOAD_OK;
 }
 
-static guint count_exec(Fanotify *self, const FileFacts *facts)
+static char *locate(Fanotify *self, pid_t pid, const FileEvent *event)
 {
-    gint64 now_us = g_get_monotonic_time();
-    gpointer key = GSIZE_TO_POINTER(facts->inode ^ facts->device << 32);
+    g_autoptr(View) view = view_new(self->hostfs, pid);
+    g_autofree char *path = view_locate(view, event->kernel_path, &event->file.facts);
 
-    if (now_us >= self->period_end_us) {
-        self->period_end_us = now_us + PERIOD_US;
-        g_hash_table_remove_all(self->exec_counts);
-        marks_unmute(&self->marks);
-    }
-    guint count = GPOINTER_TO_UINT(g_hash_table_lookup(self->exec_counts, key)) + 1;
-    g_hash_table_insert(self->exec_counts, key, GUINT_TO_POINTER(count));
-    return count;
-}
-
-static char *locate(Fanotify *self, const struct fanotify_event_metadata *event,
-                    const FileFacts *facts)
-{
-    char number[16];
-
-    g_snprintf(number, sizeof number, "%d", event->fd);
-    g_autofree char *kernel_path = procfs_read_link("/proc/self/fd", number);
-    g_autoptr(View) view = view_new(self->hostfs, event->pid);
-    return kernel_path ? view_locate(view, kernel_path, facts) : NULL;
+    return task_queue_will_retry(self->tasks) ? NULL : g_steal_pointer(&path);
 }
 
 static void report_open(Fanotify *self, pid_t pid, const char *path, const FileFacts *facts)
@@ -151,49 +136,66 @@ static gboolean wants_opens_of(Fanotify *self, pid_t pid)
            self->host->is_traced(self->host, pid);
 }
 
-static void handle_exec(Fanotify *self, const struct fanotify_event_metadata *event)
+/* A task. */
+static void handle_exec(void *owner, pid_t pid, const void *data, gsize size)
 {
-    FileFacts facts;
-    if (!hostfs_cached_facts(event->fd, "", &facts))
-        return;
+    Fanotify *self = owner;
+    const FileEvent *event = data;
+    g_autofree char *path = locate(self, pid, event);
 
-    guint count = count_exec(self, &facts);
-    if (self->stands_by || (self->burst && count >= self->burst))
-        marks_mute(&self->marks, event->fd);
-
-    g_autofree char *path = locate(self, event, &facts);
     if (!path)
         return;
     if (!command_is_loader(path)) {
-        if (count == 1 && !self->stands_by &&
+        if (event->is_first_start && !self->stands_by &&
             (self->host->accepts_app(self->host, path) || command_is_interpreter(path)))
-            open_provisionally(self, event->pid);
-        execs_add(self->execs, event->pid, event->fd, path, &facts, self->stands_by);
+            open_provisionally(self, pid);
+        execs_add(self->execs, pid, path, &event->file, self->stands_by);
     }
-    if (wants_opens_of(self, event->pid))
-        report_open(self, event->pid, path, &facts);
+    if (!task_queue_will_retry(self->tasks) && wants_opens_of(self, pid))
+        report_open(self, pid, path, &event->file.facts);
 }
 
-static void handle_open(Fanotify *self, const struct fanotify_event_metadata *event)
+/* A task. */
+static void handle_open(void *owner, pid_t pid, const void *data, gsize size)
 {
-    FileFacts facts;
+    Fanotify *self = owner;
+    const FileEvent *event = data;
+    g_autofree char *path = wants_opens_of(self, pid) ? locate(self, pid, event) : NULL;
 
-    if (!wants_opens_of(self, event->pid)) {
-        self->stray_opens++;
-        return;
-    }
-    if (!hostfs_cached_facts(event->fd, "", &facts) || facts.unlinked)
-        return;
-    g_autofree char *path = locate(self, event, &facts);
     if (path)
-        report_open(self, event->pid, path, &facts);
+        report_open(self, pid, path, &event->file.facts);
 }
 
-static void report_loss(const Fanotify *self)
+static void queue_event(Fanotify *self, const struct fanotify_event_metadata *metadata)
 {
-    struct preload_report lost = {sizeof lost, PRELOAD_REPORT_LOST};
+    gboolean is_exec = (metadata->mask & FAN_OPEN_EXEC) != 0;
+    pid_t pid = metadata->pid;
+    FileEvent event;
+    char link[32];
 
-    self->host->report(self->host, &lost);
+    /* A process outside our pid namespace has pid 0. */
+    if (pid == self->own_pid || pid == 0 ||
+        (!is_exec && !task_queue_holds(self->tasks, pid) && !wants_opens_of(self, pid))) {
+        self->opens_linger.stray_events++;
+        return;
+    }
+    if (!hostfs_cached_facts(metadata->fd, "", &event.file.facts) ||
+        (!is_exec && event.file.facts.unlinked))
+        return;
+    if (is_exec) {
+        event.file.header_length =
+            hostfs_read_cached(metadata->fd, event.file.header, sizeof event.file.header);
+        event.is_first_start =
+            mutes_add_start(self->mutes, metadata->fd, &event.file, self->stands_by);
+    }
+
+    g_snprintf(link, sizeof link, "/proc/self/fd/%d", metadata->fd);
+    ssize_t length = readlink(link, event.kernel_path, sizeof event.kernel_path);
+    if (length <= 0 || length == sizeof event.kernel_path)
+        return;
+    event.kernel_path[length] = '\0';
+    task_queue_run(self->tasks, pid, is_exec ? handle_exec : handle_open, &event,
+                   offsetof(FileEvent, kernel_path) + length + 1);
 }
 
 /* The kernel tells of an overflow only at the end of the queue, which would be too late. */
@@ -215,8 +217,8 @@ static int read_events(void *data, int fd)
     struct fanotify_event_metadata events[EVENTS_PER_READ];
     /* Besides EAGAIN, an error is that of opening one event's file, and uses the event up. */
     ssize_t bytes = read(fd, events, sizeof events);
-    pid_t own_pid = getpid();
 
+    self->own_pid = getpid();
     refresh_mounts(self);
     check_backlog(self, fd, bytes == sizeof events);
     for (struct fanotify_event_metadata *event = events; FAN_EVENT_OK(event, bytes);
@@ -225,26 +227,25 @@ static int read_events(void *data, int fd)
             report_loss(self);
         if (event->fd < 0)
             continue;
-        /* A process outside our pid namespace has pid 0. */
-        if (event->pid == own_pid || event->pid == 0)
-            self->stray_opens++;
-        else if (event->mask & FAN_OPEN_EXEC)
-            handle_exec(self, event);
-        else
-            handle_open(self, event);
+        queue_event(self, event);
         close(event->fd);
     }
-    return settle(self);
+    return do_due_work(self);
 }
 
-static int on_timer(void *data, int fd)
+static int on_alarm(void *data, int fd)
+{
+    refresh_mounts(data);
+    return do_due_work(data);
+}
+
+static int on_tasks_ready(void *data, int fd)
 {
     Fanotify *self = data;
 
-    /* Setting the timer also clears it. */
-    self->timer_us = 0;
     refresh_mounts(self);
-    return settle(self);
+    task_queue_resume(self->tasks);
+    return do_due_work(self);
 }
 
 static int on_mounts_changed(void *data, int fd)
@@ -261,12 +262,11 @@ static int trace(void *data, int32_t pid, bool on)
     if (on) {
         g_hash_table_insert(self->traced, GINT_TO_POINTER(pid), GINT_TO_POINTER(TRUE));
     } else if (g_hash_table_remove(self->traced, GINT_TO_POINTER(pid))) {
-        linger(self);
+        linger_restart(&self->opens_linger, g_get_monotonic_time());
     }
-    /* The timer does the rest, since the host may not be ready for reports. */
+    /* The alarm does the rest, since the host may not be ready for reports. */
     marks_set_opens(&self->marks, self->marks.has_opens || on);
-    timerfd_settime(self->timer_fd, 0, &(struct itimerspec){.it_value.tv_nsec = 1}, NULL);
-    self->timer_us = 0;
+    alarm_set(&self->alarm, ALARM_AT_ONCE);
     return PRELOAD_OK;
 }
 
@@ -284,19 +284,33 @@ static void report_mapped(void *data, const ProcMapping *mapping, const char *pa
         usage_report(subject->host, subject->pid, PRELOAD_USE_OPEN, path, 0, size_bytes);
 }
 
-/* What was opened before the events were on can still be seen, if it is mapped or open. */
+/* A task. What was opened before the events were on can still be seen, if it is mapped or open. */
+static void report_earlier_uses(void *owner, pid_t pid, const void *data, gsize size)
+{
+    Fanotify *self = owner;
+    g_autoptr(View) view = view_new(self->hostfs, pid);
+
+    usage_report_command_line(self->host, view, pid);
+    g_autofree char *maps = view_read_memory_file(view, "maps", MAX_MAPS_BYTES, NULL);
+    if (!maps)
+        return;
+    usage_visit_mappings(self->host, view, maps, report_mapped, &(Subject){self->host, pid});
+    usage_report_open_files(self->host, view, pid);
+}
+
 static int sample(void *data, int32_t pid)
 {
     Fanotify *self = data;
-    if (!g_hash_table_lookup(self->traced, GINT_TO_POINTER(pid)))
-        return PRELOAD_OK;
 
-    g_autoptr(View) view = view_new(self->hostfs, pid);
-    g_hash_table_insert(self->traced, GINT_TO_POINTER(pid), GINT_TO_POINTER(FALSE));
-    refresh_mounts(self);
-    usage_visit_mappings(self->host, view, report_mapped, &(Subject){self->host, pid});
-    usage_report_open_files(self->host, view, pid);
-    return PRELOAD_OK;
+    if (g_hash_table_lookup(self->traced, GINT_TO_POINTER(pid))) {
+        g_hash_table_insert(self->traced, GINT_TO_POINTER(pid), GINT_TO_POINTER(FALSE));
+        refresh_mounts(self);
+        task_queue_run(self->tasks, pid, report_earlier_uses, NULL, 0);
+    }
+    if (!task_queue_holds(self->tasks, pid))
+        return PRELOAD_OK;
+    task_queue_finish_unblocked(self->tasks);
+    return do_due_work(self);
 }
 
 static int watch_opens(void *data, bool on)
@@ -304,7 +318,7 @@ static int watch_opens(void *data, bool on)
     Fanotify *self = data;
 
     self->watches_opens = on;
-    return settle(self);
+    return do_due_work(self);
 }
 
 static int stand_by(void *data, bool on)
@@ -312,7 +326,8 @@ static int stand_by(void *data, bool on)
     Fanotify *self = data;
 
     self->stands_by = on;
-    return settle(self);
+    mutes_end(self->mutes);
+    return do_due_work(self);
 }
 
 static uint32_t abilities(void *data)
@@ -323,28 +338,16 @@ static uint32_t abilities(void *data)
 static void destroy(void *data)
 {
     Fanotify *self = data;
-    const int fds[] = {self->marks.fd, self->timer_fd, self->mounts_fd, self->mountinfo_fd};
 
-    for (guint i = 0; i < G_N_ELEMENTS(fds); i++) {
-        if (fds[i] >= 0)
-            close(fds[i]);
-    }
+    close(self->marks.fd);
+    close(self->alarm.fd);
     g_hash_table_unref(self->traced);
-    g_hash_table_unref(self->exec_counts);
+    task_queue_free(self->tasks);
+    mutes_free(self->mutes);
     g_ptr_array_unref(self->marks.points);
     execs_free(self->execs);
     hostfs_free(self->hostfs);
     g_free(self);
-}
-
-/* The mount table signals a change as priority data, which epoll turns into plain readability. */
-static gboolean open_watches(Fanotify *self)
-{
-    self->timer_fd = timerfd_create(CLOCK_MONOTONIC, TFD_NONBLOCK | TFD_CLOEXEC);
-    self->mounts_fd = epoll_create1(EPOLL_CLOEXEC);
-    self->mountinfo_fd = open("/proc/self/mountinfo", O_RDONLY | O_CLOEXEC);
-    return self->timer_fd >= 0 && epoll_ctl(self->mounts_fd, EPOLL_CTL_ADD, self->mountinfo_fd,
-                                            &(struct epoll_event){.events = EPOLLPRI}) == 0;
 }
 
 static int create(const struct preload_host *host, void **instance)
@@ -352,37 +355,39 @@ static int create(const struct preload_host *host, void **instance)
     /* The kernel opens an event's file for us, but only if it is regular or a directory. */
     guint open_flags = O_NONBLOCK | O_NOATIME | O_LARGEFILE | O_CLOEXEC;
     int fd = fanotify_init(FAN_CLASS_NOTIF | FAN_NONBLOCK | FAN_CLOEXEC, O_RDONLY | open_flags);
+    if (fd < 0 && errno == EPERM)
+        return host->fail(host, PRELOAD_UNAVAILABLE, "it needs CAP_SYS_ADMIN");
+    if (fd < 0 && errno == ENOSYS)
+        return host->fail(host, PRELOAD_UNAVAILABLE, "the kernel was built without fanotify");
     if (fd < 0)
-        return host->fail(host, PRELOAD_UNAVAILABLE, "%s",
-                          errno == EPERM    ? "it needs CAP_SYS_ADMIN"
-                          : errno == ENOSYS ? "the kernel was built without fanotify"
-                                            : g_strerror(errno));
+        return host->fail(host, PRELOAD_UNAVAILABLE, "%s", g_strerror(errno));
 
     Fanotify *self = g_new0(Fanotify, 1);
     self->host = host;
     self->marks = (Marks){.fd = fd, .points = g_ptr_array_new_with_free_func(g_free)};
-    gboolean is_watching = open_watches(self);
+    self->alarm = alarm_open();
     self->hostfs = hostfs_new(host->option_text(host, "system.procroot"));
     self->execs = execs_new(host, self->hostfs);
-    self->burst = (guint)host->option_number(host, "burst");
-    self->exec_counts = g_hash_table_new(NULL, NULL);
+    self->hostfs->tasks = self->tasks = task_queue_new(self);
+    self->mutes = mutes_new(fd, (guint)host->option_number(host, "burst"));
     self->traced = g_hash_table_new(NULL, NULL);
-    if (!is_watching || !marks_update(&self->marks, self->hostfs)) {
+    if (self->alarm.fd < 0 || !marks_update(&self->marks, self->hostfs)) {
         const char *cause = errno == EINVAL ? "it needs Linux 5.0" : g_strerror(errno);
         destroy(self);
         return host->fail(host, PRELOAD_UNAVAILABLE, "cannot watch any filesystem: %s", cause);
     }
     host->watch_fd(host, fd, read_events);
-    host->watch_fd(host, self->timer_fd, on_timer);
-    host->watch_fd(host, self->mounts_fd, on_mounts_changed);
-    linger(self);
+    host->watch_fd(host, self->alarm.fd, on_alarm);
+    host->watch_fd(host, task_queue_fd(self->tasks), on_tasks_ready);
+    host->watch_fd(host, self->hostfs->table->changed_fd, on_mounts_changed);
+    self->opens_linger.max_stray_events = MAX_STRAY_OPENS;
+    linger_restart(&self->opens_linger, g_get_monotonic_time());
     *instance = self;
-    return settle(self);
+    return do_due_work(self);
 }
 
 static const struct preload_option options[] = {
-    {"burst", PRELOAD_OPTION_INT, "32", 0, 1000000, NULL,
-     "Starts of one program in 2 seconds after which the kernel drops the rest; 0 for no limit."},
+    BURST_OPTION,
     {NULL},
 };
 

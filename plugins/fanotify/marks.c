@@ -60,18 +60,3 @@ void marks_set_opens(Marks *marks, gboolean on)
         mark(marks, on ? FAN_MARK_ADD : FAN_MARK_REMOVE, OPEN_EVENTS,
              g_ptr_array_index(marks->points, i));
 }
-
-void marks_mute(Marks *marks, int file_fd)
-{
-    if (fanotify_mark(marks->fd, FAN_MARK_ADD | FAN_MARK_IGNORED_MASK, FAN_OPEN_EXEC, file_fd,
-                      NULL) == 0)
-        marks->has_muted = TRUE;
-}
-
-void marks_unmute(Marks *marks)
-{
-    /* With no other flag, a flush removes the marks on inodes alone. */
-    if (marks->has_muted)
-        fanotify_mark(marks->fd, FAN_MARK_FLUSH, 0, AT_FDCWD, NULL);
-    marks->has_muted = FALSE;
-}

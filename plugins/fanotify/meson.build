@@ -1,1 +1,1 @@
-plugin_sources = files('execs.c', 'fanotify.c', 'marks.c')
+plugin_sources = files('execs.c', 'fanotify.c', 'marks.c', 'mutes.c')

@@ -1,5 +1,6 @@
 /* The pages that a process has touched. Unlike the page cache, its page tables owe nothing to
- * what we have fetched, beyond the few neighbours that the kernel maps with each fault. */
+ * what we have fetched, beyond the few neighbours that the kernel maps with each fault.
+ * Any thread may call these, and they can block. */
 #pragma once
 
 #include <glib.h>

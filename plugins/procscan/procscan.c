@@ -1,12 +1,12 @@
 /* procscan: the processes in /proc, the files that they map, and the pages that they touched. */
-#include "census.h"
 #include "identity.h"
-#include "pagemap.h"
+#include "pids.h"
+#include "sample.h"
 #include "usage.h"
 
 #include <errno.h>
-#include <fcntl.h>
 #include <string.h>
+#include <sys/stat.h>
 #include <time.h>
 #include <unistd.h>
 
@@ -22,8 +22,11 @@ typedef struct {
 typedef struct {
     const struct preload_host *host;
     HostFs *hostfs;
-    Census *census;
+    PidTracker *pids;
     GHashTable *processes; /* the set of Process, by pid */
+    TaskQueue *tasks;
+    GArray *found;       /* the pids that have a new app, which is yet to be announced */
+    GHashTable *sampled; /* traced pid -> its CPU time at its last sample, as a guint64 */
     double scanned_s;
 } Procscan;
 
@@ -51,10 +54,12 @@ static void report(Procscan *self, Process *process, enum preload_report_type ty
         .pid = process->pid,
         .parent_pid = process->parent,
         .uid = process->uid,
-        .age_s = MAX(0, self->scanned_s - process->started_s),
+        .age_s = MAX(0, since_boot_s() - process->started_s),
         .path = process->app,
     };
 
+    /* A new launch needs a sample of its own. */
+    g_hash_table_remove(self->sampled, GINT_TO_POINTER(process->pid));
     process->is_reported = TRUE;
     self->host->report(self->host, &report);
 }
@@ -66,9 +71,12 @@ static void drop(Procscan *self, Process *process)
     g_hash_table_remove(self->processes, process);
 }
 
-/* Returns the process if it has turned out to run another app than was known. */
-static Process *examine(Procscan *self, pid_t pid)
+/* A task, which notes the process if it runs another app than was known. Its data is the time of
+ * the scan before. */
+static void examine(void *owner, pid_t pid, const void *data, gsize size)
 {
+    Procscan *self = owner;
+    double previous_scan_s = *(const double *)data;
     g_autoptr(View) view = view_new(self->hostfs, pid);
     Process *process = g_hash_table_lookup(self->processes, &pid);
     ProcStat status;
@@ -77,30 +85,35 @@ static Process *examine(Procscan *self, pid_t pid)
     if (process && (!is_alive || status.start_ticks != process->start_ticks))
         drop(self, g_steal_pointer(&process));
     if (is_alive && status.is_kernel_thread)
-        census_ignore(self->census, pid);
+        pid_tracker_ignore(self->pids, pid);
     if (!is_alive || !status.has_arguments || (process && process->image == status.image))
-        return NULL;
+        return;
+
+    pid_t parent = 0;
+    uid_t uid = identity_read_uid(view, &parent);
+    g_autofree char *app = identity_read(view, &status, uid);
+    if (task_queue_will_retry(self->tasks))
+        return;
 
     if (process) {
-        process->started_s = self->scanned_s;
+        process->started_s = previous_scan_s;
     } else {
         process = g_new0(Process, 1);
         process->pid = pid;
         process->start_ticks = status.start_ticks;
         /* The kernel rounds down to a tick, but a process is younger than a scan that missed it. */
         process->started_s =
-            MAX((double)status.start_ticks / (double)sysconf(_SC_CLK_TCK), self->scanned_s);
+            MAX((double)status.start_ticks / (double)sysconf(_SC_CLK_TCK), previous_scan_s);
         g_hash_table_add(self->processes, process);
     }
     process->image = status.image;
-    process->uid = identity_read_uid(view, &process->parent);
-
-    g_autofree char *app = identity_read(view, &status, process->uid);
+    process->uid = uid;
+    process->parent = parent;
     if (g_strcmp0(app, process->app) == 0)
-        return NULL;
+        return;
     g_clear_pointer(&process->app, g_ref_string_release);
     process->app = app ? g_ref_string_new_intern(app) : NULL;
-    return process;
+    g_array_append_val(self->found, pid);
 }
 
 static int compare_starts(gconstpointer a, gconstpointer b)
@@ -126,89 +139,119 @@ static void announce(Procscan *self, Process *process)
     }
 }
 
+/* Parents go before their children. */
+static void announce_found(Procscan *self)
+{
+    g_autoptr(GPtrArray) found = g_ptr_array_new();
+
+    for (guint i = 0; i < self->found->len; i++) {
+        Process *process =
+            g_hash_table_lookup(self->processes, &g_array_index(self->found, pid_t, i));
+        if (process)
+            g_ptr_array_add(found, process);
+    }
+    g_array_set_size(self->found, 0);
+    g_ptr_array_sort(found, compare_starts);
+    for (guint i = 0; i < found->len; i++)
+        announce(self, g_ptr_array_index(found, i));
+}
+
+static int on_tasks_ready(void *data, int fd)
+{
+    Procscan *self = data;
+
+    task_queue_resume(self->tasks);
+    announce_found(self);
+    return PRELOAD_OK;
+}
+
 static int scan(void *data)
 {
     Procscan *self = data;
     double now_s = since_boot_s();
-    g_autoptr(GArray) changed = census_take(self->census);
+    g_autoptr(GArray) changed = pid_tracker_take_changed(self->pids);
     g_autoptr(GHashTable) examined = g_hash_table_new(g_int_hash, g_int_equal);
-    g_autoptr(GPtrArray) found = g_ptr_array_new();
 
     if (changed->len > 0)
         hostfs_refresh(self->hostfs);
     for (guint i = 0; i < changed->len; i++) {
         pid_t *pid = &g_array_index(changed, pid_t, i);
-        Process *process = g_hash_table_add(examined, pid) ? examine(self, *pid) : NULL;
-        if (process)
-            g_ptr_array_add(found, process);
+        if (g_hash_table_add(examined, pid))
+            task_queue_run(self->tasks, *pid, examine, &self->scanned_s, sizeof self->scanned_s);
     }
     self->scanned_s = now_s;
-    g_ptr_array_sort(found, compare_starts);
-    for (guint i = 0; i < found->len; i++)
-        announce(self, g_ptr_array_index(found, i));
+    task_queue_finish_unblocked(self->tasks);
+    announce_found(self);
     return PRELOAD_OK;
-}
-
-typedef struct {
-    const struct preload_host *host;
-    pid_t pid;
-    int pagemap_fd;
-    const ProcMapping *mapping;
-    const char *path;
-} Sample;
-
-static void report_touched(void *data, guint64 start, guint64 end)
-{
-    const Sample *sample = data;
-
-    usage_report(sample->host, sample->pid, PRELOAD_USE_TOUCH, sample->path,
-                 sample->mapping->offset + (start - sample->mapping->start), end - start);
-}
-
-static void report_mapping(void *data, const ProcMapping *mapping, const char *path,
-                           guint64 size_bytes)
-{
-    const guint64 page_bytes = sysconf(_SC_PAGESIZE);
-    Sample *sample = data;
-    guint64 length = MIN(mapping->end - mapping->start, size_bytes - mapping->offset);
-
-    usage_report(sample->host, sample->pid, PRELOAD_USE_MAP, path, mapping->offset, length);
-    sample->mapping = mapping;
-    sample->path = path;
-    if (sample->pagemap_fd >= 0)
-        pagemap_visit(sample->pagemap_fd, mapping->start,
-                      mapping->start + (length + page_bytes - 1) / page_bytes * page_bytes,
-                      report_touched, sample);
 }
 
 /* An interpreter reads its script and closes it, so it shows in no map. */
 static void report_script(Procscan *self, View *view, pid_t pid)
 {
     const Process *process = g_hash_table_lookup(self->processes, &pid);
+    if (!process || !process->app)
+        return;
+
     FileFacts facts;
     g_autofree char *program = view_locate_link(view, "exe", &facts);
-
-    if (!process || !process->app || !program || g_str_equal(program, process->app))
-        return;
     const Mount *mount = mounts_find(self->hostfs->mounts, process->app);
-    if (mount && mount->class == MOUNT_LOCAL &&
-        hostfs_probe(self->hostfs, NULL, process->app, &facts, NULL))
+    if (program && !g_str_equal(program, process->app) && mount && mount->class == MOUNT_LOCAL &&
+        hostfs_probe(self->hostfs, NULL, process->app, &facts, NULL) && S_ISREG(facts.mode))
         usage_report(self->host, pid, PRELOAD_USE_OPEN, process->app, 0, facts.size_bytes);
+}
+
+/* A task. */
+static void report_command_line(void *owner, pid_t pid, const void *data, gsize size)
+{
+    Procscan *self = owner;
+    g_autoptr(View) view = view_new(self->hostfs, pid);
+
+    usage_report_command_line(self->host, view, pid);
+}
+
+/* A task. */
+static void report_uses(void *owner, pid_t pid, const void *data, gsize size)
+{
+    Procscan *self = owner;
+    g_autoptr(View) view = view_new(self->hostfs, pid);
+    g_autoptr(GBytes) memory = task_queue_ask(self->tasks, sample_read, view_directory(view));
+
+    if (!memory)
+        return;
+    report_script(self, view, pid);
+    sample_report(memory, self->host, view, pid);
+    usage_report_open_files(self->host, view, pid);
 }
 
 static int sample(void *data, int32_t pid)
 {
     Procscan *self = data;
-    g_autoptr(View) view = view_new(self->hostfs, pid);
-    g_autofree char *pagemap = g_strconcat(view_directory(view), "/pagemap", NULL);
-    Sample sample = {self->host, pid, open(pagemap, O_RDONLY | O_CLOEXEC)};
+    guint64 *sampled_ns = g_hash_table_lookup(self->sampled, GINT_TO_POINTER(pid));
+    guint64 cpu_ns = pid_tracker_read_cpu_ns(self->pids, pid);
+    gboolean is_found = g_hash_table_contains(self->processes, &pid);
+
+    /* One that has not run has touched nothing new, and one that is stalled has a sample waiting.
+     */
+    if ((sampled_ns && *sampled_ns == cpu_ns && cpu_ns != NO_CPU_CLOCK) ||
+        task_queue_holds(self->tasks, pid))
+        return PRELOAD_OK;
 
     hostfs_refresh(self->hostfs);
-    report_script(self, view, pid);
-    usage_visit_mappings(self->host, view, report_mapping, &sample);
-    usage_report_open_files(self->host, view, pid);
-    if (sample.pagemap_fd >= 0)
-        close(sample.pagemap_fd);
+    /* The scanner that reports an exec also reports its arguments. */
+    if (!sampled_ns && is_found)
+        task_queue_run(self->tasks, pid, report_command_line, NULL, 0);
+    g_hash_table_insert(self->sampled, GINT_TO_POINTER(pid), g_memdup2(&cpu_ns, sizeof cpu_ns));
+    task_queue_run(self->tasks, pid, report_uses, NULL, 0);
+    task_queue_finish_unblocked(self->tasks);
+    announce_found(self);
+    return PRELOAD_OK;
+}
+
+static int trace(void *data, int32_t pid, bool on)
+{
+    Procscan *self = data;
+
+    g_hash_table_remove(self->sampled, GINT_TO_POINTER(pid));
     return PRELOAD_OK;
 }
 
@@ -229,9 +272,13 @@ static int create(const struct preload_host *host, void **instance)
 
     Procscan *self = g_new0(Procscan, 1);
     self->host = host;
-    self->census = census_new(hostfs->proc_root);
+    self->pids = pid_tracker_new(hostfs->proc_root);
     self->hostfs = g_steal_pointer(&hostfs);
     self->processes = g_hash_table_new_full(g_int_hash, g_int_equal, process_free, NULL);
+    self->hostfs->tasks = self->tasks = task_queue_new(self);
+    self->found = g_array_new(FALSE, FALSE, sizeof(pid_t));
+    self->sampled = g_hash_table_new_full(NULL, NULL, NULL, g_free);
+    host->watch_fd(host, task_queue_fd(self->tasks), on_tasks_ready);
     *instance = self;
     return PRELOAD_OK;
 }
@@ -240,8 +287,11 @@ static void destroy(void *data)
 {
     Procscan *self = data;
 
+    task_queue_free(self->tasks);
+    g_array_unref(self->found);
+    g_hash_table_unref(self->sampled);
     g_hash_table_unref(self->processes);
-    census_free(self->census);
+    pid_tracker_free(self->pids);
     hostfs_free(self->hostfs);
     g_free(self);
 }
@@ -250,6 +300,7 @@ static const struct preload_scanner scanner = {
     .struct_size = sizeof scanner,
     .abilities = abilities,
     .scan = scan,
+    .trace = trace,
     .sample = sample,
 };
 

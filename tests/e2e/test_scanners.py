@@ -109,14 +109,14 @@ def run_traced(lab, scanner, program, *steps, **popen):
     process = hold(lab, program, "wait", *steps, **popen)
     scanner.wait_app(process.pid, program)
     if scanner.name == "bpf":
-        wait_for(lambda: len(bpf_links(scanner)) == 8, "the hook for names")
+        wait_for(lambda: hears_names(scanner), "the hook for names")
     process.stdin.close()
     assert process.wait(30) == 0
     return process.pid
 
 
-def bpf_links(scanner):
-    return [info for info in descriptor_infos(scanner.process) if "link_id" in info]
+def hears_names(scanner):
+    return any("sys_exit" in info for info in descriptor_infos(scanner.process))
 
 
 def check_sees(lab, scanner, program, data, command=None):
@@ -133,7 +133,7 @@ def check_sees(lab, scanner, program, data, command=None):
 # ---- Which app a process is ----
 
 
-def test_scripts_are_apps_and_their_arguments_are_never_told(lab, scanner):
+def test_scripts_are_apps_and_their_arguments_are_no_part_of_their_names(lab, scanner):
     shell = script(lab, "plain.sh", SHELL_WAIT)
     direct = script(lab, "direct", "#!/bin/sh -e\n" + SHELL_WAIT)
     by_env = script(lab, "by-env", "#!/usr/bin/env python3\n" + PYTHON_WAIT)
@@ -150,7 +150,17 @@ def test_scripts_are_apps_and_their_arguments_are_never_told(lab, scanner):
         process = hold(lab, *command, secret, cwd=lab.apps, env={"PATH": "/usr/bin:/bin"})
         scanner.wait_app(process.pid, app)
         assert scanner.apps(process.pid) == [str(app)]
-    assert not [report for report in scanner.reports if "secret" in report.path]
+    assert {report.kind for report in scanner.reports if "secret" in report.path} <= {"argument"}
+
+
+def test_the_arguments_of_a_traced_process_are_reported_as_typed(lab, scanner):
+    app = script(lab, "tool", "#!/bin/sh\n" + SHELL_WAIT)
+    process = hold(lab, app, "../a b", ".", cwd=lab.apps)
+    scanner.wait_app(process.pid, app)
+    wait_for(lambda: str(lab.apps) in scanner.paths(process.pid, ["argument"]), "the arguments")
+    words = {report.offset: report.path for report in scanner.of(process.pid, "argument")}
+    assert words[0].endswith("tool")
+    assert [words[1], words[2], words[3]] == [str(app), "../a b", str(lab.apps)]
 
 
 def test_a_python_module_is_an_app(lab, scanner):
@@ -543,7 +553,7 @@ def test_costly_hooks_go_off_when_nothing_is_traced(lab, start, name):
 
     def is_on():
         if name == "bpf":
-            return len(bpf_links(scanner)) == 8
+            return hears_names(scanner)
         return hears_opens(scanner.process)
 
     def goes_off_under_load():

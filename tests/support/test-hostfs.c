@@ -56,8 +56,8 @@ static void a_preferred_path_wins_only_if_it_is_the_same_file(void **state)
 static void a_remote_path_is_never_touched(void **state)
 {
     g_autoptr(HostFs) hostfs = hostfs_new(NULL);
-    g_ptr_array_unref(hostfs->mounts);
-    hostfs->mounts = mounts_parse(table);
+    g_autoptr(GPtrArray) mounts = mounts_parse(table);
+    hostfs->mounts = mounts;
     g_autoptr(View) view = view_new(hostfs, getpid());
     g_autofree char *named = view_resolve(view, "/preload-net/a/../b//c", TRUE, NULL, NULL);
     FileFacts facts = {.mode = S_IFREG, .device = makedev(0, 40)};
@@ -87,8 +87,13 @@ static void a_kernel_path_must_lead_to_the_same_file(void **state)
 
 static void only_a_regular_file_is_opened(void **state)
 {
-    assert_int_equal(hostfs_open_regular("/dev/null"), -1);
-    assert_int_equal(hostfs_open_regular("/proc/self/exe"), -1);
+    g_autoptr(HostFs) hostfs = hostfs_new(NULL);
+    g_autofree char *program = g_file_read_link("/proc/self/exe", NULL);
+    g_autofree char *start = hostfs_read(hostfs, program, 4, NULL);
+
+    assert_string_equal(start, "\177ELF");
+    assert_null(hostfs_read(hostfs, "/dev/null", 4, NULL));
+    assert_null(hostfs_read(hostfs, "/proc/self/exe", 4, NULL));
 }
 
 int main(void)
