@@ -55,6 +55,11 @@ View *view_new(const HostFs *hostfs, pid_t pid)
     return view;
 }
 
+View *view_new_for(const View *other, pid_t pid)
+{
+    return view_new(other->hostfs, pid);
+}
+
 void view_set_process(View *view, pid_t pid)
 {
     if (view->directory && pid == view->pid)

@@ -18,6 +18,9 @@ View *view_new(const HostFs *hostfs, pid_t pid);
 void view_free(View *view);
 G_DEFINE_AUTOPTR_CLEANUP_FUNC(View, view_free)
 
+/* A view of another process, for the same scanner. */
+View *view_new_for(const View *other, pid_t pid);
+
 /* For a process that may be gone, of which the kernel has told the mount namespace's number and
  * the root. `host_root` stands in if its mount table cannot be read, and may be NULL. */
 View *view_new_rooted(const HostFs *hostfs, pid_t pid, guint namespace, const char *kernel_root,

@@ -386,6 +386,8 @@ static gboolean finish_exec(Tracee *tracee, const struct event *event, Texts *te
                                  event->comm,
                                  arguments,
                                  directory};
+        if (!(tracee->exec.flags & FLAG_SCRIPT))
+            invocation.executed = name;
         /* A shared view may remember a link that has changed since. */
         g_autoptr(View) view = new_view(tracee);
         g_autofree char *app = identity_name(view, &invocation);

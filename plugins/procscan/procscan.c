@@ -1,4 +1,5 @@
 /* procscan: the processes in /proc, the files that they map, and the pages that they touched. */
+#include "appname.h"
 #include "identity.h"
 #include "pids.h"
 #include "sample.h"
@@ -194,10 +195,16 @@ static void report_script(Procscan *self, View *view, pid_t pid)
 
     FileFacts facts;
     g_autofree char *program = view_locate_link(view, "exe", &facts);
-    const Mount *mount = mounts_find(self->hostfs->mounts, process->app);
-    if (program && !g_str_equal(program, process->app) && mount && mount->class == MOUNT_LOCAL &&
-        hostfs_probe(self->hostfs, NULL, process->app, &facts, NULL) && S_ISREG(facts.mode))
-        usage_report(self->host, pid, PRELOAD_USE_OPEN, process->app, 0, facts.size_bytes);
+    if (!program || g_str_equal(program, process->app))
+        return;
+
+    g_auto(GStrv) files = appname_key_files(process->app);
+    for (char **file = files; *file; file++) {
+        const Mount *mount = mounts_find(self->hostfs->mounts, *file);
+        if (mount && mount->class == MOUNT_LOCAL &&
+            hostfs_probe(self->hostfs, NULL, *file, &facts, NULL) && S_ISREG(facts.mode))
+            usage_report(self->host, pid, PRELOAD_USE_OPEN, *file, 0, facts.size_bytes);
+    }
 }
 
 /* A task. */

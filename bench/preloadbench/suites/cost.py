@@ -5,6 +5,7 @@ import argparse
 from ..costs.resting import idle, memory
 from ..costs.scale import scale
 from ..costs.slowdown import slowdown
+from ..costs.statusbar import status_bar
 from ..daemons import REFERENCE
 from ..options import add_selector, our_setup, positive
 from ..population import SMALL_APPS
@@ -13,7 +14,7 @@ from ..rig import rig_on
 from ..workspace import Workspace
 
 RUNS = 11
-PARTS = ("idle", "slowdown", "memory", "scale")
+PARTS = ("idle", "statusbar", "slowdown", "memory", "scale")
 SIZES = (100, 300, 1000)
 
 
@@ -29,6 +30,8 @@ def run(workspace: Workspace, options: argparse.Namespace) -> Report:
     with rig_on(workspace, "native") as rig:
         if "idle" in options.parts:
             idle(rig, synthetic, 3 if options.quick else 12, report)
+        if "statusbar" in options.parts:
+            status_bar(rig, synthetic, 20 if options.quick else 160, report)
         if "slowdown" in options.parts:
             slowdown(rig, REFERENCE, ours, options.runs, report)
         if "memory" in options.parts:
