@@ -1,7 +1,6 @@
 """Plays one session: a boot with cold caches, a login, and each step with the pause after it."""
 
 import os
-import shutil
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
@@ -125,7 +124,7 @@ class Desktop:
             launch.await_event("exit")
         if kind is Kind.JOB:
             run("sync", "--file-system", self.rig.disk.root)
-            shutil.rmtree(self.rig.path(f"{HOME}/outbox/saved"), ignore_errors=True)
+            run("rm", "--recursive", "--force", self.rig.path(f"{HOME}/outbox/saved"))
 
     def counters(self) -> list[int]:
         disk = self.rig.disk

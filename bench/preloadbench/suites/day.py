@@ -74,15 +74,21 @@ class Day:
             self.stages.save((profile, size, title), plays)
         return plays
 
-    def measure(self, profile: str, size: str, report: Report) -> None:
+    def warm_column(self, profile: str) -> list[Play]:
         if profile not in self.warm:
             self.warm[profile] = self.column(profile, "ample", None, WARM)
-        warm, limit = self.warm[profile], None
+        return self.warm[profile]
+
+    def measure(self, profile: str, size: str, report: Report) -> None:
+        limit = None
         if size == "tight":
-            limit = tight_limit(self.footprint_bytes, [row.anonymous_bytes for row in warm[0].rows])
-        columns: Columns = {WARM: warm}
-        for title in (NO_DAEMON, *self.setups):
-            columns[title] = self.column(profile, size, limit, title)
+            rows = self.warm_column(profile)[0].rows
+            limit = tight_limit(self.footprint_bytes, [row.anonymous_bytes for row in rows])
+        # This tree plays first, so that a fault in it ends the run early.
+        titles = [NO_DAEMON, *self.setups]
+        played = {title: self.column(profile, size, limit, title) for title in reversed(titles)}
+        warm = self.warm_column(profile)
+        columns: Columns = {WARM: warm, **{title: played[title] for title in titles}}
 
         caption = f"{self.describe(warm[0])}, on {DISKS[profile]}"
         table = results.summary_table(columns, f"{caption}, {self.describe_memory(limit)}.")
