@@ -6,11 +6,7 @@
 #include <sys/stat.h>
 
 /* Electron's renderers are the grandchildren of a zygote, which is a child of the app. */
-#define MAX_GENERATIONS 4
-
-/* `depth` counts the processes and loaders that have been looked through to get here. */
-static char *name_invocation(View *view, const Invocation *invocation, guint depth);
-static char *name_process(View *view, const ProcStat *status, uid_t uid, guint depth);
+#define MAX_GENERATIONS 5
 
 static char *find_script(const Claimant *claimant, const Command *command)
 {
@@ -45,27 +41,12 @@ static char *name_shebang_script(const Claimant *claimant, const Command *comman
     return g_steal_pointer(&path);
 }
 
-/* The loaded program may itself be a runtime, so it is named as if it had been run directly. */
-static char *name_loaded_program(const Claimant *claimant, const Command *command, guint depth)
+static Command parse(const Invocation *invocation)
 {
-    FileFacts facts;
-    g_autofree char *program = claim_find(claimant, command->subject, &facts);
-    if (!program || !S_ISREG(facts.mode))
-        return NULL;
-
-    g_autofree char *comm = g_path_get_basename(command->subject);
-    Invocation loaded = *claimant->invocation;
-    loaded.program = program;
-    loaded.comm = comm;
-    loaded.arguments = command->position;
-    loaded.executed = NULL;
-    /* A loader that is not root's vouches only for its owner's files, whatever it loads. */
-    if (loaded.program_owner == 0)
-        loaded.program_owner = facts.owner;
-    return name_invocation(claimant->view, &loaded, depth + 1);
+    return command_parse(invocation->program, invocation->comm, invocation->arguments);
 }
 
-static char *name_command(const Claimant *claimant, const Command *command, guint depth)
+static char *find_subject(const Claimant *claimant, const Command *command)
 {
     switch (command->kind) {
     case COMMAND_SCRIPT:
@@ -76,33 +57,58 @@ static char *name_command(const Claimant *claimant, const Command *command, guin
         return python_name_module(claimant, command->subject);
     case COMMAND_WINDOWS:
         return wine_name(claimant, command->subject);
-    case COMMAND_LOADED:
-        return name_loaded_program(claimant, command, depth);
     case COMMAND_JAVA:
         return java_name(claimant);
     case COMMAND_BUNDLE:
         return electron_name(claimant, command->subject, command->position + 1);
-    case COMMAND_CHILD:
-    case COMMAND_ITSELF:
-        break;
+    default:
+        return NULL;
     }
-    return NULL;
 }
 
-static char *name_invocation(View *view, const Invocation *invocation, guint depth)
+/* What the program has been asked to run, or else the program. */
+static char *name_directly(View *view, const Invocation *invocation)
 {
-    Command command = command_parse(invocation->program, invocation->comm, invocation->arguments);
-    char *name = NULL;
+    Command command = parse(invocation);
+    char *name = find_subject(&(Claimant){view, invocation}, &command);
 
-    if (depth <= MAX_GENERATIONS)
-        name = name_command(&(Claimant){view, invocation}, &command, depth);
     return name ? name : g_strdup(invocation->program);
 }
 
-char *identity_name(View *view, const Invocation *invocation)
+/* The loaded program may itself be a runtime, so it is named as if it had been run directly. */
+static char *name_loaded_program(const Claimant *claimant, const Command *command)
 {
-    return name_invocation(view, invocation, 0);
+    FileFacts facts;
+    g_autofree char *program = claim_find(claimant, command->subject, &facts);
+    if (!program || !S_ISREG(facts.mode))
+        return NULL;
+
+    g_autofree char *comm = g_path_get_basename(command->subject);
+    Invocation loaded = *claimant->invocation;
+    loaded.program = program;
+    loaded.program_owner = facts.owner;
+    loaded.comm = comm;
+    loaded.arguments = command->position;
+    loaded.executed = NULL;
+    return name_directly(claimant->view, &loaded);
 }
+
+/* ---- Running processes ---- */
+
+/* An Invocation that was read from /proc, and the text that it points to. */
+typedef struct {
+    Invocation invocation;
+    char *program, *directory;
+    GStrv arguments;
+} RunningCommand;
+
+static void running_command_clear(RunningCommand *running)
+{
+    g_free(running->program);
+    g_free(running->directory);
+    g_strfreev(running->arguments);
+}
+G_DEFINE_AUTO_CLEANUP_CLEAR_FUNC(RunningCommand, running_command_clear)
 
 static GStrv read_arguments(const View *view, const char *program)
 {
@@ -112,31 +118,75 @@ static GStrv read_arguments(const View *view, const char *program)
     return title_words ? title_words : g_steal_pointer(&arguments);
 }
 
-static char *name_process(View *view, const ProcStat *status, uid_t uid, guint depth)
+static gboolean read_command(View *view, const ProcStat *status, uid_t uid, RunningCommand *running)
 {
     FileFacts facts;
-    g_autofree char *program = view_locate_link(view, "exe", &facts);
-    if (!program)
-        return NULL;
 
-    g_auto(GStrv) arguments = read_arguments(view, program);
-    if (!arguments[0] && command_is_interpreter(program))
-        return NULL;
-    if (command_parse(program, status->comm, arguments).kind == COMMAND_ITSELF)
-        return g_steal_pointer(&program);
+    running->program = view_locate_link(view, "exe", &facts);
+    if (!running->program)
+        return FALSE;
+    running->arguments = read_arguments(view, running->program);
+    if (!running->arguments[0] && command_is_interpreter(running->program))
+        return FALSE;
+    running->invocation =
+        (Invocation){running->program, facts.owner, uid, status->comm, running->arguments};
+    if (parse(&running->invocation).kind == COMMAND_ITSELF)
+        return TRUE;
 
     g_autofree char *kernel_directory = procfs_read_link(view_directory(view), "cwd");
     if (!kernel_directory)
-        return NULL;
+        return FALSE;
+    running->invocation.directory = running->directory = view_own_path(view, kernel_directory);
+    return TRUE;
+}
 
-    g_autofree char *directory = view_own_path(view, kernel_directory);
-    Invocation invocation = {program, facts.owner, uid, status->comm, arguments, directory};
-    return name_invocation(view, &invocation, depth);
+/* A runtime's own child is part of the app that its nearest other ancestor runs. */
+static char *name_after_ancestor(const Claimant *child)
+{
+    uid_t uid = child->invocation->uid;
+    ProcStat status;
+
+    if (!electron_runs_its_argument(child) ||
+        !procfs_read_stat(view_directory(child->view), &status))
+        return NULL;
+    for (guint generation = 0; generation < MAX_GENERATIONS; generation++) {
+        g_autoptr(View) view = view_new_for(child->view, status.parent);
+        g_auto(RunningCommand) ancestor = {0};
+
+        if (identity_read_uid(view, NULL) != uid ||
+            !procfs_read_stat(view_directory(view), &status))
+            return NULL;
+        /* Electron's sandbox helper is another program, and may come between two generations. */
+        if (read_command(view, &status, uid, &ancestor) &&
+            g_str_equal(ancestor.program, child->invocation->program) &&
+            parse(&ancestor.invocation).kind != COMMAND_CHILD)
+            return name_directly(view, &ancestor.invocation);
+    }
+    return NULL;
+}
+
+char *identity_name(View *view, const Invocation *invocation)
+{
+    Claimant claimant = {view, invocation};
+    Command command = parse(invocation);
+    char *name = NULL;
+
+    if (command.kind == COMMAND_LOADED)
+        name = name_loaded_program(&claimant, &command);
+    else if (command.kind == COMMAND_CHILD)
+        name = name_after_ancestor(&claimant);
+    else
+        name = find_subject(&claimant, &command);
+    return name ? name : g_strdup(invocation->program);
 }
 
 char *identity_read(View *view, const ProcStat *status, uid_t uid)
 {
-    return name_process(view, status, uid, 0);
+    g_auto(RunningCommand) running = {0};
+
+    if (!read_command(view, status, uid, &running))
+        return NULL;
+    return identity_name(view, &running.invocation);
 }
 
 uid_t identity_read_uid(const View *view, pid_t *parent)

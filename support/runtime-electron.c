@@ -4,6 +4,7 @@
 
 #include <string.h>
 #include <sys/stat.h>
+#include <unistd.h>
 
 #define MAX_SPACES_IN_PATH 8
 
@@ -11,8 +12,10 @@ static gboolean has_resource(const Claimant *claimant, const char *name)
 {
     g_autofree char *folder = g_path_get_dirname(claimant->invocation->program);
     g_autofree char *resources = g_build_filename(folder, "resources", NULL);
+    g_autoptr(View) host = view_new_for(claimant->view, getpid());
 
-    return claim_folder_has(claimant, resources, name);
+    /* The program's path is the host's, and means nothing in a sandbox. */
+    return claim_folder_has(&(Claimant){host, claimant->invocation}, resources, name);
 }
 
 gboolean electron_runs_its_argument(const Claimant *claimant)

@@ -120,7 +120,7 @@ def make_environment(lab, name):
     return lab.apps / name
 
 
-@pytest.mark.parametrize("habits", [{}, {"TITLE": 1}], ids=["plain", "titled"])
+@pytest.mark.parametrize("habits", [{}, {"CHILD": 1, "TITLE": 1}], ids=["alone", "with-helper"])
 def test_each_bundle_of_electron_is_an_app(lab, daemon, runtime, habits):
     electron = runtime("electron25/electron")
     lab.file("folder/package.json", 2)
