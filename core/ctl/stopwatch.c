@@ -6,7 +6,7 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
-#include "machine/procfile.h"
+#include "procfs.h"
 #include "util/error.h"
 
 #define POLL_US 10000
@@ -75,7 +75,7 @@ static gboolean process_is_busy(const char *pid)
 
     for (const char *name; threads && (name = g_dir_read_name(threads));) {
         g_autofree char *file = g_build_filename(name, "stat", NULL);
-        g_autofree char *text = procfile_read(directory, file);
+        g_autofree char *text = procfs_read_text(directory, file);
         const char *end = text ? strrchr(text, ')') : NULL;
         if (end && end[1] && (end[2] == 'R' || end[2] == 'D'))
             return TRUE;
