@@ -12,6 +12,8 @@ model:
   halflife: 168
   # Programs that use fewer bytes of files than this are not tracked. Sizes may be written as 2MiB.
   minsize: 2000000
+  # Of what one launch reads, only the first this many bytes are learned.
+  maxsize: 1GiB
 
   # The memory budget, in percent from -100 to 100:
   #     max(0, total * memtotal + free * memfree) + cached * memcached
@@ -22,6 +24,8 @@ model:
 
   # Seconds for which a launch is watched, to learn what it needs.
   window: 20
+  # Seconds for which a launch that is still running is watched for what else it loads.
+  loadtime: 150
   # Fetch what more than this share of an app's launches used.
   confidence: 0.5
   # The most apps to remember.

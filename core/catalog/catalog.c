@@ -135,6 +135,8 @@ App *catalog_add_app(Catalog *catalog, const char *name, preload_app_id id)
 
     app->name = g_strdup(name);
     app->users = g_array_new(FALSE, FALSE, sizeof(uid_t));
+    app->seen_once = g_array_new(FALSE, FALSE, sizeof(guint32));
+    app->outlives_program = TRUE;
     app->id = index_add(&catalog->apps, app, id);
     g_hash_table_insert(catalog->apps.by_name, app->name, app);
     catalog_touch(catalog);
@@ -161,7 +163,9 @@ File *catalog_intern_file(Catalog *catalog, const char *path)
 void catalog_remove_app(Catalog *catalog, App *app)
 {
     index_remove(&catalog->apps, app->name, app->id);
-    footprint_clear(&app->footprint, catalog);
+    for (int kind = 0; kind < LAUNCH_KIND_COUNT; kind++)
+        footprint_clear(&app->footprints[kind], catalog);
+    g_array_unref(app->seen_once);
     g_array_unref(app->users);
     g_clear_pointer(&app->metadata, g_array_unref);
     g_free(app->name);
@@ -231,4 +235,73 @@ gboolean catalog_has_ids(const Catalog *catalog, const struct preload_value *val
             return FALSE;
     }
     return TRUE;
+}
+
+const Footprint *app_footprint_for(const App *app, LaunchKind kind)
+{
+    return app->footprints[kind].launches > 0 ? &app->footprints[kind] : &app->footprint;
+}
+
+const Footprint *app_next_footprint(const App *app)
+{
+    return app_footprint_for(app, app->has_run_since_login ? LAUNCH_USUAL : LAUNCH_FIRST);
+}
+
+void app_set_has_run(App *app, Catalog *catalog, gboolean has_run_since_login)
+{
+    const Footprint *before = app_next_footprint(app);
+
+    app->has_run_since_login = has_run_since_login;
+    if (app_next_footprint(app) != before)
+        catalog_touch(catalog);
+}
+
+/* ---- Footprints and the files that they hold ---- */
+
+void footprint_clear(Footprint *footprint, Catalog *catalog)
+{
+    for (guint i = 0; i < footprint->entry_count; i++)
+        catalog_file(catalog, footprint->entries[i].file)->holders--;
+    g_free(footprint->entries);
+    g_free(footprint->ranges);
+    *footprint = (Footprint){0};
+}
+
+void footprint_append(Footprint *footprint, Catalog *catalog, Entry entry, const Range *ranges)
+{
+    footprint_add_entry(footprint, entry);
+    footprint_extend(footprint, ranges, entry.range_count);
+    catalog_file(catalog, entry.file)->holders++;
+}
+
+gboolean footprint_remove_if(Footprint *footprint, Catalog *catalog, FileTest is_unwanted,
+                             gconstpointer data)
+{
+    Footprint kept = footprint_history(footprint);
+
+    for (guint i = 0; i < footprint->entry_count; i++) {
+        const Entry *entry = &footprint->entries[i];
+        if (!is_unwanted(catalog_file(catalog, entry->file), data))
+            footprint_append(&kept, catalog, *entry, entry_ranges(footprint, entry));
+    }
+
+    gboolean has_removed = kept.entry_count < footprint->entry_count;
+    footprint_trim(&kept);
+    footprint_clear(footprint, catalog);
+    *footprint = kept;
+    if (has_removed)
+        catalog_touch(catalog);
+    return has_removed;
+}
+
+guint64 footprint_bytes(const Footprint *footprint, const Catalog *catalog, double threshold)
+{
+    guint64 bytes = 0;
+
+    for (guint i = 0; i < footprint->entry_count; i++) {
+        const Entry *entry = &footprint->entries[i];
+        if (catalog_file(catalog, entry->file)->missing_since_s == 0)
+            bytes += entry_bytes(footprint, entry, threshold);
+    }
+    return bytes;
 }

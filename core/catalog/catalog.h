@@ -1,4 +1,5 @@
-/* The catalog: every app and file that is known, and what each app needs to start. */
+/* The catalog: every app and file that is known, and what each app needs to start. For the main
+ * thread. */
 #pragma once
 
 #include <glib.h>
@@ -8,7 +9,10 @@
 #include "catalog/footprint.h"
 #include "catalog/version.h"
 
+typedef struct Catalog Catalog;
+
 #define APP_MAX_USERS 256
+#define APP_MAX_SEEN_ONCE 65536
 /* Stands for a user who could not be told. It has the rights of nobody in particular. */
 #define UID_UNKNOWN ((uid_t)-1)
 
@@ -35,6 +39,14 @@ typedef struct {
 #define METADATA_MAX_PAGES 512   /* in one range */
 #define METADATA_MAX_RANGES 4096 /* for one app */
 
+/* A launch is evidence only about launches of its own kind. */
+typedef enum {
+    LAUNCH_USUAL,
+    LAUNCH_FIRST,    /* the first since login, which may probe hardware or start services */
+    LAUNCH_HANDOVER, /* beside a running copy, to which it may only pass a request */
+    LAUNCH_KIND_COUNT,
+} LaunchKind;
+
 typedef struct {
     preload_app_id id;
     char *name;
@@ -42,9 +54,18 @@ typedef struct {
     guint64 starts;
     double weight; /* the fading count of starts, as of last_start_s */
     double last_start_s;
-    guint processes; /* it is running if this is not 0 */
-    Footprint footprint;
+    guint processes;  /* it is running if this is not 0 */
     GArray *metadata; /* MetadataRange, or NULL if unknown. It is replaced, and never changed. */
+    union {
+        Footprint footprints[LAUNCH_KIND_COUNT]; /* empty for a kind that has not needed its own */
+        Footprint footprint;                     /* that of LAUNCH_USUAL */
+    };
+    guint first_launches; /* how many of LAUNCH_FIRST were learned from */
+    guint32 session;      /* the login in which it last started; 0 if none since the daemon did */
+    gboolean has_run_since_login;
+    /* Its launch goes on after its own processes have ended, as a wrapper's or a daemon's does. */
+    gboolean outlives_program;
+    GArray *seen_once; /* guint32, oldest first: hashes of paths that await a second sighting */
 } App;
 
 Catalog *catalog_new(void);
@@ -85,6 +106,24 @@ void file_unref(File *file);
 gboolean app_has_user(const App *app, uid_t uid);
 void app_add_user(App *app, uid_t uid);
 double app_weight(const App *app, double now_s, double halflife_s);
+
+/* What a launch of the kind is expected to need. */
+const Footprint *app_footprint_for(const App *app, LaunchKind kind);
+/* The same for the app's next real start, or for the one that is running. */
+const Footprint *app_next_footprint(const App *app);
+/* Says whether that start is the first since login. */
+void app_set_has_run(App *app, Catalog *catalog, gboolean has_run_since_login);
+
+/* Empties a footprint, and lets go of its files. */
+void footprint_clear(Footprint *footprint, Catalog *catalog);
+/* Appends an entry and its ranges, and holds its file. Entries must come in order of file id. */
+void footprint_append(Footprint *footprint, Catalog *catalog, Entry entry, const Range *ranges);
+typedef gboolean (*FileTest)(const File *file, gconstpointer data);
+/* Returns whether it removed any entry. */
+gboolean footprint_remove_if(Footprint *footprint, Catalog *catalog, FileTest is_unwanted,
+                             gconstpointer data);
+/* The size of the ranges whose confidence exceeds the threshold, in files that still exist. */
+guint64 footprint_bytes(const Footprint *footprint, const Catalog *catalog, double threshold);
 
 #define CATALOG_FOREACH_APP(catalog, app)                                                          \
     for (App *app = catalog_next_app(catalog, 0); app; app = catalog_next_app(catalog, app->id))

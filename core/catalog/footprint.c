@@ -3,15 +3,15 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "catalog/catalog.h"
-
-void footprint_clear(Footprint *footprint, Catalog *catalog)
+Footprint footprint_history(const Footprint *footprint)
 {
-    for (guint i = 0; i < footprint->entry_count; i++)
-        catalog_file(catalog, footprint->entries[i].file)->holders--;
-    g_free(footprint->entries);
-    g_free(footprint->ranges);
-    *footprint = (Footprint){0};
+    Footprint empty = *footprint;
+
+    empty.entries = NULL;
+    empty.ranges = NULL;
+    empty.entry_count = empty.entry_room = 0;
+    empty.range_count = empty.range_room = 0;
+    return empty;
 }
 
 static gpointer make_room(gpointer items, gsize item_bytes, guint *room, guint count)
@@ -22,17 +22,13 @@ static gpointer make_room(gpointer items, gsize item_bytes, guint *room, guint c
     return g_realloc_n(items, *room, item_bytes);
 }
 
-void footprint_append(Footprint *footprint, Catalog *catalog, Entry entry, const Range *ranges)
+void footprint_add_entry(Footprint *footprint, Entry entry)
 {
-    guint range_count = entry.range_count;
-
     entry.first_range = footprint->range_count;
     entry.range_count = 0;
     footprint->entries = make_room(footprint->entries, sizeof entry, &footprint->entry_room,
                                    footprint->entry_count + 1);
     footprint->entries[footprint->entry_count++] = entry;
-    footprint_extend(footprint, ranges, range_count);
-    catalog_file(catalog, entry.file)->holders++;
 }
 
 void footprint_extend(Footprint *footprint, const Range *ranges, guint count)
@@ -76,18 +72,6 @@ guint64 entry_bytes(const Footprint *footprint, const Entry *entry, double thres
     for (guint i = 0; i < entry->range_count; i++) {
         const Range *range = &entry_ranges(footprint, entry)[i];
         bytes += range->confidence > threshold ? range_bytes(range) : 0;
-    }
-    return bytes;
-}
-
-guint64 footprint_bytes(const Footprint *footprint, const Catalog *catalog, double threshold)
-{
-    guint64 bytes = 0;
-
-    for (guint i = 0; i < footprint->entry_count; i++) {
-        const Entry *entry = &footprint->entries[i];
-        if (catalog_file(catalog, entry->file)->missing_since_s == 0)
-            bytes += entry_bytes(footprint, entry, threshold);
     }
     return bytes;
 }

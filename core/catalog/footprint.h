@@ -1,5 +1,6 @@
 /* What an app needs to start: files, names and ranges, each with the fading share of launches
- * that used it (Jung and Seo, section 5) and its place in the order of first use. */
+ * that used it (Jung and Seo, section 5) and its place in the order of first use. A footprint
+ * names files by id, so what needs the files themselves is in catalog.h. For the main thread. */
 #pragma once
 
 #include <glib.h>
@@ -10,8 +11,8 @@
 #define PAGE_BYTES ((guint64)4096)
 /* An order runs from 0, for the first use of a launch, to this, for the last. */
 #define ORDER_LAST G_MAXUINT16
-
-typedef struct Catalog Catalog;
+/* Orders from here up belong to what was loaded after model.window. */
+#define ORDER_LATE (ORDER_LAST - ORDER_LAST / 32)
 
 typedef struct {
     guint32 first_page, end_page;
@@ -22,6 +23,8 @@ typedef struct {
 typedef enum {
     ENTRY_LISTED = 1 << 0,  /* a directory that is read */
     ENTRY_CHANGED = 1 << 1, /* rewritten since it was learned, so its ranges are stale */
+    /* Only in a single launch: an earlier launch used it too, but that was not yet learned. */
+    ENTRY_RECURS = 1 << 2,
 } EntryFlags;
 
 /* A name that the app looks up. If it has ranges, the app also reads the file. */
@@ -41,6 +44,21 @@ typedef enum {
     SIGHT_READS,
 } Sight;
 
+/* Why a launch was not learned whole. */
+typedef enum {
+    LIMIT_FILES = 1 << 0,  /* it used more than LAUNCH_MAX_FILES files and names */
+    LIMIT_RANGES = 1 << 1, /* it read more than LAUNCH_MAX_RANGES separate ranges */
+    LIMIT_BYTES = 1 << 2,  /* it read more than model.maxsize */
+    LIMIT_OPENED = 1 << 3, /* a file was only seen opened, and is over LAUNCH_MAX_OPENED_BYTES */
+    LIMIT_LOST = 1 << 4,   /* a scanner lost reports */
+} Limits;
+
+/* These bound the memory that one launch can take, and are far above what programs need. */
+#define LAUNCH_MAX_FILES 65536
+#define LAUNCH_MAX_RANGES 262144
+/* An open says nothing of offsets, and a large file is seldom read whole. */
+#define LAUNCH_MAX_OPENED_BYTES ((guint64)64 << 20)
+
 /* All zeros is an empty one. Its arrays are most of the model, and a GArray rounds its size up. */
 typedef struct {
     Entry *entries; /* by file id */
@@ -53,22 +71,20 @@ typedef struct {
     gboolean settled;      /* the last launch brought little news */
     guint relearn_streak;  /* traced launches in a row that brought news or met changed files */
     gboolean stale;        /* a file has changed or gone since the last traced launch */
+    guint limits;          /* the Limits that the last traced launch met */
 } Footprint;
 
-/* Empties it, and lets go of its files. */
-void footprint_clear(Footprint *footprint, Catalog *catalog);
-
-/* Appends an entry and its ranges, and holds its file. Entries must come in order of file id. */
-void footprint_append(Footprint *footprint, Catalog *catalog, Entry entry, const Range *ranges);
+/* An empty footprint with the same counts, times and flags. */
+Footprint footprint_history(const Footprint *footprint);
+/* Appends an entry with no ranges. Use footprint_append(), which also holds its file. */
+void footprint_add_entry(Footprint *footprint, Entry entry);
 /* Gives the last entry more ranges. */
 void footprint_extend(Footprint *footprint, const Range *ranges, guint count);
 /* Frees the room that was kept for appending. */
 void footprint_trim(Footprint *footprint);
 Entry *footprint_find(const Footprint *footprint, preload_file_id file);
 
-/* The size of the ranges whose confidence exceeds the threshold, in files that still exist. */
-guint64 footprint_bytes(const Footprint *footprint, const Catalog *catalog, double threshold);
-
+/* The size of the entry's ranges whose confidence exceeds the threshold. */
 guint64 entry_bytes(const Footprint *footprint, const Entry *entry, double threshold);
 
 static inline const Range *entry_ranges(const Footprint *footprint, const Entry *entry)

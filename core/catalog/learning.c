@@ -53,7 +53,9 @@ typedef struct {
 
 typedef struct {
     float rate;        /* the weight of this launch */
+    float last_rate;   /* the weight that the launch before it had */
     gboolean complete; /* what it did not report, it did not use */
+    gboolean is_late;  /* the launch's first part has been folded in, and has lowered all else */
     GArray *ranges;    /* of the entry being merged */
     guint64 bytes, new_bytes, names, new_names;
 } Merge;
@@ -82,7 +84,9 @@ static float blend_confidence(const Merge *merge, float old, gboolean used)
 {
     if (!used && !merge->complete)
         return old;
-    float confidence = old + merge->rate * ((used ? 1.0F : 0.0F) - old);
+
+    float kept = merge->is_late ? old : old * (1 - merge->rate);
+    float confidence = MIN(kept + (used ? merge->rate : 0), 1);
     /* Rounding keeps an exact share, such as 2 of 4, from landing a hair above a threshold. */
     return roundf(confidence * 10000) / 10000;
 }
@@ -137,15 +141,20 @@ static Entry merge_entry(Merge *merge, const Footprint *known, const Entry *old,
     /* The new contents of a rewritten file inherit the trust that the old had earned. */
     gboolean rewritten = used && (entry.flags & ENTRY_CHANGED);
 
+    /* The first sighting was put aside, and counts now. */
+    if (!old && (used->flags & ENTRY_RECURS))
+        entry.confidence = merge->last_rate * (merge->is_late ? 1 - merge->rate : 1);
+
     g_array_set_size(merge->ranges, 0);
     merge_ranges(merge, cursor_for(known, rewritten ? NULL : old), cursor_for(launch, used),
-                 rewritten ? entry.confidence : 0);
+                 rewritten || !old ? entry.confidence : 0);
     if (used) {
         merge->names++;
         merge->new_names += entry.confidence <= 0.5F;
         entry.uid = used->uid;
-        entry.flags = used->flags;
-        entry.order = blend_order(merge, entry.order, used->order);
+        entry.flags = used->flags & ~ENTRY_RECURS;
+        if (!merge->is_late || entry.order >= ORDER_LATE)
+            entry.order = blend_order(merge, entry.order, used->order);
     }
     entry.confidence = blend_confidence(merge, entry.confidence, used != NULL);
     entry.range_count = merge->ranges->len;
@@ -178,15 +187,50 @@ static void merge_entries(Merge *merge, Footprint *result, Catalog *catalog, con
     }
 }
 
-void footprint_learn(Footprint *footprint, Catalog *catalog, Observation *launch, double wall_s)
+static float rate_of_launch(guint number)
 {
-    const Footprint *seen = observation_resolve(launch);
+    return 1.0F / (float)CLAMP(number, 1, MEMORY_LAUNCHES);
+}
+
+/* Replaces the entries and ranges, and leaves the footprint's history to the caller. */
+static void fold(Merge *merge, Footprint *footprint, Catalog *catalog, const Footprint *launch)
+{
     g_autoptr(GArray) scratch = g_array_new(FALSE, FALSE, sizeof(Range));
+    Footprint result = footprint_history(footprint);
+
+    merge->ranges = scratch;
+    merge_entries(merge, &result, catalog, footprint, launch);
+    merge->ranges = NULL;
+    footprint_trim(&result);
+    footprint_clear(footprint, catalog);
+    *footprint = result;
+    catalog_touch(catalog);
+}
+
+static void learn_late_part(Footprint *footprint, Catalog *catalog, const Footprint *seen)
+{
+    Merge merge = {
+        .rate = rate_of_launch(footprint->launches),
+        .last_rate = rate_of_launch(MAX(footprint->launches, 1) - 1),
+        .is_late = TRUE,
+    };
+
+    fold(&merge, footprint, catalog, seen);
+    footprint->limits |= seen->limits;
+}
+
+void footprint_learn(Footprint *footprint, Catalog *catalog, const ObservedLaunch *launch,
+                     double wall_s)
+{
+    const Footprint *seen = &launch->used;
     guint streak =
         wall_s - footprint->learned_wall_s > RELEARN_REST_S ? 0 : footprint->relearn_streak;
     guint launches = footprint->launches;
-    Footprint result = {0};
 
+    if (launch->is_late) {
+        learn_late_part(footprint, catalog, seen);
+        return;
+    }
     /* Better scanners start afresh. After an upgrade the past counts as one launch. */
     if (seen->sight > footprint->sight)
         launches = 0;
@@ -194,20 +238,47 @@ void footprint_learn(Footprint *footprint, Catalog *catalog, Observation *launch
         launches = MIN(launches, 1);
 
     Merge merge = {
-        .rate = 1.0F / (float)MIN(launches + 1, MEMORY_LAUNCHES),
-        .complete = !observation_is_incomplete(launch),
-        .ranges = scratch,
+        .rate = rate_of_launch(launches + 1),
+        .last_rate = rate_of_launch(footprint->launches),
+        .complete = !launch->is_partial,
     };
-    merge_entries(&merge, &result, catalog, footprint, seen);
-    footprint_trim(&result);
+    fold(&merge, footprint, catalog, seen);
 
-    result.launches = launches + 1;
-    result.sight = seen->sight;
-    result.learned_wall_s = wall_s;
-    result.settled = (double)merge.new_bytes <= NEWS_SHARE * (double)merge.bytes &&
-                     (double)merge.new_names <= NEWS_SHARE * (double)merge.names;
-    result.relearn_streak = result.settled && !footprint->stale ? 0 : streak + 1;
-    footprint_clear(footprint, catalog);
-    *footprint = result;
-    catalog_touch(catalog);
+    footprint->launches = launches + 1;
+    footprint->sight = seen->sight;
+    footprint->limits = seen->limits;
+    footprint->learned_wall_s = wall_s;
+    footprint->settled = (double)merge.new_bytes <= NEWS_SHARE * (double)merge.bytes &&
+                         (double)merge.new_names <= NEWS_SHARE * (double)merge.names &&
+                         !(seen->limits & LIMIT_LOST);
+    footprint->relearn_streak = footprint->settled && !footprint->stale ? 0 : streak + 1;
+    footprint->stale = FALSE;
+}
+
+void footprint_raise(Footprint *footprint, Catalog *catalog, const Footprint *other, guint launches)
+{
+    Merge merge = {.rate = rate_of_launch(launches), .last_rate = rate_of_launch(launches)};
+
+    fold(&merge, footprint, catalog, other);
+}
+
+guint64 footprint_bytes_beyond(const Footprint *footprint, const Footprint *other)
+{
+    guint64 bytes = 0;
+
+    for (guint i = 0; i < footprint->entry_count; i++) {
+        const Entry *entry = &footprint->entries[i];
+        Cursor own = cursor_for(footprint, entry);
+        Cursor shared = cursor_for(other, footprint_find(other, entry->file));
+
+        for (guint32 page = 0, stop; page < G_MAXUINT32; page = stop) {
+            stop = G_MAXUINT32;
+            const Range *needed = cursor_at(&own, page, &stop);
+            const Range *covered = cursor_at(&shared, page, &stop);
+            if (needed && needed->confidence > 0.5F && needed->order < ORDER_LATE &&
+                !(covered && covered->confidence > 0.5F))
+                bytes += (stop - page) * PAGE_BYTES;
+        }
+    }
+    return bytes;
 }

@@ -1,10 +1,20 @@
-/* How launches change a footprint, and when another is worth tracing. */
+/* How launches change a footprint, and when another is worth tracing. For the main thread. */
 #pragma once
 
 #include "catalog/observation.h"
 
-/* Folds one launch in. */
-void footprint_learn(Footprint *footprint, Catalog *catalog, Observation *launch, double wall_s);
+/* Folds one launch in, or the late part of the last one. */
+void footprint_learn(Footprint *footprint, Catalog *catalog, const ObservedLaunch *launch,
+                     double wall_s);
+
+/* Raises the confidence of all that `other` has, as the last of so many launches would, and lowers
+ * none. */
+void footprint_raise(Footprint *footprint, Catalog *catalog, const Footprint *other,
+                     guint launches);
+
+/* The bytes that most launches of `footprint` read within model.window, and most of `other` do
+ * not. */
+guint64 footprint_bytes_beyond(const Footprint *footprint, const Footprint *other);
 
 /* A file has been rewritten or deleted since it was learned. That is taken for an upgrade, unless
  * it is the user's own and a small part of the whole, like the settings that an app saves. */

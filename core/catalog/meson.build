@@ -1,1 +1,3 @@
-core_sources += files('catalog.c', 'footprint.c', 'learning.c', 'observation.c', 'version.c')
+core_sources += files(
+  'catalog.c', 'footprint.c', 'kinds.c', 'learning.c', 'observation.c', 'version.c',
+)

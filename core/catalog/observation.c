@@ -4,12 +4,6 @@
 
 #include "util/sort.h"
 
-/* Far above what any program needs to start. A launch that walks the disk is cut off here. */
-#define MAX_FILES 16384
-#define MAX_SPANS 65536
-#define MAX_BYTES ((guint64)4 << 30)
-/* Of a file that is only known to be opened, such as a film, take no more than this. */
-#define MAX_OPENED_BYTES ((guint64)64 << 20)
 /* A span that continues one added this few steps ago is part of it. */
 #define JOIN_STEPS 16
 
@@ -32,10 +26,9 @@ enum {
 };
 
 typedef struct {
-    File *file;
+    FileUse use;
     uid_t uid;
     guint32 step;
-    guint8 flags;
     SpanSet sets[SET_COUNT];
 } Sighting;
 
@@ -48,16 +41,17 @@ struct Observation {
     guint32 step;       /* counts first uses */
     guint spans;
     guint64 size;
-    gboolean incomplete;
-    Footprint resolved;
-    guint32 resolved_step;
+    guint limits;        /* Limits */
+    guint32 late_step;   /* uses before this one have been learned already */
+    guint64 early_bytes; /* of those uses */
+    ObservedLaunch launch;
 };
 
 static void sighting_clear(gpointer data)
 {
     Sighting *sighting = data;
 
-    sighting->file->holders--;
+    sighting->use.file->holders--;
     for (int i = 0; i < SET_COUNT; i++)
         g_free(sighting->sets[i].spans);
 }
@@ -76,7 +70,7 @@ Observation *observation_new(Catalog *catalog, Sight sight)
 
 void observation_free(Observation *observation)
 {
-    footprint_clear(&observation->resolved, observation->catalog);
+    footprint_clear(&observation->launch.used, observation->catalog);
     g_array_unref(observation->sightings);
     g_hash_table_unref(observation->places);
     g_free(observation);
@@ -130,10 +124,13 @@ static void add_pages(Observation *observation, SpanSet *set, guint32 page, guin
     }
 }
 
-/* The set that best says what was needed. If every read is seen, the others say nothing. */
+/* The set that best says what was needed. If every read was seen, the others say nothing. */
 static const SpanSet *best_set(const Observation *observation, const Sighting *sighting)
 {
-    for (int i = USED; i < (observation->sight == SIGHT_READS ? MAPPED : SET_COUNT); i++) {
+    gboolean saw_every_read =
+        observation->sight == SIGHT_READS && !(observation->limits & LIMIT_LOST);
+
+    for (int i = USED; i < (saw_every_read ? MAPPED : SET_COUNT); i++) {
         if (sighting->sets[i].pages > 0)
             return &sighting->sets[i];
     }
@@ -145,6 +142,11 @@ static guint64 sighting_size(const Observation *observation, const Sighting *sig
     return MAX(best_set(observation, sighting)->pages, sighting->sets[MAPPED].pages) * PAGE_BYTES;
 }
 
+static Sighting *sighting_at(const Observation *observation, guint index)
+{
+    return &g_array_index(observation->sightings, Sighting, index);
+}
+
 static Sighting *intern_sighting(Observation *observation, const char *path, uid_t uid)
 {
     File *file = catalog_find_file(observation->catalog, path);
@@ -152,53 +154,81 @@ static Sighting *intern_sighting(Observation *observation, const char *path, uid
     guint place = GPOINTER_TO_UINT(
         g_hash_table_lookup(observation->places, GUINT_TO_POINTER(file ? file->id : 0)));
 
-    if (place == 0) {
-        if (sightings->len >= MAX_FILES)
-            return NULL;
-        file = file ? file : catalog_add_file(observation->catalog, path, 0);
-        file->holders++;
-        Sighting sighting = {file, uid, observation->step++};
-        place = g_array_append_val(sightings, sighting)->len;
-        g_hash_table_insert(observation->places, GUINT_TO_POINTER(file->id),
-                            GUINT_TO_POINTER(place));
+    if (place > 0)
+        return sighting_at(observation, place - 1);
+    if (sightings->len >= LAUNCH_MAX_FILES) {
+        observation->limits |= LIMIT_FILES;
+        return NULL;
     }
-    return &g_array_index(sightings, Sighting, place - 1);
+    if (!file)
+        file = catalog_add_file(observation->catalog, path, 0);
+    file->holders++;
+
+    Sighting sighting = {.use.file = file, .uid = uid, .step = observation->step++};
+    place = g_array_append_val(sightings, sighting)->len;
+    g_hash_table_insert(observation->places, GUINT_TO_POINTER(file->id), GUINT_TO_POINTER(place));
+    return sighting_at(observation, place - 1);
 }
 
-void observation_add(Observation *observation, const char *path, guint use, guint64 offset,
-                     guint64 length, uid_t uid)
+static void add_range(Observation *observation, Sighting *sighting, guint use, guint64 offset,
+                      guint64 length)
 {
-    Sighting *sighting = intern_sighting(observation, path, uid);
     const guint64 limit = (G_MAXUINT32 - 1) * PAGE_BYTES;
+    SpanSet *set = &sighting->sets[USED];
 
-    if (!sighting)
+    if (length == 0 || offset >= limit)
         return;
-    if (sighting->uid == UID_UNKNOWN)
-        sighting->uid = uid;
-    if (use == PRELOAD_USE_DIRECTORY && !(sighting->flags & ENTRY_LISTED)) {
-        sighting->flags |= ENTRY_LISTED;
-        observation->step++;
+    if (observation->spans >= LAUNCH_MAX_RANGES) {
+        observation->limits |= LIMIT_RANGES;
+        return;
     }
-    if (use < PRELOAD_USE_OPEN || length == 0 || offset >= limit || observation->spans >= MAX_SPANS)
-        return;
+    if (use == PRELOAD_USE_OPEN) {
+        set = &sighting->sets[OPENED];
+        sighting->use.size_bytes = length;
+        length = MIN(length, LAUNCH_MAX_OPENED_BYTES);
+    } else if (use == PRELOAD_USE_MAP) {
+        set = &sighting->sets[MAPPED];
+    }
 
-    int set = use == PRELOAD_USE_OPEN ? OPENED : use == PRELOAD_USE_MAP ? MAPPED : USED;
-    length = MIN(length, set == OPENED ? MAX_OPENED_BYTES : MAX_BYTES);
-    guint64 end = MIN(offset + length, limit);
+    guint64 end = offset + MIN(length, limit - offset);
     guint64 before = sighting_size(observation, sighting);
-    add_pages(observation, &sighting->sets[set], (guint32)(offset / PAGE_BYTES),
+    add_pages(observation, set, (guint32)(offset / PAGE_BYTES),
               (guint32)((end + PAGE_BYTES - 1) / PAGE_BYTES));
     observation->size += sighting_size(observation, sighting) - before;
 }
 
-void observation_mark_incomplete(Observation *observation)
+FileUse *observation_add(Observation *observation, const char *path, guint use, guint64 offset,
+                         guint64 length, uid_t uid)
 {
-    observation->incomplete = TRUE;
+    Sighting *sighting = intern_sighting(observation, path, uid);
+
+    if (!sighting)
+        return NULL;
+    if (sighting->uid == UID_UNKNOWN)
+        sighting->uid = uid;
+    if (use == PRELOAD_USE_DIRECTORY && !sighting->use.is_listed) {
+        sighting->use.is_listed = TRUE;
+        observation->step++;
+    }
+    if (use == PRELOAD_USE_MAP || use == PRELOAD_USE_TOUCH)
+        sighting->use.is_mapped = TRUE;
+    if (use >= PRELOAD_USE_OPEN)
+        add_range(observation, sighting, use, offset, length);
+    return &sighting->use;
 }
 
-gboolean observation_is_incomplete(const Observation *observation)
+void observation_mark_lost(Observation *observation)
 {
-    return observation->incomplete;
+    observation->limits |= LIMIT_LOST;
+    observation->launch.is_partial = TRUE;
+    observation->size = 0;
+    for (guint i = 0; i < observation->sightings->len; i++)
+        observation->size += sighting_size(observation, sighting_at(observation, i));
+}
+
+Sight observation_sight(const Observation *observation)
+{
+    return observation->sight;
 }
 
 guint64 observation_size(const Observation *observation)
@@ -206,49 +236,148 @@ guint64 observation_size(const Observation *observation)
     return observation->size;
 }
 
-static guint16 order_of(const Observation *observation, guint32 step)
+guint observation_steps(const Observation *observation)
 {
-    return (guint16)((guint64)step * ORDER_LAST / observation->step);
+    return observation->step;
 }
 
-const Footprint *observation_resolve(Observation *observation)
+guint observation_file_count(const Observation *observation)
 {
-    Footprint *result = &observation->resolved;
+    return observation->sightings->len;
+}
 
-    if (result->launches > 0 && observation->resolved_step == observation->step)
-        return result;
+FileUse *observation_file(Observation *observation, guint index)
+{
+    return &sighting_at(observation, index)->use;
+}
+
+guint64 observation_file_bytes(const Observation *observation, guint index)
+{
+    const Sighting *sighting = sighting_at(observation, index);
+    const SpanSet *set = best_set(observation, sighting);
+
+    return set == &sighting->sets[OPENED] ? sighting->use.size_bytes : set->pages * PAGE_BYTES;
+}
+
+ObservedLaunch *observation_launch(Observation *observation)
+{
+    return &observation->launch;
+}
+
+void observation_begin_late(Observation *observation)
+{
+    observation->early_bytes = footprint_bytes(&observation->launch.used, observation->catalog, 0);
+    footprint_clear(&observation->launch.used, observation->catalog);
+    /* No later span may be joined to an earlier one. */
+    observation->step += JOIN_STEPS;
+    observation->late_step = observation->step;
+    observation->launch.is_late = TRUE;
+}
+
+/* ---- From sightings to a footprint ---- */
+
+/* The point at which the launch had read all that may be learned. */
+typedef struct {
+    guint32 step;  /* spans after this one are left out */
+    guint32 pages; /* that are kept of the span of that step */
+} Cutoff;
+
+static const SpanSet *set_to_learn(const Observation *observation, const Sighting *sighting)
+{
+    static const SpanSet nothing;
+
+    return sighting->use.verdict < VERDICT_NAME_ONLY ? best_set(observation, sighting) : &nothing;
+}
+
+static Cutoff find_cutoff(const Observation *observation, guint64 max_bytes)
+{
+    guint64 pages_left = (max_bytes - MIN(max_bytes, observation->early_bytes)) / PAGE_BYTES;
+
+    if (observation->size <= max_bytes)
+        return (Cutoff){G_MAXUINT32, 0};
+
+    g_autoptr(GArray) spans = g_array_new(FALSE, FALSE, sizeof(SortPair));
+    for (guint i = 0; i < observation->sightings->len; i++) {
+        const SpanSet *set = set_to_learn(observation, sighting_at(observation, i));
+        for (guint j = 0; j < set->count; j++) {
+            SortPair span = {set->spans[j].step, set->spans[j].end_page - set->spans[j].first_page};
+            if (span.key >= observation->late_step)
+                g_array_append_val(spans, span);
+        }
+    }
+    sort_pairs((SortPair *)(void *)spans->data, spans->len);
+    for (guint i = 0; i < spans->len; i++) {
+        const SortPair *span = &g_array_index(spans, SortPair, i);
+        if (span->value > pages_left)
+            return (Cutoff){(guint32)span->key, (guint32)pages_left};
+        pages_left -= span->value;
+    }
+    return (Cutoff){G_MAXUINT32, 0};
+}
+
+static guint16 order_of(const Observation *observation, guint32 step)
+{
+    guint64 place = step - MIN(step, observation->late_step);
+    guint64 steps = MAX(observation->step - observation->late_step, 1);
+
+    if (observation->launch.is_late)
+        return (guint16)(ORDER_LATE + place * (ORDER_LAST - ORDER_LATE) / steps);
+    return (guint16)(place * ORDER_LATE / steps);
+}
+
+static void collect_ranges(const Observation *observation, const SpanSet *set, Cutoff cutoff,
+                           GArray *ranges)
+{
+    g_array_set_size(ranges, 0);
+    for (guint i = 0; i < set->count; i++) {
+        const Span *span = &set->spans[i];
+        Range range = {span->first_page, span->end_page, 1, order_of(observation, span->step)};
+        if (span->step == cutoff.step)
+            range.end_page = range.first_page + cutoff.pages;
+        if (span->step >= observation->late_step && span->step <= cutoff.step &&
+            range.end_page > range.first_page)
+            g_array_append_val(ranges, range);
+    }
+}
+
+const ObservedLaunch *observation_resolve(Observation *observation, guint64 max_bytes)
+{
+    Footprint *result = &observation->launch.used;
+    Cutoff cutoff = find_cutoff(observation, max_bytes);
+    guint count = observation->sightings->len;
+    g_autoptr(GArray) ranges = g_array_new(FALSE, FALSE, sizeof(Range));
+    g_autofree SortPair *by_id = g_new(SortPair, count + 1);
+
     footprint_clear(result, observation->catalog);
     result->launches = 1;
     result->sight = observation->sight;
-    observation->resolved_step = observation->step;
-
-    g_autoptr(GArray) ranges = g_array_new(FALSE, FALSE, sizeof(Range));
-    const Sighting *sightings = (const Sighting *)(void *)observation->sightings->data;
-    guint count = observation->sightings->len;
-    g_autofree SortPair *by_id = g_new(SortPair, count + 1);
+    result->limits = observation->limits | (cutoff.step < G_MAXUINT32 ? LIMIT_BYTES : 0);
     for (guint i = 0; i < count; i++)
-        by_id[i] = (SortPair){sightings[i].file->id, i};
+        by_id[i] = (SortPair){sighting_at(observation, i)->use.file->id, i};
     sort_pairs(by_id, count);
 
     for (guint i = 0; i < count; i++) {
-        const Sighting *sighting = &sightings[by_id[i].value];
-        const SpanSet *set = best_set(observation, sighting);
+        const Sighting *sighting = sighting_at(observation, by_id[i].value);
+        const FileUse *use = &sighting->use;
+        const SpanSet *set = set_to_learn(observation, sighting);
 
-        g_array_set_size(ranges, 0);
-        for (guint j = 0; j < set->count; j++) {
-            const Span *span = &set->spans[j];
-            Range range = {span->first_page, span->end_page, 1, order_of(observation, span->step)};
-            g_array_append_val(ranges, range);
-        }
+        collect_ranges(observation, set, cutoff, ranges);
+        if (use->verdict == VERDICT_LEAVE_OUT ||
+            (ranges->len == 0 && sighting->step < observation->late_step))
+            continue;
+        if (set == &sighting->sets[OPENED] && use->size_bytes > LAUNCH_MAX_OPENED_BYTES)
+            result->limits |= LIMIT_OPENED;
+
         Entry entry = {
-            .file = sighting->file->id,
+            .file = use->file->id,
             .uid = sighting->uid,
             .confidence = 1,
             .order = order_of(observation, sighting->step),
-            .flags = sighting->flags,
+            .flags = (use->is_listed ? ENTRY_LISTED : 0) |
+                     (use->verdict == VERDICT_RECURS ? ENTRY_RECURS : 0),
             .range_count = ranges->len,
         };
         footprint_append(result, observation->catalog, entry, (const Range *)(void *)ranges->data);
     }
-    return result;
+    return &observation->launch;
 }

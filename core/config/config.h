@@ -39,6 +39,8 @@ typedef struct {
     int memfree_percent;   /* model.memfree */
     int memcached_percent; /* model.memcached */
     double window_s;       /* model.window: how long after its exec a launch is watched */
+    double loadtime_s;     /* model.loadtime: and how long for what it goes on to load */
+    guint64 maxsize_bytes; /* model.maxsize */
     double confidence;     /* model.confidence: fetch what more than this share of launches used */
     int max_apps;          /* model.maxapps */
 

@@ -13,7 +13,7 @@ static void put_summary(GString *out, const DaemonParts *daemon, const App *app,
     json_put_int(out, "starts", (gint64)app->starts);
     json_put_bool(out, "running", app->processes > 0);
     json_put_int(out, "bytes",
-                 (gint64)footprint_bytes(&app->footprint, daemon->pipeline->catalog,
+                 (gint64)footprint_bytes(app_next_footprint(app), daemon->pipeline->catalog,
                                          daemon->config->confidence));
     json_put_real(out, "probability", app->processes > 0 ? 0 : forecast_app(forecast, app->id));
 }
@@ -64,9 +64,54 @@ static void put_predictor(GString *out, const Pipeline *pipeline, Predictor *pre
     json_close(out, '}');
 }
 
-static void put_footprint(GString *out, const DaemonParts *daemon, const Footprint *footprint,
-                          uid_t viewer, gboolean with_files)
+/* Why the last traced launch was not learned whole, as phrases. */
+static void put_limits(GString *out, const Config *config, guint limits)
 {
+    g_autofree char *maxsize = text_size(config->maxsize_bytes);
+    g_autofree char *opened = text_size(LAUNCH_MAX_OPENED_BYTES);
+    g_autofree char *bytes_phrase =
+        g_strdup_printf("it read more than the cap of %s that model.maxsize sets", maxsize);
+    g_autofree char *opened_phrase =
+        g_strdup_printf("a file that was only seen opened is cut at the cap of %s", opened);
+    const struct {
+        Limits limit;
+        const char *phrase;
+    } phrases[] = {
+        {LIMIT_FILES,
+         "it used more than the cap of " G_STRINGIFY(LAUNCH_MAX_FILES) " files and names"},
+        {LIMIT_RANGES, "it read more than the cap of " G_STRINGIFY(LAUNCH_MAX_RANGES) " ranges"},
+        {LIMIT_BYTES, bytes_phrase},
+        {LIMIT_OPENED, opened_phrase},
+        {LIMIT_LOST, "a scanner lost reports, so files that were only seen opened count whole"},
+    };
+
+    json_open(out, "limits", '[');
+    for (guint i = 0; i < G_N_ELEMENTS(phrases); i++) {
+        if (limits & phrases[i].limit)
+            json_put_text(out, NULL, phrases[i].phrase);
+    }
+    json_close(out, ']');
+}
+
+/* The size of each kind of launch that has a footprint of its own. */
+static void put_kinds(GString *out, const DaemonParts *daemon, const App *app)
+{
+    static const char *const keys[LAUNCH_KIND_COUNT] = {"usual_bytes", "first_bytes",
+                                                        "handover_bytes"};
+
+    for (int kind = 0; kind < LAUNCH_KIND_COUNT; kind++) {
+        const Footprint *footprint = &app->footprints[kind];
+        if (kind == LAUNCH_USUAL || footprint->launches > 0)
+            json_put_int(out, keys[kind],
+                         (gint64)footprint_bytes(footprint, daemon->pipeline->catalog,
+                                                 daemon->config->confidence));
+    }
+}
+
+static void put_footprint(GString *out, const DaemonParts *daemon, const App *app, uid_t viewer,
+                          gboolean with_files)
+{
+    const Footprint *footprint = app_next_footprint(app);
     static const char *const sights[] = {"maps", "opens", "reads"};
     double threshold = daemon->config->confidence;
     guint files = 0;
@@ -97,9 +142,11 @@ static void put_footprint(GString *out, const DaemonParts *daemon, const Footpri
     json_open(out, "footprint", '{');
     json_put_int(out, "files", files);
     json_put_int(out, "names", names);
-    json_put_int(out, "launches", footprint->launches);
+    json_put_int(out, "launches", app->footprint.launches);
     json_put_text(out, "learned_from", sights[footprint->sight]);
     json_put_bool(out, "stale", footprint->stale);
+    put_kinds(out, daemon, app);
+    put_limits(out, daemon->config, app->footprint.limits);
     json_close(out, '}');
 }
 
@@ -127,7 +174,7 @@ void describe_app(GString *out, const DaemonParts *daemon, const App *app, uid_t
     for (guint i = 0; i < pipeline->predictors->len; i++)
         put_predictor(out, pipeline, pipeline->predictors->pdata[i], app, viewer);
     json_close(out, '}');
-    put_footprint(out, daemon, &app->footprint, viewer, with_files);
+    put_footprint(out, daemon, app, viewer, with_files);
 }
 
 static char *find_reason(const DaemonParts *daemon, const char *name, uid_t viewer)

@@ -174,6 +174,15 @@ static void add_footprint(Table *table, JsonNode *app)
         ROW(table, "", "learned from the %s of %s%s", reply_text(app, "footprint.learned_from"),
             COUNT(app, "footprint.launches", "launch"),
             reply_flag(app, "footprint.stale") ? "; files have changed since" : "");
+    if (reply_find(app, "footprint.first_bytes"))
+        ROW(table, "", "the first launch since login needs %s, and later ones %s",
+            SIZE(app, "footprint.first_bytes"), SIZE(app, "footprint.usual_bytes"));
+    if (reply_find(app, "footprint.handover_bytes"))
+        ROW(table, "", "a launch beside a running copy needs %s",
+            SIZE(app, "footprint.handover_bytes"));
+    for (guint i = 0; i < reply_length(app, "footprint.limits"); i++)
+        ROW(table, "", "not learned whole: %s",
+            json_node_get_string(reply_element(app, "footprint.limits", i)));
     if (reply_flag(app, "outside_mapprefix"))
         ROW(table, "", "system.mapprefix leaves out its own file, and may leave out others");
     if (unknown_bytes == 0)

@@ -70,6 +70,7 @@ gboolean daemon_reload(Daemon *daemon, GError **error)
     }
     config_free(daemon->config);
     daemon->config = g_steal_pointer(&config);
+    daemon_forget_excluded(daemon);
     daemon_refresh(daemon);
     g_free(daemon->config_path);
     daemon->config_path = g_steal_pointer(&path);
@@ -115,6 +116,7 @@ gboolean daemon_start(Daemon *daemon, GError **error)
                                           daemon->config->record_bytes, error)))
         return FALSE;
     daemon_start_scoring(daemon);
+    daemon_forget_excluded(daemon);
 
     announce(daemon);
     daemon_cycle(daemon);

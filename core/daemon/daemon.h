@@ -42,6 +42,7 @@ struct Daemon {
     long page_faults;
     double saved_s;
     guint cycle_source;
+    guint save_source; /* set while a new app waits to be saved */
 
     gboolean paused;    /* by `preloadctl pause` */
     guint trial_source; /* set during `preloadctl measure`: ends a trial that was abandoned */
@@ -75,6 +76,8 @@ void daemon_load(Daemon *daemon);
 void daemon_start_scoring(Daemon *daemon);
 void daemon_save(Daemon *daemon, SavedFunc done, void *data);
 void daemon_save_if_due(Daemon *daemon);
+/* Erases what the configuration excludes, from memory and then from disk. */
+void daemon_forget_excluded(Daemon *daemon);
 /* Erases an app, or all if it is NULL, from memory and then from disk. */
 void daemon_forget(Daemon *daemon, App *app, SavedFunc done, void *data);
 void daemon_pause(Daemon *daemon, gboolean paused);

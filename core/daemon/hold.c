@@ -1,6 +1,5 @@
 /* Holding fetching back on request: `preloadctl pause`, and the trials of `preloadctl measure`. */
 #include "daemon/daemon.h"
-#include "fetch/footprints.h"
 #include "util/log.h"
 
 /* Longer than any one launch that is worth timing. */
@@ -59,7 +58,7 @@ void daemon_end_trial(Daemon *daemon, const App *app)
         return;
     /* Or its next launch would count as our hit. */
     if (app)
-        ledger_claim(ledger, footprints_expected(app), daemon->config->confidence);
+        ledger_claim(ledger, app_next_footprint(app), daemon->config->confidence);
     /* This one is a sum over the files' accounts, and not a history. */
     daemon->before_trial.waiting_bytes = ledger->waiting_bytes;
     *ledger = daemon->before_trial;

@@ -1,13 +1,10 @@
 #include "fetch/footprints.h"
 
+#include "appname.h"
+
 /* A file is surely needed if every launch has used it, and there have been enough to tell. */
 #define SURE_LAUNCHES 3
 #define SURE_PROBABILITY 0.99
-
-const Footprint *footprints_expected(const App *app)
-{
-    return &app->footprint;
-}
 
 void footprints_describe_file(const Catalog *catalog, JobFile *file)
 {
@@ -15,7 +12,7 @@ void footprints_describe_file(const Catalog *catalog, JobFile *file)
 
     if (!app)
         return;
-    const Footprint *footprint = footprints_expected(app);
+    const Footprint *footprint = app_next_footprint(app);
     file->learned_wall_s = footprint->learned_wall_s;
     file->surely_needed = file->range_count > 0 && footprint->launches >= SURE_LAUNCHES &&
                           file->probability >= SURE_PROBABILITY;
@@ -24,10 +21,14 @@ void footprints_describe_file(const Catalog *catalog, JobFile *file)
 /* A footprint that was learned after `changed_wall_s` already knows of the change. */
 static void note_change(App *app, const JobFile *seen, double changed_wall_s)
 {
-    gboolean is_document = seen->users_own && !g_str_equal(seen->known->path, app->name);
+    g_auto(GStrv) key_files = seen->users_own ? appname_key_files(app->name) : NULL;
+    gboolean is_document =
+        key_files && !g_strv_contains((const char *const *)key_files, seen->known->path);
 
-    if (app->footprint.learned_wall_s <= changed_wall_s)
-        footprint_note_change(&app->footprint, seen->known->id, is_document);
+    for (int kind = 0; kind < LAUNCH_KIND_COUNT; kind++) {
+        if (app->footprints[kind].learned_wall_s <= changed_wall_s)
+            footprint_note_change(&app->footprints[kind], seen->known->id, is_document);
+    }
 }
 
 static void note_presence(Pipeline *pipeline, const JobFile *seen)

@@ -5,9 +5,6 @@
 #include "fetch/job.h"
 #include "predict/pipeline.h"
 
-/* What the app's next launch is expected to need. */
-const Footprint *footprints_expected(const App *app);
-
 /* Sets `learned_wall_s` and `surely_needed`, given the file's app and probability. */
 void footprints_describe_file(const Catalog *catalog, JobFile *file);
 

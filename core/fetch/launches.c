@@ -1,6 +1,5 @@
 #include "fetch/launches.h"
 
-#include "fetch/footprints.h"
 #include "fetch/monitor.h"
 
 /* A full check of more ranges than this takes tens of milliseconds, so a sample always goes first.
@@ -94,7 +93,7 @@ static void inspect_soon(Launches *launches, preload_app_id app)
             g_idle_add_full(G_PRIORITY_DEFAULT, inspect_apps, launches, NULL);
 }
 
-static void on_learning(void *launches, const App *app, const Footprint *launch)
+static void on_learning(void *launches, const App *app, const ObservedLaunch *launch)
 {
     inspect_soon(launches, app->id);
 }
@@ -124,7 +123,7 @@ static void finish_start(Launches *launches)
 static void note_start(Launches *launches, const struct preload_event *event)
 {
     const Pipeline *pipeline = launches->pipeline;
-    const Footprint *footprint = footprints_expected(catalog_app(pipeline->catalog, event->app));
+    const Footprint *footprint = app_next_footprint(catalog_app(pipeline->catalog, event->app));
     Ledger *ledger = &launches->prefetcher->ledger;
     guint64 claimed_bytes = ledger_claim(ledger, footprint, pipeline->config->confidence);
 
@@ -273,7 +272,8 @@ static void on_replied(void *data, const struct preload_event *event, uid_t uid)
         fetch_reply(launches, uid);
         break;
     case PRELOAD_EVENT_STOP:
-        end_fetch(launches, event->app);
+        if (!catalog_app(launches->pipeline->catalog, event->app)->outlives_program)
+            end_fetch(launches, event->app);
         fetch_reply(launches, 0);
         break;
     case PRELOAD_EVENT_FORGET_APP:

@@ -72,8 +72,10 @@ static void begin(RecordingFeed *feed)
     Pipeline *pipeline = feed->replay->pipeline;
 
     g_clear_pointer(&feed->launch, observation_free);
-    CATALOG_FOREACH_APP (pipeline->catalog, app)
+    CATALOG_FOREACH_APP (pipeline->catalog, app) {
         pipeline_stop(pipeline, app);
+        app_set_has_run(app, pipeline->catalog, FALSE);
+    }
 }
 
 static void add_use(RecordingFeed *feed, const TraceRow *row, guint use)
@@ -86,7 +88,11 @@ static void add_use(RecordingFeed *feed, const TraceRow *row, guint use)
     if (row->id < MAX_RECORDED_FILE_ID && !catalog_file(catalog, (preload_file_id)row->id) &&
         !catalog_find_file(catalog, row->path))
         catalog_add_file(catalog, row->path, (preload_file_id)row->id);
-    observation_add(feed->launch, row->path, use, row->offset, row->length, row->uid);
+
+    FileUse *file =
+        observation_add(feed->launch, row->path, use, row->offset, row->length, row->uid);
+    if (file && row->event == TRACE_RECURS)
+        file->verdict = VERDICT_RECURS;
 }
 
 static void run_cycle(const Replay *replay, guint64 recorded_budget_bytes)
@@ -120,7 +126,7 @@ gboolean recording_feed_row(RecordingFeed *feed, const TraceRow *row, GError **e
         break;
     case TRACE_EXEC:
         if (app)
-            pipeline_exec(pipeline, app, row->uid, trace_parse_flags(row->detail));
+            pipeline_exec(pipeline, app, row->uid, trace_parse_flags(row->detail), FALSE);
         break;
     case TRACE_STOP:
         if (app)
@@ -133,14 +139,17 @@ gboolean recording_feed_row(RecordingFeed *feed, const TraceRow *row, GError **e
         add_use(feed, row, PRELOAD_USE_READ);
         break;
     case TRACE_LOOKUP:
+    case TRACE_RECURS:
         add_use(feed, row, PRELOAD_USE_NAME);
         break;
     case TRACE_LIST:
         add_use(feed, row, PRELOAD_USE_DIRECTORY);
         break;
     case TRACE_LEARNED:
-        if (app && feed->launch)
+        if (app && feed->launch) {
+            trace_parse_launch(row->detail, observation_launch(feed->launch));
             pipeline_learn(pipeline, app, feed->launch);
+        }
         g_clear_pointer(&feed->launch, observation_free);
         break;
     case TRACE_CYCLE:

@@ -319,9 +319,10 @@ static void on_replied(void *data, const struct preload_event *event, uid_t uid)
     }
 }
 
-static void on_learning(void *data, const App *app, const Footprint *launch)
+static void on_learning(void *data, const App *app, const ObservedLaunch *launch)
 {
-    simulation_learning(data, app, launch);
+    if (!launch->is_late && launch->kind != LAUNCH_HANDOVER)
+        simulation_learning(data, app, &launch->used);
 }
 
 /* ---- Beginning and end ---- */

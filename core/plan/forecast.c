@@ -55,3 +55,10 @@ void forecast_merge(Forecast *into, const Forecast *from)
         forecast_raise_app(into, app, forecast_app(from, app));
     g_array_append_vals(into->ranges, from->ranges->data, from->ranges->len);
 }
+
+const Footprint *forecast_footprint(const Forecast *forecast, const App *app)
+{
+    if (forecast->handover == app->id)
+        return app_footprint_for(app, LAUNCH_HANDOVER);
+    return app_next_footprint(app);
+}

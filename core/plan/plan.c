@@ -10,25 +10,14 @@
 
 /* ---- What is wanted: one item for each range of each forecast, overlaps and all ---- */
 
-/* The index of the entry that has a range, given the range's own index. */
-static guint find_owner(const Footprint *footprint, guint range)
-{
-    guint low = 0;
-
-    for (guint high = footprint->entry_count; high - low > 1;) {
-        guint middle = (low + high) / 2;
-        *(footprint->entries[middle].first_range <= range ? &low : &high) = middle;
-    }
-    return low;
-}
-
-static void want_entry(GArray *wanted, const Catalog *catalog, const App *app, const Entry *entry,
-                       double probability, double threshold)
+static void want_entry(GArray *wanted, const Catalog *catalog, const App *app,
+                       const Footprint *footprint, const Entry *entry, double probability,
+                       double threshold)
 {
     if (entry->range_count == 0 || catalog_file(catalog, entry->file)->missing_since_s != 0)
         return;
     for (guint i = 0; i < entry->range_count; i++) {
-        const Range *range = &entry_ranges(&app->footprint, entry)[i];
+        const Range *range = &entry_ranges(footprint, entry)[i];
         PlanItem item = {entry->file,
                          entry->uid,
                          range->first_page,
@@ -42,26 +31,14 @@ static void want_entry(GArray *wanted, const Catalog *catalog, const App *app, c
     }
 }
 
-static void want_app(GArray *wanted, const Catalog *catalog, const App *app, double probability,
-                     const PlanLimits *limits)
+static void want_app(GArray *wanted, const Catalog *catalog, const App *app,
+                     const Forecast *forecast, double threshold)
 {
-    const Footprint *footprint = &app->footprint;
-    guint step = limits->sample.files ? footprint->range_count / limits->sample.files : 0;
+    const Footprint *footprint = forecast_footprint(forecast, app);
 
-    for (guint i = 0; step == 0 && i < footprint->entry_count; i++)
-        want_entry(wanted, catalog, app, &footprint->entries[i], probability, limits->confidence);
-    if (step == 0)
-        return;
-
-    /* Steps evenly through the ranges, so that a large file is likelier to be met than a small. */
-    guint last = G_MAXUINT;
-    for (guint range = limits->sample.turn % step; range < footprint->range_count; range += step) {
-        guint owner = find_owner(footprint, range);
-        if (owner != last)
-            want_entry(wanted, catalog, app, &footprint->entries[owner], probability,
-                       limits->confidence);
-        last = owner;
-    }
+    for (guint i = 0; i < footprint->entry_count; i++)
+        want_entry(wanted, catalog, app, footprint, &footprint->entries[i],
+                   forecast_app(forecast, app->id), threshold);
 }
 
 static void want_ranges(GArray *wanted, const Catalog *catalog, const GArray *ranges)
@@ -215,8 +192,9 @@ Plan *plan_with_names(const Plan *bare, const Catalog *catalog, const Forecast *
         float probability = (float)forecast_app(forecast, app->id);
         if (!(probability > 0) || probability < bare->least_probability)
             continue;
-        for (guint i = 0; i < app->footprint.entry_count; i++) {
-            const Entry *entry = &app->footprint.entries[i];
+        const Footprint *footprint = forecast_footprint(forecast, app);
+        for (guint i = 0; i < footprint->entry_count; i++) {
+            const Entry *entry = &footprint->entries[i];
             PlanItem name = {entry->file,  entry->uid,   0,      0, probability,
                              entry->order, entry->flags, app->id};
             if (entry->confidence <= threshold)
@@ -247,7 +225,7 @@ Plan *plan_new(const Catalog *catalog, const Forecast *forecast, const PlanLimit
 
     for (guint id = 1; id < forecast->apps->len; id++) {
         if (forecast_app(forecast, id) > 0 && catalog_app(catalog, id))
-            want_app(wanted, catalog, catalog_app(catalog, id), forecast_app(forecast, id), limits);
+            want_app(wanted, catalog, catalog_app(catalog, id), forecast, limits->confidence);
     }
     want_ranges(wanted, catalog, forecast->ranges);
 

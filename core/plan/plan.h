@@ -11,8 +11,9 @@ typedef struct {
 } RangeForecast;
 
 typedef struct {
-    GArray *apps;   /* double, by app id: the probability that it starts; may be short */
-    GArray *ranges; /* RangeForecast */
+    GArray *apps;            /* double, by app id: the probability that it starts; may be short */
+    GArray *ranges;          /* RangeForecast */
+    preload_app_id handover; /* an app that is starting beside a running copy, or 0 */
 } Forecast;
 
 Forecast *forecast_new(void);
@@ -25,6 +26,8 @@ double forecast_app(const Forecast *forecast, preload_app_id app);
 void forecast_raise_app(Forecast *forecast, preload_app_id app, double probability);
 void forecast_drop_app(Forecast *forecast, preload_app_id app);
 void forecast_merge(Forecast *into, const Forecast *from);
+/* What the forecast launch of the app is expected to need. */
+const Footprint *forecast_footprint(const Forecast *forecast, const App *app);
 
 /* A range of a file, or its name alone if first_page == end_page. */
 typedef struct {
@@ -50,14 +53,8 @@ static inline guint64 item_bytes(const PlanItem *item)
 }
 
 typedef struct {
-    guint files; /* if not 0, take only about this many of each app's files */
-    guint turn;  /* successive turns take different ones */
-} Sample;
-
-typedef struct {
     guint64 budget_bytes;
     double confidence; /* ranges at or below this are left out */
-    Sample sample;
 } PlanLimits;
 
 Plan *plan_new(const Catalog *catalog, const Forecast *forecast, const PlanLimits *limits);

@@ -64,11 +64,20 @@ static gboolean remove_files(Pipeline *pipeline, guint32 recent)
     return told;
 }
 
+/* Its files are marked as opened by it, so that predictors forget them too. */
+static void erase_app(Pipeline *pipeline, App *app)
+{
+    for (int kind = 0; kind < LAUNCH_KIND_COUNT; kind++) {
+        const Footprint *footprint = &app->footprints[kind];
+        for (guint i = 0; i < footprint->entry_count; i++)
+            catalog_file(pipeline->catalog, footprint->entries[i].file)->opener = app->id;
+    }
+    remove_app(pipeline, app);
+}
+
 void pipeline_forget_app(Pipeline *pipeline, App *app)
 {
-    for (guint i = 0; i < app->footprint.entry_count; i++)
-        catalog_file(pipeline->catalog, app->footprint.entries[i].file)->opener = app->id;
-    remove_app(pipeline, app);
+    erase_app(pipeline, app);
     remove_files(pipeline, 0);
     pipeline_filter_sections(pipeline);
 }
@@ -80,6 +89,98 @@ void pipeline_forget_all(Pipeline *pipeline)
     remove_files(pipeline, G_MAXUINT32);
     g_hash_table_remove_all(pipeline->sections);
     pipeline->changes++;
+}
+
+/* ---- What the configuration excludes ---- */
+
+/* The apps that ran it as a helper have its files too. They learn again what they share with it. */
+static void erase_as_helper(Catalog *catalog, const App *helper)
+{
+    const File *name = catalog_find_file(catalog, helper->name);
+
+    CATALOG_FOREACH_APP (catalog, app) {
+        for (int kind = 0; name && app != helper && kind < LAUNCH_KIND_COUNT; kind++) {
+            Footprint *footprint = &app->footprints[kind];
+            if (!footprint_find(footprint, name->id))
+                continue;
+            footprint_drop_helper(footprint, catalog, helper, NULL);
+            footprint->launches = 0;
+        }
+    }
+}
+
+/* A last rule of "!/" says what to watch, and names nothing. It erases only when the rules change,
+ * so that a state from elsewhere can be opened and looked at. */
+static GStrv find_erasing_rules(char **rules, gboolean have_changed)
+{
+    GStrv erasing = g_strdupv(rules);
+    guint count = g_strv_length(erasing);
+
+    if (!have_changed && count > 0 && g_str_equal(erasing[count - 1], "!/"))
+        g_clear_pointer(&erasing[count - 1], g_free);
+    return erasing;
+}
+
+static guint32 hash_prefix_rules(const Config *config)
+{
+    g_autofree char *apps = g_strjoinv("\n", config->exeprefix);
+    g_autofree char *files = g_strjoinv("\n", config->mapprefix);
+
+    return (g_str_hash(apps) * 31 + g_str_hash(files)) | 1;
+}
+
+static gboolean is_excluded_file(const File *file, gconstpointer rules)
+{
+    return !prefix_accepts(rules, file->path);
+}
+
+/* Returns whether any were known. */
+static gboolean release_excluded_files(Catalog *catalog, char *const *rules)
+{
+    gboolean found = FALSE;
+
+    for (guint id = 1; id < catalog_file_limit(catalog); id++) {
+        File *file = catalog_file(catalog, id);
+        if (file && is_excluded_file(file, rules)) {
+            file->recent = 0;
+            found = TRUE;
+        }
+    }
+    CATALOG_FOREACH_APP (catalog, app) {
+        for (int kind = 0; found && kind < LAUNCH_KIND_COUNT; kind++)
+            footprint_remove_if(&app->footprints[kind], catalog, is_excluded_file, rules);
+    }
+    return found;
+}
+
+gboolean pipeline_forget_excluded(Pipeline *pipeline)
+{
+    const Config *config = pipeline->config;
+    Catalog *catalog = pipeline->catalog;
+    guint32 rules = hash_prefix_rules(config);
+    gboolean have_changed = pipeline->prefix_rules != 0 && pipeline->prefix_rules != rules;
+    g_auto(GStrv) app_rules = find_erasing_rules(config->exeprefix, have_changed);
+    g_auto(GStrv) file_rules = find_erasing_rules(config->mapprefix, have_changed);
+    gboolean found = FALSE;
+
+    pipeline->prefix_rules = rules;
+    for (guint id = 1; id < catalog_app_limit(catalog); id++) {
+        App *app = catalog_app(catalog, id);
+        gboolean is_never = app && app_list_matches(config->never, app->name);
+        if (!app || (!is_never && prefix_accepts(app_rules, app->name)))
+            continue;
+        if (is_never)
+            erase_as_helper(catalog, app);
+        erase_app(pipeline, app);
+        found = TRUE;
+    }
+    found |= release_excluded_files(catalog, file_rules);
+    if (!found)
+        return FALSE;
+    remove_files(pipeline, 0);
+    pipeline_filter_sections(pipeline);
+    pipeline->changes++;
+    return TRUE;
 }
 
 /* ---- Pruning ---- */
@@ -111,12 +212,15 @@ static gboolean has_faded(const Pipeline *pipeline, const App *app)
 
 static guint64 memory_of(const Catalog *catalog, const App *app)
 {
-    const Footprint *footprint = &app->footprint;
-    guint64 bytes = footprint->entry_count * sizeof(Entry) + footprint->range_count * sizeof(Range);
+    guint64 bytes = app->seen_once->len * sizeof(guint32);
 
-    for (guint i = 0; i < footprint->entry_count; i++) {
-        const File *file = catalog_file(catalog, footprint->entries[i].file);
-        bytes += (sizeof(File) + strlen(file->path)) / file->holders;
+    for (int kind = 0; kind < LAUNCH_KIND_COUNT; kind++) {
+        const Footprint *footprint = &app->footprints[kind];
+        bytes += footprint->entry_count * sizeof(Entry) + footprint->range_count * sizeof(Range);
+        for (guint i = 0; i < footprint->entry_count; i++) {
+            const File *file = catalog_file(catalog, footprint->entries[i].file);
+            bytes += (sizeof(File) + strlen(file->path)) / file->holders;
+        }
     }
     return bytes;
 }

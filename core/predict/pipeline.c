@@ -78,12 +78,14 @@ App *pipeline_start(Pipeline *pipeline, const char *name, uid_t uid, guint flags
     return app;
 }
 
-void pipeline_exec(Pipeline *pipeline, App *app, uid_t uid, guint flags)
+void pipeline_exec(Pipeline *pipeline, App *app, uid_t uid, guint flags, gboolean is_handover)
 {
     struct preload_event event = pipeline_event(pipeline, PRELOAD_EVENT_EXEC, app);
 
     event.flags = flags;
+    pipeline->handover = is_handover ? app->id : 0;
     pipeline_send(pipeline, &event, uid);
+    pipeline->handover = 0;
 }
 
 void pipeline_stop(Pipeline *pipeline, App *app)
@@ -95,6 +97,7 @@ void pipeline_stop(Pipeline *pipeline, App *app)
     /* An app that ran for months has not faded. */
     app->weight = MAX(app_weight(app, now_s, pipeline->config->halflife_h * 3600), 1);
     app->last_start_s = now_s;
+    app_set_has_run(app, pipeline->catalog, TRUE);
 
     struct preload_event event = pipeline_event(pipeline, PRELOAD_EVENT_STOP, app);
     pipeline_send(pipeline, &event, UID_UNKNOWN);
@@ -116,14 +119,17 @@ void pipeline_use(Pipeline *pipeline, const App *app, guint64 tree, uid_t uid, c
     pipeline_send(pipeline, &event, uid);
 }
 
-void pipeline_learn(Pipeline *pipeline, App *app, Observation *launch)
+void pipeline_learn(Pipeline *pipeline, App *app, Observation *observation)
 {
+    const ObservedLaunch *launch =
+        observation_resolve(observation, pipeline->config->maxsize_bytes);
+
     for (guint i = 0; i < pipeline->taps->len; i++) {
         const Tap *tap = &g_array_index(pipeline->taps, Tap, i);
         if (tap->learning)
-            tap->learning(tap->data, app, observation_resolve(launch));
+            tap->learning(tap->data, app, launch);
     }
-    footprint_learn(&app->footprint, pipeline->catalog, launch, pipeline->clock.wall_s);
+    app_learn(app, pipeline->catalog, launch, pipeline->clock.wall_s);
     pipeline->changes++;
 }
 
@@ -152,5 +158,8 @@ Forecast *pipeline_combined_forecast(const Pipeline *pipeline)
 
 Forecast *pipeline_combined_reply(const Pipeline *pipeline)
 {
-    return combine(pipeline, TRUE);
+    Forecast *reply = combine(pipeline, TRUE);
+
+    reply->handover = pipeline->handover;
+    return reply;
 }

@@ -2,7 +2,7 @@
  * call. The daemon drives it from scanners and timers, and a replay from a trace. */
 #pragma once
 
-#include "catalog/learning.h"
+#include "catalog/kinds.h"
 #include "config/config.h"
 #include "plan/plan.h"
 #include "plugin/instance.h"
@@ -24,7 +24,7 @@ typedef struct {
     /* After they all have: each Predictor.reply is now set. */
     void (*replied)(void *data, const struct preload_event *event, uid_t uid);
     /* Before a launch is folded into its app's footprint. */
-    void (*learning)(void *data, const App *app, const Footprint *launch);
+    void (*learning)(void *data, const App *app, const ObservedLaunch *launch);
     void *data;
 } Tap;
 
@@ -36,11 +36,13 @@ struct Pipeline {
     GArray *taps;
     Clock clock; /* whoever drives the pipeline sets it before each call */
     guint64 cycles;
-    guint64 changes;        /* rises with each event that is worth saving */
-    guint32 recent;         /* the last File.recent given out */
-    guint64 tidied;         /* the catalog generation that was last pruned */
-    guint64 tidied_changes; /* `changes` and the number of files, when files were last swept */
+    guint64 changes;         /* rises with each event that is worth saving */
+    preload_app_id handover; /* the app whose EXEC is being sent, if that is a hand-over */
+    guint32 recent;          /* the last File.recent given out */
+    guint64 tidied;          /* the catalog generation that was last pruned */
+    guint64 tidied_changes;  /* `changes` and the number of files, when files were last swept */
     guint tidied_files;
+    guint32 prefix_rules; /* a hash of those that the catalog was learned under; 0 if unknown */
     void (*attend)(void *data); /* see pipeline_attend(); may be NULL */
     void *attend_data;
 };
@@ -63,17 +65,19 @@ void pipeline_attend(const Pipeline *pipeline);
  * the first. `flags` are enum preload_event_flag. */
 App *pipeline_start(Pipeline *pipeline, const char *name, uid_t uid, guint flags);
 /* That process is starting right now, so there is time to help it. */
-void pipeline_exec(Pipeline *pipeline, App *app, uid_t uid, guint flags);
+void pipeline_exec(Pipeline *pipeline, App *app, uid_t uid, guint flags, gboolean is_handover);
 /* A process has gone. Sends STOP if it was the last. */
 void pipeline_stop(Pipeline *pipeline, App *app);
 /* Sends USE. `app` may be NULL. */
 void pipeline_use(Pipeline *pipeline, const App *app, guint64 tree, uid_t uid, const char *path,
                   guint64 offset, guint64 length);
 /* Folds a finished launch into the app's footprint. */
-void pipeline_learn(Pipeline *pipeline, App *app, Observation *launch);
+void pipeline_learn(Pipeline *pipeline, App *app, Observation *observation);
 /* Erases the app, and the files that only it needed, from the catalog and every predictor. */
 void pipeline_forget_app(Pipeline *pipeline, App *app);
 void pipeline_forget_all(Pipeline *pipeline);
+/* Erases the apps and files that the configuration excludes. Returns whether there were any. */
+gboolean pipeline_forget_excluded(Pipeline *pipeline);
 /* Drops kept records that name what the catalog lacks, before the ids are given out again. */
 void pipeline_filter_sections(Pipeline *pipeline);
 

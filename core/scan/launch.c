@@ -1,3 +1,6 @@
+#include <math.h>
+
+#include "catalog/kinds.h"
 #include "scan/private.h"
 #include "util/log.h"
 #include "util/text.h"
@@ -9,6 +12,10 @@
 #define RECHECK_S 600.0
 /* A program that stayed too small this often is measured again only as rarely. */
 #define MAX_REJECTIONS 3
+/* A launch that has used nothing new for this share of model.window has stopped loading. */
+#define PAUSE_SHARE 0.5
+
+/* ---- Opening ---- */
 
 static Sight sight_of(guint abilities)
 {
@@ -17,21 +24,50 @@ static Sight sight_of(guint abilities)
     return abilities & PRELOAD_SEES_OPENS ? SIGHT_OPENS : SIGHT_MAPS;
 }
 
-static gboolean is_worth_tracing(const Tracker *tracker, const Program *program, const App *app,
-                                 Sight sight)
+/* The program's launches that are within their window, and would teach the same footprint. */
+static guint count_in_progress(const Tracker *tracker, const Program *program, LaunchKind kind)
 {
-    gboolean rested =
+    guint count = 0;
+
+    for (guint i = 0; program->open_launches > 0 && i < tracker->launches->len; i++) {
+        const Launch *launch = tracker->launches->pdata[i];
+        count += launch->program == program && !launch->is_late &&
+                 launch_main_kind(observation_launch(launch->observation)->kind) ==
+                     launch_main_kind(kind);
+    }
+    return count;
+}
+
+static gboolean is_worth_tracing(const Tracker *tracker, const Program *program, const App *app,
+                                 LaunchKind kind, Sight sight)
+{
+    gboolean is_rested =
         program->open_launches == 0 && tracker_now_s(tracker) - program->traced_s >= RECHECK_S;
 
     if (!app)
-        return rested || program->rejections + program->open_launches < MAX_REJECTIONS;
+        return is_rested || program->rejections + program->open_launches < MAX_REJECTIONS;
+
+    guint in_progress = count_in_progress(tracker, program, kind);
+    Sight known = app_footprint_for(app, kind)->sight;
     /* A look at a launch that was missed would water down what better scanners have seen. */
-    if (sight < app->footprint.sight && sight < sight_of(tracker->abilities))
+    if (sight < known && sight < sight_of(tracker->abilities))
         return FALSE;
-    return footprint_wants_trace(&app->footprint, program->open_launches,
-                                 tracker->pipeline->clock.wall_s) ||
-           (sight > app->footprint.sight && program->open_launches == 0) ||
-           (rested && program->untraced >= RECHECK_LAUNCHES);
+    return app_wants_trace(app, kind, in_progress, tracker->pipeline->clock.wall_s) ||
+           (sight > known && in_progress == 0) ||
+           (is_rested && program->untraced >= RECHECK_LAUNCHES);
+}
+
+/* A launch that is past its window gives way to a new one. */
+static gboolean make_room(Tracker *tracker)
+{
+    for (guint i = 0; tracker->launches->len >= MAX_OPEN_LAUNCHES && i < tracker->launches->len;) {
+        Launch *launch = tracker->launches->pdata[i];
+        if (launch->is_late)
+            launch_close(tracker, launch);
+        else
+            i++;
+    }
+    return tracker->launches->len < MAX_OPEN_LAUNCHES;
 }
 
 /* From here on the program is an app, and its processes count as the app's. */
@@ -40,6 +76,9 @@ static void admit(Tracker *tracker, Launch *launch)
     Program *program = launch->program;
 
     launch->app = pipeline_start(tracker->pipeline, program->name, launch->uid, launch->flags);
+    launch->is_admitted = TRUE;
+    if (launch->app->session == 0)
+        launch->app->session = launch->session;
     program->rejections = 0;
     for (GList *link = program->processes.head; link; link = link->next) {
         Process *process = link->data;
@@ -48,26 +87,35 @@ static void admit(Tracker *tracker, Launch *launch)
     }
 }
 
-void launch_consider(Tracker *tracker, Process *process, double age_s, gboolean found, guint flags)
+void launch_consider(Tracker *tracker, Process *process, const Start *start)
 {
-    Pipeline *pipeline = tracker->pipeline;
+    const Config *config = tracker->pipeline->config;
     Program *program = process->program;
-    Sight sight = found ? SIGHT_MAPS : sight_of(tracker->abilities);
-    gboolean over = age_s >= pipeline->config->window_s;
+    Sight sight = start->was_found ? SIGHT_MAPS : sight_of(tracker->abilities);
+    gboolean is_over = tracker_now_s(tracker) - start->time_s >= config->window_s;
 
-    if ((!over && tracker->launches->len >= MAX_OPEN_LAUNCHES) ||
-        !is_worth_tracing(tracker, program, process->app, sight)) {
+    if (!is_worth_tracing(tracker, program, process->app, start->kind, sight) ||
+        (!is_over && !make_room(tracker))) {
         program->untraced++;
         return;
     }
 
     Launch *launch = g_new0(Launch, 1);
     launch->program = program;
-    launch->observation = observation_new(pipeline->catalog, sight);
+    launch->observation = observation_new(tracker->pipeline->catalog, sight);
+    observation_launch(launch->observation)->kind = start->kind;
+    launch->evidence = evidence_new(launch->observation, program->name, tracker->world.owner_of,
+                                    start->time_s <= process->private_until_s);
     launch->pid = process->pid;
     launch->uid = process->uid;
-    launch->flags = flags;
-    launch->end_s = tracker_now_s(tracker) - age_s + pipeline->config->window_s;
+    launch->session = start->session;
+    launch->flags = start->flags;
+    launch->news_s = start->time_s;
+    launch->end_s = start->time_s + config->window_s;
+    /* A replay has no process to go on watching. */
+    launch->late_end_s = tracker->world.trace ? start->time_s + config->loadtime_s : -INFINITY;
+    if (is_over)
+        launch->late_end_s = -INFINITY;
     program->open_launches++;
     program->untraced = 0;
     program->traced_s = tracker_now_s(tracker);
@@ -77,66 +125,152 @@ void launch_consider(Tracker *tracker, Process *process, double age_s, gboolean 
         admit(tracker, launch);
 }
 
+/* ---- Uses ---- */
+
+uid_t launch_user(const Launch *launch, const Process *process)
+{
+    /* Never more rights than the user who began the launch, nor than a helper that root began. */
+    return launch->uid == 0 ? process->uid : launch->uid;
+}
+
+/* The launch has used a name or a page for the first time. */
+static void note_news(const Tracker *tracker, Launch *launch, const Process *process)
+{
+    double now_s = tracker_now_s(tracker);
+    const Process *first = process_find(tracker, launch->pid);
+
+    if (launch->is_learned &&
+        now_s - launch->news_s > PAUSE_SHARE * tracker->pipeline->config->window_s)
+        launch->has_paused = TRUE;
+    launch->news_s = now_s;
+    if (!process_is_dead(process) && (!first || first->program != launch->program))
+        launch->outlives_program = TRUE;
+}
+
 void launch_add_use(Tracker *tracker, Launch *launch, const Process *process,
                     const struct preload_report *report)
 {
-    /* Never more rights than the user who began the launch, nor than a helper that root began. */
-    uid_t uid = launch->uid == 0 ? process->uid : launch->uid;
+    Observation *observation = launch->observation;
+    guint steps = observation_steps(observation);
+    guint files = observation_file_count(observation);
+    FileUse *use = observation_add(observation, report->path, report->use, report->offset,
+                                   report->length, launch_user(launch, process));
 
-    observation_add(launch->observation, report->path, report->use, report->offset, report->length,
-                    uid);
-    if (!launch->app &&
-        observation_size(launch->observation) >= tracker->pipeline->config->minsize_bytes)
+    if (!use)
+        return;
+    evidence_note_use(launch->evidence, use, process->works_for, process->pid,
+                      report->use >= PRELOAD_USE_OPEN);
+    if (observation_steps(observation) == steps)
+        return;
+    note_news(tracker, launch, process);
+    if (observation_file_count(observation) > files)
+        use->follows_pause = launch->has_paused;
+    if (!launch->is_admitted &&
+        observation_size(observation) >= tracker->pipeline->config->minsize_bytes)
         admit(tracker, launch);
+}
+
+/* ---- Learning and closing ---- */
+
+void launch_free(Launch *launch)
+{
+    evidence_free(launch->evidence);
+    observation_free(launch->observation);
+    g_free(launch);
+}
+
+void launch_release_app(Tracker *tracker, Launch *launch)
+{
+    if (launch->app)
+        pipeline_stop(tracker->pipeline, g_steal_pointer(&launch->app));
 }
 
 void launch_discard(Tracker *tracker, Launch *launch)
 {
-    App *app = launch->app;
-
     for (guint i = tracker->traced->len; i-- > 0;)
         process_leave(tracker, tracker->traced->pdata[i], launch);
     launch->program->open_launches--;
     g_ptr_array_remove(tracker->launches, launch);
-    observation_free(launch->observation);
-    g_free(launch);
-    if (app)
-        pipeline_stop(tracker->pipeline, app);
+    launch_release_app(tracker, launch);
+    launch_free(launch);
 }
 
-void launch_close(Tracker *tracker, Launch *launch)
+static void learn(Tracker *tracker, Launch *launch)
+{
+    Pipeline *pipeline = tracker->pipeline;
+    App *app = catalog_find_app(pipeline->catalog, launch->program->name);
+    const ObservedLaunch *observed = observation_launch(launch->observation);
+
+    evidence_weigh(launch->evidence, pipeline->catalog, app, FALSE);
+    pipeline_learn(pipeline, app, launch->observation);
+    if (observed->is_late || observed->kind == LAUNCH_HANDOVER)
+        return;
+    app->outlives_program = launch->outlives_program;
+    if (tracker->world.trace && log_enabled(PRELOAD_LOG_INFO)) {
+        g_autofree char *bytes = text_size(
+            footprint_bytes(&app->footprint, pipeline->catalog, pipeline->config->confidence));
+        log_info("learned %s: %s, %u files and names", app->name, bytes,
+                 app->footprint.entry_count);
+    }
+}
+
+/* Learns from the uses since the launch began, or since it was last learned from. */
+static void conclude(Tracker *tracker, Launch *launch)
 {
     Program *program = launch->program;
     guint64 size = observation_size(launch->observation);
 
-    if (!launch->app) {
-        program->rejections++;
+    if (launch->is_learned) {
+        if (observation_steps(launch->observation) > launch->learned_steps)
+            learn(tracker, launch);
+    } else if (!launch->is_admitted) {
+        program->rejections += !launch->is_late;
         program->rejected_bytes = size;
         program->rejected_uid = launch->uid;
     } else if (size > 0) {
         /* An empty launch ended before anyone could look, and says nothing about the app. */
-        const Footprint *footprint = &launch->app->footprint;
-        pipeline_learn(tracker->pipeline, launch->app, launch->observation);
-        if (tracker->world.trace && log_enabled(PRELOAD_LOG_INFO)) {
-            g_autofree char *bytes = text_size(footprint_bytes(
-                footprint, tracker->pipeline->catalog, tracker->pipeline->config->confidence));
-            log_info("learned %s: %s, %u files and names", program->name, bytes,
-                     footprint->entry_count);
-        }
+        learn(tracker, launch);
+        launch->is_learned = TRUE;
     }
+}
+
+void launch_close(Tracker *tracker, Launch *launch)
+{
+    conclude(tracker, launch);
     launch_discard(tracker, launch);
+}
+
+void launch_expire(Tracker *tracker, Launch *launch)
+{
+    if (launch->living == 0 || launch->late_end_s <= tracker_now_s(tracker)) {
+        launch_close(tracker, launch);
+        return;
+    }
+    conclude(tracker, launch);
+    launch->is_late = TRUE;
+    launch->end_s = launch->close_s = launch->late_end_s;
+    if (!launch->is_learned)
+        return;
+    observation_begin_late(launch->observation);
+    launch->learned_steps = observation_steps(launch->observation);
+    launch_release_app(tracker, launch);
 }
 
 /* Lets a first launch be shown and saved before its window ends. With no launch counted, the
  * real result replaces this one. */
 void launch_preview(Tracker *tracker, Launch *launch)
 {
-    Footprint *footprint = launch->app ? &launch->app->footprint : NULL;
+    Pipeline *pipeline = tracker->pipeline;
+    App *app = launch->app;
 
-    if (!footprint || footprint->launches > 0)
+    if (!app || app->footprint.launches > 0 ||
+        observation_launch(launch->observation)->kind == LAUNCH_HANDOVER)
         return;
-    footprint_learn(footprint, tracker->pipeline->catalog, launch->observation,
-                    tracker->pipeline->clock.wall_s);
-    footprint->launches = 0;
-    footprint->relearn_streak = 0;
+    evidence_weigh(launch->evidence, pipeline->catalog, app, TRUE);
+    footprint_clear(&app->footprint, pipeline->catalog);
+    footprint_learn(&app->footprint, pipeline->catalog,
+                    observation_resolve(launch->observation, pipeline->config->maxsize_bytes),
+                    pipeline->clock.wall_s);
+    app->footprint.launches = 0;
+    app->footprint.relearn_streak = 0;
 }

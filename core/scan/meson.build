@@ -1,1 +1,4 @@
-core_sources += files('launch.c', 'process.c', 'reports.c', 'scanners.c', 'tracker.c')
+core_sources += files(
+  'evidence.c', 'launch.c', 'paths.c', 'process.c', 'reports.c', 'scanners.c', 'start.c',
+  'tracker.c',
+)

@@ -1,5 +1,6 @@
-/* The tracker's parts: reports.c takes reports, tracker.c lets time pass, launch.c decides what to
- * trace and what to learn, and process.c keeps the process table. */
+/* The tracker's parts: reports.c takes reports, start.c decides what a new program is part of,
+ * launch.c what to trace and when to learn, tracker.c lets time pass, and process.c keeps the
+ * process table. For the main thread. */
 #pragma once
 
 #include "scan/tracker.h"
@@ -9,7 +10,7 @@
 
 /* A name that processes run under. It becomes an app once a launch has reached model.minsize. */
 typedef struct {
-    char *name;
+    char *name;       /* a GRefString */
     GQueue processes; /* the living, newest first */
     guint open_launches;
     guint untraced; /* launches since the last traced one */
@@ -19,16 +20,36 @@ typedef struct {
     uid_t rejected_uid;
 } Program;
 
+/* The kernel's number for a process that belongs to no login. */
+#define SESSION_NONE G_MAXUINT32
+
+/* A process has become a program. */
+typedef struct {
+    double time_s;
+    gboolean was_found; /* by polling, and not heard at its exec */
+    guint flags;        /* enum preload_event_flag */
+    LaunchKind kind;
+    guint32 session;
+} Start;
+
+/* A launch that is being traced. It is learned from at the end of model.window. If it is still
+ * running then, it is late: what it loads until model.loadtime is added afterwards. */
 typedef struct {
     Program *program;
-    App *app; /* counts as one of the app's processes; NULL until it is big enough */
+    App *app; /* counts as one of the app's processes, while it is big enough and under way */
     Observation *observation;
+    Evidence *evidence;
     pid_t pid; /* of its first process */
     uid_t uid;
-    guint flags;  /* enum preload_event_flag */
-    double end_s; /* of its window */
+    guint32 session;
+    guint flags; /* enum preload_event_flag */
     guint living;
-    double close_s; /* when it will be learned from */
+    double end_s;   /* of its window, or of its late part */
+    double close_s; /* the same, or sooner once its processes have ended */
+    double late_end_s;
+    double news_s; /* when it last used something new */
+    guint learned_steps;
+    gboolean is_admitted, is_late, is_learned, has_paused, outlives_program;
 } Launch;
 
 typedef struct {
@@ -40,14 +61,19 @@ typedef struct {
     /* Hashes of its last few names, by which a second scanner's report is recognised. */
     guint names[4];
     double named_s;
-    double window_end_s; /* until then, its children are helpers */
-    guint64 tree;        /* 0 if it descends from no app of ours */
+    double window_end_s;    /* until then, its children are helpers */
+    double private_until_s; /* until then, its children work for an app of apps.never */
+    char *works_for;        /* a GRefString: its program, or the nearest among its ancestors */
+    gboolean is_detached;   /* it has left launches of its parent, and takes no more from it */
+    guint64 tree;           /* 0 if it descends from no app of ours */
     pid_t group;
     GPtrArray *launches; /* those that its uses count for; NULL if it is not traced */
     double traced_s, sample_s;
-    gboolean watched;   /* a scanner will report its exit */
-    double died_s;      /* NAN while it lives */
-    guint exit_witness; /* the abilities of the scanner that reported its exit */
+    gboolean is_followed; /* one scanner will report its uses, and then its exit */
+    gboolean is_gone;     /* it is followed, and has ended ahead of those reports */
+    gboolean watched;     /* a scanner will report its exit */
+    double died_s;        /* NAN while it lives */
+    guint exit_witness;   /* the abilities of the scanner that reported its exit */
 } Process;
 
 typedef struct {
@@ -61,6 +87,7 @@ struct Tracker {
     guint abilities;
     double since_s;
     guint cycles;
+    guint32 last_session;  /* the highest that an app was started in */
     GHashTable *programs;  /* name -> Program */
     GHashTable *processes; /* pid -> Process */
     GPtrArray *traced;     /* the processes that have launches */
@@ -81,25 +108,40 @@ Process *process_resolve(Tracker *tracker, pid_t pid);
 /* Takes over the launches, window and tree of the parent, as they were at start_s. */
 void process_inherit(Tracker *tracker, Process *process, double start_s);
 void process_set_program(Tracker *tracker, Process *process, Program *program);
+void process_set_works_for(Process *process, char *program);
 /* One scanner may know the user of a process that another reported without. */
 void process_identify(Process *process, uid_t uid);
 gboolean process_is_dead(const Process *process);
 void process_end(Tracker *tracker, Process *process, guint witness);
-/* Ends it if it is gone, and returns whether it lives. */
+/* Returns whether it lives. If not, it no longer counts for its app. It also leaves its launches,
+ * unless reports of its uses may still be on their way. */
 gboolean process_verify(Tracker *tracker, Process *process);
 void process_remove(Tracker *tracker, Process *process);
 void processes_bury(Tracker *tracker);
 
+/* For a traced process: whether all of its launches have each of their reads reported. */
+gboolean process_sees_reads(const Process *process);
 void process_join(Tracker *tracker, Process *process, Launch *launch);
 /* NULL leaves all of its launches. */
 void process_leave(Tracker *tracker, Process *process, const Launch *launch);
 /* A launch's last process has ended. */
 void launch_wind_down(const Tracker *tracker, Launch *launch);
 
+void start_process(Tracker *tracker, Process *process, const char *name, Start start);
+/* Takes the process out of each launch that has `word` among its arguments. */
+void start_leave_launchers(Tracker *tracker, Process *process, const char *word);
+
 /* Opens a launch for a process that has just got its program, if that is worth tracing. */
-void launch_consider(Tracker *tracker, Process *process, double age_s, gboolean found, guint flags);
+void launch_consider(Tracker *tracker, Process *process, const Start *start);
+/* The user with whose rights the process's files are fetched. */
+uid_t launch_user(const Launch *launch, const Process *process);
 void launch_add_use(Tracker *tracker, Launch *launch, const Process *process,
                     const struct preload_report *report);
+/* Its close_s has come: it is learned from, and then ends or goes on as a late one. */
+void launch_expire(Tracker *tracker, Launch *launch);
+/* The launch no longer keeps its app running. */
+void launch_release_app(Tracker *tracker, Launch *launch);
 void launch_close(Tracker *tracker, Launch *launch);
 void launch_discard(Tracker *tracker, Launch *launch);
+void launch_free(Launch *launch);
 void launch_preview(Tracker *tracker, Launch *launch);

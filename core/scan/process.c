@@ -9,6 +9,8 @@
 #define MAX_ENCLOSING 6
 /* A helper that lives for a few milliseconds should still be sampled once. */
 #define FIRST_SAMPLE_S 0.01
+/* Where every read is reported, samples add little, and would be most of the cost of tracing. */
+#define FIRST_RARE_SAMPLE_S 0.25
 
 Process *process_find(const Tracker *tracker, pid_t pid)
 {
@@ -24,6 +26,7 @@ Process *process_new(Tracker *tracker, pid_t pid)
     process->link.data = process;
     process->died_s = NAN;
     process->window_end_s = -INFINITY;
+    process->private_until_s = -INFINITY;
     g_hash_table_insert(tracker->processes, GINT_TO_POINTER(pid), process);
     return process;
 }
@@ -33,17 +36,28 @@ gboolean process_is_dead(const Process *process)
     return !isnan(process->died_s);
 }
 
+void process_set_works_for(Process *process, char *program)
+{
+    g_clear_pointer(&process->works_for, g_ref_string_release);
+    process->works_for = g_ref_string_acquire(program);
+}
+
 static void inherit_from(Tracker *tracker, Process *process, const Process *parent, double start_s)
 {
     if (process->uid == UID_UNKNOWN)
         process->uid = parent->uid;
     process->window_end_s = MAX(process->window_end_s, parent->window_end_s);
+    if (process->is_detached)
+        return;
+    process->private_until_s = MAX(process->private_until_s, parent->private_until_s);
+    if (!process->works_for && parent->works_for)
+        process_set_works_for(process, parent->works_for);
     /* A shell gives each job a process group of its own. */
     if (!process->tree && (!process->group || !parent->group || process->group == parent->group))
         process->tree = parent->tree;
     for (guint i = 0; parent->launches && i < MIN(parent->launches->len, MAX_ENCLOSING); i++) {
         Launch *launch = parent->launches->pdata[i];
-        if (start_s <= launch->end_s)
+        if (!launch->is_late && start_s <= launch->end_s)
             process_join(tracker, process, launch);
     }
 }
@@ -72,8 +86,9 @@ Process *process_resolve(Tracker *tracker, pid_t pid)
 void process_inherit(Tracker *tracker, Process *process, double start_s)
 {
     gboolean wants_trees = pipeline_wants_uses(tracker->pipeline);
-    /* Lookups cost, and only launches and trees depend on them. */
-    gboolean curious = wants_trees || tracker->launches->len > 0;
+    /* Lookups cost, and only launches, trees and apps.never depend on them. */
+    gboolean curious =
+        wants_trees || tracker->launches->len > 0 || tracker->pipeline->config->never[0];
     ProcessInfo info;
 
     if ((wants_trees || (curious && !process->parent)) && tracker->world.inspect &&
@@ -144,10 +159,17 @@ gboolean process_verify(Tracker *tracker, Process *process)
 {
     ProcessInfo info;
 
-    if (!process_is_dead(process) && tracker->world.inspect &&
-        !tracker->world.inspect(tracker->world.data, process->pid, &info))
+    if (process_is_dead(process) || process->is_gone)
+        return FALSE;
+    if (!tracker->world.inspect || tracker->world.inspect(tracker->world.data, process->pid, &info))
+        return TRUE;
+    if (process->is_followed && process->launches) {
+        process->is_gone = TRUE;
+        process_set_program(tracker, process, NULL);
+    } else {
         process_end(tracker, process, 0);
-    return !process_is_dead(process);
+    }
+    return FALSE;
 }
 
 void process_remove(Tracker *tracker, Process *process)
@@ -179,6 +201,15 @@ static void note_trace_change(Tracker *tracker, const Process *process, gboolean
         g_array_append_val(tracker->trace_changes, change);
 }
 
+gboolean process_sees_reads(const Process *process)
+{
+    for (guint i = 0; i < process->launches->len; i++) {
+        if (observation_sight(((Launch *)process->launches->pdata[i])->observation) != SIGHT_READS)
+            return FALSE;
+    }
+    return TRUE;
+}
+
 void process_join(Tracker *tracker, Process *process, Launch *launch)
 {
     double now_s = tracker_now_s(tracker);
@@ -193,7 +224,11 @@ void process_join(Tracker *tracker, Process *process, Launch *launch)
     g_ptr_array_add(process->launches, launch);
     process->traced_s = now_s;
     /* What polling finds has been running for a while already. */
-    process->sample_s = now_s + (tracker->abilities & PRELOAD_SEES_EXECS ? FIRST_SAMPLE_S : 0);
+    process->sample_s = now_s;
+    if (process_sees_reads(process))
+        process->sample_s += FIRST_RARE_SAMPLE_S;
+    else if (tracker->abilities & PRELOAD_SEES_EXECS)
+        process->sample_s += FIRST_SAMPLE_S;
     if (!process_is_dead(process)) {
         launch->living++;
         launch->close_s = launch->end_s;

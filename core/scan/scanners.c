@@ -1,9 +1,12 @@
 #include "scan/scanners.h"
 
+#include <fcntl.h>
 #include <math.h>
 #include <unistd.h>
 
+#include "hostfs.h"
 #include "procfs.h"
+#include "safeopen.h"
 
 /* A chore gets at least this long between interruptions. */
 #define ATTEND_US 200
@@ -25,6 +28,39 @@ static gboolean inspect(void *data, pid_t pid, ProcessInfo *info)
         return FALSE;
     *info = (ProcessInfo){status.parent, scanners->watching_opens ? MAX(getpgid(pid), 0) : 0};
     return TRUE;
+}
+
+static void read_session(void *data, pid_t pid, guint32 *session)
+{
+    const Scanners *scanners = data;
+    g_autofree char *directory =
+        g_strdup_printf("%s/%d", scanners->pipeline->config->proc_root, pid);
+    g_autofree char *text = procfs_read(directory, "sessionid", sizeof "4294967295", NULL);
+
+    if (text && *text)
+        *session = (guint32)g_ascii_strtoull(text, NULL, 10);
+}
+
+/* A job has a process group of its own, in the session of its shell. */
+static gboolean is_job(pid_t pid, pid_t parent)
+{
+    pid_t group = parent > 0 ? getpgid(pid) : -1;
+    pid_t parents_group = group > 0 ? getpgid(parent) : -1;
+
+    return parents_group > 0 && group != parents_group && getsid(pid) == getsid(parent);
+}
+
+static uid_t owner_of(const char *path)
+{
+    /* The file has just been used, so its name is cached. */
+    int found = safeopen_look_up(AT_FDCWD, path, TRUE);
+    FileFacts facts;
+
+    if (found < 0)
+        return UID_UNKNOWN;
+    uid_t owner = hostfs_cached_facts(found, "", &facts) ? facts.owner : UID_UNKNOWN;
+    close(found);
+    return owner;
 }
 
 /* For a scanner that sees opens but not reads, one that sees reads. */
@@ -70,6 +106,9 @@ static void take_report(void *data, const Instance *from, const struct preload_r
 {
     const Scanners *scanners = data;
 
+    /* An age is measured by the scanner just now, and must be taken from the same moment. */
+    if (report->type == PRELOAD_REPORT_FOUND)
+        scanners->tick(scanners->data);
     /* An instance that is still being prepared may yet be thrown away. */
     if (g_ptr_array_find(scanners->instances, from, NULL))
         tracker_report(scanners->tracker, report, from->abilities);
@@ -82,7 +121,7 @@ static gboolean is_traced(void *data, pid_t pid)
 
 static gboolean accepts_app(void *data, const char *path)
 {
-    return tracker_accepts_app(((Scanners *)data)->tracker, path);
+    return tracker_wants_report(((Scanners *)data)->tracker, path);
 }
 
 static void before_ready(void *data, const Instance *ready)
@@ -132,7 +171,8 @@ Scanners *scanners_new(Pipeline *pipeline, const Filesystems *filesystems, void 
 {
     static const GSourceFuncs timer_funcs = {.dispatch = on_timer};
     Scanners *scanners = g_new(Scanners, 1);
-    TrackerWorld world = {inspect, trace, sample, accepts_file, scanners};
+    TrackerWorld world = {inspect,      trace,  sample,   accepts_file,
+                          read_session, is_job, owner_of, scanners};
 
     *scanners = (Scanners){
         .pipeline = pipeline,

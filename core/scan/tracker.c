@@ -6,6 +6,9 @@
 #define SAMPLE_SHARE 0.4
 #define SAMPLE_MIN_S 0.02
 #define SAMPLE_MAX_S 2.0
+/* The same where every read is reported anyway. */
+#define RARE_SAMPLE_SHARE 3.0
+#define RARE_SAMPLE_MAX_S 5.0
 /* Exit reports can be lost, so each process is checked once in this many cycles anyway. */
 #define AUDIT_CYCLES 64
 /* Names with no process are remembered for this long, or until there are too many. */
@@ -14,13 +17,14 @@
 
 static void program_free(Program *program)
 {
-    g_free(program->name);
+    g_ref_string_release(program->name);
     g_free(program);
 }
 
 static void process_free(Process *process)
 {
     g_clear_pointer(&process->launches, g_ptr_array_unref);
+    g_clear_pointer(&process->works_for, g_ref_string_release);
     g_free(process);
 }
 
@@ -74,10 +78,8 @@ Tracker *tracker_new(Pipeline *pipeline, const TrackerWorld *world)
 
 void tracker_free(Tracker *tracker)
 {
-    for (guint i = 0; i < tracker->launches->len; i++) {
-        observation_free(((Launch *)tracker->launches->pdata[i])->observation);
-        g_free(tracker->launches->pdata[i]);
-    }
+    for (guint i = 0; i < tracker->launches->len; i++)
+        launch_free(tracker->launches->pdata[i]);
     g_ptr_array_unref(tracker->launches);
     g_ptr_array_unref(tracker->traced);
     g_array_unref(tracker->trace_changes);
@@ -100,7 +102,7 @@ void tracker_start_over(Tracker *tracker)
     tracker->since_s = tracker_now_s(tracker);
     for (const GList *link = processes; link; link = link->next) {
         Process *process = link->data;
-        process->watched = FALSE;
+        process->watched = process->is_followed = FALSE;
         if (!process->app)
             process_remove(tracker, process);
     }
@@ -138,6 +140,15 @@ static gboolean is_ending(const Process *process, double now_s)
     return FALSE;
 }
 
+static double sample_interval_s(const Process *process, double now_s)
+{
+    double age_s = now_s - process->traced_s;
+
+    if (process_sees_reads(process))
+        return CLAMP(RARE_SAMPLE_SHARE * age_s, SAMPLE_MIN_S, RARE_SAMPLE_MAX_S);
+    return CLAMP(SAMPLE_SHARE * age_s, SAMPLE_MIN_S, SAMPLE_MAX_S);
+}
+
 /* Returns when the next sample is due. */
 static double take_samples(Tracker *tracker)
 {
@@ -146,14 +157,14 @@ static double take_samples(Tracker *tracker)
 
     for (guint i = 0; tracker->world.sample && i < tracker->traced->len; i++) {
         Process *process = tracker->traced->pdata[i];
-        gboolean due = process->sample_s <= now_s || is_ending(process, now_s);
-        if (process_is_dead(process) || (due && !process_verify(tracker, process)))
+        gboolean is_due = process->sample_s <= now_s || is_ending(process, now_s);
+        if (process_is_dead(process) ||
+            (is_due && !process->is_followed && !process_verify(tracker, process)))
             continue;
-        if (due)
-            process->sample_s = now_s + CLAMP(SAMPLE_SHARE * (now_s - process->traced_s),
-                                              SAMPLE_MIN_S, SAMPLE_MAX_S);
+        if (is_due)
+            process->sample_s = now_s + sample_interval_s(process, now_s);
         next_s = MIN(next_s, process->sample_s);
-        if (due)
+        if (is_due)
             tracker->world.sample(tracker->world.data, process->pid);
     }
     return next_s;
@@ -167,7 +178,7 @@ double tracker_poll(Tracker *tracker)
     for (guint i = 0; i < tracker->launches->len;) {
         Launch *launch = tracker->launches->pdata[i];
         if (launch->close_s <= tracker_now_s(tracker)) {
-            launch_close(tracker, launch);
+            launch_expire(tracker, launch);
         } else {
             next_s = MIN(next_s, launch->close_s);
             i++;
@@ -200,6 +211,8 @@ void tracker_cycle(Tracker *tracker)
         if (!process->watched && !process->program && !process->launches &&
             !process_is_dead(process))
             g_ptr_array_add(strangers, process);
+        else if (process->is_gone && !process->launches)
+            process_end(tracker, process, 0);
         else if (!process->watched || (process->pid + tracker->cycles) % AUDIT_CYCLES == 0)
             process_verify(tracker, process);
     }
@@ -219,14 +232,20 @@ void tracker_finish(Tracker *tracker)
 {
     for (guint i = 0; i < tracker->launches->len; i++) {
         Launch *launch = tracker->launches->pdata[i];
-        launch->end_s = launch->close_s = tracker_now_s(tracker);
+        launch->end_s = launch->close_s = launch->late_end_s = tracker_now_s(tracker);
     }
     tracker_poll(tracker);
 }
 
 guint tracker_open_launches(const Tracker *tracker)
 {
-    return tracker->launches->len;
+    guint count = 0;
+
+    for (guint i = 0; i < tracker->launches->len; i++) {
+        const Launch *launch = tracker->launches->pdata[i];
+        count += !launch->is_late || launch->living == 0;
+    }
+    return count;
 }
 
 gint64 tracker_rejected_size(const Tracker *tracker, const char *name, uid_t asker)

@@ -3,6 +3,7 @@
 #pragma once
 
 #include "predict/pipeline.h"
+#include "scan/evidence.h"
 
 typedef struct Tracker Tracker;
 
@@ -18,6 +19,11 @@ typedef struct {
     void (*trace)(void *data, pid_t pid, gboolean on);
     void (*sample)(void *data, pid_t pid);
     gboolean (*accepts_file)(void *data, const char *path);
+    /* Sets the process's login session, if it can be read. */
+    void (*read_session)(void *data, pid_t pid, guint32 *session);
+    /* Whether a shell with job control started the process, as it does for a typed command. */
+    gboolean (*is_job)(pid_t pid, pid_t parent);
+    OwnerFunc owner_of;
     void *data;
 } TrackerWorld;
 
@@ -36,7 +42,9 @@ void tracker_forget_names(Tracker *tracker);
  * at once. Opens become USE events; so do reads, from a scanner that does not see opens. */
 void tracker_report(Tracker *tracker, const struct preload_report *report, guint abilities);
 gboolean tracker_is_traced(Tracker *tracker, pid_t pid);
-gboolean tracker_accepts_app(const Tracker *tracker, const char *name);
+/* Whether scanners should report a program of this name. That includes those of apps.never, whose
+ * children must be kept private too. */
+gboolean tracker_wants_report(const Tracker *tracker, const char *name);
 
 /* Does what is due: calls trace() and sample(), and ends launches. Call it after each batch of
  * reports, and again at the model time that it returns, which is INFINITY if nothing is open. */
@@ -50,6 +58,7 @@ void tracker_preview(Tracker *tracker);
 
 /* Ends every open launch now. */
 void tracker_finish(Tracker *tracker);
+/* Launches that are yet to be learned from, leaving out those that only may load more. */
 guint tracker_open_launches(const Tracker *tracker);
 
 /* The size last measured for an app that was too small to keep, if this user ran it; else -1. */

@@ -26,13 +26,27 @@ enum {
         section_add(section, tag, fields, G_N_ELEMENTS(fields));                                   \
     } while (0)
 
+/* The tags of each kind's footprint. The history of the usual one is in the `app` record. */
+static const struct {
+    const char *history, *needs;
+} tags[LAUNCH_KIND_COUNT] = {
+    [LAUNCH_USUAL] = {NULL, "needs"},
+    [LAUNCH_FIRST] = {"first", "first-needs"},
+    [LAUNCH_HANDOVER] = {"handover", "handover-needs"},
+};
+
+#define HISTORY_VALUES(footprint)                                                                  \
+    VALUE_NUMBER((footprint)->launches), VALUE_NUMBER((footprint)->sight),                         \
+        VALUE_NUMBER((footprint)->learned_wall_s), VALUE_NUMBER((footprint)->settled),             \
+        VALUE_NUMBER((footprint)->stale), VALUE_NUMBER((footprint)->relearn_streak)
+
 static struct preload_value parts(float confidence)
 {
     return VALUE_NUMBER(lrintf(confidence * PARTS));
 }
 
 /* A file with many ranges takes several records. */
-static void save_entry(Section *section, const App *app, const Entry *entry)
+static void save_entry(Section *section, const App *app, LaunchKind kind, const Entry *entry)
 {
     struct preload_value values[PRELOAD_RECORD_MAX_VALUES];
     guint next = 0;
@@ -46,13 +60,13 @@ static void save_entry(Section *section, const App *app, const Entry *entry)
     do {
         size_t count = ENTRY_FIELDS;
         for (guint end = MIN(next + RANGES_PER_RECORD, entry->range_count); next < end; next++) {
-            const Range *range = &entry_ranges(&app->footprint, entry)[next];
+            const Range *range = &entry_ranges(&app->footprints[kind], entry)[next];
             values[count++] = VALUE_NUMBER(range->first_page);
             values[count++] = VALUE_NUMBER(range->end_page - range->first_page);
             values[count++] = parts(range->confidence);
             values[count++] = VALUE_NUMBER(range->order);
         }
-        section_add(section, "needs", values, count);
+        section_add(section, tags[kind].needs, values, count);
     } while (next < entry->range_count);
 }
 
@@ -75,20 +89,41 @@ static void save_metadata(Section *section, const App *app)
     }
 }
 
-static void save_app(Section *section, const App *app)
+static void save_seen_once(Section *section, const App *app)
 {
-    const Footprint *footprint = &app->footprint;
+    struct preload_value values[PRELOAD_RECORD_MAX_VALUES] = {VALUE_APP(app->id)};
 
+    for (guint next = 0; next < app->seen_once->len;) {
+        size_t count = 1;
+        for (; count < G_N_ELEMENTS(values) && next < app->seen_once->len; next++)
+            values[count++] = VALUE_NUMBER(g_array_index(app->seen_once, guint32, next));
+        section_add(section, "once", values, count);
+    }
+}
+
+/* Marks the files that it names in `is_named`, which is by id. */
+static void save_app(Section *section, const App *app, GArray *is_named)
+{
     ADD(section, "app", VALUE_APP(app->id), VALUE_TEXT(app->name), VALUE_NUMBER(app->starts),
         VALUE_NUMBER(app->weight), VALUE_NUMBER(app->last_start_s),
-        VALUE_NUMBER(footprint->launches), VALUE_NUMBER(footprint->sight),
-        VALUE_NUMBER(footprint->learned_wall_s), VALUE_NUMBER(footprint->settled),
-        VALUE_NUMBER(footprint->stale), VALUE_NUMBER(footprint->relearn_streak));
+        HISTORY_VALUES(&app->footprint));
+    ADD(section, "habits", VALUE_APP(app->id), VALUE_NUMBER(app->first_launches),
+        VALUE_NUMBER(app->outlives_program), VALUE_NUMBER(app->footprint.limits));
     save_metadata(section, app);
     for (guint i = 0; i < app->users->len; i++)
         ADD(section, "user", VALUE_APP(app->id), VALUE_NUMBER(g_array_index(app->users, uid_t, i)));
-    for (guint i = 0; i < footprint->entry_count; i++)
-        save_entry(section, app, &footprint->entries[i]);
+    save_seen_once(section, app);
+    for (int kind = 0; kind < LAUNCH_KIND_COUNT; kind++) {
+        const Footprint *footprint = &app->footprints[kind];
+        if (tags[kind].history && footprint->launches > 0)
+            ADD(section, tags[kind].history, VALUE_APP(app->id), HISTORY_VALUES(footprint));
+        for (guint i = 0; i < footprint->entry_count; i++) {
+            const Entry *entry = &footprint->entries[i];
+            save_entry(section, app, kind, entry);
+            g_array_set_size(is_named, MAX(is_named->len, entry->file + 1));
+            g_array_index(is_named, guint8, entry->file) = TRUE;
+        }
+    }
 }
 
 GHashTable *snapshot_take(Pipeline *pipeline)
@@ -96,17 +131,20 @@ GHashTable *snapshot_take(Pipeline *pipeline)
     GHashTable *sections = pipeline_save_sections(pipeline);
     Section *section = section_new(CATALOG_SECTION);
     g_autoptr(Section) apps = section_new(CATALOG_SECTION);
+    g_autoptr(GArray) is_named = g_array_new(FALSE, TRUE, sizeof(guint8));
     const Catalog *catalog = pipeline->catalog;
 
     /* Files are taken last and written first, so that those learned meanwhile are included. */
     CATALOG_FOREACH_APP (catalog, app) {
-        save_app(apps, app);
+        save_app(apps, app, is_named);
         pipeline_attend(pipeline);
     }
     ADD(section, "clock", VALUE_NUMBER(pipeline->clock.model_s));
+    ADD(section, "rules", VALUE_NUMBER(pipeline->prefix_rules));
     for (guint id = 1; id < catalog_file_limit(catalog); id++) {
         const File *file = catalog_file(catalog, id);
-        if (!file)
+        /* The others belong to launches in progress, or to programs that were not kept. */
+        if (!file || !(file->recent || (id < is_named->len && g_array_index(is_named, guint8, id))))
             continue;
         ADD(section, "file", VALUE_FILE(id), VALUE_TEXT(file->path),
             VALUE_NUMBER(file->missing_since_s));
@@ -160,6 +198,14 @@ static gboolean load_clock(Pipeline *pipeline, const struct preload_value *value
     return TRUE;
 }
 
+static gboolean load_rules(Pipeline *pipeline, const struct preload_value *values, size_t count)
+{
+    if (!within(values, G_MAXUINT32))
+        return FALSE;
+    pipeline->prefix_rules = (guint32)values[0].number;
+    return TRUE;
+}
+
 static gboolean load_file(Pipeline *pipeline, const struct preload_value *values, size_t count)
 {
     Catalog *catalog = pipeline->catalog;
@@ -185,26 +231,72 @@ static gboolean load_told(Pipeline *pipeline, const struct preload_value *values
     return TRUE;
 }
 
+/* These two take HISTORY_VALUES. */
+static gboolean is_history(const struct preload_value *values)
+{
+    return all_within(values, 6, MAX_TIME_S) && within(&values[1], SIGHT_READS);
+}
+
+static void read_history(Footprint *footprint, const struct preload_value *values)
+{
+    footprint->launches = (guint)MIN(values[0].number, G_MAXINT);
+    footprint->sight = (Sight)values[1].number;
+    footprint->learned_wall_s = values[2].number;
+    footprint->settled = values[3].number != 0;
+    footprint->stale = values[4].number != 0;
+    footprint->relearn_streak = (guint)MIN(values[5].number, G_MAXINT);
+}
+
 static gboolean load_app(Pipeline *pipeline, const struct preload_value *values, size_t count)
 {
     Catalog *catalog = pipeline->catalog;
 
     if (!is_new_name(values, MAX_APP_ID) || catalog_app(catalog, values[0].id) ||
-        catalog_find_app(catalog, values[1].text) || !all_within(values + 2, 9, MAX_TIME_S) ||
-        !within(&values[6], SIGHT_READS))
+        catalog_find_app(catalog, values[1].text) || !all_within(values + 2, 3, MAX_TIME_S) ||
+        !is_history(values + 5))
         return FALSE;
 
     App *app = catalog_add_app(catalog, values[1].text, values[0].id);
     app->starts = (guint64)values[2].number;
     app->weight = values[3].number;
     app->last_start_s = values[4].number;
-    app->footprint.launches = (guint)MIN(values[5].number, G_MAXINT);
-    app->footprint.sight = (Sight)values[6].number;
-    app->footprint.learned_wall_s = values[7].number;
-    app->footprint.settled = values[8].number != 0;
-    app->footprint.stale = values[9].number != 0;
-    app->footprint.relearn_streak = (guint)MIN(values[10].number, G_MAXINT);
+    read_history(&app->footprint, values + 5);
     return load_clock(pipeline, &values[4], 1);
+}
+
+static gboolean load_history(Pipeline *pipeline, LaunchKind kind,
+                             const struct preload_value *values, size_t count)
+{
+    App *app = catalog_app(pipeline->catalog, values[0].id);
+
+    if (!app || !is_history(values + 1))
+        return FALSE;
+    read_history(&app->footprints[kind], values + 1);
+    return TRUE;
+}
+
+static gboolean load_habits(Pipeline *pipeline, const struct preload_value *values, size_t count)
+{
+    App *app = catalog_app(pipeline->catalog, values[0].id);
+
+    if (!app || !all_within(values + 1, 3, G_MAXINT))
+        return FALSE;
+    app->first_launches = (guint)values[1].number;
+    app->outlives_program = values[2].number != 0;
+    app->footprint.limits = (guint)values[3].number;
+    return TRUE;
+}
+
+static gboolean load_once(Pipeline *pipeline, const struct preload_value *values, size_t count)
+{
+    App *app = catalog_app(pipeline->catalog, values[0].id);
+
+    if (!app || !all_within(values + 1, count - 1, G_MAXUINT32) ||
+        app->seen_once->len + count - 1 > APP_MAX_SEEN_ONCE)
+        return FALSE;
+    for (size_t i = 1; i < count; i++)
+        g_array_append_vals(app->seen_once, &(guint32){(guint32)values[i].number}, 1);
+    return TRUE;
 }
 
 static gboolean load_user(Pipeline *pipeline, const struct preload_value *values, size_t count)
@@ -234,7 +326,8 @@ static gboolean read_ranges(const struct preload_value *values, guint count, dou
     return TRUE;
 }
 
-static gboolean load_needs(Pipeline *pipeline, const struct preload_value *values, size_t count)
+static gboolean load_needs(Pipeline *pipeline, LaunchKind kind, const struct preload_value *values,
+                           size_t count)
 {
     App *app = catalog_app(pipeline->catalog, values[0].id);
 
@@ -244,7 +337,7 @@ static gboolean load_needs(Pipeline *pipeline, const struct preload_value *value
         (count - ENTRY_FIELDS) % RANGE_FIELDS != 0)
         return FALSE;
 
-    Footprint *footprint = &app->footprint;
+    Footprint *footprint = &app->footprints[kind];
     const Entry *last =
         footprint->entry_count ? &footprint->entries[footprint->entry_count - 1] : NULL;
     gboolean continues = last && last->file == values[1].id;
@@ -312,17 +405,31 @@ static gboolean load_record(void *pipeline, const char *tag, const struct preloa
     static const struct {
         const char *tag, *types;
         gboolean (*load)(Pipeline *pipeline, const struct preload_value *values, size_t count);
-    } kinds[] = {
-        {"needs", "afnnnn+", load_needs},     {"file", "ftn+", load_file},
-        {"told", "fnnn+", load_told},         {"app", "atnnnnnnnnn+", load_app},
-        {"user", "an+", load_user},           {"clock", "n+", load_clock},
-        {"version", "fnnnnn+", load_version}, {"blocks", "an+", load_blocks},
+    } loaders[] = {
+        {"once", "a+", load_once},
+        {"rules", "n+", load_rules},
+        {"file", "ftn+", load_file},
+        {"told", "fnnn+", load_told},
+        {"app", "atnnnnnnnnn+", load_app},
+        {"user", "an+", load_user},
+        {"clock", "n+", load_clock},
+        {"habits", "annn+", load_habits},
+        {"version", "fnnnnn+", load_version},
+        {"blocks", "an+", load_blocks},
     };
 
-    for (guint i = 0; i < G_N_ELEMENTS(kinds); i++) {
-        if (g_str_equal(tag, kinds[i].tag))
-            return record_matches(values, count, kinds[i].types) &&
-                   kinds[i].load(pipeline, values, count);
+    for (int kind = 0; kind < LAUNCH_KIND_COUNT; kind++) {
+        if (g_str_equal(tag, tags[kind].needs))
+            return record_matches(values, count, "afnnnn+") &&
+                   load_needs(pipeline, kind, values, count);
+        if (g_strcmp0(tag, tags[kind].history) == 0)
+            return record_matches(values, count, "annnnnn+") &&
+                   load_history(pipeline, kind, values, count);
+    }
+    for (guint i = 0; i < G_N_ELEMENTS(loaders); i++) {
+        if (g_str_equal(tag, loaders[i].tag))
+            return record_matches(values, count, loaders[i].types) &&
+                   loaders[i].load(pipeline, values, count);
     }
     return TRUE;
 }
@@ -336,8 +443,10 @@ guint snapshot_restore(Pipeline *pipeline, GHashTable *sections)
     gpointer section;
 
     g_hash_table_remove(sections, CATALOG_SECTION);
-    CATALOG_FOREACH_APP (pipeline->catalog, app)
-        footprint_trim(&app->footprint);
+    CATALOG_FOREACH_APP (pipeline->catalog, app) {
+        for (int kind = 0; kind < LAUNCH_KIND_COUNT; kind++)
+            footprint_trim(&app->footprints[kind]);
+    }
     g_hash_table_iter_init(&iter, sections);
     while (g_hash_table_iter_next(&iter, &name, &section)) {
         g_hash_table_iter_steal(&iter);

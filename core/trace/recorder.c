@@ -7,8 +7,8 @@
 #include "util/sort.h"
 
 /* The core settings that bear on the scores. */
-static const char *const settings[] = {"model.cycle", "model.halflife", "model.window",
-                                       "model.confidence", "model.maxapps"};
+static const char *const settings[] = {"model.cycle",      "model.halflife", "model.window",
+                                       "model.confidence", "model.maxapps",  "model.maxsize"};
 
 struct Recorder {
     Pipeline *pipeline;
@@ -101,14 +101,15 @@ static void on_event(void *data, const struct preload_event *event, uid_t uid)
 }
 
 /* A row for each range, and for each name without one, in order of first use. */
-static void on_learning(void *data, const App *app, const Footprint *launch)
+static void on_learning(void *data, const App *app, const ObservedLaunch *observed)
 {
     Recorder *recorder = data;
+    const Footprint *launch = &observed->used;
 
     if (!begin(recorder))
         return;
     g_autoptr(GArray) rows = g_array_new(FALSE, FALSE, sizeof(TraceRow));
-    g_autofree SortPair *order = g_new(SortPair, launch->entry_count + launch->range_count + 1);
+    g_autofree SortPair *order = g_new(SortPair, 2 * launch->entry_count + launch->range_count + 1);
     for (guint i = 0; i < launch->entry_count; i++) {
         const Entry *entry = &launch->entries[i];
         TraceRow row = {
@@ -120,6 +121,11 @@ static void on_learning(void *data, const App *app, const Footprint *launch)
             .detail = trace_sight_word(launch->sight),
         };
 
+        if (entry->flags & ENTRY_RECURS) {
+            order[rows->len] = (SortPair){entry->order, rows->len};
+            g_array_append_val(rows, row);
+            g_array_index(rows, TraceRow, rows->len - 1).event = TRACE_RECURS;
+        }
         if (entry->range_count == 0) {
             order[rows->len] = (SortPair){entry->order, rows->len};
             g_array_append_val(rows, row);
@@ -137,7 +143,11 @@ static void on_learning(void *data, const App *app, const Footprint *launch)
     sort_pairs(order, rows->len);
     for (guint i = 0; i < rows->len; i++)
         write_row(recorder, g_array_index(rows, TraceRow, order[i].value));
-    write_row(recorder, (TraceRow){.event = TRACE_LEARNED, .app = app->name, .uid = UID_UNKNOWN});
+
+    g_autofree char *words = trace_launch_words(observed);
+    write_row(
+        recorder,
+        (TraceRow){.event = TRACE_LEARNED, .app = app->name, .uid = UID_UNKNOWN, .detail = words});
 }
 
 Recorder *recorder_new(Pipeline *pipeline, const char *path, guint64 cap_bytes, GError **error)

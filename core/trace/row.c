@@ -2,7 +2,6 @@
 
 #include <string.h>
 
-#include "catalog/footprint.h"
 #include "trace/csv.h"
 
 static const char *const flag_words[] = {
@@ -18,6 +17,12 @@ static const char *const sight_words[] = {
     [SIGHT_READS] = "reads",
 };
 
+static const char *const kind_words[] = {
+    [LAUNCH_USUAL] = "usual",
+    [LAUNCH_FIRST] = "first",
+    [LAUNCH_HANDOVER] = "handover",
+};
+
 const char *trace_event_name(TraceEvent event)
 {
     static const char *const names[TRACE_EVENT_COUNT] = {
@@ -25,6 +30,7 @@ const char *trace_event_name(TraceEvent event)
         [TRACE_BEGIN] = "begin",     [TRACE_SET] = "set",       [TRACE_EXEC] = "exec",
         [TRACE_OPEN] = "open",       [TRACE_LOOKUP] = "lookup", [TRACE_LIST] = "list",
         [TRACE_LEARNED] = "learned", [TRACE_CYCLE] = "cycle",   [TRACE_FORGET] = "forget",
+        [TRACE_RECURS] = "recurs",
     };
 
     return names[event];
@@ -110,4 +116,19 @@ const char *trace_sight_word(guint sight)
 guint trace_parse_sight(const char *word)
 {
     return find_word(sight_words, G_N_ELEMENTS(sight_words), word);
+}
+
+char *trace_launch_words(const ObservedLaunch *launch)
+{
+    return g_strconcat(kind_words[launch->kind], launch->is_late ? "+late" : "",
+                       launch->is_partial ? "+partial" : "", NULL);
+}
+
+void trace_parse_launch(const char *words, ObservedLaunch *launch)
+{
+    g_autofree char *kind = g_strndup(words, strcspn(words, "+"));
+
+    launch->kind = (LaunchKind)find_word(kind_words, G_N_ELEMENTS(kind_words), kind);
+    launch->is_late = strstr(words, "+late") != NULL;
+    launch->is_partial = strstr(words, "+partial") != NULL;
 }

@@ -4,6 +4,8 @@
 #include <glib.h>
 #include <sys/types.h>
 
+#include "catalog/observation.h"
+
 typedef enum {
     TRACE_START,
     TRACE_STOP,
@@ -18,6 +20,7 @@ typedef enum {
     TRACE_LEARNED,
     TRACE_CYCLE,
     TRACE_FORGET,
+    TRACE_RECURS,
     TRACE_EVENT_COUNT,
 } TraceEvent;
 
@@ -59,3 +62,7 @@ guint trace_parse_flags(const char *word);
 /* The same for a Sight. */
 const char *trace_sight_word(guint sight);
 guint trace_parse_sight(const char *word);
+
+/* The same for the row that ends a launch: its LaunchKind, and whether it is late or partial. */
+char *trace_launch_words(const ObservedLaunch *launch);
+void trace_parse_launch(const char *words, ObservedLaunch *launch);

@@ -39,9 +39,10 @@ static void launch_with(const Fixture *fixture, Sight sight, const Use *uses)
             observation_add(launch, use->path, use->use, use->first_page * PAGE_BYTES,
                             use->pages * PAGE_BYTES, 0);
         else
-            observation_mark_incomplete(launch);
+            observation_mark_lost(launch);
     }
-    footprint_learn(fixture->footprint, fixture->catalog, launch, 1000);
+    footprint_learn(fixture->footprint, fixture->catalog, observation_resolve(launch, G_MAXUINT64),
+                    1000);
 }
 
 #define LAUNCH(sight, ...) launch_with(*state, sight, (const Use[]){__VA_ARGS__, {0}})

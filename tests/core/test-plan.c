@@ -162,23 +162,6 @@ static App *app_with_files(Catalog *catalog, Forecast *forecast, const char *nam
     return app;
 }
 
-static void samples_of_an_app_take_every_file_in_turn(void **state)
-{
-    g_autoptr(Catalog) catalog = catalog_new();
-    g_autoptr(Forecast) forecast = forecast_new();
-    guint taken[100 + 1] = {0};
-
-    app_with_files(catalog, forecast, "/a", 100, 1);
-    for (guint turn = 0; turn < 10; turn++) {
-        g_autoptr(Plan) plan = plan_new(catalog, forecast, &(PlanLimits){MIB, 0.5, {10, turn}});
-        assert_int_equal(plan->items->len, 10);
-        for (guint i = 0; i < plan->items->len; i++)
-            taken[item_at(plan, i)->file]++;
-    }
-    for (guint file = 1; file <= 100; file++)
-        assert_int_equal(taken[file], 1);
-}
-
 static void samples_of_a_plan_have_each_app_and_large_file_and_the_rest_in_turn(void **state)
 {
     g_autoptr(Catalog) catalog = catalog_new();
@@ -221,7 +204,6 @@ int main(void)
         cmocka_unit_test(the_likeliest_get_the_budget),
         cmocka_unit_test(names_are_planned_and_doubtful_ranges_are_not),
         cmocka_unit_test(a_plan_is_the_likeliest_pages_within_its_budget),
-        cmocka_unit_test(samples_of_an_app_take_every_file_in_turn),
         cmocka_unit_test(samples_of_a_plan_have_each_app_and_large_file_and_the_rest_in_turn),
         cmocka_unit_test(a_sample_of_a_small_plan_is_all_of_it_that_is_still_known),
     };

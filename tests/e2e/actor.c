@@ -10,6 +10,9 @@
  *   wait                      print "ready", then wait until standard input closes
  *   spawn PROGRAM ARG...      run the rest as a child process, and wait for it
  *   exec PROGRAM ARG...       become the rest
+ *
+ * If $ACTOR_STEPS is set, its lines are the steps instead, and the arguments are only for show. The
+ * program then finds its files by itself, as real ones do.
  */
 #include <dirent.h>
 #include <err.h>
@@ -73,7 +76,7 @@ static int run(char **command, bool as_child)
     return child < 0 || waitpid(child, &status, 0) < 0 || status != 0;
 }
 
-int main(int argc, char **argv)
+static int act(int argc, char **argv)
 {
     for (int i = 1; i < argc;) {
         const char *step = argv[i++];
@@ -103,4 +106,21 @@ int main(int argc, char **argv)
         }
     }
     return 0;
+}
+
+int main(int argc, char **argv)
+{
+    static char *steps[4096];
+    const char *lines = getenv("ACTOR_STEPS");
+    int count = 1;
+
+    if (!lines)
+        return act(argc, argv);
+    static char copy[1 << 17];
+    char *rest = copy;
+    (void)snprintf(copy, sizeof copy, "%s", lines);
+    unsetenv("ACTOR_STEPS");
+    while (rest && *rest && count + 1 < (int)(sizeof steps / sizeof *steps))
+        steps[count++] = strsep(&rest, "\n");
+    return act(count, steps);
 }

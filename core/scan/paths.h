@@ -1,0 +1,21 @@
+/* What a path alone says of whose a file is. These are pure functions. */
+#pragma once
+
+#include <glib.h>
+
+/* The part after the last slash. */
+const char *path_name(const char *path);
+
+/* Whether it lies where software keeps its files: under a folder such as usr, opt or lib, or is a
+ * shared library. */
+gboolean path_is_installed(const char *path);
+
+/* Whether it lies under a hidden folder, where apps keep settings and caches. */
+gboolean path_is_hidden(const char *path);
+
+/* Whether it lies in the program's own tree: its folder, or the parent of that if it is a bin. A
+ * home is no program's tree. */
+gboolean path_is_beside(const char *path, const char *program);
+
+/* Whether it lies in a home, or on a removable disk. */
+gboolean path_is_in_personal_folder(const char *path);

@@ -1,0 +1,227 @@
+/* What it means that a process has become a program: which launches it stays in, and what kind of
+ * launch it begins. */
+#include "appname.h"
+#include "catalog/kinds.h"
+#include "scan/private.h"
+
+static Program *intern_program(Tracker *tracker, const char *name)
+{
+    Program *program = g_hash_table_lookup(tracker->programs, name);
+
+    if (!program) {
+        program = g_new0(Program, 1);
+        program->name = g_ref_string_new(name);
+        program->traced_s = tracker_now_s(tracker);
+        g_hash_table_insert(tracker->programs, program->name, program);
+    }
+    program->seen_s = tracker_now_s(tracker);
+    return program;
+}
+
+/* ---- The launches around it ---- */
+
+static void detach(Tracker *tracker, Process *process, Launch *launch, const char *name)
+{
+    /* A forked process has prepared for its exec, as a shell does when it opens `< FILE`. */
+    evidence_take_back(launch->evidence, name, process->pid == launch->pid ? 0 : process->pid);
+    process_leave(tracker, process, launch);
+    process->is_detached = TRUE;
+}
+
+void start_leave_launchers(Tracker *tracker, Process *process, const char *word)
+{
+    for (guint i = process->launches ? process->launches->len : 0; i-- > 0;) {
+        Launch *launch = process->launches->pdata[i];
+        if (launch->program != process->program && evidence_was_given(launch->evidence, word))
+            detach(tracker, process, launch, process->program->name);
+    }
+}
+
+/* A program is no part of a launch that was only asked to run it: by an argument, as `env` is, or
+ * at a prompt, as a shell is. In the others it is a helper. */
+static void review_launches(Tracker *tracker, Process *process)
+{
+    const TrackerWorld *world = &tracker->world;
+    const char *name = process->program->name;
+
+    if (!process->launches)
+        return;
+    g_autofree char *file = appname_file(name);
+    start_leave_launchers(tracker, process, file);
+    gboolean is_job =
+        process->launches && world->is_job && world->is_job(process->pid, process->parent);
+    for (guint i = process->launches ? process->launches->len : 0; i-- > 0;) {
+        Launch *launch = process->launches->pdata[i];
+        if (launch->is_learned || (is_job && process->pid != launch->pid))
+            detach(tracker, process, launch, name);
+        else if (!world->accepts_file || world->accepts_file(world->data, name))
+            evidence_add_helper(launch->evidence, name, process->pid, launch_user(launch, process));
+    }
+}
+
+/* Nothing that an app of apps.never uses is learned, as part of any launch. */
+static void exclude(Tracker *tracker, Process *process, const char *name, double start_s)
+{
+    while (process->launches)
+        detach(tracker, process, process->launches->pdata[0], name);
+    process->is_detached = TRUE;
+    process->tree = 0;
+    process->private_until_s = start_s + tracker->pipeline->config->window_s;
+}
+
+/* ---- The kind of launch ---- */
+
+static gboolean has_living_process(Tracker *tracker, const Launch *launch)
+{
+    for (guint i = 0; i < tracker->traced->len; i++) {
+        Process *process = tracker->traced->pdata[i];
+        if (g_ptr_array_find(process->launches, launch, NULL) && process_verify(tracker, process))
+            return TRUE;
+    }
+    return FALSE;
+}
+
+/* An earlier run may have ended unnoticed, which would hide this one's start. */
+static void notice_ended_runs(Tracker *tracker, Program *program)
+{
+    while (program->processes.head && !process_verify(tracker, program->processes.head->data))
+        continue;
+    for (guint i = tracker->launches->len; program->open_launches > 0 && i-- > 0;) {
+        Launch *launch = tracker->launches->pdata[i];
+        if (launch->program != program)
+            continue;
+        if (!program->processes.head && !has_living_process(tracker, launch))
+            launch_release_app(tracker, launch);
+        if (launch->living == 0)
+            launch_close(tracker, launch);
+    }
+}
+
+/* Whether another process of the same user runs the program. */
+static gboolean has_copy(Tracker *tracker, const Program *program, const Process *process)
+{
+    for (GList *link = program ? program->processes.head : NULL, *next; link; link = next) {
+        Process *copy = link->data;
+        next = link->next;
+        if (copy != process &&
+            (copy->uid == process->uid || copy->uid == UID_UNKNOWN ||
+             process->uid == UID_UNKNOWN) &&
+            process_verify(tracker, copy))
+            return TRUE;
+    }
+    return FALSE;
+}
+
+/* A wrapper script has long ended when it is used again to open a link. */
+static gboolean wraps_running_app(Tracker *tracker, const App *app, const Process *process)
+{
+    const Catalog *catalog = tracker->pipeline->catalog;
+
+    CATALOG_FOREACH_APP (catalog, other) {
+        if (other->processes > 0 && app_wraps(app, catalog, other) &&
+            has_copy(tracker, g_hash_table_lookup(tracker->programs, other->name), process))
+            return TRUE;
+    }
+    return FALSE;
+}
+
+/* Someone has logged in, so the next launch of each of their apps will be a first one. */
+static void note_login(Tracker *tracker, guint32 session, uid_t uid)
+{
+    if (session == SESSION_NONE || session <= tracker->last_session)
+        return;
+    tracker->last_session = session;
+    CATALOG_FOREACH_APP (tracker->pipeline->catalog, app) {
+        if (app->processes == 0 && app_has_user(app, uid))
+            app_set_has_run(app, tracker->pipeline->catalog, FALSE);
+    }
+}
+
+/* A daemon's start counts as a login, since the sessions' numbers begin again at each boot. */
+static void find_kind(Tracker *tracker, const Process *process, const Program *program, App *app,
+                      Start *start)
+{
+    const TrackerWorld *world = &tracker->world;
+
+    start->session = SESSION_NONE;
+    if (has_copy(tracker, program, process) || (app && wraps_running_app(tracker, app, process))) {
+        start->kind = LAUNCH_HANDOVER;
+        return;
+    }
+    /* A process that has gone already is taken to be of the same session as the last. */
+    if (app && app->session != 0)
+        start->session = app->session;
+    if (world->read_session && (app || program->rejections == 0))
+        world->read_session(world->data, process->pid, &start->session);
+    start->kind = app && app->session == start->session ? LAUNCH_USUAL : LAUNCH_FIRST;
+    if (!app)
+        return;
+    note_login(tracker, start->session, process->uid);
+    app->session = start->session;
+    app_set_has_run(app, tracker->pipeline->catalog, start->kind == LAUNCH_USUAL);
+}
+
+/* ---- The start ---- */
+
+static void begin_program(Tracker *tracker, Process *process, const char *name, Start *start)
+{
+    Pipeline *pipeline = tracker->pipeline;
+    Program *program = intern_program(tracker, name);
+    App *app = catalog_find_app(pipeline->catalog, name);
+    const Process *parent = process_find(tracker, process->parent);
+
+    notice_ended_runs(tracker, program);
+    /* Polling cannot tell a launch from a fork, so only the first process of an app is one. */
+    gboolean is_launch = !start->was_found || !program->processes.head;
+    if (is_launch)
+        find_kind(tracker, process, program, app, start);
+    process_set_program(tracker, process, program);
+    process_set_works_for(process, program->name);
+    review_launches(tracker, process);
+    if (app || pipeline->config->minsize_bytes == 0)
+        process->app = pipeline_start(pipeline, name, process->uid, start->flags);
+    if (!is_launch)
+        return;
+
+    if (process->app && tracker_now_s(tracker) - start->time_s < pipeline->config->window_s &&
+        !(start->flags & PRELOAD_EVENT_ALREADY_RUNNING))
+        pipeline_exec(pipeline, process->app, process->uid, start->flags,
+                      start->kind == LAUNCH_HANDOVER);
+    /* A browser runs its own program again for each of its workers. */
+    if (!parent || parent->program != program)
+        launch_consider(tracker, process, start);
+}
+
+void start_process(Tracker *tracker, Process *process, const char *name, Start start)
+{
+    const Config *config = tracker->pipeline->config;
+
+    process_inherit(tracker, process, start.time_s);
+    process_set_program(tracker, process, NULL);
+    if (app_list_matches(config->never, name)) {
+        exclude(tracker, process, name, start.time_s);
+        return;
+    }
+    if (!tracker_wants_report(tracker, name))
+        return;
+
+    if (start.time_s < tracker->since_s)
+        start.flags |= PRELOAD_EVENT_ALREADY_RUNNING;
+    if (start.time_s <= process->window_end_s)
+        start.flags |= PRELOAD_EVENT_HELPER;
+    else
+        process->window_end_s = start.time_s + config->window_s;
+    /* File predictors are told only of processes that have a tree. */
+    if (!process->tree && start.time_s > process->private_until_s)
+        process->tree = (guint64)process->pid;
+    begin_program(tracker, process, name, &start);
+
+    /* A slow scanner's report of a process that has since been seen to end. */
+    if (process_is_dead(process) || process->is_gone) {
+        process_set_program(tracker, process, NULL);
+        for (guint i = 0; process->launches && i < process->launches->len; i++) {
+            if (((Launch *)process->launches->pdata[i])->living == 0)
+                launch_wind_down(tracker, process->launches->pdata[i]);
+        }
+    }
+}
