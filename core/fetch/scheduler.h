@@ -16,7 +16,7 @@ typedef struct {
 } Read;
 
 typedef struct {
-    DiskCost disk;
+    DiskSpeed disk;
     FetchOrder order; /* within a phase; FETCH_ORDER_NONE keeps to first use */
     guint phases;     /* at least 1 */
 } ScheduleRules;

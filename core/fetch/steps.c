@@ -118,7 +118,7 @@ static ScheduleRules choose_rules(Job *job)
     if (settings->order == FETCH_ORDER_AUTO)
         settings->order = defaults->order;
 
-    ScheduleRules rules = {{speed.seek_s, speed.bytes_per_s}, settings->order, 1};
+    ScheduleRules rules = {speed, settings->order, 1};
     if (!is_speculative(job))
         rules.phases = (guint)settings->phases;
     return rules;

@@ -2,7 +2,7 @@
  * system call, and its caller does any locking. */
 #pragma once
 
-#include <glib.h>
+#include "plan/cost.h"
 
 /* What the kernel has counted for a disk since it appeared. */
 typedef struct {
@@ -13,12 +13,6 @@ typedef struct {
     guint64 read_ms, write_ms; /* summed over requests, so time in the queue counts too */
     guint64 busy_ms;           /* with any request in flight */
 } DiskCounters;
-
-/* A read far from the last one takes seek_s + bytes / bytes_per_s. */
-typedef struct {
-    double seek_s;
-    double bytes_per_s;
-} DiskSpeed;
 
 typedef struct {
     DiskSpeed speed;

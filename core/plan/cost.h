@@ -4,18 +4,19 @@
 
 #include <glib.h>
 
+/* machine/speed.h learns these figures. */
 typedef struct {
     double seek_s; /* to reach data that does not follow the last read */
     double bytes_per_s;
-} DiskCost;
+} DiskSpeed;
 
-static inline double cost_seconds(const DiskCost *disk, guint64 seeks, guint64 bytes)
+static inline double cost_seconds(const DiskSpeed *disk, guint64 seeks, guint64 bytes)
 {
     return (double)seeks * disk->seek_s + (double)bytes / disk->bytes_per_s;
 }
 
 /* The longest gap that the disk passes over in less time than it takes to seek. */
-static inline guint64 cost_seek_bytes(const DiskCost *disk)
+static inline guint64 cost_seek_bytes(const DiskSpeed *disk)
 {
     return (guint64)(disk->seek_s * disk->bytes_per_s);
 }

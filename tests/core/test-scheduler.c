@@ -7,7 +7,7 @@
 #define MIDWAY (G_MAXUINT16 / 2)
 
 /* It passes over 1 MiB in the time of a seek. */
-static const DiskCost hard_disk = {0.010, 100 * MIB};
+static const DiskSpeed hard_disk = {0.010, 100 * MIB};
 
 /* Each read is named by its path, which is one letter. */
 static void assert_order(const ScheduleRules *rules, Read *reads, guint count, const char *expected)
@@ -75,7 +75,7 @@ static void what_is_used_first_is_read_in_an_earlier_sweep(void **state)
 
 static void a_late_read_goes_early_only_if_that_saves_a_seek(void **state)
 {
-    const DiskCost quick_seeks = {0.002, 100 * MIB};
+    const DiskSpeed quick_seeks = {0.002, 100 * MIB};
     Read reads[] = {
         {0, "a", .length = KIB, .position = 10 * MIB, .first_use = LATE},
         {1, "b", .length = KIB, .position = 100 * MIB, .first_use = 0},
