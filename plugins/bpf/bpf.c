@@ -32,6 +32,7 @@ typedef struct {
     GHashTable *heard;    /* the pids of this turn's events */
     GHashTable *ended;    /* the pids that ended in this turn */
     Tracee *latest;
+    pid_t latest_user; /* its pid, if its uses are known to be wanted; otherwise 0 */
     gboolean may_have_missed_exits, saw_new_file;
     gboolean is_behind_loss; /* some events from before a loss have yet to be handled */
     Linger names_linger;
@@ -75,6 +76,7 @@ static void switch_tracee(Bpf *self, Tracee *tracee)
     if (self->latest && self->latest != tracee)
         tracee_flush(self->latest);
     self->latest = tracee;
+    self->latest_user = 0;
 }
 
 static Tracee *add_tracee(Bpf *self, pid_t pid, const Tracee *parent)
@@ -88,6 +90,7 @@ static Tracee *add_tracee(Bpf *self, pid_t pid, const Tracee *parent)
 static void handle_fork(Bpf *self, pid_t pid, pid_t parent)
 {
     switch_tracee(self, NULL);
+    g_hash_table_add(self->heard, GINT_TO_POINTER(pid));
     add_tracee(self, pid, g_hash_table_lookup(self->tracees, GINT_TO_POINTER(parent)));
     if (!self->host->is_traced(self->host, parent))
         return;
@@ -106,13 +109,35 @@ static void handle_exit(Bpf *self, pid_t pid)
         report_process(self, PRELOAD_REPORT_EXIT, pid, 0);
 }
 
+/* The process that an event is about, or NULL if the event is of no interest. */
+static Tracee *find_tracee(Bpf *self, const struct event *event)
+{
+    gpointer key = GINT_TO_POINTER(event->pid);
+    gboolean is_use = event->type > EVENT_ARGUMENTS;
+
+    /* Most events are further uses by the process of the event before. */
+    if (is_use && event->pid == self->latest_user)
+        return self->latest;
+
+    Tracee *tracee = g_hash_table_lookup(self->tracees, key);
+    g_hash_table_add(self->heard, key);
+    if (!tracee && (event->type == EVENT_EXEC || self->host->is_traced(self->host, event->pid)))
+        tracee = add_tracee(self, event->pid, NULL);
+    switch_tracee(self, tracee);
+    if (!tracee || !is_use)
+        return tracee;
+    if (!tracee_is_executing(tracee) && !self->host->is_traced(self->host, event->pid))
+        return NULL;
+    self->latest_user = event->pid;
+    return tracee;
+}
+
+/* A task. */
 static void handle_event(void *owner, pid_t pid, const void *data, gsize size)
 {
     Bpf *self = owner;
     const struct event *event = data;
-    gpointer key = GINT_TO_POINTER(event->pid);
 
-    g_hash_table_add(self->heard, key);
     if (event->type == EVENT_FORK) {
         handle_fork(self, event->pid, event->process.parent);
         return;
@@ -122,18 +147,14 @@ static void handle_event(void *owner, pid_t pid, const void *data, gsize size)
         return;
     }
 
-    Tracee *tracee = g_hash_table_lookup(self->tracees, key);
-    if (!tracee && (event->type == EVENT_EXEC || self->host->is_traced(self->host, event->pid)))
-        tracee = add_tracee(self, event->pid, NULL);
-    switch_tracee(self, tracee);
-    if (!tracee || (event->type > EVENT_ARGUMENTS && !tracee_is_executing(tracee) &&
-                    !self->host->is_traced(self->host, event->pid)))
+    Tracee *tracee = find_tracee(self, event);
+    if (!tracee)
         return;
     if (event->type == EVENT_FILE && !tracee_is_executing(tracee))
         self->saw_new_file = TRUE;
     if (!tracee_handle(tracee, event, size))
         return;
-    g_hash_table_add(self->reported, key);
+    g_hash_table_add(self->reported, GINT_TO_POINTER(event->pid));
     /* This launch may have begun before the loss, but the host has only now heard of it. */
     if (self->is_behind_loss)
         report_process(self, PRELOAD_REPORT_LOST, 0, 0);

@@ -1,9 +1,9 @@
 #!/bin/sh
-# Prints a file as a C array, so that the plugin carries its kernel programs within it.
+# embed.sh FILE NAME: prints a file as a C array, so that the plugin carries its kernel programs.
 set -eu
 
 echo '#include <stddef.h>'
-echo '_Alignas(8) const unsigned char probes_object[] = {'
+echo "_Alignas(8) const unsigned char $2[] = {"
 od -An -v -tu1 "$1" | sed 's/[0-9][0-9]*/&,/g'
 echo '};'
-echo 'const size_t probes_object_size = sizeof probes_object;'
+echo "const size_t $2_size = sizeof $2;"

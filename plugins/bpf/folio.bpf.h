@@ -19,7 +19,7 @@ static __always_inline unsigned long read_slot(struct xa_node *node, __u32 slot)
     unsigned long entry = 0;
     void *slots = (void *)node + __builtin_preserve_field_info(node->slots, BPF_FIELD_BYTE_OFFSET);
 
-    bpf_probe_read_kernel(&entry, sizeof entry, slots + slot * sizeof entry);
+    read_kernel(&entry, sizeof entry, slots + slot * sizeof entry);
     return entry;
 }
 

@@ -9,6 +9,33 @@
 #include <bpf/bpf_tracing.h>
 #include <stdbool.h>
 
+#ifdef DIRECT_READS
+/* To read kernel memory through a helper takes ten times as long as a load. Since Linux 6.2 a
+ * program may load from any address, as the member of some kernel structure. */
+extern void *bpf_rdonly_cast(const void *address, __u32 type_id) __ksym;
+
+struct timespec64 {
+    long long tv_sec;
+};
+
+static __always_inline long read_kernel(void *value, __u32 size, const void *address)
+{
+    const struct timespec64 *holder =
+        bpf_rdonly_cast(address, bpf_core_type_id_kernel(struct timespec64));
+    long long word = holder->tv_sec;
+
+    __builtin_memcpy(value, &word, size);
+    return 0;
+}
+
+/* BPF_CORE_READ() is built on this. No member that it is used for is larger than a word. */
+#undef bpf_core_read
+#define bpf_core_read(value, size, member)                                                         \
+    read_kernel(value, size, (const void *)__builtin_preserve_access_index(member))
+#else
+#define read_kernel bpf_probe_read_kernel
+#endif
+
 #pragma clang attribute push(__attribute__((preserve_access_index)), apply_to = record)
 
 typedef struct {
@@ -197,9 +224,17 @@ enum bpf_func_id___kernel {
 #define USER_CODE_SEGMENT 0x33
 #define SYSCALL_NUMBER(r) ((r)->orig_ax)
 #define SYSCALL_ARGUMENTS(r) (r)->di, (r)->si, (r)->dx, (r)->r10
-#define SYSCALL_IS_NATIVE(r)                                                                       \
-    ((__u16)BPF_CORE_READ_BITFIELD_PROBED((struct pt_regs___segments *)(r), cs) ==                 \
-     USER_CODE_SEGMENT)
+#define SYSCALL_IS_NATIVE(r) (code_segment((struct pt_regs___segments *)(r)) == USER_CODE_SEGMENT)
+
+/* The member's size varies with the kernel, and the segment is in its first two bytes. */
+static __always_inline __u16 code_segment(struct pt_regs___segments *regs)
+{
+    __u16 segment = 0;
+
+    read_kernel(&segment, sizeof segment,
+                (void *)regs + __builtin_preserve_field_info(regs->cs, BPF_FIELD_BYTE_OFFSET));
+    return segment;
+}
 #elif defined(TARGET_AARCH64)
 #define PSR_MODE32_BIT 0x10
 #define SYSCALL_NUMBER(r) ((r)->syscallno)

@@ -7,32 +7,33 @@ endif
 
 # The BPF target has no <asm/types.h> of its own.
 multiarch = run_command(cc.cmd_array(), '-print-multiarch', check: false).stdout().strip()
-probes = custom_target('probes.bpf.o',
-  input: 'probes.bpf.c',
-  output: 'probes.bpf.o',
-  depend_files: files(
-    '../../support/repeats.h', 'events.h', 'folio.bpf.h', 'kernel.bpf.h', 'names.bpf.h',
-    'output.bpf.h', 'processes.bpf.h', 'ranges.bpf.h', 'text.bpf.h',
-  ),
-  command: [
-    clang, '-target', host_machine.endian() == 'big' ? 'bpfeb' : 'bpfel', '-mcpu=v2', '-O2', '-g',
-    '-Wall', get_option('werror') ? ['-Werror'] : [], '-fno-stack-protector',
-    '-DTARGET_' + host_machine.cpu_family().to_upper(),
-    '-I', meson.project_source_root() / 'support',
-    '-idirafter', libbpf.get_variable(pkgconfig: 'includedir'),
-    '-idirafter', '/usr/include' / multiarch,
-    '-c', '@INPUT@', '-o', '@OUTPUT@',
-  ],
-)
-probes_source = custom_target('probes-object.c',
-  input: probes,
-  output: 'probes-object.c',
-  command: [find_program('embed.sh'), '@INPUT@'],
-  capture: true,
-)
+plugin_sources = files('backlog.c', 'bpf.c', 'probes.c', 'resolver.c', 'syscalls.c', 'tracee.c')
 
-plugin_sources = [
-  files('backlog.c', 'bpf.c', 'probes.c', 'resolver.c', 'syscalls.c', 'tracee.c'),
-  probes_source,
-]
+# An older kernel refuses a program that so much as mentions a direct read, so there are two builds.
+foreach name, flags : {'portable_probes': [], 'direct_probes': ['-DDIRECT_READS']}
+  probes = custom_target(name + '.bpf.o',
+    input: 'probes.bpf.c',
+    output: name + '.bpf.o',
+    depend_files: files(
+      '../../support/repeats.h', 'events.h', 'folio.bpf.h', 'kernel.bpf.h', 'names.bpf.h',
+      'output.bpf.h', 'processes.bpf.h', 'ranges.bpf.h', 'text.bpf.h',
+    ),
+    command: [
+      clang, '-target', host_machine.endian() == 'big' ? 'bpfeb' : 'bpfel', '-mcpu=v2', '-O2', '-g',
+      '-Wall', get_option('werror') ? ['-Werror'] : [], '-fno-stack-protector', flags,
+      '-DTARGET_' + host_machine.cpu_family().to_upper(),
+      '-I', meson.project_source_root() / 'support',
+      '-idirafter', libbpf.get_variable(pkgconfig: 'includedir'),
+      '-idirafter', '/usr/include' / multiarch,
+      '-c', '@INPUT@', '-o', '@OUTPUT@',
+    ],
+  )
+  plugin_sources += custom_target(name + '.c',
+    input: probes,
+    output: name + '.c',
+    command: [find_program('embed.sh'), '@INPUT@', name],
+    capture: true,
+  )
+endforeach
+
 plugin_deps = [libbpf, threads]

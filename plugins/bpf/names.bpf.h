@@ -46,7 +46,7 @@ static __always_inline struct file *file_of(struct task_struct *task, int fd)
     struct file *file = NULL;
 
     if ((__u32)fd < BPF_CORE_READ(table, max_fds))
-        bpf_probe_read_kernel(&file, sizeof file, BPF_CORE_READ(table, fd) + fd);
+        read_kernel(&file, sizeof file, BPF_CORE_READ(table, fd) + fd);
     return file;
 }
 

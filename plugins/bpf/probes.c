@@ -33,8 +33,8 @@ typedef struct {
 } Hook;
 
 /* From embed.sh. */
-extern const unsigned char probes_object[];
-extern const size_t probes_object_size;
+extern const unsigned char portable_probes[], direct_probes[];
+extern const size_t portable_probes_size, direct_probes_size;
 
 struct Probes {
     struct bpf_object *object;
@@ -73,6 +73,13 @@ gboolean probes_see_names(const Probes *probes)
     return is_loaded(probes, NAMES_PROGRAM);
 }
 
+static char *explain(const char *step)
+{
+    if (errno == EPERM)
+        return g_strdup("it needs CAP_BPF and CAP_PERFMON, and a kernel that is not locked down");
+    return g_strdup_printf("cannot %s its kernel programs: %s", step, g_strerror(errno));
+}
+
 static guint choose_copies(void)
 {
     struct utsname system;
@@ -97,13 +104,9 @@ static gboolean has_tracepoint(const struct btf *kernel, const char *tracepoint)
     return btf__find_by_name_kind(kernel, type, BTF_KIND_TYPEDEF) > 0;
 }
 
-static gboolean choose_programs(Probes *probes)
+static void choose_programs(Probes *probes, const struct btf *kernel)
 {
-    struct btf *kernel = btf__load_vmlinux_btf();
     struct bpf_program *program = NULL;
-
-    if (libbpf_get_error(kernel))
-        return FALSE;
     /* The two hooks for huge pages are of use only together, and beside those for other pages. */
     gboolean sees_huge_pages =
         has_tracepoint(kernel, "page_fault_user") && has_tracepoint(kernel, "mm_filemap_fault");
@@ -115,8 +118,28 @@ static gboolean choose_programs(Probes *probes)
                                                (sees_huge_pages || !is_for_huge_pages) &&
                                                has_tracepoint(kernel, tracepoint));
     }
+}
+
+/* Returns the cause of a failure. */
+static char *open_object(Probes *probes)
+{
+    struct btf *kernel = btf__load_vmlinux_btf();
+    struct bpf_object *object = NULL;
+
+    if (libbpf_get_error(kernel))
+        return g_strdup("the kernel was built without BTF (CONFIG_DEBUG_INFO_BTF)");
+    if (btf__find_by_name_kind(kernel, "bpf_rdonly_cast", BTF_KIND_FUNC) > 0 &&
+        !g_getenv("PRELOAD_BPF_PORTABLE"))
+        object = bpf_object__open_mem(direct_probes, direct_probes_size, NULL);
+    else
+        object = bpf_object__open_mem(portable_probes, portable_probes_size, NULL);
+    char *cause = libbpf_get_error(object) ? explain("open") : NULL;
+    if (!cause) {
+        probes->object = object;
+        choose_programs(probes, kernel);
+    }
     btf__free(kernel);
-    return TRUE;
+    return cause;
 }
 
 static int ignore_wakeup(void *data, void *record, size_t size)
@@ -196,13 +219,6 @@ static gboolean map_control(Probes *probes, guint buffer_bytes, guint burst)
     return TRUE;
 }
 
-static char *explain(const char *step)
-{
-    if (errno == EPERM)
-        return g_strdup("it needs CAP_BPF and CAP_PERFMON, and a kernel that is not locked down");
-    return g_strdup_printf("cannot %s its kernel programs: %s", step, g_strerror(errno));
-}
-
 /* Returns the cause of a failure. */
 static char *start(Probes *probes, guint buffer_bytes, guint burst)
 {
@@ -213,13 +229,11 @@ static char *start(Probes *probes, guint buffer_bytes, guint burst)
     /* One line of ours says more than the pages that libbpf would print. */
     if (!g_getenv("LIBBPF_LOG_LEVEL"))
         libbpf_set_print(NULL);
-    struct bpf_object *object = bpf_object__open_mem(probes_object, probes_object_size, NULL);
-    if (libbpf_get_error(object))
-        return explain("open");
-    probes->object = object;
-    if (!choose_programs(probes))
-        return g_strdup("the kernel was built without BTF (CONFIG_DEBUG_INFO_BTF)");
+    char *cause = open_object(probes);
+    if (cause)
+        return cause;
 
+    struct bpf_object *object = probes->object;
     struct bpf_map *events = bpf_object__find_map_by_name(object, "events");
     bpf_map__set_max_entries(events, buffer_bytes);
     struct bpf_map *wakeups = bpf_object__find_map_by_name(object, "wakeups");

@@ -189,7 +189,7 @@ static const char *take_directory(Tracee *tracee, const struct event *event, gui
 static void report_pages(const Tracee *tracee, enum preload_use use, const KnownPath *file,
                          guint64 first, guint64 last)
 {
-    const guint64 page_bytes = sysconf(_SC_PAGESIZE);
+    const guint64 page_bytes = getpagesize();
 
     usage_report(tracee->host, tracee->pid, use, file->path, first * page_bytes,
                  (last - first + 1) * page_bytes);

@@ -28,6 +28,9 @@ class Scanner:
 
     def __init__(self, lab, name, options, uid, wrapper):
         self.name, self.reports, self.answers = name, [], queue.Queue()
+        # While this is clear, the host's main thread blocks as soon as its output pipe is full.
+        self.is_heard = threading.Event()
+        self.is_heard.set()
         host = lab.tool(BUILD / "tests" / "support" / "scanhost")
         settings = [f"{key}={value}" for key, value in {"burst": 0, **options}.items()]
         command = [*wrapper, host, lab.tool(PLUGINS) / f"{name}.so", f"{lab.apps}/", *settings]
@@ -39,6 +42,7 @@ class Scanner:
 
     def read(self):
         for line in self.process.stdout:
+            self.is_heard.wait()
             if line == "done\n":
                 self.answers.put(line)
                 continue
@@ -70,6 +74,7 @@ class Scanner:
         return {page for start, end in ranges for page in range(start // PAGE, -(-end // PAGE))}
 
     def close(self):
+        self.is_heard.set()
         self.process.stdin.close()
         self.process.wait(30)
         self.reader.join()

@@ -25,7 +25,8 @@ def share_table(shares: dict[str, dict[str, list[float]]]) -> Table:
     return Table(["", *next(iter(shares.values()))],
                  [[title, *(f"{median(each):.1%}" for each in columns.values())]
                   for title, columns in shares.items()],
-                 "The daemon's own CPU time meanwhile, as a share of the workload's: medians.")
+                 "The daemon's own CPU time until it has learned the launch, as a share of the "
+                 "workload's: medians.")
 
 
 def slowdown(rig: Rig, reference: Setup, ours: Setup, runs: int, report: Report) -> None:
@@ -35,6 +36,8 @@ def slowdown(rig: Rig, reference: Setup, ours: Setup, runs: int, report: Report)
     setups = {"no daemon": None, "0.6.4": reference, "ours, learned": ours, "ours, learning": ours}
     states: dict[str, Path] = {"ours, learned": learned}
     times: dict[str, dict[str, list[float]]] = {
+        program.title: {column: [] for column in setups} for program in WORKLOADS}
+    cpu_times: dict[str, dict[str, list[float]]] = {
         program.title: {column: [] for column in setups} for program in WORKLOADS}
     shares: dict[str, dict[str, list[float]]] = {
         program.title: {column: [] for column in setups if setups[column]} for program in WORKLOADS}
@@ -54,13 +57,19 @@ def slowdown(rig: Rig, reference: Setup, ours: Setup, runs: int, report: Report)
                     before_s = daemon.cpu_s() if setup else 0
                     timing = rig.time(program)
                     times[program.title][column].append(timing.seconds)
+                    cpu_times[program.title][column].append(timing.cpu_s)
                     if setup:
+                        # Ours handles events in batches, and learns once the launch has ended.
+                        daemon.wait_until_learned()
                         share = (daemon.cpu_s() - before_s) / timing.cpu_s
                         shares[program.title][column].append(share)
             # The learned state moves on, so the occasional traced launch is paid for.
             if column in states:
                 states[column] = daemon.state
     caption = "Warm cache: median time (least–greatest), and in bold the slowdown."
-    report.sections["slowdown"] = [slowdown_table(caption, times), share_table(shares)]
+    cpu_caption = "The workload's own CPU time, which includes the kernel's hooks."
+    report.sections["slowdown"] = [slowdown_table(caption, times),
+                                   slowdown_table(cpu_caption, cpu_times), share_table(shares)]
+    report.data["workload_cpu_s"] = cpu_times
     report.data["daemon_cpu_share"] = shares
     report.data["slowdown_s"] = times
