@@ -154,9 +154,9 @@ static void find_kind(Tracker *tracker, const Process *process, const Program *p
     if (world->read_session && (app || program->rejections == 0))
         world->read_session(world->data, process->pid, &start->session);
     start->kind = app && app->session == start->session ? LAUNCH_USUAL : LAUNCH_FIRST;
+    note_login(tracker, start->session, process->uid);
     if (!app)
         return;
-    note_login(tracker, start->session, process->uid);
     app->session = start->session;
     app_set_has_run(app, tracker->pipeline->catalog, start->kind == LAUNCH_USUAL);
 }
