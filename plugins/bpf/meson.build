@@ -10,10 +10,10 @@ multiarch = run_command(cc.cmd_array(), '-print-multiarch', check: false).stdout
 plugin_sources = files('backlog.c', 'bpf.c', 'probes.c', 'resolver.c', 'syscalls.c', 'tracee.c')
 
 # An older kernel refuses a program that so much as mentions a direct read, so there are two builds.
-foreach name, flags : {'portable_probes': [], 'direct_probes': ['-DDIRECT_READS']}
-  probes = custom_target(name + '.bpf.o',
+foreach variant, flags : {'portable_probes': [], 'direct_probes': ['-DDIRECT_READS']}
+  probes = custom_target(variant + '.bpf.o',
     input: 'probes.bpf.c',
-    output: name + '.bpf.o',
+    output: variant + '.bpf.o',
     depend_files: files(
       '../../support/repeats.h', 'events.h', 'folio.bpf.h', 'kernel.bpf.h', 'names.bpf.h',
       'output.bpf.h', 'processes.bpf.h', 'ranges.bpf.h', 'text.bpf.h',
@@ -28,10 +28,10 @@ foreach name, flags : {'portable_probes': [], 'direct_probes': ['-DDIRECT_READS'
       '-c', '@INPUT@', '-o', '@OUTPUT@',
     ],
   )
-  plugin_sources += custom_target(name + '.c',
+  plugin_sources += custom_target(variant + '.c',
     input: probes,
-    output: name + '.c',
-    command: [find_program('embed.sh'), '@INPUT@', name],
+    output: variant + '.c',
+    command: [find_program('embed.sh'), '@INPUT@', variant],
     capture: true,
   )
 endforeach
