@@ -39,10 +39,10 @@ typedef struct {
 
 /* How much of a launch the scanners could see. */
 typedef enum {
-    SIGHT_MAPS,
-    SIGHT_OPENS,
-    SIGHT_READS,
-} Sight;
+    DETAIL_MAPS,
+    DETAIL_OPENS,
+    DETAIL_READS,
+} TraceDetail;
 
 /* Why a launch was not learned whole. */
 typedef enum {
@@ -66,9 +66,9 @@ typedef struct {
     guint entry_count, range_count;
     guint entry_room, range_room;
     guint launches; /* how many were learned from */
-    Sight sight;
+    TraceDetail detail;
     double learned_wall_s; /* a file changed after this has stale ranges */
-    gboolean settled;      /* the last launch brought little news */
+    gboolean is_stable;    /* the last launch brought little news */
     guint relearn_streak;  /* traced launches in a row that brought news or met changed files */
     gboolean stale;        /* a file has changed or gone since the last traced launch */
     guint limits;          /* the Limits that the last traced launch met */

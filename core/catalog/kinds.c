@@ -97,7 +97,7 @@ static void begin_first_footprint(App *app, Catalog *catalog, const Footprint *s
     }
     footprint_trim(first);
     first->launches = 1;
-    first->sight = source->sight;
+    first->detail = source->detail;
     first->learned_wall_s = learned_wall_s;
 }
 
@@ -107,7 +107,7 @@ static void learn_first(App *app, Catalog *catalog, const ObservedLaunch *launch
 
     if (first->launches > 0)
         footprint_learn(first, catalog, launch, wall_s);
-    else if (app->footprint.launches > 0 && launch->used.sight == app->footprint.sight &&
+    else if (app->footprint.launches > 0 && launch->used.detail == app->footprint.detail &&
              !launch->is_late && needs_more(&launch->used, &app->footprint, catalog))
         begin_first_footprint(app, catalog, &launch->used, wall_s);
     if (!launch->is_late)
@@ -120,7 +120,7 @@ static void protect_first(App *app, Catalog *catalog, const ObservedLaunch *laun
     Footprint *first = &app->footprints[LAUNCH_FIRST];
 
     if (first->launches == 0 && app->first_launches > 0 && !launch->is_late &&
-        !launch->is_partial && launch->used.sight == app->footprint.sight &&
+        !launch->is_partial && launch->used.detail == app->footprint.detail &&
         needs_more(&app->footprint, &launch->used, catalog))
         begin_first_footprint(app, catalog, &app->footprint, app->footprint.learned_wall_s);
     if (first->launches > 0)
@@ -137,7 +137,7 @@ void app_learn(App *app, Catalog *catalog, const ObservedLaunch *launch, double 
         footprint_learn(&app->footprints[LAUNCH_HANDOVER], catalog, launch, wall_s);
         return;
     }
-    if (launch->used.sight > first->sight)
+    if (launch->used.detail > first->detail)
         footprint_clear(first, catalog);
 
     gboolean had_first = first->launches > 0;

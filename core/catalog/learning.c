@@ -24,7 +24,7 @@ gboolean footprint_wants_trace(const Footprint *footprint, guint in_progress, do
     if (in_progress > 0)
         return FALSE;
     return wall_s - footprint->learned_wall_s > RELEARN_REST_S ||
-           ((footprint->stale || !footprint->settled) &&
+           ((footprint->stale || !footprint->is_stable) &&
             footprint->relearn_streak < MAX_RELEARN_STREAK);
 }
 
@@ -232,7 +232,7 @@ void footprint_learn(Footprint *footprint, Catalog *catalog, const ObservedLaunc
         return;
     }
     /* Better scanners start afresh. After an upgrade the past counts as one launch. */
-    if (seen->sight > footprint->sight)
+    if (seen->detail > footprint->detail)
         launches = 0;
     else if (footprint->stale && streak == 0)
         launches = MIN(launches, 1);
@@ -245,13 +245,13 @@ void footprint_learn(Footprint *footprint, Catalog *catalog, const ObservedLaunc
     fold(&merge, footprint, catalog, seen);
 
     footprint->launches = launches + 1;
-    footprint->sight = seen->sight;
+    footprint->detail = seen->detail;
     footprint->limits = seen->limits;
     footprint->learned_wall_s = wall_s;
-    footprint->settled = (double)merge.new_bytes <= NEWS_SHARE * (double)merge.bytes &&
-                         (double)merge.new_names <= NEWS_SHARE * (double)merge.names &&
-                         !(seen->limits & LIMIT_LOST);
-    footprint->relearn_streak = footprint->settled && !footprint->stale ? 0 : streak + 1;
+    footprint->is_stable = (double)merge.new_bytes <= NEWS_SHARE * (double)merge.bytes &&
+                           (double)merge.new_names <= NEWS_SHARE * (double)merge.names &&
+                           !(seen->limits & LIMIT_LOST);
+    footprint->relearn_streak = footprint->is_stable && !footprint->stale ? 0 : streak + 1;
     footprint->stale = FALSE;
 }
 

@@ -34,7 +34,7 @@ typedef struct {
 
 struct Observation {
     Catalog *catalog;
-    Sight sight;
+    TraceDetail detail;
     /* In one block: scattered among the catalog's new files, they would leave holes for good. */
     GArray *sightings;
     GHashTable *places; /* file id -> index in `sightings`, plus 1 */
@@ -56,12 +56,12 @@ static void sighting_clear(gpointer data)
         g_free(sighting->sets[i].spans);
 }
 
-Observation *observation_new(Catalog *catalog, Sight sight)
+Observation *observation_new(Catalog *catalog, TraceDetail detail)
 {
     Observation *observation = g_new0(Observation, 1);
 
     observation->catalog = catalog;
-    observation->sight = sight;
+    observation->detail = detail;
     observation->sightings = g_array_new(FALSE, FALSE, sizeof(Sighting));
     g_array_set_clear_func(observation->sightings, sighting_clear);
     observation->places = g_hash_table_new(NULL, NULL);
@@ -128,7 +128,7 @@ static void add_pages(Observation *observation, SpanSet *set, guint32 page, guin
 static const SpanSet *best_set(const Observation *observation, const Sighting *sighting)
 {
     gboolean saw_every_read =
-        observation->sight == SIGHT_READS && !(observation->limits & LIMIT_LOST);
+        observation->detail == DETAIL_READS && !(observation->limits & LIMIT_LOST);
 
     for (int i = USED; i < (saw_every_read ? MAPPED : SET_COUNT); i++) {
         if (sighting->sets[i].pages > 0)
@@ -226,9 +226,9 @@ void observation_mark_lost(Observation *observation)
         observation->size += sighting_size(observation, sighting_at(observation, i));
 }
 
-Sight observation_sight(const Observation *observation)
+TraceDetail observation_detail(const Observation *observation)
 {
-    return observation->sight;
+    return observation->detail;
 }
 
 guint64 observation_size(const Observation *observation)
@@ -350,7 +350,7 @@ const ObservedLaunch *observation_resolve(Observation *observation, guint64 max_
 
     footprint_clear(result, observation->catalog);
     result->launches = 1;
-    result->sight = observation->sight;
+    result->detail = observation->detail;
     result->limits = observation->limits | (cutoff.step < G_MAXUINT32 ? LIMIT_BYTES : 0);
     for (guint i = 0; i < count; i++)
         by_id[i] = (SortPair){sighting_at(observation, i)->use.file->id, i};

@@ -35,7 +35,7 @@ typedef struct {
     gboolean is_late;    /* this is what it went on to load after model.window */
 } ObservedLaunch;
 
-Observation *observation_new(Catalog *catalog, Sight sight);
+Observation *observation_new(Catalog *catalog, TraceDetail detail);
 void observation_free(Observation *observation);
 G_DEFINE_AUTOPTR_CLEANUP_FUNC(Observation, observation_free)
 
@@ -47,7 +47,7 @@ FileUse *observation_add(Observation *observation, const char *path, guint use, 
 /* Reports were lost. A file that was seen opened but not read then counts whole. */
 void observation_mark_lost(Observation *observation);
 
-Sight observation_sight(const Observation *observation);
+TraceDetail observation_detail(const Observation *observation);
 
 /* What minsize is compared with: for each file, the more of what was mapped and what was read. */
 guint64 observation_size(const Observation *observation);

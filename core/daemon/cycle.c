@@ -117,7 +117,7 @@ gboolean daemon_cycle(gpointer data)
     if (daemon->recorder)
         recorder_cycle(daemon->recorder, budget->bytes);
 
-    pipeline_attend(pipeline);
+    pipeline_serve_scanners(pipeline);
     if (executors_pending(daemon->prefetcher->executors) == 0 &&
         tracker_open_launches(daemon->scanners->tracker) == 0)
         process_return_memory(&daemon->page_faults);

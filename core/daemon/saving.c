@@ -48,8 +48,8 @@ void daemon_load(Daemon *daemon)
     daemon->pipeline = pipeline_new(daemon->config);
     daemon->pipeline->clock.wall_s = (double)g_get_real_time() / 1e6;
     store_load(daemon->store, daemon->pipeline);
-    pipeline_add_tap(daemon->pipeline,
-                     (Tap){.event = on_event, .learning = on_learning, .data = daemon});
+    pipeline_add_observer(daemon->pipeline,
+                          (Observer){.event = on_event, .learning = on_learning, .data = daemon});
     daemon->first_model_s = daemon->saved_s = daemon->pipeline->clock.model_s;
     daemon->first_monotonic_us = g_get_monotonic_time();
 }

@@ -297,8 +297,9 @@ Launches *launches_new(Prefetcher *prefetcher)
     launches->pipeline = prefetcher->pipeline;
     launches->apps = g_array_new(FALSE, TRUE, sizeof(AppState));
     launches->to_inspect = g_array_new(FALSE, FALSE, sizeof(preload_app_id));
-    pipeline_add_tap(launches->pipeline,
-                     (Tap){.replied = on_replied, .learning = on_learning, .data = launches});
+    pipeline_add_observer(
+        launches->pipeline,
+        (Observer){.replied = on_replied, .learning = on_learning, .data = launches});
     return launches;
 }
 

@@ -141,7 +141,7 @@ void speculation_fetch(Speculation *speculation, guint64 reclaims)
     guint64 hash = apply_lists(pipeline, forecast);
 
     update_plan(speculation, forecast, hash);
-    pipeline_attend(pipeline);
+    pipeline_serve_scanners(pipeline);
 
     g_autofree char *purpose = describe_forecast(pipeline->catalog, forecast);
     FetchOptions options = {

@@ -108,7 +108,7 @@ static void assume_size(PlainFeed *feed, Run *run)
 
     if (!leave_bare(feed, run) || !app)
         return;
-    g_autoptr(Observation) launch = observation_new(replay->pipeline->catalog, SIGHT_READS);
+    g_autoptr(Observation) launch = observation_new(replay->pipeline->catalog, DETAIL_READS);
     g_autofree char *path = g_strconcat("assumed:", run->name, NULL);
     observation_add(launch, path, PRELOAD_USE_READ, 0, replay->options->app_bytes, 0);
     pipeline_learn(replay->pipeline, app, launch);
@@ -155,9 +155,10 @@ static Run *launch(PlainFeed *feed, const char *name)
         run->bare.data = run;
         g_queue_push_tail_link(&feed->bare, &run->bare);
     }
-    /* The daemon spares settled apps the cost of tracing. Here, every launch's uses count. */
+    /* The daemon spares apps with stable footprints the cost of tracing. Here, every launch's uses
+     * count. */
     if (app && feed->has_uses) {
-        app->footprint.settled = FALSE;
+        app->footprint.is_stable = FALSE;
         app->footprint.relearn_streak = 0;
     }
     report(feed, PRELOAD_REPORT_EXEC, run, (struct preload_report){.path = name});

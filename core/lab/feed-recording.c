@@ -83,7 +83,7 @@ static void add_use(RecordingFeed *feed, const TraceRow *row, guint use)
     Catalog *catalog = feed->replay->pipeline->catalog;
 
     if (!feed->launch)
-        feed->launch = observation_new(catalog, (Sight)trace_parse_sight(row->detail));
+        feed->launch = observation_new(catalog, (TraceDetail)trace_parse_detail(row->detail));
     /* The planner breaks ties by id, so the same ids give the same plans. */
     if (row->id < MAX_RECORDED_FILE_ID && !catalog_file(catalog, (preload_file_id)row->id) &&
         !catalog_find_file(catalog, row->path))

@@ -265,7 +265,7 @@ void scorer_flush(Scorer *scorer)
     end_cycle(scorer);
 }
 
-/* ---- The tap ---- */
+/* ---- The observer ---- */
 
 static void forget_app(Scorer *scorer, preload_app_id app)
 {
@@ -340,7 +340,7 @@ Scorer *scorer_new_full(Pipeline *pipeline, guint flags)
     scorer->marks = g_byte_array_new();
     scorer->scales = flags & SCORER_CURVE ? SCALES : 1;
     scorer->sparing = !(flags & SCORER_UNSPARING);
-    pipeline_add_tap(pipeline, (Tap){on_event, on_replied, on_learning, scorer});
+    pipeline_add_observer(pipeline, (Observer){on_event, on_replied, on_learning, scorer});
     return scorer;
 }
 

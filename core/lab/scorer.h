@@ -7,7 +7,7 @@
 
 typedef struct Scorer Scorer;
 
-/* Adds its Tap, so the pipeline must get no event once the scorer is freed. */
+/* Adds its Observer, so the pipeline must get no event once the scorer is freed. */
 Scorer *scorer_new(Pipeline *pipeline);
 void scorer_free(Scorer *scorer);
 G_DEFINE_AUTOPTR_CLEANUP_FUNC(Scorer, scorer_free)

@@ -155,7 +155,7 @@ static void watch_fd(const struct preload_host *host, int fd, int (*ready)(void 
     g_hash_table_insert(owner(host)->watches, GINT_TO_POINTER(fd), watch);
 }
 
-void instance_attend(Instance *instance)
+void instance_serve(Instance *instance)
 {
     g_autoptr(GList) fds = g_hash_table_get_keys(instance->watches);
 

@@ -79,7 +79,7 @@ gboolean instance_is_current(const Instance *instance, const Config *config,
 void instance_rebind(Instance *instance, const Config *config, const InstanceConfig *wanted);
 gboolean instance_is_on(const Instance *instance);
 /* Serves a scanner's readable descriptors now, ahead of the main loop. */
-void instance_attend(Instance *instance);
+void instance_serve(Instance *instance);
 
 /* Why a call failed, as the plugin told its host on this thread. Taking the cause clears it. */
 void instance_set_cause(char *text);

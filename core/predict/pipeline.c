@@ -9,7 +9,7 @@ Pipeline *pipeline_new(const Config *config)
     pipeline->predictors = g_ptr_array_new_with_free_func((GDestroyNotify)predictor_free);
     pipeline->sections =
         g_hash_table_new_full(g_str_hash, g_str_equal, g_free, (GDestroyNotify)section_free);
-    pipeline->taps = g_array_new(FALSE, FALSE, sizeof(Tap));
+    pipeline->observers = g_array_new(FALSE, FALSE, sizeof(Observer));
     return pipeline;
 }
 
@@ -17,14 +17,14 @@ void pipeline_free(Pipeline *pipeline)
 {
     g_ptr_array_unref(pipeline->predictors);
     g_hash_table_unref(pipeline->sections);
-    g_array_unref(pipeline->taps);
+    g_array_unref(pipeline->observers);
     catalog_free(pipeline->catalog);
     g_free(pipeline);
 }
 
-void pipeline_add_tap(Pipeline *pipeline, Tap tap)
+void pipeline_add_observer(Pipeline *pipeline, Observer observer)
 {
-    g_array_append_val(pipeline->taps, tap);
+    g_array_append_val(pipeline->observers, observer);
 }
 
 gboolean pipeline_wants_uses(const Pipeline *pipeline)
@@ -40,17 +40,17 @@ gboolean pipeline_wants_uses(const Pipeline *pipeline)
 
 void pipeline_send(Pipeline *pipeline, const struct preload_event *event, uid_t uid)
 {
-    const Tap *taps = (const Tap *)(void *)pipeline->taps->data;
+    const Observer *observers = (const Observer *)(void *)pipeline->observers->data;
 
-    for (guint i = 0; i < pipeline->taps->len; i++) {
-        if (taps[i].event)
-            taps[i].event(taps[i].data, event, uid);
+    for (guint i = 0; i < pipeline->observers->len; i++) {
+        if (observers[i].event)
+            observers[i].event(observers[i].data, event, uid);
     }
     for (guint i = 0; i < pipeline->predictors->len; i++)
         predictor_observe(pipeline->predictors->pdata[i], event);
-    for (guint i = 0; i < pipeline->taps->len; i++) {
-        if (taps[i].replied)
-            taps[i].replied(taps[i].data, event, uid);
+    for (guint i = 0; i < pipeline->observers->len; i++) {
+        if (observers[i].replied)
+            observers[i].replied(observers[i].data, event, uid);
     }
     pipeline->changes +=
         event->type != PRELOAD_EVENT_CYCLE && event->type != PRELOAD_EVENT_FORGET_FILE;
@@ -124,10 +124,10 @@ void pipeline_learn(Pipeline *pipeline, App *app, Observation *observation)
     const ObservedLaunch *launch =
         observation_resolve(observation, pipeline->config->maxsize_bytes);
 
-    for (guint i = 0; i < pipeline->taps->len; i++) {
-        const Tap *tap = &g_array_index(pipeline->taps, Tap, i);
-        if (tap->learning)
-            tap->learning(tap->data, app, launch);
+    for (guint i = 0; i < pipeline->observers->len; i++) {
+        const Observer *observer = &g_array_index(pipeline->observers, Observer, i);
+        if (observer->learning)
+            observer->learning(observer->data, app, launch);
     }
     app_learn(app, pipeline->catalog, launch, pipeline->clock.wall_s);
     pipeline->changes++;

@@ -17,7 +17,8 @@ typedef struct {
     double cpu_s;       /* spent in the plugin */
 } Predictor;
 
-/* An onlooker: the recorder, the scorer, the fetch path. Any member may be NULL. */
+/* Something that follows the events: the recorder, the scorer, the fetch path. Any member may be
+ * NULL. */
 typedef struct {
     /* Before the predictors get an event. */
     void (*event)(void *data, const struct preload_event *event, uid_t uid);
@@ -26,14 +27,14 @@ typedef struct {
     /* Before a launch is folded into its app's footprint. */
     void (*learning)(void *data, const App *app, const ObservedLaunch *launch);
     void *data;
-} Tap;
+} Observer;
 
 struct Pipeline {
     const Config *config;
     Catalog *catalog;
     GPtrArray *predictors; /* Predictor: the drivers, then the shadows */
     GHashTable *sections;  /* label -> Section, for saved records that no instance holds */
-    GArray *taps;
+    GArray *observers;
     Clock clock; /* whoever drives the pipeline sets it before each call */
     guint64 cycles;
     guint64 changes;         /* rises with each event that is worth saving */
@@ -43,8 +44,8 @@ struct Pipeline {
     guint64 tidied_changes;  /* `changes` and the number of files, when files were last swept */
     guint tidied_files;
     guint32 prefix_rules; /* a hash of those that the catalog was learned under; 0 if unknown */
-    void (*attend)(void *data); /* see pipeline_attend(); may be NULL */
-    void *attend_data;
+    void (*serve_scanners)(void *data); /* see pipeline_serve_scanners(); may be NULL */
+    void *serve_data;
 };
 
 /* The configuration is borrowed until the next pipeline_configure(). */
@@ -55,11 +56,11 @@ G_DEFINE_AUTOPTR_CLEANUP_FUNC(Pipeline, pipeline_free)
 /* Brings the predictors in line with config->predictors and ->shadow, carrying each model over by
  * its label. Call it once after pipeline_new(). On failure nothing has changed. */
 gboolean pipeline_configure(Pipeline *pipeline, const Config *config, GError **error);
-void pipeline_add_tap(Pipeline *pipeline, Tap tap);
+void pipeline_add_observer(Pipeline *pipeline, Observer observer);
 gboolean pipeline_wants_uses(const Pipeline *pipeline);
 /* A long chore calls this between its steps, so that an exec need not wait for it. Events may be
  * sent, and apps, files and footprints added, but nothing is removed. */
-void pipeline_attend(const Pipeline *pipeline);
+void pipeline_serve_scanners(const Pipeline *pipeline);
 
 /* A process of the app has appeared; an unknown name is added to the catalog. Sends START if it is
  * the first. `flags` are enum preload_event_flag. */

@@ -76,10 +76,10 @@ GArray *pipeline_explain(const Pipeline *pipeline, Predictor *predictor, const A
 
 /* ---- Saving and loading ---- */
 
-void pipeline_attend(const Pipeline *pipeline)
+void pipeline_serve_scanners(const Pipeline *pipeline)
 {
-    if (pipeline->attend)
-        pipeline->attend(pipeline->attend_data);
+    if (pipeline->serve_scanners)
+        pipeline->serve_scanners(pipeline->serve_data);
 }
 
 /* A label can be given to another plugin, and the first one's records must outlast that. */
@@ -121,7 +121,7 @@ GHashTable *pipeline_save_sections(Pipeline *pipeline)
     }
     for (guint i = 0; i < pipeline->predictors->len; i++) {
         save_into(sections, ((Predictor *)pipeline->predictors->pdata[i])->instance, TRUE);
-        pipeline_attend(pipeline);
+        pipeline_serve_scanners(pipeline);
     }
     return sections;
 }

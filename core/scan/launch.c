@@ -7,7 +7,7 @@
 
 /* Tracing slows a program a little, so bound how many are traced at once. */
 #define MAX_OPEN_LAUNCHES 64
-/* A settled footprint is checked by one launch in so many, and no more often than this. */
+/* A stable footprint is checked by one launch in so many, and no more often than this. */
 #define RECHECK_LAUNCHES 8
 #define RECHECK_S 600.0
 /* A program that stayed too small this often is measured again only as rarely. */
@@ -17,11 +17,11 @@
 
 /* ---- Opening ---- */
 
-static Sight sight_of(guint abilities)
+static TraceDetail detail_of(guint abilities)
 {
     if (abilities & PRELOAD_SEES_READS)
-        return SIGHT_READS;
-    return abilities & PRELOAD_SEES_OPENS ? SIGHT_OPENS : SIGHT_MAPS;
+        return DETAIL_READS;
+    return abilities & PRELOAD_SEES_OPENS ? DETAIL_OPENS : DETAIL_MAPS;
 }
 
 /* The program's launches that are within their window, and would teach the same footprint. */
@@ -39,7 +39,7 @@ static guint count_in_progress(const Tracker *tracker, const Program *program, L
 }
 
 static gboolean is_worth_tracing(const Tracker *tracker, const Program *program, const App *app,
-                                 LaunchKind kind, Sight sight)
+                                 LaunchKind kind, TraceDetail detail)
 {
     gboolean is_rested =
         program->open_launches == 0 && tracker_now_s(tracker) - program->traced_s >= RECHECK_S;
@@ -48,12 +48,12 @@ static gboolean is_worth_tracing(const Tracker *tracker, const Program *program,
         return is_rested || program->rejections + program->open_launches < MAX_REJECTIONS;
 
     guint in_progress = count_in_progress(tracker, program, kind);
-    Sight known = app_footprint_for(app, kind)->sight;
+    TraceDetail known = app_footprint_for(app, kind)->detail;
     /* A look at a launch that was missed would water down what better scanners have seen. */
-    if (sight < known && sight < sight_of(tracker->abilities))
+    if (detail < known && detail < detail_of(tracker->abilities))
         return FALSE;
     return app_wants_trace(app, kind, in_progress, tracker->pipeline->clock.wall_s) ||
-           (sight > known && in_progress == 0) ||
+           (detail > known && in_progress == 0) ||
            (is_rested && program->untraced >= RECHECK_LAUNCHES);
 }
 
@@ -91,10 +91,10 @@ void launch_consider(Tracker *tracker, Process *process, const Start *start)
 {
     const Config *config = tracker->pipeline->config;
     Program *program = process->program;
-    Sight sight = start->was_found ? SIGHT_MAPS : sight_of(tracker->abilities);
+    TraceDetail detail = start->was_found ? DETAIL_MAPS : detail_of(tracker->abilities);
     gboolean is_over = tracker_now_s(tracker) - start->time_s >= config->window_s;
 
-    if (!is_worth_tracing(tracker, program, process->app, start->kind, sight) ||
+    if (!is_worth_tracing(tracker, program, process->app, start->kind, detail) ||
         (!is_over && !make_room(tracker))) {
         program->untraced++;
         return;
@@ -102,7 +102,7 @@ void launch_consider(Tracker *tracker, Process *process, const Start *start)
 
     Launch *launch = g_new0(Launch, 1);
     launch->program = program;
-    launch->observation = observation_new(tracker->pipeline->catalog, sight);
+    launch->observation = observation_new(tracker->pipeline->catalog, detail);
     observation_launch(launch->observation)->kind = start->kind;
     launch->evidence = evidence_new(launch->observation, program->name, tracker->world.owner_of,
                                     start->time_s <= process->private_until_s);

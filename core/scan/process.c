@@ -204,7 +204,8 @@ static void note_trace_change(Tracker *tracker, const Process *process, gboolean
 gboolean process_sees_reads(const Process *process)
 {
     for (guint i = 0; i < process->launches->len; i++) {
-        if (observation_sight(((Launch *)process->launches->pdata[i])->observation) != SIGHT_READS)
+        if (observation_detail(((Launch *)process->launches->pdata[i])->observation) !=
+            DETAIL_READS)
             return FALSE;
     }
     return TRUE;

@@ -9,7 +9,7 @@
 #include "safeopen.h"
 
 /* A chore gets at least this long between interruptions. */
-#define ATTEND_US 200
+#define SERVE_INTERVAL_US 200
 
 #define EACH_SCANNER(scanners, method, ...)                                                        \
     for (guint i = 0; i < (scanners)->instances->len; i++)                                         \
@@ -131,7 +131,7 @@ static void before_ready(void *data, const Instance *ready)
 
     /* Or the opens of a brief process would come before the report of whose they are. */
     if (better)
-        instance_attend(better);
+        instance_serve(better);
     scanners->tick(scanners->data);
 }
 
@@ -153,15 +153,15 @@ static gboolean on_timer(GSource *source, GSourceFunc callback, gpointer data)
     return G_SOURCE_CONTINUE;
 }
 
-static void attend(void *data)
+static void serve_scanners(void *data)
 {
     Scanners *scanners = data;
 
-    if (g_get_monotonic_time() - scanners->attended_us < ATTEND_US)
+    if (g_get_monotonic_time() - scanners->served_us < SERVE_INTERVAL_US)
         return;
     for (guint i = 0; i < scanners->instances->len; i++)
-        instance_attend(scanners->instances->pdata[i]);
-    scanners->attended_us = g_get_monotonic_time();
+        instance_serve(scanners->instances->pdata[i]);
+    scanners->served_us = g_get_monotonic_time();
 }
 
 /* ---- Life ---- */
@@ -187,14 +187,14 @@ Scanners *scanners_new(Pipeline *pipeline, const Filesystems *filesystems, void 
     };
     g_source_set_callback(scanners->timer, NULL, scanners, NULL);
     g_source_attach(scanners->timer, NULL);
-    pipeline->attend = attend;
-    pipeline->attend_data = scanners;
+    pipeline->serve_scanners = serve_scanners;
+    pipeline->serve_data = scanners;
     return scanners;
 }
 
 void scanners_free(Scanners *scanners)
 {
-    scanners->pipeline->attend = NULL;
+    scanners->pipeline->serve_scanners = NULL;
     g_source_destroy(scanners->timer);
     g_source_unref(scanners->timer);
     g_ptr_array_unref(scanners->instances);
@@ -297,9 +297,9 @@ void scanners_scan(Scanners *scanners)
         return;
     refresh(scanners, FALSE);
     EACH_SCANNER(scanners, scan);
-    attend(scanners);
+    serve_scanners(scanners);
     tracker_cycle(scanners->tracker);
     after_ready(scanners);
     tracker_preview(scanners->tracker);
-    attend(scanners);
+    serve_scanners(scanners);
 }

@@ -17,7 +17,7 @@ typedef struct {
     GSource *timer;
     char *rules;
     gboolean watching_opens;
-    gint64 attended_us;
+    gint64 served_us;
 } Scanners;
 
 /* `tick` must bring the pipeline's clock up to date. */

@@ -72,7 +72,7 @@ Tracker *tracker_new(Pipeline *pipeline, const TrackerWorld *world)
     tracker->traced = g_ptr_array_new();
     tracker->launches = g_ptr_array_new();
     tracker->trace_changes = g_array_new(FALSE, FALSE, sizeof(TraceChange));
-    pipeline_add_tap(pipeline, (Tap){.event = on_event, .data = tracker});
+    pipeline_add_observer(pipeline, (Observer){.event = on_event, .data = tracker});
     return tracker;
 }
 

@@ -341,7 +341,7 @@ static void finish_app(const Import *import, OldExe *exe)
                          (const Range *)(void *)ranges->data);
     }
     footprint->launches = 1;
-    footprint->sight = SIGHT_MAPS;
+    footprint->detail = DETAIL_MAPS;
     footprint->learned_wall_s = (double)g_get_real_time() / G_USEC_PER_SEC;
 
     /* The count that fading would have left, had the starts been evenly spread. */

@@ -36,8 +36,8 @@ static const struct {
 };
 
 #define HISTORY_VALUES(footprint)                                                                  \
-    VALUE_NUMBER((footprint)->launches), VALUE_NUMBER((footprint)->sight),                         \
-        VALUE_NUMBER((footprint)->learned_wall_s), VALUE_NUMBER((footprint)->settled),             \
+    VALUE_NUMBER((footprint)->launches), VALUE_NUMBER((footprint)->detail),                        \
+        VALUE_NUMBER((footprint)->learned_wall_s), VALUE_NUMBER((footprint)->is_stable),           \
         VALUE_NUMBER((footprint)->stale), VALUE_NUMBER((footprint)->relearn_streak)
 
 static struct preload_value parts(float confidence)
@@ -137,7 +137,7 @@ GHashTable *snapshot_take(Pipeline *pipeline)
     /* Files are taken last and written first, so that those learned meanwhile are included. */
     CATALOG_FOREACH_APP (catalog, app) {
         save_app(apps, app, is_named);
-        pipeline_attend(pipeline);
+        pipeline_serve_scanners(pipeline);
     }
     ADD(section, "clock", VALUE_NUMBER(pipeline->clock.model_s));
     ADD(section, "rules", VALUE_NUMBER(pipeline->prefix_rules));
@@ -155,12 +155,12 @@ GHashTable *snapshot_take(Pipeline *pipeline)
         if (file->recent)
             ADD(section, "told", VALUE_FILE(id), VALUE_NUMBER(file->uid),
                 VALUE_NUMBER(file->recent), VALUE_NUMBER(file->opener));
-        pipeline_attend(pipeline);
+        pipeline_serve_scanners(pipeline);
     }
     for (gsize done = 0; done < apps->lines->len; done += COPY_BYTES) {
         g_string_append_len(section->lines, apps->lines->str + done,
                             (gssize)MIN(apps->lines->len - done, COPY_BYTES));
-        pipeline_attend(pipeline);
+        pipeline_serve_scanners(pipeline);
     }
     /* Twice, since every time in every section hangs on it. */
     ADD(section, "clock", VALUE_NUMBER(pipeline->clock.model_s));
@@ -234,15 +234,15 @@ static gboolean load_told(Pipeline *pipeline, const struct preload_value *values
 /* These two take HISTORY_VALUES. */
 static gboolean is_history(const struct preload_value *values)
 {
-    return all_within(values, 6, MAX_TIME_S) && within(&values[1], SIGHT_READS);
+    return all_within(values, 6, MAX_TIME_S) && within(&values[1], DETAIL_READS);
 }
 
 static void read_history(Footprint *footprint, const struct preload_value *values)
 {
     footprint->launches = (guint)MIN(values[0].number, G_MAXINT);
-    footprint->sight = (Sight)values[1].number;
+    footprint->detail = (TraceDetail)values[1].number;
     footprint->learned_wall_s = values[2].number;
-    footprint->settled = values[3].number != 0;
+    footprint->is_stable = values[3].number != 0;
     footprint->stale = values[4].number != 0;
     footprint->relearn_streak = (guint)MIN(values[5].number, G_MAXINT);
 }

@@ -118,7 +118,7 @@ static void on_learning(void *data, const App *app, const ObservedLaunch *observ
             .path = catalog_file(recorder->pipeline->catalog, entry->file)->path,
             .id = entry->file,
             .uid = entry->uid,
-            .detail = trace_sight_word(launch->sight),
+            .detail = trace_detail_word(launch->detail),
         };
 
         if (entry->flags & ENTRY_RECURS) {
@@ -160,7 +160,8 @@ Recorder *recorder_new(Pipeline *pipeline, const char *path, guint64 cap_bytes, 
     Recorder *recorder = g_new(Recorder, 1);
     *recorder = (Recorder){pipeline, sink, g_string_new(NULL), last_time_us};
     sink_flush(sink);
-    pipeline_add_tap(pipeline, (Tap){.event = on_event, .learning = on_learning, .data = recorder});
+    pipeline_add_observer(pipeline,
+                          (Observer){.event = on_event, .learning = on_learning, .data = recorder});
     return recorder;
 }
 

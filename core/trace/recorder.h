@@ -6,8 +6,9 @@
 
 typedef struct Recorder Recorder;
 
-/* Adds its Tap, so the pipeline must get no event once the recorder is freed. An earlier recording
- * is continued, and any other file is refused. Recording stops at `cap_bytes`, unless that is 0. */
+/* Adds its Observer, so the pipeline must get no event once the recorder is freed. An earlier
+ * recording is continued, and any other file is refused. Recording stops at `cap_bytes`, unless
+ * that is 0. */
 Recorder *recorder_new(Pipeline *pipeline, const char *path, guint64 cap_bytes, GError **error);
 void recorder_free(Recorder *recorder);
 G_DEFINE_AUTOPTR_CLEANUP_FUNC(Recorder, recorder_free)

@@ -11,10 +11,10 @@ static const char *const flag_words[] = {
     [PRELOAD_EVENT_ALREADY_RUNNING | PRELOAD_EVENT_HELPER] = "running+helper",
 };
 
-static const char *const sight_words[] = {
-    [SIGHT_MAPS] = "maps",
-    [SIGHT_OPENS] = "opens",
-    [SIGHT_READS] = "reads",
+static const char *const detail_words[] = {
+    [DETAIL_MAPS] = "maps",
+    [DETAIL_OPENS] = "opens",
+    [DETAIL_READS] = "reads",
 };
 
 static const char *const kind_words[] = {
@@ -108,14 +108,14 @@ guint trace_parse_flags(const char *word)
     return find_word(flag_words, G_N_ELEMENTS(flag_words), word);
 }
 
-const char *trace_sight_word(guint sight)
+const char *trace_detail_word(guint detail)
 {
-    return sight_words[sight];
+    return detail_words[detail];
 }
 
-guint trace_parse_sight(const char *word)
+guint trace_parse_detail(const char *word)
 {
-    return find_word(sight_words, G_N_ELEMENTS(sight_words), word);
+    return find_word(detail_words, G_N_ELEMENTS(detail_words), word);
 }
 
 char *trace_launch_words(const ObservedLaunch *launch)

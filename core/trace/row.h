@@ -59,9 +59,9 @@ void trace_append_row(GString *out, const TraceRow *row, TraceLayout layout);
 const char *trace_flags_word(guint flags);
 guint trace_parse_flags(const char *word);
 
-/* The same for a Sight. */
-const char *trace_sight_word(guint sight);
-guint trace_parse_sight(const char *word);
+/* The same for a TraceDetail. */
+const char *trace_detail_word(guint detail);
+guint trace_parse_detail(const char *word);
 
 /* The same for the row that ends a launch: its LaunchKind, and whether it is late or partial. */
 char *trace_launch_words(const ObservedLaunch *launch);

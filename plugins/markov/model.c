@@ -118,11 +118,11 @@ static void leave_state(Model *model, guint slot_a, guint slot_b, bool seen)
 
 /* Algorithm 4.3, for the chains that changed. Apps that changed since the last call make one
  * transition together, dated by the last of them, as a replay may send the next cycle late. */
-static void settle(Model *model, bool seen)
+static void update_changed_chains(Model *model, bool seen)
 {
-    if (!model->unsettled)
+    if (!model->has_changes)
         return;
-    model->unsettled = false;
+    model->has_changes = false;
 
     for (guint slot = 0; slot < model->slots->len; slot++) {
         if (!slot_has_changed(model, model_slot(model, slot)))
@@ -172,7 +172,7 @@ static void advance(Model *model, double time_s)
         return;
 
     if (model->sample_events)
-        settle(model, true);
+        update_changed_chains(model, true);
     model->now_s = time_s - model->first_event_s;
     double factor = fading_advance(&model->fading, time_s);
     if (factor != 1)
@@ -195,7 +195,7 @@ static void set_running(Model *model, App *app, bool running)
     app->idle_s = model_idle_s(model, app, model->fading.weight);
     app->stopped_weight = model->fading.weight;
     app->running = running;
-    model->unsettled = true;
+    model->has_changes = true;
     model->changed_s = model->now_s;
     model->changed_weight = model->fading.weight;
 }
@@ -212,11 +212,11 @@ static void start(Model *model, const struct preload_event *event)
     }
 
     if (!launched)
-        settle(model, true);
+        update_changed_chains(model, true);
     set_running(model, app, true);
     app->wants_slot = true;
     if (!launched)
-        settle(model, false);
+        update_changed_chains(model, false);
 }
 
 static void forget(Model *model, App *app)
@@ -244,5 +244,5 @@ void model_observe(Model *model, const struct preload_event *event)
     else if (event->type == PRELOAD_EVENT_FORGET_APP && known)
         forget(model, model_app(model, event->app));
     else if (event->type == PRELOAD_EVENT_CYCLE)
-        settle(model, true);
+        update_changed_chains(model, true);
 }

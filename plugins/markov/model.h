@@ -41,8 +41,8 @@ typedef struct {
     double now_s;        /* of the last event. This and all other times count from first_event_s. */
     GArray *apps;        /* App, by id */
     GArray *slots;       /* ChainSlot */
-    GArray *chains; /* Chain: the lower triangle of the slots, row by row; A is the lower slot */
-    bool unsettled; /* an app has started or stopped, last at changed_s, and no chain knows */
+    GArray *chains;   /* Chain: the lower triangle of the slots, row by row; A is the lower slot */
+    bool has_changes; /* an app has started or stopped, last at changed_s, and no chain knows */
     double changed_s, changed_weight;
     double legacy_time_s; /* the model time of a preload 0.6.4 state being imported */
 } Model;

@@ -30,9 +30,9 @@ static int tear_down(void **state)
 }
 
 /* A use with no kind stands for lost reports. */
-static void launch_with(const Fixture *fixture, Sight sight, const Use *uses)
+static void launch_with(const Fixture *fixture, TraceDetail detail, const Use *uses)
 {
-    g_autoptr(Observation) launch = observation_new(fixture->catalog, sight);
+    g_autoptr(Observation) launch = observation_new(fixture->catalog, detail);
 
     for (const Use *use = uses; use->path; use++) {
         if (use->use)
@@ -45,7 +45,7 @@ static void launch_with(const Fixture *fixture, Sight sight, const Use *uses)
                     1000);
 }
 
-#define LAUNCH(sight, ...) launch_with(*state, sight, (const Use[]){__VA_ARGS__, {0}})
+#define LAUNCH(detail, ...) launch_with(*state, detail, (const Use[]){__VA_ARGS__, {0}})
 #define READS(path, first, pages) ((Use){path, PRELOAD_USE_READ, first, pages})
 
 static Entry *entry_of(const Fixture *fixture, const char *path)
@@ -60,10 +60,10 @@ static guint64 pages_to_fetch(const Fixture *fixture)
 
 static void confidence_is_the_share_of_launches(void **state)
 {
-    LAUNCH(SIGHT_READS, READS("/always", 0, 1), READS("/half", 0, 10), READS("/most", 0, 100));
-    LAUNCH(SIGHT_READS, READS("/always", 0, 1), READS("/once", 0, 1000));
-    LAUNCH(SIGHT_READS, READS("/always", 0, 1), READS("/most", 0, 100));
-    LAUNCH(SIGHT_READS, READS("/always", 0, 1), READS("/half", 0, 10), READS("/most", 0, 100));
+    LAUNCH(DETAIL_READS, READS("/always", 0, 1), READS("/half", 0, 10), READS("/most", 0, 100));
+    LAUNCH(DETAIL_READS, READS("/always", 0, 1), READS("/once", 0, 1000));
+    LAUNCH(DETAIL_READS, READS("/always", 0, 1), READS("/most", 0, 100));
+    LAUNCH(DETAIL_READS, READS("/always", 0, 1), READS("/half", 0, 10), READS("/most", 0, 100));
     assert_float_equal(entry_of(*state, "/always")->confidence, 1, 0);
     assert_float_equal(entry_of(*state, "/most")->confidence, 0.75, 0);
     assert_float_equal(entry_of(*state, "/half")->confidence, 0.5, 0);
@@ -73,9 +73,9 @@ static void confidence_is_the_share_of_launches(void **state)
 
 static void each_range_has_its_own_confidence(void **state)
 {
-    LAUNCH(SIGHT_READS, READS("/file", 0, 10));
-    LAUNCH(SIGHT_READS, READS("/file", 5, 10));
-    LAUNCH(SIGHT_READS, READS("/file", 8, 30));
+    LAUNCH(DETAIL_READS, READS("/file", 0, 10));
+    LAUNCH(DETAIL_READS, READS("/file", 5, 10));
+    LAUNCH(DETAIL_READS, READS("/file", 8, 30));
     assert_int_equal(pages_to_fetch(*state), 15 - 5);
 }
 
@@ -83,16 +83,16 @@ static void what_is_no_longer_used_is_forgotten(void **state)
 {
     const Fixture *fixture = *state;
 
-    LAUNCH(SIGHT_READS, READS("/always", 0, 1), READS("/once", 0, 1));
+    LAUNCH(DETAIL_READS, READS("/always", 0, 1), READS("/once", 0, 1));
     for (int i = 0; i < 8; i++)
-        LAUNCH(SIGHT_READS, READS("/always", 0, 1));
+        LAUNCH(DETAIL_READS, READS("/always", 0, 1));
     assert_null(entry_of(fixture, "/once"));
     assert_int_equal(catalog_find_file(fixture->catalog, "/once")->holders, 0);
 }
 
 static void the_most_exact_report_counts(void **state)
 {
-    LAUNCH(SIGHT_OPENS, {"/lib", PRELOAD_USE_OPEN, 0, 100}, {"/lib", PRELOAD_USE_MAP, 0, 50},
+    LAUNCH(DETAIL_OPENS, {"/lib", PRELOAD_USE_OPEN, 0, 100}, {"/lib", PRELOAD_USE_MAP, 0, 50},
            {"/lib", PRELOAD_USE_TOUCH, 3, 2}, {"/lib", PRELOAD_USE_TOUCH, 4, 2},
            {"/data", PRELOAD_USE_OPEN, 0, 10});
     assert_int_equal(pages_to_fetch(*state), 3 + 10);
@@ -100,24 +100,24 @@ static void the_most_exact_report_counts(void **state)
 
 static void an_open_without_reads_is_only_a_name(void **state)
 {
-    LAUNCH(SIGHT_READS, {"/data", PRELOAD_USE_OPEN, 0, 10});
+    LAUNCH(DETAIL_READS, {"/data", PRELOAD_USE_OPEN, 0, 10});
     assert_non_null(entry_of(*state, "/data"));
     assert_int_equal(pages_to_fetch(*state), 0);
 }
 
 static void lost_reports_lower_no_confidence(void **state)
 {
-    LAUNCH(SIGHT_READS, READS("/one", 0, 1), READS("/two", 0, 1));
-    LAUNCH(SIGHT_READS, READS("/one", 0, 1), {"lost"});
+    LAUNCH(DETAIL_READS, READS("/one", 0, 1), READS("/two", 0, 1));
+    LAUNCH(DETAIL_READS, READS("/one", 0, 1), {"lost"});
     assert_int_equal(pages_to_fetch(*state), 2);
 }
 
 static void a_rewritten_file_takes_its_new_ranges_at_once(void **state)
 {
     for (int i = 0; i < 3; i++)
-        LAUNCH(SIGHT_READS, READS("/lib", 0, 10));
+        LAUNCH(DETAIL_READS, READS("/lib", 0, 10));
     entry_of(*state, "/lib")->flags |= ENTRY_CHANGED;
-    LAUNCH(SIGHT_READS, READS("/lib", 50, 7));
+    LAUNCH(DETAIL_READS, READS("/lib", 50, 7));
     assert_int_equal(pages_to_fetch(*state), 7);
 }
 
@@ -127,7 +127,7 @@ static void tracing_ends_once_launches_agree(void **state)
 
     for (int i = 0; i < 3; i++) {
         assert_true(footprint_wants_trace(footprint, 0, 1000));
-        LAUNCH(SIGHT_READS, READS("/lib", 0, 10));
+        LAUNCH(DETAIL_READS, READS("/lib", 0, 10));
     }
     assert_false(footprint_wants_trace(footprint, 0, 1000));
     assert_true(footprint_wants_trace(footprint, 0, 1000 + 2 * 24 * 3600));
@@ -143,7 +143,7 @@ static void saved_settings_are_no_upgrade_but_other_changes_are(void **state)
 
     for (guint i = 0; i < G_N_ELEMENTS(changes); i++) {
         for (int j = 0; j < 3; j++)
-            LAUNCH(SIGHT_READS, READS("/lib", 0, 100), READS("/settings", 0, 1));
+            LAUNCH(DETAIL_READS, READS("/lib", 0, 100), READS("/settings", 0, 1));
         footprint_note_change(footprint, entry_of(*state, changes[i].path)->file,
                               changes[i].is_users_own);
         assert_true(entry_of(*state, changes[i].path)->flags & ENTRY_CHANGED);

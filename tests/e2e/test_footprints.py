@@ -149,7 +149,7 @@ def test_names_and_directories_are_in_the_footprint(lab):
 
 
 @needs_root
-def test_settled_app_is_no_longer_traced(lab):
+def test_an_app_with_a_stable_footprint_is_no_longer_traced(lab):
     app, library = lab.program("app"), lab.file("library")
     daemon = tracing_daemon(lab, "fanotify")
     for _ in range(3):

@@ -76,7 +76,7 @@ def test_what_is_fetched_and_never_used_is_wasted(trace):
     assert (memory["bytes_fetched"], memory["bytes_wasted"]) == (MIB, MIB)
 
 
-def test_a_settled_app_that_reads_other_files_misses(trace):
+def test_a_stable_app_that_reads_other_files_misses(trace):
     rows = [*in_turn("a" * 10, MIB), "900,start,a", f"900,use,a,/elsewhere,0,{MIB}"]
     memory = replay(write_trace(trace, rows))["predictors"]["naive"]["memory"]
     assert (memory["bytes_needed"], memory["bytes_hit"]) == (11 * MIB, 9 * MIB)

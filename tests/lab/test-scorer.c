@@ -68,7 +68,7 @@ static void cycle(const Fixture *fixture)
 
 static void learn(const Fixture *fixture, App *app, const char *path)
 {
-    g_autoptr(Observation) seen = observation_new(fixture->pipeline->catalog, SIGHT_READS);
+    g_autoptr(Observation) seen = observation_new(fixture->pipeline->catalog, DETAIL_READS);
 
     observation_add(seen, path, PRELOAD_USE_READ, 0, MIB, 0);
     pipeline_learn(fixture->pipeline, app, seen);
@@ -156,7 +156,7 @@ static void a_large_catalog_is_planned_for_in_only_some_cycles(void **state)
 {
     const Fixture *fixture = *state;
     App *large = pipeline_start(fixture->pipeline, "/large", ALICE, PRELOAD_EVENT_ALREADY_RUNNING);
-    g_autoptr(Observation) seen = observation_new(fixture->pipeline->catalog, SIGHT_READS);
+    g_autoptr(Observation) seen = observation_new(fixture->pipeline->catalog, DETAIL_READS);
 
     for (guint64 i = 0; i < 50000; i++)
         observation_add(seen, "/large", PRELOAD_USE_READ, 2 * i * PAGE_BYTES, 1, 0);
@@ -236,7 +236,7 @@ static void scoring_goes_on_whichever_records_were_lost(void **state)
         g_autoptr(Section) section = scorer_save(fixture->scorer);
         section_filter(section, keep_by_chance, rand);
         scorer_free(fixture->scorer);
-        g_array_set_size(fixture->pipeline->taps, 0);
+        g_array_set_size(fixture->pipeline->observers, 0);
         fixture->scorer = scorer_new(fixture->pipeline);
         scorer_load(fixture->scorer, section);
     }

@@ -20,7 +20,7 @@ ROUNDS = 20
 LEARNERS = {"ahead": "all scanners", "nobpf": "no bpf", "user": "unprivileged"}
 # In an `app` record (docs/state.md): whether the last launch brought little news, and how many in
 # a row brought some.
-SETTLED_FIELD, STREAK_FIELD = 10, 12
+STABLE_FIELD, STREAK_FIELD = 10, 12
 
 
 @dataclass(frozen=True)
@@ -39,13 +39,13 @@ def footprint_bytes(daemon: Daemon) -> int:
     return sum(app["bytes"] for app in daemon.apps())
 
 
-def unsettle(state: Path) -> None:
+def mark_unstable(state: Path) -> None:
     """Has each app's next launch traced: an untraced one could not change a footprint."""
     lines = state.read_bytes().split(b"\n")
     for number, line in enumerate(lines):
         if line.startswith(b"core:catalog\tapp\t"):
             fields = line.split(b"\t")[:-1]
-            fields[SETTLED_FIELD] = fields[STREAK_FIELD] = b"0"
+            fields[STABLE_FIELD] = fields[STREAK_FIELD] = b"0"
             body = b"\t".join(fields)
             checksum = reduce(lambda total, byte: (total ^ byte) * 16777619 % 2**32,
                               reversed(body), 2166136261)
@@ -76,7 +76,7 @@ def fetch_and_launch(rig: Rig, daemon: Daemon, program: Program) -> Round:
 def play(rig: Rig, setup: Setup, state: Path, program: Program, count: int) -> list[Round]:
     rounds = []
     for _ in range(count):
-        unsettle(state)
+        mark_unstable(state)
         with rig.daemon(setup, state) as daemon:
             rounds.append(fetch_and_launch(rig, daemon, program))
         state = daemon.state
