@@ -3,6 +3,7 @@
 #include <string.h>
 #include <unistd.h>
 
+#include "appname.h"
 #include "control/apps.h"
 #include "util/json.h"
 #include "util/text.h"
@@ -48,14 +49,11 @@ static void refuse(Call *call, const char *problem)
 
 /* ---- Naming an app ---- */
 
-static gboolean has_short_name(const App *app, const char *name)
+static gboolean answers_to(const App *app, const char *name)
 {
     g_autofree char *shown = text_inert(app->name);
-    const char *slash = strrchr(app->name, '/');
-    const char *space = strrchr(app->name, ' ');
 
-    return g_str_equal(shown, name) || (slash && g_str_equal(slash + 1, name)) ||
-           (space && strstr(app->name, " -m ") && g_str_equal(space + 1, name));
+    return g_str_equal(shown, name) || appname_answers_to(app->name, name);
 }
 
 /* The arguments are the name as typed, and the path that it leads to for the client. If the name
@@ -72,7 +70,7 @@ static App *find_app(Call *call)
             return catalog_find_app(catalog, call->arguments[i]);
     }
     CATALOG_FOREACH_APP (catalog, app) {
-        if (!may_see(app, call->viewer) || !has_short_name(app, call->arguments[0]))
+        if (!may_see(app, call->viewer) || !answers_to(app, call->arguments[0]))
             continue;
         found = app;
         g_autofree char *shown = text_inert(app->name);

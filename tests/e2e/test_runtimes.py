@@ -186,6 +186,15 @@ def test_class_paths_that_begin_alike_are_told_apart_without_being_stored(lab, r
     assert all(re.fullmatch(f"{common} -m Main --env [0-9a-f]{{8}}", app) for app in names(daemon))
 
 
+def test_commands_take_a_class_by_its_name_or_by_its_jar(lab, runtime):
+    java, jar = runtime("java"), lab.file("tool.jar", 2)
+    daemon = lab.daemon()
+    hold(lab, java, "-cp", f"{jar}:more.jar", "org.Main")
+    [app] = wait_for(lambda: daemon.ask("apps"), "the class to be listed")
+    for typed in ["org.Main", "tool.jar", f"{jar} -m org.Main"]:
+        assert daemon.ctl("explain", typed)["path"] == app["path"]
+
+
 def test_a_real_java_program_is_named_by_its_class(lab):
     need("java", "javac")
     (lab.apps / "Main.java").write_text(
