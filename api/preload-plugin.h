@@ -115,6 +115,9 @@ enum preload_report_type {
      * program or script was executed, and the rest are as typed. The host keeps only hashes of
      * them, until the launch ends, to tell what a program was handed from what it brings along. */
     PRELOAD_REPORT_ARGUMENT,
+    /* The scanner began to trace pid only some time after its exec, and has missed its first uses.
+     * Its launches are incomplete, and the host samples it at once. */
+    PRELOAD_REPORT_LATE,
 };
 
 /* Scanners may overlap freely: the host counts a launch once and keeps the most exact report. */

@@ -85,6 +85,16 @@ static void on_argument(Tracker *tracker, const struct preload_report *report)
     }
 }
 
+static void on_late(const Tracker *tracker, const struct preload_report *report)
+{
+    Process *process = process_find(tracker, report->pid);
+
+    for (guint i = 0; process && process->launches && i < process->launches->len; i++) {
+        observation_mark_lost(((Launch *)process->launches->pdata[i])->observation);
+        process->sample_s = tracker_now_s(tracker);
+    }
+}
+
 static void on_fork(Tracker *tracker, const struct preload_report *report, guint abilities)
 {
     Process *process = claim_process(tracker, report, abilities);
@@ -148,6 +158,9 @@ void tracker_report(Tracker *tracker, const struct preload_report *report, guint
     case PRELOAD_REPORT_ARGUMENT:
         if (named)
             on_argument(tracker, report);
+        break;
+    case PRELOAD_REPORT_LATE:
+        on_late(tracker, report);
         break;
     case PRELOAD_REPORT_LOST:
         for (guint i = 0; i < tracker->launches->len; i++)

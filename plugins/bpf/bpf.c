@@ -330,6 +330,8 @@ static void trace_on(Bpf *self, pid_t pid)
     update_names_hook(self);
     if (must_tell_kernel && !probes_trace(self->probes, pid, TRUE))
         self->host->log(self->host, PRELOAD_LOG_INFO, "too many processes to trace them all");
+    if (must_tell_kernel && tracee)
+        report_process(self, PRELOAD_REPORT_LATE, pid, 0);
 }
 
 static int trace(void *data, int32_t pid, bool on)

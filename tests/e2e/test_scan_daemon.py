@@ -252,7 +252,8 @@ def test_zombies_and_processes_that_vanish_are_passed_over_silently(lab, scanner
 @pytest.mark.parametrize("scanners", LEAST_AND_ALL)
 def test_awkward_names_are_tracked_stored_and_fetched(lab, scanners):
     program = lab.program("My App/run (deleted)")
-    files = [lab.file(name) for name in ("My App/lib x.so", "bad\udcff", "real (deleted)", "a\nb")]
+    names = ("lib x.so", "bad\udcff", "real (deleted)", "a\nb")
+    files = [lab.file(f"My App/{name}") for name in names]
     daemon = daemon_with(lab, scanners, system={"dopredict": False})
     daemon.watch(program, *(word for file in files for word in ("map", file)))
     daemon.stop()

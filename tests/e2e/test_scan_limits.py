@@ -132,6 +132,26 @@ os._exit(0)
     assert scanner.of(0, "lost")
 
 
+def test_a_launch_that_the_kernel_did_not_trace_at_once_is_known_to_be_incomplete(lab):
+    """The kernel waits to be asked before it traces an interpreter that starts all the time."""
+    data, app = lab.file("data.so"), lab.file("app.js", 1)
+    node, daemon = lab.program("node"), daemon_with(lab, "procscan+bpf")
+    with stopped(daemon):
+        began_s = time.monotonic()
+        for _ in range(8):
+            lab.run(node)
+        process = hold(lab, node, app, env={"ACTOR_STEPS": f"map\n{data}\nwait"})
+        if time.monotonic() - began_s >= 2:
+            pytest.skip("the machine is too busy to start nine programs in two seconds")
+    daemon.wait_app(app, running=True)
+    daemon.ask("status")
+    lab.release(process)
+    daemon.wait_app(app, running=False)
+    daemon.wait_learned()
+    assert daemon.footprint(app)[str(data)] == MIB
+    assert "a scanner lost reports" in daemon.run("explain", app).stdout
+
+
 # ---- What goes on for long must cost little ----
 
 

@@ -121,8 +121,8 @@ static bool is_traced(const struct preload_host *table, int32_t pid)
 
 static void report(const struct preload_host *table, const struct preload_report *report)
 {
-    static const char *const types[] = {"",     "exec", "found", "fork",
-                                        "exit", "use",  "lost",  "argument"};
+    static const char *const types[] = {"",    "exec", "found",    "fork", "exit",
+                                        "use", "lost", "argument", "late"};
     static const char *const uses[] = {"", "name", "directory", "open", "map", "touch", "read"};
     Host *host = host_of(table);
     g_autofree char *path = g_uri_escape_string(report->path ? report->path : "", "/", FALSE);
