@@ -1,22 +1,8 @@
 /* One round of thesis Algorithm 4.1. */
-#include <math.h>
-
 #include "daemon/daemon.h"
 #include "daemon/process.h"
 #include "machine/memory.h"
 #include "util/log.h"
-
-void daemon_tick(void *data)
-{
-    Daemon *daemon = data;
-    /* CLOCK_MONOTONIC stands still in suspend, and nobody can set it. */
-    gint64 elapsed_us = g_get_monotonic_time() - daemon->first_monotonic_us;
-
-    daemon->pipeline->clock = (Clock){
-        .model_s = (round(daemon->first_model_s * 1e6) + (double)elapsed_us) / 1e6,
-        .wall_s = (double)g_get_real_time() / 1e6,
-    };
-}
 
 gboolean daemon_sees_execs(const Daemon *daemon)
 {

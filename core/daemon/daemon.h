@@ -67,6 +67,8 @@ void daemon_speculate(void *data);
 /* Brings the budget and the hold up to date, and has the next cycle leave nothing out. */
 void daemon_refresh(Daemon *daemon);
 
+/* Makes `config` the one that everything runs by, or else changes nothing. */
+gboolean daemon_apply_config(Daemon *daemon, const Config *config, GError **error);
 /* On failure the old configuration stays. */
 gboolean daemon_reload(Daemon *daemon, GError **error);
 

@@ -3,7 +3,6 @@ core_sources += files(
   'filesystems.c',
   'load.c',
   'memory.c',
-  'procfile.c',
   'speed.c',
   'volume.c',
 )

@@ -3,14 +3,6 @@
 
 #include "scan/private.h"
 
-gboolean tracker_wants_report(const Tracker *tracker, const char *name)
-{
-    /* Asking whether it helps must not change the answer. */
-    if (g_str_has_suffix(name, "/preloadctl") || g_str_has_suffix(name, "/preload"))
-        return FALSE;
-    return prefix_accepts(tracker->pipeline->config->exeprefix, name);
-}
-
 /* The process that a report is about. One scanner's reports come in order, so if this one has
  * reported the pid's exit, the pid has been used again. */
 static Process *claim_process(Tracker *tracker, const struct preload_report *report,

@@ -4,6 +4,14 @@
 #include "catalog/kinds.h"
 #include "scan/private.h"
 
+gboolean tracker_wants_report(const Tracker *tracker, const char *name)
+{
+    /* Asking whether it helps must not change the answer. */
+    if (g_str_has_suffix(name, "/preloadctl") || g_str_has_suffix(name, "/preload"))
+        return FALSE;
+    return prefix_accepts(tracker->pipeline->config->exeprefix, name);
+}
+
 static Program *intern_program(Tracker *tracker, const char *name)
 {
     Program *program = g_hash_table_lookup(tracker->programs, name);
