@@ -95,6 +95,9 @@ static char *link_of_node(const Search *search, const char *node)
     return g_build_filename(search->finder->sys_root, "class", "block", name, NULL);
 }
 
+/* A stack is followed by recursion, which MAX_LEVELS and follow_below() bound. */
+/* NOLINTBEGIN(misc-no-recursion) */
+
 static gboolean follow_device(Search *search, const char *link);
 
 /* Follows each device that a folder has a link to, and says whether there was any. */
@@ -230,6 +233,8 @@ static gboolean follow_path(Search *search, const char *path)
     }
     return GPOINTER_TO_INT(found);
 }
+
+/* NOLINTEND(misc-no-recursion) */
 
 static char *find_metadata_node(const Search *search, const Mount *mount)
 {
