@@ -198,11 +198,16 @@ class Daemon:
         """Waits for that many more cycles, and for the fetches that they began."""
         goal = self.ask("status")["cycles"] + count
         wait_for(lambda: self.ask("status")["cycles"] >= goal, "cycles to pass")
+        self.wait_fetches()
+
+    def wait_fetches(self):
         wait_for(lambda: self.ask("status")["fetch"]["pending"] == 0, "fetches to end")
 
     def wait_learned(self):
-        """Waits until no launch is being traced."""
+        """Waits until no launch is being traced, and for the check that notes each file's version.
+        A file that is rewritten before that check does not count as replaced."""
         wait_for(lambda: self.ask("status")["tracing"] == 0, "launches to be learned")
+        self.wait_fetches()
 
     def watch(self, program, *steps, uid=None):
         """Runs a program until the daemon has seen it, and waits until it has learned from it."""

@@ -1,7 +1,6 @@
 """The bpf scanner at its limits: huge pages, floods of files, lost events and endless programs."""
 
 import os
-import signal
 import subprocess
 import time
 
@@ -115,18 +114,19 @@ def test_six_processes_on_one_cpu_are_each_reported_once_and_whole(lab, start, c
 
 
 def test_ranges_that_were_lost_are_made_up_from_opens(lab, start):
-    scanner, files = start("bpf", buffer=65536), small_files(lab, 10)
-    scattered = lab.file("scattered", 1)
-    os.truncate(scattered, 4000 * PAGE)
+    """An eighth of the buffer is kept for names. Every new process on the machine sends some, so
+    the buffer is large, and it takes about 260,000 ranges to fill the rest."""
+    scanner, files = start("bpf", buffer=16 * MIB), small_files(lab, 10)
+    flood = lab.file("flood", 1)
+    os.truncate(flood, 10000 * PAGE)
     process = hold_python(lab, scanner, f"""import os
-file = os.open('{scattered}', os.O_RDONLY)
-for page in range(0, 4000, 2): os.pread(file, 1, page * {PAGE})
+file = os.open('{flood}', os.O_RDONLY)
+for number in range(300000): os.pread(file, 1, number % 10000 * {PAGE})
 for path in {files}: open(path, 'rb').read()
 os._exit(0)
 """)
-    scanner.process.send_signal(signal.SIGSTOP)
-    lab.release(process)
-    scanner.process.send_signal(signal.SIGCONT)
+    with stopped(scanner):
+        lab.release(process)
     assert set(files) <= set(scanner.paths(process.pid, ["open"]))
     assert not set(files) & set(scanner.paths(process.pid, ["read"]))
     assert scanner.of(0, "lost")
