@@ -20,13 +20,16 @@
 #define BLOCKED_CHECK_MS 10
 #define MAX_FINISH_US G_TIME_SPAN_SECOND
 
-/* The queue and the threads share this, since a blocked thread can outlive the queue. */
+/* The queue and the threads share this, since a blocked thread can outlive the queue. References
+ * are counted here and not by GLib, whose atomic operations ThreadSanitizer cannot see. */
 typedef struct {
+    atomic_int references;
     int fd; /* an eventfd */
 } Signal;
 
 /* One blocking call. Its thread and its line each hold a reference. */
 typedef struct {
+    atomic_int references;
     BlockingCall function;
     char *argument;
     GBytes *answer;
@@ -65,23 +68,24 @@ struct TaskQueue {
     Call *asked;
 };
 
-static void signal_clear(gpointer signal)
+static void signal_unref(Signal *signal)
 {
-    close(((Signal *)signal)->fd);
+    if (--signal->references > 0)
+        return;
+    close(signal->fd);
+    g_free(signal);
 }
 
-static void call_clear(gpointer data)
+static void call_unref(gpointer data)
 {
     Call *call = data;
 
+    if (--call->references > 0)
+        return;
     g_free(call->argument);
     g_clear_pointer(&call->answer, g_bytes_unref);
-    g_atomic_rc_box_release_full(call->signal, signal_clear);
-}
-
-static void call_unref(gpointer call)
-{
-    g_atomic_rc_box_release_full(call, call_clear);
+    signal_unref(call->signal);
+    g_free(call);
 }
 
 static void line_free(gpointer data)
@@ -99,7 +103,8 @@ TaskQueue *task_queue_new(void *owner)
     TaskQueue *queue = g_new0(TaskQueue, 1);
 
     queue->owner = owner;
-    queue->signal = g_atomic_rc_box_new(Signal);
+    queue->signal = g_new(Signal, 1);
+    queue->signal->references = 1;
     queue->signal->fd = eventfd(0, EFD_NONBLOCK | EFD_CLOEXEC);
     queue->lines = g_ptr_array_new_with_free_func(line_free);
     queue->line_of = g_hash_table_new(NULL, NULL);
@@ -110,7 +115,7 @@ void task_queue_free(TaskQueue *queue)
 {
     g_hash_table_unref(queue->line_of);
     g_ptr_array_unref(queue->lines);
-    g_atomic_rc_box_release_full(queue->signal, signal_clear);
+    signal_unref(queue->signal);
     g_free(queue);
 }
 
@@ -136,16 +141,17 @@ static void start_call(TaskQueue *queue, Call *call)
     if (call->has_thread || queue->thread_count >= MAX_THREADS)
         return;
     call->has_thread = TRUE;
+    call->references++;
     queue->thread_count++;
     pthread_attr_init(&attributes);
     pthread_attr_setdetachstate(&attributes, PTHREAD_CREATE_DETACHED);
     pthread_attr_setstacksize(&attributes, THREAD_STACK_BYTES);
-    if (pthread_create(&thread, &attributes, make_call, g_atomic_rc_box_acquire(call)) != 0) {
+    if (pthread_create(&thread, &attributes, make_call, call) != 0) {
         /* The task goes on as if the call had failed. */
         queue->has_lost = TRUE;
         call->is_answered = TRUE;
         eventfd_write(queue->signal->fd, 1);
-        call_unref(call);
+        call->references--;
     }
     pthread_attr_destroy(&attributes);
 }
@@ -163,10 +169,12 @@ GBytes *task_queue_ask(TaskQueue *queue, BlockingCall call, const char *argument
     }
     /* Later questions may rest on the missing answer, so only the first is asked. */
     if (!queue->asked) {
-        queue->asked = g_atomic_rc_box_new0(Call);
+        queue->asked = g_new0(Call, 1);
+        queue->asked->references = 1;
         queue->asked->function = call;
         queue->asked->argument = g_strdup(argument);
-        queue->asked->signal = g_atomic_rc_box_acquire(queue->signal);
+        queue->asked->signal = queue->signal;
+        queue->signal->references++;
     }
     return NULL;
 }
