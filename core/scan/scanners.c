@@ -102,16 +102,33 @@ static gboolean accepts_file(void *data, const char *path)
 
 /* ---- What scanners ask ---- */
 
+/* A launch that is first found by polling counts as missed, and is not traced. So any exec that
+ * another scanner has heard goes first. */
+static void take_waiting_execs(Scanners *scanners)
+{
+    scanners->is_in_report = TRUE;
+    for (guint i = 0; i < scanners->instances->len; i++) {
+        Instance *instance = scanners->instances->pdata[i];
+        if (instance->abilities & PRELOAD_SEES_EXECS)
+            instance_serve(instance);
+    }
+    scanners->is_in_report = FALSE;
+}
+
 static void take_report(void *data, const Instance *from, const struct preload_report *report)
 {
-    const Scanners *scanners = data;
+    Scanners *scanners = data;
 
-    /* An age is measured by the scanner just now, and must be taken from the same moment. */
-    if (report->type == PRELOAD_REPORT_FOUND)
-        scanners->tick(scanners->data);
     /* An instance that is still being prepared may yet be thrown away. */
-    if (g_ptr_array_find(scanners->instances, from, NULL))
-        tracker_report(scanners->tracker, report, from->abilities);
+    if (!g_ptr_array_find(scanners->instances, from, NULL))
+        return;
+    if (report->type == PRELOAD_REPORT_FOUND) {
+        if (!(from->abilities & PRELOAD_SEES_EXECS))
+            take_waiting_execs(scanners);
+        /* An age is measured by the scanner just now, and must be taken from the same moment. */
+        scanners->tick(scanners->data);
+    }
+    tracker_report(scanners->tracker, report, from->abilities);
 }
 
 static gboolean is_traced(void *data, pid_t pid)
@@ -138,6 +155,10 @@ static void before_ready(void *data, const Instance *ready)
 static void after_ready(void *data)
 {
     const Scanners *scanners = data;
+
+    /* The tracker calls scanners from here, and one that is reporting is not ready for that. */
+    if (scanners->is_in_report)
+        return;
     double wait_s = tracker_poll(scanners->tracker) - scanners->pipeline->clock.model_s;
 
     g_source_set_ready_time(

@@ -16,7 +16,7 @@ typedef struct {
     void *data;
     GSource *timer;
     char *rules;
-    gboolean watching_opens;
+    gboolean watching_opens, is_in_report;
     gint64 served_us;
 } Scanners;
 

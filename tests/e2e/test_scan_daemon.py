@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 import pytest
-from harness import MIB, NOBODY, evict, needs_root, resident, wait_for
+from harness import BUILD, MIB, NOBODY, evict, needs_root, resident, wait_for
 from scenery import (PYTHON_WAIT, SHELL_WAIT, descriptor_infos, disk_image, furnish_root,
                      hears_opens, hold, mounted, runtime, script, unshared, wine_prefix)
 
@@ -42,6 +42,24 @@ def watch(lab, daemon, app, *command, **popen):
     lab.release(process)
     daemon.wait_app(app, running=False)
     daemon.wait_learned()
+
+
+def test_a_launch_that_begins_during_a_scan_is_still_learned(lab):
+    program, trigger = lab.program("app"), lab.root / "trigger"
+    daemon = lab.daemon("--plugin-dir", BUILD / "tests" / "loader",
+                        scanners=["stopping", *ALL.split("+")],
+                        plugins={"stopping": {"trigger": str(trigger)}})
+    daemon.require("bpf")
+    daemon.watch(program)
+    trigger.touch()
+    os.waitpid(daemon.process.pid, os.WUNTRACED)
+    process = lab.hold(program)
+    daemon.process.send_signal(signal.SIGCONT)
+    daemon.wait_app(program, running=True)
+    lab.release(process)
+    daemon.wait_app(program, running=False)
+    daemon.wait_learned()
+    assert daemon.log().count(f"learned {program}") == 2
 
 
 @pytest.mark.parametrize("scanners", EVENTS)

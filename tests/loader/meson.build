@@ -15,3 +15,5 @@ foreach name : faults
     dependencies: api,
   )
 endforeach
+
+shared_module('stopping', 'stopping.c', name_prefix: '', dependencies: api)
