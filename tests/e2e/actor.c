@@ -7,6 +7,7 @@
  *   stat PATH                 look a name up, whether or not it exists
  *   list DIRECTORY            read a directory
  *   sleep MILLISECONDS
+ *   notice                    print "notice", then wait for a line: see Lab.wait_ready()
  *   wait                      print "ready", then wait until standard input closes
  *   spawn PROGRAM ARG...      run the rest as a child process, and wait for it
  *   exec PROGRAM ARG...       become the rest
@@ -87,6 +88,9 @@ static int act(int argc, char **argv)
                 return 1;
             while (getchar() != EOF)
                 continue;
+        } else if (!strcmp(step, "notice")) {
+            if (puts("notice") < 0 || fflush(stdout) != 0 || getchar() == EOF)
+                return 1;
         } else if (left >= 1 && (!strcmp(step, "map") || !strcmp(step, "read"))) {
             use_file(argv[i++], step[0] == 'm', 0, -1);
         } else if (left >= 3 && (!strcmp(step, "touch") || !strcmp(step, "pread"))) {

@@ -289,8 +289,17 @@ class Lab:
         pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
         process = subprocess.Popen(command, **pipes, **as_user(uid))
         self.processes.append(process)
-        assert process.stdout.readline() == b"ready\n"
+        self.wait_ready(process)
         return process
+
+    def wait_ready(self, process):
+        """Lets the process past each `notice` step once the daemons have had a look at it."""
+        while (line := process.stdout.readline()) == b"notice\n":
+            for daemon in self.daemons:
+                if daemon.process:
+                    daemon.wait_cycles(1)
+            os.write(process.stdin.fileno(), b"\n")
+        assert line == b"ready\n"
 
     def release(self, process):
         process.stdin.close()

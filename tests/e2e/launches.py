@@ -28,7 +28,7 @@ def start(lab, program, *steps, arguments=(), uid=None, **popen):
         command, env=environment(*steps, "wait"), **pipes, **as_user(uid), **popen
     )
     lab.processes.append(process)
-    assert process.stdout.readline() == b"ready\n"
+    lab.wait_ready(process)
     return process
 
 

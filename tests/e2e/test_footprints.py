@@ -117,7 +117,7 @@ def test_fetching_does_not_grow_a_footprint(lab):
 def test_footprint_is_fetched_at_exec(lab, scanner):
     app, data = lab.program("app"), lab.file("data", 8 * MIB)
     daemon = tracing_daemon(lab, scanner, predictors=["onlaunch"])
-    daemon.watch(app, "sleep", 200, "read", data)
+    daemon.watch(app, "notice", "read", data)
     evict(data)
     daemon.wait_cycles(2)
     assert resident(data) == 0
@@ -131,7 +131,7 @@ def test_exec_of_a_warm_app_reads_nothing(lab):
     app, data = lab.program("app"), lab.file("data")
     daemon = tracing_daemon(lab, "fanotify", predictors=["onlaunch"])
     for _ in range(2):
-        daemon.watch(app, "sleep", 200, "read", data)
+        daemon.watch(app, "notice", "read", data)
     daemon.wait_cycles(1)
     status = daemon.ctl("status")
     assert status["launches"]["cached"] == 1
@@ -143,7 +143,7 @@ def test_names_and_directories_are_in_the_footprint(lab):
     app, inode = lab.program("app"), lab.file("folder/only-looked-at")
     absent = lab.apps / "absent"
     daemon = tracing_daemon(lab, "bpf")
-    daemon.watch(app, "sleep", 200, "stat", inode, "stat", absent, "list", inode.parent)
+    daemon.watch(app, "notice", "stat", inode, "stat", absent, "list", inode.parent)
     footprint = daemon.footprint(app)
     assert [footprint.get(str(path)) for path in (inode, absent, inode.parent)] == [0, 0, 0]
 

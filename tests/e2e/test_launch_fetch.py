@@ -1,6 +1,7 @@
 """The fetch at exec: when it begins and ends, which disks it wakes, and its sweep of metadata."""
 
 import contextlib
+import os
 import subprocess
 from pathlib import Path
 
@@ -121,6 +122,13 @@ def saved_pages(daemon):
             for page in range(int(first), int(first) + int(count))}
 
 
+def is_unused(device):
+    with contextlib.suppress(OSError):
+        os.close(os.open(device, os.O_RDONLY | os.O_EXCL))
+        return True
+    return False
+
+
 def learn_files_on(lab, device, **settings):
     """Returns the daemon, the app and its files, which are in several folders."""
     with mounted(lab.apps / "disk", device):
@@ -131,6 +139,9 @@ def learn_files_on(lab, device, **settings):
             daemon.watch(app, *(step for path in files for step in ("map", path)))
         daemon.wait_cycles(1)
         daemon.stop()
+    # A mount namespace that was made meanwhile keeps the files cached until the folder is removed.
+    (lab.apps / "disk").rmdir()
+    wait_for(lambda: is_unused(device), "every mount of the device to end")
     return daemon, app, files
 
 

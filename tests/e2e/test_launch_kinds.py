@@ -115,7 +115,7 @@ def test_a_launcher_does_not_learn_the_program_that_it_was_given(lab, scanners, 
     link = lab.apps / "gcc"
     link.symlink_to(compiler.name)
     daemon = tracing_daemon(lab, scanners)
-    launch(daemon, env, "sleep", 200, how, link, "sleep", 200, "map", library, arguments=["gcc"])
+    launch(daemon, env, "notice", how, link, "notice", "map", library, arguments=["gcc"])
     assert bytes_of(daemon, env, library) == [0]
     assert bytes_of(daemon, compiler, library) == [8 * MIB]
 

@@ -48,7 +48,7 @@ def test_a_film_watched_once_is_neither_fetched_nor_named(lab, scanners, make_fi
     film, arguments = make_film(lab)
     daemon = tracing_daemon(lab, scanners)
     steps = [step for file in (*own, film) for step in ("read", file)]
-    launch(daemon, player, "sleep", 200, *steps, arguments=arguments)
+    launch(daemon, player, "notice", *steps, arguments=arguments)
     expect_fetched_ahead(daemon, own, [film])
     assert b"holiday" not in saved_state(daemon)
 
@@ -97,7 +97,7 @@ def test_a_file_that_is_only_seen_opened_is_cut_and_explain_says_so(lab):
     with open(pack, "wb") as file:
         file.truncate(80 * MIB)
     daemon = tracing_daemon(lab, ["fanotify"], predictors=["onlaunch"])
-    launch(daemon, app, "sleep", 200, "pread", pack, 0, 1)
+    launch(daemon, app, "notice", "pread", pack, 0, 1)
     assert "cap of 64" in daemon.run("explain", app).stdout
 
 
@@ -108,7 +108,7 @@ def test_nothing_of_a_never_app_is_kept_when_another_app_starts_it(lab, scanners
     font, secret = lab.file("font"), lab.file("secret")
     predictors = ["markov", "epcm"]
     daemon = tracing_daemon(lab, scanners, apps={"never": ["vault"]}, predictors=predictors)
-    steps = ["sleep", 200] + (["spawn", viewer, "sleep", 200] if reader == "child" else [])
+    steps = ["notice"] + (["spawn", viewer, "notice"] if reader == "child" else [])
     launch(daemon, terminal, "map", font, "spawn", vault, *steps, "read", secret)
     assert bytes_of(daemon, terminal, font) == [MIB]
     assert b"secret" not in saved_state(daemon)
