@@ -11,7 +11,7 @@
 
 /* These were chosen by measurement: see docs/fetching.md. */
 static const FetchSettings for_slow_seeks = {256 << 10, 128, 8, FETCH_ORDER_BLOCK};
-static const FetchSettings for_flash = {256 << 10, 8, 8, FETCH_ORDER_NONE};
+static const FetchSettings for_flash = {16 << 10, 8, 8, FETCH_ORDER_NONE};
 
 /* Speculation takes the likeliest files first, this much in a round. */
 #define ROUND_BYTES ((guint64)256 << 20)
