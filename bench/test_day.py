@@ -138,6 +138,15 @@ def test_the_table_and_the_rows_give_the_share_removed_and_each_wait():
     assert [row["waited_s"] for row in rows] == [0, 1, 0]
 
 
+def test_a_warm_day_that_read_from_the_disk_is_refused():
+    def reading(mib):
+        return [Play([replace(row, read_bytes=mib * MIB) for row in play(1).rows])]
+
+    results.check_warm({WARM: reading(1), NO_DAEMON: reading(100)})
+    with pytest.raises(BenchError, match="read 3 MiB, against 100 MiB"):
+        results.check_warm({WARM: reading(3), NO_DAEMON: reading(100)})
+
+
 def test_a_day_with_no_waiting_gives_no_share():
     assert results.removed({WARM: [play(2)], NO_DAEMON: [play(1)], "a": [play(1)]}, "a") is None
 

@@ -6,11 +6,12 @@ from statistics import median
 from typing import Any
 
 from ..report import Table, percent
-from ..system import MIB
+from ..system import MIB, BenchError
 from .apps import APPS
 from .desktop import Row
 
 WARM, NO_DAEMON = "warm", "no daemon"
+MAX_WARM_READ_SHARE = 0.02
 
 
 @dataclass
@@ -64,6 +65,15 @@ def removed(columns: Columns, title: str) -> float | None:
     unaided_s, aided_s = (figures(columns[each], columns[WARM]).waited_s
                           for each in (NO_DAEMON, title))
     return 1 - aided_s / unaided_s if unaided_s > 0 else None
+
+
+def check_warm(columns: Columns) -> None:
+    """A warm day that read much would make every column look better than it is."""
+    warm, cold = (max(sum(row.read_bytes for row in play.rows if row.how != "job")
+                      for play in columns[title]) for title in (WARM, NO_DAEMON))
+    if warm > cold * MAX_WARM_READ_SHARE:
+        raise BenchError(f"the warm day was not warm: its launches read {warm / MIB:,.0f} MiB, "
+                         f"against {cold / MIB:,.0f} MiB with no daemon")
 
 
 def summary_table(columns: Columns, caption: str) -> Table:

@@ -5,13 +5,14 @@ import json
 import os
 import shutil
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import asdict
 from pathlib import Path
 
 from .. import cgroups, disks
 from ..daemons import Daemon, Setup
 from ..image import RECIPE, is_current
+from ..pinning import pinned
 from ..programs import USER_ID, Program
 from ..rig import HOLD_S, Rig, rig_on
 from ..system import MIB, progress
@@ -22,6 +23,7 @@ from .desktop import Pace, Row, logged_in
 from .results import Play
 from .schedule import Schedule, Session
 
+TOP_FOLDERS = ("etc", "home", "opt", "usr", "var")
 # A first run goes on writing its profile and caches for a while after its window shows.
 FIRST_RUN_PACE = Pace(idle_s=4)
 # Nothing is timed in training, so no pause there waits for the disk.
@@ -30,16 +32,6 @@ TRAINING_PACE = Pace(login_limit_s=HOLD_S, gap_limit_s=HOLD_S)
 
 def short_digest(value: object) -> str:
     return hashlib.sha256(repr(value).encode()).hexdigest()[:16]
-
-
-def read_every_file(root: Path) -> None:
-    for top in ("etc", "home", "opt", "usr", "var"):
-        for folder, _, names in os.walk(root / top):
-            for path in (Path(folder, name) for name in names):
-                if path.is_symlink():
-                    path.readlink()
-                elif path.is_file():
-                    path.read_bytes()
 
 
 class Stages:
@@ -120,11 +112,11 @@ class Stages:
                 (self.workspace.scratch / "day.img").unlink()
 
     def play_warm(self, profile: str) -> Play:
-        """The same day with every file cached beforehand, and no restart to lose them."""
+        """The same day with every file locked in memory, and no restart to lose them."""
         play = Play()
-        with self.fresh_rig(profile, None) as rig:
+        with self.fresh_rig(profile, None) as rig, ExitStack() as stack:
             with rig.disk.without_delays():
-                read_every_file(rig.disk.root)
+                stack.enter_context(pinned(rig.disk.root / top for top in TOP_FOLDERS))
             for session in self.schedule.day:
                 play.rows += play_session(rig, [], session, f"{profile}, warm")
         return play

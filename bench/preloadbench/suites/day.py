@@ -89,6 +89,7 @@ class Day:
         played = {title: self.column(profile, size, limit, title) for title in reversed(titles)}
         warm = self.warm_column(profile)
         columns: Columns = {WARM: warm, **{title: played[title] for title in titles}}
+        results.check_warm(columns)
 
         caption = f"{self.describe(warm[0])}, on {DISKS[profile]}"
         table = results.summary_table(columns, f"{caption}, {self.describe_memory(limit)}.")
