@@ -42,11 +42,17 @@ static inline void repeats_add_start(struct repeats *repeats, __u64 now_ns)
     repeats->starts_in_period++;
 }
 
-/* A light run is one that needed no disk. */
+static inline bool repeats_is_routine(const struct repeats *repeats)
+{
+    return repeats->light_runs >= ROUTINE_RUNS;
+}
+
+/* A light run is one that needed no disk. The kernel now and then evicts a page even of a program
+ * in use, so after one heavy run a single light one restores a routine. */
 static inline void repeats_add_run(struct repeats *repeats, __u64 now_ns, bool was_light)
 {
     if (!was_light) {
-        repeats->light_runs = 0;
+        repeats->light_runs = repeats_is_routine(repeats) ? ROUTINE_RUNS - 1 : 0;
     } else if (now_ns >= repeats->last_light_run_ns + ROUTINE_MIN_GAP_NS) {
         repeats->last_light_run_ns = now_ns;
         repeats->light_runs++;
@@ -57,9 +63,4 @@ static inline void repeats_add_run(struct repeats *repeats, __u64 now_ns, bool w
 static inline bool repeats_is_burst(const struct repeats *repeats, __u32 limit)
 {
     return limit > 0 && repeats->starts_in_period >= limit;
-}
-
-static inline bool repeats_is_routine(const struct repeats *repeats)
-{
-    return repeats->light_runs >= ROUTINE_RUNS;
 }

@@ -67,9 +67,13 @@ void daemon_refresh(Daemon *daemon)
  * has just ended is still cached. */
 static void scan(Daemon *daemon)
 {
-    if (!monitor_is_idle(&daemon->speculation->monitor, daemon->pipeline->changes) ||
-        !daemon_sees_execs(daemon) || tracker_open_launches(daemon->scanners->tracker) > 0)
-        scanners_scan(daemon->scanners);
+    Monitor *monitor = &daemon->speculation->monitor;
+
+    if (monitor_is_idle(monitor, daemon->pipeline->changes) && daemon_sees_execs(daemon) &&
+        tracker_open_launches(daemon->scanners->tracker) == 0)
+        return;
+    scanners_scan(daemon->scanners);
+    monitor_note_poll(monitor, daemon->pipeline->changes);
 }
 
 void daemon_speculate(void *data)

@@ -11,7 +11,7 @@
 #define EXEC_INTERVAL_S 2.0
 #define MAX_IDLE_CYCLES 3
 /* Cached names can go, and forecasts drift, with no sign in the size of the page cache. */
-#define MAX_UNCHECKED_CYCLES 16
+#define MAX_UNCHECKED_CYCLES 64
 
 Check residency_choose_check(Residency *residency, double now_s, gboolean cache_changed)
 {
@@ -66,9 +66,13 @@ gboolean monitor_is_idle(Monitor *monitor, guint64 changes)
         monitor->idle_cycles--;
         return TRUE;
     }
-    monitor->changes = changes;
     monitor->idle_cycles = MAX_IDLE_CYCLES;
     return FALSE;
+}
+
+void monitor_note_poll(Monitor *monitor, guint64 changes)
+{
+    monitor->changes = changes;
 }
 
 Check monitor_choose_check(Monitor *monitor, double now_s, guint64 cached_bytes)

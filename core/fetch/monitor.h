@@ -41,6 +41,9 @@ typedef struct {
 /* Has the next cycle skip nothing. */
 void monitor_wake(Monitor *monitor);
 
+/* What a poll of /proc finds is no reason for another: a status bar's `sleep` is new every time. */
+void monitor_note_poll(Monitor *monitor, guint64 changes);
+
 /* Call each of these once a cycle. The first returns whether nothing has happened lately. */
 gboolean monitor_is_idle(Monitor *monitor, guint64 changes);
 Check monitor_choose_check(Monitor *monitor, double now_s, guint64 cached_bytes);

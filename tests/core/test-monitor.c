@@ -80,8 +80,10 @@ static void the_first_cycle_and_each_fourth_are_never_idle(void **state)
     for (int cycle = 0; cycle < 9; cycle++)
         assert_int_equal(monitor_is_idle(&monitor, 0), cycle % 4 != 0);
     assert_false(monitor_is_idle(&monitor, 1));
+    monitor_note_poll(&monitor, 2);
+    assert_true(monitor_is_idle(&monitor, 2));
     monitor_wake(&monitor);
-    assert_false(monitor_is_idle(&monitor, 1));
+    assert_false(monitor_is_idle(&monitor, 2));
 }
 
 int main(void)

@@ -2,11 +2,11 @@
 
 import time
 
-from ..daemons import Setup
+from ..daemons import DEFAULT_CYCLE_S, Setup
 from ..population import running, volume
 from ..programs import Program
 from ..report import Report, Table
-from ..rig import Rig
+from ..rig import Rig, wait_until_learned
 from ..system import progress
 from .resting import RUNNING_APPS, STOPPED_APPS, mapping_apps, teach
 
@@ -14,8 +14,8 @@ from .resting import RUNNING_APPS, STOPPED_APPS, mapping_apps, teach
 STATUS_BAR = Program("status bar", (
     "/bin/sh", "-c",
     "while :; do date +%T; cat /proc/loadavg; df /; sleep 1; done >/dev/null 2>&1"))
-DEFAULT_CYCLE_S = 20
-# Ours traces a new program a few times, and takes some more runs to know a routine.
+TRAINING_S = 10
+# Ours takes some runs to know a routine.
 WARM_UP_S = 25
 
 
@@ -28,6 +28,9 @@ def status_bar(rig: Rig, setups: list[Setup], seconds: int, report: Report) -> N
         apps = mapping_apps(rig, disk.root, RUNNING_APPS + STOPPED_APPS)
         with rig.daemons(setups) as trained:
             teach(trained, apps)
+            with rig.launch(STATUS_BAR):
+                time.sleep(TRAINING_S)
+            wait_until_learned(trained)
         # The bar is older than the daemons, as it is on a desktop that has been up for a while.
         with running(apps[:RUNNING_APPS]), rig.launch(STATUS_BAR):
             # One kind at a time: ours would otherwise pay for watching 0.6.4 at work.
