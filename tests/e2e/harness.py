@@ -293,11 +293,14 @@ class Lab:
         return process
 
     def wait_ready(self, process):
-        """Lets the process past each `notice` step once the daemons have had a look at it."""
+        """Lets the process past each `notice` step once the daemons have had a look at it.
+
+        That takes one whole cycle, since a process is first sampled a moment after its exec.
+        """
         while (line := process.stdout.readline()) == b"notice\n":
             for daemon in self.daemons:
                 if daemon.process:
-                    daemon.wait_cycles(1)
+                    daemon.wait_cycles(2)
             os.write(process.stdin.fileno(), b"\n")
         assert line == b"ready\n"
 

@@ -54,7 +54,8 @@ def test_a_lone_app_seen_once_comes_back_unasked_and_then_costs_no_io(lab, fetch
     evict(bystander)
     evict_unseen(daemon, editor)
     expect_back(daemon, data)
-    assert resident(editor) > 0 and resident(bystander) == 0
+    wait_for(lambda: resident(editor) > 0, "the program to be fetched")
+    assert resident(bystander) == 0
 
     # The kernel may take a page back at any time, so one quiet stretch is the evidence.
     def rests():
