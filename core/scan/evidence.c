@@ -148,11 +148,16 @@ void evidence_add_helper(Evidence *evidence, const char *program, pid_t pid, uid
 
 void evidence_take_back(Evidence *evidence, const char *program, pid_t pid)
 {
+    /* It has counted as a helper until now. The first bit is the launch's own program. */
+    guint64 helper_bit = ((guint64)1 << find_program(evidence, program)) & ~(guint64)1;
+
     g_hash_table_add(evidence->taken_back, name_key(program));
-    for (guint i = 0; pid != 0 && i < observation_file_count(evidence->observation); i++) {
+    for (guint i = 0; (pid || helper_bit) && i < observation_file_count(evidence->observation);
+         i++) {
         FileUse *use = observation_file(evidence->observation, i);
-        if (use->pid == pid)
-            use->named_by = use->read_by = 0;
+        guint64 bits = pid != 0 && use->pid == pid ? G_MAXUINT64 : helper_bit;
+        use->named_by &= ~bits;
+        use->read_by &= ~bits;
     }
 }
 

@@ -32,13 +32,16 @@ def start(lab, program, *steps, arguments=(), uid=None, **popen):
     return process
 
 
-def launch(daemon, program, *steps, **how):
-    """One whole launch, which the daemon has learned from when this returns."""
+def launch(daemon, program, *steps, last=None, **how):
+    """One whole launch, which the daemon has learned from when this returns.
+
+    `last` is the program that runs to the end, if the first one may not.
+    """
     process = start(daemon.lab, program, *steps, **how)
-    daemon.wait_app(program, running=True)
+    daemon.wait_app(last or program, running=True)
     daemon.wait_cycles(1)
     daemon.lab.release(process)
-    daemon.wait_app(program, running=False)
+    daemon.wait_app(last or program, running=False)
     daemon.wait_learned()
 
 

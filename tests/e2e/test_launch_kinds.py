@@ -115,9 +115,21 @@ def test_a_launcher_does_not_learn_the_program_that_it_was_given(lab, scanners, 
     link = lab.apps / "gcc"
     link.symlink_to(compiler.name)
     daemon = tracing_daemon(lab, scanners)
-    launch(daemon, env, "notice", how, link, "notice", "map", library, arguments=["gcc"])
+    launch(daemon, env, "notice", how, link, "notice", "map", library, arguments=["gcc"],
+           last=compiler)
     assert bytes_of(daemon, env, library) == [0]
     assert bytes_of(daemon, compiler, library) == [8 * MIB]
+
+
+def test_what_a_program_used_before_its_link_was_recognised_is_taken_back(lab):
+    """Without bpf, the name by which a program was run is read only at a later sample."""
+    env, compiler, library = lab.program("env"), lab.program("gcc-12"), lab.file("lib", 8 * MIB)
+    link = lab.apps / "gcc"
+    link.symlink_to(compiler.name)
+    daemon = tracing_daemon(lab, ["procscan", "fanotify"])
+    launch(daemon, env, "notice", "exec", link, "map", library, "notice", arguments=["gcc"],
+           last=compiler)
+    assert bytes_of(daemon, env, library) == [0]
 
 
 def test_a_shell_does_not_learn_a_command_that_was_typed_every_time(lab):
