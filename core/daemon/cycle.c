@@ -43,14 +43,14 @@ static void look_at_load(Daemon *daemon)
         memory_read_cgroup(config->proc_root, config->sys_root, input.machine.total_bytes);
     daemon->prefetcher->budget = budget_compute(config, &input);
 
-    g_autofree char *before = daemon->hold;
-    daemon->hold = input.machine.total_bytes
+    g_autofree char *before = daemon->restraint;
+    daemon->restraint = input.machine.total_bytes
                        ? load_check(&daemon->load, config, daemon->filesystems,
                                     daemon->pipeline->clock.model_s)
                        : g_strdup_printf("%s/meminfo cannot be read", config->proc_root);
-    if (daemon->hold && !before)
-        log_info("holding back: %s", daemon->hold);
-    else if (before && !daemon->hold)
+    if (daemon->restraint && !before)
+        log_info("holding back: %s", daemon->restraint);
+    else if (before && !daemon->restraint)
         log_info("speculating again");
 }
 
@@ -81,8 +81,8 @@ void daemon_speculate(void *data)
     Daemon *daemon = data;
 
     look_at_load(daemon);
-    if (daemon->hold || daemon->prefetcher->paused || !daemon->config->dopredict)
-        speculation_hold(daemon->speculation);
+    if (daemon->restraint || daemon->prefetcher->paused || !daemon->config->dopredict)
+        speculation_stop(daemon->speculation);
     else
         speculation_fetch(daemon->speculation, daemon->load.reclaims);
 }
@@ -111,7 +111,7 @@ gboolean daemon_cycle(gpointer data)
     if (executors_pending(daemon->prefetcher->executors) == 0 &&
         tracker_open_launches(daemon->scanners->tracker) == 0)
         process_return_memory(&daemon->page_faults);
-    if (daemon->hold || speculation_is_due(daemon->speculation))
+    if (daemon->restraint || speculation_is_due(daemon->speculation))
         daemon_speculate(daemon);
     daemon_save_if_due(daemon);
     return G_SOURCE_CONTINUE;

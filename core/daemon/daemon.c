@@ -83,6 +83,6 @@ gboolean daemon_stop(Daemon *daemon)
     g_clear_pointer(&daemon->config, config_free);
     g_free(daemon->config_path);
     g_free(daemon->config_problem);
-    g_free(daemon->hold);
+    g_free(daemon->restraint);
     return saved;
 }

@@ -36,7 +36,7 @@ struct Daemon {
     gint64 first_monotonic_us;
     Load load;
     gboolean knows_load;   /* it has been looked at in this cycle */
-    char *hold;            /* the machine's reason to hold speculation back, or NULL */
+    char *restraint;       /* the machine's reason not to speculate, or NULL */
     guint64 wasted_bytes;  /* by the last cycle */
     guint64 saved_changes; /* Pipeline.changes at the last save */
     long page_faults;
@@ -64,7 +64,7 @@ void daemon_tick(void *data);
 gboolean daemon_cycle(gpointer data);
 /* Fetches by the last forecasts, unless there is a reason to hold back. `data` is the Daemon. */
 void daemon_speculate(void *data);
-/* Brings the budget and the hold up to date, and has the next cycle leave nothing out. */
+/* Brings the budget and the restraint up to date, and has the next cycle leave nothing out. */
 void daemon_refresh(Daemon *daemon);
 
 /* Makes `config` the one that everything runs by, or else changes nothing. */
@@ -101,6 +101,6 @@ void describe_status(GString *out, const Daemon *daemon, uid_t viewer);
 void describe_plugins(GString *out, const Daemon *daemon);
 
 /* Why it is not speculating, or NULL. */
-const char *daemon_holding(const Daemon *daemon);
+const char *daemon_restraint(const Daemon *daemon);
 /* Whether launches are heard of as they happen, and not only found by a scan. */
 gboolean daemon_sees_execs(const Daemon *daemon);

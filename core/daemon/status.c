@@ -133,7 +133,7 @@ void describe_status(GString *out, const Daemon *daemon, uid_t viewer)
     json_put_bool(out, "sees_execs", daemon_sees_execs(daemon));
     json_put_bool(out, "paused", daemon->paused);
     json_put_bool(out, "dry_run", daemon->prefetcher->dry_run);
-    json_put_text(out, "holding", daemon_holding(daemon));
+    json_put_text(out, "holding", daemon_restraint(daemon));
     describe_ledger(out, daemon);
     describe_budget(out, daemon);
     json_put_text(out, "config_file", daemon->config_path);

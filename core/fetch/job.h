@@ -86,7 +86,7 @@ typedef struct Job {
     atomic_bool superseded; /* a newer plan is waiting: do not wait for a busy disk */
     _Atomic guint64 read_bytes;
     double estimated_s;  /* the disk time that the scheduler expected */
-    const char *held_by; /* why it gave up, as a phrase about the disk, or NULL */
+    const char *stopped_by; /* why it gave up, as a phrase about the disk, or NULL */
 } Job;
 
 Job *job_new(const char *disk_name, const Config *config, Instance *fetcher);

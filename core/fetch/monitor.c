@@ -34,7 +34,7 @@ void residency_record(Residency *residency, double now_s, Check check, const Out
         residency->suspect |= outcome->missing_bytes > 0;
         residency->incomplete |= lacks_much || (outcome->opaque_bytes > 0 && !residency->opaque);
     } else {
-        residency->incomplete = lacks_much || outcome->cancelled || outcome->disk_hold;
+        residency->incomplete = lacks_much || outcome->cancelled || outcome->disk_problem;
         residency->opaque = outcome->opaque_bytes > 0;
         residency->rest_until_s =
             now_s + outcome->files * REST_S_PER_FILE + outcome->ranges * REST_S_PER_RANGE;

@@ -11,7 +11,7 @@ typedef struct {
     guint64 fetched_bytes; /* of file data, gaps included */
     guint64 read_bytes;    /* from storage, metadata included */
     gboolean cancelled;
-    char *disk_hold;  /* why a disk was passed over, or NULL */
+    char *disk_problem;  /* why a disk was passed over, or NULL */
     GArray *metadata; /* MetadataRange, if the fetch was to find them; else NULL */
 } Outcome;
 

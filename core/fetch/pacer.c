@@ -91,7 +91,7 @@ static gboolean await_free_disks(Job *job, gint64 until_us)
         if (!busy && g_get_monotonic_time() >= until_us)
             return TRUE;
         if (busy && job->superseded) {
-            job->held_by = "is busy";
+            job->stopped_by = "is busy";
             break;
         }
     }

@@ -139,7 +139,7 @@ static void release_fetch(const Prefetcher *prefetcher, Fetch *fetch)
     if (fetch->options.done)
         fetch->options.done(fetch->options.data, &fetch->outcome);
     g_clear_pointer(&fetch->outcome.metadata, g_array_unref);
-    g_free(fetch->outcome.disk_hold);
+    g_free(fetch->outcome.disk_problem);
     g_free(fetch->purpose);
     g_free(fetch);
 }
@@ -154,9 +154,9 @@ static void collect_job(void *data, const Job *job)
                     outcome);
     footprints_note_job(prefetcher->pipeline, job);
     fetch->estimated_s += job->estimated_s;
-    if (job->held_by && !outcome->disk_hold)
-        outcome->disk_hold =
-            g_strdup_printf("the disk under %s %s", job_mount(job, 0)->point, job->held_by);
+    if (job->stopped_by && !outcome->disk_problem)
+        outcome->disk_problem =
+            g_strdup_printf("the disk under %s %s", job_mount(job, 0)->point, job->stopped_by);
     if (outcome->metadata && job->metadata)
         g_array_append_vals(outcome->metadata, job->metadata->data, job->metadata->len);
     release_fetch(prefetcher, fetch);

@@ -110,11 +110,11 @@ static void after_fetch(void *data, const Outcome *outcome)
     if (--speculation->fetches == 0 && speculation->plan)
         residency_record(&speculation->monitor.plan,
                          speculation->prefetcher->pipeline->clock.model_s, CHECK_ALL, outcome);
-    if (outcome->cancelled || outcome->disk_hold)
+    if (outcome->cancelled || outcome->disk_problem)
         speculation->names_hash = 0;
     if (!outcome->cancelled) {
-        g_free(speculation->disk_hold);
-        speculation->disk_hold = g_strdup(outcome->disk_hold);
+        g_free(speculation->disk_problem);
+        speculation->disk_problem = g_strdup(outcome->disk_problem);
     }
 }
 
@@ -165,11 +165,11 @@ void speculation_fetch(Speculation *speculation, guint64 reclaims)
     prefetcher_submit(prefetcher, named, &options);
 }
 
-void speculation_hold(Speculation *speculation)
+void speculation_stop(Speculation *speculation)
 {
     executors_cancel_speculation(speculation->prefetcher->executors);
     speculation->monitor.plan.incomplete = TRUE;
-    g_clear_pointer(&speculation->disk_hold, g_free);
+    g_clear_pointer(&speculation->disk_problem, g_free);
 }
 
 /* ---- Life ---- */
@@ -195,6 +195,6 @@ void speculation_reset(Speculation *speculation)
 void speculation_free(Speculation *speculation)
 {
     speculation_reset(speculation);
-    g_free(speculation->disk_hold);
+    g_free(speculation->disk_problem);
     g_free(speculation);
 }

@@ -7,7 +7,7 @@
 
 typedef struct {
     Monitor monitor;
-    char *disk_hold;       /* why a disk was passed over in the last fetch, or NULL */
+    char *disk_problem;       /* why a disk was passed over in the last fetch, or NULL */
     guint64 planned_bytes; /* in the last fetch */
 
     /* The rest is private. */
@@ -34,4 +34,4 @@ gboolean speculation_is_due(Speculation *speculation);
 /* Fetches by the drivers' forecasts, within the prefetcher's budget. Names are looked up again only
  * when the plan or `reclaims` has changed. */
 void speculation_fetch(Speculation *speculation, guint64 reclaims);
-void speculation_hold(Speculation *speculation);
+void speculation_stop(Speculation *speculation);

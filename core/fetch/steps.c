@@ -300,7 +300,7 @@ void job_run(Job *job, WorkerPool *workers, Users *users)
     DiskCounters counters;
 
     if (is_speculative(job) && pacer_disk_sleeps(job)) {
-        job->held_by = "is asleep";
+        job->stopped_by = "is asleep";
         return;
     }
     gboolean all_cached = check_files(job, users);
@@ -309,7 +309,7 @@ void job_run(Job *job, WorkerPool *workers, Users *users)
     if (all_cached || job->cancelled || job->flags & JOB_CHECK_ONLY)
         return;
     if (pacer_disk_sleeps(job) && !may_wake_disk(job, users) && !pacer_await_waking(job)) {
-        job->held_by = "is asleep";
+        job->stopped_by = "is asleep";
         return;
     }
 

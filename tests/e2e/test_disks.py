@@ -180,7 +180,7 @@ def test_real_mounts_made_later_are_followed_to_their_disk(lab, machine, overlai
 
 
 @pytest.mark.parametrize("evidence", ["own counters", "diskstats", "another disk is busy"])
-def test_pressure_with_an_idle_disk_holds_nothing(lab, machine, data, evidence):
+def test_pressure_with_an_idle_disk_problems_nothing(lab, machine, data, evidence):
     """A program that waits in io_uring counts as stalled on I/O."""
     machine.write("proc/pressure/io", STALLED.format(1))
     machine.write("proc/diskstats", f"8 0 sda {counters()}")
@@ -198,7 +198,7 @@ def test_pressure_with_an_idle_disk_holds_nothing(lab, machine, data, evidence):
         assert daemon.ctl("status")["holding"] is None
 
 
-def test_pressure_with_a_busy_disk_holds_speculation(lab, machine, data):
+def test_pressure_with_a_busy_disk_problems_speculation(lab, machine, data):
     machine.disk_counters(completed=1)
     machine.write("proc/pressure/io", STALLED.format(1))
     daemon = start(lab, machine, data, iopressure=30)

@@ -71,7 +71,7 @@ def check_others_are_served(lab, daemon):
 
 
 @pytest.mark.parametrize("scanners", ["procscan", "fanotify", "bpf", ALL])
-def test_a_script_on_a_stalled_disk_holds_up_nothing_and_is_learned_afterwards(lab, scanners):
+def test_a_script_on_a_stalled_disk_problems_up_nothing_and_is_learned_afterwards(lab, scanners):
     app, data = lab.apps / "slow/tools/x.py", lab.file("own-data")
     text = f"file = open('{data}'); file.read()\n{PYTHON_WAIT}"
     with slow_disk(lab, {"tools/x.py": text}) as disk:

@@ -1,11 +1,11 @@
-/* Holding fetching back on request: `preloadctl pause`, and the trials of `preloadctl measure`. */
+/* Stops fetching on request: `preloadctl pause`, and the trials of `preloadctl measure`. */
 #include "daemon/daemon.h"
 #include "util/log.h"
 
 /* Longer than any one launch that is worth timing. */
 #define TRIAL_LEASE_S 300
 
-const char *daemon_holding(const Daemon *daemon)
+const char *daemon_restraint(const Daemon *daemon)
 {
     if (daemon->paused)
         return "paused by preloadctl";
@@ -13,16 +13,16 @@ const char *daemon_holding(const Daemon *daemon)
         return "preloadctl measure is running";
     if (!daemon->config->dopredict)
         return "system.dopredict is off";
-    if (daemon->hold)
-        return daemon->hold;
-    return daemon->speculation->disk_hold;
+    if (daemon->restraint)
+        return daemon->restraint;
+    return daemon->speculation->disk_problem;
 }
 
 static void tell_prefetcher(const Daemon *daemon)
 {
     daemon->prefetcher->paused = daemon->paused || daemon->trial_source;
     if (daemon->prefetcher->paused)
-        speculation_hold(daemon->speculation);
+        speculation_stop(daemon->speculation);
 }
 
 void daemon_pause(Daemon *daemon, gboolean paused)
