@@ -1,6 +1,7 @@
 """A disk that stalls holds up the processes that use it, and neither the daemon nor other apps."""
 
 import os
+import platform
 import struct
 import subprocess
 import threading
@@ -90,13 +91,19 @@ def test_a_script_on_a_stalled_disk_problems_up_nothing_and_is_learned_afterward
 
 
 def test_a_process_that_waits_for_a_disk_with_its_memory_locked_holds_up_nothing(lab):
-    """A read of /proc/self/mem holds the mmap lock, and mmap() queues behind it for writing."""
+    """A futex that writes to an absent page faults it in with the mmap lock held, and mmap() queues
+    behind that for writing. Ordinary faults drop the lock while they wait."""
+    futex_call = {"x86_64": 202, "aarch64": 98, "riscv64": 98}.get(platform.machine())
+    if not futex_call:
+        pytest.skip("the number of futex(2) is not known here")
+    wake_op_private = 5 | 128
     app = script(lab, "locker.py", f"""import ctypes, mmap, sys, threading, time
-file, memory = open('{lab.apps}/slow/data'), open('/proc/self/mem', 'rb', 0)
+file = open('{lab.apps}/slow/data')
 pages = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_COPY)
-memory.seek(ctypes.addressof(ctypes.c_char.from_buffer(pages)))
+word = ctypes.byref(ctypes.c_char.from_buffer(pages))
+futex = [{futex_call}, word, {wake_op_private}, 0, None, word, 0]
 print('ready', flush=True); input()
-reader = threading.Thread(target=memory.read, args=[1])
+reader = threading.Thread(target=ctypes.CDLL(None).syscall, args=futex)
 reader.start()
 while reader.is_alive(): mmap.mmap(-1, 1).close()
 """)
