@@ -15,12 +15,21 @@ model:
   # Of what one launch reads, only the first this many bytes are learned.
   maxsize: 1GiB
 
-  # The memory budget, in percent from -100 to 100:
+  # The most memory to fill ahead of launches: auto, off or a size. Available memory and cgroup
+  # limits cap it too. `preloadctl status` shows how it was reached.
+  budget: auto
+  # How much of that to keep in memory through large reads: auto, off or a size. Anything that needs
+  # the room gets it.
+  hold: auto
+
+  # The formula for the budget, in percent from -100 to 100:
   #     max(0, total * memtotal + free * memfree) + cached * memcached
-  # Available memory and cgroup limits cap it. `preloadctl status` shows the sum.
-  memtotal: -10
-  memfree: 100
-  memcached: 30
+  # With `room`, cache that nothing reuses counts as free, and with `thesis` it does not. `auto` is
+  # `room` unless you set one of the three percentages.
+  formula: auto
+  #memtotal: -10
+  #memfree: 100
+  #memcached: 30
 
   # Seconds for which a launch is watched, to learn what it needs.
   window: 20
@@ -82,7 +91,7 @@ apps:
   # Never learn or fetch these.
   never: []
 
-# While the next four keys are left out, they follow the plugins that are installed.
+# While the next five keys are left out, they follow the plugins that are installed.
 
 # The plugins that watch programs. One that cannot work here says so once, and the rest go on.
 #scanners: [procscan, fanotify, bpf]
@@ -95,6 +104,9 @@ apps:
 
 # The plugin that reads files into the page cache: readahead or madvise.
 #fetcher: readahead
+
+# The plugin that keeps the plan in memory.
+#holder: mapping
 
 # Each plugin's options; `preload --print-reference` lists them. A label of your own with a
 # `plugin` key makes a second instance, which the lists above can name.

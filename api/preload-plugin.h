@@ -3,6 +3,7 @@
  * The preload plugin API, and the plugin author's manual.
  *
  *     scanners --reports--> catalog --events--> predictors --forecasts--> planner --> fetcher
+ *                                                                               \--> holder
  *
  * A plugin is a shared object, NAME.so, that exports one function through PRELOAD_PLUGIN():
  *
@@ -18,7 +19,7 @@
  * THREADS. Everything is called on the main thread, one call at a time, and must not block. The
  * host never calls a plugin from inside one of that plugin's own calls to the host. The exception
  * is a fetcher's fetch(), which runs on many worker threads at once and may block. Of the host's
- * services, only log() and fail() may be used off the main thread.
+ * services, only log() and fail() may be used off the main thread. A holder has its own process.
  *
  * ERRORS. A call returns PRELOAD_OK, or the result of host->fail(), which records the cause.
  * PRELOAD_UNAVAILABLE means "cannot work on this machine": the host says so once and goes on
@@ -162,6 +163,10 @@ enum preload_event_flag {
     PRELOAD_EVENT_ALREADY_RUNNING = 1 << 0,
     /* START, EXEC: the process was started within another app's launch. */
     PRELOAD_EVENT_HELPER = 1 << 1,
+    /* START, EXEC: the process runs at a lowered priority, so nobody is waiting for it. */
+    PRELOAD_EVENT_BACKGROUND = 1 << 2,
+    /* START, EXEC: a system account runs it, outside any login and with no terminal. */
+    PRELOAD_EVENT_SERVICE = 1 << 3,
 };
 
 struct preload_event {
@@ -308,7 +313,8 @@ struct preload_predictor {
     /* Learn from an event, and reply with forecasts if something is needed at once. */
     int (*observe)(void *self, const struct preload_event *event);
     /* Forecast what will start, or be read, within horizon_s. Forecasts for running apps are
-     * ignored. It must not change what was learned: a replay skips calls that it does not need. */
+     * ignored. The planner weighs probabilities against sizes, so their values count, and not only
+     * their order. It must not change what was learned: a replay skips calls that it can. */
     int (*predict)(void *self, double horizon_s);
     /* Write the model through host->write_record(). */
     int (*save)(void *self);
@@ -341,12 +347,38 @@ struct preload_fetcher {
     int (*fetch)(void *self, const struct preload_request *request);
 };
 
+/* ---- Holders ------------------------------------------------------------------------------ */
+
+/* This struct is passed in arrays, and so will never grow. */
+struct preload_range {
+    uint64_t offset, length; /* both are multiples of the page size */
+};
+
+/* A holder keeps cached pages from being evicted. The host decides what to hold, and when to let
+ * go. It calls a holder in a process that does nothing else and has one thread, so these calls may
+ * block and may handle signals. That process gives up every privilege once create() has returned,
+ * and exits to let go of everything. The daemon also calls create() and destroy() itself, to check
+ * the options. All three callbacks are required. */
+struct preload_holder {
+    size_t struct_size;
+    /* Hold ranges of a regular file, which are ascending and were cached a moment ago. The fd is
+     * read-only, and stays open until release(). The file can shrink at any moment. Set *handle,
+     * or leave it NULL if this one file cannot be held. */
+    int (*hold)(void *self, int fd, const struct preload_range *ranges, size_t count,
+                void **handle);
+    void (*release)(void *self, void *handle);
+    /* Set *held_bytes to what is still in memory. It is called each cycle, and with `reclaiming`
+     * up to 20 times a second while the kernel is evicting. Never read a lost page back. */
+    int (*refresh)(void *self, bool reclaiming, uint64_t *held_bytes);
+};
+
 /* ---- The descriptor ----------------------------------------------------------------------- */
 
 enum preload_kind {
     PRELOAD_SCANNER = 1,
     PRELOAD_PREDICTOR,
     PRELOAD_FETCHER,
+    PRELOAD_HOLDER,
 };
 
 struct preload_plugin {
@@ -356,7 +388,7 @@ struct preload_plugin {
     uint32_t kind;        /* enum preload_kind */
     const struct preload_option *options; /* ends with an entry whose name is NULL; may be NULL */
     size_t option_size;                   /* sizeof(struct preload_option) */
-    const void *vtable; /* required: a struct preload_scanner, _predictor or _fetcher */
+    const void *vtable; /* required: a struct preload_scanner, _predictor, _fetcher or _holder */
     /* Makes an instance. On failure, release everything: destroy() is not called. */
     int (*create)(const struct preload_host *host, void **self);
     void (*destroy)(void *self);

@@ -15,6 +15,9 @@ plugin_names = [
   # Fetchers
   'readahead',
   'madvise',
+
+  # Holders
+  'mapping',
 ]
 
 built_plugins = {}

@@ -2,6 +2,7 @@
 
 #include <fcntl.h>
 #include <limits.h>
+#include <sched.h>
 #include <string.h>
 #include <sys/sysmacros.h>
 #include <unistd.h>
@@ -10,11 +11,14 @@
 enum {
     STAT_STATE = 3,
     STAT_PARENT = 4,
+    STAT_TERMINAL = 7,
     STAT_FLAGS = 9,
+    STAT_NICE = 19,
     STAT_THREADS = 20,
     STAT_START_TIME = 22,
     STAT_START_CODE = 26,
     STAT_START_STACK = 28,
+    STAT_POLICY = 41,
     STAT_ENV_END = 51,
 };
 
@@ -22,6 +26,8 @@ enum {
 #define PF_FORKNOEXEC 0x00000040
 #define PF_KTHREAD 0x00200000
 
+/* zsh gives 5 to any command that is started with `&`, and `nice` gives 10. */
+#define LOW_PRIORITY_NICE 6
 #define FIRST_READ_BYTES 4096
 
 char *procfs_read(const char *directory, const char *name, gsize limit_bytes, gsize *length)
@@ -83,6 +89,9 @@ gboolean procfs_parse_stat(const char *text, ProcStat *status)
         .start_ticks = fields[STAT_START_TIME],
         .ended = (state == 'Z' || state == 'X') && fields[STAT_THREADS] <= 1,
         .is_runnable = state == 'R',
+        .has_terminal = fields[STAT_TERMINAL] != 0,
+        .is_low_priority = (gint64)fields[STAT_NICE] >= LOW_PRIORITY_NICE ||
+                           fields[STAT_POLICY] == SCHED_BATCH || fields[STAT_POLICY] == SCHED_IDLE,
         .is_kernel_thread = (fields[STAT_FLAGS] & PF_KTHREAD) != 0,
         .has_executed = !(fields[STAT_FLAGS] & PF_FORKNOEXEC),
         .has_arguments = fields[STAT_ENV_END] != 0,

@@ -14,6 +14,8 @@ typedef struct {
     guint64 image;       /* a digest of the memory layout, which an exec changes */
     gboolean ended;      /* a zombie, with no thread left running */
     gboolean is_runnable;
+    gboolean has_terminal;
+    gboolean is_low_priority; /* it is nice, or scheduled as a batch or idle job */
     gboolean is_kernel_thread;
     gboolean has_executed;  /* since it was forked */
     gboolean has_arguments; /* FALSE in the middle of an exec, and for what we may not inspect */

@@ -137,6 +137,7 @@ App *catalog_add_app(Catalog *catalog, const char *name, preload_app_id id)
     app->users = g_array_new(FALSE, FALSE, sizeof(uid_t));
     app->seen_once = g_array_new(FALSE, FALSE, sizeof(guint32));
     app->outlives_program = TRUE;
+    app->attention = 1;
     app->id = index_add(&catalog->apps, app, id);
     g_hash_table_insert(catalog->apps.by_name, app->name, app);
     catalog_touch(catalog);

@@ -15,6 +15,15 @@ typedef enum {
     FETCH_ORDER_BLOCK,
 } FetchOrder;
 
+typedef enum {
+    FORMULA_AUTO,
+    FORMULA_ROOM,
+    FORMULA_THESIS,
+} BudgetFormula;
+
+/* A size of "auto". */
+#define SIZE_AUTO G_MAXUINT64
+
 /* How reads are scheduled. A zero leaves the choice to the kind of device. */
 typedef struct {
     guint64 gap_bytes; /* fetch.gap: holes up to this size between ranges are read too */
@@ -38,6 +47,9 @@ typedef struct {
     int memtotal_percent;  /* model.memtotal */
     int memfree_percent;   /* model.memfree */
     int memcached_percent; /* model.memcached */
+    BudgetFormula formula; /* model.formula; see config_formula() */
+    guint64 budget_bytes;  /* model.budget; may be SIZE_AUTO */
+    guint64 hold_bytes;    /* model.hold; may be SIZE_AUTO */
     double window_s;       /* model.window: how long after its exec a launch is watched */
     double loadtime_s;     /* model.loadtime: and how long for what it goes on to load */
     guint64 maxsize_bytes; /* model.maxsize */
@@ -68,6 +80,9 @@ typedef struct {
     GPtrArray *predictors;
     GPtrArray *shadow;
     InstanceConfig *fetcher;
+    InstanceConfig *holder; /* NULL if none is installed */
+
+    gboolean sets_percentages; /* memtotal, memfree or memcached was given */
 } Config;
 
 typedef enum {
@@ -90,6 +105,9 @@ char *config_find(const char *directory);
 
 /* Sets a core setting such as "model.cycle" from text, while a configuration is being built. */
 gboolean config_set(Config *config, const char *key, const char *text, GError **error);
+
+/* model.formula, with "auto" decided. */
+BudgetFormula config_formula(const Config *config);
 
 /* The effective configuration, as YAML that loads to the same values. */
 char *config_to_yaml(const Config *config);

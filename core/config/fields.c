@@ -30,13 +30,14 @@ void config_free(Config *config)
     for (const Setting *setting = settings; setting->option.name; setting++) {
         if (setting_is_list(setting))
             g_strfreev(*setting_list(setting, config));
-        else if (setting->option.type == PRELOAD_OPTION_TEXT)
+        else if (setting->option.type == PRELOAD_OPTION_TEXT && setting->form != SETTING_LIMIT)
             g_free(G_STRUCT_MEMBER(char *, config, setting->offset));
     }
     g_ptr_array_unref(config->scanners);
     g_ptr_array_unref(config->predictors);
     g_ptr_array_unref(config->shadow);
     instance_config_free(config->fetcher);
+    instance_config_free(config->holder);
     g_free(config);
 }
 
@@ -52,10 +53,18 @@ gboolean config_set(Config *config, const char *key, const char *text, GError **
         g_autofree char *hint = suggest_word(key, known);
         return fail(error, "unknown setting '%s'; %s", shown, hint);
     }
+    config->sets_percentages |= setting->form == SETTING_PERCENT;
     if (setting_set(setting, config, text, error))
         return TRUE;
     g_prefix_error(error, "%s ", key);
     return FALSE;
+}
+
+BudgetFormula config_formula(const Config *config)
+{
+    if (config->formula != FORMULA_AUTO)
+        return config->formula;
+    return config->sets_percentages ? FORMULA_THESIS : FORMULA_ROOM;
 }
 
 char *config_lookup(const Config *config, const InstanceConfig *instance, const char *name)

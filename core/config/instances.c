@@ -148,6 +148,8 @@ static gboolean enrol(Builder *builder, RoleId role, const char *name, const Plu
 
     if (instance && role == ROLE_FETCHER)
         config->fetcher = instance;
+    else if (instance && role == ROLE_HOLDER)
+        config->holder = instance;
     else if (instance)
         g_ptr_array_add(lists[role], instance);
     return instance != NULL;
@@ -181,8 +183,8 @@ static gboolean add_chosen(Builder *builder, RoleId role, const Node *list, GErr
 
     if (list->type == NODE_SCALAR || list->type == NODE_MAP)
         return add_named(builder, role, list, error);
-    if (role == ROLE_FETCHER && count != 1)
-        return fail_at(error, list->place, "fetcher takes the name of one plugin");
+    if (role_is_single(role) && count != 1)
+        return fail_at(error, list->place, "%s takes the name of one plugin", roles[role].key);
     if (count > CONFIG_MAX_INSTANCES)
         return fail_at(error, list->place, "%s has more than the limit of %d plugins",
                        roles[role].key, CONFIG_MAX_INSTANCES);

@@ -112,7 +112,7 @@ static gboolean apply_setting(Config *config, const char *section, const Node *k
     if (setting_is_list(setting))
         return apply_list(config, setting, value, error);
 
-    g_autofree char *wanted = value_describe(&setting->option);
+    g_autofree char *wanted = setting_describe(setting);
     return fail_at(error, value->place, "%s needs a single value: %s", name, wanted);
 }
 

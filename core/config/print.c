@@ -94,12 +94,15 @@ char *config_to_yaml(const Config *config)
 {
     GString *out = g_string_new(NULL);
     g_autoptr(GString) options = g_string_new(NULL);
+    Config decided = *config;
 
+    /* The percentages are always printed, which would change what "auto" means. */
+    decided.formula = config_formula(config);
     for (const Setting *setting = settings; setting->option.name; setting++)
-        append_setting(out, setting, config);
+        append_setting(out, setting, &decided);
     for (RoleId role = 0; role < ROLE_COUNT; role++) {
         g_autoptr(GPtrArray) instances = role_instances(role, config);
-        gboolean is_list = role != ROLE_FETCHER;
+        gboolean is_list = !role_is_single(role);
 
         if (!is_list && instances->len == 0)
             continue;

@@ -35,6 +35,7 @@ static void append_settings(GString *out)
 
     for (const Setting *setting = settings; setting->option.name; setting++) {
         g_autofree char *section = setting_section(setting);
+        g_autofree char *takes = setting_describe(setting);
 
         if (setting_opens_section(setting))
             g_string_append_printf(out, "\n### `%s`\n" TABLE_HEAD, section);
@@ -42,7 +43,8 @@ static void append_settings(GString *out)
             append_list(out, setting_key(setting), *setting_list(setting, defaults),
                         setting->option.help);
         else
-            append_option(out, setting_key(setting), &setting->option);
+            append_row(out, setting_key(setting), setting->option.default_value, takes,
+                       setting->option.help);
     }
 }
 
@@ -64,7 +66,7 @@ char *config_reference(Loader *loader)
     for (RoleId role = 0; role < ROLE_COUNT; role++) {
         g_auto(GStrv) names = role_default_names(role);
 
-        if (role == ROLE_FETCHER)
+        if (role_is_single(role))
             append_row(out, roles[role].key, names[0], "a name", roles[role].help);
         else
             append_list(out, roles[role].key, names, roles[role].help);

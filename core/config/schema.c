@@ -51,6 +51,17 @@ static void put_option(GString *out, const char *key, const struct preload_optio
     json_close(out, '}');
 }
 
+static void put_limit(GString *out, const char *key, const struct preload_option *option)
+{
+    json_open(out, key, '{');
+    json_put_text(out, "description", option->help);
+    put_strings(out, "type", "integer string boolean", " ");
+    json_put_text(out, "pattern", "^(auto|off)$|" SIZE_PATTERN);
+    json_put_real(out, "minimum", 0);
+    json_put_text(out, "default", option->default_value);
+    json_close(out, '}');
+}
+
 static void put_list(GString *out, const char *key, const char *help, const char *defaults,
                      int max_items)
 {
@@ -93,6 +104,8 @@ static void put_settings(GString *out)
         if (setting_is_list(setting))
             put_list(out, setting_key(setting), option->help, option->default_value,
                      CONFIG_MAX_LIST_ITEMS);
+        else if (setting->form == SETTING_LIMIT)
+            put_limit(out, setting_key(setting), option);
         else
             put_option(out, setting_key(setting), option);
         if (!setting[1].option.name || setting_opens_section(setting + 1))
@@ -108,7 +121,7 @@ static void put_roles(GString *out)
         const struct preload_option one = {
             .type = PRELOAD_OPTION_TEXT, .default_value = defaults, .help = roles[role].help};
 
-        if (role == ROLE_FETCHER)
+        if (role_is_single(role))
             put_option(out, roles[role].key, &one);
         else
             put_list(out, roles[role].key, roles[role].help, defaults, CONFIG_MAX_INSTANCES);

@@ -23,11 +23,21 @@ const Setting settings[] = {
     {{"model.maxsize", PRELOAD_OPTION_SIZE, "1GiB", 0, 0, NULL,
       "Of what one launch reads, only the first this many bytes are learned."}, AT(maxsize_bytes)},
     {{"model.memtotal", PRELOAD_OPTION_INT, "-10", -100, 100, NULL,
-      "Percent of total memory added to the budget."}, AT(memtotal_percent)},
+      "Percent of total memory added to the budget."}, AT(memtotal_percent), SETTING_PERCENT},
     {{"model.memfree", PRELOAD_OPTION_INT, "100", -100, 100, NULL,
-      "Percent of free memory added to the budget."}, AT(memfree_percent)},
+      "Percent of free memory added to the budget."}, AT(memfree_percent), SETTING_PERCENT},
     {{"model.memcached", PRELOAD_OPTION_INT, "30", -100, 100, NULL,
-      "Percent of the page cache added to the budget."}, AT(memcached_percent)},
+      "Percent of the page cache added to the budget."}, AT(memcached_percent), SETTING_PERCENT},
+    /* In the order of BudgetFormula. */
+    {{"model.formula", PRELOAD_OPTION_CHOICE, "auto", 0, 0, "auto|room|thesis",
+      "With room, cache that nothing reuses counts as free; auto is room unless a percentage is set."},
+     AT(formula)},
+    {{"model.budget", PRELOAD_OPTION_TEXT, "auto", 0, 0, NULL,
+      "The most memory to fill ahead of launches; auto leaves that to the formula."},
+     AT(budget_bytes), SETTING_LIMIT},
+    {{"model.hold", PRELOAD_OPTION_TEXT, "auto", 0, 0, NULL,
+      "How much of the plan to keep in memory through large reads; auto keeps all of it."},
+     AT(hold_bytes), SETTING_LIMIT},
     {{"model.window", PRELOAD_OPTION_REAL, "20", 0.1, 3600, NULL,
       "Seconds for which a launch is watched, to learn what it needs."}, AT(window_s)},
     {{"model.loadtime", PRELOAD_OPTION_REAL, "150", 0, 3600, NULL,
@@ -100,10 +110,12 @@ const Role roles[ROLE_COUNT] = {
                      "Predictors that are only trained and scored."},
     [ROLE_FETCHER] = {"fetcher", PRELOAD_FETCHER, "readahead|madvise",
                       "The plugin that reads files into the page cache."},
+    [ROLE_HOLDER] = {"holder", PRELOAD_HOLDER, "mapping",
+                     "The plugin that keeps the plan in memory."},
 };
 // clang-format on
 
-G_STATIC_ASSERT(sizeof(FetchOrder) == sizeof(int));
+G_STATIC_ASSERT(sizeof(FetchOrder) == sizeof(int) && sizeof(BudgetFormula) == sizeof(int));
 
 const Setting *setting_find(const char *name)
 {
@@ -175,6 +187,44 @@ static gboolean set_list(const Setting *setting, Config *config, const char *tex
     return TRUE;
 }
 
+char *setting_describe(const Setting *setting)
+{
+    if (setting->form == SETTING_LIMIT)
+        return g_strdup("auto, off or a size such as 2GiB");
+    return value_describe(&setting->option);
+}
+
+/* Tools that rewrite YAML 1.1 turn `off` into `false`, and `on` into `true`. */
+static gboolean set_limit(const Setting *setting, guint64 *bytes, const char *text, GError **error)
+{
+    g_autofree char *size =
+        value_check(&(struct preload_option){.type = PRELOAD_OPTION_SIZE}, text, NULL);
+    g_autofree char *truth =
+        value_check(&(struct preload_option){.type = PRELOAD_OPTION_BOOL}, text, NULL);
+
+    if (size) {
+        *bytes = g_ascii_strtoull(size, NULL, 10);
+    } else if (g_ascii_strcasecmp(text, "auto") == 0 || g_strcmp0(truth, "true") == 0) {
+        *bytes = SIZE_AUTO;
+    } else if (truth) {
+        *bytes = 0;
+    } else {
+        g_autofree char *wanted = setting_describe(setting);
+        g_autofree char *shown = text_inert(text);
+        return fail(error, "must be %s, not '%s'", wanted, shown);
+    }
+    return TRUE;
+}
+
+static char *limit_text(guint64 bytes)
+{
+    if (bytes == SIZE_AUTO)
+        return g_strdup("auto");
+    if (bytes == 0)
+        return g_strdup("off");
+    return value_format_number((double)bytes);
+}
+
 static int choice_index(const Setting *setting, const char *choice)
 {
     g_auto(GStrv) choices = g_strsplit(setting->option.choices, "|", -1);
@@ -191,6 +241,8 @@ gboolean setting_set(const Setting *setting, Config *config, const char *text, G
 
     if (setting_is_list(setting))
         return set_list(setting, config, text, error);
+    if (setting->form == SETTING_LIMIT)
+        return set_limit(setting, member, text, error);
     g_autofree char *checked = value_check(&setting->option, text, error);
     if (!checked)
         return FALSE;
@@ -226,6 +278,8 @@ char *setting_text(const Setting *setting, const Config *config)
 
     if (setting_is_list(setting))
         return g_strjoinv(";", *setting_list(setting, config));
+    if (setting->form == SETTING_LIMIT)
+        return limit_text(*(const guint64 *)member);
     switch (setting->option.type) {
     case PRELOAD_OPTION_BOOL:
         return g_strdup(*(const gboolean *)member ? "true" : "false");
@@ -244,15 +298,22 @@ char *setting_text(const Setting *setting, const Config *config)
     }
 }
 
+gboolean role_is_single(RoleId role)
+{
+    return role == ROLE_FETCHER || role == ROLE_HOLDER;
+}
+
 GPtrArray *role_instances(RoleId role, const Config *config)
 {
     GPtrArray *const lists[] = {config->scanners, config->predictors, config->shadow};
     GPtrArray *instances = g_ptr_array_new();
 
-    if (role != ROLE_FETCHER)
+    if (!role_is_single(role))
         g_ptr_array_extend(instances, lists[role], NULL, NULL);
-    else if (config->fetcher)
+    else if (role == ROLE_FETCHER && config->fetcher)
         g_ptr_array_add(instances, config->fetcher);
+    else if (role == ROLE_HOLDER && config->holder)
+        g_ptr_array_add(instances, config->holder);
     return instances;
 }
 

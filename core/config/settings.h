@@ -5,6 +5,8 @@
 
 typedef enum {
     SETTING_PLAIN,    /* as option.type says; a choice is stored as its index */
+    SETTING_PERCENT,  /* a term of the thesis's formula for the budget */
+    SETTING_LIMIT,    /* "auto" for SIZE_AUTO, "off" for 0, or a size */
     SETTING_FOLDER,   /* an absolute path */
     SETTING_PREFIXES, /* a list for prefix_accepts() */
     SETTING_PATTERNS, /* a list for app_list_matches() */
@@ -24,6 +26,8 @@ char *setting_section(const Setting *setting);
 const char *setting_key(const Setting *setting);
 gboolean setting_opens_section(const Setting *setting);
 gboolean setting_is_list(const Setting *setting);
+/* What a setting that is no list takes, as a phrase. */
+char *setting_describe(const Setting *setting);
 
 /* For a list, the text is its items joined with ';'. */
 gboolean setting_set(const Setting *setting, Config *config, const char *text, GError **error);
@@ -38,6 +42,7 @@ typedef enum {
     ROLE_PREDICTORS,
     ROLE_SHADOW,
     ROLE_FETCHER,
+    ROLE_HOLDER,
     ROLE_COUNT
 } RoleId;
 
@@ -49,6 +54,9 @@ typedef struct {
 } Role;
 
 extern const Role roles[ROLE_COUNT];
+
+/* Whether the role takes one plugin, and not a list. */
+gboolean role_is_single(RoleId role);
 
 /* The instances in a role, in a new array that borrows them. */
 GPtrArray *role_instances(RoleId role, const Config *config);

@@ -7,6 +7,7 @@
 #include "ctl/lab.h"
 #include "lab/replay.h"
 #include "lab/report.h"
+#include "machine/speed.h"
 #include "util/error.h"
 
 #define PROGRESS_ROWS 256
@@ -14,7 +15,7 @@
 
 typedef struct {
     GStrv words, predictors, plugin_dirs, settings;
-    char *conffile, *budget, *app_size, *html, *csv;
+    char *conffile, *budget, *memory, *stream, *disk, *app_size, *html, *csv;
     gboolean json;
     ReplayOptions options;
 } Arguments;
@@ -28,6 +29,9 @@ static void arguments_clear(Arguments *arguments)
     g_strfreev(arguments->settings);
     g_free(arguments->conffile);
     g_free(arguments->budget);
+    g_free(arguments->memory);
+    g_free(arguments->stream);
+    g_free(arguments->disk);
     g_free(arguments->app_size);
     g_free(arguments->html);
     g_free(arguments->csv);
@@ -48,6 +52,12 @@ static gboolean parse_arguments(Arguments *arguments, GError **error)
          "Change a setting of the model, such as model.cycle", "KEY=VALUE"},
         {"budget", 'b', 0, G_OPTION_ARG_FILENAME, &arguments->budget,
          "Memory for prefetching (as recorded, or else 256M)", "SIZE"},
+        {"memory", 0, 0, G_OPTION_ARG_FILENAME, &arguments->memory,
+         "Memory for the page cache (as recorded, or else 4/3 of the budget)", "SIZE"},
+        {"stream", 0, 0, G_OPTION_ARG_FILENAME, &arguments->stream,
+         "A large read by others, once an hour (as recorded, or else all memory)", "SIZE"},
+        {"disk", 0, 0, G_OPTION_ARG_FILENAME, &arguments->disk,
+         "What launches wait for: hdd, sd or ssd (hdd)", "KIND"},
         {"assume-size", 0, 0, G_OPTION_ARG_FILENAME, &arguments->app_size,
          "The size of an app that has no use rows (32M)", "SIZE"},
         {"one-stream", 0, 0, G_OPTION_ARG_NONE, &options->one_stream,
@@ -77,15 +87,26 @@ static gboolean parse_arguments(Arguments *arguments, GError **error)
     options->app_bytes = REPLAY_DEFAULT_APP_BYTES;
     if (!command_take_options(&help, &arguments->words, error) ||
         !command_parse_size("--budget", arguments->budget, &options->budget_bytes, error) ||
+        !command_parse_size("--memory", arguments->memory, &options->memory_bytes, error) ||
+        !command_parse_size("--stream", arguments->stream, &options->stream_bytes, error) ||
         !command_parse_size("--assume-size", arguments->app_size, &options->app_bytes, error))
         return FALSE;
     if (g_strv_length(arguments->words) != 2)
         return fail(error, "name one trace");
+    if (arguments->disk && !speed_of_kind(arguments->disk, &options->disk))
+        return fail(error, "--disk takes hdd, sd or ssd");
+    if (arguments->memory && options->memory_bytes == 0)
+        return fail(error, "--memory must be more than 0");
+    if (arguments->memory && !arguments->budget)
+        options->budget_bytes = options->memory_bytes / 4 * 3;
+    if (arguments->memory && options->budget_bytes > options->memory_bytes)
+        return fail(error, "--budget must not be more than --memory");
+    options->has_stream = arguments->stream != NULL;
     options->loader = loader_new(arguments->plugin_dirs);
     options->conffile = arguments->conffile;
     options->predictors = arguments->predictors;
     options->settings = arguments->settings;
-    options->has_budget = arguments->budget != NULL;
+    options->has_budget = arguments->budget || arguments->memory;
     options->curve |= arguments->html != NULL;
     return TRUE;
 }

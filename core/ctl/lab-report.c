@@ -18,7 +18,7 @@ void report_print(JsonNode *report)
         const char *const *headers = sheet->headers;
         g_autoptr(Table) table =
             table_new(headers[0], headers[1], headers[2], headers[3], headers[4], headers[5],
-                      headers[6], headers[7], headers[8], NULL);
+                      headers[6], headers[7], headers[8], headers[9], NULL);
 
         for (guint j = 0; j < sheet->cells->len; j++)
             table_cell(table, "%s", (const char *)sheet->cells->pdata[j]);

@@ -29,6 +29,7 @@ static const Metric metrics[] = {
     {"wasted_bytes_total", "counter", "Fetched ahead and evicted unused.", "",
      "fetch.wasted_bytes"},
     {"waiting_bytes", "gauge", "Fetched ahead and not yet needed.", "", "fetch.waiting_bytes"},
+    {"held_bytes", "gauge", "Kept in memory through large reads.", "", "held_bytes"},
     {"budget_bytes", "gauge", "Memory that speculation may claim.", "", "budget.bytes"},
     {"planned_bytes", "gauge", "Memory that speculation does claim.", "", "budget.planned_bytes"},
 };

@@ -34,15 +34,20 @@ static void add_launches(Table *table, JsonNode *status)
 static void add_budget(Table *table, JsonNode *budget)
 {
     const char *limit = reply_text(budget, "limited_by");
+    gboolean is_room = g_strcmp0(reply_text(budget, "formula"), "room") == 0;
 
     ROW(table, "Budget", "%s, of which %s is planned", SIZE(budget, "bytes"),
         SIZE(budget, "planned_bytes"));
-    ROW(table, "", "max(0, %.0f%% of %s total + %.0f%% of %s free)",
+    ROW(table, "", "max(0, %.0f%% of %s total + %.0f%% of %s free%s)",
         reply_number(budget, "memtotal"), SIZE(budget, "machine.total_bytes"),
-        reply_number(budget, "memfree"), SIZE(budget, "machine.free_bytes"));
-    ROW(table, "", "+ %.0f%% of (%s cached - %s ours) = %s", reply_number(budget, "memcached"),
-        SIZE(budget, "machine.cached_bytes"), SIZE(budget, "own_bytes"),
-        SIZE(budget, "formula_bytes"));
+        reply_number(budget, "memfree"), SIZE(budget, "free_term_bytes"), is_room ? " or not in use" : "");
+    if (is_room)
+        ROW(table, "", "+ %.0f%% of %s cached and in use = %s", reply_number(budget, "memcached"),
+            SIZE(budget, "cached_term_bytes"), SIZE(budget, "formula_bytes"));
+    else
+        ROW(table, "", "+ %.0f%% of (%s cached - %s ours) = %s", reply_number(budget, "memcached"),
+            SIZE(budget, "machine.cached_bytes"), SIZE(budget, "own_bytes"),
+            SIZE(budget, "formula_bytes"));
     if (g_strcmp0(limit, "available") == 0)
         ROW(table, "", "lowered to %.0f%% of the %s available",
             100 * reply_number(budget, "bytes") /
@@ -51,9 +56,13 @@ static void add_budget(Table *table, JsonNode *budget)
     else if (g_strcmp0(limit, "cgroup") == 0)
         ROW(table, "", "lowered to fit the cgroup's limit of %s",
             SIZE(budget, "cgroup.total_bytes"));
+    else if (g_strcmp0(limit, "budget") == 0)
+        ROW(table, "", "lowered to model.budget");
     else if (g_strcmp0(limit, "backoff") == 0)
-        ROW(table, "", "lowered to %.0f%%: what was fetched was evicted unused",
+        ROW(table, "", "lowered to %.0f%%: what was fetched was evicted unused, or was in the way",
             100 * reply_number(budget, "backoff"));
+    if (reply_flag(budget, "streaming"))
+        ROW(table, "", "a large read is passing, so only what can be held is fetched");
 }
 
 static void add_plugins(Table *table, JsonNode *status)
@@ -95,6 +104,8 @@ void show_status(JsonNode *status)
         ROW(table, "", "only programs that are running at a scan are seen, every %g s",
             reply_number(status, "cycle_s"));
     add_launches(table, status);
+    ROW(table, "In memory", "%s held%s", SIZE(status, "held_bytes"),
+        reply_flag(status, "giving_way") ? "; another program needs the room" : "");
     add_budget(table, reply_find(status, "budget"));
     add_plugins(table, status);
     if (reply_text(status, "config_problem"))

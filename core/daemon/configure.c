@@ -12,22 +12,38 @@ Config *daemon_read_config(const Options *options, Loader *loader, char **path, 
     return config_load(*path, options->config_file ? 0 : CONFIG_CHECK_TRUST, loader, error);
 }
 
+/* Old jobs may still use a fetcher after it is replaced, so these get no clock or catalog. */
+static Instance *reuse_or_create(Instance *old, const Config *config, const InstanceConfig *wanted,
+                                 GError **error)
+{
+    if (old && instance_is_current(old, config, wanted))
+        return instance_ref(old);
+    return instance_new(config, wanted, &(InstanceContext){0}, error);
+}
+
 gboolean daemon_apply_config(Daemon *daemon, const Config *config, GError **error)
 {
-    Instance *old = daemon->prefetcher->fetcher;
-    /* Old jobs may still use a fetcher after it is replaced, so it gets no clock or catalog. */
+    g_autoptr(Instance) holder = NULL;
     g_autoptr(Instance) fetcher =
-        old && instance_is_current(old, config, config->fetcher)
-            ? instance_ref(old)
-            : instance_new(config, config->fetcher, &(InstanceContext){0}, error);
+        reuse_or_create(daemon->prefetcher->fetcher, config, config->fetcher, error);
+
     if (!fetcher)
         return FALSE;
+    if (config->holder) {
+        holder = reuse_or_create(holding_holder(daemon->holding), config, config->holder, error);
+        if (!holder)
+            return FALSE;
+    }
     g_autoptr(GPtrArray) scanners = scanners_prepare(daemon->scanners, config, error);
     if (!scanners || !pipeline_configure(daemon->pipeline, config, error))
         return FALSE;
 
     instance_rebind(fetcher, config, config->fetcher);
     prefetcher_set_fetcher(daemon->prefetcher, fetcher);
+    if (holder)
+        instance_rebind(holder, config, config->holder);
+    holding_set_holder(daemon->holding, holder);
+    holding_trim(daemon->holding, config->dopredict ? config->hold_bytes : 0);
     speculation_reset(daemon->speculation);
     scanners_commit(daemon->scanners, g_steal_pointer(&scanners));
     if (!daemon->cycle_source || config->cycle_s != daemon->config->cycle_s) {

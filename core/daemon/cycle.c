@@ -1,7 +1,6 @@
 /* One round of thesis Algorithm 4.1. */
 #include "daemon/daemon.h"
 #include "daemon/process.h"
-#include "machine/memory.h"
 #include "util/log.h"
 
 gboolean daemon_sees_execs(const Daemon *daemon)
@@ -14,37 +13,18 @@ gboolean daemon_sees_execs(const Daemon *daemon)
     return FALSE;
 }
 
-static void look_at_memory(Daemon *daemon)
-{
-    Prefetcher *prefetcher = daemon->prefetcher;
-    guint64 wasted_bytes = daemon_ledger(daemon)->wasted_bytes;
-    BudgetInput input = {
-        .machine = memory_read_machine(daemon->config->proc_root),
-        .cgroup = prefetcher->budget.input.cgroup,
-        .own_bytes = prefetcher->ledger.waiting_bytes,
-        .backoff = budget_next_backoff(&prefetcher->budget, wasted_bytes - daemon->wasted_bytes),
-    };
-
-    prefetcher->budget = budget_compute(daemon->config, &input);
-    daemon->wasted_bytes = wasted_bytes;
-    daemon->knows_load = FALSE;
-}
-
 /* Whether fetching would be welcome. That takes a dozen files, so an idle cycle does not ask. */
 static void look_at_load(Daemon *daemon)
 {
     const Config *config = daemon->config;
-    BudgetInput input = daemon->prefetcher->budget.input;
 
     if (daemon->knows_load)
         return;
     daemon->knows_load = TRUE;
-    input.cgroup =
-        memory_read_cgroup(config->proc_root, config->sys_root, input.machine.total_bytes);
-    daemon->prefetcher->budget = budget_compute(config, &input);
+    daemon_look_at_cgroup(daemon);
 
     g_autofree char *before = daemon->restraint;
-    daemon->restraint = input.machine.total_bytes
+    daemon->restraint = daemon->prefetcher->budget.input.machine.total_bytes
                        ? load_check(&daemon->load, config, daemon->filesystems,
                                     daemon->pipeline->clock.model_s)
                        : g_strdup_printf("%s/meminfo cannot be read", config->proc_root);
@@ -52,12 +32,14 @@ static void look_at_load(Daemon *daemon)
         log_info("holding back: %s", daemon->restraint);
     else if (before && !daemon->restraint)
         log_info("speculating again");
+    if (daemon->load.lacks_memory)
+        daemon_note_memory_pressure(daemon);
 }
 
 void daemon_refresh(Daemon *daemon)
 {
     if (!daemon->knows_load) {
-        look_at_memory(daemon);
+        daemon_look_at_memory(daemon);
         look_at_load(daemon);
     }
     monitor_wake(&daemon->speculation->monitor);
@@ -81,10 +63,14 @@ void daemon_speculate(void *data)
     Daemon *daemon = data;
 
     look_at_load(daemon);
-    if (daemon->restraint || daemon->prefetcher->paused || !daemon->config->dopredict)
+    if (daemon->prefetcher->paused || !daemon->config->dopredict) {
         speculation_stop(daemon->speculation);
-    else
-        speculation_fetch(daemon->speculation, daemon->load.reclaims);
+    } else if (daemon->restraint) {
+        speculation_stop(daemon->speculation);
+        speculation_maintain(daemon->speculation);
+    } else {
+        speculation_fetch(daemon->speculation);
+    }
 }
 
 gboolean daemon_cycle(gpointer data)
@@ -94,7 +80,9 @@ gboolean daemon_cycle(gpointer data)
     const Budget *budget = &daemon->prefetcher->budget;
 
     daemon_tick(daemon);
-    look_at_memory(daemon);
+    daemon_look_at_memory(daemon);
+    holding_audit(daemon->holding);
+    daemon->knows_load = FALSE;
     /* Without PSI, pressure is told from rates, which need a look in every cycle. */
     if (!daemon->load.has_psi)
         look_at_load(daemon);
@@ -105,7 +93,7 @@ gboolean daemon_cycle(gpointer data)
     pipeline_predict(pipeline);
     scorer_cycle(daemon->scorer, budget->bytes);
     if (daemon->recorder)
-        recorder_cycle(daemon->recorder, budget->bytes);
+        recorder_cycle(daemon->recorder, budget, daemon->contention.streamed_bytes);
 
     pipeline_serve_scanners(pipeline);
     if (executors_pending(daemon->prefetcher->executors) == 0 &&

@@ -35,7 +35,12 @@ gboolean daemon_start(Daemon *daemon, GError **error)
                           options->dry_run, error))
         return FALSE;
     daemon->launches = launches_new(daemon->prefetcher);
-    daemon->speculation = speculation_new(daemon->prefetcher, daemon_speculate, daemon);
+    daemon->holding =
+        holding_new(daemon->prefetcher, daemon->filesystems, daemon_watch_memory, daemon);
+    daemon->speculation =
+        speculation_new(daemon->prefetcher, daemon->holding, daemon_speculate, daemon);
+    pipeline_add_observer(daemon->pipeline,
+                          (Observer){.event = daemon_excuse_launch, .data = daemon});
     daemon->scanners = scanners_new(daemon->pipeline, daemon->filesystems, daemon_tick, daemon);
     if (!daemon_apply_config(daemon, daemon->config, error))
         return FALSE;
@@ -57,6 +62,11 @@ gboolean daemon_stop(Daemon *daemon)
 
     g_clear_handle_id(&daemon->cycle_source, g_source_remove);
     g_clear_handle_id(&daemon->trial_source, g_source_remove);
+    g_clear_handle_id(&daemon->watch_source, g_source_remove);
+    if (daemon->holding) {
+        holding_let_go(daemon->holding, TRUE);
+        holding_suspend(daemon->holding, TRUE);
+    }
     if (daemon->scorer) {
         daemon_tick(daemon);
         tracker_finish(daemon->scanners->tracker);
@@ -75,6 +85,7 @@ gboolean daemon_stop(Daemon *daemon)
         _exit(saved ? EXIT_SUCCESS : EXIT_FAILURE);
     }
     g_clear_pointer(&daemon->speculation, speculation_free);
+    g_clear_pointer(&daemon->holding, holding_free);
     g_clear_pointer(&daemon->launches, launches_free);
     g_clear_pointer(&daemon->prefetcher, prefetcher_free);
     g_clear_pointer(&daemon->scorer, scorer_free);

@@ -9,6 +9,7 @@
 #include "fetch/speculation.h"
 #include "lab/scorer.h"
 #include "machine/load.h"
+#include "plan/contention.h"
 #include "scan/scanners.h"
 #include "state/store.h"
 #include "trace/recorder.h"
@@ -26,6 +27,7 @@ struct Daemon {
     Scanners *scanners;
     Prefetcher *prefetcher;
     Launches *launches;
+    Holding *holding;
     Speculation *speculation;
     Scorer *scorer;
     Recorder *recorder; /* may be NULL */
@@ -34,6 +36,7 @@ struct Daemon {
 
     double first_model_s;
     gint64 first_monotonic_us;
+    Contention contention;
     Load load;
     gboolean knows_load;   /* it has been looked at in this cycle */
     char *restraint;       /* the machine's reason not to speculate, or NULL */
@@ -42,6 +45,7 @@ struct Daemon {
     long page_faults;
     double saved_s;
     guint cycle_source;
+    guint watch_source; /* set while held pages need a look before the next cycle */
     guint save_source; /* set while a new app waits to be saved */
 
     gboolean paused;    /* by `preloadctl pause` */
@@ -66,6 +70,16 @@ gboolean daemon_cycle(gpointer data);
 void daemon_speculate(void *data);
 /* Brings the budget and the restraint up to date, and has the next cycle leave nothing out. */
 void daemon_refresh(Daemon *daemon);
+
+/* Brings the budget up to date, and lets go of memory that is needed. Call it once a cycle. */
+void daemon_look_at_memory(Daemon *daemon);
+/* Also notices a limit that the cgroup did not have before. */
+void daemon_look_at_cgroup(Daemon *daemon);
+/* Goes on looking for as long as pages are held. `data` is the Daemon. */
+void daemon_watch_memory(void *data);
+void daemon_note_memory_pressure(Daemon *daemon);
+/* An Observer.event, whose data is the daemon: see contention_excuse(). */
+void daemon_excuse_launch(void *data, const struct preload_event *event, uid_t uid);
 
 /* Makes `config` the one that everything runs by, or else changes nothing. */
 gboolean daemon_apply_config(Daemon *daemon, const Config *config, GError **error);

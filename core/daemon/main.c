@@ -8,6 +8,8 @@
 #include "build-config.h"
 #include "daemon/daemon.h"
 #include "daemon/process.h"
+#include "holder/messages.h"
+#include "holder/service.h"
 #include "util/log.h"
 #include "util/text.h"
 
@@ -111,6 +113,8 @@ int main(int argc, char **argv)
     g_auto(Options) options = {0};
     g_autoptr(GError) error = NULL;
 
+    if (g_strcmp0(argv[0], HOLDER_PROCESS_NAME) == 0)
+        return holder_service_main(argc, argv);
     process_fill_standard_descriptors();
     setlocale(LC_CTYPE, "");
     if (!options_parse(&options, argc, argv, &error))

@@ -21,8 +21,10 @@ const char *daemon_restraint(const Daemon *daemon)
 static void tell_prefetcher(const Daemon *daemon)
 {
     daemon->prefetcher->paused = daemon->paused || daemon->trial_source;
-    if (daemon->prefetcher->paused)
+    if (daemon->prefetcher->paused) {
         speculation_stop(daemon->speculation);
+        holding_let_go(daemon->holding, TRUE);
+    }
 }
 
 void daemon_pause(Daemon *daemon, gboolean paused)

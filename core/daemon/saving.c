@@ -98,6 +98,9 @@ void daemon_forget_excluded(Daemon *daemon)
 
 void daemon_forget(Daemon *daemon, App *app, SavedFunc done, void *data)
 {
+    holding_let_go(daemon->holding, TRUE);
+    speculation_stop(daemon->speculation);
+    speculation_reset(daemon->speculation);
     if (app) {
         pipeline_forget_app(daemon->pipeline, app);
     } else {

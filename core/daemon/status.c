@@ -21,6 +21,7 @@ static void describe_memory(GString *out, const char *key, const Memory *memory)
     put_bytes(out, "total_bytes", memory->total_bytes);
     put_bytes(out, "free_bytes", memory->free_bytes);
     put_bytes(out, "cached_bytes", memory->cached_bytes);
+    put_bytes(out, "inactive_bytes", memory->inactive_bytes);
     put_bytes(out, "available_bytes", memory->available_bytes);
     json_close(out, '}');
 }
@@ -34,7 +35,11 @@ static void describe_budget(GString *out, const Daemon *daemon)
     put_bytes(out, "bytes", budget->bytes);
     put_bytes(out, "planned_bytes", daemon->speculation->planned_bytes);
     json_put_text(out, "limited_by", budget->limited_by);
+    json_put_text(out, "formula", config_formula(config) == FORMULA_ROOM ? "room" : "thesis");
     put_bytes(out, "formula_bytes", budget->formula_bytes);
+    put_bytes(out, "free_term_bytes", budget->terms.free_bytes);
+    put_bytes(out, "cached_term_bytes", budget->terms.cached_bytes);
+    json_put_bool(out, "streaming", daemon->speculation->eviction.is_streaming);
     json_put_int(out, "memtotal", config->memtotal_percent);
     json_put_int(out, "memfree", config->memfree_percent);
     json_put_int(out, "memcached", config->memcached_percent);
@@ -99,6 +104,8 @@ static void describe_instances(GString *out, const char *key, const Daemon *daem
         describe_instance(out, predictor->instance, predictor->drives ? "predictor" : "shadow");
     }
     describe_instance(out, daemon->prefetcher->fetcher, "fetcher");
+    if (holding_holder(daemon->holding))
+        describe_instance(out, holding_holder(daemon->holding), "holder");
     json_close(out, ']');
 }
 
@@ -134,6 +141,9 @@ void describe_status(GString *out, const Daemon *daemon, uid_t viewer)
     json_put_bool(out, "paused", daemon->paused);
     json_put_bool(out, "dry_run", daemon->prefetcher->dry_run);
     json_put_text(out, "holding", daemon_restraint(daemon));
+    put_bytes(out, "held_bytes", holding_bytes(daemon->holding));
+    json_put_bool(out, "giving_way",
+                  contention_is_resting(&daemon->contention, pipeline->clock.model_s));
     describe_ledger(out, daemon);
     describe_budget(out, daemon);
     json_put_text(out, "config_file", daemon->config_path);

@@ -1,5 +1,7 @@
 #include "fetch/job.h"
 
+#include <unistd.h>
+
 Job *job_new(const char *disk_name, const Config *config, Instance *fetcher)
 {
     Job *job = g_new0(Job, 1);
@@ -12,6 +14,7 @@ Job *job_new(const char *disk_name, const Config *config, Instance *fetcher)
     job->settings = config->fetch;
     job->disk_idle_s = config->disk_idle_s;
     job->fetcher = instance_ref(fetcher);
+    job->holder_fd = -1;
     return job;
 }
 
@@ -41,6 +44,8 @@ void job_free(Job *job)
     g_array_unref(job->ranges);
     g_clear_pointer(&job->metadata, g_array_unref);
     instance_unref(job->fetcher);
+    if (job->holder_fd >= 0)
+        close(job->holder_fd);
     g_free(job->disk_name);
     g_free(job);
 }

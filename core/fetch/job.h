@@ -18,6 +18,8 @@ typedef enum {
     JOB_ALL_NAMES = 1 << 5,     /* look the names up even if all the data is cached */
     JOB_FIND_METADATA = 1 << 6, /* after the check, note where the files' metadata lies */
     JOB_MAY_WAKE = 1 << 7,      /* read even from a disk that is asleep */
+    JOB_HOLD = 1 << 8,          /* only pass what is cached to the holding process */
+    JOB_AUDIT = 1 << 9,         /* the check is of whole files, and only corrects the accounts */
 } JobFlags;
 
 typedef enum {
@@ -59,7 +61,10 @@ typedef struct {
     FileVersion version;
     double changed_wall_s;
     guint64 wanted_bytes, missing_bytes;
-    _Atomic guint64 fetched_bytes;
+    union {
+        _Atomic guint64 fetched_bytes;
+        guint64 offered_bytes; /* JOB_HOLD */
+    };
 } JobFile;
 
 typedef struct {
@@ -78,6 +83,7 @@ typedef struct Job {
     FetchSettings settings;
     int disk_idle_s;
     Instance *fetcher;
+    int holder_fd; /* JOB_HOLD: the job's own descriptor of the channel; else -1 */
     _Atomic gint64 spare_bytes; /* of the budget, for gaps and for files that were replaced */
     preload_app_id launch_of;   /* the app whose end cancels it, or 0 */
     void *owner;

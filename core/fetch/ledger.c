@@ -10,6 +10,7 @@ typedef struct {
     guint32 unused_bytes;    /* fetched on speculation, and not yet needed by a launch */
     guint32 unfetched_bytes; /* that the last job left missing, and so were not evicted */
     guint32 residency_hash;
+    uid_t uid; /* for whom it was last fetched */
 } Account;
 
 void ledger_init(Ledger *ledger)
@@ -70,6 +71,7 @@ static void book_file(Ledger *ledger, const JobFile *seen, gboolean ahead)
         g_array_set_size(ledger->files, seen->known->id + 1);
     Account *account = find_account(ledger, seen->known->id);
     account->residency_hash = seen->residency_hash;
+    account->uid = seen->uid;
     if (seen->state == FILE_ABSENT)
         write_off(ledger, account, account->unused_bytes);
     else
@@ -80,6 +82,40 @@ static void book_file(Ledger *ledger, const JobFile *seen, gboolean ahead)
         account->unused_bytes += waiting;
         ledger->waiting_bytes += waiting;
     }
+}
+
+/* No more of a file can be waiting than is cached. */
+static void book_audit(Ledger *ledger, const JobFile *seen)
+{
+    Account *account = find_account(ledger, seen->known->id);
+    guint64 size = seen->state == FILE_PRESENT ? seen->version.pages * PAGE_BYTES : 0;
+    guint64 cached = size - MIN(size, seen->missing_bytes);
+
+    if (!account || cached >= account->unused_bytes)
+        return;
+    guint64 lost = account->unused_bytes - cached;
+    write_off(ledger, account, lost);
+    account->unfetched_bytes = (guint32)MIN(account->unfetched_bytes + lost, G_MAXUINT32);
+}
+
+Plan *ledger_plan_audit(const Ledger *ledger, const Catalog *catalog, const Plan *checked)
+{
+    const GArray *items = checked ? checked->items : NULL;
+    Plan *plan = g_new0(Plan, 1);
+
+    plan->items = g_array_new(FALSE, FALSE, sizeof(PlanItem));
+    for (guint file = 1, next = 0; ledger->waiting_bytes > 0 && file < ledger->files->len; file++) {
+        const Account *account = find_account(ledger, file);
+        PlanItem whole = {.file = file, .uid = account->uid, .end_page = G_MAXUINT32};
+        guint64 bytes = 0;
+
+        for (; items && next < items->len && g_array_index(items, PlanItem, next).file == file;
+             next++)
+            bytes += item_bytes(&g_array_index(items, PlanItem, next));
+        if (account->unused_bytes > bytes && catalog_file(catalog, file))
+            g_array_append_val(plan->items, whole);
+    }
+    return plan;
 }
 
 static void add_to_outcome(Outcome *outcome, const JobFile *seen)
@@ -102,6 +138,7 @@ void ledger_book_job(Ledger *ledger, const Catalog *catalog, const Job *job, gbo
 
     for (guint i = 0; i < job->files->len; i++) {
         const JobFile *seen = job_file(job, i);
+        outcome->names += seen->range_count == 0 && seen->state != FILE_UNCHECKED;
         if (seen->range_count == 0)
             continue;
         if (seen->state != FILE_ABSENT && seen->state != FILE_UNUSABLE)
@@ -109,7 +146,11 @@ void ledger_book_job(Ledger *ledger, const Catalog *catalog, const Job *job, gbo
         if (!ahead)
             ledger->at_launch_bytes += seen->fetched_bytes;
         /* It may have been forgotten meanwhile. */
-        if (seen->state != FILE_UNCHECKED && catalog_file(catalog, seen->known->id) == seen->known)
+        if (seen->state == FILE_UNCHECKED || catalog_file(catalog, seen->known->id) != seen->known)
+            continue;
+        if (job->flags & JOB_AUDIT)
+            book_audit(ledger, seen);
+        else
             book_file(ledger, seen, ahead);
     }
 }

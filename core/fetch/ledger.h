@@ -4,6 +4,7 @@
 
 #include "fetch/job.h"
 #include "fetch/outcome.h"
+#include "plan/plan.h"
 
 typedef struct {
     /* Each launch is one of these. */
@@ -26,6 +27,10 @@ void ledger_clear(Ledger *ledger);
 /* Books a finished job, and adds it to the outcome. */
 void ledger_book_job(Ledger *ledger, const Catalog *catalog, const Job *job, gboolean ahead,
                      Outcome *outcome);
+
+/* The whole of each file that has more bytes waiting than a check of `checked` would look at, for a
+ * JOB_AUDIT. `checked` may be NULL. */
+Plan *ledger_plan_audit(const Ledger *ledger, const Catalog *catalog, const Plan *checked);
 
 /* An app is starting: returns the bytes that speculation had put in memory for it. */
 guint64 ledger_claim(Ledger *ledger, const Footprint *footprint, double threshold);

@@ -1,9 +1,10 @@
 #include "fetch/monitor.h"
 
-/* Seeing that a file is cached takes about 10 microseconds, and a tenth of that for each range.
+/* Seeing that a file is cached takes about 10 microseconds, and less for each range or name.
  * Resting 200 times as long keeps such checks to 0.5% of a CPU. */
 #define REST_S_PER_FILE 0.002
 #define REST_S_PER_RANGE 0.0002
+#define REST_S_PER_NAME 0.0005
 /* The kernel evicts a few pages even of files in use, so a small gap is not worth a fetch. */
 #define NEGLIGIBLE_DIVISOR 100
 /* An app that starts over and over is checked this many times, and then once in each interval. */
@@ -12,6 +13,12 @@
 #define MAX_IDLE_CYCLES 3
 /* Cached names can go, and forecasts drift, with no sign in the size of the page cache. */
 #define MAX_UNCHECKED_CYCLES 64
+
+double monitor_rest_s(const Outcome *outcome)
+{
+    return outcome->files * REST_S_PER_FILE + outcome->ranges * REST_S_PER_RANGE +
+           outcome->names * REST_S_PER_NAME;
+}
 
 Check residency_choose_check(Residency *residency, double now_s, gboolean cache_changed)
 {
@@ -36,8 +43,7 @@ void residency_record(Residency *residency, double now_s, Check check, const Out
     } else {
         residency->incomplete = lacks_much || outcome->cancelled || outcome->disk_problem;
         residency->opaque = outcome->opaque_bytes > 0;
-        residency->rest_until_s =
-            now_s + outcome->files * REST_S_PER_FILE + outcome->ranges * REST_S_PER_RANGE;
+        residency->rest_until_s = now_s + monitor_rest_s(outcome);
     }
 
     gboolean leads_to_full_check = check == CHECK_SAMPLE && residency->incomplete;

@@ -21,6 +21,9 @@ typedef struct {
     guint samples;       /* each takes different files */
 } Residency;
 
+/* How long to rest after a check of this size. */
+double monitor_rest_s(const Outcome *outcome);
+
 /* `cache_changed` is FALSE if nothing can have been evicted since the last call. */
 Check residency_choose_check(Residency *residency, double now_s, gboolean cache_changed);
 void residency_record(Residency *residency, double now_s, Check check, const Outcome *outcome);

@@ -5,6 +5,7 @@
 
 typedef struct {
     guint files, ranges;
+    guint names; /* that were looked up, beside the files */
     guint64 wanted_bytes;  /* in files that were not found absent or unreadable */
     guint64 missing_bytes; /* of those, not seen to be cached beforehand */
     guint64 opaque_bytes;  /* of those, where the kernel does not say */

@@ -3,6 +3,7 @@
 #include <fcntl.h>
 #include <linux/fiemap.h>
 #include <linux/fs.h>
+#include <preload-plugin.h>
 #include <sys/ioctl.h>
 #include <sys/mman.h>
 #include <sys/resource.h>
@@ -38,22 +39,62 @@ gint64 pagecache_unrequested(int fd, guint64 offset, guint64 length)
     return -1;
 }
 
-static gint64 ask_mincore(int fd, guint64 offset, guint64 length)
+/* A byte for each page, whose lowest bit is set if it is cached. NULL on failure. */
+static unsigned char *read_residency(int fd, guint64 offset, guint64 pages)
 {
-    guint64 pages = count_pages(offset, length);
     g_autofree unsigned char *vector = g_malloc(pages);
     void *map = mmap(NULL, pages * page_size(), PROT_NONE, MAP_SHARED, fd,
                      (off_t)(offset - offset % page_size()));
 
     if (map == MAP_FAILED)
-        return -1;
+        return NULL;
     int result = mincore(map, pages * page_size(), vector);
     munmap(map, pages * page_size());
+    return result == 0 ? g_steal_pointer(&vector) : NULL;
+}
 
+static gint64 ask_mincore(int fd, guint64 offset, guint64 length)
+{
+    guint64 pages = count_pages(offset, length);
+    g_autofree unsigned char *vector = read_residency(fd, offset, pages);
     guint64 missing = 0;
-    for (guint64 i = 0; result == 0 && i < pages; i++)
+
+    if (!vector)
+        return -1;
+    for (guint64 i = 0; i < pages; i++)
         missing += vector[i] & 1 ? 0 : page_size();
-    return result == 0 ? (gint64)MIN(missing, length) : -1;
+    return (gint64)MIN(missing, length);
+}
+
+static void add_pages(GArray *ranges, guint64 first_page, guint64 pages)
+{
+    struct preload_range range = {first_page * page_size(), pages * page_size()};
+    struct preload_range *last =
+        ranges->len ? &g_array_index(ranges, struct preload_range, ranges->len - 1) : NULL;
+
+    if (last && range.offset <= last->offset + last->length)
+        last->length = range.offset + range.length - last->offset;
+    else
+        g_array_append_val(ranges, range);
+}
+
+guint64 pagecache_add_cached(GArray *ranges, int fd, guint64 offset, guint64 length)
+{
+    guint64 pages = count_pages(offset, length);
+    guint64 missing = 0;
+
+    if (pagecache_unrequested(fd, offset, length) == 0) {
+        add_pages(ranges, offset / page_size(), pages);
+        return 0;
+    }
+    g_autofree unsigned char *vector = read_residency(fd, offset, pages);
+    for (guint64 i = 0; i < pages; i++) {
+        if (vector && vector[i] & 1)
+            add_pages(ranges, offset / page_size() + i, 1);
+        else
+            missing += page_size();
+    }
+    return missing;
 }
 
 gint64 pagecache_missing(int fd, const struct stat *status, guint64 offset, guint64 length)

@@ -12,6 +12,10 @@ gint64 pagecache_missing(int fd, const struct stat *status, guint64 offset, guin
 /* The same through cachestat(2) alone, which unlike mincore(2) counts reads in flight. */
 gint64 pagecache_unrequested(int fd, guint64 offset, guint64 length);
 
+/* Appends the cached parts of a range to an array of struct preload_range, as whole pages, and
+ * returns the bytes of the rest. Where the kernel will not say, all of it counts as cached. */
+guint64 pagecache_add_cached(GArray *ranges, int fd, guint64 offset, guint64 length);
+
 /* The position of a byte on its device, and how many bytes run on from there without a jump.
  * FALSE if the filesystem does not tell. */
 gboolean pagecache_locate(int fd, guint64 offset, guint64 *position, guint64 *contiguous);

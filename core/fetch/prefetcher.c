@@ -97,8 +97,7 @@ static GPtrArray *make_jobs(const Prefetcher *prefetcher, const Plan *plan, uid_
     GPtrArray *jobs = g_ptr_array_new();
 
     for (guint first = 0, end = 0; first < plan->items->len; first = end) {
-        while (end < plan->items->len && items[end].file == items[first].file)
-            end++;
+        end = plan_file_end(plan, first);
         const char *path = catalog_file(pipeline->catalog, items[first].file)->path;
         const Mount *mount = filesystems_accept(prefetcher->filesystems, pipeline->config, path);
         if (!mount)
@@ -150,9 +149,13 @@ static void collect_job(void *data, const Job *job)
     Fetch *fetch = job->owner;
     Outcome *outcome = &fetch->outcome;
 
-    ledger_book_job(&prefetcher->ledger, prefetcher->pipeline->catalog, job, fetch->options.ahead,
-                    outcome);
-    footprints_note_job(prefetcher->pipeline, job);
+    if (job->flags & JOB_HOLD) {
+        fetch->options.offered(fetch->options.data, job);
+    } else {
+        ledger_book_job(&prefetcher->ledger, prefetcher->pipeline->catalog, job,
+                        fetch->options.ahead, outcome);
+        footprints_note_job(prefetcher->pipeline, job);
+    }
     fetch->estimated_s += job->estimated_s;
     if (job->stopped_by && !outcome->disk_problem)
         outcome->disk_problem =
@@ -184,6 +187,8 @@ void prefetcher_submit(Prefetcher *prefetcher, const Plan *plan, const FetchOpti
             job->flags |= JOB_CHECK_ONLY;
         job->spare_bytes = (gint64)MIN(plan->spare_bytes / jobs->len, G_MAXINT64);
         job->launch_of = options->launch_of;
+        if (options->channel)
+            job->holder_fd = channel_duplicate(options->channel);
         if (launching && launching->metadata && pipeline->config->fetch.metadata)
             job->metadata = g_array_ref(launching->metadata);
         executors_submit(prefetcher->executors, job);
@@ -201,7 +206,8 @@ Plan *prefetcher_plan(const Prefetcher *prefetcher, const Forecast *forecast, gu
     g_autoptr(Plan) plan = plan_new(pipeline->catalog, forecast, &limits);
     if (flags & JOB_CHECK_ONLY && !(flags & JOB_FIND_METADATA))
         return g_steal_pointer(&plan);
-    return plan_with_names(plan, pipeline->catalog, forecast, limits.confidence);
+    return plan_with_names(plan, pipeline->catalog, forecast, limits.confidence,
+ limits.budget_bytes > 0 ? G_MAXUINT64 : 0);
 }
 
 void prefetcher_fetch_app(Prefetcher *prefetcher, const App *app, guint flags, uid_t uid,

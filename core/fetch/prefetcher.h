@@ -4,6 +4,7 @@
 
 #include "fetch/executor.h"
 #include "fetch/ledger.h"
+#include "holder/channel.h"
 #include "machine/filesystems.h"
 #include "plan/budget.h"
 #include "predict/pipeline.h"
@@ -29,6 +30,9 @@ typedef struct {
     /* It is called exactly once, perhaps before prefetcher_submit() returns. It may be NULL. */
     OutcomeFunc done;
     void *data;
+    /* For JOB_HOLD. Such a job is not booked, and goes to `offered` instead. */
+    const Channel *channel;
+    void (*offered)(void *data, const Job *job);
 } FetchOptions;
 
 /* Call this before lowering the process's priority, and prefetcher_start() after. */

@@ -4,6 +4,7 @@
 
 #include "fetch/lookup.h"
 #include "fetch/metadata.h"
+#include "fetch/offer.h"
 #include "fetch/pacer.h"
 #include "fetch/pagecache.h"
 #include "fetch/reading.h"
@@ -89,23 +90,10 @@ static gboolean may_wake_disk(const Job *job, Users *users)
 
 /* ---- Suiting the disk ---- */
 
-/* A read may go to any of the disks, so the slowest decides. */
-static DiskSpeed slowest_speed(const Job *job)
-{
-    DiskSpeed slowest = speed_estimate_new(FALSE).speed;
-
-    for (guint i = 0; i < job->disks->len; i++) {
-        DiskSpeed speed = disk_speed(job->disks->pdata[i]);
-        if (i == 0 || speed.seek_s > slowest.seek_s)
-            slowest = speed;
-    }
-    return slowest;
-}
-
 /* Fills in the settings that the configuration leaves to the disk. */
 static ScheduleRules choose_rules(Job *job)
 {
-    DiskSpeed speed = slowest_speed(job);
+    DiskSpeed speed = disks_slowest_speed(job->disks);
     const FetchSettings *defaults = speed_has_slow_seeks(&speed) ? &for_slow_seeks : &for_flash;
     FetchSettings *settings = &job->settings;
 
@@ -299,6 +287,10 @@ void job_run(Job *job, WorkerPool *workers, Users *users)
 {
     DiskCounters counters;
 
+    if (job->flags & JOB_HOLD) {
+        offer_files(job, users);
+        return;
+    }
     if (is_speculative(job) && pacer_disk_sleeps(job)) {
         job->stopped_by = "is asleep";
         return;

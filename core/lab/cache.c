@@ -2,6 +2,8 @@
 
 #include <string.h>
 
+#include "plan/cost.h"
+
 typedef struct {
     guint32 first_page, end_page;
     gboolean unused; /* prefetched, and not yet asked for */
@@ -77,6 +79,7 @@ static void merge(PageCache *cache, const Slot *slot, const Extent *extent, cons
                   gboolean prefetch, CacheResult *result)
 {
     guint32 count = slot ? slot->count : 0;
+    guint64 read_ahead_end = 0; /* a miss before this page takes no new seek */
 
     cache->scratch_count = 0;
     for (guint32 page = 0, next = 0, stop; next < count || extent < end; page = stop) {
@@ -98,6 +101,8 @@ static void merge(PageCache *cache, const Slot *slot, const Extent *extent, cons
             push_run(cache, (Run){page, stop, run->unused});
         } else if (wanted) {
             result->missed_pages += stop - page;
+            result->seeks += page >= read_ahead_end;
+            read_ahead_end = stop + COST_RUN_GAP_BYTES / PAGE_BYTES + 1;
             push_run(cache, (Run){page, stop, prefetch});
         }
         next += held && run->end_page == stop;
@@ -131,6 +136,47 @@ CacheResult cache_read(PageCache *cache, const GArray *extents, gboolean prefetc
     }
     cache->pages += result.missed_pages;
     return result;
+}
+
+void extents_append(GArray *extents, preload_file_id file, guint32 first_page,
+                          guint32 end_page)
+{
+    Extent extent = {file, first_page, end_page};
+    Extent *last = extents->len ? &g_array_index(extents, Extent, extents->len - 1) : NULL;
+
+    if (last && last->file == file && last->end_page == first_page)
+        last->end_page = end_page;
+    else
+        g_array_append_val(extents, extent);
+}
+
+GArray *extents_of_footprint(const Footprint *footprint, double threshold)
+{
+    GArray *extents = g_array_sized_new(FALSE, FALSE, sizeof(Extent), footprint->range_count);
+
+    for (guint i = 0; i < footprint->entry_count; i++) {
+        const Entry *entry = &footprint->entries[i];
+        for (guint j = 0; j < entry->range_count; j++) {
+            const Range *range = &entry_ranges(footprint, entry)[j];
+            if (range->confidence > threshold)
+                extents_append(extents, entry->file, range->first_page, range->end_page);
+        }
+    }
+    return extents;
+}
+
+guint64 cache_touch_file(PageCache *cache, preload_file_id file)
+{
+    const Slot *slot = file < cache->slots->len ? slot_of(cache, file) : NULL;
+    guint64 pages = 0;
+
+    if (!slot)
+        return 0;
+    for (guint32 i = 0; i < slot->count; i++)
+        pages += slot->runs[i].end_page - slot->runs[i].first_page;
+    unlink_slot(cache, slot);
+    link_newest(cache, file);
+    return pages;
 }
 
 static void evict(PageCache *cache, preload_file_id file, guint64 pages)

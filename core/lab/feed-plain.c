@@ -21,6 +21,8 @@ typedef struct {
     GHashTable *pids; /* the trace's own, if it has any */
     double start_s;
     GList bare; /* in PlainFeed.bare while `data` is set */
+    Observation *untraced; /* the uses of a launch that the daemon would not have traced, or NULL */
+    GList untraced_link;
 } Run;
 
 struct PlainFeed {
@@ -30,8 +32,8 @@ struct PlainFeed {
     GHashTable *runs; /* name -> Run */
     guint pid_count;
     pid_t last_pid;
-    gboolean has_uses;
     GQueue bare; /* runs of apps with no footprint, that have used nothing yet */
+    GQueue untraced; /* runs that have `untraced` set, oldest first */
 
     gint64 cycle_us;
     gint64 cycle;       /* of the last row, counted from time 0 */
@@ -45,6 +47,7 @@ struct PlainFeed {
 
 static void run_free(Run *run)
 {
+    g_clear_pointer(&run->untraced, observation_free);
     g_clear_pointer(&run->pids, g_hash_table_unref);
     g_free(run->name);
     g_free(run);
@@ -66,6 +69,8 @@ PlainFeed *plain_feed_new(Replay *replay)
         .rand = g_rand_new_with_seed(SAMPLE_SEED),
     };
     tracker_set_abilities(feed->tracker, ABILITIES);
+    /* Until the trace shows a file, each app is one made-up file that stands for many. */
+    waiting_set_run_bytes(replay->waiting, REPLAY_ASSUMED_FILE_BYTES);
     return feed;
 }
 
@@ -115,6 +120,23 @@ static void assume_size(PlainFeed *feed, Run *run)
     replay->assumed_apps++;
 }
 
+/* The launch is scored by what it really used, and nothing is learned from it. */
+static void end_untraced(PlainFeed *feed, Run *run)
+{
+    Pipeline *pipeline = feed->replay->pipeline;
+    g_autoptr(Observation) uses = g_steal_pointer(&run->untraced);
+    const App *app = catalog_find_app(pipeline->catalog, run->name);
+
+    if (!uses)
+        return;
+    g_queue_unlink(&feed->untraced, &run->untraced_link);
+    /* The simulated caches know files by their ids, so these must stay in the catalog. */
+    for (guint i = 0; i < observation_file_count(uses); i++)
+        observation_file(uses, i)->file->recent = ++pipeline->recent;
+    if (app && observation_file_count(uses) > 0)
+        pipeline_show_launch(pipeline, app, uses);
+}
+
 static void advance(PlainFeed *feed, gint64 time_us)
 {
     Pipeline *pipeline = feed->replay->pipeline;
@@ -129,6 +151,9 @@ static void advance(PlainFeed *feed, gint64 time_us)
     for (Run *run; (run = g_queue_peek_head(&feed->bare)) &&
                    run->start_s + pipeline->config->window_s < time_s;)
         assume_size(feed, run);
+    for (Run *run; (run = g_queue_peek_head(&feed->untraced)) &&
+                   run->start_s + pipeline->config->window_s < time_s;)
+        end_untraced(feed, run);
 }
 
 static void report(PlainFeed *feed, guint type, const Run *run, struct preload_report details)
@@ -155,13 +180,12 @@ static Run *launch(PlainFeed *feed, const char *name)
         run->bare.data = run;
         g_queue_push_tail_link(&feed->bare, &run->bare);
     }
-    /* The daemon spares apps with stable footprints the cost of tracing. Here, every launch's uses
-     * count. */
-    if (app && feed->has_uses) {
-        app->footprint.is_stable = FALSE;
-        app->footprint.relearn_streak = 0;
-    }
     report(feed, PRELOAD_REPORT_EXEC, run, (struct preload_report){.path = name});
+    if (!tracker_is_traced(feed->tracker, run->pid)) {
+        run->untraced = observation_new(pipeline->catalog, DETAIL_READS);
+        run->untraced_link.data = run;
+        g_queue_push_tail_link(&feed->untraced, &run->untraced_link);
+    }
     return run;
 }
 
@@ -183,6 +207,7 @@ static void on_stop(PlainFeed *feed, const TraceRow *row, Run *run)
     }
     feed->pid_count -= run->pids ? g_hash_table_size(run->pids) : 0;
     assume_size(feed, run);
+    end_untraced(feed, run);
     report(feed, PRELOAD_REPORT_EXIT, run, (struct preload_report){0});
     g_hash_table_remove(feed->runs, run->name);
 }
@@ -193,9 +218,11 @@ static void on_use(PlainFeed *feed, const TraceRow *row, Run *run)
     guint64 length = row->sized ? row->length : REPLAY_ASSUMED_FILE_BYTES;
 
     replay->assumed_uses += !row->sized;
-    feed->has_uses = TRUE;
+    waiting_set_run_bytes(replay->waiting, 0);
     if (run && length > 0) {
         leave_bare(feed, run);
+        if (run->untraced)
+            observation_add(run->untraced, row->path, PRELOAD_USE_READ, row->offset, length, 0);
         report(feed, PRELOAD_REPORT_USE, run,
                (struct preload_report){.use = PRELOAD_USE_READ,
                                        .path = row->path,
@@ -260,8 +287,7 @@ static void begin_cycle(PlainFeed *feed, gboolean may_launch)
 
     reach(feed, feed->cycle);
     if (may_launch) {
-        pipeline_predict(replay->pipeline);
-        scorer_cycle(replay->scorer, replay->options->budget_bytes);
+        replay_cycle(replay, replay->options->budget_bytes, NULL);
     } else {
         sample_idle(feed, feed->cycle, 1);
     }
@@ -311,6 +337,8 @@ void plain_feed_finish(PlainFeed *feed)
         begin_cycle(feed, FALSE);
     for (Run *run; (run = g_queue_peek_head(&feed->bare));)
         assume_size(feed, run);
+    while (feed->untraced.head)
+        end_untraced(feed, feed->untraced.head->data);
     tracker_finish(feed->tracker);
     scorer_flush(feed->replay->scorer);
 }

@@ -66,11 +66,12 @@ static gboolean reconfigure(RecordingFeed *feed, GError **error)
     return TRUE;
 }
 
-/* A daemon that starts anew will say again what is running. */
+/* A daemon that starts anew will say again what is running. Mostly, the machine has booted. */
 static void begin(RecordingFeed *feed)
 {
     Pipeline *pipeline = feed->replay->pipeline;
 
+    waiting_boot(feed->replay->waiting);
     g_clear_pointer(&feed->launch, observation_free);
     CATALOG_FOREACH_APP (pipeline->catalog, app) {
         pipeline_stop(pipeline, app);
@@ -95,14 +96,14 @@ static void add_use(RecordingFeed *feed, const TraceRow *row, guint use)
         file->verdict = VERDICT_RECURS;
 }
 
-static void run_cycle(const Replay *replay, guint64 recorded_budget_bytes)
+static void run_cycle(Replay *replay, const TraceRow *row)
 {
     const ReplayOptions *options = replay->options;
+    CycleMemory memory;
 
     pipeline_cycle(replay->pipeline);
-    pipeline_predict(replay->pipeline);
-    scorer_cycle(replay->scorer,
-                 options->has_budget ? options->budget_bytes : recorded_budget_bytes);
+    replay_cycle(replay, options->has_budget ? options->budget_bytes : row->length,
+                 trace_parse_cycle(row->detail, &memory) ? &memory : NULL);
 }
 
 gboolean recording_feed_row(RecordingFeed *feed, const TraceRow *row, GError **error)
@@ -153,7 +154,7 @@ gboolean recording_feed_row(RecordingFeed *feed, const TraceRow *row, GError **e
         g_clear_pointer(&feed->launch, observation_free);
         break;
     case TRACE_CYCLE:
-        run_cycle(feed->replay, row->length);
+        run_cycle(feed->replay, row);
         break;
     case TRACE_FORGET:
         if (app)

@@ -1,7 +1,9 @@
 #include "lab/replay.h"
 
+#include <math.h>
 #include <string.h>
 
+#include "machine/speed.h"
 #include "util/error.h"
 #include "util/json.h"
 
@@ -25,6 +27,10 @@ Replay *replay_new(const ReplayOptions *options, TraceLayout layout, GError **er
     replay->pipeline = pipeline_new(config);
     replay->scorer = scorer_new_full(replay->pipeline, (options->curve ? SCORER_CURVE : 0) |
                                                            (as_live ? 0 : SCORER_UNSPARING));
+    replay->waiting = waiting_new(replay->pipeline, options->disk.bytes_per_s > 0
+                                                        ? options->disk
+                                                        : speed_estimate_new(TRUE).speed);
+    replay->hour = NAN;
     if (layout == TRACE_RECORDING)
         replay->recording = recording_feed_new(replay);
     else
@@ -47,9 +53,34 @@ void replay_free(Replay *replay)
     g_clear_pointer(&replay->plain, plain_feed_free);
     g_clear_pointer(&replay->recording, recording_feed_free);
     scorer_free(replay->scorer);
+    waiting_free(replay->waiting);
     pipeline_free(replay->pipeline);
     config_free(replay->config);
     g_free(replay);
+}
+
+void replay_cycle(Replay *replay, guint64 budget_bytes, const CycleMemory *recorded)
+{
+    const ReplayOptions *options = replay->options;
+    double hour = floor(replay->pipeline->clock.model_s / 3600);
+    CycleMemory memory = {budget_bytes / 3 * 4, budget_bytes};
+
+    if (recorded)
+        memory = *recorded;
+    if (options->memory_bytes > 0)
+        memory.room_bytes = options->memory_bytes;
+    if (options->has_budget)
+        memory.hold_bytes = budget_bytes;
+    memory.hold_bytes = MIN(memory.hold_bytes, replay->config->hold_bytes);
+    if (options->has_stream || !recorded) {
+        double hourly_bytes = (double)(options->has_stream ? options->stream_bytes : memory.room_bytes);
+        memory.streamed_bytes = (guint64)fmin(fmax(hour - replay->hour, 0) * hourly_bytes, 0x1p60);
+    }
+    replay->hour = hour;
+
+    pipeline_predict(replay->pipeline);
+    scorer_cycle(replay->scorer, budget_bytes);
+    waiting_cycle(replay->waiting, budget_bytes, &memory);
 }
 
 static gboolean paths_fit(Replay *replay)
@@ -114,9 +145,12 @@ void replay_finish(Replay *replay, const char *name, char *const *notes, GString
     /* A recording is left as the daemon left it, so that the scores are the same. */
     if (replay->plain)
         plain_feed_finish(replay->plain);
-    scorer_weigh(replay->scorer);
-
     json_open(json, NULL, '{');
+    json_open(json, "waiting", '{');
+    waiting_report_members(replay->waiting, json);
+    json_close(json, '}');
+
+    scorer_weigh(replay->scorer);
     json_open(json, "trace", '{');
     json_put_text(json, "name", name);
     json_put_bool(json, "recording", replay->recording != NULL);

@@ -3,6 +3,7 @@
 #pragma once
 
 #include "lab/scorer.h"
+#include "lab/waiting.h"
 #include "trace/reader.h"
 
 #define REPLAY_MAX_PREDICTORS 64
@@ -18,6 +19,11 @@ typedef struct {
     char *const *settings;   /* KEY=VALUE; may be NULL */
     gboolean has_budget;
     guint64 budget_bytes;
+    /* For the seconds waited. Zeros give a hard disk, and memory of which the budget is 3/4. */
+    DiskSpeed disk;
+    guint64 memory_bytes;
+    gboolean has_stream;
+    guint64 stream_bytes; /* read once by others in each hour */
     guint64 app_bytes; /* assumed of an app whose launches have no uses */
     gboolean one_stream, every_cycle, curve;
 } ReplayOptions;
@@ -30,12 +36,14 @@ typedef struct {
     Config *config;
     Pipeline *pipeline;
     Scorer *scorer;
+    Waiting *waiting;
     PlainFeed *plain; /* one of these two is set */
     RecordingFeed *recording;
 
     guint64 rows;
     guint64 unchecked_path_bytes; /* read since the catalog's paths were last added up */
     gint64 first_us, last_us;
+    double hour; /* of the last cycle, in model time; NAN at first */
     guint64 assumed_apps, assumed_uses;
 } Replay;
 
@@ -53,6 +61,9 @@ void replay_finish(Replay *replay, const char *name, char *const *notes, GString
 
 /* `recorded` holds a recording's settings, key -> value, over which the options win; or is NULL. */
 Config *replay_make_config(const ReplayOptions *options, GHashTable *recorded, GError **error);
+
+/* Begins a cycle that may have launches. `recorded` may be NULL. */
+void replay_cycle(Replay *replay, guint64 budget_bytes, const CycleMemory *recorded);
 
 PlainFeed *plain_feed_new(Replay *replay);
 void plain_feed_row(PlainFeed *feed, const TraceRow *row);

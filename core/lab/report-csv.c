@@ -46,7 +46,7 @@ static void put_number(GString *out, double number)
 }
 
 static void put_row(GString *out, const char *label, const char *app, double launches,
-                    JsonObject *hits, JsonObject *overall)
+                    JsonObject *hits, JsonObject *overall, JsonObject *waiting)
 {
     put_name(out, label);
     g_string_append_c(out, ',');
@@ -57,6 +57,7 @@ static void put_row(GString *out, const char *label, const char *app, double lau
     put_number(out, report_number(hits, "5"));
     for (guint i = 0; i < G_N_ELEMENTS(overall_columns); i++)
         put_number(out, report_number(overall, overall_columns[i].path));
+    put_number(out, report_number(waiting, "waited_s"));
     g_string_append_c(out, '\n');
 }
 
@@ -68,12 +69,12 @@ void report_csv(JsonObject *report, GString *out)
     g_string_append(out, "predictor,app,launches,hit_at_1,hit_at_3,hit_at_5");
     for (guint i = 0; i < G_N_ELEMENTS(overall_columns); i++)
         g_string_append_printf(out, ",%s", overall_columns[i].header);
-    g_string_append_c(out, '\n');
+    g_string_append(out, ",waited_s\n");
 
     for (guint i = 0; i < entrants->len; i++) {
         const Entrant *entrant = &g_array_index(entrants, Entrant, i);
         put_row(out, entrant->label, "", report_number(entrant->scores, "launches"),
-                report_object(entrant->scores, "hit_at"), entrant->scores);
+                report_object(entrant->scores, "hit_at"), entrant->scores, entrant->waiting);
     }
     for (guint i = 0; i < apps->len; i++) {
         for (guint j = 0; j < entrants->len; j++) {
@@ -81,7 +82,7 @@ void report_csv(JsonObject *report, GString *out)
             if (!entrant->baseline)
                 put_row(out, entrant->label, report_text(apps->pdata[i], "path"),
                         report_number(apps->pdata[i], "launches"),
-                        report_app_hits(apps->pdata[i], entrant), NULL);
+                        report_app_hits(apps->pdata[i], entrant), NULL, NULL);
         }
     }
 }

@@ -63,17 +63,20 @@ GPtrArray *report_list(JsonObject *object, const char *path)
 GArray *report_entrants(JsonObject *report)
 {
     JsonObject *predictors = report_object(report, "predictors");
+    JsonObject *waits = report_object(report, "waiting/predictors");
     g_autoptr(GList) labels = predictors ? json_object_get_members(predictors) : NULL;
     GArray *entrants = g_array_new(FALSE, FALSE, sizeof(Entrant));
     const Entrant baselines[] = {
-        {"(no prefetching)", report_object(report, "baselines/none"), TRUE, FALSE},
+        {"(no prefetching)", report_object(report, "baselines/none"), TRUE, FALSE,
+ report_object(report, "waiting/no_daemon")},
         {"(oracle)", report_object(report, "baselines/oracle"), TRUE, TRUE},
     };
 
     for (const GList *link = labels; link; link = link->next) {
         JsonObject *scores = json_object_get_object_member(predictors, link->data);
         Entrant entrant = {link->data, scores, FALSE,
-                           report_number(scores, "calibration/expected") > 0};
+                           report_number(scores, "calibration/expected") > 0,
+ report_object(waits, link->data)};
         g_array_append_val(entrants, entrant);
     }
     return g_array_append_vals(entrants, baselines, G_N_ELEMENTS(baselines));
@@ -126,6 +129,13 @@ static char *format_ratio(double ratio)
     return isfinite(ratio) ? g_strdup_printf("%.2f", ratio) : g_strdup("-");
 }
 
+static char *format_wait(JsonObject *computer)
+{
+    double seconds = report_number(computer, "waited_s");
+
+    return isnan(seconds) ? g_strdup("-") : g_strdup_printf("%.1f s", seconds);
+}
+
 /* ---- Sheets ---- */
 
 static void sheet_free(Sheet *sheet)
@@ -147,7 +157,7 @@ static void put(Sheet *sheet, char *cell)
     g_ptr_array_add(sheet->cells, cell);
 }
 
-static void add_launch_row(Sheet *sheet, const Entrant *entrant)
+static void add_launch_row(Sheet *sheet, const Entrant *entrant, gboolean is_replay)
 {
     JsonObject *scores = entrant->scores;
     JsonObject *hits = entrant->ranks ? report_object(scores, "hit_at") : NULL;
@@ -158,6 +168,8 @@ static void add_launch_row(Sheet *sheet, const Entrant *entrant)
     put(sheet, format_percent(report_number(hits, "1")));
     put(sheet, format_percent(report_number(hits, "3")));
     put(sheet, format_percent(report_number(hits, "5")));
+    if (is_replay)
+        put(sheet, format_wait(entrant->waiting));
     put(sheet, format_ratio(report_number(scores, "calibration/expected") /
                             report_number(scores, "calibration/observed")));
     put(sheet, format_ratio(report_number(scores, "calibration/error")));
@@ -174,6 +186,51 @@ static void add_memory_row(Sheet *sheet, const Entrant *entrant)
     put(sheet, format_percent(report_number(memory, "byte_hit_ratio")));
     put(sheet, format_bytes(report_number(memory, "bytes_hit")));
     put(sheet, format_bytes(report_number(memory, "bytes_wasted")));
+}
+
+static void add_waiting_row(Sheet *sheet, const char *label, JsonObject *computer, JsonObject *waiting)
+{
+    put(sheet, g_strdup(label));
+    put(sheet, format_wait(computer));
+    put(sheet, format_percent(1 - report_number(computer, "waited_s") /
+                                      report_number(waiting, "no_daemon/waited_s")));
+    put(sheet, format_percent(report_number(computer, "missing_share")));
+    put(sheet, format_bytes(report_number(computer, "read_bytes")));
+}
+
+static void add_waiting_sheet(GPtrArray *sheets, JsonObject *waiting, const GArray *entrants)
+{
+    if (!(report_number(waiting, "no_daemon/waited_s") > 0))
+        return;
+    g_autofree char *memory = format_bytes(report_number(waiting, "memory_bytes"));
+    g_autofree char *streamed = format_bytes(report_number(waiting, "streamed_bytes"));
+    char *title = g_strdup_printf("Waiting, with %s of memory, %s of large reads, and a disk of %g "
+                                  "ms and %.0f MB/s",
+                                  memory, streamed, 1e3 * report_number(waiting, "seek_s"),
+                                  report_number(waiting, "bytes_per_s") / 1e6);
+    Sheet *sheet = add_sheet(
+        sheets, (Sheet){title, {"predictor", ">waited", ">removed", ">missing", ">bytes read"}});
+
+    for (guint i = 0; i < entrants->len; i++) {
+        const Entrant *entrant = &g_array_index(entrants, Entrant, i);
+        if (!entrant->baseline)
+            add_waiting_row(sheet, entrant->label, entrant->waiting, waiting);
+    }
+    add_waiting_row(sheet, "(at exec alone)", report_object(waiting, "at_exec"), waiting);
+    add_waiting_row(sheet, "(no daemon)", report_object(waiting, "no_daemon"), waiting);
+}
+
+static Sheet *add_launch_sheet(GPtrArray *sheets, gboolean is_replay)
+{
+    static const char *const headers[] = {"predictor", ">launches", ">hit@1", ">hit@3", ">hit@5",
+        ">waited", ">forecast/real", ">cal. error", ">CPU", ">memory"};
+    Sheet layout = {g_strdup("Launches")};
+
+    for (guint i = 0, column = 0; i < G_N_ELEMENTS(headers); i++) {
+        if (is_replay || !g_str_equal(headers[i], ">waited"))
+            layout.headers[column++] = headers[i];
+    }
+    return add_sheet(sheets, layout);
 }
 
 static void add_file_row(Sheet *sheet, const Entrant *entrant)
@@ -217,13 +274,13 @@ GPtrArray *report_sheets(JsonObject *report)
     g_autoptr(GPtrArray) pairs = report_list(report, "pairs");
     JsonObject *bare = report_object(report, "baselines/none/memory");
     g_autofree char *budget = format_bytes(report_number(bare, "budget_bytes"));
-    Sheet *launches =
-        add_sheet(sheets, (Sheet){g_strdup("Launches"),
-                                  {"predictor", ">launches", ">hit@1", ">hit@3", ">hit@5",
-                                   ">forecast/real", ">cal. error", ">CPU", ">memory"}});
+    JsonObject *waiting = report_object(report, "waiting");
+    Sheet *launches = add_launch_sheet(sheets, waiting != NULL);
     Sheet *verdicts =
         add_sheet(sheets, (Sheet){g_strdup("Difference in hit@3, in points"),
                                   {"pair", ">difference", ">95% interval", "verdict"}});
+
+    add_waiting_sheet(sheets, waiting, entrants);
     Sheet *memory = add_sheet(sheets, (Sheet){g_strconcat("Simulated page cache of ", budget, NULL),
                                               {"predictor", ">in the plan", ">in the cache",
                                                ">bytes hit", ">bytes wasted"}});
@@ -234,7 +291,7 @@ GPtrArray *report_sheets(JsonObject *report)
     for (guint i = 0; i < entrants->len; i++) {
         const Entrant *entrant = &g_array_index(entrants, Entrant, i);
         if (!entrant->baseline || entrant->ranks)
-            add_launch_row(launches, entrant);
+            add_launch_row(launches, entrant, waiting != NULL);
         if (report_number(bare, "bytes_needed") > 0 &&
             (entrant->baseline || entrant->ranks ||
              report_number(entrant->scores, "memory/bytes_fetched") > 0))
@@ -283,6 +340,9 @@ GPtrArray *report_notes(JsonObject *report)
         g_ptr_array_add(notes, g_strdup_printf("Apps with no sizes in the trace: %.0f. Each is "
                                                "assumed to need %s (--assume-size).",
                                                report_number(apps, "count"), app_size));
+    if (report_number(apps, "count") > 0 && report_number(report, "waiting/assumed_run_bytes") > 0)
+        g_ptr_array_add(notes, g_strdup_printf("The trace has no files, so a launch is assumed to "
+                                               "seek once for each %s.", use_size));
     if (report_number(uses, "count") > 0)
         g_ptr_array_add(notes,
                         g_strdup_printf("Uses with no length: %.0f. Each is assumed to be %s.",

@@ -16,6 +16,7 @@ typedef struct {
     JsonObject *scores;
     gboolean baseline;
     gboolean ranks; /* it has forecast launches, or is the oracle */
+    JsonObject *waiting; /* NULL but in a replay */
 } Entrant;
 
 /* The predictors and then the baselines, as Entrants that borrow from the report. */
@@ -23,7 +24,7 @@ GArray *report_entrants(JsonObject *report);
 /* A predictor's hit@k for one of the report's apps. */
 JsonObject *report_app_hits(JsonObject *app, const Entrant *predictor);
 
-#define SHEET_MAX_COLUMNS 9
+#define SHEET_MAX_COLUMNS 10
 
 typedef struct {
     char *title;

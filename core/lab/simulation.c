@@ -27,34 +27,7 @@ typedef struct {
     double deadline_s;
     gboolean over;  /* no footprint will come for it any more */
     GArray *demand; /* Extent; NULL until it is learned */
-} Waiting;
-
-static void append_extent(GArray *extents, preload_file_id file, guint32 first_page,
-                          guint32 end_page)
-{
-    Extent extent = {file, first_page, end_page};
-    Extent *last = extents->len ? &g_array_index(extents, Extent, extents->len - 1) : NULL;
-
-    if (last && last->file == file && last->end_page == first_page)
-        last->end_page = end_page;
-    else
-        g_array_append_val(extents, extent);
-}
-
-static GArray *footprint_extents(const Footprint *footprint, double threshold)
-{
-    GArray *extents = g_array_sized_new(FALSE, FALSE, sizeof(Extent), footprint->range_count);
-
-    for (guint i = 0; i < footprint->entry_count; i++) {
-        const Entry *entry = &footprint->entries[i];
-        for (guint j = 0; j < entry->range_count; j++) {
-            const Range *range = &entry_ranges(footprint, entry)[j];
-            if (range->confidence > threshold)
-                append_extent(extents, entry->file, range->first_page, range->end_page);
-        }
-    }
-    return extents;
-}
+} QueuedLaunch;
 
 static guint64 scaled_budget(const Round *round, guint scale)
 {
@@ -97,7 +70,7 @@ static void make_plans(Scorer *scorer)
 
         for (guint j = 0; j < plan->items->len; j++) {
             const PlanItem *item = &g_array_index(plan->items, PlanItem, j);
-            append_extent(extents, item->file, item->first_page, item->end_page);
+            extents_append(extents, item->file, item->first_page, item->end_page);
         }
         g_ptr_array_add(round->plans, extents);
         round->extents += extents->len;
@@ -191,7 +164,7 @@ static void run_launch(Scorer *scorer, const Round *round, const GArray *demand)
     }
 }
 
-static void release(Scorer *scorer, Waiting *launch)
+static void release(Scorer *scorer, QueuedLaunch *launch)
 {
     Round *round = launch->round;
 
@@ -211,7 +184,7 @@ void simulation_end_cycle(Scorer *scorer, gboolean all)
 
     make_plans(scorer);
     scorer->round = NULL;
-    for (Waiting *launch; (launch = g_queue_peek_head(&scorer->waiting));) {
+    for (QueuedLaunch *launch; (launch = g_queue_peek_head(&scorer->waiting));) {
         if (!all && !launch->over && pipeline->clock.model_s < launch->deadline_s &&
             scorer->waiting_extents <= MAX_WAITING_EXTENTS)
             return;
@@ -224,7 +197,7 @@ void simulation_end_cycle(Scorer *scorer, gboolean all)
         } else if (app) {
             /* It was not traced, so it is taken to have needed what it usually does. */
             g_autoptr(GArray) usual =
-                footprint_extents(&app->footprint, pipeline->config->confidence);
+                extents_of_footprint(&app->footprint, pipeline->config->confidence);
             run_launch(scorer, launch->round, usual);
         }
         release(scorer, g_queue_pop_head(&scorer->waiting));
@@ -244,8 +217,8 @@ void simulation_launch(Scorer *scorer, preload_app_id app)
     }
     scorer->round->launches++;
 
-    Waiting *launch = g_new(Waiting, 1);
-    *launch = (Waiting){
+    QueuedLaunch *launch = g_new(QueuedLaunch, 1);
+    *launch = (QueuedLaunch){
         .app = app,
         .round = scorer->round,
         .deadline_s =
@@ -254,10 +227,10 @@ void simulation_launch(Scorer *scorer, preload_app_id app)
     g_queue_push_tail(&scorer->waiting, launch);
 }
 
-static Waiting *find_open(const Scorer *scorer, preload_app_id app)
+static QueuedLaunch *find_open(const Scorer *scorer, preload_app_id app)
 {
     for (const GList *link = scorer->waiting.tail; link; link = link->prev) {
-        Waiting *launch = link->data;
+        QueuedLaunch *launch = link->data;
         if (launch->app == app)
             return launch->over ? NULL : launch;
     }
@@ -266,7 +239,7 @@ static Waiting *find_open(const Scorer *scorer, preload_app_id app)
 
 void simulation_learning(Scorer *scorer, const App *app, const Footprint *launch)
 {
-    Waiting *waiting = find_open(scorer, app->id);
+    QueuedLaunch *waiting = find_open(scorer, app->id);
 
     if (!waiting)
         return;
@@ -274,13 +247,13 @@ void simulation_learning(Scorer *scorer, const App *app, const Footprint *launch
     if (waiting->round == scorer->round)
         make_plans(scorer);
     waiting->over = TRUE;
-    waiting->demand = footprint_extents(launch, 0);
+    waiting->demand = extents_of_footprint(launch, 0);
     scorer->waiting_extents += waiting->demand->len;
 }
 
 void simulation_stop(Scorer *scorer, preload_app_id app)
 {
-    Waiting *waiting = find_open(scorer, app);
+    QueuedLaunch *waiting = find_open(scorer, app);
 
     if (waiting)
         waiting->over = TRUE;
@@ -289,7 +262,7 @@ void simulation_stop(Scorer *scorer, preload_app_id app)
 void simulation_forget_app(Scorer *scorer, preload_app_id app)
 {
     for (const GList *link = scorer->waiting.head; link; link = link->next) {
-        Waiting *launch = link->data;
+        QueuedLaunch *launch = link->data;
         if (launch->app == app) {
             launch->app = 0;
             launch->over = TRUE;

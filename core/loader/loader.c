@@ -58,7 +58,7 @@ void loader_free(Loader *loader)
 
 const char *plugin_kind_name(guint kind)
 {
-    static const char *const names[] = {NULL, "scanner", "predictor", "fetcher"};
+    static const char *const names[] = {NULL, "scanner", "predictor", "fetcher", "holder"};
 
     return kind < G_N_ELEMENTS(names) ? names[kind] : NULL;
 }
@@ -155,6 +155,10 @@ static gboolean read_descriptor(Module *module, const char *name, GError **error
           vtable_size);
     if (descriptor->kind == PRELOAD_FETCHER && !plugin->fetcher.fetch)
         return fail(error, "%s is a fetcher with no fetch()", plugin->path);
+    if (descriptor->kind == PRELOAD_HOLDER &&
+        !(plugin->holder.hold && plugin->holder.release && plugin->holder.refresh))
+        return fail(error, "%s is a holder that lacks hold(), release() or refresh()",
+                    plugin->path);
     return read_options(module, error);
 }
 

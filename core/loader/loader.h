@@ -13,6 +13,7 @@ typedef struct {
         struct preload_scanner scanner;
         struct preload_predictor predictor;
         struct preload_fetcher fetcher;
+        struct preload_holder holder;
     };
 } Plugin;
 

@@ -1,6 +1,7 @@
 #include "machine/disk.h"
 
 #include <pthread.h>
+#include <stdlib.h>
 #include <string.h>
 
 #include "procfs.h"
@@ -11,7 +12,7 @@ struct Disk {
     gatomicrefcount references;
     char *directory, *name;
     guint64 sequence; /* the kernel's number for the medium; 0 before Linux 5.15 */
-    gboolean claims_to_rotate;
+    gboolean claims_to_rotate, is_removable;
 
     pthread_mutex_t lock; /* for the rest */
     SpeedEstimate estimate;
@@ -60,6 +61,16 @@ static gboolean read_stat(const Disk *disk, DiskCounters *counters)
     return TRUE;
 }
 
+/* The kernel's flag is for a drive with a slot. It is not set for a USB disk or an SD card. */
+static gboolean find_removable(const Disk *disk)
+{
+    g_autofree char *place = realpath(disk->directory, NULL);
+    g_autofree char *card = procfs_read_text(disk->directory, "device/type");
+
+    return read_number(disk, "removable") != 0 || (place && strstr(place, "/usb")) ||
+           g_strcmp0(card, "SD") == 0;
+}
+
 Disk *disk_new(const char *directory)
 {
     Disk *disk = g_new0(Disk, 1);
@@ -71,6 +82,7 @@ Disk *disk_new(const char *directory)
     disk->name = g_path_get_basename(directory);
     disk->sequence = read_number(disk, "diskseq");
     disk->claims_to_rotate = read_number(disk, "queue/rotational") != 0;
+    disk->is_removable = find_removable(disk);
     disk->estimate = speed_estimate_new(disk->claims_to_rotate);
     /* The reads since boot are the first lesson, but a loop device's count includes every file that
      * it has ever served. */
@@ -101,6 +113,11 @@ const char *disk_name(const Disk *disk)
     return disk->name;
 }
 
+gboolean disk_is_removable(const Disk *disk)
+{
+    return disk->is_removable;
+}
+
 gboolean disk_was_replaced(const Disk *disk)
 {
     return read_number(disk, "diskseq") != disk->sequence;
@@ -112,6 +129,18 @@ DiskSpeed disk_speed(Disk *disk)
     DiskSpeed speed = disk->estimate.speed;
     pthread_mutex_unlock(&disk->lock);
     return speed;
+}
+
+DiskSpeed disks_slowest_speed(const GPtrArray *disks)
+{
+    DiskSpeed slowest = speed_estimate_new(FALSE).speed;
+
+    for (guint i = 0; i < disks->len; i++) {
+        DiskSpeed speed = disk_speed(disks->pdata[i]);
+        if (i == 0 || speed.seek_s > slowest.seek_s)
+            slowest = speed;
+    }
+    return slowest;
 }
 
 gboolean disk_read_counters(Disk *disk, DiskCounters *counters)

@@ -21,11 +21,17 @@ G_DEFINE_AUTOPTR_CLEANUP_FUNC(Disk, disk_unref)
 /* The kernel's name for it, such as "sda". */
 const char *disk_name(const Disk *disk);
 
+/* Whether it can be taken out or unplugged, as a card or any USB disk can. */
+gboolean disk_is_removable(const Disk *disk);
+
 /* Whether its name has passed to another medium, as a loop device's or a card reader's does. */
 gboolean disk_was_replaced(const Disk *disk);
 
 /* What has been learned so far. This makes no system call. */
 DiskSpeed disk_speed(Disk *disk);
+
+/* Of an array of Disk. A read may go to any of them, so the slowest decides. */
+DiskSpeed disks_slowest_speed(const GPtrArray *disks);
 
 /* FALSE if it has no counters. The speed is learned from these calls, so make one before and after
  * any sizeable read. */

@@ -20,6 +20,8 @@ struct Filesystems {
     MountTable *table;
     VolumeCache *cache;
     guint source;
+    void (*changed)(void *data);
+    void *data;
 };
 
 static void cached_volume_free(gpointer data)
@@ -34,9 +36,12 @@ static gboolean on_change(int fd, GIOCondition condition, gpointer data)
 {
     Filesystems *filesystems = data;
 
+    if (!mount_table_refresh(filesystems->table))
+        return G_SOURCE_CONTINUE;
     /* Device numbers are reused. */
-    if (mount_table_refresh(filesystems->table))
-        g_hash_table_remove_all(filesystems->cache->by_device);
+    g_hash_table_remove_all(filesystems->cache->by_device);
+    if (filesystems->changed)
+        filesystems->changed(filesystems->data);
     return G_SOURCE_CONTINUE;
 }
 
@@ -115,6 +120,17 @@ GPtrArray *filesystems_disks(const Filesystems *filesystems)
     const VolumeFinder *finder = filesystems->cache->finder;
 
     return finder ? volume_finder_disks(finder) : g_ptr_array_new();
+}
+
+GPtrArray *filesystems_mounts(const Filesystems *filesystems)
+{
+    return filesystems->table->mounts;
+}
+
+void filesystems_watch(Filesystems *filesystems, void (*changed)(void *data), void *data)
+{
+    filesystems->changed = changed;
+    filesystems->data = data;
 }
 
 guint filesystems_generation(const Filesystems *filesystems)

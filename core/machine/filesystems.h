@@ -22,5 +22,11 @@ Volume *filesystems_volume(const Filesystems *filesystems, const Config *config,
 /* The disks of all the volumes that have been asked for, in an array that holds references. */
 GPtrArray *filesystems_disks(const Filesystems *filesystems);
 
+/* The present mounts: an array of Mount, which a change replaces. */
+GPtrArray *filesystems_mounts(const Filesystems *filesystems);
+
+/* Has one function called after each change of the mount table. NULL ends that. */
+void filesystems_watch(Filesystems *filesystems, void (*changed)(void *data), void *data);
+
 /* Rises with each change of the mount table. */
 guint filesystems_generation(const Filesystems *filesystems);

@@ -185,12 +185,13 @@ char *load_check(Load *load, const Config *config, const Filesystems *filesystem
 
     if (!load->looked && memory < 0)
         log_notice("pressure stall information is unavailable: using vmstat and diskstats");
-    load->reclaims = sum_fields(vmstat, "slabs_scanned", "drop_slab");
     load->time_s = now_s;
     load->looked = TRUE;
     load->has_psi = memory >= 0;
 
-    if (exceeds(memory, config->mem_pressure_percent, config->mem_pressure_percent))
+    load->lacks_memory =
+        exceeds(memory, config->mem_pressure_percent, config->mem_pressure_percent);
+    if (load->lacks_memory)
         return g_strdup_printf("memory pressure: tasks stalled %.0f%% of the time", memory);
     if (memory < 0 && exceeds(swapping / elapsed_s, SWAP_PAGES_PER_S, config->mem_pressure_percent))
         return g_strdup("memory pressure: the machine is swapping");

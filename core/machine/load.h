@@ -19,9 +19,9 @@ typedef struct {
     double time_s;
     guint64 memory_stall_us, io_stall_us;
     guint64 swapped_pages;
-    guint64 reclaims; /* changes when the kernel drops cached names and inodes */
     DiskTimes disk_times;
     gboolean looked, has_psi;
+    gboolean lacks_memory; /* the last look found memory pressure */
 } Load;
 
 /* Takes a new look, and returns why speculation should hold back, or NULL. */

@@ -8,15 +8,18 @@ typedef struct {
     const char *mount; /* under /sys */
     const char *limits[2];
     const char *usage;
-    const char *cache[2]; /* in memory.stat */
+    const char *active, *inactive; /* these and the rest are in memory.stat */
+    const char *refaults[3];
 } CgroupLayout;
 
 static const CgroupLayout v1 = {"fs/cgroup/memory",
                                 {"memory.limit_in_bytes"},
                                 "memory.usage_in_bytes",
-                                {"total_active_file", "total_inactive_file"}};
+                                "total_active_file", "total_inactive_file",
+  {"total_workingset_refault_file", "total_workingset_refault_anon"}};
 static const CgroupLayout v2 = {
-    "fs/cgroup", {"memory.max", "memory.high"}, "memory.current", {"active_file", "inactive_file"}};
+    "fs/cgroup", {"memory.max", "memory.high"}, "memory.current", "active_file", "inactive_file",
+  {"workingset_refault_file", "workingset_refault_anon", "workingset_refault"}};
 
 static gboolean read_kib(const char *text, const char *key, guint64 *bytes)
 {
@@ -34,6 +37,7 @@ static gboolean parse_meminfo(const char *text, Memory *memory)
         return FALSE;
     if (!read_kib(text, "MemAvailable", &memory->available_bytes))
         memory->available_bytes = memory->free_bytes + memory->cached_bytes;
+    read_kib(text, "Inactive(file)", &memory->inactive_bytes);
     return TRUE;
 }
 
@@ -43,6 +47,34 @@ Memory memory_read_machine(const char *proc_root)
     Memory memory;
 
     return parse_meminfo(text, &memory) ? memory : (Memory){0};
+}
+
+static guint64 field_or_zero(const char *text, const char *key)
+{
+    guint64 value = 0;
+
+    return key && procfs_parse_field(text, key, &value) ? MIN(value, G_MAXUINT64 >> 4) : 0;
+}
+
+/* Linux 5.8 and 5.9 split these counters into those of files and of anonymous memory. */
+ReclaimCounters memory_read_counters(const char *proc_root)
+{
+    g_autofree char *text = procfs_read_text(proc_root, "vmstat");
+    ReclaimCounters counters = {
+        .scanned_for_machine =
+            field_or_zero(text, "pgscan_kswapd") + field_or_zero(text, "pgscan_direct"),
+        .swapped_in = field_or_zero(text, "pswpin"),
+        .names_scanned = field_or_zero(text, "slabs_scanned") + field_or_zero(text, "drop_slab"),
+    };
+
+    if (!procfs_parse_field(text, "pgscan_file", &counters.scanned))
+        counters.scanned = counters.scanned_for_machine;
+    if (!procfs_parse_field(text, "pgsteal_file", &counters.evicted))
+        counters.evicted =
+            field_or_zero(text, "pgsteal_kswapd") + field_or_zero(text, "pgsteal_direct");
+    if (!procfs_parse_field(text, "workingset_activate_file", &counters.activated))
+        counters.activated = field_or_zero(text, "workingset_activate");
+    return counters;
 }
 
 static Memory read_group(const CgroupLayout *layout, const char *directory, guint64 machine_bytes)
@@ -60,8 +92,10 @@ static Memory read_group(const CgroupLayout *layout, const char *directory, guin
     memory.free_bytes = memory.total_bytes - MIN(value, memory.total_bytes);
 
     g_autofree char *stats = procfs_read_text(directory, "memory.stat");
-    for (guint i = 0; i < G_N_ELEMENTS(layout->cache); i++)
-        memory.cached_bytes += procfs_parse_field(stats, layout->cache[i], &value) ? value : 0;
+    for (guint i = 0; i < G_N_ELEMENTS(layout->refaults); i++)
+        memory.refaulted_pages += field_or_zero(stats, layout->refaults[i]);
+    memory.inactive_bytes = field_or_zero(stats, layout->inactive);
+    memory.cached_bytes = memory.inactive_bytes + field_or_zero(stats, layout->active);
     memory.cached_bytes = MIN(memory.cached_bytes, memory.total_bytes - memory.free_bytes);
     memory.available_bytes = memory.free_bytes + memory.cached_bytes;
     return memory;

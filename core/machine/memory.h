@@ -1,10 +1,13 @@
 /* How much memory there is: on the machine, and inside the daemon's cgroup. */
 #pragma once
 
-#include "plan/budget.h"
+#include "plan/contention.h"
 
 /* All zeros if it cannot be read. */
 Memory memory_read_machine(const char *proc_root);
+
+/* Zeros for what the kernel does not count. */
+ReclaimCounters memory_read_counters(const char *proc_root);
 
 /* The enclosing cgroup, v1 or v2, with the least room. All zeros if none is below `machine_bytes`.
  */

@@ -6,6 +6,7 @@
 #include <math.h>
 
 static const DiskSpeed hard_disk = {0.008, 120e6};
+static const DiskSpeed card = {0.001, 20e6};
 static const DiskSpeed flash = {0.0002, 500e6};
 /* SD cards and USB sticks answer in about 1 ms, and the fastest hard disks in 4 ms. */
 #define SLOW_SEEK_S 0.002
@@ -33,6 +34,19 @@ typedef struct {
     double latency_s;                 /* of the average read */
     double least_busy_s, most_busy_s; /* with reads, whatever the writes among them took */
 } Stretch;
+
+gboolean speed_of_kind(const char *name, DiskSpeed *speed)
+{
+    if (g_str_equal(name, "hdd"))
+        *speed = hard_disk;
+    else if (g_str_equal(name, "sd"))
+        *speed = card;
+    else if (g_str_equal(name, "ssd"))
+        *speed = flash;
+    else
+        return FALSE;
+    return TRUE;
+}
 
 SpeedEstimate speed_estimate_new(gboolean claims_to_rotate)
 {

@@ -23,6 +23,9 @@ typedef struct {
 /* The speed of an ordinary hard disk or SSD, which the first few hundred reads outweigh. */
 SpeedEstimate speed_estimate_new(gboolean claims_to_rotate);
 
+/* The speed of an ordinary "hdd", "sd" card or "ssd". FALSE for any other name. */
+gboolean speed_of_kind(const char *name, DiskSpeed *speed);
+
 /* Learns from the reads since `learned_until`, once there are enough of them. */
 void speed_estimate_update(SpeedEstimate *estimate, const DiskCounters *now);
 

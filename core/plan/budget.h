@@ -1,28 +1,50 @@
-/* How much memory speculation may claim (thesis eq. 5.1), and what holds it lower. */
+/* How much memory speculation may claim (thesis eq. 5.1), and what keeps it lower. This is
+ * arithmetic alone. */
 #pragma once
 
 #include "config/config.h"
 
 typedef struct {
     guint64 total_bytes, free_bytes, cached_bytes, available_bytes;
+    /* Of the cache, what the kernel has not seen in use since it was read or last looked at. */
+    guint64 inactive_bytes;
+    guint64 refaulted_pages; /* a cgroup's count of pages that were evicted and read again */
 } Memory;
 
 typedef struct {
     Memory machine;
-    Memory cgroup;     /* all zeros if there is no limit */
-    guint64 own_bytes; /* of the cache, what we fetched and nobody has used */
-    double backoff;    /* 1, or less while what is fetched gets evicted unused */
+    Memory cgroup;      /* all zeros if there is no limit */
+    guint64 own_bytes;  /* of the cache, what we fetched and nobody has used */
+    double backoff;     /* 1, or less after fetching did harm or was in vain */
+    guint64 held_bytes; /* of the cache, what we hold */
 } BudgetInput;
+
+/* The two quantities of the formula that depend on which one is used. */
+typedef struct {
+    guint64 free_bytes, cached_bytes;
+} BudgetTerms;
 
 typedef struct {
     BudgetInput input;
-    guint64 formula_bytes; /* eq. 5.1 for the machine */
-    guint64 launch_bytes;  /* the most that is fetched for a launch in progress */
-    guint64 bytes;
-    const char *limited_by; /* "formula", "available", "cgroup" or "backoff" */
+    BudgetTerms terms;      /* for the machine */
+    guint64 formula_bytes;  /* likewise */
+    guint64 launch_bytes;   /* the most that is fetched for a launch in progress */
+    guint64 plan_bytes;     /* the size of the plan */
+    guint64 hold_bytes;     /* how much of the plan is held, where it is cached */
+    guint64 bytes;          /* how much of the plan is fetched */
+    const char *limited_by; /* "formula", "available", "cgroup", "budget" or "backoff" */
 } Budget;
+
+/* The least backoff, from which recovery takes 19 cycles. */
+#define BUDGET_LEAST_BACKOFF (1.0 / 64)
 
 Budget budget_compute(const Config *config, const BudgetInput *input);
 
 /* The next backoff, given the bytes that were just found evicted unused. */
 double budget_next_backoff(const Budget *budget, guint64 wasted_bytes);
+
+/* The cgroup's memory if it has less room than the machine, or else the machine's. */
+const Memory *budget_scarcest(const BudgetInput *input);
+
+/* Whether so little is free that new pages will evict old ones. */
+gboolean memory_is_tight(const Memory *memory);

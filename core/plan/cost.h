@@ -15,6 +15,18 @@ static inline double cost_seconds(const DiskSpeed *disk, guint64 seeks, guint64 
     return (double)seeks * disk->seek_s + (double)bytes / disk->bytes_per_s;
 }
 
+/* A fetch at exec sorts its reads and overlaps them with the program's work, so the program waits
+ * for about this share of the seeks that it would have made. It still waits for the bytes. */
+#define COST_SORTED_SEEK_SHARE 0.2
+
+static inline double cost_at_exec_seconds(const DiskSpeed *disk, guint64 seeks, guint64 bytes)
+{
+    return cost_seconds(disk, seeks, 0) * COST_SORTED_SEEK_SHARE + cost_seconds(disk, 0, bytes);
+}
+
+/* Ranges of a file that are no further apart than the kernel's usual read-ahead take one seek. */
+#define COST_RUN_GAP_BYTES ((guint64)128 << 10)
+
 /* The longest gap that the disk passes over in less time than it takes to seek. */
 static inline guint64 cost_seek_bytes(const DiskSpeed *disk)
 {

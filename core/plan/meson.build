@@ -1,1 +1,1 @@
-core_sources += files('budget.c', 'forecast.c', 'plan.c', 'sample.c')
+core_sources += files('budget.c', 'contention.c', 'demand.c', 'forecast.c', 'plan.c', 'sample.c')

@@ -7,6 +7,9 @@
 
 /* Keeps log(1 - p) finite. */
 #define MOST_PROBABLE (1 - 1e-12)
+/* Changing the plan costs reads, and forecasts swing from cycle to cycle. So a file that is in it
+ * counts this many times its value. */
+#define STAYING_FACTOR 3
 
 /* ---- What is wanted: one item for each range of each forecast, overlaps and all ---- */
 
@@ -23,6 +26,7 @@ static void want_entry(GArray *wanted, const Catalog *catalog, const App *app,
                          range->first_page,
                          range->end_page,
                          (float)MAX(probability * range->confidence, FLT_MIN),
+                         0,
                          range->order,
                          entry->flags,
                          app->id};
@@ -134,32 +138,76 @@ static void combine(GArray *items, const PlanItem *wanted, guint count)
     }
 }
 
+/* ---- Value ---- */
+
+guint plan_file_end(const Plan *plan, guint first)
+{
+    const PlanItem *items = (const PlanItem *)(void *)plan->items->data;
+    guint end = first + 1;
+
+    while (end < plan->items->len && items[end].file == items[first].file)
+        end++;
+    return end;
+}
+
+/* Takes the items of one file. Those that one seek reaches share its cost. */
+static void value_file(PlanItem *items, guint count, const DiskSpeed *disk, double factor)
+{
+    for (guint first = 0, end = 0; first < count; first = end) {
+        guint64 bytes = item_bytes(&items[end++]);
+        while (end < count &&
+               (items[end].first_page - items[end - 1].end_page) * PAGE_BYTES <= COST_RUN_GAP_BYTES)
+            bytes += item_bytes(&items[end++]);
+
+        double seconds_per_gib = cost_at_exec_seconds(disk, 1, bytes) / (double)bytes * 0x1p30;
+        for (guint i = first; i < end; i++)
+            items[i].value = (float)(items[i].probability * seconds_per_gib * factor);
+    }
+}
+
+static void value_items(Plan *plan, const Catalog *catalog, const PlanLimits *limits)
+{
+    PlanItem *items = (PlanItem *)(void *)plan->items->data;
+    const GArray *old = limits->previous ? limits->previous->items : NULL;
+    guint next_old = 0;
+
+    for (guint i = 0; !limits->speed_of && i < plan->items->len; i++)
+        items[i].value = items[i].probability;
+    for (guint first = 0, end; limits->speed_of && first < plan->items->len; first = end) {
+        preload_file_id file = items[first].file;
+        DiskSpeed disk = limits->speed_of(limits->data, catalog_file(catalog, file));
+        double factor = 1;
+
+        for (; old && next_old < old->len && g_array_index(old, PlanItem, next_old).file <= file;
+             next_old++) {
+            if (g_array_index(old, PlanItem, next_old).file == file)
+                factor = STAYING_FACTOR;
+        }
+        end = plan_file_end(plan, first);
+        value_file(items + first, end - first, &disk, factor);
+    }
+}
+
 /* ---- Algorithm 4.2 ---- */
 
-/* Keeps the likeliest items that fit, the last of them cut short, and returns its probability. */
-static float cut_at_budget(Plan *plan, guint64 budget_bytes)
+/* Keeps the most valuable items that fit, the last of them cut short. */
+static void cut_at_budget(Plan *plan, guint64 budget_bytes)
 {
     PlanItem *items = (PlanItem *)(void *)plan->items->data;
     guint count = plan->items->len;
-
-    for (guint i = 0; i < count; i++)
-        plan->bytes += item_bytes(&items[i]);
-    if (plan->bytes <= budget_bytes)
-        return 0;
-
     g_autofree SortPair *ranking = g_new(SortPair, count);
+
     for (guint i = 0; i < count; i++)
-        ranking[i] = (SortPair){sort_key_descending(items[i].probability), i};
+        ranking[i] = (SortPair){sort_key_descending(items[i].value), i};
     sort_pairs(ranking, count);
 
-    float least = INFINITY;
+    plan->is_cut = TRUE;
     plan->bytes = 0;
     for (guint i = 0; i < count; i++) {
         PlanItem *item = &items[ranking[i].value];
         guint64 pages = MIN(item_bytes(item), budget_bytes - plan->bytes) / PAGE_BYTES;
         item->end_page = item->first_page + (guint32)pages;
         plan->bytes += pages * PAGE_BYTES;
-        least = pages ? item->probability : least;
     }
 
     guint kept = 0;
@@ -168,45 +216,88 @@ static float cut_at_budget(Plan *plan, guint64 budget_bytes)
             items[kept++] = items[i];
     }
     g_array_set_size(plan->items, kept);
-    return least;
+}
+
+Plan *plan_best_part(const Plan *plan, guint64 budget_bytes)
+{
+    Plan *part = g_memdup2(plan, sizeof *plan);
+
+    if (plan->bytes <= budget_bytes) {
+        g_array_ref(part->items);
+    } else {
+        part->items = g_array_copy(plan->items);
+        cut_at_budget(part, budget_bytes);
+    }
+    part->spare_bytes = budget_bytes - part->bytes;
+    return part;
+}
+
+Plan *plan_filter(const Plan *plan, gboolean (*keeps)(void *data, preload_file_id file), void *data)
+{
+    const PlanItem *items = (const PlanItem *)(void *)plan->items->data;
+    Plan *part = g_new0(Plan, 1);
+
+    part->items = g_array_new(FALSE, FALSE, sizeof(PlanItem));
+    for (guint first = 0, end; first < plan->items->len; first = end) {
+        end = plan_file_end(plan, first);
+        if (!keeps(data, items[first].file))
+            continue;
+        g_array_append_vals(part->items, items + first, end - first);
+        for (guint i = first; i < end; i++)
+            part->bytes += item_bytes(&items[i]);
+    }
+    part->is_cut = plan->is_cut || part->items->len < plan->items->len;
+    return part;
 }
 
 /* ---- Names ---- */
 
+/* `slots` has, for each file, its place in `names` plus one. */
+static void add_names(GArray *names, guint *slots, const App *app, const Forecast *forecast,
+                      double threshold)
+{
+    const Footprint *footprint = forecast_footprint(forecast, app);
+    float probability = (float)forecast_app(forecast, app->id);
+
+    for (guint i = 0; i < footprint->entry_count; i++) {
+        const Entry *entry = &footprint->entries[i];
+        PlanItem name = {.file = entry->file,
+                         .uid = entry->uid,
+                         .probability = probability,
+                         .order = entry->order,
+                         .app = app->id};
+        if (entry->confidence <= threshold)
+            continue;
+        if (!slots[entry->file])
+            slots[entry->file] = g_array_append_val(names, name)->len;
+        g_array_index(names, PlanItem, slots[entry->file] - 1).flags |= entry->flags;
+    }
+}
+
 /* A name goes in ahead of its file's ranges, since it may be needed earlier than they are. */
 Plan *plan_with_names(const Plan *bare, const Catalog *catalog, const Forecast *forecast,
-                      double threshold)
+                      double threshold, guint64 max_names)
 {
     const GArray *ranges = bare->items;
     Plan *plan = g_memdup2(bare, sizeof *bare);
 
-    if (forecast->apps->len == 0 || isinf(bare->least_probability)) {
-        plan->items = g_array_ref(bare->items);
+    if (forecast->apps->len == 0 || max_names == 0) {
+        g_array_ref(plan->items);
         return plan;
     }
 
     g_autofree guint *slots = g_new0(guint, catalog_file_limit(catalog));
     g_autoptr(GArray) names = g_array_new(FALSE, FALSE, sizeof(PlanItem));
+    g_autofree SortPair *ranking = g_new(SortPair, forecast->apps->len);
+    guint count = 0;
 
-    CATALOG_FOREACH_APP (catalog, app) {
-        float probability = (float)forecast_app(forecast, app->id);
-        if (!(probability > 0) || probability < bare->least_probability)
-            continue;
-        const Footprint *footprint = forecast_footprint(forecast, app);
-        for (guint i = 0; i < footprint->entry_count; i++) {
-            const Entry *entry = &footprint->entries[i];
-            PlanItem name = {entry->file,  entry->uid,   0,      0, probability,
-                             entry->order, entry->flags, app->id};
-            if (entry->confidence <= threshold)
-                continue;
-            if (!slots[entry->file])
-                slots[entry->file] = g_array_append_val(names, name)->len;
-            PlanItem *held = &g_array_index(names, PlanItem, slots[entry->file] - 1);
-            name.flags |= held->flags;
-            *held = probability > held->probability ? name : *held;
-            held->flags = name.flags;
-        }
+    for (guint id = 1; id < forecast->apps->len; id++) {
+        if (forecast_app(forecast, id) > 0 && catalog_app(catalog, id))
+            ranking[count++] = (SortPair){sort_key_descending((float)forecast_app(forecast, id)), id};
     }
+    sort_pairs(ranking, count);
+    for (guint i = 0; i < count && names->len < max_names; i++)
+        add_names(names, slots, catalog_app(catalog, ranking[i].value), forecast, threshold);
 
     plan->items = g_array_sized_new(FALSE, FALSE, sizeof(PlanItem), ranges->len + names->len);
     for (guint file = 1, next = 0; file < catalog_file_limit(catalog); file++) {
@@ -231,8 +322,11 @@ Plan *plan_new(const Catalog *catalog, const Forecast *forecast, const PlanLimit
 
     plan->items = g_array_new(FALSE, FALSE, sizeof(PlanItem));
     combine(plan->items, (const PlanItem *)(void *)wanted->data, wanted->len);
-    float least = cut_at_budget(plan, limits->budget_bytes);
-    plan->least_probability = limits->budget_bytes > 0 ? least : INFINITY;
+    value_items(plan, catalog, limits);
+    for (guint i = 0; i < plan->items->len; i++)
+        plan->bytes += item_bytes(&g_array_index(plan->items, PlanItem, i));
+    if (plan->bytes > limits->budget_bytes)
+        cut_at_budget(plan, limits->budget_bytes);
     plan->spare_bytes = limits->budget_bytes - plan->bytes;
     return plan;
 }

@@ -3,6 +3,7 @@
 #pragma once
 
 #include "catalog/catalog.h"
+#include "plan/cost.h"
 
 typedef struct {
     preload_file_id file;
@@ -35,6 +36,7 @@ typedef struct {
     uid_t uid;
     guint32 first_page, end_page;
     float probability;
+    float value; /* the seconds that each byte is expected to save; it only ranks items */
     guint16 order;
     guint8 flags;       /* EntryFlags */
     preload_app_id app; /* the likeliest of the apps that need it, or 0 */
@@ -44,7 +46,7 @@ typedef struct {
     GArray *items;           /* PlanItem, by file and page, and disjoint */
     guint64 bytes;           /* the ranges' total, never above the budget */
     guint64 spare_bytes;     /* what is left of the budget */
-    float least_probability; /* where it was cut; 0 if all that was wanted fits */
+    gboolean is_cut;         /* not all that was wanted fits */
 } Plan;
 
 static inline guint64 item_bytes(const PlanItem *item)
@@ -55,13 +57,24 @@ static inline guint64 item_bytes(const PlanItem *item)
 typedef struct {
     guint64 budget_bytes;
     double confidence; /* ranges at or below this are left out */
+    /* The speed of the disk under a file. If this is NULL, ranges rank by probability alone. */
+    DiskSpeed (*speed_of)(void *data, const File *file);
+    void *data;
+    const Plan *previous; /* its files give way only to much better ones; may be NULL */
 } PlanLimits;
 
 Plan *plan_new(const Catalog *catalog, const Forecast *forecast, const PlanLimits *limits);
-/* A copy that also has the lookups and directories, with a confidence above the threshold, of the
- * apps that got any memory. */
+/* A copy with the most valuable items that fit. */
+Plan *plan_best_part(const Plan *plan, guint64 budget_bytes);
+/* A copy with the items of the files that pass a test. */
+Plan *plan_filter(const Plan *plan, gboolean (*keeps)(void *data, preload_file_id file),
+                  void *data);
+/* A copy that also has the forecast apps' lookups and directories, with a confidence above the
+ * threshold. It takes the likeliest apps first, and no more once it has `max_names`. */
 Plan *plan_with_names(const Plan *bare, const Catalog *catalog, const Forecast *forecast,
-                      double threshold);
+                      double threshold, guint64 max_names);
+/* The index after the last of the items that share a file with the item at `first`. */
+guint plan_file_end(const Plan *plan, guint first);
 /* A part of a plan by which to notice that it has left the cache: the large files, and by turns a
  * few dozen of the others, with at least one of each app. */
 Plan *plan_sample(const Plan *plan, const Catalog *catalog, guint turn);

@@ -1,4 +1,8 @@
+#include "plan/demand.h"
 #include "predict/private.h"
+
+/* App.attention is a mean over about this many launches. */
+#define ATTENTION_LAUNCHES 5
 
 Pipeline *pipeline_new(const Config *config)
 {
@@ -71,7 +75,13 @@ App *pipeline_start(Pipeline *pipeline, const char *name, uid_t uid, guint flags
         app->starts++;
         app->weight = app_weight(app, now_s, pipeline->config->halflife_h * 3600) + 1;
         app->last_start_s = now_s;
+        app->attention += (demand_attention(flags) - app->attention) /
+                          (double)MIN(app->starts, ATTENTION_LAUNCHES);
     }
+    /* What ran before the daemon did has lost nothing that we know of, so it is in no hurry. */
+    app->open_since_s = now_s;
+    if (flags & PRELOAD_EVENT_ALREADY_RUNNING)
+        app->open_since_s += pipeline->config->loadtime_s;
     struct preload_event event = pipeline_event(pipeline, PRELOAD_EVENT_START, app);
     event.flags = flags;
     pipeline_send(pipeline, &event, uid);
@@ -119,7 +129,7 @@ void pipeline_use(Pipeline *pipeline, const App *app, guint64 tree, uid_t uid, c
     pipeline_send(pipeline, &event, uid);
 }
 
-void pipeline_learn(Pipeline *pipeline, App *app, Observation *observation)
+const ObservedLaunch *pipeline_show_launch(const Pipeline *pipeline, const App *app, Observation *observation)
 {
     const ObservedLaunch *launch =
         observation_resolve(observation, pipeline->config->maxsize_bytes);
@@ -129,6 +139,13 @@ void pipeline_learn(Pipeline *pipeline, App *app, Observation *observation)
         if (observer->learning)
             observer->learning(observer->data, app, launch);
     }
+    return launch;
+}
+
+void pipeline_learn(Pipeline *pipeline, App *app, Observation *observation)
+{
+    const ObservedLaunch *launch = pipeline_show_launch(pipeline, app, observation);
+
     app_learn(app, pipeline->catalog, launch, pipeline->clock.wall_s);
     pipeline->changes++;
 }
@@ -154,6 +171,19 @@ static Forecast *combine(const Pipeline *pipeline, gboolean replies)
 Forecast *pipeline_combined_forecast(const Pipeline *pipeline)
 {
     return combine(pipeline, FALSE);
+}
+
+Forecast *pipeline_demand(const Pipeline *pipeline)
+{
+    g_autoptr(Forecast) forecast = combine(pipeline, FALSE);
+    gboolean looks_ahead = FALSE;
+
+    for (guint i = 0; i < pipeline->predictors->len; i++) {
+        const Predictor *predictor = pipeline->predictors->pdata[i];
+        looks_ahead |= predictor->drives && predictor->instance->plugin->predictor.predict;
+    }
+    return demand_new(pipeline->catalog, pipeline->config, forecast, looks_ahead,
+                      pipeline->clock.model_s);
 }
 
 Forecast *pipeline_combined_reply(const Pipeline *pipeline)

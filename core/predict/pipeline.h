@@ -24,7 +24,7 @@ typedef struct {
     void (*event)(void *data, const struct preload_event *event, uid_t uid);
     /* After they all have: each Predictor.reply is now set. */
     void (*replied)(void *data, const struct preload_event *event, uid_t uid);
-    /* Before a launch is folded into its app's footprint. */
+    /* What a launch used, before that is folded into its app's footprint. */
     void (*learning)(void *data, const App *app, const ObservedLaunch *launch);
     void *data;
 } Observer;
@@ -72,7 +72,10 @@ void pipeline_stop(Pipeline *pipeline, App *app);
 /* Sends USE. `app` may be NULL. */
 void pipeline_use(Pipeline *pipeline, const App *app, guint64 tree, uid_t uid, const char *path,
                   guint64 offset, guint64 length);
-/* Folds a finished launch into the app's footprint. */
+/* Tells the observers what a finished launch used, and learns nothing from it. */
+const ObservedLaunch *pipeline_show_launch(const Pipeline *pipeline, const App *app,
+ Observation *observation);
+/* Does that, and folds the launch into the app's footprint. */
 void pipeline_learn(Pipeline *pipeline, App *app, Observation *observation);
 /* Erases the app, and the files that only it needed, from the catalog and every predictor. */
 void pipeline_forget_app(Pipeline *pipeline, App *app);
@@ -94,3 +97,5 @@ void pipeline_predict(Pipeline *pipeline);
 /* The drivers' forecasts, or their replies, as one: an app gets its highest probability. */
 Forecast *pipeline_combined_forecast(const Pipeline *pipeline);
 Forecast *pipeline_combined_reply(const Pipeline *pipeline);
+/* The combined forecast as the planner should weigh it: see plan/demand.h. */
+Forecast *pipeline_demand(const Pipeline *pipeline);

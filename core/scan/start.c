@@ -4,6 +4,9 @@
 #include "catalog/kinds.h"
 #include "scan/private.h"
 
+/* UID_MIN in the login.defs of the common distributions. */
+#define FIRST_PERSON_UID 1000
+
 gboolean tracker_wants_report(const Tracker *tracker, const char *name)
 {
     /* Asking whether it helps must not change the answer. */
@@ -169,6 +172,25 @@ static void find_kind(Tracker *tracker, const Process *process, const Program *p
     app_set_has_run(app, tracker->pipeline->catalog, start->kind == LAUNCH_USUAL);
 }
 
+/* ---- Who waits for it ---- */
+
+static guint find_attention_flags(const Tracker *tracker, const Process *process, guint32 session)
+{
+    const TrackerWorld *world = &tracker->world;
+    ProcessInfo info = {0};
+    guint flags = 0;
+
+    /* A process that has gone already most likely ran as its parent does. */
+    if (!world->inspect || (!world->inspect(world->data, process->pid, &info) &&
+                            !world->inspect(world->data, process->parent, &info)))
+        return 0;
+    if (info.is_low_priority)
+        flags |= PRELOAD_EVENT_BACKGROUND;
+    if (process->uid < FIRST_PERSON_UID && !info.has_terminal && session == SESSION_NONE)
+        flags |= PRELOAD_EVENT_SERVICE;
+    return flags;
+}
+
 /* ---- The start ---- */
 
 static void begin_program(Tracker *tracker, Process *process, const char *name, Start *start)
@@ -183,6 +205,9 @@ static void begin_program(Tracker *tracker, Process *process, const char *name, 
     gboolean is_launch = !start->was_found || !program->processes.head;
     if (is_launch)
         find_kind(tracker, process, program, app, start);
+    /* Most execs are of programs that were found too small, and those must stay cheap. */
+    if (is_launch && start->kind != LAUNCH_HANDOVER && (app || program->rejections == 0))
+        start->flags |= find_attention_flags(tracker, process, start->session);
     process_set_program(tracker, process, program);
     process_set_works_for(process, program->name);
     review_launches(tracker, process);

@@ -10,6 +10,7 @@ typedef struct Tracker Tracker;
 typedef struct {
     pid_t parent;
     pid_t group;
+    gboolean has_terminal, is_low_priority;
 } ProcessInfo;
 
 /* What the tracker asks of the world. In a replay all of these may be NULL. */

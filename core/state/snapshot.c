@@ -109,6 +109,8 @@ static void save_app(Section *section, const App *app, GArray *is_named)
         HISTORY_VALUES(&app->footprint));
     ADD(section, "habits", VALUE_APP(app->id), VALUE_NUMBER(app->first_launches),
         VALUE_NUMBER(app->outlives_program), VALUE_NUMBER(app->footprint.limits));
+    if (app->attention < 1)
+        ADD(section, "attention", VALUE_APP(app->id), VALUE_NUMBER(app->attention));
     save_metadata(section, app);
     for (guint i = 0; i < app->users->len; i++)
         ADD(section, "user", VALUE_APP(app->id), VALUE_NUMBER(g_array_index(app->users, uid_t, i)));
@@ -287,6 +289,16 @@ static gboolean load_habits(Pipeline *pipeline, const struct preload_value *valu
     return TRUE;
 }
 
+static gboolean load_attention(Pipeline *pipeline, const struct preload_value *values, size_t count)
+{
+    App *app = catalog_app(pipeline->catalog, values[0].id);
+
+    if (!app || !within(&values[1], 1))
+        return FALSE;
+    app->attention = values[1].number;
+    return TRUE;
+}
+
 static gboolean load_once(Pipeline *pipeline, const struct preload_value *values, size_t count)
 {
     App *app = catalog_app(pipeline->catalog, values[0].id);
@@ -415,6 +427,7 @@ static gboolean load_record(void *pipeline, const char *tag, const struct preloa
         {"clock", "n+", load_clock},
         {"habits", "annn+", load_habits},
         {"version", "fnnnnn+", load_version},
+        {"attention", "an+", load_attention},
         {"blocks", "an+", load_blocks},
     };
 

@@ -16,6 +16,7 @@ struct Recorder {
     GString *line;
     gint64 time_us;
     gboolean begun;
+    double streamed_bytes; /* in all, at the last cycle */
     char *values[G_N_ELEMENTS(settings)]; /* as last written */
 };
 
@@ -174,13 +175,20 @@ void recorder_free(Recorder *recorder)
     g_free(recorder);
 }
 
-void recorder_cycle(Recorder *recorder, guint64 budget_bytes)
+void recorder_cycle(Recorder *recorder, const Budget *budget, double streamed_bytes)
 {
     if (!begin(recorder))
         return;
     write_changed_settings(recorder);
-    write_row(recorder,
-              (TraceRow){
-                  .event = TRACE_CYCLE, .uid = UID_UNKNOWN, .sized = TRUE, .length = budget_bytes});
+
+    CycleMemory memory = {budget_scarcest(&budget->input)->available_bytes, budget->hold_bytes,
+                          (guint64)(streamed_bytes - recorder->streamed_bytes)};
+    g_autofree char *words = trace_cycle_words(&memory);
+    recorder->streamed_bytes = streamed_bytes;
+    write_row(recorder, (TraceRow){.event = TRACE_CYCLE,
+                                   .uid = UID_UNKNOWN,
+                                   .sized = TRUE,
+                                   .length = budget->bytes,
+                                   .detail = words});
     sink_flush(recorder->sink);
 }

@@ -2,6 +2,7 @@
  * the main thread uses it. */
 #pragma once
 
+#include "plan/budget.h"
 #include "predict/pipeline.h"
 
 typedef struct Recorder Recorder;
@@ -14,4 +15,5 @@ void recorder_free(Recorder *recorder);
 G_DEFINE_AUTOPTR_CLEANUP_FUNC(Recorder, recorder_free)
 
 /* Call it with scorer_cycle(). Rows reach the file here, so a crash loses one cycle at most. */
-void recorder_cycle(Recorder *recorder, guint64 budget_bytes);
+/* `streamed_bytes` is what the reads of others have evicted since the daemon started. */
+void recorder_cycle(Recorder *recorder, const Budget *budget, double streamed_bytes);

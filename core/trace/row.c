@@ -4,12 +4,8 @@
 
 #include "trace/csv.h"
 
-static const char *const flag_words[] = {
-    [0] = "",
-    [PRELOAD_EVENT_ALREADY_RUNNING] = "running",
-    [PRELOAD_EVENT_HELPER] = "helper",
-    [PRELOAD_EVENT_ALREADY_RUNNING | PRELOAD_EVENT_HELPER] = "running+helper",
-};
+/* For each bit of enum preload_event_flag, from the lowest. */
+static const char *const flag_words[] = {"running", "helper", "background", "service"};
 
 static const char *const detail_words[] = {
     [DETAIL_MAPS] = "maps",
@@ -100,12 +96,24 @@ static guint find_word(const char *const *words, guint count, const char *word)
 
 const char *trace_flags_word(guint flags)
 {
-    return flag_words[flags % G_N_ELEMENTS(flag_words)];
+    g_autoptr(GString) words = g_string_new(NULL);
+
+    for (guint i = 0; i < G_N_ELEMENTS(flag_words); i++) {
+        if (flags >> i & 1)
+            g_string_append_printf(words, "%s%s", words->len ? "+" : "", flag_words[i]);
+    }
+    return g_intern_string(words->str);
 }
 
 guint trace_parse_flags(const char *word)
 {
-    return find_word(flag_words, G_N_ELEMENTS(flag_words), word);
+    guint flags = 0;
+
+    for (guint i = 0; i < G_N_ELEMENTS(flag_words); i++) {
+        if (strstr(word, flag_words[i]))
+            flags |= 1U << i;
+    }
+    return flags;
 }
 
 const char *trace_detail_word(guint detail)
@@ -131,4 +139,27 @@ void trace_parse_launch(const char *words, ObservedLaunch *launch)
     launch->kind = (LaunchKind)find_word(kind_words, G_N_ELEMENTS(kind_words), kind);
     launch->is_late = strstr(words, "+late") != NULL;
     launch->is_partial = strstr(words, "+partial") != NULL;
+}
+
+char *trace_cycle_words(const CycleMemory *memory)
+{
+    return g_strdup_printf("room=%" G_GUINT64_FORMAT " hold=%" G_GUINT64_FORMAT
+                           " streamed=%" G_GUINT64_FORMAT,
+                           memory->room_bytes, memory->hold_bytes, memory->streamed_bytes);
+}
+
+static gboolean parse_size(const char *words, const char *lead, guint64 *bytes)
+{
+    const char *found = strstr(words, lead);
+
+    if (found)
+        *bytes = MIN(g_ascii_strtoull(found + strlen(lead), NULL, 10), (guint64)1 << 60);
+    return found != NULL;
+}
+
+gboolean trace_parse_cycle(const char *words, CycleMemory *memory)
+{
+    return parse_size(words, "room=", &memory->room_bytes) &&
+           parse_size(words, "hold=", &memory->hold_bytes) &&
+           parse_size(words, "streamed=", &memory->streamed_bytes);
 }

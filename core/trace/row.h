@@ -66,3 +66,14 @@ guint trace_parse_detail(const char *word);
 /* The same for the row that ends a launch: its LaunchKind, and whether it is late or partial. */
 char *trace_launch_words(const ObservedLaunch *launch);
 void trace_parse_launch(const char *words, ObservedLaunch *launch);
+
+/* The same for a cycle. */
+typedef struct {
+    guint64 room_bytes; /* for the page cache */
+    guint64 hold_bytes;
+    guint64 streamed_bytes; /* evicted by the reads of others since the last cycle */
+} CycleMemory;
+
+char *trace_cycle_words(const CycleMemory *memory);
+/* FALSE if the words do not say, as those of release 1.0.0 do not. */
+gboolean trace_parse_cycle(const char *words, CycleMemory *memory);

@@ -69,9 +69,14 @@ void log_set_level(int level)
     g_atomic_int_set(&sink.level, level);
 }
 
+int log_level(void)
+{
+    return g_atomic_int_get(&sink.level);
+}
+
 gboolean log_enabled(int level)
 {
-    return level <= g_atomic_int_get(&sink.level);
+    return level <= log_level();
 }
 
 static void write_line(const char *message, const char *suffix)

@@ -8,6 +8,7 @@
 /* Opens or reopens the log, creating its directory. NULL or "" is standard error. */
 gboolean log_open(const char *path, GError **error);
 void log_set_level(int level);
+int log_level(void);
 gboolean log_enabled(int level);
 
 void log_at(int level, const char *format, ...) G_GNUC_PRINTF(2, 3);

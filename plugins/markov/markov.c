@@ -7,8 +7,8 @@
 /* An app's own rate counts this much idle time on top of what was seen, so that one launch a moment
  * ago does not look like one launch every moment. */
 #define PRIOR_IDLE_S SECONDS_PER_HOUR
-/* Chains know nothing of an app's first start, or of one that falls between two samples, so they
- * may lower an app's chance to this share of its own rate and no further. */
+/* Chains know nothing of an app's first start, so they may lower an app's chance to this share of
+ * its own rate and no further. */
 #define OWN_RATE_FLOOR 0.25
 
 static int create(const struct preload_host *host, void **self)
@@ -31,10 +31,12 @@ static int observe(void *self, const struct preload_event *event)
     return PRELOAD_OK;
 }
 
-static double own_probability(const Model *model, const App *app, double weight, double horizon_s)
+/* The chance of one more of these starts within the horizon, by their rate alone. */
+static double chance_by_rate(const Model *model, const App *app, double starts, double weight,
+ double horizon_s)
 {
     double exposure_s = model_idle_s(model, app, weight) + PRIOR_IDLE_S * weight;
-    return -expm1(-horizon_s * app->starts / exposure_s);
+    return -expm1(-horizon_s * starts / exposure_s);
 }
 
 /* A slot as it stands at the time of a prediction. */
@@ -120,12 +122,13 @@ static int predict(void *self, double horizon_s)
         const App *app = model_app(model, id);
         if (!app->known || app->running)
             continue;
-        double probability = own_scale * own_probability(model, app, weight, horizon_s);
+        double probability = own_scale * chance_by_rate(model, app, app->starts, weight, horizon_s);
+        double unseen = chance_by_rate(model, app, app->unseen_starts, weight, horizon_s);
         double vote = app->slot == NO_SLOT ? 0 : voters[app->slot].vote;
         if (vote > 0 && model->estimator == ESTIMATOR_THESIS)
             probability = vote;
         else if (app->slot != NO_SLOT && model->estimator == ESTIMATOR_EXPOSURE)
-            probability = fmax(vote / MAX(slots_used - 1, 1), probability * OWN_RATE_FLOOR);
+            probability = fmax(vote / MAX(slots_used - 1, 1) + unseen, probability * OWN_RATE_FLOOR);
         model->host->forecast_app(model->host, id, CLAMP(probability, DBL_MIN, 1));
     }
     return PRELOAD_OK;
@@ -184,7 +187,7 @@ static int explain(void *self, preload_app_id id, double horizon_s)
 
     const App *app = model_app(model, id);
     double weight = model_weight_now(model);
-    double own = own_probability(model, app, weight, horizon_s);
+    double own = chance_by_rate(model, app, app->starts, weight, horizon_s);
     if (app->running)
         host->give_reason(host, 0, "already running");
     else if (app->slot != NO_SLOT)

@@ -141,9 +141,9 @@ static void update_changed_chains(Model *model, bool seen)
             *slot = (ChainSlot){slot->app, !slot->running, model->changed_s, model->changed_weight};
     }
     for (preload_app_id id = 1; id < model->apps->len; id++) {
-        if (model_app(model, id)->wants_slot)
+        if (model_app(model, id)->awaits_sample)
             model_offer_slot(model, id);
-        model_app(model, id)->wants_slot = false;
+        model_app(model, id)->awaits_sample = model_app(model, id)->ran_unseen = false;
     }
 }
 
@@ -154,6 +154,7 @@ static void scale(Model *model, double factor)
     for (guint id = 0; id < model->apps->len; id++) {
         App *app = model_app(model, id);
         app->starts *= factor;
+        app->unseen_starts *= factor;
         app->idle_s *= factor;
         app->activity *= factor;
         app->stopped_weight *= factor;
@@ -214,9 +215,19 @@ static void start(Model *model, const struct preload_event *event)
     if (!launched)
         update_changed_chains(model, true);
     set_running(model, app, true);
-    app->wants_slot = true;
+    app->awaits_sample = true;
     if (!launched)
         update_changed_chains(model, false);
+}
+
+/* A run that ends before the next sample leaves no mark on the chains. */
+static void stop(Model *model, App *app)
+{
+    if (app->running && app->awaits_sample && !app->ran_unseen) {
+        app->unseen_starts += model->fading.weight;
+        app->ran_unseen = true;
+    }
+    set_running(model, app, false);
 }
 
 static void forget(Model *model, App *app)
@@ -240,7 +251,7 @@ void model_observe(Model *model, const struct preload_event *event)
     else if (event->type == PRELOAD_EVENT_START)
         start(model, event);
     else if (event->type == PRELOAD_EVENT_STOP && known)
-        set_running(model, model_app(model, event->app), false);
+        stop(model, model_app(model, event->app));
     else if (event->type == PRELOAD_EVENT_FORGET_APP && known)
         forget(model, model_app(model, event->app));
     else if (event->type == PRELOAD_EVENT_CYCLE)

@@ -12,10 +12,12 @@
 typedef struct {
     bool known, running;
     bool counted;    /* its starts are its own history, even if they have faded to nothing */
-    bool wants_slot; /* it has started since the chains were last brought up to date */
+    bool awaits_sample; /* it has started since the chains were last brought up to date */
+    bool ran_unseen;    /* and it has stopped again */
     guint slot;
     /* Fading amounts. */
     double starts;
+    double unseen_starts;  /* of those, the first in each gap between two samples */
     double idle_s;         /* time spent not running, without the current spell */
     double activity;       /* starts, with a burst counting as one: the claim to a slot */
     double stopped_weight; /* when the current idle spell began */

@@ -1,6 +1,7 @@
 /* Records, with amounts faded to the moment of saving:
  *
  *     app           APP starts idle_s activity has_slot
+ *     unseen        APP starts that fell between two samples
  *     exposure      A B, and for each state: stay_s, transitions to the three other states
  *     thesis        A B, and for each state: stay_s, tp to the three others, tt, time since left
  *
@@ -58,6 +59,11 @@ void state_save(const Model *model)
             VALUE_NUMBER(app->slot != NO_SLOT),
         };
         model->host->write_record(model->host, "app", values, G_N_ELEMENTS(values));
+
+        const struct preload_value unseen[] = {VALUE_APP(id),
+                                               VALUE_NUMBER(app->unseen_starts / weight)};
+        if (app->unseen_starts > 0)
+            model->host->write_record(model->host, "unseen", unseen, G_N_ELEMENTS(unseen));
     }
     for (guint b = 1; b < model->slots->len; b++) {
         for (guint a = 0; a < b; a++) {
@@ -79,6 +85,11 @@ static void load_app(Model *model, const struct preload_value *values)
     app->activity = values[3].number;
     if (values[4].number != 0)
         model_offer_slot(model, values[0].id);
+}
+
+static void load_unseen(Model *model, const struct preload_value *values)
+{
+    model_ensure_app(model, values[0].id)->unseen_starts = values[1].number;
 }
 
 static double sum_of_exits(const ChainState *state, unsigned own_index)
@@ -226,6 +237,7 @@ int state_load(Model *model, const char *tag, const struct preload_value *values
         {"exposure", 2, EXPOSURE_NUMBERS, load_exposure_chain},
         {"thesis", 2, THESIS_NUMBERS, load_thesis_chain},
         {"app", 1, APP_NUMBERS, load_app},
+        {"unseen", 1, 1, load_unseen},
         {PRELOAD_IMPORTED_APP, 1, LEGACY_APP_NUMBERS, load_legacy_app},
         {PRELOAD_IMPORTED_PAIR, 2, LEGACY_CHAIN_NUMBERS, load_legacy_chain},
     };

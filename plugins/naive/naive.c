@@ -1,13 +1,20 @@
 /* The baseline of the thesis, section 6.1.1: probability in proportion to the number of starts.
- * The catalog keeps that number, so there is nothing to save. */
+ * The catalog keeps that number, and model time tells how long they took, so there is nothing to
+ * save. */
 #include <glib.h>
+#include <math.h>
 
 #include "preload-plugin.h"
+
+/* This much time counts on top of what was seen, so that one start a moment ago does not look like
+ * one start every moment. */
+#define PRIOR_S 3600.0
 
 typedef struct {
     const struct preload_host *host;
     GArray *starts; /* guint64 by app id; 0 for an id that is not in use */
     guint64 total_starts;
+    double first_s; /* the model time from which the starts were counted; NAN before any event */
 } Naive;
 
 static int create(const struct preload_host *host, void **self)
@@ -15,6 +22,7 @@ static int create(const struct preload_host *host, void **self)
     Naive *naive = g_new0(Naive, 1);
     naive->host = host;
     naive->starts = g_array_new(FALSE, TRUE, sizeof(guint64));
+    naive->first_s = NAN;
     *self = naive;
     return PRELOAD_OK;
 }
@@ -41,6 +49,11 @@ static void set_starts(Naive *naive, preload_app_id app, guint64 starts)
 
 static int observe(void *self, const struct preload_event *event)
 {
+    Naive *naive = self;
+
+    /* A catalog that is there already has been counting since model time began. */
+    if (isnan(naive->first_s))
+        naive->first_s = event->type == PRELOAD_EVENT_KNOWN ? 0 : event->time_s;
     /* An app that was only ever found running must have started once. The upper limit keeps the
      * total from wrapping round. */
     if (event->type == PRELOAD_EVENT_KNOWN || event->type == PRELOAD_EVENT_START)
@@ -53,11 +66,14 @@ static int observe(void *self, const struct preload_event *event)
 static int predict(void *self, double horizon_s)
 {
     const Naive *naive = self;
+    double watched_s = fmax(naive->host->now_s(naive->host) - naive->first_s, 0) + PRIOR_S;
+    /* The cap is on the sum, so that the shares stay as they are. */
+    double per_start = fmin(horizon_s / watched_s, 1 / (double)MAX(naive->total_starts, 1));
+
     for (preload_app_id app = 1; app < naive->starts->len; app++) {
         guint64 starts = starts_of(naive, app);
         if (starts > 0)
-            naive->host->forecast_app(naive->host, app,
-                                      (double)starts / (double)naive->total_starts);
+            naive->host->forecast_app(naive->host, app, (double)starts * per_start);
     }
     return PRELOAD_OK;
 }

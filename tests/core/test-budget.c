@@ -45,9 +45,38 @@ static void other_percentages_apply(void **state)
 
 static void our_own_cache_does_not_feed_it(void **state)
 {
-    BudgetInput input = {.machine = memory(8000, 160, 4800, 4900), .own_bytes = 800 * MIB};
+    g_autoptr(Config) config = config_new();
+    BudgetInput input = {memory(8000, 160, 4800, 4900), .own_bytes = 800 * MIB, .backoff = 1};
 
-    assert_int_equal(by_default(input).bytes, 1200 * MIB);
+    config->formula = FORMULA_THESIS;
+    assert_int_equal(budget_compute(config, &input).bytes, 1200 * MIB);
+}
+
+/* -800 + (160 + 3000 left by a stream + 800 held) + 30% of the other 1000 = 3460. */
+static void cache_that_is_not_in_use_is_room_unless_a_percentage_is_set(void **state)
+{
+    g_autoptr(Config) config = config_new();
+    BudgetInput input = {memory(8000, 160, 4800, 4900), .backoff = 1, .held_bytes = 800 * MIB};
+
+    input.machine.inactive_bytes = 3000 * MIB;
+    assert_int_equal(budget_compute(config, &input).bytes, 3460 * MIB);
+    assert_true(config_set(config, "model.memcached", "30", NULL));
+    assert_int_equal(budget_compute(config, &input).bytes, 1440 * MIB);
+    assert_true(config_set(config, "model.formula", "room", NULL));
+    assert_int_equal(budget_compute(config, &input).bytes, 3460 * MIB);
+}
+
+static void sizes_cap_the_plan_and_what_is_held_and_backoff_only_what_is_fetched(void **state)
+{
+    g_autoptr(Config) config = config_new();
+    BudgetInput input = {memory(8000, 3000, 2000, 5000), .backoff = 0.5};
+
+    assert_true(config_set(config, "model.budget", "1G", NULL));
+    assert_true(config_set(config, "model.hold", "768M", NULL));
+    Budget budget = budget_compute(config, &input);
+    assert_int_equal(budget.plan_bytes, 1024 * MIB);
+    assert_int_equal(budget.hold_bytes, 768 * MIB);
+    assert_int_equal(budget.bytes, 512 * MIB);
 }
 
 static void available_memory_caps_it(void **state)
@@ -88,6 +117,8 @@ int main(void)
         cmocka_unit_test(a_full_cache_leaves_a_budget),
         cmocka_unit_test(other_percentages_apply),
         cmocka_unit_test(our_own_cache_does_not_feed_it),
+        cmocka_unit_test(cache_that_is_not_in_use_is_room_unless_a_percentage_is_set),
+        cmocka_unit_test(sizes_cap_the_plan_and_what_is_held_and_backoff_only_what_is_fetched),
         cmocka_unit_test(available_memory_caps_it),
         cmocka_unit_test(a_cgroup_caps_it),
         cmocka_unit_test(waste_backs_it_off_only_when_memory_is_tight),

@@ -76,7 +76,7 @@ static void the_likeliest_get_the_budget(void **state)
     assert_int_equal(plan->items->len, 2);
     assert_item(plan, 0, 0, 10, 0.9);
     assert_item(plan, 1, 0, 4, 0.4);
-    assert_float_equal(plan->least_probability, 0.4, 1e-5);
+    assert_true(plan->is_cut);
 }
 
 static void names_are_planned_and_doubtful_ranges_are_not(void **state)
@@ -88,7 +88,7 @@ static void names_are_planned_and_doubtful_ranges_are_not(void **state)
     need(catalog, app, "/document", (Range){0, 10, 0.5F});
     need(catalog, app, "/absent", (Range){0, 0, 1});
     g_autoptr(Plan) bare = plan_new(catalog, forecast, &(PlanLimits){MIB, 0.5});
-    g_autoptr(Plan) plan = plan_with_names(bare, catalog, forecast, 0.5);
+    g_autoptr(Plan) plan = plan_with_names(bare, catalog, forecast, 0.5, G_MAXUINT64);
     assert_int_equal(plan->items->len, 1);
     assert_int_equal(item_at(plan, 0)->file, catalog_find_file(catalog, "/absent")->id);
     assert_int_equal(plan->bytes, 0);

@@ -98,7 +98,8 @@ class Daemon:
         """Writes the configuration: the tests' defaults, overlaid section by section."""
         own = [f"{self.lab.apps}/", "!/"]
         config = {
-            "model": {"cycle": 0.2, "minsize": 0},
+            # Most tests evict files to see them come back, and a held page cannot be evicted.
+            "model": {"cycle": 0.2, "minsize": 0, "hold": "off"},
             # The machine's own load and power supply must not decide a test.
             "system": {
                 "exeprefix": own,

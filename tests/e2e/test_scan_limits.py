@@ -127,6 +127,7 @@ os._exit(0)
 """)
     with stopped(scanner):
         lab.release(process)
+    wait_for(lambda: scanner.of(process.pid, "exit"), "the backlog to be worked off")
     assert set(files) <= set(scanner.paths(process.pid, ["open"]))
     assert not set(files) & set(scanner.paths(process.pid, ["read"]))
     assert scanner.of(0, "lost")

@@ -57,7 +57,7 @@ static gboolean record(const Fixture *fixture, const char *app, int launches, do
     for (int i = 0; recorder && i < launches; i++) {
         pipeline->clock = (Clock){i, wall_s + i};
         pipeline_stop(pipeline, pipeline_start(pipeline, app, 1000, 0));
-        recorder_cycle(recorder, 1 << 20);
+        recorder_cycle(recorder, &(Budget){.bytes = 1 << 20}, 0);
     }
     return recorder != NULL;
 }

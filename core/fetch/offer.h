@@ -1,0 +1,8 @@
+/* Passes the cached parts of a job's files to the holding process. Workers call this. */
+#pragma once
+
+#include "fetch/access.h"
+#include "fetch/job.h"
+
+/* Reads nothing from a disk. Sets each file's `offered_bytes`. */
+void offer_files(Job *job, Users *users);

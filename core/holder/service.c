@@ -1,0 +1,234 @@
+#include "holder/service.h"
+
+#include <fcntl.h>
+#include <grp.h>
+#include <linux/capability.h>
+#include <poll.h>
+#include <signal.h>
+#include <sys/prctl.h>
+#include <sys/resource.h>
+#include <sys/socket.h>
+#include <sys/stat.h>
+#include <sys/syscall.h>
+#include <unistd.h>
+
+#include "holder/messages.h"
+#include "plugin/instance.h"
+#include "util/error.h"
+#include "util/log.h"
+
+/* No account has this id, so no other process can signal this one. Many run as `nobody`. */
+#define UNUSED_ID 65533
+#define SOCKET_FD STDIN_FILENO
+
+enum {
+    ARGUMENT_LOG_LEVEL = 1,
+    ARGUMENT_FOLDER,
+    ARGUMENT_PLUGIN,
+    ARGUMENT_OPTIONS,
+};
+
+typedef struct {
+    Instance *holder;
+    void *handle;
+    int fd;
+} HeldFile;
+
+static void release_file(gpointer data)
+{
+    HeldFile *file = data;
+
+    file->holder->plugin->holder.release(file->holder->self, file->handle);
+    close(file->fd);
+    g_free(file);
+}
+
+/* ---- Speaking to the daemon ---- */
+
+static void reply(const HolderReply *message)
+{
+    (void)!send(SOCKET_FD, message, sizeof *message, MSG_NOSIGNAL);
+}
+
+/* The daemon has the log, which this process may not open. */
+G_GNUC_PRINTF(3, 4)
+static void send_log(const struct preload_host *host, int level, const char *format, ...)
+{
+    HolderReply message = {.news = HOLDER_LOG, .level = level};
+    va_list args;
+
+    va_start(args, format);
+    g_vsnprintf(message.text, sizeof message.text, format, args);
+    va_end(args);
+    if (log_enabled(level))
+        reply(&message);
+}
+
+static int send_failure(const char *cause)
+{
+    HolderReply message = {.news = HOLDER_FAILURE};
+
+    g_strlcpy(message.text, cause, sizeof message.text);
+    reply(&message);
+    return EXIT_FAILURE;
+}
+
+/* FALSE once the daemon has hung up, even if requests are waiting. `fd` is -1 if none came. */
+static gboolean receive(HolderRequest *request, int *fd)
+{
+    struct pollfd socket = {.fd = SOCKET_FD, .events = POLLIN};
+    HolderControl control;
+    struct msghdr message = {.msg_iov = &(struct iovec){request, sizeof *request},
+                             .msg_iovlen = 1,
+                             .msg_control = &control,
+                             .msg_controllen = sizeof control};
+
+    if (poll(&socket, 1, -1) < 0 || socket.revents & POLLHUP ||
+        recvmsg(SOCKET_FD, &message, 0) <= 0)
+        return FALSE;
+    *fd = -1;
+    if (CMSG_FIRSTHDR(&message))
+        memcpy(fd, CMSG_DATA(CMSG_FIRSTHDR(&message)), sizeof *fd);
+    return TRUE;
+}
+
+/* ---- Requests ---- */
+
+/* These return an enum preload_status. */
+
+static int hold_file(Instance *holder, GHashTable *files, const HolderRequest *request, int fd)
+{
+    HeldFile file = {holder, NULL, fd};
+
+    if (fd < 0) /* This process has as many descriptors as it may. */
+        return PRELOAD_OK;
+    int status =
+        holder->plugin->holder.hold(holder->self, fd, request->ranges, request->count, &file.handle);
+    if (status == PRELOAD_OK && file.handle) {
+        g_hash_table_insert(files, GUINT_TO_POINTER(request->file), g_memdup2(&file, sizeof file));
+    } else {
+        g_hash_table_remove(files, GUINT_TO_POINTER(request->file));
+        close(fd);
+    }
+    return status;
+}
+
+static gboolean is_deleted(gpointer id, gpointer file, gpointer data)
+{
+    struct stat status;
+
+    return fstat(((HeldFile *)file)->fd, &status) < 0 || status.st_nlink == 0;
+}
+
+static int report(Instance *holder, const HolderRequest *request)
+{
+    HolderReply message = {.news = HOLDER_REPORT, .serial = request->serial};
+    int status = holder->plugin->holder.refresh(holder->self, request->command == HOLDER_TOUCH,
+                                                &message.held_bytes);
+
+    if (status == PRELOAD_OK)
+        reply(&message);
+    return status;
+}
+
+static int serve(Instance *holder)
+{
+    g_autoptr(GHashTable) files = g_hash_table_new_full(NULL, NULL, NULL, release_file);
+    g_autofree HolderRequest *request = g_new(HolderRequest, 1);
+    int status = PRELOAD_OK;
+
+    for (int fd = -1; status == PRELOAD_OK && receive(request, &fd);) {
+        if (request->command == HOLDER_AUDIT)
+            g_hash_table_foreach_remove(files, is_deleted, NULL);
+        for (guint i = 0; request->command == HOLDER_RELEASE && i < request->count; i++)
+            g_hash_table_remove(files, GUINT_TO_POINTER(request->files[i]));
+        if (request->command == HOLDER_HOLD)
+            status = hold_file(holder, files, request, fd);
+        else if (request->command != HOLDER_RELEASE)
+            status = report(holder, request);
+    }
+    if (status == PRELOAD_OK)
+        return EXIT_SUCCESS;
+    g_autofree char *cause = instance_take_cause();
+    return send_failure(cause);
+}
+
+/* ---- Starting ---- */
+
+static void prepare_process(void)
+{
+    /* These may be sent to every process that runs the daemon's program. */
+    static const int ignored[] = {SIGHUP, SIGINT, SIGQUIT, SIGUSR1, SIGUSR2};
+    struct rlimit files;
+    sigset_t none;
+
+    prctl(PR_SET_NAME, HOLDER_PROCESS_NAME);
+    for (guint i = 0; i < G_N_ELEMENTS(ignored); i++)
+        signal(ignored[i], SIG_IGN);
+    sigemptyset(&none);
+    sigprocmask(SIG_SETMASK, &none, NULL);
+    if (getrlimit(RLIMIT_NOFILE, &files) == 0)
+        setrlimit(RLIMIT_NOFILE, &(struct rlimit){files.rlim_max, files.rlim_max});
+    (void)!chdir("/");
+
+    /* If memory ever does run out, this process should be the first to go. */
+    int fd = open("/proc/self/oom_score_adj", O_WRONLY | O_CLOEXEC);
+    if (fd >= 0) {
+        (void)!write(fd, "1000", strlen("1000"));
+        close(fd);
+    }
+}
+
+static gboolean drop_privileges(const Instance *holder, GError **error)
+{
+    struct __user_cap_header_struct header = {_LINUX_CAPABILITY_VERSION_3, 0};
+    struct __user_cap_data_struct none[2] = {0};
+
+    if (geteuid() == 0 &&
+        (setgroups(0, NULL) < 0 || setgid(UNUSED_ID) < 0 || setuid(UNUSED_ID) < 0))
+        send_log(&holder->host, PRELOAD_LOG_NOTICE,
+                 "the holding process may not change its user, and only drops its capabilities");
+    if (syscall(SYS_capset, &header, none) < 0 || prctl(PR_SET_DUMPABLE, 0) < 0)
+        return fail_errno(error, "cannot drop privileges");
+    return TRUE;
+}
+
+static InstanceConfig *read_arguments(Loader *loader, int argc, char **argv, GError **error)
+{
+    const Plugin *plugin = loader_get(loader, argv[ARGUMENT_PLUGIN], PRELOAD_HOLDER, error);
+    g_autoptr(InstanceConfig) wanted =
+        plugin ? instance_config_new(argv[ARGUMENT_PLUGIN], plugin) : NULL;
+
+    for (int i = ARGUMENT_OPTIONS; wanted && i + 1 < argc; i += 2) {
+        if (!instance_config_set(wanted, argv[i], argv[i + 1], error))
+            return NULL;
+    }
+    return g_steal_pointer(&wanted);
+}
+
+static int run_plugin(int argc, char **argv)
+{
+    g_autoptr(GError) error = NULL;
+    g_autoptr(Loader) loader = loader_new((char *[]){argv[ARGUMENT_FOLDER], NULL});
+    g_autoptr(Config) config = config_new();
+    g_autoptr(InstanceConfig) wanted = read_arguments(loader, argc, argv, &error);
+    g_autoptr(Instance) holder =
+        wanted ? instance_new(config, wanted, &(InstanceContext){0}, &error) : NULL;
+
+    if (!holder || !drop_privileges(holder, &error))
+        return send_failure(error->message);
+    if (!instance_is_on(holder))
+        return send_failure(holder->off_cause);
+    holder->host.log = send_log;
+    return serve(holder);
+}
+
+int holder_service_main(int argc, char **argv)
+{
+    if (argc < ARGUMENT_OPTIONS)
+        return EXIT_FAILURE;
+    prepare_process();
+    log_set_level((int)g_ascii_strtoll(argv[ARGUMENT_LOG_LEVEL], NULL, 10));
+    /* Exit handlers would need what this process has given up, such as the right to read /proc. */
+    _exit(run_plugin(argc, argv));
+}

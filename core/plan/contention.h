@@ -1,0 +1,53 @@
+/* Tells a stream, which reads each page once, from a working set that lacks room. Holding goes on
+ * through the first, and must give way to the second. It gets data and makes no system call. The
+ * main thread uses it. */
+#pragma once
+
+#include "plan/budget.h"
+
+/* The machine's counters, in pages since boot. */
+typedef struct {
+    /* Reclaim has looked at, and evicted, this many of files. These two include cgroups' limits. */
+    guint64 scanned, evicted;
+    guint64 scanned_for_machine; /* because the whole machine was short */
+    /* Read again so soon that they would have stayed, had the active pages made room. */
+    guint64 activated;
+    guint64 swapped_in;
+    guint64 names_scanned; /* changes when the kernel drops cached names and inodes */
+} ReclaimCounters;
+
+typedef struct {
+    double time_s;
+    ReclaimCounters counters;
+    BudgetInput memory;
+    guint64 own_read_bytes; /* all that the daemon has read from storage */
+} MemoryLook;
+
+/* Start it at zero. */
+typedef struct {
+    MemoryLook last;
+    gboolean has_looked;
+    double scan_bytes_per_s; /* between the last two looks */
+    double scanned_s;        /* when reclaim was last seen at work, or 0 */
+    double streamed_bytes;   /* evicted by the reads of others, in all */
+    double recent_streamed_bytes, recent_refault_bytes; /* these fade */
+    double excused_bytes, excused_until_s;
+    double rest_s, rest_until_s;
+} Contention;
+
+/* Takes a new look, and returns whether something lacks room. */
+gboolean contention_look(Contention *contention, const MemoryLook *look);
+
+/* An app is starting. That it reads these bytes again, once, shows no lack of room. */
+void contention_excuse(Contention *contention, guint64 bytes, double until_s);
+
+/* Begins a rest from holding. It is twice as long as the last, if that was not long ago. */
+void contention_begin_rest(Contention *contention, double now_s);
+/* A rest ends early once much memory has become free. */
+gboolean contention_is_resting(const Contention *contention, double now_s);
+
+/* Whether pages that are fetched and not held would soon be evicted again. */
+gboolean contention_is_streaming(const Contention *contention);
+
+/* How long the next look can wait while pages are held. */
+double contention_interval_s(const Contention *contention);

@@ -1,0 +1,81 @@
+#include "plan/demand.h"
+
+#include <float.h>
+
+/* A job that lowered its own priority has said that nobody waits for it. */
+#define BACKGROUND_ATTENTION 0.01
+#define SERVICE_ATTENTION 0.02
+/* What a helper always needs is in its parent's footprint too. */
+#define HELPER_ATTENTION 0.25
+/* An open app is taken to need its pages again this often, for each start that it would make. */
+#define OPEN_APP_SHARE 0.5
+/* Far below any forecast, and far enough above zero to keep an order. */
+#define OTHER_APP_PROBABILITY 1e-25
+
+double demand_attention(guint flags)
+{
+    double attention = 1;
+
+    if (flags & PRELOAD_EVENT_BACKGROUND)
+        attention *= BACKGROUND_ATTENTION;
+    if (flags & PRELOAD_EVENT_SERVICE)
+        attention *= SERVICE_ATTENTION;
+    if (flags & PRELOAD_EVENT_HELPER)
+        attention *= HELPER_ATTENTION;
+    return attention;
+}
+
+static gboolean is_excluded(const Config *config, const App *app)
+{
+    return !prefix_accepts(config->exeprefix, app->name) ||
+           app_list_matches(config->never, app->name);
+}
+
+/* Predictors say nothing of an open app. It gets what they give others for each recent start. */
+static double find_probability_per_start(const Catalog *catalog, const Config *config,
+                                         const Forecast *forecast, double now_s)
+{
+    double halflife_s = config->halflife_h * 3600;
+    double probability = 0;
+    double starts = 0;
+
+    CATALOG_FOREACH_APP (catalog, app) {
+        if (forecast_app(forecast, app->id) > 0) {
+            probability += forecast_app(forecast, app->id);
+            starts += app_weight(app, now_s, halflife_s);
+        }
+    }
+    return starts > 0 ? probability / starts : config->cycle_s / halflife_s;
+}
+
+Forecast *demand_new(const Catalog *catalog, const Config *config, const Forecast *forecast,
+                     gboolean looks_ahead, double now_s)
+{
+    double per_start = find_probability_per_start(catalog, config, forecast, now_s);
+    Forecast *demand = forecast_new();
+
+    g_array_append_vals(demand->ranges, forecast->ranges->data, forecast->ranges->len);
+    CATALOG_FOREACH_APP (catalog, app) {
+        double probability = forecast_app(forecast, app->id);
+
+        if (looks_ahead && app->processes > 0 && now_s >= app->open_since_s)
+            probability = OPEN_APP_SHARE * per_start * MAX(app->weight, 1);
+        if (probability > 0)
+            probability = MAX(MIN(probability, 1) * app->attention, DBL_MIN);
+        if (app_list_matches(config->always, app->name))
+            probability = 1;
+        if (probability > 0 && !is_excluded(config, app))
+            forecast_raise_app(demand, app->id, probability);
+    }
+    return demand;
+}
+
+void demand_add_other_apps(Forecast *demand, const Catalog *catalog, const Config *config,
+                           double now_s)
+{
+    CATALOG_FOREACH_APP (catalog, app) {
+        double weight = app_weight(app, now_s, config->halflife_h * 3600) * app->attention;
+        if (forecast_app(demand, app->id) == 0 && !is_excluded(config, app))
+            forecast_raise_app(demand, app->id, MAX(weight * OTHER_APP_PROBABILITY, DBL_MIN));
+    }
+}
