@@ -16,7 +16,7 @@ from .settings import parse_override
 from .system import CLONE_NEWNET, CLONE_NEWNS, BenchError, progress, run, unshare
 from .workspace import PROJECT, Workspace, install_host_packages
 
-SUITES = ("day", "launch", "growth", "harm", "soak", "cost", "boot", "papers")
+SUITES = ("day", "launch", "hold", "growth", "harm", "soak", "cost", "boot", "papers")
 STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 # These say where things are on one machine, and change no figure.
 PATH_OPTIONS = ("--cache", "--output", "--prefix")

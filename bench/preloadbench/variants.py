@@ -12,6 +12,7 @@ from .settings import Override, sweep
 # Of all settings, only these can change what a daemon learns.
 LEARNING_KEYS = ("model.", "scanners", "plugins.procscan.", "plugins.fanotify.", "plugins.bpf.",
                  "plugins.markov.")
+MEMORY_KEYS = ("model.budget", "model.hold")
 
 
 @dataclass(frozen=True)
@@ -25,7 +26,7 @@ class Variant:
     def learner(self) -> Setup:
         """The daemon to train. Variants that learn alike share one."""
         settings = {key: value for key, value in sorted(self.setup.settings.items())
-                    if key.startswith(LEARNING_KEYS)}
+                    if key.startswith(LEARNING_KEYS) and key not in MEMORY_KEYS}
         if self.default_cycle:
             settings["model.cycle"] = DEFAULT_CYCLE_S
         return replace(OURS if self.setup.ours else REFERENCE, settings=settings,
@@ -34,7 +35,9 @@ class Variant:
 
 VARIANTS = {
     "0.6.4": Variant(REFERENCE),
-    "exec": Variant(Setup("ours at exec", {"predictors": ["onlaunch"]}), ahead=False),
+    "exec": Variant(Setup("ours at exec", {"predictors": ["onlaunch"], "model.budget": "off"}),
+                    ahead=False),
+    "names": Variant(Setup("at exec, names kept", {"predictors": ["onlaunch"]})),
     "ahead": Variant(Setup("ours ahead", {"fetcher": "readahead"})),
     "madvise": Variant(Setup("ahead, madvise", {"fetcher": "madvise"})),
     "nobpf": Variant(Setup("ahead, no bpf", {"scanners": ["procscan", "fanotify"]})),

@@ -29,7 +29,7 @@ gboolean daemon_apply_config(Daemon *daemon, const Config *config, GError **erro
 
     if (!fetcher)
         return FALSE;
-    if (config->holder) {
+    if (config->holder && config->hold_bytes > 0) {
         holder = reuse_or_create(holding_holder(daemon->holding), config, config->holder, error);
         if (!holder)
             return FALSE;

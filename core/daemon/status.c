@@ -30,12 +30,13 @@ static void describe_budget(GString *out, const Daemon *daemon)
 {
     const Config *config = daemon->config;
     const Budget *budget = &daemon->prefetcher->budget;
+    gboolean is_room = config_formula(config) == FORMULA_ROOM && !budget->input.machine.hides_inactive;
 
     json_open(out, "budget", '{');
     put_bytes(out, "bytes", budget->bytes);
     put_bytes(out, "planned_bytes", daemon->speculation->planned_bytes);
     json_put_text(out, "limited_by", budget->limited_by);
-    json_put_text(out, "formula", config_formula(config) == FORMULA_ROOM ? "room" : "thesis");
+    json_put_text(out, "formula", is_room ? "room" : "thesis");
     put_bytes(out, "formula_bytes", budget->formula_bytes);
     put_bytes(out, "free_term_bytes", budget->terms.free_bytes);
     put_bytes(out, "cached_term_bytes", budget->terms.cached_bytes);
@@ -103,9 +104,9 @@ static void describe_instances(GString *out, const char *key, const Daemon *daem
         const Predictor *predictor = daemon->pipeline->predictors->pdata[i];
         describe_instance(out, predictor->instance, predictor->drives ? "predictor" : "shadow");
     }
-    describe_instance(out, daemon->prefetcher->fetcher, "fetcher");
     if (holding_holder(daemon->holding))
         describe_instance(out, holding_holder(daemon->holding), "holder");
+    describe_instance(out, daemon->prefetcher->fetcher, "fetcher");
     json_close(out, ']');
 }
 

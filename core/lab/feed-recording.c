@@ -123,11 +123,11 @@ gboolean recording_feed_row(RecordingFeed *feed, const TraceRow *row, GError **e
         break;
     case TRACE_START:
         if (!app || app->processes == 0)
-            pipeline_start(pipeline, row->app, row->uid, trace_parse_flags(row->detail));
+            pipeline_start(pipeline, row->app, row->uid, trace_flags(row));
         break;
     case TRACE_EXEC:
         if (app)
-            pipeline_exec(pipeline, app, row->uid, trace_parse_flags(row->detail), FALSE);
+            pipeline_exec(pipeline, app, row->uid, trace_flags(row), FALSE);
         break;
     case TRACE_STOP:
         if (app)

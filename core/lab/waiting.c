@@ -55,8 +55,9 @@ static void free_launch(gpointer data)
     g_free(launch);
 }
 
-static void run_launch(Waiting *waiting, const QueuedLaunch *launch)
+static void run_launch(Waiting *waiting, QueuedLaunch *launch)
 {
+    launch->interlude.run_bytes = waiting->interlude.run_bytes;
     for (guint i = 0; i < waiting->computers->len; i++) {
         Computer *computer = waiting->computers->pdata[i];
         if (launch->plans)

@@ -37,14 +37,14 @@ static gboolean parse_meminfo(const char *text, Memory *memory)
         return FALSE;
     if (!read_kib(text, "MemAvailable", &memory->available_bytes))
         memory->available_bytes = memory->free_bytes + memory->cached_bytes;
-    read_kib(text, "Inactive(file)", &memory->inactive_bytes);
+    memory->hides_inactive = !read_kib(text, "Inactive(file)", &memory->inactive_bytes);
     return TRUE;
 }
 
 Memory memory_read_machine(const char *proc_root)
 {
     g_autofree char *text = procfs_read_text(proc_root, "meminfo");
-    Memory memory;
+    Memory memory = {0};
 
     return parse_meminfo(text, &memory) ? memory : (Memory){0};
 }

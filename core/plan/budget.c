@@ -12,7 +12,7 @@ static BudgetTerms find_terms(const Config *config, const Memory *memory, const 
 {
     guint64 not_in_use_bytes = memory->inactive_bytes + input->held_bytes;
 
-    if (config_formula(config) == FORMULA_THESIS)
+    if (config_formula(config) == FORMULA_THESIS || memory->hides_inactive)
         return (BudgetTerms){memory->free_bytes,
                              memory->cached_bytes - MIN(input->own_bytes, memory->cached_bytes)};
     not_in_use_bytes = MIN(not_in_use_bytes, memory->cached_bytes);

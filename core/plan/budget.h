@@ -8,6 +8,7 @@ typedef struct {
     guint64 total_bytes, free_bytes, cached_bytes, available_bytes;
     /* Of the cache, what the kernel has not seen in use since it was read or last looked at. */
     guint64 inactive_bytes;
+    gboolean hides_inactive; /* as a container's made-up meminfo may */
     guint64 refaulted_pages; /* a cgroup's count of pages that were evicted and read again */
 } Memory;
 

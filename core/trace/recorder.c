@@ -67,12 +67,9 @@ static void on_event(void *data, const struct preload_event *event, uid_t uid)
     Recorder *recorder = data;
     const Catalog *catalog = recorder->pipeline->catalog;
     const App *app = catalog_app(catalog, event->app);
-    TraceRow row = {
-        .app = app ? app->name : NULL,
-        .uid = uid,
-        .detail = trace_flags_word(event->flags),
-    };
+    TraceRow row = {.app = app ? app->name : NULL, .uid = uid};
 
+    trace_set_flags(&row, event->flags);
     switch (event->type) {
     case PRELOAD_EVENT_START:
         row.event = TRACE_START;

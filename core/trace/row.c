@@ -4,8 +4,12 @@
 
 #include "trace/csv.h"
 
-/* For each bit of enum preload_event_flag, from the lowest. */
-static const char *const flag_words[] = {"running", "helper", "background", "service"};
+static const char *const flag_words[] = {
+    [0] = "",
+    [PRELOAD_EVENT_ALREADY_RUNNING] = "running",
+    [PRELOAD_EVENT_HELPER] = "helper",
+    [PRELOAD_EVENT_ALREADY_RUNNING | PRELOAD_EVENT_HELPER] = "running+helper",
+};
 
 static const char *const detail_words[] = {
     [DETAIL_MAPS] = "maps",
@@ -94,26 +98,19 @@ static guint find_word(const char *const *words, guint count, const char *word)
     return 0;
 }
 
-const char *trace_flags_word(guint flags)
+/* The flags that have no word are a number in the id column. */
+void trace_set_flags(TraceRow *row, guint flags)
 {
-    g_autoptr(GString) words = g_string_new(NULL);
-
-    for (guint i = 0; i < G_N_ELEMENTS(flag_words); i++) {
-        if (flags >> i & 1)
-            g_string_append_printf(words, "%s%s", words->len ? "+" : "", flag_words[i]);
-    }
-    return g_intern_string(words->str);
+    row->detail = flag_words[flags % G_N_ELEMENTS(flag_words)];
+    row->id = flags / G_N_ELEMENTS(flag_words);
 }
 
-guint trace_parse_flags(const char *word)
+guint trace_flags(const TraceRow *row)
 {
-    guint flags = 0;
+    guint numbered = (guint)row->id * G_N_ELEMENTS(flag_words);
 
-    for (guint i = 0; i < G_N_ELEMENTS(flag_words); i++) {
-        if (strstr(word, flag_words[i]))
-            flags |= 1U << i;
-    }
-    return flags;
+    return find_word(flag_words, G_N_ELEMENTS(flag_words), row->detail) |
+           (numbered & (PRELOAD_EVENT_BACKGROUND | PRELOAD_EVENT_SERVICE));
 }
 
 const char *trace_detail_word(guint detail)

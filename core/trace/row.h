@@ -55,11 +55,11 @@ const char *trace_event_name(TraceEvent event);
 const char *trace_header(TraceLayout layout);
 void trace_append_row(GString *out, const TraceRow *row, TraceLayout layout);
 
-/* The words of the detail column for enum preload_event_flag, and back. */
-const char *trace_flags_word(guint flags);
-guint trace_parse_flags(const char *word);
+/* Puts enum preload_event_flag into the row of a start or an exec, and takes it out. */
+void trace_set_flags(TraceRow *row, guint flags);
+guint trace_flags(const TraceRow *row);
 
-/* The same for a TraceDetail. */
+/* The word of the detail column for a TraceDetail, and back. */
 const char *trace_detail_word(guint detail);
 guint trace_parse_detail(const char *word);
 

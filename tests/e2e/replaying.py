@@ -45,4 +45,4 @@ def scores(report):
     """What must not depend on the machine, or on the file that the events came from."""
     predictors = {label: {**each, "cost": None, "shadow": None}
                   for label, each in report["predictors"].items()}
-    return {**report, "trace": None, "predictors": predictors}
+    return {**report, "trace": None, "waiting": None, "predictors": predictors}

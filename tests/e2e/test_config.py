@@ -57,7 +57,11 @@ def test_the_shipped_file_gives_every_key_its_default():
     defaults, shipped = effective(""), yaml.safe_load(SHIPPED.read_text())
     assert effective(SHIPPED) == defaults
     for section in CORE_SECTIONS:
-        assert shipped[section].keys() == defaults[section].keys()
+        # Setting one of these changes the formula, so the file only shows them.
+        shown = re.findall(r"^  #(mem\w+): (-?\d+)$", SHIPPED.read_text(), flags=re.M)
+        shown = {key: int(value) for key, value in shown if section == "model"}
+        assert shipped[section].keys() | shown.keys() == defaults[section].keys()
+        assert shown.items() <= defaults[section].items()
 
 
 def test_the_shipped_files_commented_keys_are_valid(write, validate):

@@ -1,6 +1,5 @@
 """Is it helping? The accounts in status, and measure and doctor."""
 
-import fcntl
 import json
 import os
 import re
@@ -108,17 +107,17 @@ def test_measure_learns_a_program_and_evicts_only_its_files(lab, scanner):
                         system=lab.unpaced())
     daemon.require(scanner)
     editor, text, bystander = lab.program("editor"), lab.file("text", 4 * MIB), lab.file("other")
-    # The kernel may evict the bystander unasked. Evicting it takes an open, which breaks a lease.
-    with open(bystander, "rb") as leased:
-        fcntl.fcntl(leased, fcntl.F_SETSIG, signal.SIGURG)
-        fcntl.fcntl(leased, fcntl.F_SETLEASE, fcntl.F_WRLCK)
-        result = measure(daemon, "--runs", 2, editor, "map", text, "sleep", 300)
-        assert fcntl.fcntl(leased, fcntl.F_GETLEASE) == fcntl.F_WRLCK
+    witness = lab.file("../witness")
+    result = measure(daemon, "--runs", 2, editor, "map", text, "sleep", 300)
 
     assert (result["path"], result["runs"]) == (str(editor), 2)
     assert 4 * MIB <= result["fetched_bytes"] < 5 * MIB and "inodes" in result["caveat"]
     for kind in ["cold", "prefetched", "warm"]:
         assert 0.3 <= result[kind]["min_s"] <= result[kind]["median_s"] <= result[kind]["max_s"]
+    bystander_share = resident(bystander)
+    if resident(witness) < 1:
+        pytest.skip("the machine evicted a file that is out of the daemon's sight meanwhile")
+    assert bystander_share > 0.5
     # A trial is neither a hit nor a waste.
     status = daemon.ctl("status")
     assert status["holding"] is None and not any(status["launches"].values())

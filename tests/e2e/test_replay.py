@@ -3,6 +3,7 @@
 import csv
 import os
 import pty
+import random
 import subprocess
 from collections import Counter
 
@@ -100,12 +101,27 @@ def test_the_assumed_size_is_stated(trace):
 
 
 def test_calibration_counts_the_idle_cycles(trace):
-    # naive is sure of its only app in each of the 27 cycles in which it is not running.
-    report = replay(write_trace(trace, in_turn("a" * 10)), "-p", "naive")
+    # naive forecasts its only app in each of the 27 cycles that begin while it is not running.
+    report = replay(write_trace(trace, in_turn("a" * 10)), "-p", "naive", "--every-cycle")
     calibration = report["predictors"]["naive"]["calibration"]
-    assert (calibration["expected"], calibration["observed"]) == (27, 9)
-    assert calibration["error"] == 2
-    assert calibration["brier"] == pytest.approx(2 / 3)
+    chances = {time: -(-time // 60) * 20 / (time + 3600) for time in range(20, 560, 20)}
+    assert calibration["expected"] == pytest.approx(sum(chances.values()))
+    assert calibration["observed"] == 9
+    errors = [(chance - (time % 60 == 0)) ** 2 for time, chance in chances.items()]
+    assert calibration["brier"] == pytest.approx(sum(errors) / 27)
+
+
+@pytest.mark.parametrize("run_s", [0, 5, 900], ids=["instant", "within-a-cycle", "long"])
+def test_each_predictor_forecasts_about_as_many_launches_as_happen(trace, run_s):
+    generator, time, rows = random.Random(run_s), 0, []
+    for _ in range(600):
+        time += run_s + 30 + round(generator.expovariate(1 / 3000))
+        app = generator.choices("abcdefgh", [8, 4, 3, 2, 1, 1, 1, 1])[0]
+        rows += [f"{time},start,{app}", f"{time + run_s},stop,{app}"]
+    report = replay(write_trace(trace, rows), "-p", "markov,naive,blend")
+    for label, each in report["predictors"].items():
+        ratio = each["calibration"]["expected"] / each["calibration"]["observed"]
+        assert 0.7 < ratio < 1.4, label
 
 
 def test_skipping_idle_cycles_changes_little(trace):
@@ -167,7 +183,8 @@ def test_it_is_deterministic_and_reads_a_pipe(trace):
     generate(trace, "--days", 3)
     piped = run_replay("-", "--csv", "-", input=trace.read_text())
     filed = run_replay(trace, "--csv", "-")
-    first, second = ([line.rsplit(",", 2)[0] for line in each.stdout.splitlines()]
+    first, second = ([line.split(",")[:-3] + line.split(",")[-1:]
+                      for line in each.stdout.splitlines()]
                      for each in (piped, filed))
     assert first == second and len(first) > 20
     assert scores(replay(trace)) == scores(replay(trace))

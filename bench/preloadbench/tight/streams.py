@@ -1,0 +1,110 @@
+"""What stays in memory through large copies, and what keeping it there costs."""
+
+import time
+from collections import Counter
+from collections.abc import Sequence
+from pathlib import Path
+
+from ..daemons import CYCLE_S, DEFAULT_CYCLE_S, Daemon, Setup
+from ..day.schedule import Start
+from ..report import Table, percent
+from ..system import MIB, descendants, progress
+from .scene import APP_BYTES, APPS, LARGE_FILES, MEMORY_BYTES, Scene, cached_bytes
+
+KEPT_APPS = range(int(0.4 * MEMORY_BYTES) // APP_BYTES)
+LAUNCHES = 80
+LAUNCHES_PER_COPY = 5
+BEST_HELD_APPS = int(0.7 * MEMORY_BYTES) // APP_BYTES
+GIB = 1 << 30
+
+Contenders = dict[str, Setup | None]
+
+
+def cpu_s(daemon: Daemon) -> float:
+    """With that of the holding process."""
+    children = (Path(f"/proc/{pid}/schedstat").read_text() for pid in descendants(daemon.pid))
+    return daemon.cpu_s() + sum(int(text.split()[0]) for text in children) / 1e9
+
+
+def through_copies(scene: Scene, contenders: Contenders) -> Table:
+    table = Table(["", "least left after a copy", "read again", "the daemon's CPU meanwhile"],
+                  caption=f"On `{scene.disk.profile}`: apps that fill 40% of memory, through "
+                  "copies of five times its size.")
+    for title, setup in contenders.items():
+        with scene.running(setup, apps=KEPT_APPS) as daemon:
+            read, used_s = (daemon.bytes_read(), cpu_s(daemon)) if daemon else (0, 0.0)
+            started_s, shares = time.monotonic(), []
+            for number in range(LARGE_FILES):
+                scene.copy(number)
+                shares.append(scene.cached_share(KEPT_APPS))
+            row = [title, f"**{percent(min(shares))}**", "", ""]
+            if daemon:
+                row[3] = f"{(cpu_s(daemon) - used_s) / (time.monotonic() - started_s):.2%}"
+                time.sleep(2 * CYCLE_S)
+                row[2] = percent((daemon.bytes_read() - read) / (len(KEPT_APPS) * APP_BYTES))
+        progress(", ".join(row))
+        table.rows.append(row)
+    return table
+
+
+def most_used_order(starts: Sequence[Start], count: int) -> list[int]:
+    """The first launches of the trace's twelve most used apps."""
+    numbers = {app: number for number, (app, _) in
+               enumerate(Counter(app for _, app in starts).most_common(APPS))}
+    return [numbers[app] for _, app in starts if app in numbers][:count]
+
+
+def missed_by_holding_most_used(order: Sequence[int]) -> float:
+    counts: Counter[int] = Counter()
+    misses = 0
+    for app in order:
+        misses += app not in dict(counts.most_common(BEST_HELD_APPS))
+        counts[app] += 1
+    return misses / len(order)
+
+
+def missing_at_launch(scene: Scene, contenders: Contenders, order: Sequence[int]) -> Table:
+    table = Table(["", "missing at launch", "read, without the copies"],
+                  caption=f"{len(order)} launches of {len(set(order))} apps, with a copy after "
+                  "every fifth.")
+    for title, setup in contenders.items():
+        missing = read = 0
+        with scene.running(setup) as daemon:
+            for number, app in enumerate(order, 1):
+                before = scene.disk.bytes_read()
+                missing += APP_BYTES - cached_bytes(scene.data(app))
+                scene.launch(app)
+                time.sleep(1.2 * CYCLE_S if daemon else 0)
+                read += scene.disk.bytes_read() - before
+                if number % LAUNCHES_PER_COPY == 0:
+                    before = daemon.bytes_read() if daemon else 0
+                    scene.copy(number // LAUNCHES_PER_COPY)
+                    read += daemon.bytes_read() - before if daemon else 0
+        table.rows.append([title, f"**{percent(missing / APP_BYTES / len(order))}**",
+                           f"{read / MIB:,.0f} MiB"])
+        progress(", ".join(table.rows[-1]))
+    table.rows.append([f"holding the {BEST_HELD_APPS} most used so far, by arithmetic",
+                       percent(missed_by_holding_most_used(order)), ""])
+    return table
+
+
+def idle_cost(scene: Scene, ours: Setup) -> Table:
+    table = Table(["", "held", "CPU with `hold: off`", "CPU", "the difference, for each GiB"],
+                  caption="An idle daemon and its holding process, over two default cycles.")
+    for title, limit_bytes in (("ample memory", None), ("full memory", MEMORY_BYTES)):
+        shares = []
+        for hold in ("off", "auto"):
+            with scene.running(ours.having({"model.hold": hold}), limit_bytes,
+                               range(APPS)) as daemon:
+                assert daemon
+                daemon.configure({**daemon.setup.settings, "model.cycle": DEFAULT_CYCLE_S})
+                daemon.control("reload")
+                time.sleep(DEFAULT_CYCLE_S + CYCLE_S)
+                before_s = cpu_s(daemon)
+                time.sleep(2 * DEFAULT_CYCLE_S)
+                shares.append((cpu_s(daemon) - before_s) / (2 * DEFAULT_CYCLE_S))
+                held = daemon.status()["held_bytes"]
+        table.rows.append([title, f"{held / MIB:.0f} MiB", *(f"{share:.3%}" for share in shares),
+                           f"**{(shares[1] - shares[0]) * GIB / held:.3%}**"])
+        progress(", ".join(table.rows[-1]))
+    return table

@@ -1,0 +1,247 @@
+"""What is held, by whom, and all that makes the daemon let go."""
+
+import os
+import signal
+import subprocess
+
+import pytest
+from harness import MIB, NOBODY, evict, needs_root, resident, wait_for
+from holding import held_bytes, holding_daemon, holding_process, is_mapped, wait_held
+from scenery import disk_image, mounted
+from surroundings import GIB, Machine, make_cold, process_status, wait_fetched
+
+SIZE = 4 * MIB
+
+
+def learn(lab, daemon, name="editor", uid=None):
+    program, data = lab.program(name), lab.file(f"{name}.so", SIZE)
+    daemon.watch(program, "map", data, uid=uid)
+    return program, data
+
+
+@pytest.fixture
+def held(lab):
+    """A daemon, and a file that it holds."""
+    daemon = holding_daemon(lab)
+    _, data = learn(lab, daemon)
+    wait_held(daemon, SIZE)
+    return daemon, data
+
+
+def test_what_is_held_cannot_be_evicted_and_status_counts_it(held):
+    daemon, data = held
+    daemon.process.send_signal(signal.SIGSTOP)
+    try:
+        evict(data)
+        assert resident(data) > 0.9
+    finally:
+        daemon.process.send_signal(signal.SIGCONT)
+    assert SIZE <= held_bytes(daemon) < SIZE + MIB
+    assert "MiB held" in daemon.run("status").stdout
+    assert f"\npreload_held_bytes {held_bytes(daemon)}\n" in daemon.run("metrics").stdout
+
+
+@needs_root
+def test_a_process_without_privilege_holds_it_and_the_daemon_maps_nothing(held):
+    daemon, data = held
+    process = holding_process(daemon)
+    status = process_status(process.name)
+    assert "0" not in status["Uid"].split() + status["Gid"].split()
+    assert int(status["CapPrm"], 16) == 0 and status["VmLck"] == "0 kB"
+    assert any("r-xs" in line and str(data) in line for line in (process / "maps").open())
+    assert str(data) not in open(f"/proc/{daemon.process.pid}/maps").read()
+    assert all(str(daemon.home) not in os.readlink(fd) or fd.name in "12"
+               for fd in (process / "fd").iterdir())
+
+
+@needs_root
+def test_an_ordinary_users_daemon_holds_on_the_root_filesystem(lab):
+    if lab.apps.stat().st_dev != os.stat("/").st_dev:
+        pytest.skip("the test folder is not on the root filesystem")
+    daemon = holding_daemon(lab, uid=NOBODY)
+    learn(lab, daemon, uid=NOBODY)
+    wait_held(daemon, SIZE)
+
+
+@needs_root
+def test_a_file_that_its_user_may_no_longer_read_is_not_held(lab):
+    daemon = holding_daemon(lab)
+    _, secret = learn(lab, daemon, "mail", uid=NOBODY)
+    _, data = learn(lab, daemon, "editor", uid=NOBODY)
+    daemon.stop()
+    secret.chmod(0o600)
+    daemon.start()
+    wait_held(daemon, SIZE)
+    assert is_mapped(daemon, data) and not is_mapped(daemon, secret)
+
+
+@pytest.mark.parametrize("setting, most_bytes", [("hold", 5 * MIB), ("budget", 6 * MIB)])
+def test_a_size_bounds_what_is_held_and_the_likelier_app_gets_it(lab, setting, most_bytes):
+    daemon = holding_daemon(lab, {setting: f"{most_bytes // MIB}M"}, predictors=["naive"])
+    usual, data = learn(lab, daemon, "usual")
+    for _ in range(2):
+        daemon.watch(usual, "map", data)
+    learn(lab, daemon, "rare")
+    wait_held(daemon, most_bytes - MIB // 2)
+    daemon.wait_cycles(2)
+    assert held_bytes(daemon) <= most_bytes
+    evict(data)
+    assert resident(data) > 0.9
+
+
+@pytest.mark.parametrize("off", ["off", False, 0])
+def test_a_reload_turns_it_off_and_on(lab, held, off):
+    daemon, data = held
+    daemon.configure(model={"hold": off})
+    daemon.ctl("reload")
+    wait_for(lambda: not holding_process(daemon), "the holding process to end")
+    assert held_bytes(daemon) == 0
+    daemon.configure(model={"hold": "auto"}, system=lab.unpaced())
+    daemon.ctl("reload")
+    wait_held(daemon, SIZE)
+
+
+def test_pause_lets_go_before_it_returns_and_resume_holds_again(held):
+    daemon, data = held
+    daemon.ctl("pause")
+    evict(data)
+    assert resident(data) == 0 and held_bytes(daemon) == 0
+    daemon.ctl("resume")
+    wait_held(daemon, SIZE)
+
+
+def test_forget_lets_go_of_that_app_for_good(lab, held):
+    daemon, data = held
+    _, other = learn(lab, daemon, "other")
+    wait_held(daemon, 2 * SIZE)
+    daemon.ctl("forget", lab.apps / "editor")
+    evict(data)
+    assert resident(data) == 0
+    wait_held(daemon, SIZE)
+    assert is_mapped(daemon, other) and not is_mapped(daemon, data)
+
+
+def test_measure_can_evict_what_was_held(lab, held):
+    daemon, data = held
+    result = daemon.run("measure", "--json", "--runs", "1", "--", lab.apps / "editor", "map", data)
+    assert result.returncode == 0, result.stderr
+    assert '"fetched_bytes": 0' not in result.stdout
+    wait_held(daemon, SIZE)
+
+
+@pytest.mark.parametrize("end", ["stop", "kill"])
+def test_the_daemons_end_lets_go(held, end):
+    daemon, data = held
+    getattr(daemon, end)()
+    make_cold(data)
+
+
+def test_a_holding_process_that_is_killed_is_replaced(held):
+    daemon, data = held
+    first = holding_process(daemon)
+    os.kill(int(first.name), signal.SIGKILL)
+    wait_for(lambda: holding_process(daemon) not in (None, first), "another holding process")
+    wait_held(daemon, SIZE)
+
+
+@pytest.mark.parametrize("how", ["deleted", "replaced"])
+def test_a_file_that_has_gone_is_released_even_while_nothing_is_fetched(lab, how):
+    machine = Machine(lab)
+    daemon = holding_daemon(lab)
+    _, data = learn(lab, daemon)
+    daemon.stop()
+    machine.write("sys/class/power_supply/BAT0/type", "Battery")
+    machine.write("sys/class/power_supply/BAT0/status", "Discharging")
+    daemon.configure(model={"hold": "auto"}, system={**machine.settings, "onbattery": False})
+    daemon.start()
+    wait_held(daemon, SIZE / 2)
+    assert daemon.ask("status")["holding"] == "on battery"
+    if how == "deleted":
+        data.unlink()
+    else:
+        lab.file("new", SIZE).rename(data)
+    daemon.wait_cycles(2)
+    wait_for(lambda: not is_mapped(daemon, f"{data} (deleted)"), "the old file to be released")
+
+
+def test_a_file_that_shrinks_harms_nothing_while_the_kernel_reclaims(lab):
+    machine = Machine(lab)
+    daemon = holding_daemon(lab)
+    (_, data), (_, other) = learn(lab, daemon), learn(lab, daemon, "other")
+    daemon.stop()
+    daemon.configure(model={"hold": "auto"}, system=machine.settings)
+    with machine.rising("proc/vmstat", lambda count: f"pgscan_kswapd {count}\n"):
+        daemon.start()
+        wait_held(daemon, 2 * SIZE)
+        process = holding_process(daemon)
+        os.truncate(data, 4096)
+        wait_for(lambda: held_bytes(daemon) < SIZE + MIB, "the lost pages to be noticed")
+        daemon.wait_cycles(3)
+    assert holding_process(daemon) == process and is_mapped(daemon, other)
+
+
+def test_it_lets_go_when_memory_runs_short_and_comes_back(lab):
+    machine = Machine(lab)
+    daemon = holding_daemon(lab)
+    _, data = learn(lab, daemon)
+    daemon.stop()
+    daemon.configure(model={"hold": "auto"}, system=machine.settings)
+    daemon.start()
+    wait_held(daemon, SIZE)
+    machine.memory(total=8 * GIB, free=0, cached=MIB, available=MIB)
+    wait_for(lambda: held_bytes(daemon) <= MIB, "the daemon to let go")
+    machine.memory(total=8 * GIB, free=4 * GIB, cached=2 * GIB, available=6 * GIB)
+    wait_held(daemon, SIZE)
+
+
+@pytest.mark.parametrize("counter", ["workingset_activate_file", "pswpin"])
+def test_it_gives_way_to_a_working_set_between_cycles(lab, counter):
+    machine = Machine(lab)
+    daemon = holding_daemon(lab)
+    _, data = learn(lab, daemon)
+    daemon.stop()
+    machine.memory(total=8 * GIB, free=GIB // 2, cached=2 * GIB, available=2 * GIB)
+    daemon.configure(model={"hold": "auto", "cycle": 600}, system=machine.settings)
+    daemon.start()
+    wait_held(daemon, SIZE / 2)
+    with machine.rising("proc/vmstat", lambda count: f"pgscan_kswapd {count}\n{counter} {count}\n"):
+        wait_for(lambda: not holding_process(daemon), "the daemon to let go")
+        assert daemon.ask("status")["giving_way"]
+    assert daemon.ask("status")["cycles"] == 1
+
+
+# ---- Mounts ----
+
+
+@needs_root
+@pytest.mark.parametrize("options", ["rw", "noexec"])
+def test_an_unmount_succeeds_at_once_and_lets_go(lab, options):
+    image, point = disk_image(lab, "ext4", 16 * MIB), lab.apps / "disk"
+    with mounted(point, "-o", f"loop,{options}", image):
+        daemon = holding_daemon(lab)
+        program, data = lab.program("editor"), lab.file("disk/editor.so", SIZE)
+        daemon.watch(program, "map", data)
+        daemon.stop()
+        daemon.configure(model={"hold": "auto", "cycle": 600}, system=lab.unpaced())
+        daemon.start()
+        wait_held(daemon, SIZE / 2)
+        assert is_mapped(daemon, "editor.so")
+        subprocess.run(["umount", point], check=True)
+        wait_for(lambda: not holding_process(daemon), "the daemon to let go")
+        subprocess.run(["mount", "-t", "tmpfs", "none", point], check=True)
+    assert ("held weakly" in daemon.log()) == (options == "noexec")
+
+
+@needs_root
+def test_a_writable_disk_that_came_later_is_fetched_but_not_held(lab):
+    daemon = holding_daemon(lab)
+    with mounted(lab.apps / "disk", "-o", "loop", disk_image(lab, "ext4", 16 * MIB)):
+        program, own = lab.program("editor"), lab.file("editor.so", SIZE)
+        data = lab.file("disk/late.so", SIZE)
+        daemon.wait_cycles(1)
+        daemon.watch(program, "map", own, "map", data)
+        wait_held(daemon, SIZE)
+        evict(data)
+        wait_fetched(data)
+        daemon.wait_cycles(2)
+        assert not is_mapped(daemon, "late.so")

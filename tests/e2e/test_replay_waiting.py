@@ -1,0 +1,86 @@
+"""The seconds that a replay's launches wait, on traces small enough to work out by hand."""
+
+import pytest
+from harness import MIB
+from replaying import replay, run_replay, write_trace
+
+SIZE = 12_000 * 1024
+# One seek and one long read on the hard disk, of 8 ms and 120 MB/s.
+TRANSFER_S = SIZE / 120e6
+COLD_S = 0.008 + TRANSFER_S
+AT_EXEC_S = 0.2 * 0.008 + TRANSFER_S
+
+
+@pytest.fixture
+def trace(tmp_path):
+    return tmp_path / "trace.csv"
+
+
+def launches(apps, gap_s=3600, path="/lib/{app}"):
+    for index, app in enumerate(apps):
+        yield f"{index * gap_s},start,{app}"
+        yield f"{index * gap_s},use,{app},{path.format(app=app, index=index)},0,{SIZE}"
+        yield f"{index * gap_s + 1},stop,{app}"
+
+
+def waits_s(report):
+    waiting = report["waiting"]
+    computers = {**waiting["predictors"], "exec": waiting["at_exec"], "none": waiting["no_daemon"]}
+    return {label: each["waited_s"] for label, each in computers.items()}
+
+
+def test_a_stream_costs_every_launch_unless_the_app_is_held(trace):
+    report = replay(write_trace(trace, launches("a" * 10)), "-p", "markov")
+    assert waits_s(report) == pytest.approx(
+        {"none": 10 * COLD_S, "exec": COLD_S + 9 * AT_EXEC_S, "markov": COLD_S})
+    assert report["waiting"]["predictors"]["markov"]["read_bytes"] == SIZE
+
+
+def test_without_holding_the_app_is_read_again_after_each_stream(trace):
+    report = replay(write_trace(trace, launches("a" * 10)), "-p", "markov", "--set", "model.hold=off")
+    assert waits_s(report)["markov"] == pytest.approx(COLD_S)
+    assert report["waiting"]["predictors"]["markov"]["read_bytes"] == 10 * SIZE
+
+
+def test_without_streams_only_a_small_memory_makes_launches_wait(trace):
+    write_trace(trace, launches("abc" * 4))
+    assert waits_s(replay(trace, "--stream", 0))["none"] == pytest.approx(3 * COLD_S)
+    tight = waits_s(replay(trace, "--stream", 0, "--memory", SIZE))
+    assert tight["none"] == pytest.approx(12 * COLD_S)
+    assert tight["markov"] < tight["exec"] < tight["none"]
+
+
+@pytest.mark.parametrize("disk, seek_s, speed", [("ssd", 0.0002, 500e6), ("sd", 0.001, 20e6)])
+def test_the_disk_sets_the_cost(trace, disk, seek_s, speed):
+    report = replay(write_trace(trace, launches("a")), "--disk", disk)
+    assert waits_s(report)["none"] == pytest.approx(seek_s + SIZE / speed)
+
+
+def test_a_launch_that_would_not_be_traced_is_scored_but_teaches_nothing(trace):
+    """After three equal launches, the next few are not traced. They move to another file."""
+    rows = [*launches("a" * 4, gap_s=60)]
+    for index in range(4, 9):
+        rows += [f"{index * 60},start,a", f"{index * 60},use,a,/lib/new,0,{SIZE}",
+                 f"{index * 60 + 1},stop,a"]
+    report = replay(write_trace(trace, rows), "-p", "markov")
+    assert waits_s(report)["none"] == pytest.approx(2 * COLD_S)
+    assert report["predictors"]["markov"]["memory"]["hit_ratio"] == pytest.approx(3 / 9)
+
+
+def test_a_trace_without_files_gets_footprints_and_says_which(trace):
+    write_trace(trace, ["0,start,a", "1,stop,a"])
+    assert waits_s(replay(trace))["none"] == pytest.approx(256 * 0.008 + 32 * MIB / 120e6)
+    text = run_replay(trace).stdout
+    assert "assumed to need 32.0 MiB" in text and "seek once for each 128.0 KiB" in text
+    assert "hit@5  waited" in text and "(no daemon)" in text
+
+
+@pytest.mark.parametrize("words, cause", [
+    (["--disk", "tape"], "hdd, sd or ssd"),
+    (["--memory", "0"], "more than 0"),
+    (["--memory", "lots"], "--memory"),
+    (["--memory", "1G", "--budget", "2G"], "not be more than --memory"),
+])
+def test_a_computer_that_cannot_be_is_refused(trace, words, cause):
+    result = run_replay(write_trace(trace, launches("a")), *words)
+    assert result.returncode == 2 and cause in result.stderr
