@@ -366,7 +366,8 @@ struct preload_holder {
      * or leave it NULL if this one file cannot be held. */
     int (*hold)(void *self, int fd, const struct preload_range *ranges, size_t count,
                 void **handle);
-    void (*release)(void *self, void *handle);
+    /* With `yields`, the pages should lose whatever standing holding gave them with the kernel. */
+    void (*release)(void *self, void *handle, bool yields);
     /* Set *held_bytes to what is still in memory. It is called each cycle, and with `reclaiming`
      * up to 20 times a second while the kernel is evicting. Never read a lost page back. */
     int (*refresh)(void *self, bool reclaiming, uint64_t *held_bytes);

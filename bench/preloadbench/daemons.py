@@ -35,6 +35,8 @@ class Setup:
     flags: tuple[str, ...] = ()
     released: bool = False
     """Whether ours is the last release instead of this tree."""
+    recording: Path | None = field(default=None, repr=False)
+    """A trace for ours to append to."""
 
     def prefix(self, workspace: Workspace) -> Path:
         return workspace.release_prefix if self.released else workspace.prefix
@@ -73,6 +75,8 @@ class Daemon:
                          "--statefile", self.state, "--logfile", "", *setup.flags])
         if setup.ours:
             command += ["--socket", str(self.socket)]
+        if setup.recording:
+            command += ["--record", str(setup.recording)]
         self.started_s = time.monotonic()
         with open(self.log, "wb") as log:
             self.process = subprocess.Popen(

@@ -69,7 +69,12 @@ class Rig:
     def evict(self, daemon: Daemon | None = None) -> None:
         if daemon:
             daemon.wait_until_drained()
-        self.disk.evict()
+        if daemon and daemon.setup.ours and daemon.status().get("held_bytes"):
+            daemon.control("pause")  # Held pages cannot be dropped.
+            self.disk.evict()
+            daemon.control("resume")
+        else:
+            self.disk.evict()
 
     def restart(self) -> None:
         """Leaves the disk as a boot finds it: nothing is cached, and /tmp and /run are empty."""

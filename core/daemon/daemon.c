@@ -35,6 +35,7 @@ gboolean daemon_start(Daemon *daemon, GError **error)
                           options->dry_run, error))
         return FALSE;
     daemon->launches = launches_new(daemon->prefetcher);
+    daemon->readers = readers_new();
     daemon->holding =
         holding_new(daemon->prefetcher, daemon->filesystems, daemon_watch_memory, daemon);
     daemon->speculation =
@@ -64,7 +65,7 @@ gboolean daemon_stop(Daemon *daemon)
     g_clear_handle_id(&daemon->trial_source, g_source_remove);
     g_clear_handle_id(&daemon->watch_source, g_source_remove);
     if (daemon->holding) {
-        holding_let_go(daemon->holding, TRUE);
+        holding_let_go(daemon->holding, LET_GO_AND_WAIT);
         holding_suspend(daemon->holding, TRUE);
     }
     if (daemon->scorer) {
@@ -86,6 +87,7 @@ gboolean daemon_stop(Daemon *daemon)
     }
     g_clear_pointer(&daemon->speculation, speculation_free);
     g_clear_pointer(&daemon->holding, holding_free);
+    g_clear_pointer(&daemon->readers, readers_free);
     g_clear_pointer(&daemon->launches, launches_free);
     g_clear_pointer(&daemon->prefetcher, prefetcher_free);
     g_clear_pointer(&daemon->scorer, scorer_free);

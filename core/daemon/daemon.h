@@ -9,6 +9,7 @@
 #include "fetch/speculation.h"
 #include "lab/scorer.h"
 #include "machine/load.h"
+#include "machine/readers.h"
 #include "plan/contention.h"
 #include "scan/scanners.h"
 #include "state/store.h"
@@ -37,6 +38,7 @@ struct Daemon {
     double first_model_s;
     gint64 first_monotonic_us;
     Contention contention;
+    Readers *readers;
     Load load;
     gboolean knows_load;   /* it has been looked at in this cycle */
     char *restraint;       /* the machine's reason not to speculate, or NULL */

@@ -40,15 +40,20 @@ static void follow_reclaim(Daemon *daemon)
     Contention *contention = &daemon->contention;
     MemoryLook look = {daemon->pipeline->clock.model_s,
                        memory_read_counters(daemon->config->proc_root), budget->input,
-                       own_read_bytes()};
+                       own_read_bytes(), readers_take_bytes(daemon->readers)};
     /* A program's first use of its files is not yet a reason to let go, so the formula's share of
      * the active cache has no say here. Refaults tell whether it needs the room. */
     guint64 room_bytes = MIN(budget->launch_bytes, daemon->config->hold_bytes);
 
-    if (contention_look(contention, &look))
+    RoomVerdict verdict = contention_look(contention, &look);
+    if (verdict == ROOM_MAY_BE_LACKING &&
+        readers_search(daemon->readers, daemon->config->proc_root,
+                       budget_scarcest(&budget->input)->available_bytes))
+        verdict = ROOM_IS_ENOUGH;
+    if (verdict != ROOM_IS_ENOUGH)
         give_way(daemon, "a working set needs the room");
     holding_trim(daemon->holding, room_bytes + room_bytes / HOLD_SLACK_DIVISOR);
-    if (contention->scan_bytes_per_s > 0)
+    if (contention_wants_touch(contention))
         holding_touch(daemon->holding);
     daemon->speculation->eviction =
         (Eviction){look.counters.names_scanned, contention_is_streaming(contention)};

@@ -23,7 +23,7 @@ static void tell_prefetcher(const Daemon *daemon)
     daemon->prefetcher->paused = daemon->paused || daemon->trial_source;
     if (daemon->prefetcher->paused) {
         speculation_stop(daemon->speculation);
-        holding_let_go(daemon->holding, TRUE);
+        holding_let_go(daemon->holding, LET_GO_AND_WAIT);
     }
 }
 

@@ -98,7 +98,7 @@ void daemon_forget_excluded(Daemon *daemon)
 
 void daemon_forget(Daemon *daemon, App *app, SavedFunc done, void *data)
 {
-    holding_let_go(daemon->holding, TRUE);
+    holding_let_go(daemon->holding, LET_GO_AND_WAIT);
     speculation_stop(daemon->speculation);
     speculation_reset(daemon->speculation);
     if (app) {

@@ -48,11 +48,13 @@ static gboolean is_enabled(const Holding *holding)
 
 /* ---- Letting go ---- */
 
-void holding_let_go(Holding *holding, gboolean waits)
+void holding_let_go(Holding *holding, LetGo how)
 {
     if (!holding->channel)
         return;
-    channel_close(g_steal_pointer(&holding->channel), waits ? LET_GO_WAIT_MS : 0);
+    if (how == LET_GO_FOR_OTHERS)
+        (void)channel_ask(holding->channel, HOLDER_YIELD, 0);
+    channel_close(g_steal_pointer(&holding->channel), how == LET_GO_AND_WAIT ? LET_GO_WAIT_MS : 0);
     g_array_set_size(holding->files, 0);
     holding->sent_bytes = holding->held_bytes = 0;
     holding->is_offer_void = holding->is_offering;
@@ -65,7 +67,7 @@ void holding_suspend(Holding *holding, gboolean suspended)
     holding->is_outdated |= holding->is_suspended && !suspended;
     holding->is_suspended = suspended;
     if (suspended)
-        holding_let_go(holding, FALSE);
+        holding_let_go(holding, LET_GO_FOR_OTHERS);
 }
 
 static void mark_released(Holding *holding, GArray *released, preload_file_id id)
@@ -84,7 +86,7 @@ static void send_releases(Holding *holding, const GArray *released)
     holding->serial++;
     holding->held_bytes = MIN(holding->held_bytes, holding->sent_bytes);
     if (!channel_release(holding->channel, released))
-        holding_let_go(holding, FALSE);
+        holding_let_go(holding, LET_GO);
 }
 
 void holding_trim(Holding *holding, guint64 bytes)
@@ -93,7 +95,7 @@ void holding_trim(Holding *holding, guint64 bytes)
         return;
     /* A release could overtake the offer of its file. */
     if (holding->is_offering || bytes == 0) {
-        holding_let_go(holding, FALSE);
+        holding_let_go(holding, LET_GO_FOR_OTHERS);
         return;
     }
 
@@ -117,7 +119,7 @@ static void on_mounts_changed(void *data)
     Holding *holding = data;
 
     if (holdable_note_change(holding->holdable))
-        holding_let_go(holding, FALSE);
+        holding_let_go(holding, LET_GO);
 }
 
 /* ---- The holding process ---- */
@@ -145,7 +147,7 @@ static void on_failure(void *data, const char *cause)
 
     instance_set_cause(g_strdup(cause));
     (void)instance_check(holding->holder, "hold", PRELOAD_FAILED);
-    holding_let_go(holding, FALSE);
+    holding_let_go(holding, LET_GO);
 }
 
 static gboolean start_process(Holding *holding)
@@ -258,7 +260,7 @@ void holding_update(Holding *holding, const Plan *plan)
 
     g_autoptr(Plan) chosen = holding_choose(holding, plan);
     if (chosen->bytes == 0) {
-        holding_let_go(holding, FALSE);
+        holding_let_go(holding, LET_GO);
         holding->is_outdated = FALSE;
         return;
     }
@@ -330,7 +332,7 @@ static void on_event(void *data, const struct preload_event *event, uid_t uid)
 
     if (event->type == PRELOAD_EVENT_FORGET_FILE && event->file < holding->files->len &&
         (held_file(holding, event->file)->bytes > 0 || held_file(holding, event->file)->wanted_hash))
-        holding_let_go(holding, FALSE);
+        holding_let_go(holding, LET_GO);
 }
 
 Holding *holding_new(Prefetcher *prefetcher, Filesystems *filesystems, void (*on_start)(void *data),
@@ -355,7 +357,7 @@ void holding_set_holder(Holding *holding, Instance *holder)
 {
     if (holder == holding->holder)
         return;
-    holding_let_go(holding, FALSE);
+    holding_let_go(holding, LET_GO);
     g_clear_pointer(&holding->holder, instance_unref);
     holding->holder = holder ? instance_ref(holder) : NULL;
 }

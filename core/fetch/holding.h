@@ -26,9 +26,14 @@ gboolean holding_is_outdated(const Holding *holding);
 
 /* Lets go of the least valuable files until no more than this is held. */
 void holding_trim(Holding *holding, guint64 bytes);
-/* With `waits`, the pages can be evicted as soon as this returns. */
-void holding_let_go(Holding *holding, gboolean waits);
-/* While it is suspended, an update holds nothing. */
+typedef enum {
+    LET_GO,
+    LET_GO_AND_WAIT,   /* the pages can be evicted as soon as this returns */
+    LET_GO_FOR_OTHERS, /* they are to be the first that the kernel evicts */
+} LetGo;
+
+void holding_let_go(Holding *holding, LetGo how);
+/* Lets go for others. While it is suspended, an update holds nothing. */
 void holding_suspend(Holding *holding, gboolean suspended);
 
 /* Call the first while the kernel reclaims, and the second once a cycle. */

@@ -17,6 +17,7 @@ typedef enum {
     HOLDER_RELEASE, /* the files */
     HOLDER_TOUCH,   /* the kernel is reclaiming; a report follows */
     HOLDER_AUDIT,   /* release the files that were deleted; a report follows */
+    HOLDER_YIELD,   /* release every file, for the sake of others */
 } HolderCommand;
 
 /* Only the first `count` elements are sent. */

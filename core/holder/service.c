@@ -32,13 +32,14 @@ typedef struct {
     Instance *holder;
     void *handle;
     int fd;
+    gboolean yields;
 } HeldFile;
 
 static void release_file(gpointer data)
 {
     HeldFile *file = data;
 
-    file->holder->plugin->holder.release(file->holder->self, file->handle);
+    file->holder->plugin->holder.release(file->holder->self, file->handle, file->yields);
     close(file->fd);
     g_free(file);
 }
@@ -73,18 +74,23 @@ static int send_failure(const char *cause)
     return EXIT_FAILURE;
 }
 
-/* FALSE once the daemon has hung up, even if requests are waiting. `fd` is -1 if none came. */
+static gboolean daemon_has_hung_up(void)
+{
+    struct pollfd socket = {.fd = SOCKET_FD};
+
+    return poll(&socket, 1, 0) != 0;
+}
+
+/* FALSE after the last request. `fd` is -1 if none came with it. */
 static gboolean receive(HolderRequest *request, int *fd)
 {
-    struct pollfd socket = {.fd = SOCKET_FD, .events = POLLIN};
     HolderControl control;
     struct msghdr message = {.msg_iov = &(struct iovec){request, sizeof *request},
                              .msg_iovlen = 1,
                              .msg_control = &control,
                              .msg_controllen = sizeof control};
 
-    if (poll(&socket, 1, -1) < 0 || socket.revents & POLLHUP ||
-        recvmsg(SOCKET_FD, &message, 0) <= 0)
+    if (recvmsg(SOCKET_FD, &message, 0) <= 0)
         return FALSE;
     *fd = -1;
     if (CMSG_FIRSTHDR(&message))
@@ -102,8 +108,9 @@ static int hold_file(Instance *holder, GHashTable *files, const HolderRequest *r
 
     if (fd < 0) /* This process has as many descriptors as it may. */
         return PRELOAD_OK;
-    int status =
-        holder->plugin->holder.hold(holder->self, fd, request->ranges, request->count, &file.handle);
+    int status = PRELOAD_OK;
+    if (!daemon_has_hung_up())
+        status = holder->plugin->holder.hold(holder->self, fd, request->ranges, request->count, &file.handle);
     if (status == PRELOAD_OK && file.handle) {
         g_hash_table_insert(files, GUINT_TO_POINTER(request->file), g_memdup2(&file, sizeof file));
     } else {
@@ -118,6 +125,22 @@ static gboolean is_deleted(gpointer id, gpointer file, gpointer data)
     struct stat status;
 
     return fstat(((HeldFile *)file)->fd, &status) < 0 || status.st_nlink == 0;
+}
+
+static gboolean mark_yielding(gpointer id, gpointer file, gpointer data)
+{
+    if (file)
+        ((HeldFile *)file)->yields = TRUE;
+    return TRUE;
+}
+
+static void release_files(GHashTable *files, const HolderRequest *request)
+{
+    for (guint i = 0; i < request->count; i++) {
+        gpointer id = GUINT_TO_POINTER(request->files[i]);
+        mark_yielding(id, g_hash_table_lookup(files, id), NULL);
+        g_hash_table_remove(files, id);
+    }
 }
 
 static int report(Instance *holder, const HolderRequest *request)
@@ -140,11 +163,13 @@ static int serve(Instance *holder)
     for (int fd = -1; status == PRELOAD_OK && receive(request, &fd);) {
         if (request->command == HOLDER_AUDIT)
             g_hash_table_foreach_remove(files, is_deleted, NULL);
-        for (guint i = 0; request->command == HOLDER_RELEASE && i < request->count; i++)
-            g_hash_table_remove(files, GUINT_TO_POINTER(request->files[i]));
         if (request->command == HOLDER_HOLD)
             status = hold_file(holder, files, request, fd);
-        else if (request->command != HOLDER_RELEASE)
+        else if (request->command == HOLDER_RELEASE)
+            release_files(files, request);
+        else if (request->command == HOLDER_YIELD)
+            g_hash_table_foreach_remove(files, mark_yielding, NULL);
+        else
             status = report(holder, request);
     }
     if (status == PRELOAD_OK)

@@ -72,6 +72,8 @@ ReclaimCounters memory_read_counters(const char *proc_root)
     if (!procfs_parse_field(text, "pgsteal_file", &counters.evicted))
         counters.evicted =
             field_or_zero(text, "pgsteal_kswapd") + field_or_zero(text, "pgsteal_direct");
+    if (!procfs_parse_field(text, "workingset_refault_file", &counters.refaulted))
+        counters.refaulted = field_or_zero(text, "workingset_refault");
     if (!procfs_parse_field(text, "workingset_activate_file", &counters.activated))
         counters.activated = field_or_zero(text, "workingset_activate");
     return counters;

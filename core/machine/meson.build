@@ -3,6 +3,7 @@ core_sources += files(
   'filesystems.c',
   'load.c',
   'memory.c',
+  'readers.c',
   'speed.c',
   'volume.c',
 )

@@ -8,6 +8,10 @@
 #define REFAULT_SHARE (1.0 / 64)
 #define LEAST_REFAULT_BYTES 2e6
 #define REFAULT_LIFE_S 4.0
+/* The kernel's own test sees working sets of up to about this share of memory. */
+#define FIRST_LAP_SHARE 0.4
+#define PAUSE_S 1.0
+#define SHRINKING_SHARE 0.1
 /* A stream is one that would turn the whole cache over within two minutes. */
 #define STREAM_LIFE_S 5.0
 #define TURNOVER_S 120.0
@@ -38,11 +42,9 @@ static gboolean machine_is_short(const MemoryLook *last, const MemoryLook *look)
     return look->counters.scanned_for_machine > last->counters.scanned_for_machine;
 }
 
-static double count_refault_bytes(const MemoryLook *last, const MemoryLook *look)
+/* Takes the rise of one of the machine's counters, and returns how much of it is our concern. */
+static double count_nearby(const MemoryLook *last, const MemoryLook *look, double bytes)
 {
-    double bytes = bytes_risen(last->counters.activated, look->counters.activated) +
-                   bytes_risen(last->counters.swapped_in, look->counters.swapped_in);
-
     if (machine_is_short(last, look))
         return bytes;
     if (!memory_is_tight(&look->memory.cgroup) || last->memory.cgroup.total_bytes == 0)
@@ -51,11 +53,25 @@ static double count_refault_bytes(const MemoryLook *last, const MemoryLook *look
                                   look->memory.cgroup.refaulted_pages));
 }
 
-static void count_changes(Contention *contention, const MemoryLook *last, const MemoryLook *look)
+/* After a long interval, only the part that fell into its end counts as recent. */
+static void add_recent(double *recent_bytes, double bytes, double elapsed_s, double life_s)
 {
-    double elapsed_s = MAX(look->time_s - last->time_s, 1e-3);
-    double own_bytes = rise(last->own_read_bytes, look->own_read_bytes);
-    double refault_bytes = MAX(count_refault_bytes(last, look) - own_bytes, 0);
+    *recent_bytes = *recent_bytes * exp(-elapsed_s / life_s) + bytes * MIN(life_s / elapsed_s, 1);
+}
+
+static double available_bytes(const MemoryLook *look)
+{
+    return (double)budget_scarcest(&look->memory)->available_bytes;
+}
+
+static double tolerated_bytes(const MemoryLook *look)
+{
+    return MAX(available_bytes(look) * REFAULT_SHARE, LEAST_REFAULT_BYTES);
+}
+
+static void count_streams(Contention *contention, const MemoryLook *look, double elapsed_s)
+{
+    const MemoryLook *last = &contention->last;
     double streamed_bytes = 0;
 
     contention->scan_bytes_per_s = 0;
@@ -63,37 +79,76 @@ static void count_changes(Contention *contention, const MemoryLook *last, const 
         contention->scan_bytes_per_s =
             bytes_risen(last->counters.scanned, look->counters.scanned) / elapsed_s;
         streamed_bytes = bytes_risen(last->counters.evicted, look->counters.evicted);
-        streamed_bytes = MAX(streamed_bytes - own_bytes, 0);
+        streamed_bytes = MAX(streamed_bytes - rise(last->own_read_bytes, look->own_read_bytes), 0);
     }
     if (contention->scan_bytes_per_s > 0)
         contention->scanned_s = look->time_s;
+    if (streamed_bytes > tolerated_bytes(look) * elapsed_s / REFAULT_LIFE_S)
+        contention->evicted_s = look->time_s;
+    else if (look->time_s - contention->evicted_s > PAUSE_S)
+        contention->burst_bytes = 0;
+    contention->burst_bytes += streamed_bytes;
+    contention->streamed_bytes += streamed_bytes;
+    add_recent(&contention->recent_streamed_bytes, streamed_bytes, elapsed_s, STREAM_LIFE_S);
+}
+
+/* The counters are not read at one instant, so a little that is explained too early is kept for the
+ * next look. */
+static void add_unexplained(double *recent_bytes, double bytes, const MemoryLook *look, double elapsed_s)
+{
+    add_recent(recent_bytes, bytes, elapsed_s, REFAULT_LIFE_S);
+    *recent_bytes = MAX(*recent_bytes, -tolerated_bytes(look));
+}
+
+static void count_refaults(Contention *contention, const MemoryLook *look, double elapsed_s)
+{
+    const MemoryLook *last = &contention->last;
+    const ReclaimCounters *before = &last->counters;
+    double own_bytes = rise(last->own_read_bytes, look->own_read_bytes);
+    double swapped = bytes_risen(before->swapped_in, look->counters.swapped_in);
+    double activated =
+        count_nearby(last, look, bytes_risen(before->activated, look->counters.activated) + swapped);
+    double refaulted = count_nearby(last, look, bytes_risen(before->refaulted, look->counters.refaulted));
 
     if (last->time_s > contention->excused_until_s)
         contention->excused_bytes = 0;
-    double excused_bytes = MIN(refault_bytes, contention->excused_bytes);
-    contention->excused_bytes -= excused_bytes;
+    double excused = CLAMP(MAX(activated, refaulted) - own_bytes, 0, contention->excused_bytes);
+    contention->excused_bytes -= excused;
+    add_unexplained(&contention->recent_activated_bytes, activated - own_bytes - excused, look, elapsed_s);
 
-    /* After a long interval, only the part that fell into its end counts as recent. */
-    contention->recent_refault_bytes *= exp(-elapsed_s / REFAULT_LIFE_S);
-    contention->recent_refault_bytes +=
-        (refault_bytes - excused_bytes) * MIN(REFAULT_LIFE_S / elapsed_s, 1);
-    contention->recent_streamed_bytes *= exp(-elapsed_s / STREAM_LIFE_S);
-    contention->recent_streamed_bytes += streamed_bytes * MIN(STREAM_LIFE_S / elapsed_s, 1);
-    contention->streamed_bytes += streamed_bytes;
+    /* A burst that has not yet gone through much of memory is on its first lap: what it reads was
+     * evicted before it began, and more room would not have saved that. */
+    if (contention->burst_bytes < FIRST_LAP_SHARE * available_bytes(look))
+        refaulted = 0;
+    add_unexplained(&contention->recent_refault_bytes,
+                    refaulted - own_bytes - excused - look->large_read_bytes, look, elapsed_s);
 }
 
-gboolean contention_look(Contention *contention, const MemoryLook *look)
+RoomVerdict contention_look(Contention *contention, const MemoryLook *look)
 {
-    double available_bytes = (double)budget_scarcest(&look->memory)->available_bytes;
+    double elapsed_s = MAX(look->time_s - contention->last.time_s, 1e-3);
+    RoomVerdict verdict = ROOM_IS_ENOUGH;
 
-    if (contention->has_looked)
-        count_changes(contention, &contention->last, look);
+    if (contention->has_looked) {
+        count_streams(contention, look, elapsed_s);
+        count_refaults(contention, look, elapsed_s);
+    }
+    contention->is_shrinking = available_bytes(look) < (1 - SHRINKING_SHARE) * available_bytes(&contention->last);
     contention->last = *look;
     contention->has_looked = TRUE;
-    if (contention->recent_refault_bytes <= MAX(available_bytes * REFAULT_SHARE, LEAST_REFAULT_BYTES))
-        return FALSE;
-    contention->recent_refault_bytes = 0;
-    return TRUE;
+
+    if (contention->recent_activated_bytes > tolerated_bytes(look))
+        verdict = ROOM_IS_LACKING;
+    else if (contention->recent_refault_bytes > tolerated_bytes(look))
+        verdict = ROOM_MAY_BE_LACKING;
+    if (verdict != ROOM_IS_ENOUGH)
+        contention->recent_activated_bytes = contention->recent_refault_bytes = 0;
+    return verdict;
+}
+
+gboolean contention_wants_touch(const Contention *contention)
+{
+    return contention->scan_bytes_per_s > 0 && !contention->is_shrinking;
 }
 
 void contention_excuse(Contention *contention, guint64 bytes, double until_s)

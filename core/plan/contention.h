@@ -10,8 +10,9 @@ typedef struct {
     /* Reclaim has looked at, and evicted, this many of files. These two include cgroups' limits. */
     guint64 scanned, evicted;
     guint64 scanned_for_machine; /* because the whole machine was short */
-    /* Read again so soon that they would have stayed, had the active pages made room. */
-    guint64 activated;
+    /* Evicted and read again. The second counts those that came back so soon that the kernel takes
+     * them for a working set. It misses one that needs most of memory. */
+    guint64 refaulted, activated;
     guint64 swapped_in;
     guint64 names_scanned; /* changes when the kernel drops cached names and inodes */
 } ReclaimCounters;
@@ -21,6 +22,7 @@ typedef struct {
     ReclaimCounters counters;
     BudgetInput memory;
     guint64 own_read_bytes; /* all that the daemon has read from storage */
+    double large_read_bytes; /* since the last look, of files that are larger than memory */
 } MemoryLook;
 
 /* Start it at zero. */
@@ -28,15 +30,22 @@ typedef struct {
     MemoryLook last;
     gboolean has_looked;
     double scan_bytes_per_s; /* between the last two looks */
+    gboolean is_shrinking;   /* available memory fell by much between them */
     double scanned_s;        /* when reclaim was last seen at work, or 0 */
     double streamed_bytes;   /* evicted by the reads of others, in all */
-    double recent_streamed_bytes, recent_refault_bytes; /* these fade */
+    double burst_bytes, evicted_s; /* the same since the last pause, and when they last rose */
+    double recent_streamed_bytes, recent_activated_bytes, recent_refault_bytes; /* these fade */
     double excused_bytes, excused_until_s;
     double rest_s, rest_until_s;
 } Contention;
 
-/* Takes a new look, and returns whether something lacks room. */
-gboolean contention_look(Contention *contention, const MemoryLook *look);
+typedef enum {
+    ROOM_IS_ENOUGH,
+    ROOM_MAY_BE_LACKING, /* unless it is a file larger than memory that is being read again */
+    ROOM_IS_LACKING,
+} RoomVerdict;
+
+RoomVerdict contention_look(Contention *contention, const MemoryLook *look);
 
 /* An app is starting. That it reads these bytes again, once, shows no lack of room. */
 void contention_excuse(Contention *contention, guint64 bytes, double until_s);
@@ -48,6 +57,9 @@ gboolean contention_is_resting(const Contention *contention, double now_s);
 
 /* Whether pages that are fetched and not held would soon be evicted again. */
 gboolean contention_is_streaming(const Contention *contention);
+
+/* Whether held pages should be touched now. While programs are growing, they should not. */
+gboolean contention_wants_touch(const Contention *contention);
 
 /* How long the next look can wait while pages are held. */
 double contention_interval_s(const Contention *contention);

@@ -36,13 +36,13 @@ static int hold(void *self, int fd, const struct preload_range *ranges, size_t c
     return PRELOAD_OK;
 }
 
-static void release(void *self, void *handle)
+static void release(void *self, void *handle, bool yields)
 {
     Holder *holder = self;
     Region *region = handle;
 
     g_queue_unlink(&holder->regions, &region->link);
-    region_free(region);
+    region_free(region, yields);
     holder->has_changed = TRUE;
 }
 
@@ -62,6 +62,7 @@ static int refresh(void *self, bool reclaiming, uint64_t *held_bytes)
     guint64 mapped_pages = read_mapped_pages(holder);
     /* Asking about each page costs more than touching it, so that waits for a sign of loss. */
     gboolean recounts = holder->has_changed || mapped_pages != holder->mapped_pages;
+    Round round = round_begin();
 
     if (recounts)
         holder->held_bytes = 0;
@@ -71,7 +72,7 @@ static int refresh(void *self, bool reclaiming, uint64_t *held_bytes)
             holder->held_bytes += region_bytes(link->data);
         }
         if (reclaiming)
-            region_touch(link->data);
+            region_touch(link->data, &round);
     }
     holder->mapped_pages = mapped_pages;
     holder->has_changed = FALSE;
@@ -84,7 +85,7 @@ static void destroy(void *self)
     Holder *holder = self;
 
     while (holder->regions.head)
-        release(holder, holder->regions.head->data);
+        release(holder, holder->regions.head->data, false);
     if (holder->pagemap_fd >= 0)
         close(holder->pagemap_fd);
     if (holder->statm_fd >= 0)

@@ -3,11 +3,17 @@
 #include <setjmp.h>
 #include <signal.h>
 #include <sys/mman.h>
+#include <sys/resource.h>
 #include <unistd.h>
 
 /* From the kernel's Documentation/admin-guide/mm/pagemap.rst. */
 #define PAGEMAP_PRESENT ((guint64)1 << 63)
 #define PAGEMAP_BATCH 512
+#define PAGES_BETWEEN_CHECKS 256
+
+#ifndef MADV_COLD
+#define MADV_COLD 20 /* Linux 5.4 */
+#endif
 
 typedef struct {
     size_t first_page, end_page;
@@ -23,25 +29,42 @@ static void on_bus_error(int number)
     signal(number, SIG_DFL);
 }
 
-static void touch_runs(const Region *region)
+static long count_major_faults(void)
+{
+    struct rusage usage;
+
+    return getrusage(RUSAGE_SELF, &usage) == 0 ? usage.ru_majflt : 0;
+}
+
+Round round_begin(void)
+{
+    return (Round){.major_faults = count_major_faults()};
+}
+
+static void touch_runs(const Region *region, Round *round)
 {
     const size_t page_bytes = (size_t)getpagesize();
     const volatile char *start = region->start;
 
     for (guint i = 0; i < region->runs->len; i++) {
         Run run = g_array_index(region->runs, Run, i);
-        for (size_t page = run.first_page; page < run.end_page; page++)
+        for (size_t page = run.first_page; page < run.end_page && !round->has_stopped; page++) {
             (void)start[page * page_bytes];
+            if (++round->unchecked_pages == PAGES_BETWEEN_CHECKS) {
+                round->unchecked_pages = 0;
+                round->has_stopped = count_major_faults() != round->major_faults;
+            }
+        }
     }
 }
 
-void region_touch(Region *region)
+void region_touch(Region *region, Round *round)
 {
     sigjmp_buf jump;
 
     recovery = &jump;
     if (sigsetjmp(jump, 0) == 0)
-        touch_runs(region);
+        touch_runs(region, round);
     else
         g_array_set_size(region->runs, 0);
     recovery = NULL;
@@ -76,13 +99,16 @@ Region *region_new(int fd, const struct preload_range *ranges, size_t count)
     }
     /* The first touch must start no read-ahead. But reclaim ignores touches in a random mapping. */
     madvise(start, length, MADV_RANDOM);
-    region_touch(region);
+    Round round = round_begin();
+    region_touch(region, &round);
     madvise(start, length, MADV_NORMAL);
     return region;
 }
 
-void region_free(Region *region)
+void region_free(Region *region, gboolean demotes)
 {
+    if (demotes)
+        madvise(region->start, region->length_bytes, MADV_COLD);
     munmap(region->start, region->length_bytes);
     g_array_unref(region->runs);
     g_free(region);

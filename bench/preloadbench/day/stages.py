@@ -41,6 +41,7 @@ class Stages:
         self.workspace, self.schedule = workspace, schedule
         self.folder = workspace.folder(name)
         self.prepared, self.trained = self.folder / "prepared.img", self.folder / "trained.img"
+        self.training_recording = self.folder / "training.csv"
 
     def prepare(self) -> int:
         """Adds the documents and runs each app once. Returns the bytes of all the footprints."""
@@ -81,7 +82,7 @@ class Stages:
         stamp = self.folder / "trained"
         if reuse and stamp.exists() and all(self.state(setup).exists() for setup in setups):
             return
-        for stale in (stamp, *self.folder.glob("*.state")):
+        for stale in (stamp, self.training_recording, *self.folder.glob("*.state")):
             stale.unlink(missing_ok=True)
         disks.copy_image(self.prepared, self.trained)
         states: list[Path] = []

@@ -1,12 +1,14 @@
 """How much waiting each daemon removes from a working day with twelve real programs."""
 
 import argparse
-from dataclasses import asdict
+import shutil
+from dataclasses import asdict, replace
 from pathlib import Path
 
 from ..daemons import REFERENCE, RELEASE, Setup
 from ..day import results, schedule
 from ..day.memory import Limit, fixed_budget, tight_limit
+from ..day.replayed import replay_table
 from ..day.results import NO_DAEMON, WARM, Columns, Play
 from ..day.stages import Stages
 from ..options import add_selector, our_setup
@@ -36,7 +38,8 @@ class Day:
 
     def __init__(self, stages: Stages, options: argparse.Namespace) -> None:
         self.stages, self.options = stages, options
-        self.ours = our_setup(options)
+        self.ours = replace(our_setup(options), recording=stages.training_recording)
+        self.recording = stages.folder / "day.csv"
         chosen = options.columns or (QUICK_COLUMNS if options.quick else COLUMNS)
         daemons = {"0.6.4": REFERENCE, "release": RELEASE, "tree": self.ours}
         self.setups = {setup.title: setup for name, setup in daemons.items() if name in chosen}
@@ -64,6 +67,9 @@ class Day:
         states = [self.stages.state(setup) for setup in setups]
         if limit and title == REFERENCE.title:
             setups = [REFERENCE.having(fixed_budget(limit, machine_bytes()))]
+        if title == self.ours.title:
+            shutil.copy(self.stages.training_recording, self.recording)
+            setups = [replace(self.ours, recording=self.recording)]
         limit_bytes = limit.limit_bytes if limit else None
         return self.stages.play(profile, limit_bytes, setups, states, f"{profile}, {title}")
 
@@ -95,6 +101,10 @@ class Day:
         table = results.summary_table(columns, f"{caption}, {self.describe_memory(limit)}.")
         report.sections[f"day-{profile}-{size}"] = [table]
         report.sections[f"day-{profile}-{size}-launches"] = [results.launch_table(columns)]
+        if self.ours.title in columns:
+            report.sections[f"day-{profile}-{size}-replay"] = [replay_table(
+                self.ours.prefix(self.stages.workspace), self.stages.training_recording,
+                self.recording, profile, columns, self.ours.title)]
         if (profile, size) == ("hdd", "ample"):
             report.aliases["day-headline"] = "day-hdd-ample"
         report.data[f"{profile}-{size}"] = {
