@@ -57,8 +57,8 @@ typedef struct {
     double attention;    /* how much its recent launches were waited for, from 0 to 1 */
     double excused_s;    /* when a launch of it was last allowed to read its files again, or 0 */
     double open_since_s; /* while it runs, its pages are planned from this model time on */
-    guint processes;  /* it is running if this is not 0 */
-    GArray *metadata; /* MetadataRange, or NULL if unknown. It is replaced, and never changed. */
+    guint processes;     /* it is running if this is not 0 */
+    GArray *metadata;    /* MetadataRange, or NULL if unknown. It is replaced, and never changed. */
     union {
         Footprint footprints[LAUNCH_KIND_COUNT]; /* empty for a kind that has not needed its own */
         Footprint footprint;                     /* that of LAUNCH_USUAL */

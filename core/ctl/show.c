@@ -40,7 +40,8 @@ static void add_budget(Table *table, JsonNode *budget)
         SIZE(budget, "planned_bytes"));
     ROW(table, "", "max(0, %.0f%% of %s total + %.0f%% of %s free%s)",
         reply_number(budget, "memtotal"), SIZE(budget, "machine.total_bytes"),
-        reply_number(budget, "memfree"), SIZE(budget, "free_term_bytes"), is_room ? " or not in use" : "");
+        reply_number(budget, "memfree"), SIZE(budget, "free_term_bytes"),
+        is_room ? " or not in use" : "");
     if (is_room)
         ROW(table, "", "+ %.0f%% of %s cached and in use = %s", reply_number(budget, "memcached"),
             SIZE(budget, "cached_term_bytes"), SIZE(budget, "formula_bytes"));

@@ -25,9 +25,9 @@ static void look_at_load(Daemon *daemon)
 
     g_autofree char *before = daemon->restraint;
     daemon->restraint = daemon->prefetcher->budget.input.machine.total_bytes
-                       ? load_check(&daemon->load, config, daemon->filesystems,
-                                    daemon->pipeline->clock.model_s)
-                       : g_strdup_printf("%s/meminfo cannot be read", config->proc_root);
+                            ? load_check(&daemon->load, config, daemon->filesystems,
+                                         daemon->pipeline->clock.model_s)
+                            : g_strdup_printf("%s/meminfo cannot be read", config->proc_root);
     if (daemon->restraint && !before)
         log_info("holding back: %s", daemon->restraint);
     else if (before && !daemon->restraint)

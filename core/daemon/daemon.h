@@ -48,7 +48,7 @@ struct Daemon {
     double saved_s;
     guint cycle_source;
     guint watch_source; /* set while held pages need a look before the next cycle */
-    guint save_source; /* set while a new app waits to be saved */
+    guint save_source;  /* set while a new app waits to be saved */
 
     gboolean paused;    /* by `preloadctl pause` */
     guint trial_source; /* set during `preloadctl measure`: ends a trial that was abandoned */

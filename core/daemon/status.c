@@ -30,7 +30,8 @@ static void describe_budget(GString *out, const Daemon *daemon)
 {
     const Config *config = daemon->config;
     const Budget *budget = &daemon->prefetcher->budget;
-    gboolean is_room = config_formula(config) == FORMULA_ROOM && !budget->input.machine.hides_inactive;
+    gboolean is_room =
+        config_formula(config) == FORMULA_ROOM && !budget->input.machine.hides_inactive;
 
     json_open(out, "budget", '{');
     put_bytes(out, "bytes", budget->bytes);

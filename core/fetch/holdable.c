@@ -34,7 +34,8 @@ static gboolean can_be_unplugged(const Holdable *holdable, const Config *config,
 {
     const Mount *root = mounts_find(holdable->mounts, "/");
     g_autoptr(Volume) volume = filesystems_volume(holdable->filesystems, config, mount);
-    g_autoptr(Volume) system = root ? filesystems_volume(holdable->filesystems, config, root) : NULL;
+    g_autoptr(Volume) system =
+        root ? filesystems_volume(holdable->filesystems, config, root) : NULL;
 
     for (guint i = 0; i < volume->disks->len; i++) {
         if (disk_is_removable(volume->disks->pdata[i]) &&
@@ -46,8 +47,7 @@ static gboolean can_be_unplugged(const Holdable *holdable, const Config *config,
 
 static gboolean judge(const Holdable *holdable, const Config *config, const Mount *mount)
 {
-    gboolean is_read_only =
-        mount->options && g_str_has_prefix(mount->options, "ro");
+    gboolean is_read_only = mount->options && g_str_has_prefix(mount->options, "ro");
 
     if (mount->class != MOUNT_LOCAL)
         return FALSE;
@@ -101,9 +101,9 @@ Holdable *holdable_new(const Filesystems *filesystems)
 {
     Holdable *holdable = g_new(Holdable, 1);
 
-    *holdable = (Holdable){filesystems, g_array_new(FALSE, FALSE, sizeof(dev_t)),
-                           g_ptr_array_ref(filesystems_mounts(filesystems)),
-                           g_hash_table_new(NULL, NULL)};
+    *holdable =
+        (Holdable){filesystems, g_array_new(FALSE, FALSE, sizeof(dev_t)),
+                   g_ptr_array_ref(filesystems_mounts(filesystems)), g_hash_table_new(NULL, NULL)};
     for (guint i = 0; i < holdable->mounts->len; i++)
         g_array_append_val(holdable->first_devices, ((Mount *)holdable->mounts->pdata[i])->device);
     return holdable;

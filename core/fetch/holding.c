@@ -331,7 +331,8 @@ static void on_event(void *data, const struct preload_event *event, uid_t uid)
     Holding *holding = data;
 
     if (event->type == PRELOAD_EVENT_FORGET_FILE && event->file < holding->files->len &&
-        (held_file(holding, event->file)->bytes > 0 || held_file(holding, event->file)->wanted_hash))
+        (held_file(holding, event->file)->bytes > 0 ||
+         held_file(holding, event->file)->wanted_hash))
         holding_let_go(holding, LET_GO);
 }
 

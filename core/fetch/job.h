@@ -83,7 +83,7 @@ typedef struct Job {
     FetchSettings settings;
     int disk_idle_s;
     Instance *fetcher;
-    int holder_fd; /* JOB_HOLD: the job's own descriptor of the channel; else -1 */
+    int holder_fd;              /* JOB_HOLD: the job's own descriptor of the channel; else -1 */
     _Atomic gint64 spare_bytes; /* of the budget, for gaps and for files that were replaced */
     preload_app_id launch_of;   /* the app whose end cancels it, or 0 */
     void *owner;
@@ -91,7 +91,7 @@ typedef struct Job {
     atomic_bool cancelled;  /* stop soon */
     atomic_bool superseded; /* a newer plan is waiting: do not wait for a busy disk */
     _Atomic guint64 read_bytes;
-    double estimated_s;  /* the disk time that the scheduler expected */
+    double estimated_s;     /* the disk time that the scheduler expected */
     const char *stopped_by; /* why it gave up, as a phrase about the disk, or NULL */
 } Job;
 

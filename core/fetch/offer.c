@@ -35,8 +35,8 @@ static int find_in_copy(int found, const struct stat *status, int copy_fd, const
 
     close(found);
     int fd = safeopen_look_up(copy_fd, relative + strspn(relative, "/"), FALSE);
-    if (fd < 0 ||
-        (fstat(fd, &other) == 0 && other.st_dev == status->st_dev && other.st_ino == status->st_ino))
+    if (fd < 0 || (fstat(fd, &other) == 0 && other.st_dev == status->st_dev &&
+                   other.st_ino == status->st_ino))
         return fd;
     close(fd);
     return -1;
@@ -70,8 +70,8 @@ static gboolean offer_file(const Job *job, JobFile *file, int fd, const struct s
     for (guint i = 0; i < file->range_count; i++) {
         const JobRange *range = &g_array_index(job->ranges, JobRange, file->first_range + i);
         if (range->offset < size)
-            file->missing_bytes += pagecache_add_cached(
-                cached, fd, range->offset, MIN(range->length, size - range->offset));
+            file->missing_bytes += pagecache_add_cached(cached, fd, range->offset,
+                                                        MIN(range->length, size - range->offset));
     }
     request->file = file->known->id;
     request->count = MIN(cached->len, HOLDER_MAX_RANGES);

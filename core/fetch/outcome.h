@@ -5,15 +5,15 @@
 
 typedef struct {
     guint files, ranges;
-    guint names; /* that were looked up, beside the files */
+    guint names;           /* that were looked up, beside the files */
     guint64 wanted_bytes;  /* in files that were not found absent or unreadable */
     guint64 missing_bytes; /* of those, not seen to be cached beforehand */
     guint64 opaque_bytes;  /* of those, where the kernel does not say */
     guint64 fetched_bytes; /* of file data, gaps included */
     guint64 read_bytes;    /* from storage, metadata included */
     gboolean cancelled;
-    char *disk_problem;  /* why a disk was passed over, or NULL */
-    GArray *metadata; /* MetadataRange, if the fetch was to find them; else NULL */
+    char *disk_problem; /* why a disk was passed over, or NULL */
+    GArray *metadata;   /* MetadataRange, if the fetch was to find them; else NULL */
 } Outcome;
 
 /* The outcome is freed when this returns. */

@@ -207,7 +207,7 @@ Plan *prefetcher_plan(const Prefetcher *prefetcher, const Forecast *forecast, gu
     if (flags & JOB_CHECK_ONLY && !(flags & JOB_FIND_METADATA))
         return g_steal_pointer(&plan);
     return plan_with_names(plan, pipeline->catalog, forecast, limits.confidence,
- limits.budget_bytes > 0 ? G_MAXUINT64 : 0);
+                           limits.budget_bytes > 0 ? G_MAXUINT64 : 0);
 }
 
 void prefetcher_fetch_app(Prefetcher *prefetcher, const App *app, guint flags, uid_t uid,

@@ -110,7 +110,8 @@ static int hold_file(Instance *holder, GHashTable *files, const HolderRequest *r
         return PRELOAD_OK;
     int status = PRELOAD_OK;
     if (!daemon_has_hung_up())
-        status = holder->plugin->holder.hold(holder->self, fd, request->ranges, request->count, &file.handle);
+        status = holder->plugin->holder.hold(holder->self, fd, request->ranges, request->count,
+                                             &file.handle);
     if (status == PRELOAD_OK && file.handle) {
         g_hash_table_insert(files, GUINT_TO_POINTER(request->file), g_memdup2(&file, sizeof file));
     } else {

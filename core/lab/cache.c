@@ -138,8 +138,7 @@ CacheResult cache_read(PageCache *cache, const GArray *extents, gboolean prefetc
     return result;
 }
 
-void extents_append(GArray *extents, preload_file_id file, guint32 first_page,
-                          guint32 end_page)
+void extents_append(GArray *extents, preload_file_id file, guint32 first_page, guint32 end_page)
 {
     Extent extent = {file, first_page, end_page};
     Extent *last = extents->len ? &g_array_index(extents, Extent, extents->len - 1) : NULL;

@@ -24,7 +24,8 @@ static void evict(const Computer *computer, guint64 pages)
     guint64 held_pages = 0;
 
     for (guint i = 0; held && i < held->items->len; i = plan_file_end(held, i))
-        held_pages += cache_touch_file(computer->cache, g_array_index(held->items, PlanItem, i).file);
+        held_pages +=
+            cache_touch_file(computer->cache, g_array_index(held->items, PlanItem, i).file);
     if (held)
         pages = MAX(pages, MIN(held_pages, held->bytes / PAGE_BYTES));
     cache_shrink(computer->cache, MIN(pages, computer->room_pages));
@@ -57,7 +58,8 @@ static void fetch_ahead(Computer *computer, const Plan *plan, double time_s)
 
         CacheResult result = read_extents(computer, extents, TRUE);
         computer->read_bytes += result.missed_pages * PAGE_BYTES;
-        time_s -= cost_at_exec_seconds(&computer->disk, result.seeks, result.missed_pages * PAGE_BYTES);
+        time_s -=
+            cost_at_exec_seconds(&computer->disk, result.seeks, result.missed_pages * PAGE_BYTES);
     }
 }
 
@@ -78,7 +80,8 @@ void computer_pass_time(Computer *computer, const Interlude *interlude, const Pl
     evict(computer, computer->room_pages);
 }
 
-void computer_launch(Computer *computer, const GArray *used, const GArray *known, gboolean is_awaited)
+void computer_launch(Computer *computer, const GArray *used, const GArray *known,
+                     gboolean is_awaited)
 {
     CacheResult fetched = {0};
 
@@ -92,7 +95,8 @@ void computer_launch(Computer *computer, const GArray *used, const GArray *known
         computer->missing_bytes += bytes;
         computer->needed_bytes += (faulted.hit_pages + faulted.missed_pages) * PAGE_BYTES;
         computer->waited_s +=
-            cost_at_exec_seconds(&computer->disk, fetched.seeks, fetched.missed_pages * PAGE_BYTES) +
+            cost_at_exec_seconds(&computer->disk, fetched.seeks,
+                                 fetched.missed_pages * PAGE_BYTES) +
             cost_seconds(&computer->disk, faulted.seeks, faulted.missed_pages * PAGE_BYTES);
     }
     evict(computer, computer->room_pages);

@@ -35,6 +35,7 @@ void computer_free(Computer *computer);
 void computer_pass_time(Computer *computer, const Interlude *interlude, const Plan *plan);
 
 /* These are arrays of Extent: what the launch uses, and what the daemon knew that it would. */
-void computer_launch(Computer *computer, const GArray *used, const GArray *known, gboolean is_awaited);
+void computer_launch(Computer *computer, const GArray *used, const GArray *known,
+                     gboolean is_awaited);
 
 void computer_forget_file(Computer *computer, preload_file_id file);

@@ -20,7 +20,7 @@ typedef struct {
     pid_t pid;        /* made up */
     GHashTable *pids; /* the trace's own, if it has any */
     double start_s;
-    GList bare; /* in PlainFeed.bare while `data` is set */
+    GList bare;            /* in PlainFeed.bare while `data` is set */
     Observation *untraced; /* the uses of a launch that the daemon would not have traced, or NULL */
     GList untraced_link;
 } Run;
@@ -32,7 +32,7 @@ struct PlainFeed {
     GHashTable *runs; /* name -> Run */
     guint pid_count;
     pid_t last_pid;
-    GQueue bare; /* runs of apps with no footprint, that have used nothing yet */
+    GQueue bare;     /* runs of apps with no footprint, that have used nothing yet */
     GQueue untraced; /* runs that have `untraced` set, oldest first */
 
     gint64 cycle_us;

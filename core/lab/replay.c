@@ -27,9 +27,9 @@ Replay *replay_new(const ReplayOptions *options, TraceLayout layout, GError **er
     replay->pipeline = pipeline_new(config);
     replay->scorer = scorer_new_full(replay->pipeline, (options->curve ? SCORER_CURVE : 0) |
                                                            (as_live ? 0 : SCORER_UNSPARING));
-    replay->waiting = waiting_new(replay->pipeline, options->disk.bytes_per_s > 0
-                                                        ? options->disk
-                                                        : speed_estimate_new(TRUE).speed);
+    replay->waiting =
+        waiting_new(replay->pipeline,
+                    options->disk.bytes_per_s > 0 ? options->disk : speed_estimate_new(TRUE).speed);
     replay->hour = NAN;
     if (layout == TRACE_RECORDING)
         replay->recording = recording_feed_new(replay);
@@ -73,7 +73,8 @@ void replay_cycle(Replay *replay, guint64 budget_bytes, const CycleMemory *recor
         memory.hold_bytes = budget_bytes;
     memory.hold_bytes = MIN(memory.hold_bytes, replay->config->hold_bytes);
     if (options->has_stream || !recorded) {
-        double hourly_bytes = (double)(options->has_stream ? options->stream_bytes : memory.room_bytes);
+        double hourly_bytes =
+            (double)(options->has_stream ? options->stream_bytes : memory.room_bytes);
         memory.streamed_bytes = (guint64)fmin(fmax(hour - replay->hour, 0) * hourly_bytes, 0x1p60);
     }
     replay->hour = hour;

@@ -24,7 +24,7 @@ typedef struct {
     guint64 memory_bytes;
     gboolean has_stream;
     guint64 stream_bytes; /* read once by others in each hour */
-    guint64 app_bytes; /* assumed of an app whose launches have no uses */
+    guint64 app_bytes;    /* assumed of an app whose launches have no uses */
     gboolean one_stream, every_cycle, curve;
 } ReplayOptions;
 

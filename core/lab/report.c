@@ -68,7 +68,7 @@ GArray *report_entrants(JsonObject *report)
     GArray *entrants = g_array_new(FALSE, FALSE, sizeof(Entrant));
     const Entrant baselines[] = {
         {"(no prefetching)", report_object(report, "baselines/none"), TRUE, FALSE,
- report_object(report, "waiting/no_daemon")},
+         report_object(report, "waiting/no_daemon")},
         {"(oracle)", report_object(report, "baselines/oracle"), TRUE, TRUE},
     };
 
@@ -76,7 +76,7 @@ GArray *report_entrants(JsonObject *report)
         JsonObject *scores = json_object_get_object_member(predictors, link->data);
         Entrant entrant = {link->data, scores, FALSE,
                            report_number(scores, "calibration/expected") > 0,
- report_object(waits, link->data)};
+                           report_object(waits, link->data)};
         g_array_append_val(entrants, entrant);
     }
     return g_array_append_vals(entrants, baselines, G_N_ELEMENTS(baselines));
@@ -188,7 +188,8 @@ static void add_memory_row(Sheet *sheet, const Entrant *entrant)
     put(sheet, format_bytes(report_number(memory, "bytes_wasted")));
 }
 
-static void add_waiting_row(Sheet *sheet, const char *label, JsonObject *computer, JsonObject *waiting)
+static void add_waiting_row(Sheet *sheet, const char *label, JsonObject *computer,
+                            JsonObject *waiting)
 {
     put(sheet, g_strdup(label));
     put(sheet, format_wait(computer));
@@ -222,8 +223,9 @@ static void add_waiting_sheet(GPtrArray *sheets, JsonObject *waiting, const GArr
 
 static Sheet *add_launch_sheet(GPtrArray *sheets, gboolean is_replay)
 {
-    static const char *const headers[] = {"predictor", ">launches", ">hit@1", ">hit@3", ">hit@5",
-        ">waited", ">forecast/real", ">cal. error", ">CPU", ">memory"};
+    static const char *const headers[] = {"predictor", ">launches", ">hit@1",         ">hit@3",
+                                          ">hit@5",    ">waited",   ">forecast/real", ">cal. error",
+                                          ">CPU",      ">memory"};
     Sheet layout = {g_strdup("Launches")};
 
     for (guint i = 0, column = 0; i < G_N_ELEMENTS(headers); i++) {
@@ -342,7 +344,8 @@ GPtrArray *report_notes(JsonObject *report)
                                                report_number(apps, "count"), app_size));
     if (report_number(apps, "count") > 0 && report_number(report, "waiting/assumed_run_bytes") > 0)
         g_ptr_array_add(notes, g_strdup_printf("The trace has no files, so a launch is assumed to "
-                                               "seek once for each %s.", use_size));
+                                               "seek once for each %s.",
+                                               use_size));
     if (report_number(uses, "count") > 0)
         g_ptr_array_add(notes,
                         g_strdup_printf("Uses with no length: %.0f. Each is assumed to be %s.",

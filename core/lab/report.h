@@ -15,7 +15,7 @@ typedef struct {
     const char *label;
     JsonObject *scores;
     gboolean baseline;
-    gboolean ranks; /* it has forecast launches, or is the oracle */
+    gboolean ranks;      /* it has forecast launches, or is the oracle */
     JsonObject *waiting; /* NULL but in a replay */
 } Entrant;
 

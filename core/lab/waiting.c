@@ -76,7 +76,8 @@ static void drain(Waiting *waiting, double now_s)
 {
     for (QueuedLaunch *launch; (launch = g_queue_peek_head(&waiting->queue));) {
         if (!launch->is_over && now_s < launch->deadline_s &&
-            waiting->queue.length <= MAX_QUEUED_LAUNCHES && waiting->queued_items <= MAX_QUEUED_ITEMS)
+            waiting->queue.length <= MAX_QUEUED_LAUNCHES &&
+            waiting->queued_items <= MAX_QUEUED_ITEMS)
             return;
         run_launch(waiting, launch);
         waiting->queued_items -= launch->items;

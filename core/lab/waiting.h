@@ -1,5 +1,6 @@
-/* The seconds that a replay's launches would have waited for the disk: with no daemon, with fetching
- * at exec alone, and with each predictor driving the daemon's planner. Only the main thread uses it.
+/* The seconds that a replay's launches would have waited for the disk: with no daemon, with
+ * fetching at exec alone, and with each predictor driving the daemon's planner. Only the main
+ * thread uses it.
  */
 #pragma once
 

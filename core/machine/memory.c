@@ -12,14 +12,14 @@ typedef struct {
     const char *refaults[3];
 } CgroupLayout;
 
-static const CgroupLayout v1 = {"fs/cgroup/memory",
-                                {"memory.limit_in_bytes"},
-                                "memory.usage_in_bytes",
-                                "total_active_file", "total_inactive_file",
-  {"total_workingset_refault_file", "total_workingset_refault_anon"}};
+static const CgroupLayout v1 = {
+    "fs/cgroup/memory",      {"memory.limit_in_bytes"},
+    "memory.usage_in_bytes", "total_active_file",
+    "total_inactive_file",   {"total_workingset_refault_file", "total_workingset_refault_anon"}};
 static const CgroupLayout v2 = {
-    "fs/cgroup", {"memory.max", "memory.high"}, "memory.current", "active_file", "inactive_file",
-  {"workingset_refault_file", "workingset_refault_anon", "workingset_refault"}};
+    "fs/cgroup",      {"memory.max", "memory.high"},
+    "memory.current", "active_file",
+    "inactive_file",  {"workingset_refault_file", "workingset_refault_anon", "workingset_refault"}};
 
 static gboolean read_kib(const char *text, const char *key, guint64 *bytes)
 {

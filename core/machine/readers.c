@@ -95,7 +95,8 @@ gboolean readers_search(Readers *readers, const char *proc_root, guint64 least_b
     while (listing && readers->all->len < MAX_READERS && (name = g_dir_read_name(listing))) {
         Reader reader = {g_build_filename(proc_root, name, NULL), NULL, least_bytes};
         if (g_ascii_isdigit(*name) && !is_followed(readers, reader.process) &&
-            read_counters(&reader) && MAX(reader.storage_bytes, reader.call_bytes) >= LEAST_READ_BYTES)
+            read_counters(&reader) &&
+            MAX(reader.storage_bytes, reader.call_bytes) >= LEAST_READ_BYTES)
             reader.link = find_large_file(&reader);
         if (reader.link)
             g_array_append_val(readers->all, reader);
@@ -114,7 +115,8 @@ double readers_take_bytes(Readers *readers)
         Reader before = *reader;
         if (is_large_file(reader->link, reader->least_bytes) && read_counters(reader)) {
             bytes += fmax(fmax((double)reader->storage_bytes - (double)before.storage_bytes,
-                               (double)reader->call_bytes - (double)before.call_bytes), 0);
+                               (double)reader->call_bytes - (double)before.call_bytes),
+                          0);
         } else {
             g_array_remove_index_fast(readers->all, i);
             bytes = INFINITY;

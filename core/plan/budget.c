@@ -81,7 +81,8 @@ double budget_next_backoff(const Budget *budget, guint64 wasted_bytes)
     const BudgetInput *input = &budget->input;
     const Memory *scarcest = budget_scarcest(input);
     /* A trickle of evictions is normal on a full cache. */
-    gboolean thrashing = wasted_bytes > (MAX(input->own_bytes, input->held_bytes) + wasted_bytes) / 10;
+    gboolean thrashing =
+        wasted_bytes > (MAX(input->own_bytes, input->held_bytes) + wasted_bytes) / 10;
 
     if (thrashing && (memory_is_tight(&input->machine) || memory_is_tight(&input->cgroup)))
         return MAX(input->backoff / 2, BUDGET_LEAST_BACKOFF);

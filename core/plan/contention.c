@@ -94,7 +94,8 @@ static void count_streams(Contention *contention, const MemoryLook *look, double
 
 /* The counters are not read at one instant, so a little that is explained too early is kept for the
  * next look. */
-static void add_unexplained(double *recent_bytes, double bytes, const MemoryLook *look, double elapsed_s)
+static void add_unexplained(double *recent_bytes, double bytes, const MemoryLook *look,
+                            double elapsed_s)
 {
     add_recent(recent_bytes, bytes, elapsed_s, REFAULT_LIFE_S);
     *recent_bytes = MAX(*recent_bytes, -tolerated_bytes(look));
@@ -106,15 +107,17 @@ static void count_refaults(Contention *contention, const MemoryLook *look, doubl
     const ReclaimCounters *before = &last->counters;
     double own_bytes = rise(last->own_read_bytes, look->own_read_bytes);
     double swapped = bytes_risen(before->swapped_in, look->counters.swapped_in);
-    double activated =
-        count_nearby(last, look, bytes_risen(before->activated, look->counters.activated) + swapped);
-    double refaulted = count_nearby(last, look, bytes_risen(before->refaulted, look->counters.refaulted));
+    double activated = count_nearby(
+        last, look, bytes_risen(before->activated, look->counters.activated) + swapped);
+    double refaulted =
+        count_nearby(last, look, bytes_risen(before->refaulted, look->counters.refaulted));
 
     if (last->time_s > contention->excused_until_s)
         contention->excused_bytes = 0;
     double excused = CLAMP(MAX(activated, refaulted) - own_bytes, 0, contention->excused_bytes);
     contention->excused_bytes -= excused;
-    add_unexplained(&contention->recent_activated_bytes, activated - own_bytes - excused, look, elapsed_s);
+    add_unexplained(&contention->recent_activated_bytes, activated - own_bytes - excused, look,
+                    elapsed_s);
 
     /* A burst that has not yet gone through much of memory is on its first lap: what it reads was
      * evicted before it began, and more room would not have saved that. */
@@ -133,7 +136,8 @@ RoomVerdict contention_look(Contention *contention, const MemoryLook *look)
         count_streams(contention, look, elapsed_s);
         count_refaults(contention, look, elapsed_s);
     }
-    contention->is_shrinking = available_bytes(look) < (1 - SHRINKING_SHARE) * available_bytes(&contention->last);
+    contention->is_shrinking =
+        available_bytes(look) < (1 - SHRINKING_SHARE) * available_bytes(&contention->last);
     contention->last = *look;
     contention->has_looked = TRUE;
 

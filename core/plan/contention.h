@@ -21,7 +21,7 @@ typedef struct {
     double time_s;
     ReclaimCounters counters;
     BudgetInput memory;
-    guint64 own_read_bytes; /* all that the daemon has read from storage */
+    guint64 own_read_bytes;  /* all that the daemon has read from storage */
     double large_read_bytes; /* since the last look, of files that are larger than memory */
 } MemoryLook;
 
@@ -29,10 +29,10 @@ typedef struct {
 typedef struct {
     MemoryLook last;
     gboolean has_looked;
-    double scan_bytes_per_s; /* between the last two looks */
-    gboolean is_shrinking;   /* available memory fell by much between them */
-    double scanned_s;        /* when reclaim was last seen at work, or 0 */
-    double streamed_bytes;   /* evicted by the reads of others, in all */
+    double scan_bytes_per_s;       /* between the last two looks */
+    gboolean is_shrinking;         /* available memory fell by much between them */
+    double scanned_s;              /* when reclaim was last seen at work, or 0 */
+    double streamed_bytes;         /* evicted by the reads of others, in all */
     double burst_bytes, evicted_s; /* the same since the last pause, and when they last rose */
     double recent_streamed_bytes, recent_activated_bytes, recent_refault_bytes; /* these fade */
     double excused_bytes, excused_until_s;

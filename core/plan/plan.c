@@ -293,7 +293,8 @@ Plan *plan_with_names(const Plan *bare, const Catalog *catalog, const Forecast *
 
     for (guint id = 1; id < forecast->apps->len; id++) {
         if (forecast_app(forecast, id) > 0 && catalog_app(catalog, id))
-            ranking[count++] = (SortPair){sort_key_descending((float)forecast_app(forecast, id)), id};
+            ranking[count++] =
+                (SortPair){sort_key_descending((float)forecast_app(forecast, id)), id};
     }
     sort_pairs(ranking, count);
     for (guint i = 0; i < count && names->len < max_names; i++)

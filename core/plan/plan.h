@@ -43,10 +43,10 @@ typedef struct {
 } PlanItem;
 
 typedef struct {
-    GArray *items;           /* PlanItem, by file and page, and disjoint */
-    guint64 bytes;           /* the ranges' total, never above the budget */
-    guint64 spare_bytes;     /* what is left of the budget */
-    gboolean is_cut;         /* not all that was wanted fits */
+    GArray *items;       /* PlanItem, by file and page, and disjoint */
+    guint64 bytes;       /* the ranges' total, never above the budget */
+    guint64 spare_bytes; /* what is left of the budget */
+    gboolean is_cut;     /* not all that was wanted fits */
 } Plan;
 
 static inline guint64 item_bytes(const PlanItem *item)

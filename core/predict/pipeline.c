@@ -129,7 +129,8 @@ void pipeline_use(Pipeline *pipeline, const App *app, guint64 tree, uid_t uid, c
     pipeline_send(pipeline, &event, uid);
 }
 
-const ObservedLaunch *pipeline_show_launch(const Pipeline *pipeline, const App *app, Observation *observation)
+const ObservedLaunch *pipeline_show_launch(const Pipeline *pipeline, const App *app,
+                                           Observation *observation)
 {
     const ObservedLaunch *launch =
         observation_resolve(observation, pipeline->config->maxsize_bytes);

@@ -74,7 +74,7 @@ void pipeline_use(Pipeline *pipeline, const App *app, guint64 tree, uid_t uid, c
                   guint64 offset, guint64 length);
 /* Tells the observers what a finished launch used, and learns nothing from it. */
 const ObservedLaunch *pipeline_show_launch(const Pipeline *pipeline, const App *app,
- Observation *observation);
+                                           Observation *observation);
 /* Does that, and folds the launch into the app's footprint. */
 void pipeline_learn(Pipeline *pipeline, App *app, Observation *observation);
 /* Erases the app, and the files that only it needed, from the catalog and every predictor. */

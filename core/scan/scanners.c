@@ -27,7 +27,7 @@ static gboolean inspect(void *data, pid_t pid, ProcessInfo *info)
     if (!procfs_read_stat(directory, &status) || status.ended)
         return FALSE;
     *info = (ProcessInfo){status.parent, scanners->watching_opens ? MAX(getpgid(pid), 0) : 0,
- status.has_terminal, status.is_low_priority};
+                          status.has_terminal, status.is_low_priority};
     return TRUE;
 }
 

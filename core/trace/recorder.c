@@ -16,7 +16,7 @@ struct Recorder {
     GString *line;
     gint64 time_us;
     gboolean begun;
-    double streamed_bytes; /* in all, at the last cycle */
+    double streamed_bytes;                /* in all, at the last cycle */
     char *values[G_N_ELEMENTS(settings)]; /* as last written */
 };
 

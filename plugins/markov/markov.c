@@ -33,7 +33,7 @@ static int observe(void *self, const struct preload_event *event)
 
 /* The chance of one more of these starts within the horizon, by their rate alone. */
 static double chance_by_rate(const Model *model, const App *app, double starts, double weight,
- double horizon_s)
+                             double horizon_s)
 {
     double exposure_s = model_idle_s(model, app, weight) + PRIOR_IDLE_S * weight;
     return -expm1(-horizon_s * starts / exposure_s);
@@ -128,7 +128,8 @@ static int predict(void *self, double horizon_s)
         if (vote > 0 && model->estimator == ESTIMATOR_THESIS)
             probability = vote;
         else if (app->slot != NO_SLOT && model->estimator == ESTIMATOR_EXPOSURE)
-            probability = fmax(vote / MAX(slots_used - 1, 1) + unseen, probability * OWN_RATE_FLOOR);
+            probability =
+                fmax(vote / MAX(slots_used - 1, 1) + unseen, probability * OWN_RATE_FLOOR);
         model->host->forecast_app(model->host, id, CLAMP(probability, DBL_MIN, 1));
     }
     return PRELOAD_OK;

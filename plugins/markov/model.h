@@ -11,7 +11,7 @@
 
 typedef struct {
     bool known, running;
-    bool counted;    /* its starts are its own history, even if they have faded to nothing */
+    bool counted;       /* its starts are its own history, even if they have faded to nothing */
     bool awaits_sample; /* it has started since the chains were last brought up to date */
     bool ran_unseen;    /* and it has stopped again */
     guint slot;

@@ -50,7 +50,8 @@ static void run_model(Pipeline *pipeline)
 
     g_autoptr(Forecast) forecast = pipeline_demand(pipeline);
     g_autoptr(Plan) bare = plan_new(pipeline->catalog, forecast, &limits);
-    g_autoptr(Plan) plan = plan_with_names(bare, pipeline->catalog, forecast, limits.confidence, G_MAXUINT64);
+    g_autoptr(Plan) plan =
+        plan_with_names(bare, pipeline->catalog, forecast, limits.confidence, G_MAXUINT64);
     g_assert_cmpuint(plan->bytes, <=, limits.budget_bytes);
     scorer_free(scorer);
 }
