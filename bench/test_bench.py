@@ -28,7 +28,8 @@ def test_a_sweep_gives_our_variants_a_column_for_each_value():
     assert [variant.setup.title for variant in variants] == [
         "0.6.4", "ours at exec phases=1", "ours at exec phases=4"]
     assert yaml.safe_load(as_yaml(variants[2].setup.settings)) == {
-        "predictors": ["onlaunch"], "fetch": {"phases": 4}, "scanners": ["procscan", "bpf"]}
+        "predictors": ["onlaunch"], "model": {"budget": "off"}, "fetch": {"phases": 4},
+        "scanners": ["procscan", "bpf"]}
 
 
 def test_only_variants_that_learn_alike_share_a_state():

@@ -1,5 +1,7 @@
+import ctypes
 import os
 import shutil
+import subprocess
 import tempfile
 from pathlib import Path
 
@@ -12,6 +14,17 @@ from harness import Lab  # noqa: E402
 # Whatever started the tests is no business of the programs under test.
 for name in ["NOTIFY_SOCKET", "WATCHDOG_USEC", "WATCHDOG_PID", "SUDO_UID", "NO_COLOR"]:
     os.environ.pop(name, None)
+
+
+CLONE_NEWNS = 0x20000
+
+
+@pytest.fixture(scope="session", autouse=True)
+def own_mounts():
+    """Hides this worker's mounts from the tests that run beside it. Their daemons would keep a
+    mount busy, and their namespaces would keep its filesystem alive after it was unmounted."""
+    if ctypes.CDLL(None).unshare(CLONE_NEWNS) == 0:
+        subprocess.run(["mount", "--make-rprivate", "/"], check=True)
 
 
 @pytest.fixture

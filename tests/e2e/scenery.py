@@ -50,7 +50,7 @@ def mounted(point, *arguments):
     try:
         yield point
     finally:
-        # Other tests' namespaces and scanners may hold it for a moment.
+        # A daemon may have one of its files open for a moment.
         wait_for(lambda: subprocess.run(["umount", "-q", point]).returncode == 0, "an unmount")
 
 
