@@ -52,7 +52,8 @@ static void follow_reclaim(Daemon *daemon)
         verdict = ROOM_IS_ENOUGH;
     if (verdict != ROOM_IS_ENOUGH)
         give_way(daemon, "a working set needs the room");
-    holding_trim(daemon->holding, room_bytes + room_bytes / HOLD_SLACK_DIVISOR);
+    holding_trim(daemon->holding, MIN(room_bytes + room_bytes / HOLD_SLACK_DIVISOR,
+                                      contention_room_ahead(contention)));
     if (contention_wants_touch(contention))
         holding_touch(daemon->holding);
     daemon->speculation->eviction =

@@ -11,7 +11,11 @@
 /* The kernel's own test sees working sets of up to about this share of memory. */
 #define FIRST_LAP_SHARE 0.4
 #define PAUSE_S 1.0
-#define SHRINKING_SHARE 0.1
+/* Programs are growing if they took this share of what is available within about so many seconds.
+ * They are then taken to go on for twice as long. */
+#define GROWTH_SHARE 0.1
+#define GROWTH_LIFE_S 0.5
+#define GROWTH_AHEAD 2
 /* A stream is one that would turn the whole cache over within two minutes. */
 #define STREAM_LIFE_S 5.0
 #define TURNOVER_S 120.0
@@ -127,6 +131,20 @@ static void count_refaults(Contention *contention, const MemoryLook *look, doubl
                     refaulted - own_bytes - excused - look->large_read_bytes, look, elapsed_s);
 }
 
+/* Rises count too, so that noise cancels. */
+static void count_growth(Contention *contention, const MemoryLook *look, double elapsed_s)
+{
+    double bytes = available_bytes(&contention->last) - available_bytes(look);
+
+    add_recent(&contention->recent_growth_bytes, bytes, elapsed_s, GROWTH_LIFE_S);
+    contention->recent_growth_bytes = MAX(contention->recent_growth_bytes, -tolerated_bytes(look));
+}
+
+static gboolean programs_are_growing(const Contention *contention)
+{
+    return contention->recent_growth_bytes > GROWTH_SHARE * available_bytes(&contention->last);
+}
+
 RoomVerdict contention_look(Contention *contention, const MemoryLook *look)
 {
     double elapsed_s = MAX(look->time_s - contention->last.time_s, 1e-3);
@@ -135,9 +153,8 @@ RoomVerdict contention_look(Contention *contention, const MemoryLook *look)
     if (contention->has_looked) {
         count_streams(contention, look, elapsed_s);
         count_refaults(contention, look, elapsed_s);
+        count_growth(contention, look, elapsed_s);
     }
-    contention->is_shrinking =
-        available_bytes(look) < (1 - SHRINKING_SHARE) * available_bytes(&contention->last);
     contention->last = *look;
     contention->has_looked = TRUE;
 
@@ -152,7 +169,14 @@ RoomVerdict contention_look(Contention *contention, const MemoryLook *look)
 
 gboolean contention_wants_touch(const Contention *contention)
 {
-    return contention->scan_bytes_per_s > 0 && !contention->is_shrinking;
+    return contention->scan_bytes_per_s > 0 && !programs_are_growing(contention);
+}
+
+guint64 contention_room_ahead(const Contention *contention)
+{
+    double growth_bytes = programs_are_growing(contention) ? contention->recent_growth_bytes : 0;
+
+    return (guint64)MAX(available_bytes(&contention->last) - GROWTH_AHEAD * growth_bytes, 0);
 }
 
 void contention_excuse(Contention *contention, guint64 bytes, double until_s)
@@ -198,6 +222,8 @@ double contention_interval_s(const Contention *contention)
 {
     double free_bytes = (double)budget_scarcest(&contention->last.memory)->free_bytes;
 
+    if (programs_are_growing(contention))
+        return SHORTEST_INTERVAL_S;
     if (contention->scan_bytes_per_s == 0)
         return MAX(free_bytes / FASTEST_FILL_BYTES_PER_S, QUIET_INTERVAL_S);
     double pass_s = unheld_cache_bytes(contention) / contention->scan_bytes_per_s;

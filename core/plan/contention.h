@@ -30,11 +30,11 @@ typedef struct {
     MemoryLook last;
     gboolean has_looked;
     double scan_bytes_per_s;       /* between the last two looks */
-    gboolean is_shrinking;         /* available memory fell by much between them */
     double scanned_s;              /* when reclaim was last seen at work, or 0 */
     double streamed_bytes;         /* evicted by the reads of others, in all */
     double burst_bytes, evicted_s; /* the same since the last pause, and when they last rose */
     double recent_streamed_bytes, recent_activated_bytes, recent_refault_bytes; /* these fade */
+    double recent_growth_bytes; /* by which available memory fell; it fades too */
     double excused_bytes, excused_until_s;
     double rest_s, rest_until_s;
 } Contention;
@@ -60,6 +60,10 @@ gboolean contention_is_streaming(const Contention *contention);
 
 /* Whether held pages should be touched now. While programs are growing, they should not. */
 gboolean contention_wants_touch(const Contention *contention);
+
+/* What will be available in a moment. Held pages beyond that must go now: once memory is full, the
+ * kernel would swap programs out to spare them. */
+guint64 contention_room_ahead(const Contention *contention);
 
 /* How long the next look can wait while pages are held. */
 double contention_interval_s(const Contention *contention);

@@ -121,6 +121,24 @@ static void nothing_is_touched_while_programs_grow(void **state)
     assert_false(contention_wants_touch(&machine.contention));
 }
 
+static void room_is_made_ahead_of_a_growing_program_and_not_for_noise(void **state)
+{
+    Machine growing = full_machine(), noisy = full_machine();
+
+    growing.look.memory.machine.available_bytes = 800 * MIB;
+    take_step(&growing, (Step){0});
+    assert_int_equal(contention_room_ahead(&growing.contention), 400 * MIB);
+    assert_true(contention_interval_s(&growing.contention) < 0.1);
+    run(&growing, (Step){0}, 2);
+    assert_int_equal(contention_room_ahead(&growing.contention), 800 * MIB);
+
+    for (guint64 step = 0; step < 20; step++) {
+        noisy.look.memory.machine.available_bytes = (950 + step % 2 * 50) * MIB;
+        take_step(&noisy, (Step){.read = 100});
+        assert_true(contention_room_ahead(&noisy.contention) >= 950 * MIB);
+    }
+}
+
 static void rests_double_while_the_need_lasts_and_end_once_memory_is_free(void **state)
 {
     Machine machine = full_machine();
@@ -146,6 +164,7 @@ int main(void)
         cmocka_unit_test(a_launch_is_excused_its_footprint_and_no_more),
         cmocka_unit_test(another_cgroups_thrashing_is_not_ours),
         cmocka_unit_test(nothing_is_touched_while_programs_grow),
+        cmocka_unit_test(room_is_made_ahead_of_a_growing_program_and_not_for_noise),
         cmocka_unit_test(rests_double_while_the_need_lasts_and_end_once_memory_is_free),
     };
 

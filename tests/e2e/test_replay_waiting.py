@@ -37,7 +37,8 @@ def test_a_stream_costs_every_launch_unless_the_app_is_held(trace):
 
 
 def test_without_holding_the_app_is_read_again_after_each_stream(trace):
-    report = replay(write_trace(trace, launches("a" * 10)), "-p", "markov", "--set", "model.hold=off")
+    report = replay(write_trace(trace, launches("a" * 10)), "-p", "markov",
+                    "--set", "model.hold=off")
     assert waits_s(report)["markov"] == pytest.approx(COLD_S)
     assert report["waiting"]["predictors"]["markov"]["read_bytes"] == 10 * SIZE
 

@@ -89,7 +89,7 @@ class Scene:
     @contextmanager
     def running(self, setup: Setup | None, limit_bytes: int | None = MEMORY_BYTES,
                 apps: Sequence[int] = ()) -> Iterator[Daemon | None]:
-        """Begins with cold caches. The apps are launched, and the daemon has time to act on that."""
+        """Begins with cold caches. The apps are launched, and the daemon has time to act."""
         self.disk.remount()
         with cgroups.memory_limit(limit_bytes) as group:
             self.disk.groups.append(group)
