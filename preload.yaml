@@ -57,8 +57,11 @@ system:
 
   # Fetch ahead on battery power too.
   onbattery: false
-  # Learn and fetch on network and FUSE filesystems too.
+  # Learn and fetch on network filesystems, and on FUSE that is no local disk, too.
   remotefs: false
+  # Names of processes during whose run nothing is fetched ahead, with * and ?.
+  installers: [apk, apt, apt-get, dnf, dnf5, dpkg, nix-env, nixos-rebuild, pacman, rpm,
+               xbps-install, yum, zypper]
   # Seconds after which an idle rotating disk is left asleep; 0 for never.
   diskidle: 600
   # Percent of time stalled on memory, or on I/O, that stops fetching ahead; 100 for never.

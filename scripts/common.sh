@@ -13,7 +13,7 @@ declare -A PACKAGES=(
     [abi]="abigail-tools"
     [lint]="clang-format clang-tidy flake8 mypy python3-typeshed shellcheck git"
     [ci]="bpftool chromium systemd logrotate zsh fish bash-completion xfsprogs btrfs-progs acl
-          attr squashfs-tools"
+          attr squashfs-tools ntfs-3g"
     [deb]="build-essential debhelper fakeroot lintian git"
     [container]="debootstrap systemd-container"
 )

@@ -110,6 +110,7 @@ gboolean hostfs_cached_facts(int fd, const char *path, FileFacts *facts)
         .owner = status.stx_uid,
         .group = status.stx_gid,
         .unlinked = status.stx_nlink == 0,
+        .changed_s = (double)status.stx_ctime.tv_sec + status.stx_ctime.tv_nsec / 1e9,
     };
     return TRUE;
 }
@@ -177,6 +178,53 @@ gboolean hostfs_probe(const HostFs *hostfs, const char *root, const char *path, 
     if (target && result->target[0])
         *target = g_strdup(result->target);
     return facts->mode != 0;
+}
+
+gboolean hostfs_may_touch(const HostFs *hostfs, const char *path)
+{
+    const Mount *mount = mounts_find(hostfs->mounts, path);
+
+    return !mount || mount->class != MOUNT_REMOTE || (mount->is_local_fuse && !hostfs->tasks);
+}
+
+char *hostfs_real_path(const HostFs *hostfs, const char *path)
+{
+    g_autofree char *walked = g_strdup("/");
+    g_autofree char *remaining = g_strdup(path);
+    guint links = 0;
+
+    for (const char *name = remaining; *(name += strspn(name, "/"));) {
+        const char *end = strchrnul(name, '/');
+        g_autofree char *step = g_strndup(name, (gsize)(end - name));
+        g_autofree char *next = g_canonicalize_filename(step, walked);
+        g_autofree char *target = NULL;
+        FileFacts facts;
+
+        if (!hostfs_may_touch(hostfs, next) || !hostfs_probe(hostfs, NULL, next, &facts, &target) ||
+            (target && ++links > HOSTFS_MAX_LINKS))
+            return NULL;
+        name = end;
+        if (!target) {
+            g_free(walked);
+            walked = g_steal_pointer(&next);
+            continue;
+        }
+        if (target[0] == '/')
+            walked[1] = '\0';
+        char *spliced = g_strconcat(target, end, NULL);
+        g_free(remaining);
+        name = remaining = spliced;
+    }
+    return g_steal_pointer(&walked);
+}
+
+gboolean hostfs_is_foreign_overlay(const HostFs *hostfs, const Mount *mount)
+{
+    if (!mount || !g_str_equal(mount->type, "overlay"))
+        return FALSE;
+
+    const Mount *root = mounts_find(hostfs->mounts, "/");
+    return !root || root->device != mount->device;
 }
 
 /* ---- Reading ---- */

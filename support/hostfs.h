@@ -6,6 +6,8 @@
 #include "mounts.h"
 #include "tasks.h"
 
+#define HOSTFS_MAX_LINKS 40 /* the kernel's MAXSYMLINKS */
+
 typedef struct {
     mode_t mode; /* 0 if there is no such file */
     dev_t device;
@@ -13,6 +15,8 @@ typedef struct {
     uid_t owner;
     gid_t group;
     gboolean unlinked;
+    gboolean is_merged; /* a folder of an overlay, whose names may be in other layers */
+    double changed_s;   /* the Unix time of its last change of any kind */
 } FileFacts;
 
 typedef struct {
@@ -49,6 +53,16 @@ char *hostfs_join(const char *directory, const char *rest);
  * path is relative. The caller has ruled out remote mounts. */
 gboolean hostfs_probe(const HostFs *hostfs, const char *root, const char *path, FileFacts *facts,
                       char **target);
+
+/* Whether a path is on no filesystem that could hang. A caller that may block is also allowed a
+ * local FUSE disk. */
+gboolean hostfs_may_touch(const HostFs *hostfs, const char *path);
+
+/* An absolute path with all its links followed. NULL if it leads nowhere, or where it may not. */
+char *hostfs_real_path(const HostFs *hostfs, const char *path);
+
+/* Whether the mount, which may be NULL, is an overlay other than the daemon's own root. */
+gboolean hostfs_is_foreign_overlay(const HostFs *hostfs, const Mount *mount);
 
 /* What the kernel has cached about an open file (path ""), or the file behind a link in /proc. */
 gboolean hostfs_cached_facts(int fd, const char *path, FileFacts *facts);

@@ -24,7 +24,7 @@ static MountClass classify(const Mount *mount)
                                                        "erofs", "jffs2",    "overlay", "shiftfs",
                                                        "ubifs", "zfs",      NULL};
     /* These have a block device, and still wait for a server or for other machines. */
-    static const char *const remote_with_device[] = {"fuseblk", "gfs2", "gpfs", "ocfs2", NULL};
+    static const char *const remote_with_device[] = {"gfs2", "gpfs", "ocfs2", NULL};
 
     if (g_strv_contains(memory, mount->type))
         return MOUNT_MEMORY;
@@ -32,7 +32,7 @@ static MountClass classify(const Mount *mount)
         return MOUNT_LOCAL;
     /* No list of network and cluster filesystems stays complete, but they have no block device. */
     if (major(mount->device) == 0 || g_strv_contains(remote_with_device, mount->type) ||
-        g_str_has_prefix(mount->type, "fuseblk."))
+        mount->is_local_fuse)
         return MOUNT_REMOTE;
     return MOUNT_LOCAL;
 }
@@ -101,6 +101,7 @@ static Mount *parse_line(const char *line)
     mount->type = g_strdup(fields[dash + 1]);
     mount->source = unescape(fields[dash + 2]);
     mount->options = g_strdup(dash + 3 < count ? fields[dash + 3] : "");
+    mount->is_local_fuse = g_str_has_prefix(mount->type, "fuseblk");
     mount->class = classify(mount);
     mount->bypasses_page_cache = bypasses_page_cache(mount);
     return mount;
@@ -198,8 +199,9 @@ GPtrArray *mount_layers(const Mount *mount)
         g_autofree char *value = equals ? unescape(equals + 1) : NULL;
         if (g_str_has_prefix(*option, "lowerdir="))
             add_layers(layers, value);
-        else if (g_str_has_prefix(*option, "upperdir=") ||
-                 g_str_has_prefix(*option, "lowerdir+=") || g_str_has_prefix(*option, "datadir+="))
+        else if (g_str_has_prefix(*option, "upperdir="))
+            g_ptr_array_insert(layers, 0, g_steal_pointer(&value));
+        else if (g_str_has_prefix(*option, "lowerdir+=") || g_str_has_prefix(*option, "datadir+="))
             g_ptr_array_add(layers, g_steal_pointer(&value));
     }
     return layers;

@@ -19,6 +19,7 @@ typedef struct {
     char *source;  /* "/dev/sda1" */
     char *options; /* the filesystem's own, still escaped: "rw,compress=zstd:3" */
     MountClass class;
+    gboolean is_local_fuse;       /* remote, since its server may hang, but on a local disk */
     gboolean bypasses_page_cache; /* as ZFS does: we can neither see nor fill its cache */
 } Mount;
 
@@ -41,7 +42,7 @@ GPtrArray *mounts_read(const char *proc_root, const char *process);
 const Mount *mounts_find(const GPtrArray *mounts, const char *path);
 
 /* The folders that a stacked filesystem such as an overlay is made of, as they were spelled when it
- * was mounted. Empty for any other. */
+ * was mounted, from the top down. Empty for any other. */
 GPtrArray *mount_layers(const Mount *mount);
 
 MountTable *mount_table_new(const char *proc_root);

@@ -2,8 +2,10 @@
 
 #include <fcntl.h>
 #include <limits.h>
+#include <linux/nsfs.h>
 #include <sched.h>
 #include <string.h>
+#include <sys/ioctl.h>
 #include <sys/sysmacros.h>
 #include <unistd.h>
 
@@ -213,6 +215,22 @@ GStrv procfs_parse_words(const char *bytes, gsize length)
         g_ptr_array_add(words, g_strdup(bytes));
     g_ptr_array_add(words, NULL);
     return (GStrv)g_ptr_array_free(words, FALSE);
+}
+
+uid_t procfs_read_namespace_owner(const char *directory)
+{
+    g_autofree char *path = g_build_filename(directory, "ns/user", NULL);
+    int fd = open(path, O_RDONLY | O_CLOEXEC);
+    uid_t owner = fd >= 0 ? 0 : PROC_NO_UID;
+
+    /* The kernel gives out no parent of the caller's own namespace. */
+    for (int parent; fd >= 0; fd = parent) {
+        parent = ioctl(fd, NS_GET_PARENT);
+        if (parent >= 0 && ioctl(fd, NS_GET_OWNER_UID, &owner) < 0)
+            owner = PROC_NO_UID;
+        close(fd);
+    }
+    return owner;
 }
 
 pid_t procfs_parse_last_pid(const char *text)

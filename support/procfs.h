@@ -49,6 +49,10 @@ GArray *procfs_parse_maps(char *text);
 /* The words of `cmdline` or `environ`. A last word without its NUL was cut, and is left out. */
 GStrv procfs_parse_words(const char *bytes, gsize length);
 
+/* The user who made the user namespace that a process is in, or the outermost one around that. It
+ * is 0 in the caller's own, and PROC_NO_UID if it cannot be told. */
+uid_t procfs_read_namespace_owner(const char *directory);
+
 /* The pid given out last, from the text of /proc/loadavg, or 0. */
 pid_t procfs_parse_last_pid(const char *text);
 

@@ -1,5 +1,7 @@
 #include "view.h"
 
+#include "layers.h"
+
 #include <fcntl.h>
 #include <string.h>
 #include <sys/stat.h>
@@ -7,7 +9,6 @@
 
 #define DELETED_SUFFIX " (deleted)"
 #define ALL_PERMISSIONS (S_IRWXU | S_IRWXG | S_IRWXO)
-#define MAX_LINKS 40 /* the kernel's MAXSYMLINKS */
 /* More than a large program meets, and under 2 MB. */
 #define MAX_REMEMBERED_NODES 4096
 /* Events are handled in batches, and a lookup holds for the rest of its batch. */
@@ -28,6 +29,9 @@ struct View {
     GPtrArray *mounts; /* NULL in the daemon's own namespace */
     GHashTable *nodes; /* the process's path -> Node */
     gint64 nodes_expire_us;
+    uid_t owner;    /* of its user namespace, if it has mounts of its own */
+    Layers *layers; /* of the overlay that was last looked into, or NULL */
+    dev_t layers_device;
 };
 
 typedef struct {
@@ -73,6 +77,7 @@ void view_free(View *view)
 {
     g_clear_pointer(&view->nodes, g_hash_table_unref);
     g_clear_pointer(&view->mounts, g_ptr_array_unref);
+    g_clear_pointer(&view->layers, layers_free);
     g_free(view->mountinfo);
     g_free(view->directory);
     g_free(view->kernel_root);
@@ -108,6 +113,9 @@ static void load_mounts(View *view)
     g_clear_pointer(&view->mounts, g_ptr_array_unref);
     view->mounts = mounts_parse(text ? text : "");
     view->nodes_expire_us = 0;
+    g_clear_pointer(&view->layers, layers_free);
+    view->owner = text && strstr(text, " - overlay ") ? procfs_read_namespace_owner(view->directory)
+                                                      : PROC_NO_UID;
     g_free(view->mountinfo);
     view->mountinfo = g_steal_pointer(&text);
 }
@@ -169,20 +177,63 @@ char *view_own_path(View *view, const char *kernel_path)
     return rest ? hostfs_join("/", rest) : NULL;
 }
 
-/* By the mount tables alone. `mount` gets the mount that holds the path, or NULL. */
-static char *translate(View *view, const char *own_path, const Mount **mount)
+/* Where a path of the process lies. */
+typedef struct {
+    const Mount *mount; /* that holds it, or NULL */
+    gboolean is_in_layers;
+} Whereabouts;
+
+static Layers *find_layers(View *view, const Mount *overlay)
 {
-    char *unmoved = view->host_root ? hostfs_join(view->host_root, own_path) : NULL;
+    if (view->layers && view->layers_device == overlay->device)
+        return view->layers;
 
-    *mount = view->mounts ? mounts_find(view->mounts, own_path) : NULL;
-    if (!*mount) {
-        *mount = unmoved ? mounts_find(view->hostfs->mounts, unmoved) : NULL;
-        return unmoved;
+    g_clear_pointer(&view->layers, layers_free);
+    /* An overlay that the host can see was mounted by root, or with root's help. */
+    g_autofree char *top = hostfs_locate(view->hostfs, overlay->device, "/", NULL);
+    const Mount *seen = top ? mounts_find(view->hostfs->mounts, top) : NULL;
+    view->layers = layers_new(view->hostfs, seen ? seen : overlay, seen ? 0 : view->owner);
+    view->layers_device = overlay->device;
+    if (task_queue_will_retry(view->hostfs->tasks))
+        g_clear_pointer(&view->layers, layers_free);
+    return view->layers;
+}
+
+/* By the mount tables, and for a container by its layers. A container's overlay is one that is the
+ * process's root, or that the host cannot see. Any other is a folder like the rest. */
+static char *translate(View *view, const char *own_path, Whereabouts *where)
+{
+    const HostFs *hostfs = view->hostfs;
+    g_autofree char *path = view->host_root ? hostfs_join(view->host_root, own_path) : NULL;
+    g_autofree char *fs_path = NULL;
+    const Mount *mount = view->mounts ? mounts_find(view->mounts, own_path) : NULL;
+    gboolean is_root = FALSE;
+
+    if (mount) {
+        g_autofree char *preferred = path;
+        fs_path = hostfs_path_within(mount, own_path);
+        path = hostfs_locate(hostfs, mount->device, fs_path, preferred);
+        is_root = g_str_equal(mount->point, "/");
+    } else if (path && (mount = mounts_find(hostfs->mounts, path))) {
+        fs_path = hostfs_path_within(mount, path);
+        is_root = hostfs_below(view->host_root, mount->point) != NULL;
     }
+    *where = (Whereabouts){mount};
+    if ((path && !is_root) || !hostfs_is_foreign_overlay(hostfs, mount))
+        return g_steal_pointer(&path);
 
-    g_autofree char *preferred = unmoved;
-    g_autofree char *fs_path = hostfs_path_within(*mount, own_path);
-    return hostfs_locate(view->hostfs, (*mount)->device, fs_path, preferred);
+    Layers *layers = find_layers(view, mount);
+    where->is_in_layers = layers && layers_are_visible(layers);
+    return where->is_in_layers ? layers_find(layers, fs_path) : g_steal_pointer(&path);
+}
+
+char *view_locate_in_layers(View *view, const char *kernel_path)
+{
+    Whereabouts where = {0};
+    g_autofree char *own_path = view_own_path(view, kernel_path);
+    g_autofree char *path = own_path ? translate(view, own_path, &where) : NULL;
+
+    return where.is_in_layers ? g_steal_pointer(&path) : NULL;
 }
 
 /* ---- Files that the kernel has named ---- */
@@ -220,15 +271,33 @@ static gboolean is_wanted(View *view, const char *path, gboolean replaced, Wante
     return replaced || (guint32)found.inode == (guint32)wanted->mapping->inode;
 }
 
+/* A layer's file has neither the device nor always the inode that the overlay shows. */
+static gboolean is_wanted_in_layer(View *view, const char *path, Wanted *wanted)
+{
+    FileFacts found;
+
+    if (!hostfs_probe(view->hostfs, NULL, path, &found, NULL))
+        return FALSE;
+    wanted->size_bytes = found.size_bytes;
+    return (found.mode & S_IFMT) == (wanted->file ? wanted->file->mode & S_IFMT : S_IFREG);
+}
+
 static char *locate_exactly(View *view, const char *kernel_path, gboolean replaced, Wanted *wanted)
 {
+    const HostFs *hostfs = view->hostfs;
     /* The inode proves a path right. A replaced file has no such proof, so the tables decide. */
-    if (!replaced && is_wanted(view, kernel_path, FALSE, wanted))
+    gboolean is_proven = !replaced && is_wanted(view, kernel_path, FALSE, wanted);
+
+    if (is_proven && !hostfs_is_foreign_overlay(hostfs, mounts_find(hostfs->mounts, kernel_path)))
         return g_strdup(kernel_path);
 
-    const Mount *mount = NULL;
+    Whereabouts where = {0};
     g_autofree char *own_path = view_own_path(view, kernel_path);
-    g_autofree char *path = own_path ? translate(view, own_path, &mount) : NULL;
+    g_autofree char *path = own_path ? translate(view, own_path, &where) : NULL;
+    if (where.is_in_layers)
+        return path && is_wanted_in_layer(view, path, wanted) ? g_steal_pointer(&path) : NULL;
+    if (is_proven)
+        return g_strdup(kernel_path);
     if (!own_path && replaced && !view->mounts)
         path = g_strdup(kernel_path);
     return path && is_wanted(view, path, replaced, wanted) ? g_steal_pointer(&path) : NULL;
@@ -299,10 +368,11 @@ static void probe_inside(View *view, const char *own_path, Node *node)
 
 static Node *examine(View *view, const char *own_path)
 {
-    const Mount *mount = NULL;
+    Whereabouts where;
     Node *node = g_new0(Node, 1);
 
-    node->host_path = translate(view, own_path, &mount);
+    node->host_path = translate(view, own_path, &where);
+    const Mount *mount = where.mount;
     node->is_remote = mount && mount->class == MOUNT_REMOTE;
     if (node->is_remote)
         node->facts.mode = S_IFDIR | ALL_PERMISSIONS;
@@ -310,8 +380,9 @@ static Node *examine(View *view, const char *own_path)
         return node; /* its links would be read as ours */
     else if (node->host_path)
         hostfs_probe(view->hostfs, NULL, node->host_path, &node->facts, &node->target);
-    else if (mount)
+    else if (mount && !where.is_in_layers)
         probe_inside(view, own_path, node);
+    node->facts.is_merged = where.is_in_layers;
     return node;
 }
 
@@ -372,7 +443,7 @@ char *view_resolve(View *view, const char *name, gboolean follow_last, ViewVisit
         if (!node)
             return NULL;
         gboolean at_end = *cursor == '\0';
-        gboolean follows = node->target && (follow_last || !at_end) && links++ < MAX_LINKS;
+        gboolean follows = node->target && (follow_last || !at_end) && links++ < HOSTFS_MAX_LINKS;
         gboolean is_last = !follows && (at_end || !S_ISDIR(node->facts.mode));
         FileFacts facts = node->facts;
         if (is_last && node->is_remote)

@@ -54,6 +54,10 @@ char *view_locate_link(View *view, const char *name, FileFacts *facts);
 /* The same for a line of `maps`. The size is G_MAXUINT64 if unknown. */
 char *view_locate_mapping(View *view, const ProcMapping *mapping, guint64 *size_bytes);
 
+/* If the kernel's path is in a container's overlay, the host path of the layer's file; else NULL.
+ */
+char *view_locate_in_layers(View *view, const char *kernel_path);
+
 /* The process's own form of a path that the kernel printed, or NULL if it is outside its root. */
 char *view_own_path(View *view, const char *kernel_path);
 

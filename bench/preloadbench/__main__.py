@@ -14,9 +14,9 @@ from .options import positive
 from .report import Report, hardware, replace_section
 from .settings import parse_override
 from .system import CLONE_NEWNET, CLONE_NEWNS, BenchError, progress, run, unshare
-from .workspace import PROJECT, Workspace, install_host_packages
+from .workspace import HOST_PACKAGES, PROJECT, Workspace, install_packages
 
-SUITES = ("day", "launch", "hold", "growth", "harm", "soak", "cost", "boot", "papers")
+SUITES = ("day", "launch", "hold", "formats", "growth", "harm", "soak", "cost", "boot", "papers")
 STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 # These say where things are on one machine, and change no figure.
 PATH_OPTIONS = ("--cache", "--output", "--prefix")
@@ -118,7 +118,9 @@ def measure(options: argparse.Namespace) -> Report:
     os.umask(0o022)
     workspace = Workspace(options.cache, options.prefix)
     with workspace.claimed():
-        install_host_packages()
+        install_packages(HOST_PACKAGES)
+        if hasattr(options.suite, "prepare"):
+            options.suite.prepare(workspace, options)
         # Our mounts, display and servers are out of other processes' sight and reach.
         unshare(CLONE_NEWNS)
         run("mount", "--make-rprivate", "/")

@@ -3,7 +3,7 @@
 import fcntl
 import shutil
 import subprocess
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from functools import cached_property
 from pathlib import Path
@@ -18,15 +18,16 @@ TOOL_LIBRARIES = {"disk": "fuse3", "launch": "x11"}
 RELEASE_COMMIT = "f4bf70c"
 
 
-def install_host_packages() -> None:
+def install_packages(names: Sequence[str]) -> None:
     if not shutil.which("apt-get"):
         raise BenchError("the benchmark needs Debian or Ubuntu: it installs their packages")
     listing = run("dpkg-query", "--show", "--showformat=${db:Status-Status} ${Package}\n")
     installed = set(listing.splitlines())
-    missing = [name for name in HOST_PACKAGES if f"installed {name}" not in installed]
+    missing = [name for name in names if f"installed {name}" not in installed]
     if missing:
         progress(f"installing {' '.join(missing)}")
-        if subprocess.run(["apt-get", "install", "-y", *missing], check=False).returncode:
+        if subprocess.run(["apt-get", "install", "-y", "--no-install-recommends", *missing],
+                          check=False).returncode:
             raise BenchError(f"could not install {' '.join(missing)}")
 
 

@@ -149,7 +149,8 @@ File *catalog_add_file(Catalog *catalog, const char *path, preload_file_id id)
     gsize path_bytes = strlen(path) + 1;
     File *file = g_malloc(sizeof *file + path_bytes);
 
-    *file = (File){.id = index_add(&catalog->files, file, id), .references = 1};
+    *file =
+        (File){.id = index_add(&catalog->files, file, id), .references = 1, .starter = UID_UNKNOWN};
     g_hash_table_add(catalog->files.by_name, memcpy(file->path, path, path_bytes));
     return file;
 }
@@ -159,6 +160,16 @@ File *catalog_intern_file(Catalog *catalog, const char *path)
     File *file = catalog_find_file(catalog, path);
 
     return file ? file : catalog_add_file(catalog, path, 0);
+}
+
+void catalog_rename_app(Catalog *catalog, App *app, const char *name)
+{
+    g_autofree char *old_name = app->name;
+
+    g_hash_table_remove(catalog->apps.by_name, old_name);
+    app->name = g_strdup(name);
+    g_hash_table_insert(catalog->apps.by_name, app->name, app);
+    catalog_touch(catalog);
 }
 
 void catalog_remove_app(Catalog *catalog, App *app)
@@ -221,6 +232,11 @@ void app_add_user(App *app, uid_t uid)
     if (app->users->len == APP_MAX_USERS)
         g_array_remove_index(app->users, 1);
     g_array_append_val(app->users, uid);
+}
+
+double app_last_start_wall_s(const App *app)
+{
+    return app->started_wall_s > 0 ? app->started_wall_s : app->footprint.learned_wall_s;
 }
 
 double app_weight(const App *app, double now_s, double halflife_s)

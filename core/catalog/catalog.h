@@ -21,6 +21,7 @@ typedef struct {
     guint32 holders;    /* footprints and open launches that mention it */
     guint32 references; /* the catalog's, and one for each job that uses its path */
     uid_t uid;          /* who last opened it: fetches that no app asks for are made as this user */
+    uid_t starter;      /* of the container that used it, who may reach it; else UID_UNKNOWN */
     guint32 recent;     /* nonzero if predictors were told of it; higher is later */
     preload_app_id opener; /* the app that last opened it, if predictors were told */
     float missing_since_s; /* model time at which it was found deleted, or 0 */
@@ -54,11 +55,13 @@ typedef struct {
     guint64 starts;
     double weight; /* the fading count of starts, as of last_start_s */
     double last_start_s;
-    double attention;    /* how much its recent launches were waited for, from 0 to 1 */
-    double excused_s;    /* when a launch of it was last allowed to read its files again, or 0 */
-    double open_since_s; /* while it runs, its pages are planned from this model time on */
-    guint processes;     /* it is running if this is not 0 */
-    GArray *metadata;    /* MetadataRange, or NULL if unknown. It is replaced, and never changed. */
+    double started_wall_s; /* the Unix time of its last start, or 0 if that was not noted */
+    double attention;      /* how much its recent launches were waited for, from 0 to 1 */
+    double excused_s;      /* when a launch of it was last allowed to read its files again, or 0 */
+    double in_use_until_s; /* the end of the window of its last exec */
+    double open_since_s;   /* while it runs, its pages are planned from this model time on */
+    guint processes;       /* it is running if this is not 0 */
+    GArray *metadata; /* MetadataRange, or NULL if unknown. It is replaced, and never changed. */
     union {
         Footprint footprints[LAUNCH_KIND_COUNT]; /* empty for a kind that has not needed its own */
         Footprint footprint;                     /* that of LAUNCH_USUAL */
@@ -91,6 +94,9 @@ App *catalog_add_app(Catalog *catalog, const char *name, preload_app_id id);
 File *catalog_add_file(Catalog *catalog, const char *path, preload_file_id id);
 File *catalog_intern_file(Catalog *catalog, const char *path);
 
+/* The name must be its own, or free. */
+void catalog_rename_app(Catalog *catalog, App *app, const char *name);
+
 /* Predictors must be told first: use pipeline_forget_app(). */
 void catalog_remove_app(Catalog *catalog, App *app);
 void catalog_remove_file(Catalog *catalog, File *file);
@@ -108,6 +114,8 @@ void file_unref(File *file);
 
 gboolean app_has_user(const App *app, uid_t uid);
 void app_add_user(App *app, uid_t uid);
+/* A Unix time at which it was in use, and as late as is known. */
+double app_last_start_wall_s(const App *app);
 double app_weight(const App *app, double now_s, double halflife_s);
 
 /* What a launch of the kind is expected to need. */

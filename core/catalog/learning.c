@@ -14,6 +14,8 @@
 /* Tools such as grep bring news every time. Stop chasing them, until a day has passed. */
 #define MAX_RELEARN_STREAK 6
 #define RELEARN_REST_S (24 * 3600.0)
+/* The weight of the first launch after an upgrade. What only it has used must count as likely. */
+#define UPGRADE_RATE 0.6F
 /* Neighbouring ranges are joined if they were first used this close together. */
 #define ORDER_SLACK (ORDER_LAST / 16)
 
@@ -231,14 +233,15 @@ void footprint_learn(Footprint *footprint, Catalog *catalog, const ObservedLaunc
         learn_late_part(footprint, catalog, seen);
         return;
     }
-    /* Better scanners start afresh. After an upgrade the past counts as one launch. */
+    /* Better scanners start afresh. After an upgrade the past counts as less than one launch. */
     if (seen->detail > footprint->detail)
         launches = 0;
-    else if (footprint->stale && streak == 0)
-        launches = MIN(launches, 1);
+    gboolean is_upgraded = launches > 0 && footprint->stale && streak == 0;
+    if (is_upgraded)
+        launches = 1;
 
     Merge merge = {
-        .rate = rate_of_launch(launches + 1),
+        .rate = is_upgraded ? UPGRADE_RATE : rate_of_launch(launches + 1),
         .last_rate = rate_of_launch(footprint->launches),
         .complete = !launch->is_partial,
     };

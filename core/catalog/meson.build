@@ -1,3 +1,4 @@
 core_sources += files(
-  'catalog.c', 'footprint.c', 'kinds.c', 'learning.c', 'observation.c', 'version.c',
+  'catalog.c', 'footprint.c', 'kinds.c', 'learning.c', 'moves.c', 'observation.c',
+  'version.c',
 )

@@ -6,6 +6,8 @@
 
 /* A span that continues one added this few steps ago is part of it. */
 #define JOIN_STEPS 16
+/* A program that has its debugging symbols still maps more than this share of its file. */
+#define MAPPED_SHARE_DIVISOR 8
 
 typedef struct {
     guint32 first_page, end_page;
@@ -130,6 +132,11 @@ static const SpanSet *best_set(const Observation *observation, const Sighting *s
     gboolean saw_every_read =
         observation->detail == DETAIL_READS && !(observation->limits & LIMIT_LOST);
 
+    /* Mappings of a small part of a file do not explain why it was opened. An AppImage maps its
+     * stub, and reads the rest. */
+    if (!saw_every_read && sighting->sets[MAPPED].pages > 0 &&
+        sighting->sets[MAPPED].pages < sighting->sets[OPENED].pages / MAPPED_SHARE_DIVISOR)
+        return &sighting->sets[OPENED];
     for (int i = USED; i < (saw_every_read ? MAPPED : SET_COUNT); i++) {
         if (sighting->sets[i].pages > 0)
             return &sighting->sets[i];

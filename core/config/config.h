@@ -64,7 +64,8 @@ typedef struct {
     char *proc_root;             /* system.procroot */
     char *sys_root;              /* system.sysroot */
     gboolean on_battery;         /* system.onbattery: speculate on battery too */
-    gboolean remote_fs;          /* system.remotefs: use network and FUSE filesystems too */
+    gboolean remote_fs;          /* system.remotefs: use network filesystems too */
+    GStrv installers;            /* system.installers */
     int disk_idle_s;             /* system.diskidle: a rotating disk idle this long may be asleep */
     double mem_pressure_percent; /* system.mempressure: stalled share that stops speculation */
     double io_pressure_percent;  /* system.iopressure */

@@ -10,6 +10,7 @@ static void put_summary(GString *out, const DaemonParts *daemon, const App *app,
                         const Forecast *forecast)
 {
     json_put_text(out, "path", app->name);
+    json_put_int(out, "id", app->id);
     json_put_int(out, "starts", (gint64)app->starts);
     json_put_bool(out, "running", app->processes > 0);
     json_put_int(out, "bytes",
@@ -159,6 +160,40 @@ static const char *find_exclusion(const Config *config, const char *name)
     return prefix_accepts(config->exeprefix, name) ? NULL : "system.exeprefix leaves it out";
 }
 
+static void add_if_skipped(GPtrArray *skipped, const DaemonParts *daemon, const char *path)
+{
+    const GPtrArray *mounts = filesystems_mounts(daemon->prefetcher->filesystems);
+    const Mount *mount = path ? mounts_find(mounts, path) : NULL;
+
+    if (filesystems_refusal(daemon->config, mount) && !g_ptr_array_find(skipped, mount, NULL))
+        g_ptr_array_add(skipped, (gpointer)mount);
+}
+
+/* The filesystems on which a program has files that are not fetched. `app` may be NULL. */
+static void put_skipped(GString *out, const DaemonParts *daemon, const char *name, const App *app)
+{
+    g_autoptr(GPtrArray) skipped = g_ptr_array_new();
+
+    add_if_skipped(skipped, daemon, name);
+    if (app)
+        add_if_skipped(skipped, daemon, tracker_skipped_mount(daemon->scanners->tracker, name));
+    for (guint i = 0; app && i < app->footprint.entry_count; i++)
+        add_if_skipped(
+            skipped, daemon,
+            catalog_file(daemon->pipeline->catalog, app->footprint.entries[i].file)->path);
+
+    json_open(out, "skipped", '[');
+    for (guint i = 0; i < skipped->len; i++) {
+        const Mount *mount = skipped->pdata[i];
+        json_open(out, NULL, '{');
+        json_put_text(out, "mount", mount->point);
+        json_put_text(out, "type", mount->type);
+        json_put_text(out, "reason", filesystems_refusal(daemon->config, mount));
+        json_close(out, '}');
+    }
+    json_close(out, ']');
+}
+
 void describe_app(GString *out, const DaemonParts *daemon, const App *app, uid_t viewer,
                   gboolean with_files)
 {
@@ -175,6 +210,7 @@ void describe_app(GString *out, const DaemonParts *daemon, const App *app, uid_t
         put_predictor(out, pipeline, pipeline->predictors->pdata[i], app, viewer);
     json_close(out, '}');
     put_footprint(out, daemon, app, viewer, with_files);
+    put_skipped(out, daemon, app->name, app);
 }
 
 static char *find_reason(const DaemonParts *daemon, const char *name, uid_t viewer)
@@ -210,4 +246,5 @@ void describe_untracked(GString *out, const DaemonParts *daemon, const char *nam
     json_put_text(out, "path", name);
     json_put_bool(out, "tracked", FALSE);
     json_put_text(out, "reason", reason);
+    put_skipped(out, daemon, name, NULL);
 }

@@ -8,6 +8,9 @@
 #include "util/json.h"
 #include "util/text.h"
 
+/* A look at what is cached takes milliseconds, unless a disk hangs. */
+#define LOOK_TIMEOUT_S 5
+
 typedef struct {
     const ControlTarget *target;
     DaemonParts parts;
@@ -229,15 +232,39 @@ static void do_warm(Call *call)
         refuse(call, "the fetcher is off; `preloadctl plugins` says why");
 }
 
+/* An explanation that waits to hear what is cached. */
+typedef struct {
+    Pending *pending; /* NULL once it has been answered */
+    guint64 bytes;    /* the app's */
+    guint source;
+} Look;
+
+static void answer_look(Look *look, guint64 resident_bytes, guint64 unknown_bytes)
+{
+    json_put_int(look->pending->out, "resident_bytes", (gint64)resident_bytes);
+    json_put_int(look->pending->out, "unknown_bytes", (gint64)unknown_bytes);
+    finish_reply(g_steal_pointer(&look->pending), NULL);
+}
+
+static gboolean on_look_timeout(gpointer data)
+{
+    Look *look = data;
+
+    look->source = 0;
+    json_put_bool(look->pending->out, "timed_out", TRUE);
+    answer_look(look, 0, look->bytes);
+    return G_SOURCE_REMOVE;
+}
+
 static void on_looked(void *data, const Outcome *outcome)
 {
-    Pending *pending = data;
+    g_autofree Look *look = data;
     guint64 known_bytes = outcome->wanted_bytes - outcome->opaque_bytes;
 
-    json_put_int(pending->out, "resident_bytes",
-                 (gint64)(known_bytes - MIN(outcome->missing_bytes, known_bytes)));
-    json_put_int(pending->out, "unknown_bytes", (gint64)outcome->opaque_bytes);
-    finish_reply(pending, NULL);
+    g_clear_handle_id(&look->source, g_source_remove);
+    if (look->pending)
+        answer_look(look, known_bytes - MIN(outcome->missing_bytes, known_bytes),
+                    outcome->opaque_bytes);
 }
 
 static void do_explain(Call *call)
@@ -254,9 +281,13 @@ static void do_explain(Call *call)
     }
     describe_app(call->out, &call->parts, app, call->viewer,
                  g_str_equal(call->arguments[2], "files"));
-    uid_t viewer = call->viewer;
-    prefetcher_fetch_app(call->parts.prefetcher, app, JOB_CHECK_ONLY, viewer, on_looked,
-                         defer(call));
+    Look *look = g_new(Look, 1);
+    *look = (Look){defer(call),
+                   footprint_bytes(app_next_footprint(app), call->parts.pipeline->catalog,
+                                   call->parts.config->confidence),
+                   g_timeout_add(LOOK_TIMEOUT_S * 1000, on_look_timeout, look)};
+    prefetcher_fetch_app(call->parts.prefetcher, app, JOB_CHECK_ONLY, call->viewer, on_looked,
+                         look);
 }
 
 static void erase(Call *call, App *app)

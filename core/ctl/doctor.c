@@ -163,8 +163,8 @@ static void check_disk(Doctor *doctor, const Mount *mount, Disk *disk)
 
 static gboolean is_skipped(const Doctor *doctor, const Mount *mount)
 {
-    return mount->bypasses_page_cache ||
-           (mount->class == MOUNT_REMOTE && !reply_flag(doctor->check, "remotefs"));
+    return mount->bypasses_page_cache || (mount->class == MOUNT_REMOTE && !mount->is_local_fuse &&
+                                          !reply_flag(doctor->check, "remotefs"));
 }
 
 /* One finding for each type of filesystem and reason, since a ZFS pool may have hundreds. */

@@ -197,7 +197,9 @@ static void add_footprint(Table *table, JsonNode *app)
             json_node_get_string(reply_element(app, "footprint.limits", i)));
     if (reply_flag(app, "outside_mapprefix"))
         ROW(table, "", "system.mapprefix leaves out its own file, and may leave out others");
-    if (unknown_bytes == 0)
+    if (reply_flag(app, "timed_out"))
+        ROW(table, "Resident", "unknown: a disk with its files does not answer");
+    else if (unknown_bytes == 0)
         ROW(table, "Resident", "%s of %s", SIZE(app, "resident_bytes"), SIZE(app, "bytes"));
     else if (reply_number(app, "resident_bytes") == 0 &&
              unknown_bytes >= 0.9 * reply_number(app, "bytes"))
@@ -208,12 +210,23 @@ static void add_footprint(Table *table, JsonNode *app)
             SIZE(app, "resident_bytes"), SIZE(app, "unknown_bytes"));
 }
 
+static void add_skipped(Table *table, JsonNode *app)
+{
+    for (guint i = 0; i < reply_length(app, "skipped"); i++) {
+        JsonNode *mount = reply_element(app, "skipped", i);
+        ROW(table, "Skipped", "its files on %s (%s): %s", reply_text(mount, "mount"),
+            reply_text(mount, "type"), reply_text(mount, "reason"));
+    }
+}
+
 void show_explanation(JsonNode *app)
 {
     g_autoptr(Table) table = table_new("", "", NULL);
 
     if (!reply_flag(app, "tracked")) {
         printf("%s is not tracked: %s.\n", reply_text(app, "path"), reply_text(app, "reason"));
+        add_skipped(table, app);
+        table_print(table);
         return;
     }
     printf("%s%s%s\n", BOLD, reply_text(app, "path"), PLAIN);
@@ -224,6 +237,7 @@ void show_explanation(JsonNode *app)
     ROW(table, "Starts", "%.0f%s", reply_number(app, "starts"),
         reply_flag(app, "running") ? ", running now" : "");
     add_footprint(table, app);
+    add_skipped(table, app);
     if (reply_find(app, "predictors"))
         json_object_foreach_member(json_node_get_object(reply_find(app, "predictors")),
                                    add_predictor, table);

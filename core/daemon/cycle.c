@@ -28,6 +28,10 @@ static void look_at_load(Daemon *daemon)
                             ? load_check(&daemon->load, config, daemon->filesystems,
                                          daemon->pipeline->clock.model_s)
                             : g_strdup_printf("%s/meminfo cannot be read", config->proc_root);
+    g_autofree char *installer =
+        installers_find(daemon->installers, config, daemon->pipeline->clock.model_s);
+    if (!daemon->restraint && installer)
+        daemon->restraint = g_strdup_printf("a package manager is running: %s", installer);
     if (daemon->restraint && !before)
         log_info("holding back: %s", daemon->restraint);
     else if (before && !daemon->restraint)
@@ -73,6 +77,31 @@ void daemon_speculate(void *data)
     }
 }
 
+void daemon_speculate_if_due(void *data)
+{
+    Daemon *daemon = data;
+
+    if (daemon->restraint || speculation_is_due(daemon->speculation))
+        daemon_speculate(daemon);
+}
+
+void daemon_drop_plan(void *data)
+{
+    Daemon *daemon = data;
+
+    speculation_stop(daemon->speculation);
+    speculation_reset(daemon->speculation);
+}
+
+/* Returns whether fetching should wait, since it might be of versions that are out of date. */
+static gboolean look_for_updates(Daemon *daemon)
+{
+    if (daemon->prefetcher->paused || !updates_are_due(daemon->updates))
+        return FALSE;
+    look_at_load(daemon);
+    return !daemon->restraint && updates_survey(daemon->updates);
+}
+
 gboolean daemon_cycle(gpointer data)
 {
     Daemon *daemon = data;
@@ -99,8 +128,8 @@ gboolean daemon_cycle(gpointer data)
     if (executors_pending(daemon->prefetcher->executors) == 0 &&
         tracker_open_launches(daemon->scanners->tracker) == 0)
         process_return_memory(&daemon->page_faults);
-    if (daemon->restraint || speculation_is_due(daemon->speculation))
-        daemon_speculate(daemon);
+    if (!look_for_updates(daemon))
+        daemon_speculate_if_due(daemon);
     daemon_save_if_due(daemon);
     return G_SOURCE_CONTINUE;
 }

@@ -41,8 +41,12 @@ gboolean daemon_start(Daemon *daemon, GError **error)
     daemon->speculation =
         speculation_new(daemon->prefetcher, daemon->holding, daemon_speculate, daemon);
     pipeline_add_observer(daemon->pipeline,
-                          (Observer){.event = daemon_excuse_launch, .data = daemon});
+                          (Observer){.event = daemon_note_launch, .data = daemon});
     daemon->scanners = scanners_new(daemon->pipeline, daemon->filesystems, daemon_tick, daemon);
+    daemon->installers = installers_new();
+    daemon->updates =
+        updates_new(daemon->prefetcher, daemon->filesystems, daemon->scanners,
+                    &(UpdateListener){daemon_drop_plan, daemon_speculate_if_due, daemon});
     if (!daemon_apply_config(daemon, daemon->config, error))
         return FALSE;
     if (options->record_file &&
@@ -64,6 +68,8 @@ gboolean daemon_stop(Daemon *daemon)
     g_clear_handle_id(&daemon->cycle_source, g_source_remove);
     g_clear_handle_id(&daemon->trial_source, g_source_remove);
     g_clear_handle_id(&daemon->watch_source, g_source_remove);
+    if (daemon->updates)
+        updates_stop(daemon->updates);
     if (daemon->holding) {
         holding_let_go(daemon->holding, LET_GO_AND_WAIT);
         holding_suspend(daemon->holding, TRUE);
@@ -85,6 +91,8 @@ gboolean daemon_stop(Daemon *daemon)
         log_warning("exiting with a read that hangs");
         _exit(saved ? EXIT_SUCCESS : EXIT_FAILURE);
     }
+    g_clear_pointer(&daemon->updates, updates_free);
+    g_clear_pointer(&daemon->installers, installers_free);
     g_clear_pointer(&daemon->speculation, speculation_free);
     g_clear_pointer(&daemon->holding, holding_free);
     g_clear_pointer(&daemon->readers, readers_free);

@@ -8,12 +8,14 @@
 #include "fetch/launches.h"
 #include "fetch/speculation.h"
 #include "lab/scorer.h"
+#include "machine/installers.h"
 #include "machine/load.h"
 #include "machine/readers.h"
 #include "plan/contention.h"
 #include "scan/scanners.h"
 #include "state/store.h"
 #include "trace/recorder.h"
+#include "update/updates.h"
 
 struct Daemon {
     const Options *options;
@@ -30,6 +32,7 @@ struct Daemon {
     Launches *launches;
     Holding *holding;
     Speculation *speculation;
+    Updates *updates;
     Scorer *scorer;
     Recorder *recorder; /* may be NULL */
     Server *server;     /* may be NULL */
@@ -40,6 +43,7 @@ struct Daemon {
     Contention contention;
     Readers *readers;
     Load load;
+    Installers *installers;
     gboolean knows_load;   /* it has been looked at in this cycle */
     char *restraint;       /* the machine's reason not to speculate, or NULL */
     guint64 wasted_bytes;  /* by the last cycle */
@@ -70,6 +74,9 @@ void daemon_tick(void *data);
 gboolean daemon_cycle(gpointer data);
 /* Fetches by the last forecasts, unless there is a reason to hold back. `data` is the Daemon. */
 void daemon_speculate(void *data);
+/* The two halves of an UpdateListener, whose data is the daemon. */
+void daemon_drop_plan(void *data);
+void daemon_speculate_if_due(void *data);
 /* Brings the budget and the restraint up to date, and has the next cycle leave nothing out. */
 void daemon_refresh(Daemon *daemon);
 
@@ -80,8 +87,9 @@ void daemon_look_at_cgroup(Daemon *daemon);
 /* Goes on looking for as long as pages are held. `data` is the Daemon. */
 void daemon_watch_memory(void *data);
 void daemon_note_memory_pressure(Daemon *daemon);
-/* An Observer.event, whose data is the daemon: see contention_excuse(). */
-void daemon_excuse_launch(void *data, const struct preload_event *event, uid_t uid);
+/* An Observer.event, whose data is the daemon. It makes room for a launch, and excuses its reads.
+ */
+void daemon_note_launch(void *data, const struct preload_event *event, uid_t uid);
 
 /* Makes `config` the one that everything runs by, or else changes nothing. */
 gboolean daemon_apply_config(Daemon *daemon, const Config *config, GError **error);

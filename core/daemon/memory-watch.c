@@ -10,6 +10,8 @@
 #define HOLD_SLACK_DIVISOR 16
 /* An app that starts more often than this is part of a working set, as a compiler in a build is. */
 #define EXCUSE_INTERVAL_S 60.0
+/* A launch also takes memory of its own, and reads around what it needs. */
+#define LAUNCH_ROOM_FACTOR 2
 /* Pressure stall figures are averages over this long. */
 #define PRESSURE_MEMORY_S 10.0
 
@@ -133,14 +135,26 @@ void daemon_note_memory_pressure(Daemon *daemon)
         give_way(daemon, "tasks are stalled on memory");
 }
 
-void daemon_excuse_launch(void *data, const struct preload_event *event, uid_t uid)
+/* What does not fit beside the held pages would evict itself as it is read. */
+static void make_room(Daemon *daemon, const App *app)
+{
+    guint64 available_bytes = budget_scarcest(&daemon->prefetcher->budget.input)->available_bytes;
+    guint64 needed_bytes = holding_bytes_beyond(daemon->holding, app_next_footprint(app));
+
+    holding_trim(daemon->holding,
+                 available_bytes - MIN(LAUNCH_ROOM_FACTOR * needed_bytes, available_bytes));
+}
+
+void daemon_note_launch(void *data, const struct preload_event *event, uid_t uid)
 {
     Daemon *daemon = data;
+    App *app = catalog_app(daemon->pipeline->catalog, event->app);
 
+    if (event->type == PRELOAD_EVENT_EXEC && holding_is_active(daemon->holding))
+        make_room(daemon, app);
     if (event->type != PRELOAD_EVENT_START || event->flags & PRELOAD_EVENT_ALREADY_RUNNING ||
         !memory_is_tight(budget_scarcest(&daemon->prefetcher->budget.input)))
         return;
-    App *app = catalog_app(daemon->pipeline->catalog, event->app);
     if (app->excused_s > 0 && event->time_s - app->excused_s < EXCUSE_INTERVAL_S)
         return;
     app->excused_s = event->time_s;

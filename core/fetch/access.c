@@ -148,3 +148,30 @@ int access_look_up(const char *path, gboolean cached_only, struct stat *status)
     }
     return fd;
 }
+
+int access_look_up_as(Users *users, uid_t uid, uid_t starter, const char *path,
+                      gboolean cached_only, struct stat *status)
+{
+    if (!access_become(users, uid)) {
+        errno = EPERM;
+        return -1;
+    }
+    int found = access_look_up(path, cached_only, status);
+    /* A lookup that may not wait can be refused as EAGAIN too. */
+    if (found >= 0 || (errno != EACCES && errno != EAGAIN) || starter == UID_UNKNOWN ||
+        starter == uid)
+        return found;
+
+    int problem = errno;
+    if (access_become(users, starter)) {
+        found = access_look_up(path, cached_only, status);
+        problem = errno;
+    }
+    if (!access_become(users, uid) && found >= 0) {
+        close(found);
+        found = -1;
+        problem = EPERM;
+    }
+    errno = problem;
+    return found;
+}

@@ -205,6 +205,13 @@ void executors_submit(Executors *executors, Job *job)
     drop_job(executors, displaced);
 }
 
+gboolean executors_have_room(const Executors *executors, const char *disk_name)
+{
+    const Executor *executor = g_hash_table_lookup(executors->by_disk, disk_name);
+
+    return !executors->stopping && (!executor || executor->queued.length < MAX_QUEUED_JOBS);
+}
+
 void executors_cancel_speculation(Executors *executors)
 {
     /* A copy, because `done` may submit more. */

@@ -23,3 +23,6 @@ guint executors_pending(const Executors *executors);
  * job uses may be freed. */
 gboolean executors_stop(Executors *executors);
 void executors_free(Executors *executors);
+
+/* Whether a job could be submitted with none being dropped. */
+gboolean executors_have_room(const Executors *executors, const char *disk_name);

@@ -93,6 +93,7 @@ void holding_trim(Holding *holding, guint64 bytes)
 {
     if (holding->sent_bytes <= bytes)
         return;
+    log_debug("releasing %" G_GUINT64_FORMAT " held bytes", holding->sent_bytes - bytes);
     /* A release could overtake the offer of its file. */
     if (holding->is_offering || bytes == 0) {
         holding_let_go(holding, LET_GO_FOR_OTHERS);

@@ -18,15 +18,18 @@ Job *job_new(const char *disk_name, const Config *config, Instance *fetcher)
     return job;
 }
 
-guint16 job_add_mount(Job *job, const char *point, Volume *volume)
+guint16 job_add_mount(Job *job, const Mount *mount, Volume *volume)
 {
-    JobMount mount = {g_strdup(point), volume_ref(volume)};
+    JobMount added = {g_strdup(mount->point), volume_ref(volume), mount->class == MOUNT_REMOTE,
+                      mount->is_local_fuse};
+
+    job->asks_local_servers |= mount->is_local_fuse;
 
     for (guint i = 0; i < volume->disks->len; i++) {
         if (!g_ptr_array_find(job->disks, volume->disks->pdata[i], NULL))
             g_ptr_array_add(job->disks, volume->disks->pdata[i]);
     }
-    g_array_append_val(job->mounts, mount);
+    g_array_append_val(job->mounts, added);
     return (guint16)(job->mounts->len - 1);
 }
 

@@ -6,6 +6,7 @@
 #include <stdatomic.h>
 
 #include "catalog/catalog.h"
+#include "fetch/access.h"
 #include "machine/volume.h"
 #include "plugin/instance.h"
 
@@ -40,7 +41,7 @@ typedef struct {
     File *known;           /* a reference. A worker may read its path, and nothing else. */
     double learned_wall_s; /* 0 if no footprint asks for it */
     preload_app_id app;
-    uid_t uid;
+    uid_t uid, starter; /* see File.starter */
     float probability;
     guint first_range, range_count;
     guint16 order;
@@ -70,6 +71,7 @@ typedef struct {
 typedef struct {
     char *point;
     Volume *volume;
+    gboolean has_server, is_local_fuse;
 } JobMount;
 
 typedef struct Job {
@@ -82,11 +84,17 @@ typedef struct Job {
     GArray *metadata; /* MetadataRange: to sweep, or the result of JOB_FIND_METADATA; may be NULL */
     FetchSettings settings;
     int disk_idle_s;
+    /* The kernel asks a FUSE server even about cached names, so only that can tell what is cached.
+     */
+    gboolean asks_local_servers;
     Instance *fetcher;
     int holder_fd;              /* JOB_HOLD: the job's own descriptor of the channel; else -1 */
     _Atomic gint64 spare_bytes; /* of the budget, for gaps and for files that were replaced */
     preload_app_id launch_of;   /* the app whose end cancels it, or 0 */
     void *owner;
+    /* If it is set, this is called in the place of fetching. */
+    void (*task)(struct Job *job, Users *users);
+    void *task_data;
 
     atomic_bool cancelled;  /* stop soon */
     atomic_bool superseded; /* a newer plan is waiting: do not wait for a busy disk */
@@ -97,7 +105,7 @@ typedef struct Job {
 
 Job *job_new(const char *disk_name, const Config *config, Instance *fetcher);
 /* Returns the mount's index in the job. */
-guint16 job_add_mount(Job *job, const char *point, Volume *volume);
+guint16 job_add_mount(Job *job, const Mount *mount, Volume *volume);
 void job_free(Job *job);
 
 static inline JobFile *job_file(const Job *job, guint index)

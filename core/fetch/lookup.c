@@ -22,11 +22,9 @@
 
 static int look_up(JobFile *file, Users *users, gboolean cached_only, struct stat *status)
 {
-    if (!access_become(users, file->uid)) {
-        file->state = FILE_UNUSABLE;
-        return -1;
-    }
-    int found = access_look_up(file->known->path, cached_only, status);
+    int found =
+        access_look_up_as(users, file->uid, file->starter, file->known->path, cached_only, status);
+
     if (found >= 0)
         file->state = FILE_PRESENT;
     else if (errno == EAGAIN)
@@ -53,7 +51,7 @@ static int open_regular(JobFile *file, int found, const struct stat *status)
 
 int lookup_open(const JobFile *file, Users *users, struct stat *status)
 {
-    JobFile copy = {.known = file->known, .uid = file->uid};
+    JobFile copy = {.known = file->known, .uid = file->uid, .starter = file->starter};
     int found = look_up(&copy, users, FALSE, status);
 
     if (found < 0)
@@ -133,7 +131,8 @@ static JobRange whole_of_replaced(const Job *job, const JobFile *file)
 gboolean lookup_is_cached(const Job *job, JobFile *file, Users *users)
 {
     struct stat status;
-    int found = look_up(file, users, TRUE, file->range_count ? &status : NULL);
+    gboolean cached_only = !(job->asks_local_servers && job_mount(job, file->mount)->is_local_fuse);
+    int found = look_up(file, users, cached_only, file->range_count ? &status : NULL);
 
     if (found < 0) {
         file->missing_bytes = file->state == FILE_UNCACHED ? file->wanted_bytes : 0;

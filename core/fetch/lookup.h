@@ -5,8 +5,8 @@
 #include "fetch/access.h"
 #include "fetch/job.h"
 
-/* Does no I/O, where the kernel can promise that. Fills in the file's results, and returns whether
- * it needs nothing. */
+/* Does no I/O, where the kernel can promise that: see Job.asks_local_servers. Fills in the file's
+ * results, and returns whether it needs nothing. */
 gboolean lookup_is_cached(const Job *job, JobFile *file, Users *users);
 
 /* Brings in the file's name, inode and directory entries, and fills in its results. Returns an

@@ -46,9 +46,8 @@ static int find_in_copy(int found, const struct stat *status, int copy_fd, const
 static int open_file(const JobFile *file, const JobMount *mount, int copy_fd, Users *users,
                      struct stat *status)
 {
-    if (!access_become(users, file->uid))
-        return -1;
-    int found = access_look_up(file->known->path, TRUE, status);
+    int found = access_look_up_as(users, file->uid, file->starter, file->known->path, TRUE, status);
+
     if (found >= 0 && !is_root_mount(mount))
         found = find_in_copy(found, status, copy_fd, file->known->path + strlen(mount->point));
     if (found < 0)

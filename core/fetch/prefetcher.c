@@ -26,6 +26,8 @@ static Job *find_or_add_job(const Prefetcher *prefetcher, GPtrArray *jobs, const
 {
     g_autofree char *name = NULL;
 
+    if (jobs->len > 0 && ((Job *)jobs->pdata[0])->task)
+        return jobs->pdata[0];
     if (volume->disks->len > 0)
         name = g_strdup(disk_name(volume->disks->pdata[0]));
     else
@@ -49,7 +51,7 @@ static Destination find_destination(const Prefetcher *prefetcher, GPtrArray *job
     g_autoptr(Volume) volume =
         filesystems_volume(prefetcher->filesystems, prefetcher->pipeline->config, mount);
     Destination destination = {mount, find_or_add_job(prefetcher, jobs, volume)};
-    destination.index = job_add_mount(destination.job, mount->point, volume);
+    destination.index = job_add_mount(destination.job, mount, volume);
     g_array_append_val(known, destination);
     return destination;
 }
@@ -83,18 +85,18 @@ static JobFile *add_file(const Prefetcher *prefetcher, Job *job, const PlanItem 
     file->missing_bytes = file->wanted_bytes;
     file->app = likeliest->app;
     file->uid = likeliest->uid;
+    file->starter = file->known->starter;
     file->probability = likeliest->probability;
     footprints_describe_file(catalog, file);
     return file;
 }
 
-/* Returns an array of Job, which does not own them. */
-static GPtrArray *make_jobs(const Prefetcher *prefetcher, const Plan *plan, uid_t uid)
+/* Adds to an array of Job, which does not own them. */
+static void make_jobs(const Prefetcher *prefetcher, const Plan *plan, uid_t uid, GPtrArray *jobs)
 {
     const Pipeline *pipeline = prefetcher->pipeline;
     const PlanItem *items = (const PlanItem *)(void *)plan->items->data;
     g_autoptr(GArray) destinations = g_array_new(FALSE, FALSE, sizeof(Destination));
-    GPtrArray *jobs = g_ptr_array_new();
 
     for (guint first = 0, end = 0; first < plan->items->len; first = end) {
         end = plan_file_end(plan, first);
@@ -108,7 +110,6 @@ static GPtrArray *make_jobs(const Prefetcher *prefetcher, const Plan *plan, uid_
         if (uid != 0)
             file->uid = uid;
     }
-    return jobs;
 }
 
 /* ---- Results ---- */
@@ -151,7 +152,7 @@ static void collect_job(void *data, const Job *job)
 
     if (job->flags & JOB_HOLD) {
         fetch->options.offered(fetch->options.data, job);
-    } else {
+    } else if (!job->task) {
         ledger_book_job(&prefetcher->ledger, prefetcher->pipeline->catalog, job,
                         fetch->options.ahead, outcome);
         footprints_note_job(prefetcher->pipeline, job);
@@ -171,9 +172,10 @@ void prefetcher_submit(Prefetcher *prefetcher, const Plan *plan, const FetchOpti
 {
     const Pipeline *pipeline = prefetcher->pipeline;
     const App *launching = catalog_app(pipeline->catalog, options->launch_of);
-    g_autoptr(GPtrArray) jobs = make_jobs(prefetcher, plan, options->uid);
+    g_autoptr(GPtrArray) jobs = g_ptr_array_new();
     Fetch *fetch = g_new(Fetch, 1);
 
+    make_jobs(prefetcher, plan, options->uid, jobs);
     /* The extra count is ours, so that a job that is dropped at once cannot end the fetch. */
     *fetch = (Fetch){*options, g_strdup(options->purpose), jobs->len + 1};
     if (options->flags & JOB_FIND_METADATA)
@@ -194,6 +196,38 @@ void prefetcher_submit(Prefetcher *prefetcher, const Plan *plan, const FetchOpti
         executors_submit(prefetcher->executors, job);
     }
     release_fetch(prefetcher, fetch);
+}
+
+/* Tasks wait in queues of their own, so that one that hangs holds up no fetch. */
+static void name_queue(Job *job)
+{
+    for (guint i = 0; i < job->mounts->len; i++) {
+        if (!job_mount(job, i)->has_server)
+            continue;
+        g_free(job->disk_name);
+        job->disk_name = g_strconcat("tasks on ", job_mount(job, i)->point, NULL);
+    }
+}
+
+gboolean prefetcher_submit_task(Prefetcher *prefetcher, const Plan *plan,
+                                const FetchOptions *options)
+{
+    g_autoptr(GPtrArray) jobs = g_ptr_array_new();
+    Job *job = job_new("tasks", prefetcher->pipeline->config, prefetcher->fetcher);
+
+    job->flags = options->flags;
+    job->task = options->task;
+    job->task_data = options->task_data;
+    g_ptr_array_add(jobs, job);
+    make_jobs(prefetcher, plan, 0, jobs);
+    name_queue(job);
+    if (job->files->len == 0 || !executors_have_room(prefetcher->executors, job->disk_name)) {
+        job_free(job);
+        return FALSE;
+    }
+    job->owner = g_memdup2(&(Fetch){*options, .jobs = 1}, sizeof(Fetch));
+    executors_submit(prefetcher->executors, job);
+    return TRUE;
 }
 
 Plan *prefetcher_plan(const Prefetcher *prefetcher, const Forecast *forecast, guint flags)

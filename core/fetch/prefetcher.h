@@ -33,6 +33,9 @@ typedef struct {
     /* For JOB_HOLD. Such a job is not booked, and goes to `offered` instead. */
     const Channel *channel;
     void (*offered)(void *data, const Job *job);
+    /* For prefetcher_submit_task(): see Job.task. */
+    void (*task)(Job *job, Users *users);
+    void *task_data;
 } FetchOptions;
 
 /* Call this before lowering the process's priority, and prefetcher_start() after. */
@@ -46,6 +49,11 @@ void prefetcher_free(Prefetcher *prefetcher);
 void prefetcher_set_fetcher(Prefetcher *prefetcher, Instance *fetcher);
 
 void prefetcher_submit(Prefetcher *prefetcher, const Plan *plan, const FetchOptions *options);
+
+/* Gives all the plan's files to one job with a task. If none of them is accepted, or too many tasks
+ * wait, it returns FALSE and `done` is not called. Otherwise that is called from the main loop. */
+gboolean prefetcher_submit_task(Prefetcher *prefetcher, const Plan *plan,
+                                const FetchOptions *options);
 
 /* A plan of what is needed now. A check has no budget, and needs names only to find metadata. */
 Plan *prefetcher_plan(const Prefetcher *prefetcher, const Forecast *forecast, guint flags);

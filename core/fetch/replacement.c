@@ -4,6 +4,9 @@
 
 #include "fetch/pagecache.h"
 
+/* A new version of a file is fetched whole up to this size, or if half of it was needed. */
+#define SMALL_BYTES ((guint64)8 << 20)
+
 /* Never 0. */
 static guint32 hash_pair(guint64 first, guint64 second)
 {
@@ -74,4 +77,6 @@ void replacement_check(JobFile *file, int fd, const struct stat *status)
     file->changed_wall_s = (double)status->st_ctim.tv_sec + (double)status->st_ctim.tv_nsec / 1e9;
     file->ranges_void = (file->replaced || (file->flags & ENTRY_CHANGED)) &&
                         file->learned_wall_s > 0 && file->changed_wall_s > file->learned_wall_s;
+    if (file->flags & ENTRY_MOVED)
+        file->ranges_void = (guint64)status->st_size <= MAX(SMALL_BYTES, 2 * file->wanted_bytes);
 }

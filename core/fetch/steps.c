@@ -287,6 +287,11 @@ void job_run(Job *job, WorkerPool *workers, Users *users)
 {
     DiskCounters counters;
 
+    if (job->task) {
+        if (job->flags & JOB_MAY_WAKE || !pacer_disk_sleeps(job))
+            job->task(job, users);
+        return;
+    }
     if (job->flags & JOB_HOLD) {
         offer_files(job, users);
         return;
@@ -295,6 +300,8 @@ void job_run(Job *job, WorkerPool *workers, Users *users)
         job->stopped_by = "is asleep";
         return;
     }
+    if (job->asks_local_servers && pacer_disk_sleeps(job))
+        job->asks_local_servers = FALSE;
     gboolean all_cached = check_files(job, users);
     if (job->flags & JOB_FIND_METADATA)
         metadata_find(job, users);

@@ -11,6 +11,8 @@ struct RecordingFeed {
     gint64 model_us;
     gint64 shift_us;     /* makes up for model time that a restart lost */
     Observation *launch; /* the uses since the last "learned" */
+    char *from_app, *from_path;
+    GHashTable *moves; /* old path -> new, since the last update */
 };
 
 RecordingFeed *recording_feed_new(Replay *replay)
@@ -19,6 +21,7 @@ RecordingFeed *recording_feed_new(Replay *replay)
 
     feed->replay = replay;
     feed->settings = g_hash_table_new_full(g_str_hash, g_str_equal, g_free, g_free);
+    feed->moves = g_hash_table_new_full(g_str_hash, g_str_equal, g_free, g_free);
     return feed;
 }
 
@@ -26,6 +29,9 @@ void recording_feed_free(RecordingFeed *feed)
 {
     g_clear_pointer(&feed->launch, observation_free);
     g_hash_table_unref(feed->settings);
+    g_hash_table_unref(feed->moves);
+    g_free(feed->from_app);
+    g_free(feed->from_path);
     g_free(feed);
 }
 
@@ -96,6 +102,29 @@ static void add_use(RecordingFeed *feed, const TraceRow *row, guint use)
         file->verdict = VERDICT_RECURS;
 }
 
+static void follow_update(RecordingFeed *feed, const TraceRow *row)
+{
+    Pipeline *pipeline = feed->replay->pipeline;
+    App *app = feed->from_app ? catalog_find_app(pipeline->catalog, feed->from_app) : NULL;
+
+    if (row->event == TRACE_FROM) {
+        g_free(feed->from_app);
+        g_free(feed->from_path);
+        feed->from_app = g_strdup(row->app);
+        feed->from_path = g_strdup(row->path);
+    } else if (row->event == TRACE_TO) {
+        if (feed->from_path && g_hash_table_size(feed->moves) < MAX_RECORDED_FILE_ID)
+            g_hash_table_insert(feed->moves, g_steal_pointer(&feed->from_path),
+                                g_strdup(row->path));
+    } else {
+        if (app)
+            pipeline_update_app(
+                pipeline, app,
+                &(AppUpdate){row->app, feed->moves, row->event == TRACE_COPIED, row->uid});
+        g_hash_table_remove_all(feed->moves);
+    }
+}
+
 static void run_cycle(Replay *replay, const TraceRow *row)
 {
     const ReplayOptions *options = replay->options;
@@ -159,6 +188,12 @@ gboolean recording_feed_row(RecordingFeed *feed, const TraceRow *row, GError **e
     case TRACE_FORGET:
         if (app)
             pipeline_forget_app(pipeline, app);
+        break;
+    case TRACE_FROM:
+    case TRACE_TO:
+    case TRACE_UPDATED:
+    case TRACE_COPIED:
+        follow_update(feed, row);
         break;
     case TRACE_EVENT_COUNT:
         break;

@@ -22,6 +22,8 @@ struct Filesystems {
     guint source;
     void (*changed)(void *data);
     void *data;
+    void (*mounted)(void *data, const Mount *mount);
+    void *mounted_data;
 };
 
 static void cached_volume_free(gpointer data)
@@ -32,9 +34,20 @@ static void cached_volume_free(gpointer data)
     g_free(cached);
 }
 
+static gboolean has_mount(const GPtrArray *mounts, const Mount *wanted)
+{
+    for (guint i = 0; i < mounts->len; i++) {
+        const Mount *mount = mounts->pdata[i];
+        if (mount->device == wanted->device && g_str_equal(mount->point, wanted->point))
+            return TRUE;
+    }
+    return FALSE;
+}
+
 static gboolean on_change(int fd, GIOCondition condition, gpointer data)
 {
     Filesystems *filesystems = data;
+    g_autoptr(GPtrArray) before = g_ptr_array_ref(filesystems->table->mounts);
 
     if (!mount_table_refresh(filesystems->table))
         return G_SOURCE_CONTINUE;
@@ -42,6 +55,11 @@ static gboolean on_change(int fd, GIOCondition condition, gpointer data)
     g_hash_table_remove_all(filesystems->cache->by_device);
     if (filesystems->changed)
         filesystems->changed(filesystems->data);
+    for (guint i = 0; filesystems->mounted && i < filesystems->table->mounts->len; i++) {
+        const Mount *mount = filesystems->table->mounts->pdata[i];
+        if (mount->class != MOUNT_MEMORY && !has_mount(before, mount))
+            filesystems->mounted(filesystems->mounted_data, mount);
+    }
     return G_SOURCE_CONTINUE;
 }
 
@@ -70,6 +88,15 @@ void filesystems_free(Filesystems *filesystems)
     g_free(filesystems);
 }
 
+const char *filesystems_refusal(const Config *config, const Mount *mount)
+{
+    if (mount && mount->bypasses_page_cache)
+        return "it bypasses the page cache";
+    if (mount && mount->class == MOUNT_REMOTE && !mount->is_local_fuse && !config->remote_fs)
+        return "it is a network or FUSE filesystem, and system.remotefs is off";
+    return NULL;
+}
+
 const Mount *filesystems_accept(const Filesystems *filesystems, const Config *config,
                                 const char *path)
 {
@@ -81,11 +108,7 @@ const Mount *filesystems_accept(const Filesystems *filesystems, const Config *co
     const Mount *mount = mounts_find(filesystems->table->mounts, path);
     if (!mount)
         return &unlisted;
-    if (mount->class == MOUNT_MEMORY || mount->bypasses_page_cache)
-        return NULL;
-    if (mount->class == MOUNT_REMOTE && !config->remote_fs)
-        return NULL;
-    return mount;
+    return mount->class == MOUNT_MEMORY || filesystems_refusal(config, mount) ? NULL : mount;
 }
 
 static void use_sys_root(VolumeCache *cache, const char *sys_root)
@@ -131,6 +154,13 @@ void filesystems_watch(Filesystems *filesystems, void (*changed)(void *data), vo
 {
     filesystems->changed = changed;
     filesystems->data = data;
+}
+
+void filesystems_watch_mounting(Filesystems *filesystems,
+                                void (*mounted)(void *data, const Mount *mount), void *data)
+{
+    filesystems->mounted = mounted;
+    filesystems->mounted_data = data;
 }
 
 guint filesystems_generation(const Filesystems *filesystems)

@@ -15,6 +15,10 @@ void filesystems_free(Filesystems *filesystems);
 const Mount *filesystems_accept(const Filesystems *filesystems, const Config *config,
                                 const char *path);
 
+/* Why the files of a mount are passed over, as a phrase. NULL if they are not, if they are in
+ * memory anyway, or if `mount` is NULL. */
+const char *filesystems_refusal(const Config *config, const Mount *mount);
+
 /* A new reference to what lies under a mount. Never NULL. */
 Volume *filesystems_volume(const Filesystems *filesystems, const Config *config,
                            const Mount *mount);
@@ -27,6 +31,10 @@ GPtrArray *filesystems_mounts(const Filesystems *filesystems);
 
 /* Has one function called after each change of the mount table. NULL ends that. */
 void filesystems_watch(Filesystems *filesystems, void (*changed)(void *data), void *data);
+
+/* The same for each new mount that has files worth fetching. */
+void filesystems_watch_mounting(Filesystems *filesystems,
+                                void (*mounted)(void *data, const Mount *mount), void *data);
 
 /* Rises with each change of the mount table. */
 guint filesystems_generation(const Filesystems *filesystems);

@@ -1,6 +1,7 @@
 core_sources += files(
   'disk.c',
   'filesystems.c',
+  'installers.c',
   'load.c',
   'memory.c',
   'readers.c',

@@ -60,6 +60,9 @@ Forecast *demand_new(const Catalog *catalog, const Config *config, const Forecas
 
         if (looks_ahead && app->processes > 0 && now_s >= app->open_since_s)
             probability = OPEN_APP_SHARE * per_start * MAX(app->weight, 1);
+        /* Or what is held for others would push out the pages of an app that is still loading. */
+        if (looks_ahead && app->processes > 0 && now_s < app->in_use_until_s)
+            probability = 1;
         if (probability > 0)
             probability = MAX(MIN(probability, 1) * app->attention, DBL_MIN);
         if (app_list_matches(config->always, app->name))

@@ -35,14 +35,23 @@ static void want_entry(GArray *wanted, const Catalog *catalog, const App *app,
     }
 }
 
+static void want_footprint(GArray *wanted, const Catalog *catalog, const App *app,
+                           const Footprint *footprint, double probability, double threshold)
+{
+    for (guint i = 0; i < footprint->entry_count; i++)
+        want_entry(wanted, catalog, app, footprint, &footprint->entries[i], probability, threshold);
+}
+
 static void want_app(GArray *wanted, const Catalog *catalog, const App *app,
                      const Forecast *forecast, double threshold)
 {
     const Footprint *footprint = forecast_footprint(forecast, app);
 
-    for (guint i = 0; i < footprint->entry_count; i++)
-        want_entry(wanted, catalog, app, footprint, &footprint->entries[i],
-                   forecast_app(forecast, app->id), threshold);
+    want_footprint(wanted, catalog, app, footprint, forecast_app(forecast, app->id), threshold);
+    /* A hand-over wakes the running copy, which may have lost its pages while it was idle. */
+    if (footprint != app_next_footprint(app))
+        want_footprint(wanted, catalog, app, app_next_footprint(app),
+                       forecast_app(forecast, app->id), threshold);
 }
 
 static void want_ranges(GArray *wanted, const Catalog *catalog, const GArray *ranges)

@@ -75,6 +75,19 @@ static void erase_app(Pipeline *pipeline, App *app)
     remove_app(pipeline, app);
 }
 
+void pipeline_drop_app(Pipeline *pipeline, App *app)
+{
+    preload_app_id id = app->id;
+
+    remove_app(pipeline, app);
+    for (guint i = 1; i < catalog_file_limit(pipeline->catalog); i++) {
+        File *file = catalog_file(pipeline->catalog, i);
+        if (file && file->opener == id)
+            file->opener = 0;
+    }
+    pipeline_filter_sections(pipeline);
+}
+
 void pipeline_forget_app(Pipeline *pipeline, App *app)
 {
     erase_app(pipeline, app);

@@ -1,1 +1,1 @@
-core_sources += files('forget.c', 'pipeline.c', 'predictors.c')
+core_sources += files('forget.c', 'pipeline.c', 'predictors.c', 'update.c')

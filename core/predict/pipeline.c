@@ -73,6 +73,7 @@ App *pipeline_start(Pipeline *pipeline, const char *name, uid_t uid, guint flags
 
     if (app->starts == 0 || !(flags & PRELOAD_EVENT_ALREADY_RUNNING)) {
         app->starts++;
+        app->started_wall_s = pipeline->clock.wall_s;
         app->weight = app_weight(app, now_s, pipeline->config->halflife_h * 3600) + 1;
         app->last_start_s = now_s;
         app->attention += (demand_attention(flags) - app->attention) /
@@ -93,6 +94,7 @@ void pipeline_exec(Pipeline *pipeline, App *app, uid_t uid, guint flags, gboolea
     struct preload_event event = pipeline_event(pipeline, PRELOAD_EVENT_EXEC, app);
 
     event.flags = flags;
+    app->in_use_until_s = pipeline->clock.model_s + pipeline->config->window_s;
     pipeline->handover = is_handover ? app->id : 0;
     pipeline_send(pipeline, &event, uid);
     pipeline->handover = 0;

@@ -3,6 +3,7 @@
 #pragma once
 
 #include "catalog/kinds.h"
+#include "catalog/moves.h"
 #include "config/config.h"
 #include "plan/plan.h"
 #include "plugin/instance.h"
@@ -27,6 +28,8 @@ typedef struct {
     /* What a launch used, before that is folded into its app's footprint. */
     void (*learning)(void *data, const App *app, const ObservedLaunch *launch);
     void *data;
+    /* Before an app gets its next version. */
+    void (*updating)(void *data, const App *app, const AppUpdate *update);
 } Observer;
 
 struct Pipeline {
@@ -39,6 +42,7 @@ struct Pipeline {
     guint64 cycles;
     guint64 changes;         /* rises with each event that is worth saving */
     preload_app_id handover; /* the app whose EXEC is being sent, if that is a hand-over */
+    gboolean is_merging;     /* the app that is being forgotten lives on in another */
     guint32 recent;          /* the last File.recent given out */
     guint64 tidied;          /* the catalog generation that was last pruned */
     guint64 tidied_changes;  /* `changes` and the number of files, when files were last swept */
@@ -77,6 +81,9 @@ const ObservedLaunch *pipeline_show_launch(const Pipeline *pipeline, const App *
                                            Observation *observation);
 /* Does that, and folds the launch into the app's footprint. */
 void pipeline_learn(Pipeline *pipeline, App *app, Observation *observation);
+/* Moves the app to its next version, and returns the app that then has the new name. If that name
+ * was an app already, the two are merged. Neither may be running if a name changes. */
+App *pipeline_update_app(Pipeline *pipeline, App *app, const AppUpdate *update);
 /* Erases the app, and the files that only it needed, from the catalog and every predictor. */
 void pipeline_forget_app(Pipeline *pipeline, App *app);
 void pipeline_forget_all(Pipeline *pipeline);

@@ -22,3 +22,6 @@ static inline struct preload_event pipeline_event(const Pipeline *pipeline, guin
 }
 
 void pipeline_send(Pipeline *pipeline, const struct preload_event *event, uid_t uid);
+/* Takes an app out of the catalog and every predictor. Its files go later, if nothing needs them.
+ */
+void pipeline_drop_app(Pipeline *pipeline, App *app);

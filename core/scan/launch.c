@@ -87,6 +87,32 @@ static void admit(Tracker *tracker, Launch *launch)
     }
 }
 
+void launch_adopt(Tracker *tracker, Program *program)
+{
+    Pipeline *pipeline = tracker->pipeline;
+    gboolean is_app = catalog_find_app(pipeline->catalog, program->name) != NULL;
+    const Process *last = NULL;
+
+    if (!program->awaits_adoption)
+        return;
+    program->awaits_adoption = FALSE;
+    for (guint i = 0; i < tracker->launches->len; i++) {
+        Launch *launch = tracker->launches->pdata[i];
+        if (launch->program == program && !launch->is_admitted &&
+            (is_app || observation_size(launch->observation) >= pipeline->config->minsize_bytes))
+            admit(tracker, launch);
+    }
+    for (GList *link = program->processes.head; link; link = link->next) {
+        Process *process = link->data;
+        if (!process->app && (is_app || pipeline->config->minsize_bytes == 0))
+            process->app =
+                pipeline_start(pipeline, program->name, process->uid, program->awaiting_flags);
+        last = process;
+    }
+    if (last && last->app && !(program->awaiting_flags & PRELOAD_EVENT_ALREADY_RUNNING))
+        pipeline_exec(pipeline, last->app, last->uid, program->awaiting_flags, FALSE);
+}
+
 void launch_consider(Tracker *tracker, Process *process, const Start *start)
 {
     const Config *config = tracker->pipeline->config;
@@ -108,6 +134,9 @@ void launch_consider(Tracker *tracker, Process *process, const Start *start)
                                     start->time_s <= process->private_until_s);
     launch->pid = process->pid;
     launch->uid = process->uid;
+    launch->starter = tracker->world.find_starter
+                          ? tracker->world.find_starter(tracker->world.data, process->pid)
+                          : UID_UNKNOWN;
     launch->session = start->session;
     launch->flags = start->flags;
     launch->news_s = start->time_s;
@@ -158,6 +187,8 @@ void launch_add_use(Tracker *tracker, Launch *launch, const Process *process,
 
     if (!use)
         return;
+    if (launch->starter != UID_UNKNOWN)
+        use->file->starter = launch->starter;
     evidence_note_use(launch->evidence, use, process->works_for, process->pid,
                       report->use >= PRELOAD_USE_OPEN);
     if (observation_steps(observation) == steps)
@@ -165,7 +196,7 @@ void launch_add_use(Tracker *tracker, Launch *launch, const Process *process,
     note_news(tracker, launch, process);
     if (observation_file_count(observation) > files)
         use->follows_pause = launch->has_paused;
-    if (!launch->is_admitted &&
+    if (!launch->is_admitted && !launch->program->awaits_adoption &&
         observation_size(observation) >= tracker->pipeline->config->minsize_bytes)
         admit(tracker, launch);
 }
@@ -220,6 +251,7 @@ static void conclude(Tracker *tracker, Launch *launch)
     Program *program = launch->program;
     guint64 size = observation_size(launch->observation);
 
+    launch_adopt(tracker, program);
     if (launch->is_learned) {
         if (observation_steps(launch->observation) > launch->learned_steps)
             learn(tracker, launch);

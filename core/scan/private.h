@@ -18,6 +18,9 @@ typedef struct {
     guint rejections; /* launches that stayed below model.minsize */
     guint64 rejected_bytes;
     uid_t rejected_uid;
+    gboolean awaits_adoption; /* see TrackerWorld.may_be_update */
+    guint awaiting_flags;     /* of the start that waits */
+    char *skipped_mount;      /* see tracker_skipped_mount() */
 } Program;
 
 /* The kernel's number for a process that belongs to no login. */
@@ -41,6 +44,7 @@ typedef struct {
     Evidence *evidence;
     pid_t pid; /* of its first process */
     uid_t uid;
+    uid_t starter; /* see File.starter */
     guint32 session;
     guint flags; /* enum preload_event_flag */
     guint living;
@@ -133,6 +137,8 @@ void start_leave_launchers(Tracker *tracker, Process *process, const char *word)
 
 /* Opens a launch for a process that has just got its program, if that is worth tracing. */
 void launch_consider(Tracker *tracker, Process *process, const Start *start);
+/* See tracker_adopt(). */
+void launch_adopt(Tracker *tracker, Program *program);
 /* The user with whose rights the process's files are fetched. */
 uid_t launch_user(const Launch *launch, const Process *process);
 void launch_add_use(Tracker *tracker, Launch *launch, const Process *process,

@@ -102,6 +102,18 @@ static void on_fork(Tracker *tracker, const struct preload_report *report, guint
         process->app = pipeline_start(tracker->pipeline, parent->app->name, process->uid, 0);
 }
 
+static void note_skipped(const Tracker *tracker, const Process *process, const char *path)
+{
+    const TrackerWorld *world = &tracker->world;
+    const char *point = world->skipped_mount ? world->skipped_mount(world->data, path) : NULL;
+
+    for (guint i = 0; point && process->launches && i < process->launches->len; i++) {
+        Program *program = ((Launch *)process->launches->pdata[i])->program;
+        g_free(program->skipped_mount);
+        program->skipped_mount = g_strdup(point);
+    }
+}
+
 static void on_use(Tracker *tracker, const struct preload_report *report, guint abilities)
 {
     gboolean is_open = report->use == PRELOAD_USE_OPEN ||
@@ -112,10 +124,13 @@ static void on_use(Tracker *tracker, const struct preload_report *report, guint 
     if (!tell && tracker->launches->len == 0)
         return;
     const Process *process = process_resolve(tracker, report->pid);
-    if (!process || (!process->launches && !(tell && process->tree)) ||
-        (tracker->world.accepts_file &&
-         !tracker->world.accepts_file(tracker->world.data, report->path)))
+    if (!process || (!process->launches && !(tell && process->tree)))
         return;
+    if (tracker->world.accepts_file &&
+        !tracker->world.accepts_file(tracker->world.data, report->path)) {
+        note_skipped(tracker, process, report->path);
+        return;
+    }
 
     for (guint i = 0; process->launches && i < process->launches->len; i++)
         launch_add_use(tracker, process->launches->pdata[i], process, report);

@@ -2,6 +2,7 @@
 
 #include <fcntl.h>
 #include <math.h>
+#include <string.h>
 #include <unistd.h>
 
 #include "hostfs.h"
@@ -10,6 +11,8 @@
 
 /* A chore gets at least this long between interruptions. */
 #define SERVE_INTERVAL_US 200
+/* A container has a few dozen mounts. */
+#define MAX_ROOT_TABLE_BYTES (64 << 10)
 
 #define EACH_SCANNER(scanners, method, ...)                                                        \
     for (guint i = 0; i < (scanners)->instances->len; i++)                                         \
@@ -99,6 +102,40 @@ static gboolean accepts_file(void *data, const char *path)
     const Scanners *scanners = data;
 
     return filesystems_accept(scanners->filesystems, scanners->pipeline->config, path) != NULL;
+}
+
+static const char *skipped_mount(void *data, const char *path)
+{
+    const Scanners *scanners = data;
+    const Mount *mount = mounts_find(filesystems_mounts(scanners->filesystems), path);
+
+    return filesystems_refusal(scanners->pipeline->config, mount) ? mount->point : NULL;
+}
+
+/* Root has started any container whose processes are in no user's namespace. */
+static uid_t find_starter(void *data, pid_t pid)
+{
+    const Scanners *scanners = data;
+    g_autofree char *directory =
+        g_strdup_printf("%s/%d", scanners->pipeline->config->proc_root, pid);
+    uid_t owner = geteuid() == 0 ? procfs_read_namespace_owner(directory) : PROC_NO_UID;
+
+    if (owner != 0)
+        return owner == PROC_NO_UID ? UID_UNKNOWN : owner;
+
+    g_autofree char *table = procfs_read(directory, "mountinfo", MAX_ROOT_TABLE_BYTES, NULL);
+    g_autoptr(GPtrArray) mounts =
+        table && strstr(table, " - overlay ") ? mounts_parse(table) : NULL;
+    const HostFs hostfs = {.mounts = filesystems_mounts(scanners->filesystems)};
+    return mounts && hostfs_is_foreign_overlay(&hostfs, mounts_find(mounts, "/")) ? 0 : UID_UNKNOWN;
+}
+
+static gboolean may_be_update(void *data, const char *name, uid_t uid)
+{
+    const Scanners *scanners = data;
+
+    return scanners->on_unknown_program &&
+           scanners->on_unknown_program(scanners->unknown_program_data, name, uid);
 }
 
 /* ---- What scanners ask ---- */
@@ -193,8 +230,8 @@ Scanners *scanners_new(Pipeline *pipeline, const Filesystems *filesystems, void 
 {
     static const GSourceFuncs timer_funcs = {.dispatch = on_timer};
     Scanners *scanners = g_new(Scanners, 1);
-    TrackerWorld world = {inspect,      trace,  sample,   accepts_file,
-                          read_session, is_job, owner_of, scanners};
+    TrackerWorld world = {inspect,  trace,    sample,       accepts_file,  read_session, is_job,
+                          owner_of, scanners, find_starter, may_be_update, skipped_mount};
 
     *scanners = (Scanners){
         .pipeline = pipeline,
@@ -311,6 +348,21 @@ void scanners_commit(Scanners *scanners, GPtrArray *prepared)
     g_free(scanners->rules);
     scanners->rules = describe_rules(config);
     refresh(scanners, TRUE);
+}
+
+void scanners_adopt(Scanners *scanners, const char *name)
+{
+    scanners->tick(scanners->data);
+    tracker_adopt(scanners->tracker, name);
+    after_ready(scanners);
+}
+
+gboolean scanners_have_seen_end(Scanners *scanners, const char *name)
+{
+    scanners->tick(scanners->data);
+    /* The timer tells the scanners of any process that is no longer traced. */
+    g_source_set_ready_time(scanners->timer, 0);
+    return tracker_has_seen_end(scanners->tracker, name);
 }
 
 void scanners_scan(Scanners *scanners)

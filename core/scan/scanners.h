@@ -18,6 +18,9 @@ typedef struct {
     char *rules;
     gboolean watching_opens, is_in_report;
     gint64 served_us;
+    /* See TrackerWorld.may_be_update. It may be NULL. */
+    gboolean (*on_unknown_program)(void *data, const char *name, uid_t uid);
+    void *unknown_program_data;
 } Scanners;
 
 /* `tick` must bring the pipeline's clock up to date. */
@@ -32,3 +35,7 @@ void scanners_commit(Scanners *scanners, GPtrArray *prepared);
 
 /* The cycle's scan. */
 void scanners_scan(Scanners *scanners);
+
+/* The tracker's functions of these names, for callers in the main loop. */
+void scanners_adopt(Scanners *scanners, const char *name);
+gboolean scanners_have_seen_end(Scanners *scanners, const char *name);

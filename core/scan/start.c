@@ -1,5 +1,7 @@
 /* What it means that a process has become a program: which launches it stays in, and what kind of
  * launch it begins. */
+#include <string.h>
+
 #include "appname.h"
 #include "catalog/kinds.h"
 #include "scan/private.h"
@@ -11,6 +13,9 @@ gboolean tracker_wants_report(const Tracker *tracker, const char *name)
 {
     /* Asking whether it helps must not change the answer. */
     if (g_str_has_suffix(name, "/preloadctl") || g_str_has_suffix(name, "/preload"))
+        return FALSE;
+    /* What an AppImage runs has a new path each time. It is part of the image's own launch. */
+    if (strstr(name, "/.mount_"))
         return FALSE;
     return prefix_accepts(tracker->pipeline->config->exeprefix, name);
 }
@@ -106,6 +111,15 @@ static void notice_ended_runs(Tracker *tracker, Program *program)
         if (launch->living == 0)
             launch_close(tracker, launch);
     }
+}
+
+gboolean tracker_has_seen_end(Tracker *tracker, const char *name)
+{
+    Program *program = g_hash_table_lookup(tracker->programs, name);
+
+    if (program)
+        notice_ended_runs(tracker, program);
+    return !program || (!program->processes.head && program->open_launches == 0);
 }
 
 /* Whether another process of the same user runs the program. */
@@ -211,7 +225,13 @@ static void begin_program(Tracker *tracker, Process *process, const char *name, 
     process_set_program(tracker, process, program);
     process_set_works_for(process, program->name);
     review_launches(tracker, process);
-    if (app || pipeline->config->minsize_bytes == 0)
+    if (!app && is_launch && program->rejections == 0 && !program->awaits_adoption &&
+        tracker->world.may_be_update) {
+        program->awaits_adoption =
+            tracker->world.may_be_update(tracker->world.data, name, process->uid);
+        program->awaiting_flags = start->flags;
+    }
+    if (app || (pipeline->config->minsize_bytes == 0 && !program->awaits_adoption))
         process->app = pipeline_start(pipeline, name, process->uid, start->flags);
     if (!is_launch)
         return;

@@ -18,6 +18,7 @@
 static void program_free(Program *program)
 {
     g_ref_string_release(program->name);
+    g_free(program->skipped_mount);
     g_free(program);
 }
 
@@ -228,6 +229,14 @@ void tracker_preview(Tracker *tracker)
         launch_preview(tracker, tracker->launches->pdata[i]);
 }
 
+void tracker_adopt(Tracker *tracker, const char *name)
+{
+    Program *program = g_hash_table_lookup(tracker->programs, name);
+
+    if (program)
+        launch_adopt(tracker, program);
+}
+
 void tracker_finish(Tracker *tracker)
 {
     for (guint i = 0; i < tracker->launches->len; i++) {
@@ -246,6 +255,13 @@ guint tracker_open_launches(const Tracker *tracker)
         count += !launch->is_late || launch->living == 0;
     }
     return count;
+}
+
+const char *tracker_skipped_mount(const Tracker *tracker, const char *name)
+{
+    const Program *program = g_hash_table_lookup(tracker->programs, name);
+
+    return program ? program->skipped_mount : NULL;
 }
 
 gint64 tracker_rejected_size(const Tracker *tracker, const char *name, uid_t asker)

@@ -26,6 +26,13 @@ typedef struct {
     gboolean (*is_job)(pid_t pid, pid_t parent);
     OwnerFunc owner_of;
     void *data;
+    /* Who started the container that the process is in, or UID_UNKNOWN if it is in none. */
+    uid_t (*find_starter)(void *data, pid_t pid);
+    /* Whether the program may be a known app's next version. If so, it becomes no app until
+     * tracker_adopt(). */
+    gboolean (*may_be_update)(void *data, const char *name, uid_t uid);
+    /* The mount point of a file that is passed over because of its filesystem, or NULL. */
+    const char *(*skipped_mount)(void *data, const char *path);
 } TrackerWorld;
 
 Tracker *tracker_new(Pipeline *pipeline, const TrackerWorld *world);
@@ -57,10 +64,19 @@ void tracker_cycle(Tracker *tracker);
 /* Gives each app in its first launch the footprint seen so far, to be shown and saved. */
 void tracker_preview(Tracker *tracker);
 
+/* It has been found out whether the program is an app's next version. Its launch goes on as that
+ * app's, or else as any new program's. */
+void tracker_adopt(Tracker *tracker, const char *name);
+/* Looks whether the program's last run has ended, and been learned from. */
+gboolean tracker_has_seen_end(Tracker *tracker, const char *name);
+
 /* Ends every open launch now. */
 void tracker_finish(Tracker *tracker);
 /* Launches that are yet to be learned from, leaving out those that only may load more. */
 guint tracker_open_launches(const Tracker *tracker);
+
+/* The last of TrackerWorld.skipped_mount that a launch of the program met, or NULL. */
+const char *tracker_skipped_mount(const Tracker *tracker, const char *name);
 
 /* The size last measured for an app that was too small to keep, if this user ran it; else -1. */
 gint64 tracker_rejected_size(const Tracker *tracker, const char *name, uid_t asker);

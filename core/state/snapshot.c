@@ -111,6 +111,8 @@ static void save_app(Section *section, const App *app, GArray *is_named)
         VALUE_NUMBER(app->outlives_program), VALUE_NUMBER(app->footprint.limits));
     if (app->attention < 1)
         ADD(section, "attention", VALUE_APP(app->id), VALUE_NUMBER(app->attention));
+    if (app->started_wall_s > 0)
+        ADD(section, "started", VALUE_APP(app->id), VALUE_NUMBER(app->started_wall_s));
     save_metadata(section, app);
     for (guint i = 0; i < app->users->len; i++)
         ADD(section, "user", VALUE_APP(app->id), VALUE_NUMBER(g_array_index(app->users, uid_t, i)));
@@ -154,6 +156,8 @@ GHashTable *snapshot_take(Pipeline *pipeline)
             ADD(section, "version", VALUE_FILE(id), VALUE_NUMBER(file->version.change_hash),
                 VALUE_NUMBER(file->version.inode_hash), VALUE_NUMBER(file->version.pages),
                 VALUE_NUMBER(file->version.places[0]), VALUE_NUMBER(file->version.places[1]));
+        if (file->starter != UID_UNKNOWN)
+            ADD(section, "starter", VALUE_FILE(id), VALUE_NUMBER(file->starter));
         if (file->recent)
             ADD(section, "told", VALUE_FILE(id), VALUE_NUMBER(file->uid),
                 VALUE_NUMBER(file->recent), VALUE_NUMBER(file->opener));
@@ -299,6 +303,26 @@ static gboolean load_attention(Pipeline *pipeline, const struct preload_value *v
     return TRUE;
 }
 
+static gboolean load_started(Pipeline *pipeline, const struct preload_value *values, size_t count)
+{
+    App *app = catalog_app(pipeline->catalog, values[0].id);
+
+    if (!app || !within(&values[1], MAX_TIME_S))
+        return FALSE;
+    app->started_wall_s = values[1].number;
+    return TRUE;
+}
+
+static gboolean load_starter(Pipeline *pipeline, const struct preload_value *values, size_t count)
+{
+    File *file = catalog_file(pipeline->catalog, values[0].id);
+
+    if (!file || !within(&values[1], G_MAXUINT32))
+        return FALSE;
+    file->starter = (uid_t)values[1].number;
+    return TRUE;
+}
+
 static gboolean load_once(Pipeline *pipeline, const struct preload_value *values, size_t count)
 {
     App *app = catalog_app(pipeline->catalog, values[0].id);
@@ -429,6 +453,8 @@ static gboolean load_record(void *pipeline, const char *tag, const struct preloa
         {"version", "fnnnnn+", load_version},
         {"attention", "an+", load_attention},
         {"blocks", "an+", load_blocks},
+        {"started", "an+", load_started},
+        {"starter", "fn+", load_starter},
     };
 
     for (int kind = 0; kind < LAUNCH_KIND_COUNT; kind++) {

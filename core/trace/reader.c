@@ -218,9 +218,10 @@ static gboolean read_recorded(const TraceReader *reader, TraceRow *row, GError *
 static gboolean check_names(const TraceRow *row, GError **error)
 {
     const guint with_app = 1U << TRACE_START | 1U << TRACE_STOP | 1U << TRACE_EXEC |
-                           1U << TRACE_LEARNED | 1U << TRACE_FORGET;
+                           1U << TRACE_LEARNED | 1U << TRACE_FORGET | 1U << TRACE_FROM |
+                           1U << TRACE_UPDATED | 1U << TRACE_COPIED;
     const guint with_path = 1U << TRACE_USE | 1U << TRACE_OPEN | 1U << TRACE_LOOKUP |
-                            1U << TRACE_LIST | 1U << TRACE_RECURS;
+                            1U << TRACE_LIST | 1U << TRACE_RECURS | 1U << TRACE_TO;
 
     if (!*row->app && with_app & 1U << row->event)
         return fail(error, "the %s has no app", trace_event_name(row->event));

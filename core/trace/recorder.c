@@ -81,6 +81,8 @@ static void on_event(void *data, const struct preload_event *event, uid_t uid)
         row.event = TRACE_STOP;
         break;
     case PRELOAD_EVENT_FORGET_APP:
+        if (recorder->pipeline->is_merging)
+            return;
         row.event = TRACE_FORGET;
         break;
     case PRELOAD_EVENT_USE:
@@ -148,6 +150,28 @@ static void on_learning(void *data, const App *app, const ObservedLaunch *observ
         (TraceRow){.event = TRACE_LEARNED, .app = app->name, .uid = UID_UNKNOWN, .detail = words});
 }
 
+static void on_updating(void *data, const App *app, const AppUpdate *update)
+{
+    Recorder *recorder = data;
+    GHashTableIter paths;
+    gpointer from = NULL;
+    gpointer to = NULL;
+
+    if (!begin(recorder))
+        return;
+    g_hash_table_iter_init(&paths, update->paths);
+    while (g_hash_table_iter_next(&paths, &from, &to)) {
+        write_row(
+            recorder,
+            (TraceRow){.event = TRACE_FROM, .app = app->name, .path = from, .uid = UID_UNKNOWN});
+        write_row(recorder, (TraceRow){.event = TRACE_TO, .path = to, .uid = UID_UNKNOWN});
+    }
+    write_row(recorder, (TraceRow){.event = TRACE_FROM, .app = app->name, .uid = UID_UNKNOWN});
+    write_row(recorder, (TraceRow){.event = update->is_copy ? TRACE_COPIED : TRACE_UPDATED,
+                                   .app = update->name,
+                                   .uid = update->uid});
+}
+
 Recorder *recorder_new(Pipeline *pipeline, const char *path, guint64 cap_bytes, GError **error)
 {
     gint64 last_time_us;
@@ -158,8 +182,10 @@ Recorder *recorder_new(Pipeline *pipeline, const char *path, guint64 cap_bytes, 
     Recorder *recorder = g_new(Recorder, 1);
     *recorder = (Recorder){pipeline, sink, g_string_new(NULL), last_time_us};
     sink_flush(sink);
-    pipeline_add_observer(pipeline,
-                          (Observer){.event = on_event, .learning = on_learning, .data = recorder});
+    pipeline_add_observer(pipeline, (Observer){.event = on_event,
+                                               .learning = on_learning,
+                                               .data = recorder,
+                                               .updating = on_updating});
     return recorder;
 }
 

@@ -30,7 +30,8 @@ const char *trace_event_name(TraceEvent event)
         [TRACE_BEGIN] = "begin",     [TRACE_SET] = "set",       [TRACE_EXEC] = "exec",
         [TRACE_OPEN] = "open",       [TRACE_LOOKUP] = "lookup", [TRACE_LIST] = "list",
         [TRACE_LEARNED] = "learned", [TRACE_CYCLE] = "cycle",   [TRACE_FORGET] = "forget",
-        [TRACE_RECURS] = "recurs",
+        [TRACE_RECURS] = "recurs",   [TRACE_FROM] = "from",     [TRACE_TO] = "to",
+        [TRACE_UPDATED] = "updated", [TRACE_COPIED] = "copied",
     };
 
     return names[event];

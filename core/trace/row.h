@@ -21,6 +21,10 @@ typedef enum {
     TRACE_CYCLE,
     TRACE_FORGET,
     TRACE_RECURS,
+    TRACE_FROM,
+    TRACE_TO,
+    TRACE_UPDATED,
+    TRACE_COPIED,
     TRACE_EVENT_COUNT,
 } TraceEvent;
 

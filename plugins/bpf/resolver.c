@@ -22,7 +22,7 @@ typedef struct {
 typedef struct {
     pid_t pid;
     char *name;
-    char *host_path; /* NULL unless it is a directory that the host can see */
+    char *host_path; /* NULL unless it is one directory that the host can see */
     guint32 inode;
     gboolean is_missing;
 } Directory;
@@ -157,7 +157,7 @@ static void enter_step(void *data, const char *host_path, const FileFacts *facts
     if (S_ISLNK(facts->mode) || facts->mode == 0)
         report_step(data, host_path, facts, is_last);
     directory->is_missing = facts->mode == 0;
-    if (is_last && S_ISDIR(facts->mode)) {
+    if (is_last && S_ISDIR(facts->mode) && !facts->is_merged) {
         directory->host_path = g_strdup(host_path);
         directory->inode = (guint32)facts->inode;
     }

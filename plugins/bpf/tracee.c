@@ -349,6 +349,19 @@ static void set_root(Tracee *tracee, Texts *texts)
         g_clear_pointer(&tracee->resolver, resolver_unref);
 }
 
+static char *locate_program(Tracee *tracee, const char *kernel_path, const char *fs_path)
+{
+    const HostFs *hostfs = tracee->context->hostfs;
+    dev_t device = to_device(tracee->exec.process.program_device);
+    g_autofree char *path = hostfs_locate(hostfs, device, fs_path, kernel_path);
+    char *in_layers = NULL;
+
+    if (major(device) == 0 &&
+        (!path || hostfs_is_foreign_overlay(hostfs, mounts_find(hostfs->mounts, path))))
+        in_layers = view_locate_in_layers(resolver_view(resolver_of(tracee)), kernel_path);
+    return in_layers ? in_layers : g_steal_pointer(&path);
+}
+
 static gboolean begin_exec(Tracee *tracee, const struct event *event, Texts *texts)
 {
     g_autofree char *program = take_walk(texts);
@@ -363,10 +376,9 @@ static gboolean begin_exec(Tracee *tracee, const struct event *event, Texts *tex
     g_clear_pointer(&tracee->old_paths, g_hash_table_unref);
     g_clear_pointer(&tracee->program, g_free);
     if (!(event->flags & FLAG_UNNAMED))
-        tracee->program =
-            hostfs_locate(tracee->context->hostfs, to_device(event->process.program_device),
-                          program_in_fs, program);
-    return tracee->program && !needs_arguments(tracee) && report_app(tracee, tracee->program);
+        tracee->program = locate_program(tracee, program, program_in_fs);
+    return tracee->program && !will_retry(tracee) && !needs_arguments(tracee) &&
+           report_app(tracee, tracee->program);
 }
 
 static gboolean finish_exec(Tracee *tracee, const struct event *event, Texts *texts)

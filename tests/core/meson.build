@@ -1,6 +1,6 @@
 foreach name, suites : {
   'budget': [], 'workers': ['threads'], 'footprint': [], 'plan': [], 'tracker': [],
-  'monitor': [], 'scheduler': [], 'version': [], 'contention': [],
+  'monitor': [], 'scheduler': [], 'version': [], 'contention': [], 'stem': [],
 }
   test(name,
     executable('test-' + name, 'test-@0@.c'.format(name), dependencies: [core, cmocka]),

@@ -107,6 +107,7 @@ class Daemon:
                 "onbattery": True,
                 "iopressure": 100,
                 "mempressure": 100,
+                "installers": [],
             },
             "scanners": ["procscan"],
             "predictors": ["markov"],

@@ -46,12 +46,12 @@ def decode(content):
     return records
 
 
-def catalog(apps, uid=0):
+def catalog(apps, uid=0, age_s=-1):
     """The records of apps that have just been learned: app -> the files that it reads whole."""
     paths = dict.fromkeys(path for files in apps.values() for path in files)
     ids = {path: f"&{number}" for number, path in enumerate(paths, 1)}
     records = [("clock", 100)] + [("file", ids[path], text(path), 0) for path in paths]
-    learned = time.time() + 1
+    learned = time.time() - age_s
     for number, (name, files) in enumerate(apps.items(), 1):
         app = f"@{number}"
         records += [("app", app, text(name), 3, 3, 100, 3, 2, learned, 1, 0, 0), ("user", app, uid)]
@@ -61,10 +61,10 @@ def catalog(apps, uid=0):
     return [("core:catalog", *record) for record in records]
 
 
-def knowing(lab, apps, *args, user=0, start=True, **settings):
+def knowing(lab, apps, *args, user=0, start=True, age_s=-1, **settings):
     """A daemon with no scanner, which has learned these apps and expects them to start."""
     settings = {"scanners": [], "predictors": ["naive"], "model": {"cycle": 0.1}, **settings}
     settings["system"] = {**lab.unpaced(), **settings.get("system", {})}
     daemon = lab.daemon(*args, start=False, **settings)
-    daemon.state.write_bytes(encode(catalog(apps, user)))
+    daemon.state.write_bytes(encode(catalog(apps, user, age_s)))
     return daemon.start() if start else daemon

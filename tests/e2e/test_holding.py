@@ -123,6 +123,10 @@ def test_forget_lets_go_of_that_app_for_good(lab, held):
 
 def test_measure_can_evict_what_was_held(lab, held):
     daemon, data = held
+    # A scan could catch one of the brief launches before it has mapped the file, and learn that.
+    daemon.configure(model={"hold": "auto"}, system={**lab.unpaced(), "doscan": False})
+    daemon.ctl("reload")
+    wait_held(daemon, SIZE)
     result = daemon.run("measure", "--json", "--runs", "1", "--", lab.apps / "editor", "map", data)
     assert result.returncode == 0, result.stderr
     assert '"fetched_bytes": 0' not in result.stdout

@@ -47,7 +47,7 @@ def test_handovers_through_a_wrapper_that_has_ended_spare_its_footprint_too(lab)
     assert bytes_of(daemon, wrapper, engine) == bytes_of(daemon, browser, engine) == [8 * MIB]
 
 
-def test_a_handover_fetches_what_handovers_need(lab):
+def test_a_handover_fetches_its_own_files_and_what_the_running_copy_has_lost(lab):
     browser, engine, ipc = lab.program("browser"), lab.file("engine", 8 * MIB), lab.file("ipc")
     daemon = tracing_daemon(lab, model={"window": 1}, predictors=["onlaunch"])
     start(lab, browser, "read", engine)
@@ -57,8 +57,7 @@ def test_a_handover_fetches_what_handovers_need(lab):
     evict(engine, ipc)
     start(lab, browser)
     wait_for(lambda: resident(ipc) == 1, "the hand-over's file to be fetched")
-    daemon.wait_cycles(1)
-    assert resident(engine) == 0
+    wait_for(lambda: resident(engine) == 1, "the running copy's file to be fetched")
 
 
 def test_what_the_first_launch_after_a_boot_needs_is_fetched_for_one(lab):

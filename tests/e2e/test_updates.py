@@ -1,0 +1,260 @@
+"""Apps and files whose paths change with a version, a revision or a hash."""
+
+import os
+import shutil
+import time
+
+import pytest
+from harness import MIB, NOBODY, evict, needs_root, resident, wait_for
+from launches import ALL, launch, start, tracing_daemon
+from replaying import replay
+from statefile import knowing
+from surroundings import make_cold, scratch_disk, wait_fetched
+
+HASHES = ["0c5kq1zvwm8h3yl7xr2d9fbn4sga6jip", "zz9m2b7wq4hx1k8vd3ny6fcr5lsg0api",
+          "7wq4hx1k8vd3ny6fcr5lsg0apizz9m2b", "h3yl7xr2d9fbn4sga6jip0c5kq1zvwm8"]
+SCANNERS = pytest.mark.parametrize("scanners", [["procscan"], pytest.param(ALL, marks=needs_root)],
+                                   ids=["procscan", "all"])
+
+
+class Version:
+    def __init__(self, lab, folder, library="lib/engine.so"):
+        # A file's times come from a clock that may be a tick behind the daemon's.
+        time.sleep(0.02)
+        self.folder = lab.apps / folder
+        self.program = lab.program(f"{folder}/bin/app")
+        self.library = lab.file(f"{folder}/{library}", 2 * MIB)
+        make_cold(self.library)
+
+    def launch(self, daemon, **how):
+        launch(daemon, self.program, "map", self.library, **how)
+        return daemon.app(self.program)
+
+    def give_to(self, uid):
+        for path in [self.folder, *self.folder.rglob("*")]:
+            os.chown(path, uid, uid)
+        return self
+
+
+def point(link, target):
+    time.sleep(0.02)
+    link.parent.mkdir(parents=True, exist_ok=True)
+    link.with_name("new").symlink_to(target)
+    link.with_name("new").replace(link)
+
+
+def paths(daemon):
+    return sorted(app["path"] for app in daemon.ask("apps"))
+
+
+@SCANNERS
+@pytest.mark.parametrize("old, new, link", [
+    ("app-1.2", "app-1.3", "current"),
+    ("app-1.9", "app-2.0.1-rc1", "app"),
+    ("snap/app/99", "snap/app/100", "snap/app/current"),
+    (f"stable/{HASHES[0]}", f"stable/{HASHES[1]}", "stable/active"),
+    ("app-1.2", "app-1.3", None),
+    ("snap/app/7", "snap/app/8", None),
+], ids=["link", "plain-link", "revision", "hash", "removed", "revision-removed"])
+def test_an_update_is_fetched_with_no_launch_and_keeps_the_apps_identity(lab, scanners, old, new,
+                                                                         link):
+    daemon = tracing_daemon(lab, scanners)
+    first = Version(lab, old, "lib/libengine.so.4.1")
+    first.launch(daemon)
+    before = first.launch(daemon)
+    second = Version(lab, new, "lib/libengine.so.4.2")
+    if link:
+        point(lab.apps / link, second.folder.name)
+    else:
+        shutil.rmtree(first.folder)
+
+    wait_fetched(second.library)
+    after = daemon.wait_app(second.program, id=before["id"], starts=2)
+    assert paths(daemon) == [str(second.program)] and after["probability"] > 0
+    assert not [path for path in daemon.footprint(second.program) if f"/{old}/" in path]
+    assert second.launch(daemon)["starts"] == 3
+
+
+def test_an_update_while_the_daemon_was_down_is_found_before_the_old_version_is_read(lab):
+    daemon = tracing_daemon(lab, ["procscan"])
+    first = Version(lab, "app-1.2")
+    before = first.launch(daemon)
+    daemon.stop()
+    second = Version(lab, "app-1.3")
+    point(lab.apps / "current", "app-1.3")
+    make_cold(first.library)
+    daemon.start()
+    wait_fetched(second.library)
+    assert daemon.app(second.program)["id"] == before["id"] and resident(first.library) == 0
+
+
+@needs_root
+def test_a_profile_of_links_leads_to_the_new_hash_and_its_dependencies(lab):
+    def install(number):
+        app = Version(lab, f"store/{HASHES[number]}-app-1.0")
+        app.needed = lab.file(f"store/{HASHES[number + 2]}-toolkit-3.1/libtoolkit.so")
+        make_cold(app.needed)
+        point(lab.apps / f"store/{HASHES[number]}-environment/bin/app", app.program)
+        point(lab.apps / "profile", f"store/{HASHES[number]}-environment")
+        return app
+
+    daemon, first = tracing_daemon(lab), install(0)
+    launch(daemon, lab.apps / "profile/bin/app", "map", first.library, "map", first.needed,
+           last=first.program)
+    before, second = daemon.app(first.program), install(1)
+    wait_fetched(second.library)
+    wait_fetched(second.needed)
+    assert daemon.app(second.program)["id"] == before["id"]
+
+
+@needs_root
+@pytest.mark.parametrize("old, new, is_same_app", [
+    (f"{HASHES[0]}-app", f"{HASHES[1]}-app", True), ("jdk-17.0.2", "jdk-21.0.1", False)])
+def test_a_version_that_nothing_announced_is_helped_as_it_starts(lab, old, new, is_same_app):
+    daemon = tracing_daemon(lab, predictors=["onlaunch"])
+    before = Version(lab, old).launch(daemon)
+    second = Version(lab, new)
+    start(lab, second.program)
+    wait_fetched(second.library)
+    after = daemon.wait_app(second.program, running=True, starts=2 if is_same_app else 1)
+    assert (after["id"] == before["id"]) == is_same_app
+
+
+@SCANNERS
+def test_two_versions_in_use_stay_two_apps_until_one_is_removed(lab, scanners):
+    daemon = tracing_daemon(lab, scanners)
+    first = Version(lab, "python3.11")
+    before = first.launch(daemon)
+    second = Version(lab, "python3.12")
+    for version in (second, first, second, first):
+        version.launch(daemon)
+    assert daemon.app(first.program).items() >= {"id": before["id"], "starts": 3}.items()
+    assert daemon.app(second.program)["starts"] == 2
+    assert str(second.library) not in daemon.footprint(first.program)
+
+    shutil.rmtree(first.folder)
+    daemon.wait_app(second.program, id=before["id"], starts=5)
+    assert paths(daemon) == [str(second.program)]
+
+
+def test_a_running_app_keeps_its_old_files_until_it_ends(lab):
+    daemon = tracing_daemon(lab, ["procscan"])
+    first = Version(lab, "app-1.2")
+    before = first.launch(daemon)
+    process = start(lab, first.program, "map", first.library)
+    daemon.wait_app(first.program, running=True)
+    second = Version(lab, "app-1.3")
+    point(lab.apps / "current", "app-1.3")
+    daemon.wait_cycles(3)
+    assert paths(daemon) == [str(first.program)]
+    lab.release(process)
+    daemon.wait_app(second.program, id=before["id"])
+
+
+@SCANNERS
+@pytest.mark.parametrize("old, new, link, removes", [
+    ("libbig.so.1.2", "libbig.so.1.3", "libbig.so.1", True),
+    ("libbig.so.1.2", "libbig.so.1.3", "libbig.so.1", False),
+    ("base/12/libc.so", "base/13/libc.so", "base/current", False),
+])
+def test_a_library_follows_its_link_under_an_unchanged_app(lab, scanners, old, new, link, removes):
+    daemon, program = tracing_daemon(lab, scanners), lab.program("app")
+    first = lab.file(old, 2 * MIB)
+    launch(daemon, program, "map", first)
+    second = lab.file(new, 3 * MIB)
+    make_cold(second)
+    point(lab.apps / link, new.split("/")[-2:][0])
+    if removes:
+        first.unlink()
+    wait_fetched(second)
+    assert str(first) not in daemon.footprint(program)
+
+
+@needs_root
+def test_a_large_new_file_begins_with_the_old_ranges_and_a_launch_corrects_them(lab):
+    daemon, program = tracing_daemon(lab), lab.program("app")
+    first = lab.file("data-1.0.pak", 32 * MIB)
+    launch(daemon, program, "pread", first, 8 * MIB, 2 * MIB)
+    second, added = lab.file("data-1.1.pak", 32 * MIB), lab.file("new-plugin.so")
+    make_cold(second)
+    first.unlink()
+    wait_for(lambda: resident(second, 8 * MIB, 2 * MIB) == 1, "the old range of the new file")
+    daemon.wait_cycles(2)
+    assert resident(second) < 0.1
+    launch(daemon, program, "pread", second, 20 * MIB, MIB, "map", added)
+    footprint = daemon.footprint(program)
+    assert (footprint[str(second)], footprint[str(added)]) == (MIB, MIB)
+
+
+@needs_root
+@pytest.mark.parametrize("removes", [False, True])
+@pytest.mark.parametrize("old, new", [("app-1.2", "app-1.3"),
+                                      (f"{HASHES[0]}-app", f"{HASHES[1]}-app")])
+def test_a_similar_path_gives_nobody_anothers_app(lab, old, new, removes):
+    lab.apps.chmod(0o1777)
+    daemon = tracing_daemon(lab)
+    first = Version(lab, old).give_to(1234)
+    before = first.launch(daemon, uid=1234)
+    fake = Version(lab, new).give_to(NOBODY)
+    point(lab.apps / "current", new)
+    os.lchown(lab.apps / "current", NOBODY, NOBODY)
+    if removes:
+        shutil.rmtree(first.folder)
+    daemon.wait_cycles(3)
+    assert fake.launch(daemon, uid=NOBODY)["starts"] == 1
+    daemon.wait_cycles(2)
+    assert daemon.app(first.program).items() >= {"id": before["id"], "starts": 1}.items()
+
+
+def test_the_versions_in_an_old_state_are_merged(lab):
+    versions = [Version(lab, f"app-1.{number}") for number in range(3)]
+    daemon = knowing(lab, {each.program: [each.library] for each in versions}, start=False,
+                     age_s=3600)
+    shutil.rmtree(versions[0].folder)
+    point(lab.apps / "current", "app-1.2")
+    daemon.start().wait_app(versions[2].program, starts=9)
+    assert paths(daemon) == [str(versions[2].program)]
+    assert list(daemon.footprint(versions[2].program)) == [str(versions[2].library)]
+
+
+def test_a_replay_follows_the_updates_in_a_recording(lab):
+    recording = lab.root / "recording.csv"
+    daemon = lab.daemon("--record", recording, system=lab.unpaced())
+    for number in range(3):
+        version = Version(lab, f"app-1.{number}")
+        point(lab.apps / "current", version.folder.name)
+        if number > 0:
+            daemon.wait_app(version.program)
+            daemon.wait_cycles(2)
+        version.launch(daemon)
+    daemon.stop()
+    report = replay(recording, "-p", "markov")["predictors"]["markov"]
+    assert report["hit_at"]["1"] == pytest.approx(2 / 3, abs=0.01)
+    assert report["memory"]["hit_ratio"] > 0.6
+
+
+def test_nothing_is_fetched_while_a_package_manager_runs(lab):
+    data, name = lab.file("data"), f"pkg{os.getpid()}"
+    make_cold(data)
+    manager = lab.hold(lab.program(name))
+    daemon = knowing(lab, {lab.apps / "app": [data]}, system={"installers": ["x", f"{name}*"]})
+    daemon.wait_cycles(4)
+    assert name in daemon.ask("status")["holding"] and resident(data) == 0
+    lab.release(manager)
+    wait_fetched(data)
+
+
+@needs_root
+@pytest.mark.parametrize("predictor", ["naive", "onlaunch"])
+def test_the_files_of_a_disk_are_live_from_the_moment_that_it_is_mounted(lab, predictor):
+    program = lab.program("game")
+    with scratch_disk(lab, lab.apps / "disk"):
+        daemon = tracing_daemon(lab, predictors=[predictor])
+        launch(daemon, program, "map", lab.file("disk/level.so", 2 * MIB))
+    daemon.ctl("warm", "game")
+    wait_for(lambda: daemon.app(program)["bytes"] < MIB, "the file to be missed")
+    with scratch_disk(lab, lab.apps / "disk"):
+        data = lab.file("disk/level.so", 2 * MIB)
+        evict(data)
+        start(lab, program)
+        wait_fetched(data)
