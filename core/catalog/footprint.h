@@ -25,7 +25,8 @@ typedef enum {
     ENTRY_CHANGED = 1 << 1, /* rewritten since it was learned, so its ranges are stale */
     /* Only in a single launch: an earlier launch used it too, but that was not yet learned. */
     ENTRY_RECURS = 1 << 2,
-    ENTRY_MOVED = 1 << 3, /* with ENTRY_CHANGED: its ranges are an earlier version's */
+    ENTRY_MOVED = 1 << 3,   /* with ENTRY_CHANGED: its ranges are an earlier version's */
+    ENTRY_RESIZED = 1 << 4, /* with ENTRY_MOVED: its size shows that it is laid out anew */
 } EntryFlags;
 
 /* A name that the app looks up. If it has ranges, the app also reads the file. */

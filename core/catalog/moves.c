@@ -44,6 +44,9 @@ static Footprint move_footprint(const Footprint *old, Catalog *catalog, const Ap
             continue;
         if (entry.file != source->file && entry.range_count > 0) {
             entry.flags |= ENTRY_CHANGED | ENTRY_MOVED;
+            if (update->resized &&
+                g_hash_table_contains(update->resized, catalog_file(catalog, source->file)->path))
+                entry.flags |= ENTRY_RESIZED;
             moved_bytes += entry_bytes(old, source, 0);
         }
         all_bytes += entry_bytes(old, source, 0);

@@ -9,6 +9,7 @@ typedef struct {
     /* The old version stays an app. The new one begins with the files that `uid` used of it. */
     gboolean is_copy;
     uid_t uid;
+    GHashTable *resized; /* the set of old paths that get ENTRY_RESIZED; may be NULL */
 } AppUpdate;
 
 /* Gives `to` the footprints of `from`, with their files moved. The two may be the same app. */

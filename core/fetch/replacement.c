@@ -4,8 +4,10 @@
 
 #include "fetch/pagecache.h"
 
-/* A new version of a file is fetched whole up to this size, or if half of it was needed. */
+/* A new version of a file is fetched whole up to this size. So is a larger one that has been laid
+ * out anew, if at least this share of it was needed. */
 #define SMALL_BYTES ((guint64)8 << 20)
+#define NEEDED_SHARE_DIVISOR 4
 
 /* Never 0. */
 static guint32 hash_pair(guint64 first, guint64 second)
@@ -78,5 +80,7 @@ void replacement_check(JobFile *file, int fd, const struct stat *status)
     file->ranges_void = (file->replaced || (file->flags & ENTRY_CHANGED)) &&
                         file->learned_wall_s > 0 && file->changed_wall_s > file->learned_wall_s;
     if (file->flags & ENTRY_MOVED)
-        file->ranges_void = (guint64)status->st_size <= MAX(SMALL_BYTES, 2 * file->wanted_bytes);
+        file->ranges_void = (guint64)status->st_size <= SMALL_BYTES ||
+                            (file->flags & ENTRY_RESIZED &&
+                             (guint64)status->st_size / NEEDED_SHARE_DIVISOR <= file->wanted_bytes);
 }

@@ -8,6 +8,10 @@
 
 /* Each name of a path takes a level of recursion, and perhaps a search. */
 #define MAX_DEPTH 64
+/* Smaller files are fetched whole anyway, and looking at each would hold up a launch. */
+#define LARGE_PAGES 1024
+/* A file whose size has changed by less than this share is taken to be laid out as before. */
+#define SAME_SIZE_DIVISOR 200
 
 typedef struct {
     Search search;
@@ -23,6 +27,7 @@ Survey *survey_new(GPtrArray *mounts, int watch_fd)
     survey->mounts = g_ptr_array_ref(mounts);
     survey->watch_fd = watch_fd;
     survey->paths = g_hash_table_new_full(g_str_hash, g_str_equal, g_free, g_free);
+    survey->resized = g_hash_table_new_full(g_str_hash, g_str_equal, g_free, NULL);
     survey->watches = g_array_new(FALSE, FALSE, sizeof(int));
     return survey;
 }
@@ -31,6 +36,7 @@ void survey_free(Survey *survey)
 {
     g_ptr_array_unref(survey->mounts);
     g_hash_table_unref(survey->paths);
+    g_hash_table_unref(survey->resized);
     g_array_unref(survey->watches);
     g_free(survey->program);
     g_free(survey->launched);
@@ -161,6 +167,16 @@ static void follow_program(Walk *walk, Survey *survey)
 
 /* ---- Its files ---- */
 
+static gboolean is_resized(const Walk *walk, const JobFile *file, const char *moved)
+{
+    gint64 old_bytes = (gint64)(file->version.pages * PAGE_BYTES);
+    FileFacts facts;
+
+    return file->version.pages >= LARGE_PAGES &&
+           folders_probe(walk->search.folders, moved, &facts) &&
+           ABS((gint64)facts.size_bytes - old_bytes) > old_bytes / SAME_SIZE_DIVISOR;
+}
+
 /* Only files that are read can show a move. A name that is looked up need never have existed. */
 static void follow_files(Walk *walk, Survey *survey, Users *users)
 {
@@ -178,8 +194,11 @@ static void follow_files(Walk *walk, Survey *survey, Users *users)
     for (guint i = 0; g_hash_table_size(walk->moves) > 0 && i < job->files->len; i++) {
         const char *path = job_file(job, i)->known->path;
         char *moved = apply_moves(walk, path);
-        if (moved)
-            g_hash_table_insert(survey->paths, g_strdup(path), moved);
+        if (!moved)
+            continue;
+        if (is_resized(walk, job_file(job, i), moved))
+            g_hash_table_add(survey->resized, g_strdup(path));
+        g_hash_table_insert(survey->paths, g_strdup(path), moved);
     }
 }
 

@@ -18,10 +18,11 @@ typedef struct {
 
     /* The rest are results. */
     gboolean has_run;
-    char *new_program;  /* or NULL */
-    gboolean is_beside; /* that is `launched`, and nothing shows that it replaces the old one */
-    GHashTable *paths;  /* old -> new, for each file and name that has moved */
-    GArray *watches;    /* int: inotify's, on the folders in which the next update would show */
+    char *new_program;   /* or NULL */
+    gboolean is_beside;  /* that is `launched`, and nothing shows that it replaces the old one */
+    GHashTable *paths;   /* old -> new, for each file and name that has moved */
+    GHashTable *resized; /* the set of those old paths whose large file has changed in size */
+    GArray *watches;     /* int: inotify's, on the folders in which the next update would show */
     double cpu_s;
 } Survey;
 

@@ -165,7 +165,7 @@ static void apply(Updates *updates, const Request *request, App *app)
     const Survey *survey = request->survey;
     const Config *config = updates->pipeline->config;
     g_autofree char *name = find_new_name(request);
-    AppUpdate update = {name, survey->paths, .uid = request->uid};
+    AppUpdate update = {name, survey->paths, .uid = request->uid, .resized = survey->resized};
 
     if (!survey->new_program && g_hash_table_size(survey->paths) == 0)
         return;

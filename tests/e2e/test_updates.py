@@ -187,6 +187,16 @@ def test_a_large_new_file_begins_with_the_old_ranges_and_a_launch_corrects_them(
 
 
 @needs_root
+def test_a_large_file_that_was_rebuilt_is_fetched_whole_if_much_of_it_was_needed(lab):
+    daemon, first = tracing_daemon(lab), lab.file("libengine.so.7.1", 16 * MIB)
+    launch(daemon, lab.program("app"), "pread", first, 0, 6 * MIB)
+    second = lab.file("libengine.so.7.2", 18 * MIB)
+    make_cold(second)
+    first.unlink()
+    wait_fetched(second)
+
+
+@needs_root
 @pytest.mark.parametrize("removes", [False, True])
 @pytest.mark.parametrize("old, new", [("app-1.2", "app-1.3"),
                                       (f"{HASHES[0]}-app", f"{HASHES[1]}-app")])
@@ -230,7 +240,7 @@ def test_a_replay_follows_the_updates_in_a_recording(lab):
     daemon.stop()
     report = replay(recording, "-p", "markov")["predictors"]["markov"]
     assert report["hit_at"]["1"] == pytest.approx(2 / 3, abs=0.01)
-    assert report["memory"]["hit_ratio"] > 0.6
+    assert report["memory"]["byte_hit_ratio"] > 0.6
 
 
 def test_nothing_is_fetched_while_a_package_manager_runs(lab):

@@ -4,6 +4,8 @@ import hashlib
 import os
 import platform
 import shutil
+import subprocess
+import time
 from contextlib import ExitStack
 from pathlib import Path
 
@@ -158,18 +160,27 @@ class Container(Packaging):
 
     def podman(self) -> list[Word]:
         return ["podman", "--root", self.home / "storage", "--runroot", self.work / "run",
-                "--tmpdir", self.work / "tmp", "--storage-driver=overlay", "--runtime=runc",
+                "--tmpdir", self.work / "tmp", "--storage-driver=overlay", "--runtime=crun",
                 "--cgroup-manager=cgroupfs", "--events-backend=none"]
+
+    def unmount_storage(self) -> None:
+        """Podman mounts this folder on itself, and goes on tidying up after it has returned."""
+        time.sleep(2)
+        subprocess.run(["umount", "--quiet", "--recursive", self.home / "storage/overlay"],
+                       check=False)
 
     def install(self, version: int) -> None:
         root = self.new_folder("root")
         payload.write_root(root, version)
         payload.write_app(root / "app", version)
+        if version == 1:
+            self.stack.callback(self.unmount_storage)
         run("tar", "-C", root, "-cf", self.work / "image.tar", ".")
         run(*self.podman(), "import", self.work / "image.tar", "localhost/app")
         run(*self.podman(), "image", "prune", "--force")
         self.start_with(*self.podman(), "run", "--rm", "-i", "--pull=never", "--network=none",
-                        "--ulimit=host", "localhost/app", "/app/bin/app")
+                        "--ulimit=nofile=1024:1024", "--ulimit=nproc=1024:1024",
+                        "--cgroups=disabled", "localhost/app", "/app/bin/app")
 
 
 class Ntfs(Plain):

@@ -18,7 +18,7 @@ from ..workspace import Workspace, install_packages
 
 RUNS = 1
 TRAINING_LAUNCHES = 3
-PACKAGES = ("flatpak", "ntfs-3g", "podman", "runc", "squashfs-tools", "squashfuse")
+PACKAGES = ("crun", "flatpak", "ntfs-3g", "podman", "squashfs-tools", "squashfuse")
 
 
 @dataclass
@@ -91,22 +91,28 @@ def try_daemon(app: Packaging, setup: Setup) -> list[Trial]:
         return [usual, predicted_launch(app, daemon)]
 
 
-def cold_launch(app: Packaging) -> int:
-    evict(app)
-    return launch(app)
+def cold_launches(app: Packaging) -> list[int]:
+    sizes = []
+    for version in (1, 2):
+        app.install(version)
+        if version == 1:
+            launch(app)
+        evict(app)
+        sizes.append(launch(app))
+    return sizes
 
 
 def measure(workspace: Workspace, disk: disks.Disk, name: str, setups: list[Setup],
             report: Report) -> list[str]:
-    trials, cold = {}, [0, 0]
+    trials = {}
+    with ExitStack() as stack:
+        cold = cold_launches(PACKAGINGS[name](workspace, disk, stack))
     for setup in setups:
         with ExitStack() as stack:
             app = PACKAGINGS[name](workspace, disk, stack)
             app.install(1)
             launch(app)
-            cold[0] = cold_launch(app)
             trials[setup.title] = try_daemon(app, setup)
-            cold[1] = cold_launch(app)
     report.data[name] = {"cold_bytes": cold, **{title: list(map(asdict, each))
                                                 for title, each in trials.items()}}
     row = [app.title]
