@@ -157,30 +157,35 @@ class AppImage(Packaging):
 
 class Container(Packaging):
     title = "Podman container"
+    cgroup = f"preload-bench-podman-{os.getpid()}"
 
     def podman(self) -> list[Word]:
         return ["podman", "--root", self.home / "storage", "--runroot", self.work / "run",
-                "--tmpdir", self.work / "tmp", "--storage-driver=overlay", "--runtime=crun",
+                "--tmpdir", self.work / "tmp", "--storage-driver=overlay", "--runtime=runc",
                 "--cgroup-manager=cgroupfs", "--events-backend=none"]
 
-    def unmount_storage(self) -> None:
-        """Podman mounts this folder on itself, and goes on tidying up after it has returned."""
+    def clean_up(self) -> None:
+        """Podman goes on tidying up after it has returned, and leaves a mount and a cgroup."""
         time.sleep(2)
         subprocess.run(["umount", "--quiet", "--recursive", self.home / "storage/overlay"],
                        check=False)
+        for pattern in (self.cgroup, f"*/{self.cgroup}"):
+            for folder in Path("/sys/fs/cgroup").glob(pattern):
+                folder.rmdir()
 
     def install(self, version: int) -> None:
         root = self.new_folder("root")
         payload.write_root(root, version)
         payload.write_app(root / "app", version)
         if version == 1:
-            self.stack.callback(self.unmount_storage)
+            self.stack.callback(self.clean_up)
         run("tar", "-C", root, "-cf", self.work / "image.tar", ".")
         run(*self.podman(), "import", self.work / "image.tar", "localhost/app")
         run(*self.podman(), "image", "prune", "--force")
         self.start_with(*self.podman(), "run", "--rm", "-i", "--pull=never", "--network=none",
                         "--ulimit=nofile=1024:1024", "--ulimit=nproc=1024:1024",
-                        "--cgroups=disabled", "localhost/app", "/app/bin/app")
+                        "--cgroups=no-conmon", f"--cgroup-parent=/{self.cgroup}",
+                        "localhost/app", "/app/bin/app")
 
 
 class Ntfs(Plain):

@@ -18,7 +18,7 @@ from ..workspace import Workspace, install_packages
 
 RUNS = 1
 TRAINING_LAUNCHES = 3
-PACKAGES = ("crun", "flatpak", "ntfs-3g", "podman", "squashfs-tools", "squashfuse")
+PACKAGES = ("flatpak", "ntfs-3g", "podman", "runc", "squashfs-tools", "squashfuse")
 
 
 @dataclass
