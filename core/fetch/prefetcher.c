@@ -107,8 +107,10 @@ static void make_jobs(const Prefetcher *prefetcher, const Plan *plan, uid_t uid,
         Destination destination = find_destination(prefetcher, jobs, destinations, mount);
         JobFile *file = add_file(prefetcher, destination.job, items + first, end - first);
         file->mount = destination.index;
-        if (uid != 0)
+        if (uid != 0 && uid != file->uid) {
             file->uid = uid;
+            file->starter = UID_UNKNOWN;
+        }
     }
 }
 

@@ -131,13 +131,12 @@ static void count_refaults(Contention *contention, const MemoryLook *look, doubl
                     refaulted - own_bytes - excused - look->large_read_bytes, look, elapsed_s);
 }
 
-/* Rises count too, so that noise cancels. */
+/* Rises count too, so that noise cancels: a stream goes on while the counters are being read. */
 static void count_growth(Contention *contention, const MemoryLook *look, double elapsed_s)
 {
     double bytes = available_bytes(&contention->last) - available_bytes(look);
 
     add_recent(&contention->recent_growth_bytes, bytes, elapsed_s, GROWTH_LIFE_S);
-    contention->recent_growth_bytes = MAX(contention->recent_growth_bytes, -tolerated_bytes(look));
 }
 
 static gboolean programs_are_growing(const Contention *contention)

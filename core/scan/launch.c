@@ -187,7 +187,7 @@ void launch_add_use(Tracker *tracker, Launch *launch, const Process *process,
 
     if (!use)
         return;
-    if (launch->starter != UID_UNKNOWN)
+    if (launch->starter != UID_UNKNOWN && launch->starter != launch_user(launch, process))
         use->file->starter = launch->starter;
     evidence_note_use(launch->evidence, use, process->works_for, process->pid,
                       report->use >= PRELOAD_USE_OPEN);

@@ -1,1 +1,3 @@
-core_sources += files('folders.c', 'rivals.c', 'stem.c', 'survey.c', 'updates.c')
+core_sources += files(
+  'changes.c', 'folders.c', 'result.c', 'rivals.c', 'stem.c', 'survey.c', 'updates.c',
+)

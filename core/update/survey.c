@@ -17,7 +17,8 @@ typedef struct {
     Search search;
     /* A path -> the path that has taken its place. The two differ only in their last name. */
     GHashTable *moves;
-    uid_t owner; /* of the outermost rival that was taken last */
+    uid_t owner;        /* of the outermost rival that was taken last */
+    gboolean has_moves; /* other than from a path to itself */
 } Walk;
 
 Survey *survey_new(GPtrArray *mounts, int watch_fd)
@@ -60,6 +61,7 @@ static gboolean take_rival(Walk *walk, const GArray *rivals, Claim least, Claim 
             continue;
         g_hash_table_insert(walk->moves, g_strdup(path), g_strdup(rival->path));
         walk->owner = rival->facts.owner;
+        walk->has_moves = TRUE;
         return TRUE;
     }
     return FALSE;
@@ -77,8 +79,12 @@ static gboolean follow(Walk *walk, const char *folder, char **names, gboolean ha
 
     g_autofree char *path = g_build_filename(folder, *names, NULL);
     const char *known = g_hash_table_lookup(walk->moves, path);
-    if (known || stem_kind(*names) == VERSION_NONE)
-        return follow(walk, known ? known : path, names + 1, has_moved || known, must_exist);
+    if (known && stem_kind(*names) != VERSION_NONE)
+        folders_visit(walk->search.folders, folder);
+    if (known)
+        return follow(walk, known, names + 1, has_moved || !g_str_equal(known, path), must_exist);
+    if (stem_kind(*names) == VERSION_NONE)
+        return follow(walk, path, names + 1, has_moved, must_exist);
 
     g_autoptr(GArray) rivals = rivals_find(&walk->search, folder, *names, !names[1], has_moved);
     return take_rival(walk, rivals, CLAIM_NEWER, CLAIM_LINKED, path, names + 1) ||
@@ -161,7 +167,19 @@ static void follow_program(Walk *walk, Survey *survey)
     g_hash_table_remove_all(walk->moves);
     if (survey->launched && add_moves_between(walk, survey->program, survey->launched)) {
         survey->new_program = g_strdup(survey->launched);
-        survey->is_beside = TRUE;
+        survey->is_beside = walk->has_moves = TRUE;
+    } else {
+        g_hash_table_remove_all(walk->moves);
+    }
+}
+
+/* The files beside a program that stays are those of its own version, wherever a link leads. */
+static void pin_program(Walk *walk, const char *program)
+{
+    for (const char *end = program; *end;) {
+        end = strchrnul(end + 1, '/');
+        g_hash_table_insert(walk->moves, g_strndup(program, (gsize)(end - program)),
+                            g_strndup(program, (gsize)(end - program)));
     }
 }
 
@@ -191,7 +209,7 @@ static void follow_files(Walk *walk, Survey *survey, Users *users)
             access_become(users, file->starter == UID_UNKNOWN ? file->uid : file->starter))
             find_moves(walk, file->known->path);
     }
-    for (guint i = 0; g_hash_table_size(walk->moves) > 0 && i < job->files->len; i++) {
+    for (guint i = 0; walk->has_moves && i < job->files->len; i++) {
         const char *path = job_file(job, i)->known->path;
         char *moved = apply_moves(walk, path);
         if (!moved)
@@ -218,8 +236,10 @@ void survey_run(Job *job, Users *users)
     g_autoptr(GHashTable) moves = g_hash_table_new_full(g_str_hash, g_str_equal, g_free, g_free);
     Walk walk = {{folders, job, survey->sole_user}, moves};
 
-    if (survey->program && access_become(users, survey->uid))
+    if (survey->program && !survey->is_starting && access_become(users, survey->uid))
         follow_program(&walk, survey);
+    if (survey->program && !survey->new_program)
+        pin_program(&walk, survey->program);
     if (survey->new_program || !survey->launched)
         follow_files(&walk, survey, users);
     g_clear_pointer(&walk.search.targets, g_ptr_array_unref);

@@ -6,11 +6,12 @@
 #include "fetch/job.h"
 
 typedef struct {
-    char *program;  /* the file or folder in the app's name; NULL if it is known to be in use */
+    char *program;  /* the file or folder in the app's name; NULL if that is no path */
     char *launched; /* a program with the same stem that is starting, or NULL */
     uid_t uid;      /* with whose rights the program is looked for */
     uid_t sole_user;
     gboolean is_launched_by_sole_user;
+    gboolean is_starting; /* under its present name, which so needs no search */
     /* Unix times at which the program, and the files, were last known to be in use. */
     double program_since_s, files_since_s;
     GPtrArray *mounts;

@@ -1,60 +1,16 @@
-#include "update/updates.h"
-
 #include <string.h>
 #include <sys/inotify.h>
 #include <unistd.h>
 
-#include "appname.h"
-#include "hostfs.h"
+#include "update/private.h"
 #include "update/stem.h"
-#include "update/survey.h"
 #include "util/log.h"
 #include "util/loop.h"
 
 /* Keeps the surveys of an app whose folders never rest to 0.2% of a CPU. */
 #define REST_PER_CPU_S 500
-#define LONGEST_REST_S 60.0
-
-/* All zeros is an app that has yet to be surveyed. */
-typedef struct {
-    gboolean is_current; /* nothing has changed since its last survey began */
-    guint surveys;       /* under way */
-    double rest_until_s;
-    preload_app_id heir; /* the app that it is to be merged with, once that has stopped */
-    guint stem_hash;     /* of its name; 0 until it is needed */
-    GArray *watches;
-} AppState;
-
-struct Updates {
-    Prefetcher *prefetcher;
-    Pipeline *pipeline;
-    Filesystems *filesystems;
-    Scanners *scanners;
-    UpdateListener listener;
-    GArray *apps; /* AppState, by id */
-    int watch_fd;
-    guint source;
-    GHashTable *fired; /* the watches that have reported while any survey was under way */
-    guint surveys, background_surveys;
-    gboolean has_stopped;
-};
-
-typedef struct {
-    Updates *updates;
-    Survey *survey;
-    preload_app_id app;
-    char *name;     /* the app's, when the survey began */
-    char *launched; /* the name of the program that waits for it, or NULL */
-    uid_t uid;      /* who started that */
-    gboolean is_background;
-} Request;
-
-static AppState *app_state(const Updates *updates, preload_app_id app)
-{
-    if (app >= updates->apps->len)
-        g_array_set_size(updates->apps, app + 1);
-    return &g_array_index(updates->apps, AppState, app);
-}
+/* One update changes several folders in turn, so this much rest may be owed before any is taken. */
+#define CREDIT_S 120.0
 
 static void app_state_clear(gpointer data)
 {
@@ -64,144 +20,20 @@ static void app_state_clear(gpointer data)
     *state = (AppState){0};
 }
 
-/* ---- Noticing changes ---- */
-
-static gboolean has_fired(const Updates *updates, const GArray *watches)
-{
-    for (guint i = 0; watches && i < watches->len; i++) {
-        if (g_hash_table_contains(updates->fired, GINT_TO_POINTER(g_array_index(watches, int, i))))
-            return TRUE;
-    }
-    return FALSE;
-}
-
-static gboolean read_watches(int fd, GIOCondition condition, gpointer data)
-{
-    Updates *updates = data;
-    _Alignas(struct inotify_event) char buffer[4096];
-    gboolean has_overflowed = FALSE;
-
-    for (ssize_t length; (length = read(fd, buffer, sizeof buffer)) > 0;) {
-        for (const char *next = buffer; next < buffer + length;) {
-            const struct inotify_event *event = (const void *)next;
-            g_hash_table_add(updates->fired, GINT_TO_POINTER(event->wd));
-            has_overflowed |= (event->mask & IN_Q_OVERFLOW) != 0;
-            next += sizeof *event + event->len;
-        }
-    }
-    for (guint id = 1; g_hash_table_size(updates->fired) > 0 && id < updates->apps->len; id++) {
-        AppState *state = app_state(updates, id);
-        if (state->is_current && (has_overflowed || has_fired(updates, state->watches)))
-            state->is_current = FALSE;
-    }
-    if (updates->surveys == 0)
-        g_hash_table_remove_all(updates->fired);
-    return G_SOURCE_CONTINUE;
-}
-
-/* The files of a disk that has come back are live at once. It may have been updated elsewhere. */
-static void on_mounted(void *data, const Mount *mount)
-{
-    Updates *updates = data;
-    Catalog *catalog = updates->pipeline->catalog;
-
-    CATALOG_FOREACH_APP (catalog, app) {
-        if (hostfs_below(app->name, mount->point))
-            app_state(updates, app->id)->is_current = FALSE;
-    }
-    gboolean has_revived = FALSE;
-    for (guint id = 1; id < catalog_file_limit(catalog); id++) {
-        File *file = catalog_file(catalog, id);
-        if (file && file->missing_since_s != 0 && hostfs_below(file->path, mount->point)) {
-            file->missing_since_s = 0;
-            has_revived = TRUE;
-        }
-    }
-    if (!has_revived)
-        return;
-    catalog_touch(catalog);
-    updates->listener.moved(updates->listener.data);
-}
-
-/* ---- Applying a survey ---- */
-
-/* The file or folder in an app's name, without a folder's last slash. */
-static char *program_of(const char *name)
-{
-    char *file = appname_file(name);
-    gsize length = strlen(file);
-
-    if (length > 1 && file[length - 1] == '/')
-        file[length - 1] = '\0';
-    return file;
-}
-
-static char *find_new_name(const Request *request)
-{
-    const Survey *survey = request->survey;
-
-    if (!survey->new_program)
-        return g_strdup(request->name);
-    if (request->launched)
-        return g_strdup(request->launched);
-    return g_strconcat(survey->new_program, request->name + strlen(survey->program), NULL);
-}
-
-/* A running app needs its old files, and goes on starting helpers under its old name. */
-static gboolean may_rename(const Updates *updates, const App *app, const char *name)
-{
-    const App *heir = catalog_find_app(updates->pipeline->catalog, name);
-
-    if (scanners_have_seen_end(updates->scanners, app->name) &&
-        (!heir || scanners_have_seen_end(updates->scanners, name)))
-        return TRUE;
-    app_state(updates, app->id)->is_current = FALSE;
-    app_state(updates, app->id)->heir = heir ? heir->id : 0;
-    return FALSE;
-}
-
-static void apply(Updates *updates, const Request *request, App *app)
-{
-    const Survey *survey = request->survey;
-    const Config *config = updates->pipeline->config;
-    g_autofree char *name = find_new_name(request);
-    AppUpdate update = {name, survey->paths, .uid = request->uid, .resized = survey->resized};
-
-    if (!survey->new_program && g_hash_table_size(survey->paths) == 0)
-        return;
-    if (survey->new_program) {
-        if (!prefix_accepts(config->exeprefix, name) || app_list_matches(config->never, name))
-            return;
-        update.is_copy = survey->is_beside || !may_rename(updates, app, name);
-    }
-    if (update.is_copy &&
-        (!request->launched || catalog_find_app(updates->pipeline->catalog, name)))
-        return;
-
-    if (update.is_copy)
-        log_info("%s begins with what is known of %s", name, app->name);
-    else if (survey->new_program)
-        log_info("%s has been updated to %s", app->name, name);
-    else
-        log_info("files of %s have been updated", name);
-    app = pipeline_update_app(updates->pipeline, app, &update);
-    app_state(updates, app->id)->is_current = FALSE;
-    updates->listener.moved(updates->listener.data);
-    if (app->processes > 0 && config->dopredict && !updates->prefetcher->paused)
-        prefetcher_fetch_app(updates->prefetcher, app, 0, request->uid, NULL, NULL);
-}
+/* ---- Ending a survey ---- */
 
 static gboolean survey_next(Updates *updates);
 
 static void note_survey(Updates *updates, Survey *survey, preload_app_id app)
 {
     AppState *state = app_state(updates, app);
-    double rest_s = MIN(survey->cpu_s * REST_PER_CPU_S, LONGEST_REST_S);
+    double now_s = updates->pipeline->clock.model_s;
 
-    if (!survey->has_run || has_fired(updates, survey->watches))
+    if (!survey->has_run || changes_have_fired(updates, survey->watches))
         state->is_current = FALSE;
+    state->paid_until_s = MAX(state->paid_until_s, now_s) + survey->cpu_s * REST_PER_CPU_S;
     state->rest_until_s =
-        updates->pipeline->clock.model_s + MAX(rest_s, updates->pipeline->config->cycle_s / 2);
+        MAX(state->paid_until_s - CREDIT_S, now_s + updates->pipeline->config->cycle_s / 2);
     g_clear_pointer(&state->watches, g_array_unref);
     state->watches = g_array_ref(survey->watches);
 }
@@ -225,7 +57,7 @@ static void after_survey(void *data, const Outcome *outcome)
         if (!launched)
             note_survey(updates, survey, app->id);
         if (survey->has_run)
-            apply(updates, request, app);
+            result_apply(updates, request, app);
     }
     if (launched)
         scanners_adopt(updates->scanners, launched);
@@ -272,7 +104,8 @@ static Survey *prepare_survey(const Updates *updates, const App *app, const Requ
     }
     if (request->launched)
         survey->launched = program_of(request->launched);
-    if (program[0] == '/' && (request->launched || request->is_background))
+    survey->is_starting = !request->launched && !request->is_background;
+    if (program[0] == '/')
         survey->program = g_steal_pointer(&program);
     return survey;
 }
@@ -427,12 +260,12 @@ Updates *updates_new(Prefetcher *prefetcher, Filesystems *filesystems, Scanners 
     };
     g_array_set_clear_func(updates->apps, app_state_clear);
     if (updates->watch_fd >= 0)
-        updates->source = loop_watch_fd(updates->watch_fd, read_watches, updates);
+        updates->source = loop_watch_fd(updates->watch_fd, changes_read_watches, updates);
     else
         log_notice("updates are noticed only at launches, since inotify is unavailable: %m");
     scanners->on_unknown_program = on_unknown_program;
     scanners->unknown_program_data = updates;
-    filesystems_watch_mounting(filesystems, on_mounted, updates);
+    filesystems_watch_mounting(filesystems, changes_note_mount, updates);
     pipeline_add_observer(
         updates->pipeline,
         (Observer){.replied = on_replied, .learning = on_learning, .data = updates});

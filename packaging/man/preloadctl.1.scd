@@ -63,7 +63,8 @@ anything need root or the daemon's own user. An _app_ is a path, or a name such 
 These need no daemon, and each lists its options with *--help*.
 
 *replay* _trace_ [*--predictor* _a_,_b_] [*--budget* _size_] [*--html* _file_]
-	Compare predictors on a trace.
+	Compare predictors on a trace, by their hits and by the seconds that launches would wait.
+	*--memory*, *--stream* and *--disk* describe the machine.
 
 *anonymize* _trace_ [*--output* _file_]
 	Replace a trace's names with keyed hashes.

@@ -137,6 +137,22 @@ def test_two_versions_in_use_stay_two_apps_until_one_is_removed(lab, scanners):
     assert paths(daemon) == [str(second.program)]
 
 
+@SCANNERS
+def test_an_old_version_that_is_started_after_the_link_moved_keeps_its_own_files(lab, scanners):
+    daemon = tracing_daemon(lab, scanners)
+    first = Version(lab, "jdk-17.0")
+    for _ in range(4):
+        first.launch(daemon)
+    daemon.ctl("pause")
+    Version(lab, "jdk-21.0")
+    point(lab.apps / "current", "jdk-21.0")
+    first.launch(daemon)
+    daemon.ctl("resume")
+    daemon.wait_cycles(3)
+    assert paths(daemon) == [str(first.program)]
+    assert not [path for path in daemon.footprint(first.program) if "jdk-21" in path]
+
+
 def test_a_running_app_keeps_its_old_files_until_it_ends(lab):
     daemon = tracing_daemon(lab, ["procscan"])
     first = Version(lab, "app-1.2")

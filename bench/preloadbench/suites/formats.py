@@ -3,6 +3,7 @@
 import argparse
 import shutil
 import subprocess
+import sys
 import time
 from contextlib import ExitStack
 from dataclasses import asdict, dataclass
@@ -61,10 +62,10 @@ def evict(app: Packaging) -> None:
 
 
 def train(app: Packaging, daemon: Daemon) -> None:
-    """0.6.4 predicts only from pairs of apps, so a second one runs beside the first launch."""
+    """0.6.4 predicts only from pairs of apps, so a second one runs beside the first launches."""
     other = daemon.workspace.folder("companion") / "other"
-    shutil.copy(shutil.which("bash") or "/bin/bash", other)
-    with subprocess.Popen([other, "-c", f"sleep {3 * CYCLE_S}; :"]):
+    shutil.copy(sys.executable, other)
+    with subprocess.Popen([other, "-c", f"import time; time.sleep({4.5 * CYCLE_S})"]):
         for _ in range(TRAINING_LAUNCHES):
             launch(app, open_s=2.1 * CYCLE_S)
             time.sleep(1.1 * CYCLE_S)

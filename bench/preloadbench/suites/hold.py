@@ -14,6 +14,7 @@ from ..workspace import Workspace
 
 RUNS = 3
 PARTS = ("copies", "launches", "idle", "build", "hog")
+COLUMNS = ("none", "release", "tree")
 JOB_TITLES = {"build": "a job whose files need 80% of memory, on `hdd`",
               "hog": "a program that takes 85% of memory at once"}
 
@@ -22,15 +23,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--trace", type=Path, metavar="FILE",
                         help="take the order of launches from there (default: a synthetic trace)")
     add_selector(parser, "--parts", PARTS)
+    add_selector(parser, "--columns", COLUMNS)
 
 
 def run(workspace: Workspace, options: argparse.Namespace) -> Report:
     ours = our_setup(options)
     starts = schedule.read_trace(options.trace) if options.trace else schedule.synthetic_trace()
     order = streams.most_used_order(starts, streams.LAUNCHES // (4 if options.quick else 1))
-    contenders: streams.Contenders = {"no daemon": None, RELEASE.title: RELEASE, ours.title: ours}
-    if options.quick:
-        contenders = {ours.title: ours}
+    contenders: streams.Contenders = {
+        setup.title if setup else "no daemon": setup
+        for name, setup in zip(COLUMNS, (None, RELEASE, ours))
+        if name in (["tree"] if options.quick else options.columns)}
     for setup in filter(None, contenders.values()):
         setup.binary(workspace)  # A build must not run during a measurement.
 
