@@ -136,7 +136,10 @@ static void count_growth(Contention *contention, const MemoryLook *look, double 
 {
     double bytes = available_bytes(&contention->last) - available_bytes(look);
 
-    add_recent(&contention->recent_growth_bytes, bytes, elapsed_s, GROWTH_LIFE_S);
+    /* A limit that has only now been seen, or has been changed, is no program. */
+    if (budget_scarcest(&look->memory)->total_bytes ==
+        budget_scarcest(&contention->last.memory)->total_bytes)
+        add_recent(&contention->recent_growth_bytes, bytes, elapsed_s, GROWTH_LIFE_S);
 }
 
 static gboolean programs_are_growing(const Contention *contention)

@@ -123,7 +123,11 @@ static void nothing_is_touched_while_programs_grow(void **state)
 
 static void room_is_made_ahead_of_a_growing_program_and_not_for_noise(void **state)
 {
-    Machine growing = full_machine(), noisy = full_machine();
+    Machine growing = full_machine(), noisy = full_machine(), limited = full_machine();
+
+    limited.look.memory.cgroup = (Memory){200 * MIB, 0, 100 * MIB, 100 * MIB};
+    take_step(&limited, (Step){0});
+    assert_int_equal(contention_room_ahead(&limited.contention), 100 * MIB);
 
     growing.look.memory.machine.available_bytes = 800 * MIB;
     take_step(&growing, (Step){0});

@@ -253,6 +253,7 @@ def test_a_replay_follows_the_updates_in_a_recording(lab):
             daemon.wait_app(version.program)
             daemon.wait_cycles(2)
         version.launch(daemon)
+    daemon.wait_cycles(3)
     daemon.stop()
     report = replay(recording, "-p", "markov")["predictors"]["markov"]
     assert report["hit_at"]["1"] == pytest.approx(2 / 3, abs=0.01)
