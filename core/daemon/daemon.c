@@ -95,6 +95,7 @@ gboolean daemon_stop(Daemon *daemon)
     g_clear_pointer(&daemon->installers, installers_free);
     g_clear_pointer(&daemon->speculation, speculation_free);
     g_clear_pointer(&daemon->holding, holding_free);
+    g_clear_pointer(&daemon->alarm, reclaim_alarm_free);
     g_clear_pointer(&daemon->readers, readers_free);
     g_clear_pointer(&daemon->launches, launches_free);
     g_clear_pointer(&daemon->prefetcher, prefetcher_free);

@@ -11,6 +11,7 @@
 #include "machine/installers.h"
 #include "machine/load.h"
 #include "machine/readers.h"
+#include "machine/reclaim-alarm.h"
 #include "plan/contention.h"
 #include "scan/scanners.h"
 #include "state/store.h"
@@ -42,6 +43,8 @@ struct Daemon {
     gint64 first_monotonic_us;
     Contention contention;
     Readers *readers;
+    ReclaimAlarm *alarm;       /* may be NULL */
+    guint64 alarm_limit_bytes; /* of the cgroup that it was made for */
     Load load;
     Installers *installers;
     gboolean knows_load;   /* it has been looked at in this cycle */

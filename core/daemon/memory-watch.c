@@ -14,6 +14,7 @@
 #define LAUNCH_ROOM_FACTOR 2
 /* Pressure stall figures are averages over this long. */
 #define PRESSURE_MEMORY_S 10.0
+#define FALSE_ALARM_REST_MS 50
 
 static guint64 own_read_bytes(void)
 {
@@ -78,25 +79,63 @@ static void update_budget(Daemon *daemon, gboolean reads_cgroup)
     prefetcher->budget = budget_compute(config, &input);
 }
 
-static gboolean on_timer(gpointer data)
+static void look_between_cycles(void *data)
 {
     Daemon *daemon = data;
 
-    daemon->watch_source = 0;
     daemon_tick(daemon);
     update_budget(daemon, FALSE);
     follow_reclaim(daemon);
     daemon_watch_memory(daemon);
+}
+
+static gboolean on_timer(gpointer data)
+{
+    ((Daemon *)data)->watch_source = 0;
+    look_between_cycles(data);
     return G_SOURCE_REMOVE;
+}
+
+/* A look that finds no reclaim after all must not lead straight to the next. */
+static void on_alarm(void *data)
+{
+    Daemon *daemon = data;
+
+    look_between_cycles(daemon);
+    if (!daemon->alarm || !holding_is_active(daemon->holding) ||
+        !contention_is_quiet(&daemon->contention))
+        return;
+    reclaim_alarm_set(daemon->alarm, NULL, NULL);
+    g_clear_handle_id(&daemon->watch_source, g_source_remove);
+    daemon->watch_source = g_timeout_add(FALSE_ALARM_REST_MS, on_timer, daemon);
+}
+
+static void renew_alarm(Daemon *daemon)
+{
+    const BudgetInput *input = &daemon->prefetcher->budget.input;
+
+    if (daemon->alarm_limit_bytes == input->cgroup.total_bytes)
+        return;
+    daemon->alarm_limit_bytes = input->cgroup.total_bytes;
+    g_clear_pointer(&daemon->alarm, reclaim_alarm_free);
+    daemon->alarm = reclaim_alarm_new(daemon->config, input->machine.total_bytes);
 }
 
 void daemon_watch_memory(void *data)
 {
     Daemon *daemon = data;
-    double interval_s = contention_interval_s(&daemon->contention);
+    gboolean is_holding = holding_is_active(daemon->holding);
 
+    if (is_holding)
+        renew_alarm(daemon);
+    if (daemon->alarm)
+        reclaim_alarm_set(daemon->alarm,
+                          is_holding && contention_is_quiet(&daemon->contention) ? on_alarm : NULL,
+                          daemon);
+
+    double interval_s = contention_interval_s(&daemon->contention, daemon->alarm != NULL);
     g_clear_handle_id(&daemon->watch_source, g_source_remove);
-    if (holding_is_active(daemon->holding) && interval_s < daemon->config->cycle_s)
+    if (is_holding && interval_s < daemon->config->cycle_s)
         daemon->watch_source = g_timeout_add((guint)(interval_s * 1000), on_timer, daemon);
 }
 

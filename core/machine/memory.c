@@ -120,7 +120,8 @@ static char *find_group(const char *text, const CgroupLayout **layout)
     return path;
 }
 
-Memory memory_read_cgroup(const char *proc_root, const char *sys_root, guint64 machine_bytes)
+static Memory read_tightest(const char *proc_root, const char *sys_root, guint64 machine_bytes,
+                            char **folder)
 {
     g_autofree char *text = procfs_read_text(proc_root, "self/cgroup");
     const CgroupLayout *layout = NULL;
@@ -132,8 +133,26 @@ Memory memory_read_cgroup(const char *proc_root, const char *sys_root, guint64 m
         g_autofree char *directory = g_strconcat(sys_root, "/", layout->mount, path, NULL);
         Memory memory = read_group(layout, directory, machine_bytes);
         if (memory.total_bytes &&
-            (!tightest.total_bytes || memory.available_bytes < tightest.available_bytes))
+            (!tightest.total_bytes || memory.available_bytes < tightest.available_bytes)) {
             tightest = memory;
+            g_free(*folder);
+            *folder = g_steal_pointer(&directory);
+        }
     }
     return tightest;
+}
+
+Memory memory_read_cgroup(const char *proc_root, const char *sys_root, guint64 machine_bytes)
+{
+    g_autofree char *folder = NULL;
+
+    return read_tightest(proc_root, sys_root, machine_bytes, &folder);
+}
+
+char *memory_find_cgroup(const char *proc_root, const char *sys_root, guint64 machine_bytes)
+{
+    char *folder = NULL;
+
+    read_tightest(proc_root, sys_root, machine_bytes, &folder);
+    return folder;
 }

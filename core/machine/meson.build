@@ -5,6 +5,7 @@ core_sources += files(
   'load.c',
   'memory.c',
   'readers.c',
+  'reclaim-alarm.c',
   'speed.c',
   'volume.c',
 )

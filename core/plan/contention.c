@@ -78,6 +78,7 @@ static void count_streams(Contention *contention, const MemoryLook *look, double
     const MemoryLook *last = &contention->last;
     double streamed_bytes = 0;
 
+    contention->was_scanning = contention->scan_bytes_per_s > 0;
     contention->scan_bytes_per_s = 0;
     if (machine_is_short(last, look) || memory_is_tight(&look->memory.cgroup)) {
         contention->scan_bytes_per_s =
@@ -220,14 +221,23 @@ gboolean contention_is_streaming(const Contention *contention)
            unheld_cache_bytes(contention) / TURNOVER_S;
 }
 
-double contention_interval_s(const Contention *contention)
+gboolean contention_is_quiet(const Contention *contention)
 {
-    double free_bytes = (double)budget_scarcest(&contention->last.memory)->free_bytes;
+    return contention->scan_bytes_per_s == 0 && !programs_are_growing(contention);
+}
+
+double contention_interval_s(const Contention *contention, gboolean has_alarm)
+{
+    const BudgetInput *input = &contention->last.memory;
+    double free_bytes = (double)(has_alarm ? &input->machine : budget_scarcest(input))->free_bytes;
 
     if (programs_are_growing(contention))
         return SHORTEST_INTERVAL_S;
     if (contention->scan_bytes_per_s == 0)
         return MAX(free_bytes / FASTEST_FILL_BYTES_PER_S, QUIET_INTERVAL_S);
+    /* The first look at a stream has seen only its beginning, and cannot tell its speed. */
+    if (!contention->was_scanning)
+        return SHORTEST_INTERVAL_S;
     double pass_s = unheld_cache_bytes(contention) / contention->scan_bytes_per_s;
     return CLAMP(pass_s / LOOKS_IN_A_PASS, SHORTEST_INTERVAL_S, QUIET_INTERVAL_S);
 }

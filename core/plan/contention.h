@@ -30,6 +30,7 @@ typedef struct {
     MemoryLook last;
     gboolean has_looked;
     double scan_bytes_per_s;       /* between the last two looks */
+    gboolean was_scanning;         /* between the two before */
     double scanned_s;              /* when reclaim was last seen at work, or 0 */
     double streamed_bytes;         /* evicted by the reads of others, in all */
     double burst_bytes, evicted_s; /* the same since the last pause, and when they last rose */
@@ -65,5 +66,8 @@ gboolean contention_wants_touch(const Contention *contention);
  * kernel would swap programs out to spare them. */
 guint64 contention_room_ahead(const Contention *contention);
 
-/* How long the next look can wait while pages are held. */
-double contention_interval_s(const Contention *contention);
+/* Whether nothing is reclaimed, and no program grows. */
+gboolean contention_is_quiet(const Contention *contention);
+/* How long the next look can wait while pages are held. With `has_alarm`, the cgroup says by itself
+ * when its quiet ends. */
+double contention_interval_s(const Contention *contention, gboolean has_alarm);

@@ -68,7 +68,7 @@ static void a_stream_is_touched_through_and_not_given_way_to(void **state)
     assert_true(contention_wants_touch(&machine.contention));
     assert_true(contention_is_streaming(&machine.contention));
     /* A pass over the 300 MiB that are not held takes 0.75 s. */
-    assert_float_equal(contention_interval_s(&machine.contention), 0.75 / 4, 1e-6);
+    assert_float_equal(contention_interval_s(&machine.contention, FALSE), 0.75 / 4, 1e-6);
     run(&machine, (Step){0}, 60);
     assert_false(contention_is_streaming(&machine.contention));
 }
@@ -132,7 +132,7 @@ static void room_is_made_ahead_of_a_growing_program_and_not_for_noise(void **sta
     growing.look.memory.machine.available_bytes = 800 * MIB;
     take_step(&growing, (Step){0});
     assert_int_equal(contention_room_ahead(&growing.contention), 400 * MIB);
-    assert_true(contention_interval_s(&growing.contention) < 0.1);
+    assert_true(contention_interval_s(&growing.contention, FALSE) < 0.1);
     run(&growing, (Step){0}, 2);
     assert_int_equal(contention_room_ahead(&growing.contention), 800 * MIB);
 
