@@ -79,7 +79,7 @@ gboolean layers_are_visible(const Layers *layers)
     return layers->folders->len > 0;
 }
 
-char *layers_find(Layers *layers, const char *fs_path)
+static char *search(Layers *layers, const char *fs_path)
 {
     g_autofree char *found = NULL;
 
@@ -96,4 +96,12 @@ char *layers_find(Layers *layers, const char *fs_path)
         found = g_steal_pointer(&path);
     }
     return g_steal_pointer(&found);
+}
+
+char *layers_find(Layers *layers, const char *fs_path)
+{
+    g_autofree char *path = search(layers, fs_path);
+
+    /* A higher layer that could not be looked at yet may hide this one. */
+    return task_queue_will_retry(layers->hostfs->tasks) ? NULL : g_steal_pointer(&path);
 }

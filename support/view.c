@@ -183,6 +183,7 @@ typedef struct {
     gboolean is_in_layers;
 } Whereabouts;
 
+/* NULL if the task will be run again. */
 static Layers *find_layers(View *view, const Mount *overlay)
 {
     if (view->layers && view->layers_device == overlay->device)
@@ -223,8 +224,10 @@ static char *translate(View *view, const char *own_path, Whereabouts *where)
         return g_steal_pointer(&path);
 
     Layers *layers = find_layers(view, mount);
-    where->is_in_layers = layers && layers_are_visible(layers);
-    return where->is_in_layers ? layers_find(layers, fs_path) : g_steal_pointer(&path);
+    where->is_in_layers = !layers || layers_are_visible(layers);
+    if (!where->is_in_layers)
+        return g_steal_pointer(&path);
+    return layers ? layers_find(layers, fs_path) : NULL;
 }
 
 char *view_locate_in_layers(View *view, const char *kernel_path)

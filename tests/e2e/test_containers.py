@@ -28,7 +28,7 @@ class Image:
         furnish_root(self.home / "base", self.program)
         (self.home / "base/old").mkdir()
         (self.home / "l").mkdir()
-        (self.home / "l/A").symlink_to("../app")
+        (self.home / "l/A").symlink_to(f"{'../l/' * 15}../app")  # too long to lie in its inode
         (self.home / "l/B").symlink_to("../base")
 
     def options(self, prefix):
@@ -166,7 +166,8 @@ def ntfs_disk(lab):
     image, point = disk_image(lab, "ext4", 32 * MIB), lab.apps / "games"
     subprocess.run(["mkntfs", "--quick", "--force", image], check=True, capture_output=True)
     point.mkdir()
-    attached = subprocess.run(["losetup", "--find", "--show", image], capture_output=True, text=True)
+    attached = subprocess.run(["losetup", "--find", "--show", image], capture_output=True,
+                              text=True)
     if attached.returncode:
         pytest.skip(f"no loop device: {attached.stderr}")
     device = attached.stdout.strip()

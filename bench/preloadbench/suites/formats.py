@@ -129,7 +129,7 @@ def run(workspace: Workspace, options: argparse.Namespace) -> Report:
     ours = our_setup(options).having({"model.hold": "off"})
     setups = [ours] if options.quick else [REFERENCE, ours]
     titles = [setup.title for setup in setups]
-    table = Table(["", "cold", *titles, "cold, updated", *(f"{title}, updated" for title in titles)],
+    table = Table(["", "cold", *titles, *(f"{title}, updated" for title in ["cold", *titles])],
                   caption="The share of a launch's cold reads that is removed, and all that is "
                   "read as a multiple of them.")
     report, image = Report(), workspace.scratch / "formats.img"
