@@ -15,19 +15,27 @@ struct Layers {
     GHashTable *searchable; /* the set of folders that the owner is known to reach */
 };
 
-static gboolean may_reach(Layers *layers, const char *path)
+static gboolean may_search(Layers *layers, const char *folder)
 {
-    g_autofree char *folder = g_path_get_dirname(path);
     FileFacts facts;
 
-    if (layers->owner == 0 || g_str_equal(path, "/") ||
-        g_hash_table_contains(layers->searchable, folder))
+    if (g_hash_table_contains(layers->searchable, folder))
         return TRUE;
-    if (!may_reach(layers, folder) || !hostfs_probe(layers->hostfs, NULL, folder, &facts, NULL) ||
+    if (!hostfs_probe(layers->hostfs, NULL, folder, &facts, NULL) ||
         !(facts.mode & S_IXOTH || facts.owner == layers->owner ||
           facts.owner >= FIRST_SUBORDINATE_UID))
         return FALSE;
-    g_hash_table_add(layers->searchable, g_steal_pointer(&folder));
+    g_hash_table_add(layers->searchable, g_strdup(folder));
+    return TRUE;
+}
+
+static gboolean may_reach(Layers *layers, const char *path)
+{
+    for (const char *end = path; layers->owner != 0 && (end = strchr(end + 1, '/'));) {
+        g_autofree char *folder = g_strndup(path, (gsize)(end - path));
+        if (!may_search(layers, folder))
+            return FALSE;
+    }
     return TRUE;
 }
 

@@ -220,7 +220,7 @@ static char *translate(View *view, const char *own_path, Whereabouts *where)
         is_root = hostfs_below(view->host_root, mount->point) != NULL;
     }
     *where = (Whereabouts){mount};
-    if ((path && !is_root) || !hostfs_is_foreign_overlay(hostfs, mount))
+    if (!mount || (path && !is_root) || !hostfs_is_foreign_overlay(hostfs, mount))
         return g_steal_pointer(&path);
 
     Layers *layers = find_layers(view, mount);

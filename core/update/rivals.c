@@ -37,7 +37,7 @@ static char *move_into_target(const char *path, const GPtrArray *targets)
         for (const char *slash = target; slash && *end; slash = strchr(slash + 1, '/'))
             end = strchrnul(end + 1, '/');
         g_autofree char *start = g_strndup(path, (gsize)(end - path));
-        if (!g_str_equal(start, target) && stem_is_shared(start, target))
+        if (g_strcmp0(start, target) != 0 && stem_is_shared(start, target))
             return g_strconcat(target, end, NULL);
     }
     return NULL;

@@ -47,6 +47,7 @@ void survey_free(Survey *survey)
 
 /* ---- Finding moves ---- */
 
+/* NOLINTBEGIN(misc-no-recursion): MAX_DEPTH bounds it. */
 static gboolean follow(Walk *walk, const char *folder, char **names, gboolean has_moved,
                        gboolean must_exist);
 
@@ -91,6 +92,8 @@ static gboolean follow(Walk *walk, const char *folder, char **names, gboolean ha
            follow(walk, path, names + 1, has_moved, must_exist || rivals->len > 0) ||
            take_rival(walk, rivals, CLAIM_IF_GONE, CLAIM_IF_GONE, path, names + 1);
 }
+
+/* NOLINTEND(misc-no-recursion) */
 
 static void find_moves(Walk *walk, const char *path)
 {
