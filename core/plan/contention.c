@@ -199,13 +199,19 @@ void contention_begin_rest(Contention *contention, double now_s)
     contention->rest_until_s = now_s + contention->rest_s;
 }
 
-gboolean contention_is_resting(const Contention *contention, double now_s)
+static gboolean is_half_free(const Contention *contention)
 {
     const Memory *memory = budget_scarcest(&contention->last.memory);
+
+    return memory->free_bytes >= memory->total_bytes / 2;
+}
+
+gboolean contention_is_resting(const Contention *contention, double now_s)
+{
     double rested_s = now_s - (contention->rest_until_s - contention->rest_s);
 
     return now_s < contention->rest_until_s &&
-           (rested_s < FIRST_REST_S || memory->free_bytes < memory->total_bytes / 2);
+           (rested_s < FIRST_REST_S || !is_half_free(contention));
 }
 
 static double unheld_cache_bytes(const Contention *contention)
@@ -217,8 +223,8 @@ static double unheld_cache_bytes(const Contention *contention)
 
 gboolean contention_is_streaming(const Contention *contention)
 {
-    return contention->recent_streamed_bytes / STREAM_LIFE_S >
-           unheld_cache_bytes(contention) / TURNOVER_S;
+    return !is_half_free(contention) && contention->recent_streamed_bytes / STREAM_LIFE_S >
+                                            unheld_cache_bytes(contention) / TURNOVER_S;
 }
 
 gboolean contention_is_quiet(const Contention *contention)

@@ -69,6 +69,11 @@ static void a_stream_is_touched_through_and_not_given_way_to(void **state)
     assert_true(contention_is_streaming(&machine.contention));
     /* A pass over the 300 MiB that are not held takes 0.75 s. */
     assert_float_equal(contention_interval_s(&machine.contention, FALSE), 0.75 / 4, 1e-6);
+
+    Machine emptied = machine;
+    emptied.look.memory.machine.free_bytes = 900 * MIB;
+    take_step(&emptied, (Step){0});
+    assert_false(contention_is_streaming(&emptied.contention));
     run(&machine, (Step){0}, 60);
     assert_false(contention_is_streaming(&machine.contention));
 }

@@ -91,7 +91,8 @@ def test_what_cannot_be_held_is_not_read_in_a_loop_and_the_accounts_stay_true(la
         return waiting <= sum(map(resident, files)) * APP_SIZE + MIB
 
     wait_for(accounts_are_true, "the accounts to follow the eviction")
-    (lab.root / "film").unlink()
+    # Deleting it would free nothing while another test's daemon has it in a queue of events.
+    os.truncate(lab.root / "film", 0)
     wait_for(lambda: min(map(resident, files)) > 0.9, "the apps to come back", timeout=60)
 
 
