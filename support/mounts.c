@@ -229,6 +229,16 @@ const Mount *mounts_find(const GPtrArray *mounts, const char *path)
     return best;
 }
 
+gboolean mounts_include(const GPtrArray *mounts, dev_t device, const char *point)
+{
+    for (guint i = 0; i < mounts->len; i++) {
+        const Mount *mount = mounts->pdata[i];
+        if (mount->device == device && (!point || g_str_equal(mount->point, point)))
+            return TRUE;
+    }
+    return FALSE;
+}
+
 /* ---- The live table ---- */
 
 static gboolean take_change(const MountTable *table)

@@ -41,6 +41,9 @@ GPtrArray *mounts_read(const char *proc_root, const char *process);
 /* The mount that holds an absolute path, or NULL. */
 const Mount *mounts_find(const GPtrArray *mounts, const char *path);
 
+/* Whether the device is mounted at the point, or anywhere if that is NULL. */
+gboolean mounts_include(const GPtrArray *mounts, dev_t device, const char *point);
+
 /* The folders that a stacked filesystem such as an overlay is made of, as they were spelled when it
  * was mounted, from the top down. Empty for any other. */
 GPtrArray *mount_layers(const Mount *mount);

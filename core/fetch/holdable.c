@@ -9,17 +9,6 @@ struct Holdable {
     GHashTable *verdicts;  /* Mount -> whether it is accepted */
 };
 
-/* `point` may be NULL, for any. */
-static gboolean is_mounted(const GPtrArray *mounts, dev_t device, const char *point)
-{
-    for (guint i = 0; i < mounts->len; i++) {
-        const Mount *mount = mounts->pdata[i];
-        if (mount->device == device && (!point || g_str_equal(mount->point, point)))
-            return TRUE;
-    }
-    return FALSE;
-}
-
 static gboolean was_mounted_at_start(const Holdable *holdable, const Mount *mount)
 {
     for (guint i = 0; i < holdable->first_devices->len; i++) {
@@ -82,7 +71,7 @@ gboolean holdable_note_change(Holdable *holdable)
         const Mount *old = old_mounts->pdata[i];
         if (!g_hash_table_lookup(old_verdicts, old))
             continue;
-        has_gone |= !is_mounted(holdable->mounts, old->device, old->point);
+        has_gone |= !mounts_include(holdable->mounts, old->device, old->point);
         /* Its files may still be held, so its going must be noticed at a later change too. */
         for (guint j = 0; j < holdable->mounts->len; j++) {
             const Mount *mount = holdable->mounts->pdata[j];
@@ -91,7 +80,8 @@ gboolean holdable_note_change(Holdable *holdable)
         }
     }
     for (guint i = holdable->first_devices->len; i-- > 0;) {
-        if (!is_mounted(holdable->mounts, g_array_index(holdable->first_devices, dev_t, i), NULL))
+        if (!mounts_include(holdable->mounts, g_array_index(holdable->first_devices, dev_t, i),
+                            NULL))
             g_array_remove_index_fast(holdable->first_devices, i);
     }
     return has_gone;

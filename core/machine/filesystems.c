@@ -34,16 +34,6 @@ static void cached_volume_free(gpointer data)
     g_free(cached);
 }
 
-static gboolean has_mount(const GPtrArray *mounts, const Mount *wanted)
-{
-    for (guint i = 0; i < mounts->len; i++) {
-        const Mount *mount = mounts->pdata[i];
-        if (mount->device == wanted->device && g_str_equal(mount->point, wanted->point))
-            return TRUE;
-    }
-    return FALSE;
-}
-
 static gboolean on_change(int fd, GIOCondition condition, gpointer data)
 {
     Filesystems *filesystems = data;
@@ -57,7 +47,7 @@ static gboolean on_change(int fd, GIOCondition condition, gpointer data)
         filesystems->changed(filesystems->data);
     for (guint i = 0; filesystems->mounted && i < filesystems->table->mounts->len; i++) {
         const Mount *mount = filesystems->table->mounts->pdata[i];
-        if (mount->class != MOUNT_MEMORY && !has_mount(before, mount))
+        if (mount->class != MOUNT_MEMORY && !mounts_include(before, mount->device, mount->point))
             filesystems->mounted(filesystems->mounted_data, mount);
     }
     return G_SOURCE_CONTINUE;

@@ -30,7 +30,7 @@ typedef struct {
     MemoryLook last;
     gboolean has_looked;
     double scan_bytes_per_s;       /* between the last two looks */
-    gboolean was_scanning;         /* between the two before */
+    gboolean was_scanning;         /* the rate before that one was not 0 */
     double scanned_s;              /* when reclaim was last seen at work, or 0 */
     double streamed_bytes;         /* evicted by the reads of others, in all */
     double burst_bytes, evicted_s; /* the same since the last pause, and when they last rose */

@@ -20,6 +20,24 @@ static void app_state_clear(gpointer data)
     *state = (AppState){0};
 }
 
+static void request_free(Request *request)
+{
+    survey_free(request->survey);
+    g_free(request->name);
+    g_free(request->launched);
+    g_free(request);
+}
+G_DEFINE_AUTOPTR_CLEANUP_FUNC(Request, request_free)
+
+/* Something may have changed, no survey is under way, and the rest after the last one is over. */
+static gboolean needs_survey(const Updates *updates, preload_app_id app)
+{
+    const AppState *state = app_state(updates, app);
+
+    return !state->is_current && state->surveys == 0 &&
+           updates->pipeline->clock.model_s >= state->rest_until_s;
+}
+
 /* ---- Ending a survey ---- */
 
 static gboolean survey_next(Updates *updates);
@@ -40,10 +58,9 @@ static void note_survey(Updates *updates, Survey *survey, preload_app_id app)
 
 static void after_survey(void *data, const Outcome *outcome)
 {
-    g_autofree Request *request = data;
-    g_autofree char *name = request->name;
-    g_autofree char *launched = request->launched;
-    g_autoptr(Survey) survey = request->survey;
+    g_autoptr(Request) request = data;
+    const char *launched = request->launched;
+    Survey *survey = request->survey;
     Updates *updates = request->updates;
     App *app = catalog_app(updates->pipeline->catalog, request->app);
     AppState *state = app_state(updates, request->app);
@@ -53,7 +70,7 @@ static void after_survey(void *data, const Outcome *outcome)
     updates->background_surveys -= request->is_background;
     if (updates->has_stopped)
         return;
-    if (app && g_str_equal(app->name, name)) {
+    if (app && g_str_equal(app->name, request->name)) {
         if (!launched)
             note_survey(updates, survey, app->id);
         if (survey->has_run)
@@ -128,10 +145,7 @@ static gboolean begin_survey(Updates *updates, const App *app, Request wanted)
                             .task = survey_run,
                             .task_data = request->survey};
     if (!prefetcher_submit_task(updates->prefetcher, plan, &options)) {
-        survey_free(request->survey);
-        g_free(request->name);
-        g_free(request->launched);
-        g_free(request);
+        request_free(request);
         return FALSE;
     }
     state->surveys++;
@@ -145,9 +159,7 @@ static gboolean is_due(const Updates *updates, const App *app)
     const AppState *state = app_state(updates, app->id);
     const App *heir = catalog_app(updates->pipeline->catalog, state->heir);
 
-    return !state->is_current && state->surveys == 0 && app->processes == 0 &&
-           (!heir || heir->processes == 0) &&
-           updates->pipeline->clock.model_s >= state->rest_until_s;
+    return needs_survey(updates, app->id) && app->processes == 0 && (!heir || heir->processes == 0);
 }
 
 /* One at a time, so that a launch's own survey finds room. */
@@ -229,9 +241,7 @@ static void on_replied(void *data, const struct preload_event *event, uid_t uid)
         return;
 
     const App *app = catalog_app(updates->pipeline->catalog, event->app);
-    const AppState *state = app_state(updates, event->app);
-    if (!state->is_current && state->surveys == 0 &&
-        updates->pipeline->clock.model_s >= state->rest_until_s)
+    if (needs_survey(updates, app->id))
         begin_survey(updates, app, (Request){.uid = uid});
 }
 
