@@ -28,6 +28,7 @@ typedef struct {
     TaskQueue *tasks;
     GArray *found;       /* the pids that have a new app, which is yet to be announced */
     GHashTable *sampled; /* traced pid -> its CPU time at its last sample, as a guint64 */
+    GHashTable *naming;  /* pid -> its image when a task that is still waiting began to name it */
     double scanned_s;
 } Procscan;
 
@@ -82,19 +83,27 @@ static void examine(void *owner, pid_t pid, const void *data, gsize size)
     Process *process = g_hash_table_lookup(self->processes, &pid);
     ProcStat status;
     gboolean is_alive = procfs_read_stat(view_directory(view), &status) && !status.ended;
+    g_autofree guint64 *first_image = NULL;
 
+    g_hash_table_steal_extended(self->naming, GINT_TO_POINTER(pid), NULL, (gpointer *)&first_image);
     if (process && (!is_alive || status.start_ticks != process->start_ticks))
         drop(self, g_steal_pointer(&process));
     if (is_alive && status.is_kernel_thread)
         pid_tracker_ignore(self->pids, pid);
     if (!is_alive || !status.has_arguments || (process && process->image == status.image))
         return;
+    /* The arguments that were read are those of its last program. The next scan looks again. */
+    if (first_image && *first_image != status.image)
+        return;
 
     pid_t parent = 0;
     uid_t uid = identity_read_uid(view, &parent);
     g_autofree char *app = identity_read(view, &status, uid);
-    if (task_queue_will_retry(self->tasks))
+    if (task_queue_will_retry(self->tasks)) {
+        g_hash_table_insert(self->naming, GINT_TO_POINTER(pid),
+                            g_memdup2(&status.image, sizeof status.image));
         return;
+    }
 
     if (process) {
         process->started_s = previous_scan_s;
@@ -285,6 +294,7 @@ static int create(const struct preload_host *host, void **instance)
     self->hostfs->tasks = self->tasks = task_queue_new(self);
     self->found = g_array_new(FALSE, FALSE, sizeof(pid_t));
     self->sampled = g_hash_table_new_full(NULL, NULL, NULL, g_free);
+    self->naming = g_hash_table_new_full(NULL, NULL, NULL, g_free);
     host->watch_fd(host, task_queue_fd(self->tasks), on_tasks_ready);
     *instance = self;
     return PRELOAD_OK;
@@ -297,6 +307,7 @@ static void destroy(void *data)
     task_queue_free(self->tasks);
     g_array_unref(self->found);
     g_hash_table_unref(self->sampled);
+    g_hash_table_unref(self->naming);
     g_hash_table_unref(self->processes);
     pid_tracker_free(self->pids);
     hostfs_free(self->hostfs);

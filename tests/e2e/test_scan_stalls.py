@@ -11,6 +11,7 @@ from pathlib import Path
 import fuseserver
 import pytest
 from harness import MIB, needs_root, wait_for
+from launches import environment
 from scenery import PYTHON_WAIT, hold, mounted, script
 from test_scan_daemon import ALL, daemon_with
 
@@ -72,7 +73,7 @@ def check_others_are_served(lab, daemon):
 
 
 @pytest.mark.parametrize("scanners", ["procscan", "fanotify", "bpf", ALL])
-def test_a_script_on_a_stalled_disk_problems_up_nothing_and_is_learned_afterwards(lab, scanners):
+def test_a_script_on_a_stalled_disk_holds_up_nothing_and_is_learned_afterwards(lab, scanners):
     app, data = lab.apps / "slow/tools/x.py", lab.file("own-data")
     text = f"file = open('{data}'); file.read()\n{PYTHON_WAIT}"
     with slow_disk(lab, {"tools/x.py": text}) as disk:
@@ -87,6 +88,27 @@ def test_a_script_on_a_stalled_disk_problems_up_nothing_and_is_learned_afterward
         disk.is_running.set()
         daemon.wait_app(app, running=True, starts=1)
         wait_for(lambda: daemon.footprint(app).get(str(data)) == MIB, "the script to be learned")
+        daemon.stop()
+
+
+def test_a_process_that_execs_while_it_is_being_named_gets_its_new_name(lab):
+    """The stall keeps the scanner between its look at the old arguments and its verdict."""
+    app = script(lab, "new.py", PYTHON_WAIT)
+    first = lab.program("python3")
+    with slow_disk(lab, {"tools/old.py": ""}) as disk:
+        daemon = daemon_with(lab, "procscan", system={"dopredict": False})
+        disk.is_running.clear()
+        process = subprocess.Popen(
+            [first, lab.apps / "slow/tools/old.py"], stdin=subprocess.PIPE, stdout=subprocess.PIPE,
+            env=environment("notice", "exec", "/usr/bin/python3", "-S", app))
+        lab.processes.append(process)
+        assert process.stdout.readline() == b"notice\n"
+        wait_for(disk.has_stalled.is_set, "the disk to be asked")
+        process.stdin.write(b"\n")
+        process.stdin.flush()
+        assert process.stdout.readline() == b"ready\n"
+        disk.is_running.set()
+        daemon.wait_app(app, running=True)
         daemon.stop()
 
 
