@@ -140,7 +140,8 @@ struct preload_report {
 
 enum preload_event_type {
     /* Sent for every app in the catalog when an instance joins, after its saved records. A START
-     * with ALREADY_RUNNING then follows for each that is running. */
+     * with ALREADY_RUNNING then follows for each that is running. Also sent, with no starts, when a
+     * profile adds an app. */
     PRELOAD_EVENT_KNOWN = 1,
     /* The app's first process appeared. An app that is new to the catalog is announced by this. */
     PRELOAD_EVENT_START,

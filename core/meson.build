@@ -2,15 +2,17 @@ build_config = configuration_data()
 build_config.set_quoted('PRELOAD_VERSION', meson.project_version())
 build_config.set_quoted('PLUGIN_DIR', plugin_dir)
 build_config.set_quoted('SYSCONF_DIR', prefix / get_option('sysconfdir'))
+build_config.set_quoted('DATA_DIR', prefix / get_option('datadir'))
 build_config.set_quoted('LOCALSTATE_DIR', prefix / get_option('localstatedir'))
 build_config.set_quoted('BUILT_PLUGINS', ' '.join(built_plugins.keys()))
 build_config.set10('HAVE_SYSTEMD', systemd.found())
 configure_file(output: 'build-config.h', configuration: build_config)
 
-# Each folder adds to these: what both programs share, and what only one of them needs.
+# Each folder adds to these: what the programs share, and what only one of them needs.
 core_sources = []
 daemon_sources = []
 ctl_sources = []
+boot_sources = []
 subdir('util')
 subdir('record')
 subdir('loader')
@@ -24,12 +26,14 @@ subdir('plan')
 subdir('holder')
 subdir('fetch')
 subdir('update')
+subdir('profile')
 subdir('state')
 subdir('trace')
 subdir('lab')
 subdir('control')
 subdir('daemon')
 subdir('ctl')
+subdir('boot')
 
 core_deps = [support, yaml, ltdl, libdl, threads]
 core = declare_dependency(
@@ -40,6 +44,11 @@ core = declare_dependency(
 
 preload = executable('preload', daemon_sources,
   dependencies: [core, systemd],
+  install: true,
+  install_dir: get_option('sbindir'),
+)
+preload_boot = executable('preload-boot', boot_sources,
+  dependencies: core,
   install: true,
   install_dir: get_option('sbindir'),
 )

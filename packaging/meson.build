@@ -5,6 +5,7 @@ localstate_dir = prefix / get_option('localstatedir')
 sample_config = meson.project_source_root() / 'preload.yaml'
 install_data(sample_config, install_dir: data_dir / 'preload')
 meson.add_install_script('install-config.sh', sample_config, sysconf_dir)
+install_emptydir(data_dir / 'preload' / 'profiles', sysconf_dir / 'preload' / 'profiles')
 
 built_plugin_targets = []
 foreach name, target : built_plugins

@@ -14,6 +14,9 @@
 /* Orders from here up belong to what was loaded after model.window. */
 #define ORDER_LATE (ORDER_LAST - ORDER_LAST / 32)
 
+/* The time at which a profile counts as learned: before anything on this machine was changed. */
+#define LEARNED_ELSEWHERE_S 1.0
+
 typedef struct {
     guint32 first_page, end_page;
     float confidence;

@@ -1,5 +1,12 @@
 #include "catalog/version.h"
 
+#include "catalog/footprint.h"
+
+guint32 version_pages(guint64 size_bytes)
+{
+    return (guint32)MIN((size_bytes + PAGE_BYTES - 1) / PAGE_BYTES, G_MAXUINT32);
+}
+
 gboolean version_was_replaced(const FileVersion *before, const FileVersion *now)
 {
     if (now->inode_hash != before->inode_hash)

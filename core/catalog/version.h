@@ -5,7 +5,8 @@
 
 #include <glib.h>
 
-/* All zeros means that the file has not been looked at. */
+/* With a change_hash of 0, the file has not been looked at. `pages` is then what a profile expects,
+ * or 0. */
 typedef struct {
     guint32 change_hash; /* of the change time, which moves whatever is done to the file */
     guint32 inode_hash;  /* of the inode's number and birth time */
@@ -18,6 +19,9 @@ static inline gboolean version_is_known(const FileVersion *version)
 {
     return version->change_hash != 0;
 }
+
+/* FileVersion.pages for a file of this size. */
+guint32 version_pages(guint64 size_bytes);
 
 /* `now` must have the places of the same two pages as `before`. */
 gboolean version_was_replaced(const FileVersion *before, const FileVersion *now);

@@ -66,6 +66,7 @@ typedef struct {
     gboolean on_battery;         /* system.onbattery: speculate on battery too */
     gboolean remote_fs;          /* system.remotefs: use network filesystems too */
     GStrv installers;            /* system.installers */
+    GStrv profile_folders;       /* system.profiles */
     int disk_idle_s;             /* system.diskidle: a rotating disk idle this long may be asleep */
     double mem_pressure_percent; /* system.mempressure: stalled share that stops speculation */
     double io_pressure_percent;  /* system.iopressure */

@@ -68,6 +68,9 @@ const Setting settings[] = {
       "apk;apt;apt-get;dnf;dnf5;dpkg;nix-env;nixos-rebuild;pacman;rpm;xbps-install;yum;zypper",
       0, 0, NULL, "Names of processes during whose run nothing is fetched ahead, with * and ?."},
      AT(installers), SETTING_PATTERNS},
+    {{"system.profiles", PRELOAD_OPTION_TEXT, "auto", 0, 0, NULL,
+      "Folders of profiles, of which the last wins; auto stands for those under share and etc."},
+     AT(profile_folders), SETTING_FOLDERS},
     {{"system.diskidle", PRELOAD_OPTION_INT, "600", 0, DAY_S, NULL,
       "Seconds after which an idle rotating disk is left asleep; 0 for never."}, AT(disk_idle_s)},
     {{"system.mempressure", PRELOAD_OPTION_REAL, "5", 0, 100, NULL,
@@ -151,7 +154,8 @@ gboolean setting_opens_section(const Setting *setting)
 
 gboolean setting_is_list(const Setting *setting)
 {
-    return setting->form == SETTING_PREFIXES || setting->form == SETTING_PATTERNS;
+    return setting->form == SETTING_FOLDERS || setting->form == SETTING_PREFIXES ||
+           setting->form == SETTING_PATTERNS;
 }
 
 GStrv *setting_list(const Setting *setting, const Config *config)
@@ -169,6 +173,8 @@ gboolean setting_check_item(const Setting *setting, const char *item, GError **e
     const char *path = item + (*item == '!');
     if (setting->form == SETTING_PREFIXES && *path != '/' && !g_str_equal(item, "!"))
         return fail(error, "takes prefixes that begin with / or !/, not '%s'", shown);
+    if (setting->form == SETTING_FOLDERS && *item != '/' && !g_str_equal(item, "auto"))
+        return fail(error, "takes absolute paths or auto, not '%s'", shown);
     if (setting->form == SETTING_PATTERNS &&
         (!*item || (strchr(item, '/') && !strchr("/*", *item))))
         return fail(error, "takes absolute paths or bare names, not '%s'", shown);

@@ -8,6 +8,7 @@ typedef enum {
     SETTING_PERCENT,  /* a term of the thesis's formula for the budget */
     SETTING_LIMIT,    /* "auto" for SIZE_AUTO, "off" for 0, or a size */
     SETTING_FOLDER,   /* an absolute path */
+    SETTING_FOLDERS,  /* a list of absolute paths and "auto" */
     SETTING_PREFIXES, /* a list for prefix_accepts() */
     SETTING_PATTERNS, /* a list for app_list_matches() */
 } SettingForm;

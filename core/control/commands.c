@@ -1,10 +1,10 @@
 #include "control/commands.h"
 
 #include <string.h>
-#include <unistd.h>
 
 #include "appname.h"
 #include "control/apps.h"
+#include "control/profiles.h"
 #include "util/json.h"
 #include "util/text.h"
 
@@ -163,6 +163,7 @@ static void do_check(Call *call)
     }
     json_put_text(call->out, "sysroot", call->parts.config->sys_root);
     json_put_text(call->out, "procroot", call->parts.config->proc_root);
+    library_describe(call->out, call->parts.library);
     json_put_bool(call->out, "remotefs", call->parts.config->remote_fs);
     json_close(call->out, '}');
 }
@@ -312,6 +313,33 @@ static void do_forget_all(Call *call)
     erase(call, NULL);
 }
 
+static void do_export(Call *call)
+{
+    const App *app = require_app(call);
+
+    if (app)
+        profiles_export(call->out, &call->parts, app, call->viewer);
+}
+
+static void do_export_all(Call *call)
+{
+    profiles_export(call->out, &call->parts, NULL, call->viewer);
+}
+
+static void do_import(Call *call)
+{
+    g_autoptr(GError) error = NULL;
+
+    json_open(call->out, NULL, '{');
+    if (!profiles_import(call->out, &call->parts, call->arguments[0], client_uid(call->client),
+                         &error)) {
+        refuse(call, error->message);
+        return;
+    }
+    call->target->note_profiles(call->target->daemon);
+    call->target->save(call->target->daemon, on_saved, defer(call));
+}
+
 static const struct {
     const char *name;
     guint arguments;
@@ -323,6 +351,9 @@ static const struct {
     {"plugins", 0, FALSE, do_plugins},
     {"compare", 0, FALSE, do_compare},
     {"explain", 3, FALSE, do_explain},
+    {"export", 2, FALSE, do_export},
+    {"export-all", 0, FALSE, do_export_all},
+    {"import", 1, TRUE, do_import},
     {"save", 0, TRUE, do_save},
     {"reload", 0, TRUE, do_reload},
     {"pause", 0, TRUE, do_pause},
@@ -340,7 +371,7 @@ void commands_handle(void *data, Client *client, char *const *words)
 {
     const ControlTarget *target = data;
     uid_t uid = client_uid(client);
-    gboolean trusted = uid == 0 || uid == geteuid();
+    gboolean trusted = client_is_trusted(client);
     guint i = 0;
 
     while (i < G_N_ELEMENTS(commands) && !g_str_equal(commands[i].name, words[0]))

@@ -1,2 +1,2 @@
-core_sources += files('protocol.c')
+core_sources += files('profiles.c', 'protocol.c')
 daemon_sources += files('apps.c', 'commands.c', 'server.c')

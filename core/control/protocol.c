@@ -1,12 +1,21 @@
 #include "control/protocol.h"
 
+#include <string.h>
 #include <sys/socket.h>
 #include <unistd.h>
 
+#include "profile/profile.h"
 #include "util/error.h"
 #include "util/text.h"
 
 #define CONNECT_TIMEOUT_S 5
+
+gsize request_max_bytes(const char *start, gboolean is_trusted)
+{
+    gboolean is_import = strncmp(start, "import ", strlen("import ")) == 0;
+
+    return is_trusted && is_import ? 3 * PROFILE_MAX_BYTES : REQUEST_MAX_BYTES;
+}
 
 char *request_encode(const char *const *words)
 {

@@ -12,6 +12,9 @@
 #define REPLY_ERROR "error\n"
 #define SYSTEM_SOCKET "/run/preload/preload.sock"
 
+/* The limit for a request that begins so. An import has a whole profile as its one word. */
+gsize request_max_bytes(const char *start, gboolean is_trusted);
+
 char *request_encode(const char *const *words);
 /* `line` is without its newline, and may hold any bytes. */
 GStrv request_decode(const char *line, gsize length, GError **error);

@@ -108,6 +108,11 @@ uid_t client_uid(const Client *client)
     return client->uid;
 }
 
+gboolean client_is_trusted(const Client *client)
+{
+    return client->uid == 0 || client->uid == geteuid();
+}
+
 static gboolean on_readable(int fd, GIOCondition condition, gpointer data)
 {
     Client *client = data;
@@ -119,8 +124,12 @@ static gboolean on_readable(int fd, GIOCondition condition, gpointer data)
 
     const char *newline = memchr(bytes, '\n', (size_t)count);
     g_string_append_len(client->buffer, bytes, newline ? newline - bytes : count);
-    if (client->buffer->len > REQUEST_MAX_BYTES) {
-        client_fail(client, "the request is over the limit of %d bytes", REQUEST_MAX_BYTES);
+    gsize limit_bytes = request_max_bytes(client->buffer->str, client_is_trusted(client));
+    if (client->buffer->len > limit_bytes) {
+        if (limit_bytes < request_max_bytes(client->buffer->str, TRUE))
+            client_fail(client, "permission denied: 'import' needs root or the daemon's own user");
+        else
+            client_fail(client, "the request is over the limit of %zu bytes", limit_bytes);
         return G_SOURCE_REMOVE;
     }
     if (!newline)

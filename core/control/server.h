@@ -16,6 +16,8 @@ void server_free(Server *server);
 
 /* By the kernel's word. */
 uid_t client_uid(const Client *client);
+/* Whether that is root or the daemon's own user. */
+gboolean client_is_trusted(const Client *client);
 
 void client_reply(Client *client, const char *json);
 void client_fail(Client *client, const char *format, ...) G_GNUC_PRINTF(2, 3);

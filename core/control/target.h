@@ -4,6 +4,7 @@
 
 #include "fetch/prefetcher.h"
 #include "lab/scorer.h"
+#include "profile/library.h"
 #include "scan/scanners.h"
 #include "state/store.h"
 
@@ -16,6 +17,7 @@ typedef struct {
     Scanners *scanners;
     Prefetcher *prefetcher;
     Scorer *scorer;
+    const Library *library;
     const Store *store;
     gboolean sees_execs; /* launches are heard of as they happen, and not only found by a scan */
 } DaemonParts;
@@ -35,6 +37,7 @@ typedef struct {
     gboolean (*reload)(Daemon *daemon, GError **error);
     void (*save)(Daemon *daemon, SavedFunc done, void *data);
     void (*forget)(Daemon *daemon, App *app, SavedFunc done, void *data);
+    void (*note_profiles)(void *daemon);
     void (*pause)(Daemon *daemon, gboolean paused);
     void (*begin_trial)(Daemon *daemon);
     void (*end_trial)(Daemon *daemon, const App *app);

@@ -3,6 +3,7 @@
 #include <errno.h>
 #include <fcntl.h>
 #include <stdio.h>
+#include <sys/fanotify.h>
 #include <sys/utsname.h>
 #include <unistd.h>
 
@@ -57,6 +58,20 @@ static gboolean has_cachestat(void)
     return pagecache_unrequested(-1, 0, 1) < 0 && errno == EBADF;
 }
 
+/* The flags make no sense, so a kernel that has the call refuses them or us. */
+static gboolean has_fanotify(void)
+{
+    return fanotify_init(G_MAXUINT, 0) < 0 && errno != ENOSYS;
+}
+
+static gboolean is_older(const char *release, guint64 major, guint64 minor)
+{
+    char *rest = NULL;
+    guint64 own_major = g_ascii_strtoull(release, &rest, 10);
+
+    return own_major < major || (own_major == major && g_ascii_strtoull(rest + 1, NULL, 10) < minor);
+}
+
 static void check_kernel(Doctor *doctor)
 {
     g_autofree char *pressure = procfs_read_text("/proc", "pressure/memory");
@@ -73,6 +88,26 @@ static void check_kernel(Doctor *doctor)
     if (access("/sys/kernel/btf/vmlinux", F_OK) < 0)
         find(doctor, "kernel", NOTE, "Use a kernel built with CONFIG_DEBUG_INFO_BTF.",
              "no BTF, which the bpf scanner needs for exact footprints");
+    else if (reply_flag(doctor->status, "sees_execs") && !reply_flag(doctor->status, "sees_reads"))
+        find(doctor, "kernel", NOTE,
+             "Use the bpf scanner, on Linux 6.12 or on a kernel with CONFIG_FUNCTION_TRACER.",
+             "no scanner can see which pages are read, so files that are opened are fetched whole");
+    if (!has_fanotify())
+        find(doctor, "kernel", NOTE, "Use a kernel built with CONFIG_FANOTIFY.",
+             "no fanotify, so the boot is not learned, and only bpf can hear of launches");
+    if (is_older(system.release, 5, 12))
+        find(doctor, "kernel", NOTE, "Use Linux 5.12 or later.",
+             "no lookups that stay off the disk, so checking what is cached can read from it");
+}
+
+static void check_profiles(Doctor *doctor)
+{
+    if (reply_text(doctor->check, "profile_problem"))
+        find(doctor, "profiles", NOTE, "Mend or remove it; `preloadctl profile show` checks one.",
+             "one is left out: %s", reply_text(doctor->check, "profile_problem"));
+    else if (reply_number(doctor->check, "profiles") > 0)
+        find(doctor, "profiles", OK, NULL, "there are profiles of %s",
+             COUNT(doctor->check, "profiles", "app"));
 }
 
 static void check_plugins(Doctor *doctor)
@@ -335,6 +370,7 @@ int doctor_run(const Invocation *invocation)
     check_disks(&doctor);
     check_memory(&doctor);
     check_config(&doctor);
+    check_profiles(&doctor);
     json_close(out, ']');
     json_put_bool(out, "healthy", doctor.healthy);
     json_close(out, '}');

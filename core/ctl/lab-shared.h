@@ -5,7 +5,7 @@
 #include <glib.h>
 #include <stdio.h>
 
-#define EXIT_USAGE 2
+#include "ctl/client.h"
 
 typedef struct {
     const char *arguments, *summary, *examples;

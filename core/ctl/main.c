@@ -6,6 +6,7 @@
 #include "ctl/doctor.h"
 #include "ctl/lab.h"
 #include "ctl/measure.h"
+#include "ctl/profile.h"
 #include "ctl/show.h"
 #include "util/error.h"
 
@@ -38,14 +39,16 @@ static const Command commands[] = {
     {"reload", "", "Read the configuration again", "reload", show_reloaded},
     {"forget", "APP|--all", "Erase what was learned, from memory and disk", "forget",
      show_forgotten},
+    {"profile", "COMMAND ...", "Record, export, import, warm or show a profile",
+     .main = profile_main},
     {"replay", "TRACE ...", "Compare predictors on a trace", .main = replay_main},
     {"anonymize", "TRACE ...", "Replace a trace's names with keyed hashes", .main = anonymize_main},
     {"generate", "...", "Write a synthetic trace", .main = generate_main},
 };
 
 static const char description[] =
-    "An APP is a path, or a name such as gimp. replay, anonymize and generate need no\n"
-    "daemon, and have their own --help. All that follows measure's PROGRAM is its own.\n\n"
+    "An APP is a path, or a name such as gimp. profile, replay, anonymize and generate\n"
+    "have their own --help. All that follows measure's PROGRAM is its own.\n\n"
     "Exit status: 0 on success, 1 on failure, 2 on bad usage, 3 if no daemon answers.\n\n"
     "Examples:\n"
     "  preloadctl status\n"
@@ -74,14 +77,15 @@ static int find_word(int argc, char **argv, int i)
     return MIN(i, argc);
 }
 
-/* Such a command has no use for --socket, but --json may have come before it. */
+/* Options may have come before the command. Only `profile` has a use for --socket. */
 static int run_standalone(const Command *command, int argc, char **argv, int word)
 {
     g_autoptr(GPtrArray) words = g_ptr_array_new();
 
     g_ptr_array_add(words, argv[word]);
     for (int i = 1; i < argc; i++) {
-        if (i > word || g_str_equal(argv[i], "--json") || g_str_equal(argv[i], "--help"))
+        if (i > word || (i < word && command->main == profile_main) ||
+            g_str_equal(argv[i], "--json") || g_str_equal(argv[i], "--help"))
             g_ptr_array_add(words, argv[i]);
     }
     g_ptr_array_add(words, NULL);

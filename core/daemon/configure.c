@@ -46,6 +46,7 @@ gboolean daemon_apply_config(Daemon *daemon, const Config *config, GError **erro
     holding_trim(daemon->holding, config->dopredict ? config->hold_bytes : 0);
     speculation_reset(daemon->speculation);
     scanners_commit(daemon->scanners, g_steal_pointer(&scanners));
+    library_scan(daemon->library, config->profile_folders);
     if (!daemon->cycle_source || config->cycle_s != daemon->config->cycle_s) {
         g_clear_handle_id(&daemon->cycle_source, g_source_remove);
         daemon->cycle_source = g_timeout_add((guint)(config->cycle_s * 1000), daemon_cycle, daemon);

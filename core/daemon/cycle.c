@@ -3,11 +3,11 @@
 #include "daemon/process.h"
 #include "util/log.h"
 
-gboolean daemon_sees_execs(const Daemon *daemon)
+gboolean daemon_sees(const Daemon *daemon, guint ability)
 {
     for (guint i = 0; i < daemon->scanners->instances->len; i++) {
         const Instance *scanner = daemon->scanners->instances->pdata[i];
-        if (instance_is_on(scanner) && (scanner->abilities & PRELOAD_SEES_EXECS))
+        if (instance_is_on(scanner) && (scanner->abilities & ability))
             return TRUE;
     }
     return FALSE;
@@ -55,7 +55,7 @@ static void scan(Daemon *daemon)
 {
     Monitor *monitor = &daemon->speculation->monitor;
 
-    if (monitor_is_idle(monitor, daemon->pipeline->changes) && daemon_sees_execs(daemon) &&
+    if (monitor_is_idle(monitor, daemon->pipeline->changes) && daemon_sees(daemon, PRELOAD_SEES_EXECS) &&
         tracker_open_launches(daemon->scanners->tracker) == 0)
         return;
     scanners_scan(daemon->scanners);
@@ -91,6 +91,12 @@ void daemon_drop_plan(void *data)
 
     speculation_stop(daemon->speculation);
     speculation_reset(daemon->speculation);
+}
+
+void daemon_note_profiles(void *data)
+{
+    daemon_drop_plan(data);
+    daemon_speculate(data);
 }
 
 /* Returns whether fetching should wait, since it might be of versions that are out of date. */

@@ -20,6 +20,15 @@ static void announce(const Daemon *daemon)
              daemon->server ? daemon->options->socket : "none");
 }
 
+/* What was learned here of an earlier version is worth more than a profile. */
+static gboolean on_unknown_program(void *data, const char *name, uid_t uid)
+{
+    Daemon *daemon = data;
+
+    return updates_may_explain(daemon->updates, name, uid) ||
+           library_may_explain(daemon->library, name, uid);
+}
+
 gboolean daemon_start(Daemon *daemon, GError **error)
 {
     const Options *options = daemon->options;
@@ -47,6 +56,10 @@ gboolean daemon_start(Daemon *daemon, GError **error)
     daemon->updates =
         updates_new(daemon->prefetcher, daemon->filesystems, daemon->scanners,
                     &(UpdateListener){daemon_drop_plan, daemon_speculate_if_due, daemon});
+    daemon->library =
+        library_new(daemon->scanners, daemon->updates, daemon_note_profiles, daemon);
+    daemon->scanners->on_unknown_program = on_unknown_program;
+    daemon->scanners->unknown_program_data = daemon;
     if (!daemon_apply_config(daemon, daemon->config, error))
         return FALSE;
     if (options->record_file &&
@@ -86,6 +99,7 @@ gboolean daemon_stop(Daemon *daemon)
     g_clear_pointer(&daemon->recorder, recorder_free);
     g_clear_pointer(&daemon->store, store_free);
     g_clear_pointer(&daemon->server, server_free);
+    g_clear_pointer(&daemon->library, library_free);
     g_clear_pointer(&daemon->scanners, scanners_free);
     if (!idle) {
         log_warning("exiting with a read that hangs");

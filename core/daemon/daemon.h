@@ -13,6 +13,7 @@
 #include "machine/readers.h"
 #include "machine/reclaim-alarm.h"
 #include "plan/contention.h"
+#include "profile/library.h"
 #include "scan/scanners.h"
 #include "state/store.h"
 #include "trace/recorder.h"
@@ -34,6 +35,7 @@ struct Daemon {
     Holding *holding;
     Speculation *speculation;
     Updates *updates;
+    Library *library;
     Scorer *scorer;
     Recorder *recorder; /* may be NULL */
     Server *server;     /* may be NULL */
@@ -79,6 +81,8 @@ gboolean daemon_cycle(gpointer data);
 void daemon_speculate(void *data);
 /* The two halves of an UpdateListener, whose data is the daemon. */
 void daemon_drop_plan(void *data);
+/* Profiles have added apps that may be worth fetching ahead. */
+void daemon_note_profiles(void *data);
 void daemon_speculate_if_due(void *data);
 /* Brings the budget and the restraint up to date, and has the next cycle leave nothing out. */
 void daemon_refresh(Daemon *daemon);
@@ -129,5 +133,5 @@ void describe_plugins(GString *out, const Daemon *daemon);
 
 /* Why it is not speculating, or NULL. */
 const char *daemon_restraint(const Daemon *daemon);
-/* Whether launches are heard of as they happen, and not only found by a scan. */
-gboolean daemon_sees_execs(const Daemon *daemon);
+/* Whether a working scanner has that enum preload_scanner_ability. */
+gboolean daemon_sees(const Daemon *daemon, guint ability);

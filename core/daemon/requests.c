@@ -14,8 +14,9 @@ static DaemonParts begin_request(Daemon *daemon)
         .scanners = daemon->scanners,
         .prefetcher = daemon->prefetcher,
         .scorer = daemon->scorer,
+        .library = daemon->library,
         .store = daemon->store,
-        .sees_execs = daemon_sees_execs(daemon),
+        .sees_execs = daemon_sees(daemon, PRELOAD_SEES_EXECS),
     };
 }
 
@@ -47,6 +48,7 @@ gboolean daemon_listen(Daemon *daemon, GError **error)
         .reload = daemon_reload,
         .save = daemon_save,
         .forget = daemon_forget,
+        .note_profiles = daemon_note_profiles,
         .pause = daemon_pause,
         .begin_trial = daemon_begin_trial,
         .end_trial = daemon_end_trial,

@@ -139,7 +139,8 @@ void describe_status(GString *out, const Daemon *daemon, uid_t viewer)
     json_put_int(out, "files", catalog_file_count(pipeline->catalog));
     json_put_int(out, "tracing", tracker_open_launches(daemon->scanners->tracker));
     json_put_bool(out, "scanning", daemon->config->doscan);
-    json_put_bool(out, "sees_execs", daemon_sees_execs(daemon));
+    json_put_bool(out, "sees_execs", daemon_sees(daemon, PRELOAD_SEES_EXECS));
+    json_put_bool(out, "sees_reads", daemon_sees(daemon, PRELOAD_SEES_READS));
     json_put_bool(out, "paused", daemon->paused);
     json_put_bool(out, "dry_run", daemon->prefetcher->dry_run);
     json_put_text(out, "holding", daemon_restraint(daemon));

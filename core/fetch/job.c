@@ -13,7 +13,7 @@ Job *job_new(const char *disk_name, const Config *config, Instance *fetcher)
     job->ranges = g_array_new(FALSE, FALSE, sizeof(JobRange));
     job->settings = config->fetch;
     job->disk_idle_s = config->disk_idle_s;
-    job->fetcher = instance_ref(fetcher);
+    job->fetcher = fetcher ? instance_ref(fetcher) : NULL;
     job->holder_fd = -1;
     return job;
 }
@@ -46,7 +46,7 @@ void job_free(Job *job)
     g_array_unref(job->files);
     g_array_unref(job->ranges);
     g_clear_pointer(&job->metadata, g_array_unref);
-    instance_unref(job->fetcher);
+    g_clear_pointer(&job->fetcher, instance_unref);
     if (job->holder_fd >= 0)
         close(job->holder_fd);
     g_free(job->disk_name);

@@ -21,6 +21,7 @@ typedef enum {
     JOB_MAY_WAKE = 1 << 7,      /* read even from a disk that is asleep */
     JOB_HOLD = 1 << 8,          /* only pass what is cached to the holding process */
     JOB_AUDIT = 1 << 9,         /* the check is of whole files, and only corrects the accounts */
+    JOB_READ_THROUGH = 1 << 10, /* nobody else needs the disk: read every byte, at full depth */
 } JobFlags;
 
 typedef enum {
@@ -87,7 +88,8 @@ typedef struct Job {
     /* The kernel asks a FUSE server even about cached names, so only that can tell what is cached.
      */
     gboolean asks_local_servers;
-    Instance *fetcher;
+    Instance *fetcher;           /* if NULL, the job reads by itself */
+    _Atomic guint64 *done_bytes; /* rises with each read that has been dealt with; may be NULL */
     int holder_fd;              /* JOB_HOLD: the job's own descriptor of the channel; else -1 */
     _Atomic gint64 spare_bytes; /* of the budget, for gaps and for files that were replaced */
     preload_app_id launch_of;   /* the app whose end cancels it, or 0 */

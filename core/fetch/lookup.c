@@ -131,8 +131,10 @@ static JobRange whole_of_replaced(const Job *job, const JobFile *file)
 gboolean lookup_is_cached(const Job *job, JobFile *file, Users *users)
 {
     struct stat status;
-    gboolean cached_only = !(job->asks_local_servers && job_mount(job, file->mount)->is_local_fuse);
-    int found = look_up(file, users, cached_only, file->range_count ? &status : NULL);
+    const JobMount *mount = job_mount(job, file->mount);
+    gboolean asks_server = (job->asks_local_servers && mount->is_local_fuse) ||
+                           (job->flags & JOB_READ_THROUGH && mount->has_server);
+    int found = look_up(file, users, !asks_server, file->range_count ? &status : NULL);
 
     if (found < 0) {
         file->missing_bytes = file->state == FILE_UNCACHED ? file->wanted_bytes : 0;

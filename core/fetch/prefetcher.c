@@ -191,6 +191,7 @@ void prefetcher_submit(Prefetcher *prefetcher, const Plan *plan, const FetchOpti
             job->flags |= JOB_CHECK_ONLY;
         job->spare_bytes = (gint64)MIN(plan->spare_bytes / jobs->len, G_MAXINT64);
         job->launch_of = options->launch_of;
+        job->done_bytes = options->done_bytes;
         if (options->channel)
             job->holder_fd = channel_duplicate(options->channel);
         if (launching && launching->metadata && pipeline->config->fetch.metadata)

@@ -13,7 +13,7 @@ typedef struct {
     Executors *executors;
     Pipeline *pipeline;
     const Filesystems *filesystems;
-    Instance *fetcher;
+    Instance *fetcher; /* see Job.fetcher */
     gboolean dry_run; /* decide everything, and read nothing */
     gboolean paused;
     Budget budget;
@@ -36,6 +36,7 @@ typedef struct {
     /* For prefetcher_submit_task(): see Job.task. */
     void (*task)(Job *job, Users *users);
     void *task_data;
+    _Atomic guint64 *done_bytes; /* see Job.done_bytes */
 } FetchOptions;
 
 /* Call this before lowering the process's priority, and prefetcher_start() after. */

@@ -20,10 +20,24 @@ static gboolean fetch_in_chunks(const Job *job, int fd, const Read *read, guint6
     request.offset = read->offset - read->offset % (guint64)getpagesize();
     for (; request.offset < end && !job->cancelled; request.offset += chunk_bytes) {
         request.length = MIN(chunk_bytes, end - request.offset);
-        if (!INSTANCE_CALL(job->fetcher, fetcher, fetch, &request))
+        if (!job->fetcher)
+            posix_fadvise(fd, (off_t)request.offset, (off_t)request.length, POSIX_FADV_WILLNEED);
+        else if (!INSTANCE_CALL(job->fetcher, fetcher, fetch, &request))
             return FALSE;
     }
     return TRUE;
+}
+
+/* Some filesystems, such as those of FUSE, drop requests to read ahead. None can drop these. */
+static void read_through(const Job *job, int fd, const Read *read)
+{
+    g_autofree char *buffer = g_malloc(SMALL_CHUNK_BYTES);
+    ssize_t count = 1;
+
+    posix_fadvise(fd, 0, 0, POSIX_FADV_RANDOM);
+    for (guint64 done = 0; done < read->length && count > 0 && !job->cancelled; done += count)
+        count = pread(fd, buffer, MIN(SMALL_CHUNK_BYTES, read->length - done),
+                      (off_t)(read->offset + done));
 }
 
 static int open_for(const Batch *batch, const Read *read, struct stat *status)
@@ -40,6 +54,9 @@ static guint64 fetch_read(Job *job, int fd, const struct stat *status, const Rea
     const Volume *volume = job_mount(job, job_file(job, read->file)->mount)->volume;
     gint64 missing = pagecache_missing(fd, status, read->offset, read->length);
 
+    /* Pages that are still on their way count as cached. */
+    if (missing == 0 && job->flags & JOB_READ_THROUGH)
+        read_through(job, fd, read);
     if (missing == 0)
         return 0;
     guint64 before = thread_read_bytes();
@@ -49,6 +66,10 @@ static guint64 fetch_read(Job *job, int fd, const struct stat *status, const Rea
     /* Read-ahead calls stop at the device's window, and still report success. */
     if (left > 0 && left < missing && fetch_in_chunks(job, fd, read, SMALL_CHUNK_BYTES))
         left = pagecache_unrequested(fd, read->offset, read->length);
+    if (job->flags & JOB_READ_THROUGH) {
+        read_through(job, fd, read);
+        left = pagecache_unrequested(fd, read->offset, read->length);
+    }
     guint64 storage_bytes = thread_read_bytes() - before;
     job->read_bytes += storage_bytes;
 
@@ -69,6 +90,8 @@ static void issue_read(void *data, guint index)
     if (fd < 0)
         return;
     job_file(batch->job, read->file)->fetched_bytes += fetch_read(batch->job, fd, &status, read);
+    if (batch->job->done_bytes)
+        *batch->job->done_bytes += read->length;
     close(fd);
 }
 

@@ -51,15 +51,16 @@ static void update_version(JobFile *file, int fd, const struct stat *status, gui
     FileVersion now = {
         .change_hash = change_hash,
         .inode_hash = hash_pair(status->st_ino, birth_ns),
-        .pages =
-            (guint32)MIN(((guint64)status->st_size + PAGE_BYTES - 1) / PAGE_BYTES, G_MAXUINT32),
+        .pages = version_pages((guint64)status->st_size),
     };
 
     if (version_is_known(&file->version)) {
         find_places(&now, fd, file->version.pages);
         file->replaced |= version_was_replaced(&file->version, &now);
+    } else if (file->version.pages != 0) {
+        file->replaced |= file->version.pages != now.pages;
     } else {
-        file->replaced |= file->learned_wall_s > 0 && (double)birth_ns / 1e9 > file->learned_wall_s;
+        file->replaced |= file->learned_wall_s > LEARNED_ELSEWHERE_S && (double)birth_ns / 1e9 > file->learned_wall_s;
     }
     if (!version_is_known(&file->version) || now.pages != file->version.pages)
         find_places(&now, fd, now.pages);

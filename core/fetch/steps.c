@@ -239,7 +239,8 @@ static gboolean read_files(Progress *progress, guint last_phase)
             return FALSE;
         if (is_speculative(job))
             batch.count = speculative_batch_length(&progress->rules, batch.reads, batch.count);
-        if (!is_speculative(job) && progress->rules.order == FETCH_ORDER_BLOCK)
+        if (!(job->flags & (JOB_SPECULATIVE | JOB_READ_THROUGH)) &&
+            progress->rules.order == FETCH_ORDER_BLOCK)
             batch_read_in_order(&batch);
         else
             batch_read_in_parallel(&batch, progress->workers, (guint)job->settings.depth);

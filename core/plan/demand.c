@@ -40,7 +40,7 @@ static double find_probability_per_start(const Catalog *catalog, const Config *c
     double starts = 0;
 
     CATALOG_FOREACH_APP (catalog, app) {
-        if (forecast_app(forecast, app->id) > 0) {
+        if (app->starts > 0 && forecast_app(forecast, app->id) > 0) {
             probability += forecast_app(forecast, app->id);
             starts += app_weight(app, now_s, halflife_s);
         }
@@ -58,6 +58,9 @@ Forecast *demand_new(const Catalog *catalog, const Config *config, const Forecas
     CATALOG_FOREACH_APP (catalog, app) {
         double probability = forecast_app(forecast, app->id);
 
+        /* Only a profile has told of it, and predictors have nothing to go by. */
+        if (app->starts == 0)
+            probability = app->attention > 0 ? per_start : 0;
         if (looks_ahead && app->processes > 0 && now_s >= app->open_since_s)
             probability = OPEN_APP_SHARE * per_start * MAX(app->weight, 1);
         /* Or what is held for others would push out the pages of an app that is still loading. */

@@ -72,9 +72,9 @@ App *pipeline_start(Pipeline *pipeline, const char *name, uid_t uid, guint flags
         return app;
 
     if (app->starts == 0 || !(flags & PRELOAD_EVENT_ALREADY_RUNNING)) {
-        app->starts++;
+        double halflife_s = pipeline->config->halflife_h * 3600;
+        app->weight = (app->starts++ > 0 ? app_weight(app, now_s, halflife_s) : 0) + 1;
         app->started_wall_s = pipeline->clock.wall_s;
-        app->weight = app_weight(app, now_s, pipeline->config->halflife_h * 3600) + 1;
         app->last_start_s = now_s;
         app->attention += (demand_attention(flags) - app->attention) /
                           (double)MIN(app->starts, ATTENTION_LAUNCHES);
@@ -86,6 +86,24 @@ App *pipeline_start(Pipeline *pipeline, const char *name, uid_t uid, guint flags
     struct preload_event event = pipeline_event(pipeline, PRELOAD_EVENT_START, app);
     event.flags = flags;
     pipeline_send(pipeline, &event, uid);
+    return app;
+}
+
+App *pipeline_add_unstarted(Pipeline *pipeline, const char *name, gboolean is_ahead)
+{
+    App *app = catalog_find_app(pipeline->catalog, name);
+
+    if (!app) {
+        app = catalog_add_app(pipeline->catalog, name, 0);
+        struct preload_event event = pipeline_event(pipeline, PRELOAD_EVENT_KNOWN, app);
+        for (guint i = 0; i < pipeline->predictors->len; i++)
+            predictor_observe(pipeline->predictors->pdata[i], &event);
+    }
+    /* It fades as an app that has started once does. */
+    app->weight = 1;
+    app->last_start_s = pipeline->clock.model_s;
+    app->attention = is_ahead ? 1 : 0;
+    pipeline->changes++;
     return app;
 }
 

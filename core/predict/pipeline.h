@@ -69,6 +69,9 @@ void pipeline_serve_scanners(const Pipeline *pipeline);
 /* A process of the app has appeared; an unknown name is added to the catalog. Sends START if it is
  * the first. `flags` are enum preload_event_flag. */
 App *pipeline_start(Pipeline *pipeline, const char *name, uid_t uid, guint flags);
+/* Adds an app that has not started yet, and sends KNOWN. Until it starts, it is fetched ahead only
+ * if `is_ahead`. */
+App *pipeline_add_unstarted(Pipeline *pipeline, const char *name, gboolean is_ahead);
 /* That process is starting right now, so there is time to help it. */
 void pipeline_exec(Pipeline *pipeline, App *app, uid_t uid, guint flags, gboolean is_handover);
 /* A process has gone. Sends STOP if it was the last. */

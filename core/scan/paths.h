@@ -2,6 +2,16 @@
 #pragma once
 
 #include <glib.h>
+#include <sys/types.h>
+
+/* UID_MIN in the login.defs of the common distributions. */
+#define FIRST_PERSON_UID 1000
+
+/* Above UID_MAX are nobody, systemd's passing users, and then those of directory services. */
+static inline gboolean uid_is_person(uid_t uid)
+{
+    return uid >= FIRST_PERSON_UID && (uid <= 60513 || uid > 65535) && uid != (uid_t)-1;
+}
 
 /* The part after the last slash. */
 const char *path_name(const char *path);

@@ -94,7 +94,10 @@ static void trace(void *data, pid_t pid, gboolean on)
 
 static void sample(void *data, pid_t pid)
 {
-    EACH_SCANNER((Scanners *)data, sample, pid);
+    Scanners *scanners = data;
+
+    scanners->sampled_pid = 0;
+    EACH_SCANNER(scanners, sample, pid);
 }
 
 static gboolean accepts_file(void *data, const char *path)
@@ -140,8 +143,8 @@ static gboolean may_be_update(void *data, const char *name, uid_t uid)
 
 /* ---- What scanners ask ---- */
 
-/* A launch that is first found by polling counts as missed, and is not traced. So any exec that
- * another scanner has heard goes first. */
+/* Any exec that a scanner has heard goes before what polling sees. Or the launch would count as
+ * missed, and its files as those of the program that the process ran before. */
 static void take_waiting_execs(Scanners *scanners)
 {
     scanners->is_in_report = TRUE;
@@ -160,12 +163,15 @@ static void take_report(void *data, const Instance *from, const struct preload_r
     /* An instance that is still being prepared may yet be thrown away. */
     if (!g_ptr_array_find(scanners->instances, from, NULL))
         return;
-    if (report->type == PRELOAD_REPORT_FOUND) {
-        if (!(from->abilities & PRELOAD_SEES_EXECS))
+    if (!(from->abilities & PRELOAD_SEES_EXECS)) {
+        /* The uses of one sample come in a row, and all were seen before the first is reported. */
+        if (report->type != PRELOAD_REPORT_USE || report->pid != scanners->sampled_pid)
             take_waiting_execs(scanners);
-        /* An age is measured by the scanner just now, and must be taken from the same moment. */
-        scanners->tick(scanners->data);
+        scanners->sampled_pid = report->type == PRELOAD_REPORT_USE ? report->pid : 0;
     }
+    /* An age is measured by the scanner just now, and must be taken from the same moment. */
+    if (report->type == PRELOAD_REPORT_FOUND)
+        scanners->tick(scanners->data);
     tracker_report(scanners->tracker, report, from->abilities);
 }
 
@@ -207,6 +213,7 @@ static gboolean on_timer(GSource *source, GSourceFunc callback, gpointer data)
 {
     Scanners *scanners = data;
 
+    take_waiting_execs(scanners);
     scanners->tick(scanners->data);
     after_ready(scanners);
     return G_SOURCE_CONTINUE;

@@ -4,10 +4,8 @@
 
 #include "appname.h"
 #include "catalog/kinds.h"
+#include "scan/paths.h"
 #include "scan/private.h"
-
-/* UID_MIN in the login.defs of the common distributions. */
-#define FIRST_PERSON_UID 1000
 
 gboolean tracker_wants_report(const Tracker *tracker, const char *name)
 {

@@ -152,7 +152,7 @@ GHashTable *snapshot_take(Pipeline *pipeline)
             continue;
         ADD(section, "file", VALUE_FILE(id), VALUE_TEXT(file->path),
             VALUE_NUMBER(file->missing_since_s));
-        if (version_is_known(&file->version))
+        if (version_is_known(&file->version) || file->version.pages > 0)
             ADD(section, "version", VALUE_FILE(id), VALUE_NUMBER(file->version.change_hash),
                 VALUE_NUMBER(file->version.inode_hash), VALUE_NUMBER(file->version.pages),
                 VALUE_NUMBER(file->version.places[0]), VALUE_NUMBER(file->version.places[1]));

@@ -203,6 +203,12 @@ GArray *rivals_find(Search *search, const char *folder, const char *name, gboole
     /* No name has come or gone in a folder that has not changed. */
     if (facts->changed_s <= search->since_s && !has_moved && !search->launched)
         return rivals;
+    /* Of a profile's files, times tell nothing. Only one that is not here can have moved. */
+    if (search->since_s == LEARNED_ELSEWHERE_S && !search->launched) {
+        g_autofree char *path = g_build_filename(folder, name, NULL);
+        if (folders_probe(search->folders, path, &place.facts))
+            return rivals;
+    }
     place.stem = stem_of(name, &place.kind);
     add_rivals(search, &place, is_file, rivals);
     g_free(place.stem);

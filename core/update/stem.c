@@ -111,3 +111,10 @@ gboolean stem_is_shared(const char *first, const char *second)
 
     return g_str_equal(first_stem, second_stem);
 }
+
+guint stem_hash(const char *text)
+{
+    g_autofree char *stem = stem_of(text, NULL);
+
+    return g_str_hash(stem) | 1;
+}

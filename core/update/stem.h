@@ -19,4 +19,6 @@ typedef enum {
 char *stem_of(const char *text, VersionKind *kind);
 
 VersionKind stem_kind(const char *text);
+/* Never 0. */
+guint stem_hash(const char *text);
 gboolean stem_is_shared(const char *first, const char *second);

@@ -190,24 +190,17 @@ gboolean updates_survey(Updates *updates)
 
 /* ---- Launches ---- */
 
-static guint hash_stem(const char *name)
-{
-    g_autofree char *stem = stem_of(name, NULL);
-
-    return g_str_hash(stem) | 1;
-}
-
 /* Of the apps that differ from the name only by a version, the user's own that ran last. */
 static App *find_other_version(const Updates *updates, const char *name, uid_t uid)
 {
     g_autofree char *program = program_of(name);
-    guint hash = hash_stem(name);
+    guint hash = stem_hash(name);
     App *best = NULL;
 
     CATALOG_FOREACH_APP (updates->pipeline->catalog, app) {
         AppState *state = app_state(updates, app->id);
         if (state->stem_hash == 0)
-            state->stem_hash = hash_stem(app->name);
+            state->stem_hash = stem_hash(app->name);
         if (state->stem_hash != hash)
             continue;
         g_autofree char *other = program_of(app->name);
@@ -221,9 +214,8 @@ static App *find_other_version(const Updates *updates, const char *name, uid_t u
     return best;
 }
 
-static gboolean on_unknown_program(void *data, const char *name, uid_t uid)
+gboolean updates_may_explain(Updates *updates, const char *name, uid_t uid)
 {
-    Updates *updates = data;
     gboolean has_version = name[0] == '/' && stem_kind(name) != VERSION_NONE;
     const App *app = has_version ? find_other_version(updates, name, uid) : NULL;
 
@@ -273,8 +265,6 @@ Updates *updates_new(Prefetcher *prefetcher, Filesystems *filesystems, Scanners 
         updates->source = loop_watch_fd(updates->watch_fd, changes_read_watches, updates);
     else
         log_notice("updates are noticed only at launches, since inotify is unavailable: %m");
-    scanners->on_unknown_program = on_unknown_program;
-    scanners->unknown_program_data = updates;
     filesystems_watch_mounting(filesystems, changes_note_mount, updates);
     pipeline_add_observer(
         updates->pipeline,

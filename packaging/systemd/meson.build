@@ -12,6 +12,12 @@ configure_file(
   configuration: paths + {'STATE_ACCESS': state_access},
   install_dir: prefix / get_option('unitdir'),
 )
+configure_file(
+  input: 'preload-boot.service.in',
+  output: 'preload-boot.service',
+  configuration: paths,
+  install_dir: prefix / get_option('unitdir'),
+)
 install_data(
   configure_file(input: 'preload-user.service.in', output: '@BASENAME@', configuration: paths),
   rename: 'preload.service',

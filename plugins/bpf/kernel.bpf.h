@@ -132,6 +132,16 @@ struct vm_area_struct {
     struct file *vm_file;
 };
 
+struct vm_fault {
+    struct vm_area_struct *vma;
+    unsigned long pgoff;
+};
+
+struct kiocb {
+    struct file *ki_filp;
+    long long ki_pos;
+};
+
 struct fdtable {
     unsigned int max_fds;
     struct file **fd;

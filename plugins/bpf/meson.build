@@ -7,7 +7,7 @@ endif
 
 # The BPF target has no <asm/types.h> of its own.
 multiarch = run_command(cc.cmd_array(), '-print-multiarch', check: false).stdout().strip()
-plugin_sources = files('backlog.c', 'bpf.c', 'probes.c', 'resolver.c', 'syscalls.c', 'tracee.c')
+plugin_sources = files('backlog.c', 'bpf.c', 'probes.c', 'resolver.c', 'tracee.c')
 
 # An older kernel refuses a program that so much as mentions a direct read, so there are two builds.
 foreach variant, flags : {'portable_probes': [], 'direct_probes': ['-DDIRECT_READS']}

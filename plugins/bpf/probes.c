@@ -1,5 +1,6 @@
 #include "probes.h"
 
+#include "events.h"
 #include "syscalls.h"
 
 #include <bpf/bpf.h>
@@ -44,6 +45,7 @@ struct Probes {
     GArray *link_fds;
     GHashTable *hooks; /* section name -> Hook */
     guint copies;
+    gboolean may_hook_functions, hooks_functions;
     int wakeups_fd, traced_fd;
     guint64 lost;
 
@@ -64,8 +66,10 @@ static gboolean is_loaded(const Probes *probes, const char *name)
 
 gboolean probes_see_ranges(const Probes *probes)
 {
-    return is_loaded(probes, "get_pages") && is_loaded(probes, "map_pages") &&
-           is_loaded(probes, "fault");
+    return (is_loaded(probes, "get_pages") && is_loaded(probes, "map_pages") &&
+            is_loaded(probes, "fault")) ||
+           (is_loaded(probes, "read_function") && is_loaded(probes, "map_function") &&
+            is_loaded(probes, "fault_function"));
 }
 
 gboolean probes_see_names(const Probes *probes)
@@ -107,16 +111,27 @@ static gboolean has_tracepoint(const struct btf *kernel, const char *tracepoint)
 static void choose_programs(Probes *probes, const struct btf *kernel)
 {
     struct bpf_program *program = NULL;
+    gboolean has_page_tracepoints =
+        has_tracepoint(kernel, "mm_filemap_fault") && !g_getenv("PRELOAD_BPF_FUNCTIONS");
     /* The two hooks for huge pages are of use only together, and beside those for other pages. */
-    gboolean sees_huge_pages =
-        has_tracepoint(kernel, "page_fault_user") && has_tracepoint(kernel, "mm_filemap_fault");
+    gboolean sees_huge_pages = has_page_tracepoints && has_tracepoint(kernel, "page_fault_user");
+
+    probes->hooks_functions = probes->may_hook_functions && !has_page_tracepoints;
     while ((program = bpf_object__next_program(probes->object, program))) {
-        const char *tracepoint = strchr(bpf_program__section_name(program), '/') + 1;
-        gboolean is_for_huge_pages =
-            g_str_equal(tracepoint, "page_fault_user") || g_str_equal(tracepoint, "rss_stat");
-        bpf_program__set_autoload(program, copy_number(program) < probes->copies &&
-                                               (sees_huge_pages || !is_for_huge_pages) &&
-                                               has_tracepoint(kernel, tracepoint));
+        const char *section = bpf_program__section_name(program);
+        const char *target = strchr(section, '/') + 1;
+        gboolean is_wanted = FALSE;
+
+        if (!g_str_has_prefix(section, "tp_btf/"))
+            is_wanted = probes->hooks_functions &&
+                        btf__find_by_name_kind(kernel, target, BTF_KIND_FUNC) > 0;
+        else if (g_str_has_prefix(target, "mm_filemap_"))
+            is_wanted = has_page_tracepoints;
+        else if (g_str_equal(target, "page_fault_user") || g_str_equal(target, "rss_stat"))
+            is_wanted = sees_huge_pages;
+        else
+            is_wanted = has_tracepoint(kernel, target);
+        bpf_program__set_autoload(program, is_wanted && copy_number(program) < probes->copies);
     }
 }
 
@@ -203,6 +218,21 @@ static gboolean attach(Probes *probes)
     return TRUE;
 }
 
+static void fill_rules(struct syscall_rule rules[MAX_SYSCALLS])
+{
+    /* In the order of SyscallEffects. */
+    static const __u8 flags[] = {FLAG_FOLLOW, FLAG_OPEN, FLAG_LIST, FLAG_EXECUTE, FLAG_MAP};
+
+    for (const Syscall *call = syscalls; call < syscalls + syscall_count; call++) {
+        struct syscall_rule rule = {call->directory_argument, call->name_argument,
+                                    call->at_flags_argument};
+        for (guint bit = 0; bit < G_N_ELEMENTS(flags); bit++)
+            rule.flags |= call->effects & 1U << bit ? flags[bit] : 0;
+        if (call->number < MAX_SYSCALLS)
+            rules[call->number] = rule;
+    }
+}
+
 static gboolean map_control(Probes *probes, guint buffer_bytes, guint burst)
 {
     int fd = bpf_object__find_map_fd_by_name(probes->object, ".data.control");
@@ -215,7 +245,7 @@ static gboolean map_control(Probes *probes, guint buffer_bytes, guint burst)
     probes->control->burst = burst;
     probes->control->page_shift = g_bit_storage(sysconf(_SC_PAGESIZE) - 1);
     probes->control->has_prepare_exec = is_loaded(probes, "prepare_exec");
-    syscalls_fill(probes->control->rules);
+    fill_rules(probes->control->rules);
     return TRUE;
 }
 
@@ -252,16 +282,31 @@ static char *start(Probes *probes, guint buffer_bytes, guint burst)
     return NULL;
 }
 
-Probes *probes_new(const ProbesSettings *settings, char **cause)
+static Probes *try_starting(const ProbesSettings *settings, gboolean may_hook_functions,
+ char **cause)
 {
     Probes *probes = g_new0(Probes, 1);
 
+    probes->may_hook_functions = may_hook_functions;
     probes->copies = settings->copies ? settings->copies : choose_copies();
     probes->hooks = g_hash_table_new_full(g_str_hash, g_str_equal, g_free, g_free);
     probes->link_fds = g_array_new(FALSE, FALSE, sizeof(int));
     probes->names_link_fd = -1;
     /* The kernel wants a power of two. */
     *cause = start(probes, 1U << g_bit_storage(settings->buffer_bytes - 1), settings->burst);
+    return probes;
+}
+
+Probes *probes_new(const ProbesSettings *settings, char **cause)
+{
+    Probes *probes = try_starting(settings, TRUE, cause);
+
+    /* A kernel may have BTF and still be unable to hook functions, as arm64 is before Linux 6.4. */
+    if (*cause && probes->hooks_functions) {
+        probes_free(probes);
+        g_free(*cause);
+        probes = try_starting(settings, FALSE, cause);
+    }
     if (*cause)
         g_clear_pointer(&probes, probes_free);
 #ifdef __GLIBC__

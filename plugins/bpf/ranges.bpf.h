@@ -92,6 +92,50 @@ HOOK(mm_filemap_map_pages, map_pages, send_range(mapping, first, last, FLAG_MAP)
 HOOK(mm_filemap_fault, fault, send_range(mapping, page, page, FLAG_MAP),
      struct address_space *mapping, unsigned long page)
 
+/* ---- Before Linux 6.12 ----
+ *
+ * These hook the functions in which those tracepoints later came to be. */
+
+static __always_inline void send_read(struct file *file, __u64 end, long bytes)
+{
+    if (bytes > 0)
+        send_range(file->f_mapping, (end - bytes) >> control.page_shift,
+                   (end - 1) >> control.page_shift, 0);
+}
+
+SEC("fexit/filemap_read")
+int BPF_PROG(read_function, struct kiocb *request, void *into, long earlier_bytes, long bytes)
+{
+    send_read(request->ki_filp, request->ki_pos, bytes - earlier_bytes);
+    return 0;
+}
+
+/* Before Linux 6.5 there is no such function, and sendfile() goes through the one above. */
+SEC("fexit/filemap_splice_read")
+int BPF_PROG(splice_function, struct file *file, long long *position, void *pipe, long length,
+             unsigned flags, long bytes)
+{
+    __u64 end = 0;
+
+    bpf_probe_read_kernel(&end, sizeof end, position);
+    send_read(file, end, bytes);
+    return 0;
+}
+
+SEC("fentry/filemap_map_pages")
+int BPF_PROG(map_function, struct vm_fault *fault, unsigned long first, unsigned long last)
+{
+    send_range(fault->vma->vm_file->f_mapping, first, last, FLAG_MAP);
+    return 0;
+}
+
+SEC("fentry/filemap_fault")
+int BPF_PROG(fault_function, struct vm_fault *fault)
+{
+    send_range(fault->vma->vm_file->f_mapping, fault->pgoff, fault->pgoff, FLAG_MAP);
+    return 0;
+}
+
 /* ---- Huge pages ----
  *
  * A folio that is mapped as one huge page fires none of those tracepoints. One hook tells the

@@ -1,1 +1,1 @@
-plugin_sources = files('pids.c', 'pagemap.c', 'procscan.c', 'sample.c')
+plugin_sources = files('pids.c', 'procscan.c')

@@ -1,12 +1,15 @@
 """A launch is evidence only about launches of its own kind."""
 
+import os
 import shutil
+import signal
 import subprocess
+import time
 from pathlib import Path
 
 import pytest
 from harness import MIB, evict, needs_root, resident, wait_for
-from launches import ALL, bytes_of, expect_fetched_ahead, launch, start, tracing_daemon
+from launches import ALL, bytes_of, environment, expect_fetched_ahead, launch, start, tracing_daemon
 from scenery import script
 
 pytestmark = needs_root
@@ -183,3 +186,28 @@ def test_a_launch_is_watched_no_longer_than_loadtime(lab):
         daemon.wait_app(game, running=False)
         daemon.wait_learned()
     assert bytes_of(daemon, game, level) == [0]
+
+
+def test_a_sample_that_falls_due_after_an_unheard_exec_counts_for_the_new_program(lab):
+    env, compiler, library = lab.program("env"), lab.program("gcc"), lab.file("lib", 8 * MIB)
+    daemon = tracing_daemon(lab, ["procscan", "fanotify"], model={"cycle": 3600})
+    process = subprocess.Popen(
+        [env, "gcc"], stdin=subprocess.PIPE, stdout=subprocess.PIPE,
+        env=environment("notice", "exec", compiler, "map", library, "wait"))
+    lab.processes.append(process)
+    assert process.stdout.readline() == b"notice\n"
+    daemon.wait_app(env, running=True)
+    time.sleep(0.1)
+    daemon.process.send_signal(signal.SIGSTOP)
+    try:
+        os.write(process.stdin.fileno(), b"\n")
+        assert process.stdout.readline() == b"ready\n"
+        time.sleep(0.3)
+    finally:
+        daemon.process.send_signal(signal.SIGCONT)
+    daemon.wait_app(compiler, running=True)
+    lab.release(process)
+    daemon.ask("scan")
+    daemon.wait_learned()
+    assert bytes_of(daemon, env, library) == [0]
+    assert bytes_of(daemon, compiler, library) == [8 * MIB]

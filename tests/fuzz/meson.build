@@ -4,6 +4,7 @@ fuzz_targets = {
   'machine': [],
   'legacy': [],
   'control': [],
+  'profile': [],
   'state': declare_dependency(compile_args: '-DPLUGIN_BUILD_DIR="@0@"'.format(plugin_build_dir)),
   'config': declare_dependency(compile_args: config_test_plugin_dir),
   'trace': declare_dependency(

@@ -1,0 +1,18 @@
+/* Learns a boot: the files that any process opens, heard through fanotify(7), and which parts of
+ * them it can have read. It needs CAP_SYS_ADMIN, and belongs to the main thread. */
+#pragma once
+
+#include "profile/profile.h"
+
+typedef struct Opens Opens;
+
+/* Watches the filesystems of these folders, from the main loop. */
+Opens *opens_new(char *const *folders, GError **error);
+void opens_free(Opens *opens);
+G_DEFINE_AUTOPTR_CLEANUP_FUNC(Opens, opens_free)
+
+/* The monotonic time at which a file was last opened for the first time, or the watch began. */
+gint64 opens_last_news_us(const Opens *opens);
+
+/* Stops watching, and adds the files to the app, up to `most_bytes` of them. */
+void opens_finish(Opens *opens, ProfileApp *app, guint64 most_bytes);
