@@ -6,7 +6,6 @@
 /* At most: the ring buffer's header, and padding. */
 #define RECORD_OVERHEAD_BYTES 16
 #define GOLDEN_RATIO 0x9e3779b97f4a7c15ULL
-#define MAX_WORKSPACES 8
 #define RECENT_EVENTS 2048
 #define S_IFMT 0170000
 #define S_IFREG 0100000
@@ -48,19 +47,6 @@ struct {
     __type(key, __s32);
     __type(value, struct tracing);
 } traced SEC(".maps");
-
-struct workspace {
-    volatile __u32 users;
-    struct draft draft;
-};
-
-/* Each CPU has one, or several where hooks can be preempted. The plugin sets their number. */
-struct {
-    __uint(type, BPF_MAP_TYPE_PERCPU_ARRAY);
-    __uint(max_entries, MAX_WORKSPACES);
-    __type(key, __u32);
-    __type(value, struct workspace);
-} workspaces SEC(".maps");
 
 static __always_inline __s32 current_pid(void)
 {
@@ -133,10 +119,12 @@ static __always_inline struct workspace *claim_workspace(__u16 type, __s32 pid)
         if (!workspace)
             break;
         __sync_fetch_and_add(&workspace->users, 1);
-        if (workspace->users == 1)
-            claimed = workspace;
-        else
+        if (workspace->users != 1) {
             release_workspace(workspace);
+            continue;
+        }
+        workspace->draft.workspace = i;
+        claimed = workspace;
     }
     if (!claimed) {
         count_loss();
