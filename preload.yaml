@@ -62,6 +62,8 @@ system:
   # Names of processes during whose run nothing is fetched ahead, with * and ?.
   installers: [apk, apt, apt-get, dnf, dnf5, dpkg, nix-env, nixos-rebuild, pacman, rpm,
                xbps-install, yum, zypper]
+  # Folders of profiles, of which the last wins; auto stands for those under share and etc.
+  profiles: [auto]
   # Seconds after which an idle rotating disk is left asleep; 0 for never.
   diskidle: 600
   # Percent of time stalled on memory, or on I/O, that stops fetching ahead; 100 for never.
