@@ -47,10 +47,10 @@ install -d %{buildroot}%{_sysconfdir}/preload.yaml.d
 if [ ! -e %{_sysconfdir}/preload.yaml ] && [ ! -e %{_sysconfdir}/preload.conf ]; then
     install -m 644 %{_datadir}/preload/preload.yaml %{_sysconfdir}/preload.yaml
 fi
-%systemd_post preload.service
+%systemd_post preload.service preload-boot.service
 
 %preun
-%systemd_preun preload.service
+%systemd_preun preload.service preload-boot.service
 
 %postun
 %systemd_postun_with_restart preload.service
@@ -62,11 +62,16 @@ fi
 %ghost %config(noreplace) %attr(0644,root,root) %{_sysconfdir}/preload.conf
 %dir %{_sysconfdir}/preload.yaml.d
 %config(noreplace) %{_sysconfdir}/logrotate.d/preload
+%dir %{_sysconfdir}/preload
+%dir %{_sysconfdir}/preload/profiles
+%ghost %attr(0600,root,root) %{_sysconfdir}/preload/boot.profile
 %{_sbindir}/preload
+%{_sbindir}/preload-boot
 %{_bindir}/preloadctl
 %{_libdir}/preload/
 %exclude %{_libdir}/preload/bpf.so
 %{_prefix}/lib/systemd/*/preload.service
+%{_prefix}/lib/systemd/system/preload-boot.service
 %{_datadir}/preload/
 %{_datadir}/bash-completion/completions/*
 %{_datadir}/fish/vendor_completions.d/*

@@ -16,7 +16,8 @@ from .settings import parse_override
 from .system import CLONE_NEWNET, CLONE_NEWNS, BenchError, progress, run, unshare
 from .workspace import HOST_PACKAGES, PROJECT, Workspace, install_packages
 
-SUITES = ("day", "launch", "hold", "formats", "growth", "harm", "soak", "cost", "boot", "papers")
+SUITES = ("day", "launch", "hold", "formats", "growth", "harm", "soak", "cost", "boot", "papers",
+          "profiles", "guest")
 STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 # These say where things are on one machine, and change no figure.
 PATH_OPTIONS = ("--cache", "--output", "--prefix")
@@ -124,11 +125,14 @@ def measure(options: argparse.Namespace) -> Report:
         # Our mounts, display and servers are out of other processes' sight and reach.
         unshare(CLONE_NEWNS)
         run("mount", "--make-rprivate", "/")
-        image.install(workspace)
-        progress(f"comparing with {workspace.reference}")
+        needs_image = getattr(options.suite, "NEEDS_IMAGE", True)
+        if needs_image:
+            image.install(workspace)
+            progress(f"comparing with {workspace.reference}")
         unshare(CLONE_NEWNET)
         run("ip", "link", "set", "lo", "up")
-        image.furnish(workspace)
+        if needs_image:
+            image.furnish(workspace)
         report: Report = options.suite.run(workspace, options)
         return report
 

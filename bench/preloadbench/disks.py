@@ -13,7 +13,7 @@ from .system import MIB, BenchError, mounted, poll, progress, run, server
 from .workspace import Workspace
 
 PROFILES = ("hdd", "capped", "native")
-MODELS = ("hdd", "sd")
+MODELS = ("hdd", "sd", "distant")
 # The baseline of a general-purpose cloud volume.
 CAPPED_IOPS = 3000
 CAPPED_BYTES_PER_S = 125 * MIB

@@ -88,7 +88,7 @@ def warm_trial(rig: Rig, program: Program) -> Trial:
     return Trial(timing.seconds, timing.bytes_read)
 
 
-def ahead_trial(rig: Rig, program: Program, setup: Setup, state: Path) -> Trial:
+def ahead_trial(rig: Rig, program: Program, setup: Setup, state: Path | None) -> Trial:
     rig.evict()
     before, started_s = rig.disk.bytes_read(), time.monotonic()
     with rig.daemon(setup, state) as daemon:
@@ -98,7 +98,7 @@ def ahead_trial(rig: Rig, program: Program, setup: Setup, state: Path) -> Trial:
     return Trial(timing.seconds, timing.bytes_read, fetched_bytes, fetch_s)
 
 
-def exec_trial(rig: Rig, program: Program, setup: Setup, state: Path) -> Trial:
+def exec_trial(rig: Rig, program: Program, setup: Setup, state: Path | None) -> Trial:
     with rig.daemon(setup, state) as daemon:
         rig.evict(daemon)
         before = daemon.bytes_read()

@@ -98,6 +98,13 @@ class Workspace:
         install(PROJECT, self.scratch / "build", prefix)
         return prefix
 
+    def release_source(self) -> Path:
+        source, archive = self.scratch / "release", self.scratch / "release.tar"
+        run("git", "-c", f"safe.directory={PROJECT}", "archive", "--output", archive,
+            RELEASE_COMMIT, cwd=PROJECT)
+        shutil.unpack_archive(archive, source)
+        return source
+
     @cached_property
     def release_prefix(self) -> Path:
         """Where the last release is installed. It is built once, from the project's history."""
@@ -105,10 +112,7 @@ class Workspace:
         stamp = prefix / "complete"
         if not stamp.exists():
             progress(f"building release {RELEASE_COMMIT}")
-            source, archive = self.scratch / "release", self.scratch / "release.tar"
-            run("git", "-c", f"safe.directory={PROJECT}", "archive", "--output", archive,
-                RELEASE_COMMIT, cwd=PROJECT)
-            shutil.unpack_archive(archive, source)
+            source = self.release_source()
             install(source, source / "build", prefix)
             stamp.touch()
         return prefix

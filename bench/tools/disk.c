@@ -1,4 +1,4 @@
-/* disk hdd|sd IMAGE MOUNTPOINT: serve a copy of IMAGE from memory with a slow disk's timing.
+/* disk hdd|sd|distant IMAGE MOUNTPOINT: serve a copy of IMAGE from memory with a slow disk's timing.
  *
  * MOUNTPOINT is a regular file. Writes change only the copy. One thread both queues requests
  * and serves them, so there is nothing to lock. SIGUSR1 turns the delays off, and SIGUSR2 on.
@@ -25,6 +25,7 @@
 #include "timing.h"
 
 #define QUEUE_DEPTH 32 /* SATA's native command queue */
+#define DISTANT_QUEUE_DEPTH 128
 
 typedef struct Request {
     struct Request *next;
@@ -36,7 +37,7 @@ typedef struct Request {
 } Request;
 
 typedef struct {
-    bool rotates;
+    bool rotates, is_distant;
     char *bytes;
     off_t size;
     Request *waiting; /* by offset if the disk rotates, and otherwise by arrival */
@@ -56,6 +57,8 @@ static double service_s(const Disk *disk, const Request *request)
 {
     if (delays_are_off)
         return 0;
+    if (disk->is_distant)
+        return (double)request->length / DISTANT_BYTES_PER_S;
     if (disk->rotates)
         return hdd_service_s(disk->head, request->offset, request->length);
     return sd_service_s(request->length, request->write);
@@ -73,6 +76,9 @@ static void serve_next(Disk *disk)
     Request *request = *link;
     *link = request->next;
 
+    /* The latencies of a distant volume's requests overlap, and their transfers do not. */
+    if (disk->is_distant && !delays_are_off)
+        request->arrived_s += DISTANT_LATENCY_S;
     /* Counting from the modelled end of the last request keeps timer overshoot from adding up. */
     disk->free_at_s = fmax(disk->free_at_s, request->arrived_s) + service_s(disk, request);
     disk->head = request->offset + (off_t)request->length;
@@ -132,8 +138,8 @@ static void on_getattr(fuse_req_t handle, fuse_ino_t inode, struct fuse_file_inf
 
 static void on_init(void *disk, struct fuse_conn_info *connection)
 {
-    connection->max_background = QUEUE_DEPTH;
-    connection->congestion_threshold = QUEUE_DEPTH;
+    connection->max_background = ((Disk *)disk)->is_distant ? DISTANT_QUEUE_DEPTH : QUEUE_DEPTH;
+    connection->congestion_threshold = connection->max_background;
 }
 
 /* Anonymous memory, because the benchmark drops the page cache. Holes stay unallocated. */
@@ -183,9 +189,11 @@ static void serve(Disk *disk, struct fuse_session *session)
 
 int main(int argc, char **argv)
 {
-    if (argc != 4 || (strcmp(argv[1], "hdd") != 0 && strcmp(argv[1], "sd") != 0))
-        errx(2, "usage: disk hdd|sd IMAGE MOUNTPOINT");
-    Disk disk = {.rotates = strcmp(argv[1], "hdd") == 0};
+    const char *kind = argc == 4 ? argv[1] : "";
+    Disk disk = {.rotates = strcmp(kind, "hdd") == 0, .is_distant = strcmp(kind, "distant") == 0};
+
+    if (!disk.rotates && !disk.is_distant && strcmp(kind, "sd") != 0)
+        errx(2, "usage: disk hdd|sd|distant IMAGE MOUNTPOINT");
     load_image(&disk, argv[2]);
     signal(SIGUSR1, switch_delays);
     signal(SIGUSR2, switch_delays);

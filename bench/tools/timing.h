@@ -19,6 +19,10 @@
 #define SD_WRITE_COMMAND_S 0.0015
 #define SD_WRITE_BYTES_PER_S 20e6
 
+/* A volume across a network, which works on many requests at once. */
+#define DISTANT_LATENCY_S 0.02
+#define DISTANT_BYTES_PER_S 250e6
+
 /* The head is where the last request ended. It passes over a gap ahead if that beats a seek. */
 static inline double hdd_service_s(off_t head, off_t offset, size_t length)
 {

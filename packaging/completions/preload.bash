@@ -61,7 +61,8 @@ _preloadctl() {
         ;;
     *:explain:* | *:warm:* | *:forget:*) _preloadctl_apps "$2" "${program[@]}" ;;
     *:measure:*) _preload_paths -c "$2" ;;
-    *:replay:* | *:anonymize:* | *:generate:*) _preload_paths -f "$2" ;;
+    profile:profile:*) COMPREPLY=($(compgen -W 'record export import warm show' -- "$2")) ;;
+    *:profile:* | *:replay:* | *:anonymize:* | *:generate:*) _preload_paths -f "$2" ;;
     esac
 }
 

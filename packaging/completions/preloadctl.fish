@@ -24,6 +24,12 @@ function __preloadctl_candidates
             printf '%s\n' $apps
         case measure
             __fish_complete_command
+        case profile
+            if test "$words[-1]" = profile
+                printf '%s\n' record export import warm show
+            else
+                __fish_complete_path "$current"
+            end
         case replay anonymize generate
             __fish_complete_path "$current"
     end

@@ -3,7 +3,7 @@ if not scdoc.found()
   subdir_done()
 endif
 
-foreach page : ['preload.8', 'preloadctl.1', 'preload.yaml.5']
+foreach page : ['preload.8', 'preload-boot.8', 'preloadctl.1', 'preload.yaml.5']
   source = configure_file(input: page + '.scd', output: page + '.scd', configuration: paths)
   if page == 'preload.yaml.5' and meson.can_run_host_binaries()
     source = custom_target('with-reference.scd',

@@ -58,6 +58,26 @@ anything need root or the daemon's own user. An _app_ is a path, or a name such 
 *forget* _app_|*--all*
 	Erase what was learned, from memory and disk.
 
+## Profiles
+
+A profile is a text file that says what an app needs. Only *export* and *import* need a daemon, and
+each command lists its options with *--help*.
+
+*profile record* *--output* _file_ *--* _command_...
+	Run a command, and write what it needed. Home folders, user names and documents are left out.
+
+*profile export* _app_...|*--all* *--output* _file_
+	Write what the daemon has learned.
+
+*profile import* _file_...
+	Give profiles to the daemon. It also reads those in _@DATA_DIR@/preload/profiles_ and _@SYSCONF_DIR@/preload/profiles_.
+
+*profile warm* _file_... [*--root* _folder_]
+	Fetch what they name, and return when all of it is cached.
+
+*profile show* _file_
+	Check a profile, and list its files.
+
 ## Traces
 
 These need no daemon, and each lists its options with *--help*.
@@ -105,4 +125,4 @@ preloadctl replay usage.csv --predictor markov,blend --html report.html
 
 # SEE ALSO
 
-*preload*(8), *preload.yaml*(5)
+*preload*(8), *preload-boot*(8), *preload.yaml*(5)

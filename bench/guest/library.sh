@@ -1,0 +1,102 @@
+# shellcheck shell=bash
+# Goes before every job. It uses builtins where it can, since the daemon learns the rig's programs too.
+export NO_COLOR=1 LANG=C.UTF-8 SYSTEMD_PAGER='' DEBIAN_FRONTEND=noninteractive
+
+# Each is ready when it ends.
+# shellcheck disable=SC2016
+declare -A APPS=(
+    [mousepad]='mousepad & xdotool search --sync --onlyvisible --name Mousepad; kill $!; wait'
+    [numpy]='python3 sum.py'
+    [gcc]='gcc -O2 hello.c -o hello'
+    [git]='cd repo && git status && git log && git diff'
+    [writer]='libreoffice --writer --norestore --nologo --terminate_after_init'
+)
+
+nap() {
+    read -rt "$1" <> <(:) || :
+}
+
+fail() {
+    echo "FAILED: $1"
+    journalctl --boot --lines 30 --unit preload --unit preload-boot
+    preloadctl status
+    exit 1
+}
+
+# check WHAT CONDITION: the condition has 60 s in which to come true.
+check() {
+    local deadline=$((SECONDS + 60))
+
+    until eval "$2" >/run/check.log 2>&1; do
+        ((SECONDS < deadline)) || { cat /run/check.log && fail "$1"; }
+        nap 2
+    done
+    echo "ok: $1"
+}
+
+packages() {
+    dpkg "$@" >/run/dpkg.log 2>&1 </dev/null || { cat /run/dpkg.log && fail "dpkg $*"; }
+}
+
+property() {
+    systemctl show "$1" --value --property "$2"
+}
+
+# The value of a top-level or uniquely named member of a command's JSON.
+field() {
+    preloadctl "${@:2}" --json | grep -m 1 -oP "\"$1\" ?: \K[^,]+"
+}
+
+is_active() {
+    preloadctl plugins | grep -w "$1" | grep -w active
+}
+
+# is_cached APP: nine tenths of its footprint are.
+is_cached() {
+    local bytes
+    bytes=$(field bytes explain "$1")
+    ((bytes > 0 && 10 * $(field resident_bytes explain "$1") >= 9 * bytes))
+}
+
+# mark NAME: tells the host the time since the kernel began, and the root disk's reads so far.
+mark() {
+    local seconds requests sectors
+
+    read -r seconds _ </proc/uptime
+    read -r requests _ sectors _ </sys/block/vda/stat
+    echo "mark $1 $seconds $requests $((sectors * 512))"
+}
+
+# A session of logind for an ordinary user, with an X server. It runs what `launch` sends it.
+login() {
+    mkfifo -m 666 /run/session-in /run/session-out
+    exec 7<>/run/session-in 8<>/run/session-out
+    # shellcheck disable=SC2016
+    su --login member -c 'export DISPLAY=:1 NO_AT_BRIDGE=1
+        Xvfb :1 -screen 0 800x600x24 -nolisten tcp -noreset -displayfd 3 3>/run/session-out &
+        set -m
+        while read -r command; do
+            (eval "$command") >/dev/null 2>&1 </dev/null
+            echo $? >/run/session-out
+        done </run/session-in' >/dev/null 2>&1 &
+    read -rt 300 -u 8 _ || fail "logging in"
+}
+
+launch() {
+    local app status
+
+    for app; do
+        echo "${APPS[$app]:-$app}" >&7
+        read -rt 300 -u 8 status
+        [[ $status == 0 ]] || fail "$app ended with status '$status'"
+        mark "${app%% *}"
+    done
+}
+
+launch_all() {
+    launch mousepad numpy gcc git writer
+}
+
+await_boot_learned() {
+    while [[ $(property preload-boot ActiveState) == active ]]; do nap 3; done
+}

@@ -1,0 +1,1 @@
+"""A real Debian under QEMU."""
