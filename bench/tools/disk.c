@@ -1,4 +1,5 @@
-/* disk hdd|sd|distant IMAGE MOUNTPOINT: serve a copy of IMAGE from memory with a slow disk's timing.
+/* disk hdd|sd|distant IMAGE MOUNTPOINT: serve a copy of IMAGE from memory with a slow disk's
+ * timing.
  *
  * MOUNTPOINT is a regular file. Writes change only the copy. One thread both queues requests
  * and serves them, so there is nothing to lock. SIGUSR1 turns the delays off, and SIGUSR2 on.

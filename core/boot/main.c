@@ -10,8 +10,8 @@
 #include "build-config.h"
 #include "machine/memory.h"
 #include "profile/format.h"
-#include "profile/warm.h"
 #include "profile/sharing.h"
+#include "profile/warm.h"
 #include "util/error.h"
 #include "util/text.h"
 

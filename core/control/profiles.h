@@ -1,4 +1,5 @@
-/* The daemon's half of `preloadctl profile export` and `import`. It is called on the main thread. */
+/* The daemon's half of `preloadctl profile export` and `import`. It is called on the main thread.
+ */
 #pragma once
 
 #include "control/target.h"

@@ -28,7 +28,8 @@ static int connect_to_daemon(const Invocation *invocation, GError **error)
 
 static gboolean exchange(int fd, const char *const *words, GString *reply, GError **error)
 {
-    static const char *const slow[] = {"warm", "explain", "save", "forget", "forget-all", "import", NULL};
+    static const char *const slow[] = {"warm",       "explain", "save", "forget",
+                                       "forget-all", "import",  NULL};
     const struct timeval timeout = {.tv_sec = g_strv_contains(slow, words[0]) ? DISK_TIMEOUT_S
                                                                               : REPLY_TIMEOUT_S};
     g_autofree char *request = request_encode(words);
@@ -40,7 +41,8 @@ static gboolean exchange(int fd, const char *const *words, GString *reply, GErro
                     request_max_bytes(request, TRUE));
     setsockopt(fd, SOL_SOCKET, SO_RCVTIMEO, &timeout, sizeof timeout);
     /* The daemon may refuse a long request before its end, and has then said why. */
-    if (send(fd, request, strlen(request), MSG_NOSIGNAL) < 0 && errno != EPIPE && errno != ECONNRESET)
+    if (send(fd, request, strlen(request), MSG_NOSIGNAL) < 0 && errno != EPIPE &&
+        errno != ECONNRESET)
         return fail_errno(error, "cannot send to the daemon");
     while ((count = recv(fd, buffer, sizeof buffer, 0)) > 0)
         g_string_append_len(reply, buffer, count);
@@ -49,7 +51,8 @@ static gboolean exchange(int fd, const char *const *words, GString *reply, GErro
                     (int)timeout.tv_sec);
         return FALSE;
     }
-    return count == 0 || g_str_has_prefix(reply->str, REPLY_ERROR) || fail_errno(error, "no answer from the daemon");
+    return count == 0 || g_str_has_prefix(reply->str, REPLY_ERROR) ||
+           fail_errno(error, "no answer from the daemon");
 }
 
 JsonNode *client_ask(const Invocation *invocation, const char *const *words, GError **error)

@@ -69,7 +69,8 @@ static gboolean is_older(const char *release, guint64 major, guint64 minor)
     char *rest = NULL;
     guint64 own_major = g_ascii_strtoull(release, &rest, 10);
 
-    return own_major < major || (own_major == major && g_ascii_strtoull(rest + 1, NULL, 10) < minor);
+    return own_major < major ||
+           (own_major == major && g_ascii_strtoull(rest + 1, NULL, 10) < minor);
 }
 
 static void check_kernel(Doctor *doctor)

@@ -70,7 +70,8 @@ static gboolean check_warmth(const Warmth *warmth, GError **error)
     if (warmth->bytes > warmth->room_bytes)
         return fail(error, "%s is not cached: there is room for only %s", uncached, room);
     if (warmth->uncached_bytes > warmth->bytes / TOLERATED_DIVISOR)
-        return fail(error, "%s did not stay cached: memory is short, or its filesystem keeps no cache",
+        return fail(error,
+                    "%s did not stay cached: memory is short, or its filesystem keeps no cache",
                     uncached);
     return TRUE;
 }

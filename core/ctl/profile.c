@@ -129,7 +129,8 @@ void write_options_clear(WriteOptions *options)
 GOptionEntry *write_options_entries(WriteOptions *options, const GOptionEntry *own)
 {
     const GOptionEntry shared[] = {
-        {"output", 'o', 0, G_OPTION_ARG_FILENAME, &options->output, "Write the profile here", "FILE"},
+        {"output", 'o', 0, G_OPTION_ARG_FILENAME, &options->output, "Write the profile here",
+         "FILE"},
         {"ahead", 0, 0, G_OPTION_ARG_NONE, &options->is_ahead,
          "Mark it to be fetched before its first launch", NULL},
         {"include", 0, 0, G_OPTION_ARG_FILENAME_ARRAY, &options->included,
@@ -255,8 +256,10 @@ int profile_main(int argc, char **argv)
         const char *name;
         int (*run)(GStrv *words);
     } commands[] = {
-        {"record", profile_record_main}, {"export", profile_export_main},
-        {"import", profile_import_main}, {"warm", profile_warm_main},
+        {"record", profile_record_main},
+        {"export", profile_export_main},
+        {"import", profile_import_main},
+        {"warm", profile_warm_main},
         {"show", show_main},
     };
     g_autoptr(GError) error = NULL;

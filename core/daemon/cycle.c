@@ -55,7 +55,8 @@ static void scan(Daemon *daemon)
 {
     Monitor *monitor = &daemon->speculation->monitor;
 
-    if (monitor_is_idle(monitor, daemon->pipeline->changes) && daemon_sees(daemon, PRELOAD_SEES_EXECS) &&
+    if (monitor_is_idle(monitor, daemon->pipeline->changes) &&
+        daemon_sees(daemon, PRELOAD_SEES_EXECS) &&
         tracker_open_launches(daemon->scanners->tracker) == 0)
         return;
     scanners_scan(daemon->scanners);

@@ -56,8 +56,7 @@ gboolean daemon_start(Daemon *daemon, GError **error)
     daemon->updates =
         updates_new(daemon->prefetcher, daemon->filesystems, daemon->scanners,
                     &(UpdateListener){daemon_drop_plan, daemon_speculate_if_due, daemon});
-    daemon->library =
-        library_new(daemon->scanners, daemon->updates, daemon_note_profiles, daemon);
+    daemon->library = library_new(daemon->scanners, daemon->updates, daemon_note_profiles, daemon);
     daemon->scanners->on_unknown_program = on_unknown_program;
     daemon->scanners->unknown_program_data = daemon;
     if (!daemon_apply_config(daemon, daemon->config, error))

@@ -90,9 +90,9 @@ typedef struct Job {
     gboolean asks_local_servers;
     Instance *fetcher;           /* if NULL, the job reads by itself */
     _Atomic guint64 *done_bytes; /* rises with each read that has been dealt with; may be NULL */
-    int holder_fd;              /* JOB_HOLD: the job's own descriptor of the channel; else -1 */
-    _Atomic gint64 spare_bytes; /* of the budget, for gaps and for files that were replaced */
-    preload_app_id launch_of;   /* the app whose end cancels it, or 0 */
+    int holder_fd;               /* JOB_HOLD: the job's own descriptor of the channel; else -1 */
+    _Atomic gint64 spare_bytes;  /* of the budget, for gaps and for files that were replaced */
+    preload_app_id launch_of;    /* the app whose end cancels it, or 0 */
     void *owner;
     /* If it is set, this is called in the place of fetching. */
     void (*task)(struct Job *job, Users *users);

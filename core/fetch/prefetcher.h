@@ -14,7 +14,7 @@ typedef struct {
     Pipeline *pipeline;
     const Filesystems *filesystems;
     Instance *fetcher; /* see Job.fetcher */
-    gboolean dry_run; /* decide everything, and read nothing */
+    gboolean dry_run;  /* decide everything, and read nothing */
     gboolean paused;
     Budget budget;
     Ledger ledger;

@@ -60,7 +60,8 @@ static void update_version(JobFile *file, int fd, const struct stat *status, gui
     } else if (file->version.pages != 0) {
         file->replaced |= file->version.pages != now.pages;
     } else {
-        file->replaced |= file->learned_wall_s > LEARNED_ELSEWHERE_S && (double)birth_ns / 1e9 > file->learned_wall_s;
+        file->replaced |= file->learned_wall_s > LEARNED_ELSEWHERE_S &&
+                          (double)birth_ns / 1e9 > file->learned_wall_s;
     }
     if (!version_is_known(&file->version) || now.pages != file->version.pages)
         find_places(&now, fd, now.pages);

@@ -17,8 +17,9 @@ static const struct {
     guint number;
     guint8 file_argument, offset_argument, offset_pointer_argument;
 } reading_calls[] = {
-    {SYS_read, 1},       {SYS_readv, 1},           {SYS_pread64, 1, 4},
-    {SYS_preadv, 1, 4},  {SYS_preadv2, 1, 4},      {SYS_sendfile, 2, 0, 3},
+    {SYS_read, 1},         {SYS_readv, 1},
+    {SYS_pread64, 1, 4},   {SYS_preadv, 1, 4},
+    {SYS_preadv2, 1, 4},   {SYS_sendfile, 2, 0, 3},
     {SYS_splice, 1, 0, 2}, {SYS_copy_file_range, 1, 0, 2},
 };
 
@@ -81,7 +82,8 @@ static guint64 read_descriptor_field(const View *view, int fd, const char *key)
 static char *add_name(Recording *recording, View *view, pid_t thread, const Syscall *rule,
                       const Call *call)
 {
-    int fd = rule->directory_argument ? (int)call->arguments[rule->directory_argument - 1] : AT_FDCWD;
+    int fd =
+        rule->directory_argument ? (int)call->arguments[rule->directory_argument - 1] : AT_FDCWD;
     g_autofree char *name = rule->name_argument
                                 ? read_name(thread, call->arguments[rule->name_argument - 1])
                                 : g_strdup(".");

@@ -37,10 +37,10 @@ struct Library {
     void *data;
 
     GStrv folders;
-    GArray *listings; /* Listing; of two for one app, the later counts */
-    GString *paths;   /* of the files, each with its NUL */
-    char *problem;    /* with the last file that could not be used, or NULL */
-    guint scans;      /* that are under way */
+    GArray *listings;  /* Listing; of two for one app, the later counts */
+    GString *paths;    /* of the files, each with its NUL */
+    char *problem;     /* with the last file that could not be used, or NULL */
+    guint scans;       /* that are under way */
     GPtrArray *wanted; /* the names of apps that are yet to be read, to be fetched ahead */
     gboolean has_added;
     TaskQueue *tasks;

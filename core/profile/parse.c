@@ -12,9 +12,9 @@
 
 typedef struct {
     Profile *profile;
-    ProfileApp *app;    /* the last one */
-    GHashTable *paths;  /* the set of its entries' */
-    char *rest;         /* of the line */
+    ProfileApp *app;   /* the last one */
+    GHashTable *paths; /* the set of its entries' */
+    char *rest;        /* of the line */
     guint64 line;
     guint64 promised_apps; /* by an `apps` line, or 0 */
     gboolean has_header, has_ended;
@@ -266,8 +266,8 @@ static gboolean parse_keyword(Parser *parser, const char *keyword, GError **erro
         gboolean needs_app;
         gboolean (*parse)(Parser *parser, GError **error);
     } lines[] = {
-        {"read", TRUE, parse_read},     {"name", TRUE, parse_name},   {"list", TRUE, parse_list},
-        {"blocks", TRUE, parse_blocks}, {"seen", TRUE, parse_seen},   {"app", FALSE, parse_app},
+        {"read", TRUE, parse_read},     {"name", TRUE, parse_name}, {"list", TRUE, parse_list},
+        {"blocks", TRUE, parse_blocks}, {"seen", TRUE, parse_seen}, {"app", FALSE, parse_app},
         {"apps", FALSE, parse_count},   {"end", FALSE, parse_end},
     };
 

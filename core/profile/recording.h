@@ -11,14 +11,14 @@ typedef struct {
     HostFs *hostfs;
     Catalog *catalog;
     Observation *observation;
-    char *app;             /* NULL until the command has started */
-    Evidence *given;       /* the words of the command, and of what it was asked to run */
-    Evidence *app_given;   /* those of the app alone */
-    GHashTable *created;   /* the set of paths that the command wrote */
-    GHashTable *mappings;  /* the set of addresses at which it mapped files */
-    guint limits; /* the Limits that it met */
-    gboolean has_unseen;   /* some process could not be looked into */
-    gboolean was_traced;   /* or else only sampled */
+    char *app;            /* NULL until the command has started */
+    Evidence *given;      /* the words of the command, and of what it was asked to run */
+    Evidence *app_given;  /* those of the app alone */
+    GHashTable *created;  /* the set of paths that the command wrote */
+    GHashTable *mappings; /* the set of addresses at which it mapped files */
+    guint limits;         /* the Limits that it met */
+    gboolean has_unseen;  /* some process could not be looked into */
+    gboolean was_traced;  /* or else only sampled */
 } Recording;
 
 Recording *recording_new(void);

@@ -51,7 +51,8 @@ static void add_person(People *people, const struct passwd *user)
 
 static People find_people(void)
 {
-    People people = {g_ptr_array_new_with_free_func(g_free), g_ptr_array_new_with_free_func(g_free)};
+    People people = {g_ptr_array_new_with_free_func(g_free),
+                     g_ptr_array_new_with_free_func(g_free)};
 
     add_home(&people, g_getenv("HOME"));
     /* A directory service may not list its users. */

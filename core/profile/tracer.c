@@ -48,7 +48,7 @@ typedef struct {
 typedef struct {
     Recording *recording;
     TraceResult *result;
-    pid_t first; /* 0 once it has ended */
+    pid_t first;          /* 0 once it has ended */
     GHashTable *threads;  /* id -> Thread */
     guint32 architecture; /* ours; a program of another numbers its calls differently */
     gboolean awaits_all;
@@ -63,7 +63,8 @@ static long trace_request(long request, pid_t thread, gulong address, gulong dat
 
 /* ---- Starting ---- */
 
-/* The child waits on `go` until it is traced, and writes the errno of a failed exec to `failure`. */
+/* The child waits on `go` until it is traced, and writes the errno of a failed exec to `failure`.
+ */
 static pid_t spawn(char *const *command, const sigset_t *mask, int go[2], int failure[2])
 {
     pid_t child = fork();
@@ -73,7 +74,8 @@ static pid_t spawn(char *const *command, const sigset_t *mask, int go[2], int fa
         return child;
     close(go[1]);
     sigprocmask(SIG_SETMASK, mask, NULL);
-    /* The pages that a fault maps depend on the address, so random ones would change the profile. */
+    /* The pages that a fault maps depend on the address, so random ones would change the profile.
+     */
     personality(personality(0xffffffff) | ADDR_NO_RANDOMIZE);
     if (read(go[0], &nothing, 1) == 0)
         execvp(command[0], command);

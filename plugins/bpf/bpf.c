@@ -394,7 +394,9 @@ static int create(const struct preload_host *host, void **instance)
     if (!self->probes)
         return host->fail(host, PRELOAD_UNAVAILABLE, "%s", cause);
     if (!probes_see_ranges(self->probes))
-        host->log(host, PRELOAD_LOG_NOTICE, "exact ranges need Linux 6.12, or a kernel that can hook functions; going on without them");
+        host->log(host, PRELOAD_LOG_NOTICE,
+                  "exact ranges need Linux 6.12, or a kernel that can hook functions; going on "
+                  "without them");
 
     self->hostfs = hostfs_new(host->option_text(host, "system.procroot"));
     self->hostfs->tasks = self->tasks = task_queue_new(self);

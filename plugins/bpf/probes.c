@@ -283,7 +283,7 @@ static char *start(Probes *probes, guint buffer_bytes, guint burst)
 }
 
 static Probes *try_starting(const ProbesSettings *settings, gboolean may_hook_functions,
- char **cause)
+                            char **cause)
 {
     Probes *probes = g_new0(Probes, 1);
 

@@ -69,8 +69,8 @@ static __always_inline bool is_unlinked(struct dentry *dentry)
 /* ---- Walks ----
  *
  * The verifier goes through a static function again at each call and in each turn of a loop, which
- * would be most of the daemon's start. It goes through a global one once. Before Linux 5.12 those take
- * only numbers, so they are given their draft's workspace. */
+ * would be most of the daemon's start. It goes through a global one once. Before Linux 5.12 those
+ * take only numbers, so they are given their draft's workspace. */
 
 enum step {
     STEP_GOES_ON,

@@ -83,7 +83,8 @@ def test_a_boot_is_learned_and_fetched_and_what_it_stops_opening_is_dropped(lab,
 
 @pytest.mark.parametrize("text", [
     "\0\0\0", "preload-profile 1\napp boot\nread /usr/ser",
-    "preload-profile 1\napp boot\nread /gone 0 1 0-99999\nread /usr/other 0 1 0\nblocks 1 9 9\nend\n",
+    "preload-profile 1\napp boot\nread /gone 0 1 0-99999\nread /usr/other 0 1 0\n"
+    "blocks 1 9 9\nend\n",
 ])
 def test_a_damaged_or_stale_profile_costs_nothing_and_is_replaced(lab, root, text):
     service, other = old_file(lab, "usr/service"), old_file(lab, "usr/other", 8 * MIB)

@@ -72,7 +72,7 @@ def test_one_launch_here_outweighs_a_profile_and_no_import_undoes_that(lab, fold
     launch(daemon, app, "read", ours)
     assert "begins with the profile" in daemon.log()
     assert bytes_of(daemon, app, theirs, ours) == [0, MIB]
-    assert "what was learned of it here comes first" in daemon.run("profile", "import", profile).stdout
+    assert "learned of it here comes first" in daemon.run("profile", "import", profile).stdout
     assert bytes_of(daemon, app, theirs, ours) == [0, MIB]
 
 
@@ -120,7 +120,7 @@ def test_the_admins_folder_wins_and_rules_apply(lab, folders):
     packaged, own = lab.file("packaged"), lab.file("own")
     for name, app in apps.items():
         write_profile(folders[0] / f"{name}.profile", app, [packaged], ahead=True)
-    write_profile(folders[1] / "mine.profile", apps["replaced"], [own, ("/etc/hosts", 1, "0")], True)
+    write_profile(folders[1] / "mine.profile", apps["replaced"], [own, ("/etc/a", 1, "0")], True)
     (folders[1] / "hidden.profile").symlink_to("/dev/null")
     daemon = daemon_with(lab, folders, apps={"never": ["never"]})
     daemon.wait_app(apps["replaced"])

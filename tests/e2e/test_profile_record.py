@@ -22,7 +22,8 @@ def test_it_sees_the_pages_and_names_of_a_brief_program_and_its_child(lab, uid):
     read, mapped, late = (lab.file(name, 32 * MIB) for name in ["read", "mapped", "late"])
     (lab.apps / "plug-ins").mkdir()
     (lab.apps / "link").symlink_to("read")
-    profile = record(lab, app, "pread", lab.apps / "link", 8 * MIB, MIB, "stat", lab.apps / "absent",
+    profile = record(lab, app, "pread", lab.apps / "link", 8 * MIB, MIB,
+                     "stat", lab.apps / "absent",
                      "touch", mapped, 16 * MIB, MIB, "list", lab.apps / "plug-ins",
                      "spawn", helper, "pread", late, 0, PAGE, uid=uid)
 
@@ -110,8 +111,9 @@ def test_an_image_is_recorded_through_chroot_by_its_own_paths(lab):
     app = lab.program("image/opt/app")
     lab.file("image/opt/data")
     furnish_root(root, app)
+    chroot = shutil.which("chroot", path="/usr/sbin:/usr/bin")
     profile = record(lab, "env", "read", "/opt/data", options=["--root", root],
-                     arguments=[shutil.which("chroot", path="/usr/sbin:/usr/bin"), root, "/opt/app"])
+                     arguments=[chroot, root, "/opt/app"])
     assert shown(lab, profile)[0]["path"] == "/opt/app"
     assert entries(lab, profile)["/opt/data"] == MIB
     assert str(lab.root) not in profile.read_text()
@@ -141,7 +143,8 @@ def test_where_tracing_is_refused_it_samples_and_says_so(lab):
         env={**environment("map", data, "sleep", 1000), "ASAN_OPTIONS": "detect_leaks=0"})
     assert result.returncode == 0 and "ptrace was refused" in result.stderr
     assert entries(lab, output)[str(data)] == MIB
-    assert (shown(lab, output)[0]["path"], shown(lab, output)[0]["learned_from"]) == (str(app), "maps")
+    [listed] = shown(lab, output)
+    assert (listed["path"], listed["learned_from"]) == (str(app), "maps")
 
 
 def test_a_command_that_cannot_run_loses_no_profile_and_one_that_fails_is_told(lab):

@@ -13,7 +13,8 @@ static void check_applied(const ProfileApp *from)
     for (guint i = 0; i < app->footprint.entry_count; i++) {
         const Entry *entry = &app->footprint.entries[i];
         const Range *ranges = entry_ranges(&app->footprint, entry);
-        g_autofree char *plain = g_canonicalize_filename(catalog_file(catalog, entry->file)->path, "/");
+        g_autofree char *plain =
+            g_canonicalize_filename(catalog_file(catalog, entry->file)->path, "/");
 
         g_assert_true(g_str_equal(plain, "/root") || g_str_has_prefix(plain, "/root/"));
         g_assert_true(i == 0 || entry[-1].file < entry->file);

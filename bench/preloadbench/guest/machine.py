@@ -3,6 +3,7 @@
 import io
 import subprocess
 import tarfile
+import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -20,6 +21,9 @@ POWER_CUT = "cut the power"
 KERNEL_ARGUMENTS = ("root=/dev/vda rw console=ttyS0 quiet mitigations=off cryptomgr.notests "
                     "init_on_alloc=0 PATH=/sbin:/bin")
 NO_PRELOAD = " systemd.mask=preload.service systemd.mask=preload-boot.service"
+
+# Guests run on other threads, which no signal reaches.
+interrupted = threading.Event()
 
 
 @dataclass(frozen=True)
@@ -114,10 +118,10 @@ class Guest:
         with subprocess.Popen(self.command(stem, has_preload), stdin=subprocess.DEVNULL,
                               start_new_session=True, preexec_fn=end_with_parent) as process:
             try:
-                while process.poll() is None and time.monotonic() < deadline_s:
+                while (process.poll() is None and time.monotonic() < deadline_s
+                       and not interrupted.wait(0.5)):
                     if POWER_CUT in log.read_text(errors="replace"):
                         process.kill()
-                    time.sleep(0.5)
             finally:
                 stop(process)
         text = log.read_text(errors="replace")

@@ -8,7 +8,7 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import asdict
 
 from ..guest import checks, figures, images
-from ..guest.machine import Guest, Mark
+from ..guest.machine import Guest, Mark, interrupted
 from ..options import add_selector
 from ..report import Report, Table
 from ..workspace import Workspace
@@ -85,6 +85,9 @@ def guest_pool() -> Iterator[ThreadPoolExecutor]:
     pool = ThreadPoolExecutor(os.cpu_count())
     try:
         yield pool
+    except KeyboardInterrupt:
+        interrupted.set()
+        raise
     finally:
         pool.shutdown(cancel_futures=True)
 

@@ -44,7 +44,7 @@ def profile_path(workspace: Workspace, name: str) -> Path:
 
 def record(rig: Rig, name: str) -> None:
     program, root = PROGRAMS[name], rig.disk.root
-    limit = ["--for", WINDOW_RECORDING_S] if program.windows else []
+    limit: list[Word] = ["--for", WINDOW_RECORDING_S] if program.windows else []
     progress(f"recording {program.title}")
     result = subprocess.run(
         words([rig.workspace.prefix / "bin/preloadctl", "profile", "record", "--root", root, *limit,
