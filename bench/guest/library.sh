@@ -20,6 +20,7 @@ fail() {
     echo "FAILED: $1"
     journalctl --boot --lines 30 --unit preload --unit preload-boot
     preloadctl status
+    preloadctl doctor
     exit 1
 }
 

@@ -142,7 +142,10 @@ def main(arguments: list[str]) -> int:
     for number in STOP_SIGNALS:
         signal.signal(number, interrupt)
     try:
-        publish(measure(options), options, reproducing_command(arguments))
+        report = measure(options)
+        publish(report, options, reproducing_command(arguments))
+        if report.failures:
+            raise BenchError(f"these checks did not pass: {', '.join(report.failures)}")
     except (BenchError, OSError) as error:
         print(f"bench/run: {error}", file=sys.stderr)
         return 1

@@ -34,6 +34,8 @@ class Report:
     chart: str = ""
     aliases: dict[str, str] = field(default_factory=dict)
     """Further markers in the docs, each with the section that it repeats."""
+    failures: list[str] = field(default_factory=list)
+    """Checks that did not pass. The figures are published even so."""
 
     def markdown(self, section: str) -> str:
         return "\n\n".join(table.markdown() for table in self.sections[section])

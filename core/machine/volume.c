@@ -2,6 +2,7 @@
 
 #include <stdlib.h>
 #include <string.h>
+#include <sys/stat.h>
 #include <sys/sysmacros.h>
 #include <unistd.h>
 
@@ -84,6 +85,12 @@ static char *find_whole_device(const char *link)
     return g_steal_pointer(&directory);
 }
 
+static char *link_of_number(const Search *search, dev_t device)
+{
+    return g_strdup_printf("%s/dev/block/%u:%u", search->finder->sys_root, major(device),
+                           minor(device));
+}
+
 static char *link_of_node(const Search *search, const char *node)
 {
     /* Anybody can put a link to anywhere in /dev/shm. */
@@ -92,7 +99,14 @@ static char *link_of_node(const Search *search, const char *node)
 
     g_autofree char *target = realpath(node, NULL);
     g_autofree char *name = g_path_get_basename(target ? target : node);
-    return g_build_filename(search->finder->sys_root, "class", "block", name, NULL);
+    g_autofree char *link =
+        g_build_filename(search->finder->sys_root, "class", "block", name, NULL);
+    struct stat status;
+
+    /* Without udev, a name in /dev/mapper is a node of its own, and no link to dm-0. */
+    if (access(link, F_OK) < 0 && stat(node, &status) == 0 && S_ISBLK(status.st_mode))
+        return link_of_number(search, status.st_rdev);
+    return g_steal_pointer(&link);
 }
 
 /* A stack is followed by recursion, which MAX_LEVELS and follow_below() bound. */
@@ -175,8 +189,7 @@ static gboolean follow_btrfs(Search *search, const char *link)
 static char *link_of_mount(const Search *search, const Mount *mount)
 {
     if (major(mount->device) != 0)
-        return g_strdup_printf("%s/dev/block/%u:%u", search->finder->sys_root, major(mount->device),
-                               minor(mount->device));
+        return link_of_number(search, mount->device);
     /* Its number is made up. Whoever mounts FUSE or an overlay can make up the source too. */
     if (g_str_equal(mount->type, "btrfs"))
         return link_of_node(search, mount->source);

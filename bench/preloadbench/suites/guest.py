@@ -11,6 +11,7 @@ from ..guest import checks, figures, images
 from ..guest.machine import Guest, Mark, interrupted
 from ..options import add_selector
 from ..report import Report, Table
+from ..system import BenchError, progress
 from ..workspace import Workspace
 
 RUNS = 1
@@ -114,7 +115,13 @@ def run(workspace: Workspace, options: argparse.Namespace) -> Report:
         counted = {system: (count_reads(stages, system, False), count_reads(stages, system, True))
                    for system in systems}
 
-        passed = {name: future.result() for name, future in checked.items()}
+        passed = {}
+        for name, future in checked.items():
+            try:
+                passed[name] = future.result()
+            except BenchError as error:
+                progress(str(error))
+                report.failures.append(name)
         reads = {f"Linux {system.replace('-no-', ', no ')}": (cold.result(), ours.result())
                  for system, (cold, ours) in counted.items()}
         if reads:
