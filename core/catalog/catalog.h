@@ -69,6 +69,7 @@ typedef struct {
     guint first_launches; /* how many of LAUNCH_FIRST were learned from */
     guint32 session;      /* the login in which it last started; 0 if none since the daemon did */
     gboolean has_run_since_login;
+    gboolean is_always; /* by `preloadctl always` */
     /* Its launch goes on after its own processes have ended, as a wrapper's or a daemon's does. */
     gboolean outlives_program;
     GArray *seen_once; /* guint32, oldest first: hashes of paths that await a second sighting */

@@ -76,6 +76,7 @@ void app_move_files(App *to, const App *from, Catalog *catalog, const AppUpdate 
 
 void app_add_history(App *app, const App *other, double halflife_s)
 {
+    app->is_always |= other->is_always;
     double last_s = MAX(app->last_start_s, other->last_start_s);
 
     app->weight = app_weight(app, last_s, halflife_s) + app_weight(other, last_s, halflife_s);

@@ -1,6 +1,5 @@
 #include "config/config.h"
 
-#include "appname.h"
 #include "config/value.h"
 #include "util/error.h"
 #include "util/text.h"
@@ -49,37 +48,4 @@ void instance_config_free(InstanceConfig *instance)
     g_free(instance->label);
     g_hash_table_unref(instance->options);
     g_free(instance);
-}
-
-gboolean prefix_accepts(char *const *rules, const char *path)
-{
-    for (; rules && *rules; rules++) {
-        gboolean rejects = **rules == '!';
-        if (g_str_has_prefix(path, *rules + rejects))
-            return !rejects;
-    }
-    return TRUE;
-}
-
-static gboolean matches_any(const char *pattern, char *const *names)
-{
-    for (; *names; names++) {
-        if (g_pattern_match_simple(pattern, *names))
-            return TRUE;
-    }
-    return FALSE;
-}
-
-gboolean app_list_matches(char *const *patterns, const char *app)
-{
-    if (!patterns || !*patterns)
-        return FALSE;
-
-    g_auto(GStrv) short_names = appname_short_names(app);
-    g_auto(GStrv) long_names = appname_long_names(app);
-    for (; *patterns; patterns++) {
-        if (matches_any(*patterns, strchr(*patterns, '/') ? long_names : short_names))
-            return TRUE;
-    }
-    return FALSE;
 }

@@ -5,6 +5,7 @@
 #include <glib.h>
 #include <preload-plugin.h>
 
+#include "config/rules.h"
 #include "loader/loader.h"
 
 typedef enum {
@@ -84,6 +85,10 @@ typedef struct {
     InstanceConfig *fetcher;
     InstanceConfig *holder; /* NULL if none is installed */
 
+    /* The four lists of rules as they were written. The members above have what they mean. */
+    struct {
+        GStrv exeprefix, mapprefix, always, never;
+    } written;
     gboolean sets_percentages; /* memtotal, memfree or memcached was given */
 } Config;
 
@@ -108,6 +113,9 @@ char *config_find(const char *directory);
 /* Sets a core setting such as "model.cycle" from text, while a configuration is being built. */
 gboolean config_set(Config *config, const char *key, const char *text, GError **error);
 
+/* Works the rules out from Config.written, as the files are now. */
+void config_expand_rules(Config *config);
+
 /* model.formula, with "auto" decided. */
 BudgetFormula config_formula(const Config *config);
 
@@ -128,9 +136,3 @@ gboolean instance_config_set(InstanceConfig *instance, const char *name, const c
                              GError **error);
 void instance_config_free(InstanceConfig *instance);
 G_DEFINE_AUTOPTR_CLEANUP_FUNC(InstanceConfig, instance_config_free)
-
-/* Thesis 5.2.3: the first matching prefix wins, "!" rejects, and no match accepts. */
-gboolean prefix_accepts(char *const *rules, const char *path);
-
-/* Whether one of apps.always or apps.never names the app. */
-gboolean app_list_matches(char *const *patterns, const char *app);

@@ -9,6 +9,23 @@ static GPtrArray *new_instance_list(void)
     return g_ptr_array_new_with_free_func((GDestroyNotify)instance_config_free);
 }
 
+static void free_rules(Config *config)
+{
+    g_strfreev(config->exeprefix);
+    g_strfreev(config->mapprefix);
+    g_strfreev(config->always);
+    g_strfreev(config->never);
+}
+
+void config_expand_rules(Config *config)
+{
+    free_rules(config);
+    config->exeprefix = rules_expand_prefixes(config->written.exeprefix);
+    config->mapprefix = rules_expand_prefixes(config->written.mapprefix);
+    config->always = rules_expand_patterns(config->written.always);
+    config->never = rules_expand_patterns(config->written.never);
+}
+
 Config *config_new(void)
 {
     Config *config = g_new0(Config, 1);
@@ -17,6 +34,7 @@ Config *config_new(void)
         if (!setting_set(setting, config, setting->option.default_value, NULL))
             g_error("the default of %s is not valid", setting->option.name);
     }
+    config_expand_rules(config);
     config->scanners = new_instance_list();
     config->predictors = new_instance_list();
     config->shadow = new_instance_list();
@@ -33,6 +51,7 @@ void config_free(Config *config)
         else if (setting->option.type == PRELOAD_OPTION_TEXT && setting->form != SETTING_LIMIT)
             g_free(G_STRUCT_MEMBER(char *, config, setting->offset));
     }
+    free_rules(config);
     g_ptr_array_unref(config->scanners);
     g_ptr_array_unref(config->predictors);
     g_ptr_array_unref(config->shadow);
@@ -54,10 +73,13 @@ gboolean config_set(Config *config, const char *key, const char *text, GError **
         return fail(error, "unknown setting '%s'; %s", shown, hint);
     }
     config->sets_percentages |= setting->form == SETTING_PERCENT;
-    if (setting_set(setting, config, text, error))
-        return TRUE;
-    g_prefix_error(error, "%s ", key);
-    return FALSE;
+    if (!setting_set(setting, config, text, error)) {
+        g_prefix_error(error, "%s ", key);
+        return FALSE;
+    }
+    if (setting_is_list(setting))
+        config_expand_rules(config);
+    return TRUE;
 }
 
 BudgetFormula config_formula(const Config *config)

@@ -37,6 +37,7 @@ static Config *load_finish(Load *load, Loader *loader, GError **error)
 {
     if (!instances_build(load->config, &load->choices, loader, error))
         return NULL;
+    config_expand_rules(load->config);
     return g_steal_pointer(&load->config);
 }
 

@@ -1,4 +1,4 @@
 core_sources += files(
   'config.c', 'document.c', 'fields.c', 'instances.c', 'keyfile-reader.c', 'load.c', 'print.c', 'reference.c',
-  'schema.c', 'settings.c', 'source.c', 'value.c', 'yaml-reader.c',
+  'rules.c', 'schema.c', 'settings.c', 'source.c', 'units.c', 'value.c', 'yaml-reader.c',
 )

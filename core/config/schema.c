@@ -16,11 +16,16 @@ static void put_strings(GString *out, const char *key, const char *joined, const
     json_close(out, ']');
 }
 
-static void put_number_rules(GString *out, const struct preload_option *option)
+static void put_number_rules(GString *out, const struct preload_option *option, Unit unit)
 {
     if (option->type == PRELOAD_OPTION_SIZE) {
         put_strings(out, "type", "integer string", " ");
         json_put_text(out, "pattern", SIZE_PATTERN);
+    } else if (unit != UNIT_NONE) {
+        gboolean is_time = unit == UNIT_SECONDS || unit == UNIT_HOURS;
+        put_strings(out, "type",
+                    option->type == PRELOAD_OPTION_INT ? "integer string" : "number string", " ");
+        json_put_text(out, "pattern", is_time ? TIME_PATTERN : PERCENT_PATTERN);
     } else {
         json_put_text(out, "type", option->type == PRELOAD_OPTION_INT ? "integer" : "number");
     }
@@ -30,7 +35,7 @@ static void put_number_rules(GString *out, const struct preload_option *option)
         json_put_real(out, "maximum", option->max);
 }
 
-static void put_option(GString *out, const char *key, const struct preload_option *option)
+static void put_option(GString *out, const char *key, const struct preload_option *option, Unit unit)
 {
     g_autofree char *initial = value_default(option);
 
@@ -45,7 +50,7 @@ static void put_option(GString *out, const char *key, const struct preload_optio
             put_strings(out, "enum", option->choices, "|");
         json_put_text(out, "default", initial);
     } else {
-        put_number_rules(out, option);
+        put_number_rules(out, option, unit);
         json_put_real(out, "default", g_ascii_strtod(initial, NULL));
     }
     json_close(out, '}');
@@ -56,7 +61,7 @@ static void put_limit(GString *out, const char *key, const struct preload_option
     json_open(out, key, '{');
     json_put_text(out, "description", option->help);
     put_strings(out, "type", "integer string boolean", " ");
-    json_put_text(out, "pattern", "^(auto|off)$|" SIZE_PATTERN);
+    json_put_text(out, "pattern", "^(auto|off)$|" SIZE_PATTERN "|" PERCENT_PATTERN);
     json_put_real(out, "minimum", 0);
     json_put_text(out, "default", option->default_value);
     json_close(out, '}');
@@ -107,7 +112,7 @@ static void put_settings(GString *out)
         else if (setting->form == SETTING_LIMIT)
             put_limit(out, setting_key(setting), option);
         else
-            put_option(out, setting_key(setting), option);
+            put_option(out, setting_key(setting), option, setting->unit);
         if (!setting[1].option.name || setting_opens_section(setting + 1))
             close_mapping(out);
     }
@@ -122,7 +127,7 @@ static void put_roles(GString *out)
             .type = PRELOAD_OPTION_TEXT, .default_value = defaults, .help = roles[role].help};
 
         if (role_is_single(role))
-            put_option(out, roles[role].key, &one);
+            put_option(out, roles[role].key, &one, UNIT_NONE);
         else
             put_list(out, roles[role].key, roles[role].help, defaults, CONFIG_MAX_INSTANCES);
     }
@@ -141,10 +146,10 @@ static void put_plugins(GString *out, Loader *loader)
         if (!plugin)
             continue;
         open_mapping(out, *name, plugin->descriptor.summary, TRUE);
-        put_option(out, "plugin", &runs);
+        put_option(out, "plugin", &runs, UNIT_NONE);
         for (const struct preload_option *option = plugin->descriptor.options; option->name;
              option++)
-            put_option(out, option->name, option);
+            put_option(out, option->name, option, UNIT_NONE);
         close_mapping(out);
     }
     close_mapping(out);

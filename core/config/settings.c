@@ -1,5 +1,7 @@
 #include "config/settings.h"
 
+#include <unistd.h>
+
 #include "config/value.h"
 #include "util/error.h"
 #include "util/text.h"
@@ -15,19 +17,24 @@
 // clang-format off
 const Setting settings[] = {
     {{"model.cycle", PRELOAD_OPTION_REAL, "20", 0.1, DAY_S, NULL,
-      "Seconds between rounds of scanning and predicting."}, AT(cycle_s)},
+      "Seconds between rounds of scanning and predicting."}, AT(cycle_s),
+     .unit = UNIT_SECONDS},
     {{"model.halflife", PRELOAD_OPTION_REAL, "168", 0.0001, 1e6, NULL,
-      "Hours after which what was learned counts half as much."}, AT(halflife_h)},
+      "Hours after which what was learned counts half as much."}, AT(halflife_h),
+     .unit = UNIT_HOURS},
     {{"model.minsize", PRELOAD_OPTION_SIZE, "2000000", 0, 0, NULL,
       "Programs that use fewer bytes of files than this are not tracked."}, AT(minsize_bytes)},
     {{"model.maxsize", PRELOAD_OPTION_SIZE, "1GiB", 0, 0, NULL,
       "Of what one launch reads, only the first this many bytes are learned."}, AT(maxsize_bytes)},
     {{"model.memtotal", PRELOAD_OPTION_INT, "-10", -100, 100, NULL,
-      "Percent of total memory added to the budget."}, AT(memtotal_percent), SETTING_PERCENT},
+      "Percent of total memory added to the budget."}, AT(memtotal_percent), SETTING_PERCENT,
+     UNIT_PERCENT},
     {{"model.memfree", PRELOAD_OPTION_INT, "100", -100, 100, NULL,
-      "Percent of free memory added to the budget."}, AT(memfree_percent), SETTING_PERCENT},
+      "Percent of free memory added to the budget."}, AT(memfree_percent), SETTING_PERCENT,
+     UNIT_PERCENT},
     {{"model.memcached", PRELOAD_OPTION_INT, "30", -100, 100, NULL,
-      "Percent of the page cache added to the budget."}, AT(memcached_percent), SETTING_PERCENT},
+      "Percent of the page cache added to the budget."}, AT(memcached_percent), SETTING_PERCENT,
+     UNIT_PERCENT},
     /* In the order of BudgetFormula. */
     {{"model.formula", PRELOAD_OPTION_CHOICE, "auto", 0, 0, "auto|room|thesis",
       "With room, cache that nothing reuses counts as free; auto is room unless a percentage is set."},
@@ -39,12 +46,15 @@ const Setting settings[] = {
       "How much of the plan to keep in memory through large reads; auto keeps all of it."},
      AT(hold_bytes), SETTING_LIMIT},
     {{"model.window", PRELOAD_OPTION_REAL, "20", 0.1, 3600, NULL,
-      "Seconds for which a launch is watched, to learn what it needs."}, AT(window_s)},
+      "Seconds for which a launch is watched, to learn what it needs."}, AT(window_s),
+     .unit = UNIT_SECONDS},
     {{"model.loadtime", PRELOAD_OPTION_REAL, "150", 0, 3600, NULL,
       "Seconds for which a launch that is still running is watched for what else it loads."},
-     AT(loadtime_s)},
+     AT(loadtime_s),
+     .unit = UNIT_SECONDS},
     {{"model.confidence", PRELOAD_OPTION_REAL, "0.5", 0, 1, NULL,
-      "Fetch what more than this share of an app's launches used."}, AT(confidence)},
+      "Fetch what more than this share of an app's launches used."}, AT(confidence),
+     .unit = UNIT_SHARE},
     {{"model.maxapps", PRELOAD_OPTION_INT, "1000", 1, 100000, NULL,
       "The most apps to remember."}, AT(max_apps)},
 
@@ -53,12 +63,13 @@ const Setting settings[] = {
     {{"system.dopredict", PRELOAD_OPTION_BOOL, "true", 0, 0, NULL,
       "Predict and fetch."}, AT(dopredict)},
     {{"system.autosave", PRELOAD_OPTION_INT, "3600", 0, 365 * DAY_S, NULL,
-      "Seconds between saves of the state; 0 saves only on request and at exit."}, AT(autosave_s)},
+      "Seconds between saves of the state; 0 saves only on request and at exit."}, AT(autosave_s),
+     .unit = UNIT_SECONDS},
     {{"system.exeprefix", PRELOAD_OPTION_TEXT, NOT_ON_DISK, 0, 0, NULL,
       "Which programs to learn: the first matching prefix wins, ! rejects, and no match accepts."},
-     AT(exeprefix), SETTING_PREFIXES},
+     AT(written.exeprefix), SETTING_PREFIXES},
     {{"system.mapprefix", PRELOAD_OPTION_TEXT, NOT_ON_DISK ";!/var/log/", 0, 0, NULL,
-      "Which files to learn and fetch, by the same rules."}, AT(mapprefix), SETTING_PREFIXES},
+      "Which files to learn and fetch, by the same rules."}, AT(written.mapprefix), SETTING_PREFIXES},
     {{"system.onbattery", PRELOAD_OPTION_BOOL, "false", 0, 0, NULL,
       "Fetch ahead on battery power too."}, AT(on_battery)},
     {{"system.remotefs", PRELOAD_OPTION_BOOL, "false", 0, 0, NULL,
@@ -72,13 +83,16 @@ const Setting settings[] = {
       "Folders of profiles, of which the last wins; auto stands for those under share and etc."},
      AT(profile_folders), SETTING_FOLDERS},
     {{"system.diskidle", PRELOAD_OPTION_INT, "600", 0, DAY_S, NULL,
-      "Seconds after which an idle rotating disk is left asleep; 0 for never."}, AT(disk_idle_s)},
+      "Seconds after which an idle rotating disk is left asleep; 0 for never."}, AT(disk_idle_s),
+     .unit = UNIT_SECONDS},
     {{"system.mempressure", PRELOAD_OPTION_REAL, "5", 0, 100, NULL,
       "Percent of time stalled on memory that stops fetching ahead; 100 for never."},
-     AT(mem_pressure_percent)},
+     AT(mem_pressure_percent),
+     .unit = UNIT_PERCENT},
     {{"system.iopressure", PRELOAD_OPTION_REAL, "30", 0, 100, NULL,
       "Percent of time stalled on busy disks that stops fetching ahead; 100 for never."},
-     AT(io_pressure_percent)},
+     AT(io_pressure_percent),
+     .unit = UNIT_PERCENT},
     {{"system.recordsize", PRELOAD_OPTION_SIZE, "256MiB", 0, 0, NULL,
       "The most that --record writes."}, AT(record_bytes)},
     {{"system.procroot", PRELOAD_OPTION_TEXT, "/proc", 0, 0, NULL,
@@ -103,9 +117,9 @@ const Setting settings[] = {
 
     {{"apps.always", PRELOAD_OPTION_TEXT, "", 0, 0, NULL,
       "Apps to keep warm once they are learned: paths or bare names, with * and ?."},
-     AT(always), SETTING_PATTERNS},
+     AT(written.always), SETTING_PATTERNS},
     {{"apps.never", PRELOAD_OPTION_TEXT, "", 0, 0, NULL,
-      "Apps never to learn or fetch, named in the same way."}, AT(never), SETTING_PATTERNS},
+      "Apps never to learn or fetch, named in the same way."}, AT(written.never), SETTING_PATTERNS},
     {{NULL}},
 };
 
@@ -201,8 +215,12 @@ static gboolean set_list(const Setting *setting, Config *config, const char *tex
 char *setting_describe(const Setting *setting)
 {
     if (setting->form == SETTING_LIMIT)
-        return g_strdup("auto, off or a size such as 2GiB");
-    return value_describe(&setting->option);
+        return g_strdup("auto, off or a size such as 2GiB or 25%");
+
+    g_autofree char *number = value_describe(&setting->option);
+    if (setting->unit == UNIT_SECONDS || setting->unit == UNIT_HOURS)
+        return g_strconcat(number, ", or a time such as 20s or 7d", NULL);
+    return g_strconcat(number, setting->unit == UNIT_NONE ? "" : ", or a percentage", NULL);
 }
 
 /* Tools that rewrite YAML 1.1 turn `off` into `false`, and `on` into `true`. */
@@ -212,8 +230,11 @@ static gboolean set_limit(const Setting *setting, guint64 *bytes, const char *te
         value_check(&(struct preload_option){.type = PRELOAD_OPTION_SIZE}, text, NULL);
     g_autofree char *truth =
         value_check(&(struct preload_option){.type = PRELOAD_OPTION_BOOL}, text, NULL);
+    double share = 0;
 
-    if (size) {
+    if (units_parse(text, UNIT_SHARE, &share) && share >= 0 && share <= 1) {
+        *bytes = (guint64)(share * (double)sysconf(_SC_PHYS_PAGES)) * (guint64)getpagesize();
+    } else if (size) {
         *bytes = g_ascii_strtoull(size, NULL, 10);
     } else if (g_ascii_strcasecmp(text, "auto") == 0 || g_strcmp0(truth, "true") == 0) {
         *bytes = SIZE_AUTO;
@@ -246,6 +267,22 @@ static int choice_index(const Setting *setting, const char *choice)
     return position;
 }
 
+static char *check_with_unit(const Setting *setting, const char *text, GError **error)
+{
+    double number = 0;
+
+    if (!units_parse(text, setting->unit, &number))
+        return value_check(&setting->option, text, error);
+
+    g_autofree char *bare = value_format_number(number);
+    char *checked = value_check(&setting->option, bare, NULL);
+    if (!checked) {
+        g_autofree char *wanted = value_describe(&setting->option);
+        fail(error, "must be %s, and '%s' comes to %s", wanted, text, bare);
+    }
+    return checked;
+}
+
 gboolean setting_set(const Setting *setting, Config *config, const char *text, GError **error)
 {
     void *member = G_STRUCT_MEMBER_P(config, setting->offset);
@@ -254,7 +291,7 @@ gboolean setting_set(const Setting *setting, Config *config, const char *text, G
         return set_list(setting, config, text, error);
     if (setting->form == SETTING_LIMIT)
         return set_limit(setting, member, text, error);
-    g_autofree char *checked = value_check(&setting->option, text, error);
+    g_autofree char *checked = check_with_unit(setting, text, error);
     if (!checked)
         return FALSE;
     if (setting->form == SETTING_FOLDER && *checked != '/')

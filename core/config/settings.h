@@ -2,11 +2,12 @@
 #pragma once
 
 #include "config/config.h"
+#include "config/units.h"
 
 typedef enum {
     SETTING_PLAIN,    /* as option.type says; a choice is stored as its index */
     SETTING_PERCENT,  /* a term of the thesis's formula for the budget */
-    SETTING_LIMIT,    /* "auto" for SIZE_AUTO, "off" for 0, or a size */
+    SETTING_LIMIT,    /* "auto" for SIZE_AUTO, "off" for 0, a size, or a percentage of memory */
     SETTING_FOLDER,   /* an absolute path */
     SETTING_FOLDERS,  /* a list of absolute paths and "auto" */
     SETTING_PREFIXES, /* a list for prefix_accepts() */
@@ -17,6 +18,7 @@ typedef struct {
     struct preload_option option; /* named "section.key"; a list's default is joined with ';' */
     gsize offset;                 /* in Config */
     SettingForm form;
+    Unit unit;
 } Setting;
 
 /* Sections are contiguous, and the last entry has no name. */

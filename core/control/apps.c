@@ -151,7 +151,7 @@ static void put_footprint(GString *out, const DaemonParts *daemon, const App *ap
     json_close(out, '}');
 }
 
-static const char *find_exclusion(const Config *config, const char *name)
+const char *find_exclusion(const Config *config, const char *name)
 {
     if (g_str_has_suffix(name, "/preloadctl") || g_str_has_suffix(name, "/preload"))
         return "it is part of preload";
@@ -204,7 +204,7 @@ void describe_app(GString *out, const DaemonParts *daemon, const App *app, uid_t
     json_put_bool(out, "tracked", TRUE);
     json_put_text(out, "reason", find_exclusion(daemon->config, app->name));
     json_put_bool(out, "outside_mapprefix", !prefix_accepts(daemon->config->mapprefix, app->name));
-    json_put_bool(out, "always", app_list_matches(daemon->config->always, app->name));
+    json_put_bool(out, "always", app->is_always || app_list_matches(daemon->config->always, app->name));
     json_open(out, "predictors", '{');
     for (guint i = 0; i < pipeline->predictors->len; i++)
         put_predictor(out, pipeline, pipeline->predictors->pdata[i], app, viewer);
@@ -222,6 +222,8 @@ static char *find_reason(const DaemonParts *daemon, const char *name, uid_t view
         return g_strdup("no app has that name, and it is not a program on your PATH");
     if (find_exclusion(config, name))
         return g_strdup(find_exclusion(config, name));
+    if (pipeline_refuses(daemon->pipeline, name, viewer == 0 ? EVERY_USER : viewer))
+        return g_strdup("`preloadctl never` leaves it out");
     if (!config->doscan)
         return g_strdup("system.doscan is off");
     if (size >= 0) {

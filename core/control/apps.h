@@ -10,6 +10,9 @@ void describe_app(GString *out, const DaemonParts *daemon, const App *app, uid_t
                   gboolean with_files);
 void describe_untracked(GString *out, const DaemonParts *daemon, const char *name, uid_t viewer);
 
+/* Why the configuration keeps the app out, as a phrase, or NULL. */
+const char *find_exclusion(const Config *config, const char *name);
+
 static inline gboolean may_see(const App *app, uid_t viewer)
 {
     return app && (viewer == 0 || app_has_user(app, viewer));

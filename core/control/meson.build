@@ -1,2 +1,2 @@
-core_sources += files('profiles.c', 'protocol.c')
-daemon_sources += files('apps.c', 'commands.c', 'server.c')
+core_sources += files('profiles.c', 'wishes.c', 'protocol.c')
+daemon_sources += files('allowances.c', 'apps.c', 'call.c', 'commands.c', 'server.c')

@@ -2,6 +2,7 @@
  * that this folder need not know how it is built. Everything here is used on the main thread. */
 #pragma once
 
+#include "control/allowances.h"
 #include "fetch/prefetcher.h"
 #include "lab/scorer.h"
 #include "profile/library.h"
@@ -24,6 +25,7 @@ typedef struct {
 
 typedef struct {
     Daemon *daemon;
+    Allowances *allowances;
 
     /* Called first for each request. It also sets the pipeline's clock to the present. */
     DaemonParts (*begin_request)(Daemon *daemon);
@@ -36,9 +38,9 @@ typedef struct {
     gboolean (*check_config)(const Daemon *daemon, char **path, GError **error);
     gboolean (*reload)(Daemon *daemon, GError **error);
     void (*save)(Daemon *daemon, SavedFunc done, void *data);
-    void (*forget)(Daemon *daemon, App *app, SavedFunc done, void *data);
-    void (*note_profiles)(void *daemon);
-    void (*pause)(Daemon *daemon, gboolean paused);
+    GPtrArray *(*note_erasure)(Daemon *daemon, gboolean is_trusted);
+    void (*replan)(void *daemon);
+    void (*pause)(Daemon *daemon, gboolean paused, double seconds);
     void (*begin_trial)(Daemon *daemon);
     void (*end_trial)(Daemon *daemon, const App *app);
 } ControlTarget;

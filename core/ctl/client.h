@@ -13,7 +13,9 @@ enum {
 typedef struct {
     char *socket; /* NULL for the user's own daemon, or else the system's */
     gboolean json;
-    gboolean all;   /* forget --all */
+    gboolean all;   /* forget --all, never --all */
+    gboolean undo;  /* always --undo, never --undo */
+    gboolean verbose; /* status --verbose */
     gboolean files; /* explain --files */
     int runs;       /* measure --runs */
     int settle_ms;  /* measure --settle */

@@ -3,6 +3,8 @@
 #include <stdio.h>
 
 #include "build-config.h"
+#include "config/units.h"
+#include "config/value.h"
 #include "ctl/doctor.h"
 #include "ctl/lab.h"
 #include "ctl/measure.h"
@@ -11,6 +13,7 @@
 #include "util/error.h"
 
 #define MAX_RUNS 1000
+#define MAX_PAUSE_S (30 * 86400.0)
 /* For a number that was not given. */
 #define UNSET G_MININT
 
@@ -33,11 +36,13 @@ static const Command commands[] = {
     {"compare", "", "How each predictor has done on this machine", "compare", report_print},
     {"metrics", "", "The status as Prometheus text", "status", show_metrics},
     {"warm", "APP", "Fetch an app now", "warm", show_warmed},
-    {"pause", "", "Stop fetching; learning goes on", "pause", show_paused},
+    {"always", "APP [--undo]", "Keep an app warm from now on", "always", show_always},
+    {"never", "APP|--all [--undo]", "Forget an app, and never learn it again", "never", show_never},
+    {"pause", "[TIME]", "Stop fetching, as for 30min or 2h; learning goes on", "pause", show_paused},
     {"resume", "", "Fetch again", "resume", show_paused},
     {"save", "", "Save the state now", "save", show_saved},
     {"reload", "", "Read the configuration again", "reload", show_reloaded},
-    {"forget", "APP|--all", "Erase what was learned, from memory and disk", "forget",
+    {"forget", "APP|PATH|--all", "Erase what was learned of an app, a file or a folder", "forget",
      show_forgotten},
     {"profile", "COMMAND ...", "Record, export, import, warm or show a profile",
      .main = profile_main},
@@ -47,8 +52,8 @@ static const Command commands[] = {
 };
 
 static const char description[] =
-    "An APP is a path, or a name such as gimp. profile, replay, anonymize and generate\n"
-    "have their own --help. All that follows measure's PROGRAM is its own.\n\n"
+    "An APP is a path, or a name such as gimp. Each command has its own --help.\n"
+    "All that follows measure's PROGRAM is its own.\n\n"
     "Exit status: 0 on success, 1 on failure, 2 on bad usage, 3 if no daemon answers.\n\n"
     "Examples:\n"
     "  preloadctl status\n"
@@ -103,6 +108,23 @@ static char *list_commands(void)
     return g_string_free(list, FALSE);
 }
 
+static gboolean takes_time(const Command *command)
+{
+    return strstr(command->usage, "TIME") != NULL;
+}
+
+/* A bare number is seconds. Returns 0 for what is no time. */
+static double parse_time_s(const char *text)
+{
+    g_autofree char *with_unit = g_strconcat(text, "s", NULL);
+    double seconds = 0;
+
+    if (!units_parse(text, UNIT_SECONDS, &seconds) &&
+        (!g_ascii_isdigit(text[strlen(text) - 1]) || !units_parse(with_unit, UNIT_SECONDS, &seconds)))
+        return 0;
+    return seconds <= MAX_PAUSE_S ? seconds : 0;
+}
+
 static gboolean check_arguments(const Command *command, const Invocation *invocation,
                                 GError **error)
 {
@@ -110,14 +132,18 @@ static gboolean check_arguments(const Command *command, const Invocation *invoca
     gboolean takes_app = g_str_has_prefix(command->usage, "APP") && !invocation->all;
     gboolean fits = command->run == measure_run
                         ? count > 0
-                        : count == (takes_app ? 1 : 0) && invocation->runs == UNSET &&
+                        : (count == (takes_app ? 1 : 0) || (count == 1 && takes_time(command))) && invocation->runs == UNSET &&
                               invocation->settle_ms == UNSET;
 
     if (!fits || (count > 0 && !*invocation->arguments[0]) ||
         (invocation->all && !strstr(command->usage, "--all")) ||
+        (invocation->undo && !strstr(command->usage, "--undo")) ||
         (invocation->files && !strstr(command->usage, "--files")))
         return fail(error, "usage: preloadctl %s%s%s", command->name, *command->usage ? " " : "",
                     command->usage);
+    if (count == 1 && takes_time(command) && parse_time_s(invocation->arguments[0]) <= 0)
+        return fail(error, "expected a time such as 30min or 2h, of up to 30d, not '%s'",
+                    invocation->arguments[0]);
     if (invocation->runs != UNSET && (invocation->runs < 1 || invocation->runs > MAX_RUNS))
         return fail(error, "--runs must be from 1 to %d", MAX_RUNS);
     if (invocation->settle_ms != UNSET && invocation->settle_ms < 1)
@@ -125,16 +151,26 @@ static gboolean check_arguments(const Command *command, const Invocation *invoca
     return TRUE;
 }
 
+static JsonNode *ask(const Command *command, const Invocation *invocation, GError **error)
+{
+    const char *argument = invocation->arguments[0];
+    const char *detail = invocation->files ? "files" : "summary";
+
+    if (strstr(command->usage, "--undo"))
+        detail = invocation->undo ? "undo" : "do";
+    if (argument && !takes_time(command))
+        return client_ask_about(invocation, command->request, argument, detail, error);
+
+    g_autofree char *request = g_strconcat(command->request, invocation->all ? "-all" : "", NULL);
+    g_autofree char *seconds = argument ? value_format_number(parse_time_s(argument)) : NULL;
+    return client_ask(invocation, (const char *[]){request, invocation->all ? detail : seconds, NULL},
+                      error);
+}
+
 static int ask_and_show(const Command *command, const Invocation *invocation)
 {
     g_autoptr(GError) error = NULL;
-    g_autoptr(JsonNode) reply =
-        invocation->arguments[0]
-            ? client_ask_about(invocation, command->request, invocation->arguments[0],
-                               invocation->files ? "files" : "summary", &error)
-            : client_ask(invocation,
-                         (const char *[]){invocation->all ? "forget-all" : command->request, NULL},
-                         &error);
+    g_autoptr(JsonNode) reply = ask(command, invocation, &error);
 
     if (!reply)
         return client_complain(error);
@@ -149,6 +185,34 @@ static int misuse(const GError *error)
     return EXIT_USAGE;
 }
 
+/* The help of an option begins with the commands that it is for, unless it is for all. */
+static void hide_foreign_options(const Command *command, GOptionEntry *entries)
+{
+    for (GOptionEntry *entry = entries; entry->long_name; entry++) {
+        const char *colon = entry->description ? strchr(entry->description, ':') : NULL;
+
+        if (!entry->description)
+            entry->arg_description = command->usage;
+        else if (colon && !g_strstr_len(entry->description, colon - entry->description, command->name))
+            entry->flags |= G_OPTION_FLAG_HIDDEN;
+    }
+}
+
+static GOptionContext *make_context(const Command *command, GOptionEntry *entries)
+{
+    GOptionContext *context = g_option_context_new(NULL);
+    g_autofree char *summary = command ? g_strconcat(command->help, ".", NULL) : list_commands();
+    g_autofree char *program = g_strconcat("preloadctl ", command ? command->name : NULL, NULL);
+
+    g_set_prgname(g_strchomp(program));
+    g_option_context_set_summary(context, summary);
+    g_option_context_set_description(context, command ? "See preloadctl(1).\n" : description);
+    if (command)
+        hide_foreign_options(command, entries);
+    g_option_context_add_main_entries(context, entries, NULL);
+    return context;
+}
+
 /* `command` is NULL if there is no such command. */
 static int parse_and_run(const Command *command, int argc, char **argv, int word)
 {
@@ -160,10 +224,11 @@ static int parse_and_run(const Command *command, int argc, char **argv, int word
     g_auto(GStrv) words = NULL;
     gboolean version = FALSE;
     Invocation invocation = {.runs = UNSET, .settle_ms = UNSET};
-    const GOptionEntry entries[] = {
+    GOptionEntry entries[] = {
         {"socket", 0, 0, G_OPTION_ARG_FILENAME, &socket, "The daemon's socket", "PATH"},
         {"json", 0, 0, G_OPTION_ARG_NONE, &invocation.json, "Print JSON", NULL},
-        {"all", 0, 0, G_OPTION_ARG_NONE, &invocation.all, "forget: every app", NULL},
+        {"all", 0, 0, G_OPTION_ARG_NONE, &invocation.all, "forget, never: every app", NULL},
+        {"undo", 0, 0, G_OPTION_ARG_NONE, &invocation.undo, "always, never: take it back", NULL},
         {"files", 0, 0, G_OPTION_ARG_NONE, &invocation.files, "explain: list the footprint", NULL},
         {"runs", 0, 0, G_OPTION_ARG_INT, &invocation.runs,
          "measure: launches of each kind (default 3)", "N"},
@@ -173,13 +238,9 @@ static int parse_and_run(const Command *command, int argc, char **argv, int word
         {G_OPTION_REMAINING, 0, 0, G_OPTION_ARG_FILENAME_ARRAY, &words, NULL, "COMMAND"},
         {0},
     };
-    g_autoptr(GOptionContext) context = g_option_context_new(NULL);
-    g_autofree char *summary = list_commands();
+    g_autoptr(GOptionContext) context = make_context(command, entries);
     g_autoptr(GError) error = NULL;
 
-    g_option_context_set_summary(context, summary);
-    g_option_context_set_description(context, description);
-    g_option_context_add_main_entries(context, entries, NULL);
     own_words[ours] = NULL;
     if (!g_option_context_parse(context, &ours, &own_words, &error))
         return misuse(error);

@@ -233,7 +233,7 @@ void show_explanation(JsonNode *app)
     if (reply_text(app, "reason"))
         ROW(table, "Not fetched", "%s", reply_text(app, "reason"));
     if (reply_flag(app, "always"))
-        ROW(table, "Kept warm", "apps.always names it");
+        ROW(table, "Kept warm", "by apps.always or `preloadctl always`");
     ROW(table, "Starts", "%.0f%s", reply_number(app, "starts"),
         reply_flag(app, "running") ? ", running now" : "");
     add_footprint(table, app);
@@ -250,6 +250,10 @@ void show_warmed(JsonNode *reply)
 {
     if (reply_flag(reply, "dry_run"))
         printf("Nothing was fetched for %s: this is a dry run.\n", reply_text(reply, "path"));
+    else if (reply_number(reply, "skipped_bytes") > reply_number(reply, "bytes") / 10)
+        printf("%s is only partly warm: %s in %s. Another %s is missing, cannot be read, or has no "
+               "room.\n", reply_text(reply, "path"), SIZE(reply, "bytes"),
+               COUNT(reply, "files", "file"), SIZE(reply, "skipped_bytes"));
     else
         printf("%s is warm: %s in %s, for which %s was read.\n", reply_text(reply, "path"),
                SIZE(reply, "bytes"), COUNT(reply, "files", "file"), SIZE(reply, "fetched_bytes"));
@@ -267,14 +271,54 @@ void show_reloaded(JsonNode *reply)
 
 void show_paused(JsonNode *reply)
 {
-    puts(reply_flag(reply, "paused") ? "Fetching is paused. Learning goes on."
-                                     : "Fetching is resumed.");
+    g_autofree char *duration = format_duration(reply_number(reply, "seconds"));
+
+    if (reply_find(reply, "seconds"))
+        printf("Fetching is paused for %s. Learning goes on.\n", duration);
+    else if (reply_flag(reply, "paused"))
+        puts("Fetching is paused. Learning goes on.");
+    else
+        puts("Fetching is resumed.");
+}
+
+static void show_deleted_copies(JsonNode *reply)
+{
+    for (guint i = 0; i < reply_length(reply, "deleted_copies"); i++)
+        printf("Deleted %s, an older state that may have had it too.\n",
+               reply_text(reply_element(reply, "deleted_copies", i), NULL));
+}
+
+void show_always(JsonNode *reply)
+{
+    const char *path = reply_text(reply, "path");
+
+    if (!reply_flag(reply, "always"))
+        printf("%s is fetched only when it is likely to start.\n", path);
+    else if (reply_flag(reply, "learned"))
+        printf("%s is kept warm.\n", path);
+    else
+        printf("%s will be kept warm once it has been started.\n", path);
+}
+
+void show_never(JsonNode *reply)
+{
+    const char *subject = reply_text(reply, "path") ? reply_text(reply, "path") : "All that you start";
+
+    if (reply_flag(reply, "never"))
+        printf("%s is forgotten, and will not be learned.\n", subject);
+    else
+        printf("%s will be learned again.\n", subject);
+    show_deleted_copies(reply);
 }
 
 void show_forgotten(JsonNode *reply)
 {
-    if (reply_text(reply, "path"))
+    if (reply_find(reply, "forgotten_files"))
+        printf("Forgot %s: %s and %s.\n", reply_text(reply, "path"),
+               COUNT(reply, "forgotten_files", "file"), COUNT(reply, "forgotten", "app"));
+    else if (reply_text(reply, "path"))
         printf("Forgot %s.\n", reply_text(reply, "path"));
     else
         printf("Forgot everything, %s in all.\n", COUNT(reply, "forgotten", "app"));
+    show_deleted_copies(reply);
 }

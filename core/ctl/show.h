@@ -11,6 +11,8 @@ void show_warmed(JsonNode *reply);
 void show_saved(JsonNode *reply);
 void show_reloaded(JsonNode *reply);
 void show_paused(JsonNode *reply);
+void show_always(JsonNode *reply);
+void show_never(JsonNode *reply);
 void show_forgotten(JsonNode *reply);
 
 /* The status as Prometheus text. */

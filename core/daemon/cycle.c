@@ -94,7 +94,7 @@ void daemon_drop_plan(void *data)
     speculation_reset(daemon->speculation);
 }
 
-void daemon_note_profiles(void *data)
+void daemon_replan(void *data)
 {
     daemon_drop_plan(data);
     daemon_speculate(data);

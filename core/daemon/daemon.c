@@ -56,7 +56,7 @@ gboolean daemon_start(Daemon *daemon, GError **error)
     daemon->updates =
         updates_new(daemon->prefetcher, daemon->filesystems, daemon->scanners,
                     &(UpdateListener){daemon_drop_plan, daemon_speculate_if_due, daemon});
-    daemon->library = library_new(daemon->scanners, daemon->updates, daemon_note_profiles, daemon);
+    daemon->library = library_new(daemon->scanners, daemon->updates, daemon_replan, daemon);
     daemon->scanners->on_unknown_program = on_unknown_program;
     daemon->scanners->unknown_program_data = daemon;
     if (!daemon_apply_config(daemon, daemon->config, error))
@@ -78,6 +78,7 @@ gboolean daemon_stop(Daemon *daemon)
     gboolean saved = TRUE;
 
     g_clear_handle_id(&daemon->cycle_source, g_source_remove);
+    g_clear_handle_id(&daemon->pause_source, g_source_remove);
     g_clear_handle_id(&daemon->trial_source, g_source_remove);
     g_clear_handle_id(&daemon->watch_source, g_source_remove);
     if (daemon->updates)
@@ -98,6 +99,7 @@ gboolean daemon_stop(Daemon *daemon)
     g_clear_pointer(&daemon->recorder, recorder_free);
     g_clear_pointer(&daemon->store, store_free);
     g_clear_pointer(&daemon->server, server_free);
+    g_clear_pointer(&daemon->allowances, allowances_free);
     g_clear_pointer(&daemon->library, library_free);
     g_clear_pointer(&daemon->scanners, scanners_free);
     if (!idle) {

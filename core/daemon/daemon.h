@@ -2,6 +2,7 @@
  * Algorithm 4.1). Only this folder sees its fields, and only the main thread uses it. */
 #pragma once
 
+#include "control/allowances.h"
 #include "control/server.h"
 #include "control/target.h"
 #include "daemon/options.h"
@@ -60,6 +61,8 @@ struct Daemon {
     guint save_source;  /* set while a new app waits to be saved */
 
     gboolean paused;    /* by `preloadctl pause` */
+    guint pause_source; /* set while that has a time limit */
+    Allowances *allowances;
     guint trial_source; /* set during `preloadctl measure`: ends a trial that was abandoned */
     Ledger before_trial;
 };
@@ -81,8 +84,8 @@ gboolean daemon_cycle(gpointer data);
 void daemon_speculate(void *data);
 /* The two halves of an UpdateListener, whose data is the daemon. */
 void daemon_drop_plan(void *data);
-/* Profiles have added apps that may be worth fetching ahead. */
-void daemon_note_profiles(void *data);
+/* A profile or a wish has changed what is worth fetching ahead. */
+void daemon_replan(void *data);
 void daemon_speculate_if_due(void *data);
 /* Brings the budget and the restraint up to date, and has the next cycle leave nothing out. */
 void daemon_refresh(Daemon *daemon);
@@ -111,9 +114,10 @@ void daemon_save(Daemon *daemon, SavedFunc done, void *data);
 void daemon_save_if_due(Daemon *daemon);
 /* Erases what the configuration excludes, from memory and then from disk. */
 void daemon_forget_excluded(Daemon *daemon);
-/* Erases an app, or all if it is NULL, from memory and then from disk. */
-void daemon_forget(Daemon *daemon, App *app, SavedFunc done, void *data);
-void daemon_pause(Daemon *daemon, gboolean paused);
+/* Something has been forgotten. Returns the paths of the copies of the state that this deleted. */
+GPtrArray *daemon_note_erasure(Daemon *daemon, gboolean is_trusted);
+/* A pause ends by itself after `seconds`, unless that is 0. */
+void daemon_pause(Daemon *daemon, gboolean paused, double seconds);
 
 /* While `preloadctl measure` runs, nothing is fetched unasked, and its evictions and launches are
  * kept out of the accounts. The trial ends by itself unless it is begun again every few minutes. */

@@ -27,8 +27,17 @@ static void tell_prefetcher(const Daemon *daemon)
     }
 }
 
-void daemon_pause(Daemon *daemon, gboolean paused)
+static gboolean end_pause(gpointer daemon)
 {
+    daemon_pause(daemon, FALSE, 0);
+    return G_SOURCE_REMOVE;
+}
+
+void daemon_pause(Daemon *daemon, gboolean paused, double seconds)
+{
+    g_clear_handle_id(&daemon->pause_source, g_source_remove);
+    if (seconds > 0)
+        daemon->pause_source = g_timeout_add((guint)MIN(seconds * 1000, G_MAXUINT), end_pause, daemon);
     if (paused != daemon->paused)
         log_notice("fetching is %s", paused ? "paused" : "resumed");
     daemon->paused = paused;

@@ -39,16 +39,18 @@ gboolean daemon_listen(Daemon *daemon, GError **error)
 
     if (!*daemon->options->socket)
         return TRUE;
+    daemon->allowances = allowances_new();
     daemon->control = (ControlTarget){
         .daemon = daemon,
+        .allowances = daemon->allowances,
         .begin_request = begin_request,
         .describe_status = describe_fresh_status,
         .describe_plugins = describe_plugins,
         .check_config = check_config,
         .reload = daemon_reload,
         .save = daemon_save,
-        .forget = daemon_forget,
-        .note_profiles = daemon_note_profiles,
+        .note_erasure = daemon_note_erasure,
+        .replan = daemon_replan,
         .pause = daemon_pause,
         .begin_trial = daemon_begin_trial,
         .end_trial = daemon_end_trial,

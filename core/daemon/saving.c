@@ -96,18 +96,15 @@ void daemon_forget_excluded(Daemon *daemon)
     daemon_save(daemon, NULL, NULL);
 }
 
-void daemon_forget(Daemon *daemon, App *app, SavedFunc done, void *data)
+GPtrArray *daemon_note_erasure(Daemon *daemon, gboolean is_trusted)
 {
-    holding_let_go(daemon->holding, LET_GO_AND_WAIT);
-    speculation_stop(daemon->speculation);
-    speculation_reset(daemon->speculation);
-    if (app) {
-        pipeline_forget_app(daemon->pipeline, app);
-    } else {
-        tracker_finish(daemon->scanners->tracker);
-        pipeline_forget_all(daemon->pipeline);
-        tracker_forget_names(daemon->scanners->tracker);
+    GPtrArray *deleted = g_ptr_array_new_with_free_func(g_free);
+
+    daemon_drop_plan(daemon);
+    /* The held pages and the state's copies are everybody's. */
+    if (is_trusted) {
+        holding_let_go(daemon->holding, LET_GO_AND_WAIT);
+        store_erase_copies(daemon->store, deleted);
     }
-    store_erase_copies(daemon->store);
-    daemon_save(daemon, done, data);
+    return deleted;
 }

@@ -107,12 +107,6 @@ static gboolean apply_settings(Config *config, const ReplayOptions *options, GHa
     return TRUE;
 }
 
-static void empty_list(GStrv *list)
-{
-    g_strfreev(*list);
-    *list = g_new0(char *, 1);
-}
-
 Config *replay_make_config(const ReplayOptions *options, GHashTable *recorded, GError **error)
 {
     g_autoptr(Config) config = options->conffile
@@ -124,7 +118,7 @@ Config *replay_make_config(const ReplayOptions *options, GHashTable *recorded, G
         return NULL;
     /* Whoever made the trace has chosen its apps already. */
     config->minsize_bytes = 0;
-    empty_list(&config->exeprefix);
-    empty_list(&config->never);
+    config_set(config, "system.exeprefix", "", NULL);
+    config_set(config, "apps.never", "", NULL);
     return g_steal_pointer(&config);
 }

@@ -68,7 +68,7 @@ Forecast *demand_new(const Catalog *catalog, const Config *config, const Forecas
             probability = 1;
         if (probability > 0)
             probability = MAX(MIN(probability, 1) * app->attention, DBL_MIN);
-        if (app_list_matches(config->always, app->name))
+        if (app->is_always || app_list_matches(config->always, app->name))
             probability = 1;
         if (probability > 0 && !is_excluded(config, app))
             forecast_raise_app(demand, app->id, probability);

@@ -3,6 +3,8 @@
 #include <string.h>
 
 #include "appname.h"
+#include "catalog/paths.h"
+#include "hostfs.h"
 #include "predict/private.h"
 #include "util/log.h"
 #include "util/sort.h"
@@ -104,6 +106,112 @@ void pipeline_forget_all(Pipeline *pipeline)
     pipeline->changes++;
 }
 
+/* ---- What is one user's, or lies in one folder ---- */
+
+typedef struct {
+    const char *folder; /* or a file */
+    uid_t uid;
+    const App *app;
+    const Footprint *footprint;
+    GHashTable *erased; /* the set of File */
+} Erasure;
+
+static gboolean is_sole_user(const App *app, uid_t uid)
+{
+    return uid == EVERY_USER || (app->users->len == 1 && app_has_user(app, uid) && !app->is_always);
+}
+
+/* An entry has only its last user, so the others are taken to need all that is the app's own. */
+static gboolean is_to_be_erased(const File *file, gconstpointer data)
+{
+    const Erasure *erasure = data;
+    gboolean is_apps_own = !path_is_in_personal_folder(file->path) &&
+                           (path_is_installed(file->path) ||
+                            path_is_beside(file->path, erasure->app->name));
+
+    if (!hostfs_below(file->path, erasure->folder) ||
+        (!is_sole_user(erasure->app, erasure->uid) &&
+         (is_apps_own || footprint_find(erasure->footprint, file->id)->uid != erasure->uid)))
+        return FALSE;
+    g_hash_table_add(erasure->erased, (gpointer)file);
+    return TRUE;
+}
+
+static void erase_entries(Catalog *catalog, App *app, Erasure *erasure)
+{
+    erasure->app = app;
+    for (int kind = 0; kind < LAUNCH_KIND_COUNT; kind++) {
+        erasure->footprint = &app->footprints[kind];
+        footprint_remove_if(&app->footprints[kind], catalog, is_to_be_erased, erasure);
+    }
+}
+
+/* Predictors that follow opens know of files that are in no footprint. */
+static void erase_told_files(Pipeline *pipeline, Erasure *erasure, preload_app_id opener)
+{
+    for (guint id = 1; id < catalog_file_limit(pipeline->catalog); id++) {
+        File *file = catalog_file(pipeline->catalog, id);
+        if (file && file->recent && hostfs_below(file->path, erasure->folder) &&
+            (erasure->uid == EVERY_USER || file->uid == erasure->uid) &&
+            (!opener || file->opener == opener)) {
+            file->recent = 0;
+            g_hash_table_add(erasure->erased, file);
+        }
+    }
+    remove_files(pipeline, 0);
+    pipeline_filter_sections(pipeline);
+    pipeline->changes++;
+}
+
+static void hand_to_other_user(App *app, uid_t uid)
+{
+    for (guint i = app->users->len; i-- > 0;) {
+        if (g_array_index(app->users, uid_t, i) == uid)
+            g_array_remove_index(app->users, i);
+    }
+    uid_t heir = app->users->len > 0 ? g_array_index(app->users, uid_t, 0) : UID_UNKNOWN;
+    for (int kind = 0; kind < LAUNCH_KIND_COUNT; kind++) {
+        for (guint i = 0; i < app->footprints[kind].entry_count; i++) {
+            if (app->footprints[kind].entries[i].uid == uid)
+                app->footprints[kind].entries[i].uid = heir;
+        }
+    }
+}
+
+void pipeline_forget_user(Pipeline *pipeline, App *app, uid_t uid)
+{
+    g_autoptr(GHashTable) erased = g_hash_table_new(NULL, NULL);
+    Erasure erasure = {"/", uid, .erased = erased};
+
+    if (is_sole_user(app, uid)) {
+        pipeline_forget_app(pipeline, app);
+        return;
+    }
+    erase_entries(pipeline->catalog, app, &erasure);
+    hand_to_other_user(app, uid);
+    erase_told_files(pipeline, &erasure, app->id);
+    catalog_touch(pipeline->catalog);
+}
+
+guint pipeline_forget_path(Pipeline *pipeline, const char *path, uid_t uid, guint *apps)
+{
+    g_autoptr(GHashTable) erased = g_hash_table_new(NULL, NULL);
+    Erasure erasure = {path, uid, .erased = erased};
+
+    for (guint id = 1; id < catalog_app_limit(pipeline->catalog); id++) {
+        App *app = catalog_app(pipeline->catalog, id);
+        if (!app || (uid != EVERY_USER && !app_has_user(app, uid)))
+            continue;
+        erase_entries(pipeline->catalog, app, &erasure);
+        if (hostfs_below(app->name, path)) {
+            pipeline_forget_user(pipeline, app, uid);
+            ++*apps;
+        }
+    }
+    erase_told_files(pipeline, &erasure, 0);
+    return g_hash_table_size(erased);
+}
+
 /* ---- What the configuration excludes ---- */
 
 /* The apps that ran it as a helper have its files too. They learn again what they share with it. */
@@ -179,7 +287,7 @@ gboolean pipeline_forget_excluded(Pipeline *pipeline)
     pipeline->prefix_rules = rules;
     for (guint id = 1; id < catalog_app_limit(catalog); id++) {
         App *app = catalog_app(catalog, id);
-        gboolean is_never = app && app_list_matches(config->never, app->name);
+        gboolean is_never = app && pipeline_refuses(pipeline, app->name, EVERY_USER);
         if (!app || (!is_never && prefix_accepts(app_rules, app->name)))
             continue;
         if (is_never)
@@ -219,7 +327,7 @@ static gboolean has_faded(const Pipeline *pipeline, const App *app)
         return FALSE;
     if (is_gone_since(pipeline->catalog, app, now_s - MISSING_HALFLIVES * halflife_s))
         return TRUE;
-    return app_weight(app, now_s, halflife_s) < FADED_WEIGHT &&
+    return app_weight(app, now_s, halflife_s) < FADED_WEIGHT && !app->is_always &&
            !app_list_matches(pipeline->config->always, app->name);
 }
 
@@ -253,7 +361,7 @@ static double value_of(const Pipeline *pipeline, const App *app)
 {
     /* Running apps go after all others, and shared ones last of all. */
     return app_weight(app, pipeline->clock.model_s, pipeline->config->halflife_h * 3600) +
-           (app->processes > 0 ? 1e9 : 0) + (app->users->len > 1 ? 1e12 : 0);
+           (app->processes > 0 ? 1e9 : 0) + (app->users->len > 1 || app->is_always ? 1e12 : 0);
 }
 
 static int compare_values(gconstpointer first, gconstpointer second, gpointer pipeline)

@@ -1,1 +1,1 @@
-core_sources += files('forget.c', 'pipeline.c', 'predictors.c', 'update.c')
+core_sources += files('forget.c', 'pipeline.c', 'predictors.c', 'refusals.c', 'update.c')

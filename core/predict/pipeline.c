@@ -14,6 +14,7 @@ Pipeline *pipeline_new(const Config *config)
     pipeline->sections =
         g_hash_table_new_full(g_str_hash, g_str_equal, g_free, (GDestroyNotify)section_free);
     pipeline->observers = g_array_new(FALSE, FALSE, sizeof(Observer));
+    pipeline->refusals = refusals_new();
     return pipeline;
 }
 
@@ -22,6 +23,7 @@ void pipeline_free(Pipeline *pipeline)
     g_ptr_array_unref(pipeline->predictors);
     g_hash_table_unref(pipeline->sections);
     g_array_unref(pipeline->observers);
+    g_ptr_array_unref(pipeline->refusals);
     catalog_free(pipeline->catalog);
     g_free(pipeline);
 }
@@ -29,6 +31,12 @@ void pipeline_free(Pipeline *pipeline)
 void pipeline_add_observer(Pipeline *pipeline, Observer observer)
 {
     g_array_append_val(pipeline->observers, observer);
+}
+
+gboolean pipeline_refuses(const Pipeline *pipeline, const char *name, uid_t uid)
+{
+    return app_list_matches(pipeline->config->never, name) ||
+           refusals_cover(pipeline->refusals, name, uid);
 }
 
 gboolean pipeline_wants_uses(const Pipeline *pipeline)

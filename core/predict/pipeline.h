@@ -7,6 +7,7 @@
 #include "config/config.h"
 #include "plan/plan.h"
 #include "plugin/instance.h"
+#include "predict/refusals.h"
 
 typedef struct Pipeline Pipeline;
 
@@ -38,6 +39,7 @@ struct Pipeline {
     GPtrArray *predictors; /* Predictor: the drivers, then the shadows */
     GHashTable *sections;  /* label -> Section, for saved records that no instance holds */
     GArray *observers;
+    GPtrArray *refusals; /* Refusal */
     Clock clock; /* whoever drives the pipeline sets it before each call */
     guint64 cycles;
     guint64 changes;         /* rises with each event that is worth saving */
@@ -61,6 +63,9 @@ G_DEFINE_AUTOPTR_CLEANUP_FUNC(Pipeline, pipeline_free)
  * its label. Call it once after pipeline_new(). On failure nothing has changed. */
 gboolean pipeline_configure(Pipeline *pipeline, const Config *config, GError **error);
 void pipeline_add_observer(Pipeline *pipeline, Observer observer);
+/* Whether apps.never or `preloadctl never` covers that user's launches of the app. For EVERY_USER it
+ * is whether they cover everybody's. */
+gboolean pipeline_refuses(const Pipeline *pipeline, const char *name, uid_t uid);
 gboolean pipeline_wants_uses(const Pipeline *pipeline);
 /* A long chore calls this between its steps, so that an exec need not wait for it. Events may be
  * sent, and apps, files and footprints added, but nothing is removed. */
@@ -89,8 +94,13 @@ void pipeline_learn(Pipeline *pipeline, App *app, Observation *observation);
 App *pipeline_update_app(Pipeline *pipeline, App *app, const AppUpdate *update);
 /* Erases the app, and the files that only it needed, from the catalog and every predictor. */
 void pipeline_forget_app(Pipeline *pipeline, App *app);
+/* Erases what one user's launches have taught of the app, and leaves what others need of it. */
+void pipeline_forget_user(Pipeline *pipeline, App *app, uid_t uid);
+/* The same for a file, or all the files and apps in a folder. `uid` may be EVERY_USER. Returns the
+ * number of files. */
+guint pipeline_forget_path(Pipeline *pipeline, const char *path, uid_t uid, guint *apps);
 void pipeline_forget_all(Pipeline *pipeline);
-/* Erases the apps and files that the configuration excludes. Returns whether there were any. */
+/* Erases the apps and files that the configuration or root excludes. Returns whether there were any. */
 gboolean pipeline_forget_excluded(Pipeline *pipeline);
 /* Drops kept records that name what the catalog lacks, before the ids are given out again. */
 void pipeline_filter_sections(Pipeline *pipeline);

@@ -8,7 +8,7 @@
 #include "profile/format.h"
 #include "profile/index.h"
 #include "tasks.h"
-#include "update/stem.h"
+#include "stem.h"
 #include "util/json.h"
 #include "util/log.h"
 #include "util/loop.h"
@@ -62,8 +62,8 @@ static const char *find_refusal(const Pipeline *pipeline, const char *name)
 
     if (name[0] != '/')
         return "it names no program";
-    if (app_list_matches(pipeline->config->never, name))
-        return "apps.never names it";
+    if (pipeline_refuses(pipeline, name, EVERY_USER))
+        return "apps.never or `preloadctl never` names it";
     if (!prefix_accepts(pipeline->config->exeprefix, name))
         return "system.exeprefix leaves it out";
     if (known && known->starts > 0 && known->footprint.launches > 0)

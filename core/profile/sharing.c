@@ -8,7 +8,7 @@
 #include "appname.h"
 #include "hostfs.h"
 #include "mounts.h"
-#include "scan/paths.h"
+#include "catalog/paths.h"
 
 /* The people of this machine. */
 typedef struct {

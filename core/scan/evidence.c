@@ -4,7 +4,7 @@
 
 #include "appname.h"
 #include "catalog/kinds.h"
-#include "scan/paths.h"
+#include "catalog/paths.h"
 
 /* Each program has a bit in FileUse. Helpers beyond these count as the launch's own. */
 #define MAX_PROGRAMS 64

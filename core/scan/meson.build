@@ -1,4 +1,4 @@
 core_sources += files(
-  'evidence.c', 'launch.c', 'paths.c', 'process.c', 'reports.c', 'scanners.c', 'start.c',
+  'evidence.c', 'launch.c', 'process.c', 'reports.c', 'scanners.c', 'start.c',
   'tracker.c',
 )

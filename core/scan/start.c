@@ -4,7 +4,7 @@
 
 #include "appname.h"
 #include "catalog/kinds.h"
-#include "scan/paths.h"
+#include "catalog/paths.h"
 #include "scan/private.h"
 
 gboolean tracker_wants_report(const Tracker *tracker, const char *name)
@@ -249,7 +249,7 @@ void start_process(Tracker *tracker, Process *process, const char *name, Start s
 
     process_inherit(tracker, process, start.time_s);
     process_set_program(tracker, process, NULL);
-    if (app_list_matches(config->never, name)) {
+    if (pipeline_refuses(tracker->pipeline, name, process->uid)) {
         exclude(tracker, process, name, start.time_s);
         return;
     }

@@ -110,6 +110,15 @@ void tracker_start_over(Tracker *tracker)
     tracker_forget_names(tracker);
 }
 
+void tracker_discard_launches(Tracker *tracker, const char *name, uid_t uid)
+{
+    for (guint i = tracker->launches->len; i-- > 0;) {
+        Launch *launch = tracker->launches->pdata[i];
+        if (launch->uid == uid && (!name || g_str_equal(launch->program->name, name)))
+            launch_discard(tracker, launch);
+    }
+}
+
 void tracker_forget_names(Tracker *tracker)
 {
     g_autoptr(GList) programs = g_hash_table_get_values(tracker->programs);

@@ -70,6 +70,8 @@ void tracker_adopt(Tracker *tracker, const char *name);
 /* Looks whether the program's last run has ended, and been learned from. */
 gboolean tracker_has_seen_end(Tracker *tracker, const char *name);
 
+/* Drops, unlearned, a user's open launches of an app, or of all if `name` is NULL. */
+void tracker_discard_launches(Tracker *tracker, const char *name, uid_t uid);
 /* Ends every open launch now. */
 void tracker_finish(Tracker *tracker);
 /* Launches that are yet to be learned from, leaving out those that only may load more. */

@@ -111,6 +111,8 @@ static void save_app(Section *section, const App *app, GArray *is_named)
         VALUE_NUMBER(app->outlives_program), VALUE_NUMBER(app->footprint.limits));
     if (app->attention < 1)
         ADD(section, "attention", VALUE_APP(app->id), VALUE_NUMBER(app->attention));
+    if (app->is_always)
+        ADD(section, "always", VALUE_APP(app->id));
     if (app->started_wall_s > 0)
         ADD(section, "started", VALUE_APP(app->id), VALUE_NUMBER(app->started_wall_s));
     save_metadata(section, app);
@@ -144,6 +146,10 @@ GHashTable *snapshot_take(Pipeline *pipeline)
         pipeline_serve_scanners(pipeline);
     }
     ADD(section, "clock", VALUE_NUMBER(pipeline->clock.model_s));
+    for (guint i = 0; i < pipeline->refusals->len; i++) {
+        const Refusal *refusal = pipeline->refusals->pdata[i];
+        ADD(section, "never", VALUE_TEXT(refusal->name), VALUE_NUMBER(refusal->uid));
+    }
     ADD(section, "rules", VALUE_NUMBER(pipeline->prefix_rules));
     for (guint id = 1; id < catalog_file_limit(catalog); id++) {
         const File *file = catalog_file(catalog, id);
@@ -291,6 +297,21 @@ static gboolean load_habits(Pipeline *pipeline, const struct preload_value *valu
     app->outlives_program = values[2].number != 0;
     app->footprint.limits = (guint)values[3].number;
     return TRUE;
+}
+
+static gboolean load_always(Pipeline *pipeline, const struct preload_value *values, size_t count)
+{
+    App *app = catalog_app(pipeline->catalog, values[0].id);
+
+    if (app)
+        app->is_always = TRUE;
+    return app != NULL;
+}
+
+static gboolean load_never(Pipeline *pipeline, const struct preload_value *values, size_t count)
+{
+    return within(&values[1], G_MAXUINT32) &&
+           refusals_add(pipeline->refusals, (uid_t)values[1].number, values[0].text);
 }
 
 static gboolean load_attention(Pipeline *pipeline, const struct preload_value *values, size_t count)
@@ -454,6 +475,8 @@ static gboolean load_record(void *pipeline, const char *tag, const struct preloa
         {"attention", "an+", load_attention},
         {"blocks", "an+", load_blocks},
         {"started", "an+", load_started},
+        {"always", "a+", load_always},
+        {"never", "tn+", load_never},
         {"starter", "fn+", load_starter},
     };
 

@@ -206,14 +206,16 @@ void store_flush(Store *store)
 
 /* ---- Loading ---- */
 
-void store_erase_copies(Store *store)
+void store_erase_copies(Store *store, GPtrArray *deleted)
 {
     store->aside = NULL;
     for (int number = 0; store->path && number < MAX_COPIES; number++) {
         g_autofree char *damaged = copy_path(store, DAMAGED_SUFFIX, number);
         g_autofree char *legacy = copy_path(store, LEGACY_SUFFIX, number);
-        unlink(damaged);
-        unlink(legacy);
+        if (unlink(damaged) == 0)
+            g_ptr_array_add(deleted, g_steal_pointer(&damaged));
+        if (unlink(legacy) == 0)
+            g_ptr_array_add(deleted, g_steal_pointer(&legacy));
     }
 }
 

@@ -29,5 +29,6 @@ void store_save(Store *store, GHashTable *sections, SavedFunc done, void *data);
 /* Waits until every save has ended. */
 void store_flush(Store *store);
 
-/* Deletes the copies that were set aside, since they hold what the user wants forgotten. */
-void store_erase_copies(Store *store);
+/* Deletes the copies that were set aside, since they hold what the user wants forgotten. Adds
+ * their paths to the array. */
+void store_erase_copies(Store *store, GPtrArray *deleted);

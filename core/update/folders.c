@@ -6,7 +6,7 @@
 #include <unistd.h>
 
 #include "safeopen.h"
-#include "update/stem.h"
+#include "stem.h"
 
 /* Users can make folders and links without end. A large Nix store has half as many names. */
 #define MAX_STEPS 400000

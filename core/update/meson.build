@@ -1,3 +1,3 @@
 core_sources += files(
-  'changes.c', 'folders.c', 'result.c', 'rivals.c', 'stem.c', 'survey.c', 'updates.c',
+  'changes.c', 'folders.c', 'result.c', 'rivals.c', 'survey.c', 'updates.c',
 )

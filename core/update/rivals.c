@@ -3,7 +3,7 @@
 #include <string.h>
 #include <sys/stat.h>
 
-#include "update/stem.h"
+#include "stem.h"
 #include "util/sort.h"
 
 #define MAX_RIVALS 32

@@ -4,7 +4,7 @@
 #include <time.h>
 
 #include "update/rivals.h"
-#include "update/stem.h"
+#include "stem.h"
 
 /* Each name of a path takes a level of recursion, and perhaps a search. */
 #define MAX_DEPTH 64

@@ -3,7 +3,7 @@
 #include <unistd.h>
 
 #include "update/private.h"
-#include "update/stem.h"
+#include "stem.h"
 #include "util/log.h"
 #include "util/loop.h"
 

@@ -1,5 +1,5 @@
 #include "unit.h"
-#include "update/stem.h"
+#include "stem.h"
 
 static void versions_share_a_stem(void **state)
 {

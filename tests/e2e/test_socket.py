@@ -12,8 +12,7 @@ import pytest
 from harness import MIB, NOBODY, as_user, needs_root, wait_for
 from statefile import knowing
 
-CHANGES = [["save"], ["reload"], ["pause"], ["resume"], ["warm", "app"], ["forget", "app"],
-           ["forget", "--all"]]
+CHANGES = [["save"], ["reload"], ["pause"], ["resume"], ["always", "app"]]
 
 
 @pytest.fixture

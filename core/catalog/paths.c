@@ -1,4 +1,4 @@
-#include "scan/paths.h"
+#include "catalog/paths.h"
 
 #include <string.h>
 

@@ -1,4 +1,4 @@
-#include "update/stem.h"
+#include "stem.h"
 
 #include <string.h>
 
