@@ -24,7 +24,8 @@
  * ERRORS. A call returns PRELOAD_OK, or the result of host->fail(), which records the cause.
  * PRELOAD_UNAVAILABLE means "cannot work on this machine": the host says so once and goes on
  * without the instance. PRELOAD_FAILED from create() rejects the configuration. From any other
- * call it is logged, and five failures in a row disable the instance until the next reload. Never
+ * call it is logged, and five failures in a row disable the instance until the next reload.
+ * PRELOAD_BROKEN does that at once, also from create(); to an older host it is PRELOAD_FAILED. Never
  * exit or abort: a plugin shares the daemon's process and privileges.
  *
  * COMPATIBILITY. Structs only grow at the end, and enumerations only gain values. Set every
@@ -54,6 +55,7 @@ enum preload_status {
     PRELOAD_OK = 0,
     PRELOAD_FAILED = -1,
     PRELOAD_UNAVAILABLE = -2,
+    PRELOAD_BROKEN = -3,
 };
 
 /* The least --verbose level at which a message is shown. */

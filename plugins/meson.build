@@ -11,6 +11,7 @@ plugin_names = [
   'markov',
   'naive',
   'onlaunch',
+  'python',
 
   # Fetchers
   'readahead',
@@ -20,6 +21,7 @@ plugin_names = [
   'mapping',
 ]
 
+embed = find_program('embed.sh')
 built_plugins = {}
 foreach name : plugin_names
   if get_option(name).disabled()

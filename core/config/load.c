@@ -5,7 +5,7 @@
 #include "config/source.h"
 #include "config/value.h"
 #include "util/error.h"
-#include "util/trust.h"
+#include "trust.h"
 
 typedef struct {
     Config *config;

@@ -12,6 +12,7 @@ static void put_summary(GString *out, const DaemonParts *daemon, const App *app,
     json_put_text(out, "path", app->name);
     json_put_int(out, "id", app->id);
     json_put_int(out, "starts", (gint64)app->starts);
+    json_put_real(out, "saved_s", savings_of_app(daemon->prefetcher->savings, app->id).saved_s);
     json_put_bool(out, "running", app->processes > 0);
     json_put_int(out, "bytes",
                  (gint64)footprint_bytes(app_next_footprint(app), daemon->pipeline->catalog,
@@ -45,6 +46,48 @@ void describe_apps(GString *out, const DaemonParts *daemon, uid_t viewer)
         json_close(out, '}');
     }
     json_close(out, ']');
+}
+
+static int compare_savings(gconstpointer first, gconstpointer second, gpointer savings)
+{
+    double difference = savings_of_app(savings, (*(App *const *)second)->id).saved_s -
+                        savings_of_app(savings, (*(App *const *)first)->id).saved_s;
+
+    return (difference > 0) - (difference < 0);
+}
+
+void describe_history(GString *out, const DaemonParts *daemon, uid_t viewer)
+{
+    Savings *savings = daemon->prefetcher->savings;
+    g_autoptr(GPtrArray) apps = g_ptr_array_new();
+
+    json_open(out, NULL, '{');
+    json_open(out, "days", '[');
+    for (guint days_ago = 0; days_ago < SAVINGS_DAYS; days_ago++) {
+        char date[11];
+        Saving saving = savings_of_day(savings, daemon->pipeline->clock.wall_s, days_ago, date);
+        json_open(out, NULL, '{');
+        json_put_text(out, "date", date);
+        saving_describe(out, &saving);
+        json_close(out, '}');
+    }
+    json_close(out, ']');
+
+    CATALOG_FOREACH_APP (daemon->pipeline->catalog, app) {
+        if (may_see(app, viewer) && savings_of_app(savings, app->id).launches > 0)
+            g_ptr_array_add(apps, app);
+    }
+    g_ptr_array_sort_with_data(apps, compare_savings, savings);
+    json_open(out, "apps", '[');
+    for (guint i = 0; i < apps->len; i++) {
+        Saving saving = savings_of_app(savings, ((App *)apps->pdata[i])->id);
+        json_open(out, NULL, '{');
+        json_put_text(out, "path", ((App *)apps->pdata[i])->name);
+        saving_describe(out, &saving);
+        json_close(out, '}');
+    }
+    json_close(out, ']');
+    json_close(out, '}');
 }
 
 static void put_predictor(GString *out, const Pipeline *pipeline, Predictor *predictor,

@@ -5,6 +5,8 @@
 #include "control/target.h"
 
 void describe_apps(GString *out, const DaemonParts *daemon, uid_t viewer);
+/* What has been saved and missed, by day and by app. */
+void describe_history(GString *out, const DaemonParts *daemon, uid_t viewer);
 /* These two add members to an open object. */
 void describe_app(GString *out, const DaemonParts *daemon, const App *app, uid_t viewer,
                   gboolean with_files);

@@ -22,6 +22,11 @@ static void do_apps(Call *call)
     describe_apps(call->out, &call->parts, call->viewer);
 }
 
+static void do_history(Call *call)
+{
+    describe_history(call->out, &call->parts, call->viewer);
+}
+
 static void do_plugins(Call *call)
 {
     call->target->describe_plugins(call->out, call->target->daemon);
@@ -215,6 +220,7 @@ static const struct {
 } commands[] = {
     {"status", 0, ANYBODY, do_status},
     {"apps", 0, ANYBODY, do_apps},
+    {"history", 0, ANYBODY, do_history},
     {"plugins", 0, ANYBODY, do_plugins},
     {"compare", 0, ANYBODY, do_compare},
     {"explain", 3, ANYBODY, do_explain},

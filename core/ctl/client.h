@@ -17,6 +17,7 @@ typedef struct {
     gboolean undo;  /* always --undo, never --undo */
     gboolean verbose; /* status --verbose */
     gboolean files; /* explain --files */
+    char *html; /* report --html */
     int runs;       /* measure --runs */
     int settle_ms;  /* measure --settle */
     char **arguments;

@@ -6,6 +6,7 @@
 #include "config/units.h"
 #include "config/value.h"
 #include "ctl/doctor.h"
+#include "ctl/history.h"
 #include "ctl/lab.h"
 #include "ctl/measure.h"
 #include "ctl/profile.h"
@@ -27,7 +28,8 @@ typedef struct {
 } Command;
 
 static const Command commands[] = {
-    {"status", "", "Is it helping? Launches, bytes, budget and plugins", "status", show_status},
+    {"status", "[--verbose]", "Is it helping? Seconds saved, launches, memory and plugins", "status", show_status},
+    {"report", "[--html FILE]", "What the last weeks have saved and missed", .run = history_run},
     {"apps", "", "The apps that it knows, likeliest first", "apps", show_apps},
     {"explain", "APP [--files]", "Why an app is or is not fetched", "explain", show_explanation},
     {"measure", "PROGRAM [ARG...]", "Time a launch cold, prefetched and warm", .run = measure_run},
@@ -75,7 +77,7 @@ static const Command *find_command(const char *name)
 /* The next word from `i` on that is neither an option nor the value of one. */
 static int find_word(int argc, char **argv, int i)
 {
-    static const char *const with_value[] = {"--socket", "--runs", "--settle", NULL};
+    static const char *const with_value[] = {"--socket", "--runs", "--settle", "--html", NULL};
 
     while (i < argc && argv[i][0] == '-')
         i += g_strv_contains(with_value, argv[i]) ? 2 : 1;
@@ -137,6 +139,8 @@ static gboolean check_arguments(const Command *command, const Invocation *invoca
 
     if (!fits || (count > 0 && !*invocation->arguments[0]) ||
         (invocation->all && !strstr(command->usage, "--all")) ||
+        (invocation->verbose && !strstr(command->usage, "--verbose")) ||
+        (invocation->html && !strstr(command->usage, "--html")) ||
         (invocation->undo && !strstr(command->usage, "--undo")) ||
         (invocation->files && !strstr(command->usage, "--files")))
         return fail(error, "usage: preloadctl %s%s%s", command->name, *command->usage ? " " : "",
@@ -174,7 +178,12 @@ static int ask_and_show(const Command *command, const Invocation *invocation)
 
     if (!reply)
         return client_complain(error);
-    (invocation->json ? print_json : command->show)(reply);
+    if (invocation->json)
+        print_json(reply);
+    else if (invocation->verbose)
+        show_verbose_status(reply);
+    else
+        command->show(reply);
     return EXIT_SUCCESS;
 }
 
@@ -221,6 +230,7 @@ static int parse_and_run(const Command *command, int argc, char **argv, int word
     char **program = ours < argc ? argv + ours : NULL;
     g_autofree char **own_words = g_memdup2(argv, sizeof *argv * (ours + 1));
     g_autofree char *socket = NULL;
+    g_autofree char *html = NULL;
     g_auto(GStrv) words = NULL;
     gboolean version = FALSE;
     Invocation invocation = {.runs = UNSET, .settle_ms = UNSET};
@@ -229,6 +239,8 @@ static int parse_and_run(const Command *command, int argc, char **argv, int word
         {"json", 0, 0, G_OPTION_ARG_NONE, &invocation.json, "Print JSON", NULL},
         {"all", 0, 0, G_OPTION_ARG_NONE, &invocation.all, "forget, never: every app", NULL},
         {"undo", 0, 0, G_OPTION_ARG_NONE, &invocation.undo, "always, never: take it back", NULL},
+        {"verbose", 0, 0, G_OPTION_ARG_NONE, &invocation.verbose, "status: show the budget's sum", NULL},
+        {"html", 0, 0, G_OPTION_ARG_FILENAME, &html, "report: write a page with a plot", "FILE"},
         {"files", 0, 0, G_OPTION_ARG_NONE, &invocation.files, "explain: list the footprint", NULL},
         {"runs", 0, 0, G_OPTION_ARG_INT, &invocation.runs,
          "measure: launches of each kind (default 3)", "N"},
@@ -257,6 +269,7 @@ static int parse_and_run(const Command *command, int argc, char **argv, int word
     }
 
     invocation.socket = socket;
+    invocation.html = html;
     invocation.arguments = program ? program : words + 1;
     if (!check_arguments(command, &invocation, &error))
         return misuse(error);

@@ -12,6 +12,8 @@ typedef struct {
 static const Metric metrics[] = {
     {"cycles_total", "counter", "Cycles since the daemon started.", "", "cycles"},
     {"uptime_seconds", "gauge", "Time since the daemon started, without suspend.", "", "uptime_s"},
+    {"saved_seconds", "gauge", "Waiting saved in all runs, by estimate and less waste.", "",
+     "saved_s"},
     {"apps", "gauge", "Apps in the model.", "", "apps"},
     {"apps_running", "gauge", "Apps that are running.", "", "running"},
     {"files", "gauge", "Files and names in the model.", "", "files"},

@@ -2,6 +2,7 @@
 
 #include <stdio.h>
 
+#include "ctl/history.h"
 #include "ctl/table.h"
 
 #define ROW(table, label, ...) (table_cell(table, "%s", label), table_cell(table, __VA_ARGS__))
@@ -31,13 +32,11 @@ static void add_launches(Table *table, JsonNode *status)
         SIZE(status, "fetch.waiting_bytes"));
 }
 
-static void add_budget(Table *table, JsonNode *budget)
+static void add_budget_terms(Table *table, JsonNode *budget)
 {
     const char *limit = reply_text(budget, "limited_by");
     gboolean is_room = g_strcmp0(reply_text(budget, "formula"), "room") == 0;
 
-    ROW(table, "Budget", "%s, of which %s is planned", SIZE(budget, "bytes"),
-        SIZE(budget, "planned_bytes"));
     ROW(table, "", "max(0, %.0f%% of %s total + %.0f%% of %s free%s)",
         reply_number(budget, "memtotal"), SIZE(budget, "machine.total_bytes"),
         reply_number(budget, "memfree"), SIZE(budget, "free_term_bytes"),
@@ -62,6 +61,14 @@ static void add_budget(Table *table, JsonNode *budget)
     else if (g_strcmp0(limit, "backoff") == 0)
         ROW(table, "", "lowered to %.0f%%: what was fetched was evicted unused, or was in the way",
             100 * reply_number(budget, "backoff"));
+}
+
+static void add_budget(Table *table, JsonNode *budget, gboolean is_verbose)
+{
+    ROW(table, "Budget", "%s, of which %s is planned", SIZE(budget, "bytes"),
+        SIZE(budget, "planned_bytes"));
+    if (is_verbose)
+        add_budget_terms(table, budget);
     if (reply_flag(budget, "streaming"))
         ROW(table, "", "a large read is passing, so only what can be held is fetched");
 }
@@ -86,11 +93,13 @@ static void add_plugins(Table *table, JsonNode *status)
     }
 }
 
-void show_status(JsonNode *status)
+static void print_status(JsonNode *status, gboolean is_verbose)
 {
+    g_autofree char *summary = history_summary(status);
     g_autoptr(Table) table = table_new("", "", NULL);
     g_autofree char *uptime = format_duration(reply_number(status, "uptime_s"));
 
+    printf("%s\n\n", summary);
     printf("%spreload %s%s, pid %.0f, up %s, %s\n", BOLD, reply_text(status, "version"), PLAIN,
            reply_number(status, "pid"), uptime, COUNT(status, "cycles", "cycle"));
     if (reply_text(status, "holding"))
@@ -107,13 +116,24 @@ void show_status(JsonNode *status)
     add_launches(table, status);
     ROW(table, "In memory", "%s held%s", SIZE(status, "held_bytes"),
         reply_flag(status, "giving_way") ? "; another program needs the room" : "");
-    add_budget(table, reply_find(status, "budget"));
+    ROW(table, "", "systemd shows what was fetched as our memory; it is cache, and gives way");
+    add_budget(table, reply_find(status, "budget"), is_verbose);
     add_plugins(table, status);
     if (reply_text(status, "config_problem"))
         ROW(table, "Problem", "the last reload failed: %s", reply_text(status, "config_problem"));
     if (reply_text(status, "state_problem"))
         ROW(table, "Problem", "%s", reply_text(status, "state_problem"));
     table_print(table);
+}
+
+void show_status(JsonNode *status)
+{
+    print_status(status, FALSE);
+}
+
+void show_verbose_status(JsonNode *status)
+{
+    print_status(status, TRUE);
 }
 
 void show_apps(JsonNode *apps)
@@ -236,6 +256,7 @@ void show_explanation(JsonNode *app)
         ROW(table, "Kept warm", "by apps.always or `preloadctl always`");
     ROW(table, "Starts", "%.0f%s", reply_number(app, "starts"),
         reply_flag(app, "running") ? ", running now" : "");
+    ROW(table, "Saved", "about %.1f s", reply_number(app, "saved_s"));
     add_footprint(table, app);
     add_skipped(table, app);
     if (reply_find(app, "predictors"))

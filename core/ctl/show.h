@@ -4,6 +4,7 @@
 #include "ctl/client.h"
 
 void show_status(JsonNode *status);
+void show_verbose_status(JsonNode *status);
 void show_apps(JsonNode *apps);
 void show_plugins(JsonNode *plugins);
 void show_explanation(JsonNode *app);

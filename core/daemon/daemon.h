@@ -108,7 +108,7 @@ gboolean daemon_reload(Daemon *daemon, GError **error);
 
 /* Makes the pipeline from the store. */
 void daemon_load(Daemon *daemon);
-/* Makes the scorer from its saved section, once the predictors exist. */
+/* Makes the scorer and the savings from their saved sections, once the predictors exist. */
 void daemon_start_scoring(Daemon *daemon);
 void daemon_save(Daemon *daemon, SavedFunc done, void *data);
 void daemon_save_if_due(Daemon *daemon);

@@ -21,6 +21,7 @@ const char *daemon_restraint(const Daemon *daemon)
 static void tell_prefetcher(const Daemon *daemon)
 {
     daemon->prefetcher->paused = daemon->paused || daemon->trial_source;
+    daemon->prefetcher->is_in_trial = daemon->trial_source != 0;
     if (daemon->prefetcher->paused) {
         speculation_stop(daemon->speculation);
         holding_let_go(daemon->holding, LET_GO_AND_WAIT);

@@ -4,6 +4,7 @@
 #include "util/log.h"
 
 #define SCORES_SECTION "core:scores"
+#define SAVINGS_SECTION "core:savings"
 /* After a failed save, the next try comes this many cycles later at most. */
 #define RETRY_CYCLES 3
 /* A new app is saved after so many of model.window, by when its launch has been learned. */
@@ -57,7 +58,11 @@ void daemon_load(Daemon *daemon)
 void daemon_start_scoring(Daemon *daemon)
 {
     const Section *scores = g_hash_table_lookup(daemon->pipeline->sections, SCORES_SECTION);
+    const Section *savings = g_hash_table_lookup(daemon->pipeline->sections, SAVINGS_SECTION);
 
+    if (savings)
+        savings_load(daemon->prefetcher->savings, savings, daemon->pipeline->catalog);
+    g_hash_table_remove(daemon->pipeline->sections, SAVINGS_SECTION);
     daemon->scorer = scorer_new(daemon->pipeline);
     if (scores)
         scorer_load(daemon->scorer, scores);
@@ -73,6 +78,7 @@ void daemon_save(Daemon *daemon, SavedFunc done, void *data)
     daemon->saved_s = daemon->pipeline->clock.model_s;
     GHashTable *sections = snapshot_take(daemon->pipeline);
     g_hash_table_insert(sections, g_strdup(SCORES_SECTION), scores);
+    g_hash_table_insert(sections, g_strdup(SAVINGS_SECTION), savings_save(daemon->prefetcher->savings));
     store_save(daemon->store, sections, done, data);
 }
 

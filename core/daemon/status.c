@@ -1,4 +1,5 @@
 /* Describes the daemon as a whole, in JSON, on the main thread. */
+#include <math.h>
 #include <unistd.h>
 
 #include "build-config.h"
@@ -71,6 +72,25 @@ static void describe_ledger(GString *out, const Daemon *daemon)
     put_bytes(out, "used_bytes", ledger->used_bytes);
     put_bytes(out, "wasted_bytes", ledger->wasted_bytes);
     put_bytes(out, "waiting_bytes", ledger->waiting_bytes);
+    json_close(out, '}');
+}
+
+static void describe_savings(GString *out, const Daemon *daemon)
+{
+    const Savings *savings = daemon->prefetcher->savings;
+    g_autoptr(GPtrArray) disks = filesystems_disks(daemon->filesystems);
+    char date[11];
+    Saving today = savings_of_day(savings, daemon->pipeline->clock.wall_s, 0, date);
+
+    json_put_real(out, "saved_s", savings_total(savings)->saved_s);
+    json_open(out, "savings", '{');
+    json_open(out, "total", '{');
+    saving_describe(out, savings_total(savings));
+    json_close(out, '}');
+    json_open(out, "today", '{');
+    saving_describe(out, &today);
+    json_close(out, '}');
+    json_put_real(out, "seek_s", disks->len > 0 ? disks_slowest_speed(disks).seek_s : NAN);
     json_close(out, '}');
 }
 
@@ -147,6 +167,7 @@ void describe_status(GString *out, const Daemon *daemon, uid_t viewer)
     put_bytes(out, "held_bytes", holding_bytes(daemon->holding));
     json_put_bool(out, "giving_way",
                   contention_is_resting(&daemon->contention, pipeline->clock.model_s));
+    describe_savings(out, daemon);
     describe_ledger(out, daemon);
     describe_budget(out, daemon);
     json_put_text(out, "config_file", daemon->config_path);

@@ -1,6 +1,7 @@
 #include "fetch/launches.h"
 
 #include "fetch/monitor.h"
+#include "plan/demand.h"
 
 /* A full check of more ranges than this takes tens of milliseconds, so a sample always goes first.
  */
@@ -11,9 +12,11 @@ typedef struct {
     Launches *launches;
     gboolean is_start; /* book it as a launch */
     guint64 claimed_bytes, footprint_bytes;
+    preload_app_id app;
+    double attention; /* how much it is waited for */
+    double claimed_s; /* what a cold launch would have waited for the claimed bytes */
 
     /* These are set at the EXEC. */
-    preload_app_id app;
     Forecast *reply;
     guint flags; /* JobFlags */
     uid_t uid;
@@ -100,13 +103,61 @@ static void on_learning(void *launches, const App *app, const ObservedLaunch *la
 
 /* ---- Booking ---- */
 
+/* With `is_claim`, only that share of each file counts which was fetched ahead. */
+static ColdCost find_cold_cost(const Launches *launches, const Footprint *footprint,
+                               gboolean is_claim)
+{
+    const Pipeline *pipeline = launches->pipeline;
+    const Ledger *ledger = &launches->prefetcher->ledger;
+    double threshold = pipeline->config->confidence;
+    SpeedFinder finder = {launches->prefetcher, .speed = speed_estimate_new(FALSE).speed};
+    ColdCost sum = {0};
+
+    for (guint i = 0; i < footprint->entry_count && (!is_claim || ledger->waiting_bytes > 0); i++) {
+        const Entry *entry = &footprint->entries[i];
+        double bytes = (double)entry_bytes(footprint, entry, threshold);
+        double ours = is_claim ? MIN((double)ledger_unused_bytes(ledger, entry->file), bytes) : bytes;
+        if (ours == 0 || entry->confidence <= threshold)
+            continue;
+
+        DiskSpeed disk = prefetcher_find_speed(&finder, catalog_file(pipeline->catalog, entry->file));
+        ColdCost cost = savings_cold_cost(footprint, entry, threshold, &disk);
+        sum.seeks_s += cost.seeks_s * ours / bytes;
+        sum.transfer_s += cost.transfer_s * ours / bytes;
+    }
+    return sum;
+}
+
+static void book_launch(const LaunchFetch *launch, const Outcome *outcome)
+{
+    Prefetcher *prefetcher = launch->launches->prefetcher;
+    const App *app = catalog_app(prefetcher->pipeline->catalog, launch->app);
+    guint64 used_before = prefetcher->ledger.used_bytes;
+    Miss miss = ledger_book_launch(&prefetcher->ledger, launch->claimed_bytes,
+                                   launch->footprint_bytes, outcome);
+    Saving saving = {.launches = 1};
+
+    if (launch->claimed_bytes > 0)
+        saving.saved_s = launch->claimed_s * (double)(prefetcher->ledger.used_bytes - used_before) /
+                         (double)launch->claimed_bytes;
+    /* At exec the program still waits for the bytes, and for some of the seeks. */
+    if (app && outcome->fetched_bytes > 0 && outcome->wanted_bytes > 0)
+        saving.saved_s += find_cold_cost(launch->launches, app_next_footprint(app), FALSE).seeks_s *
+                          (1 - COST_SORTED_SEEK_SHARE) *
+                          (double)MIN(outcome->fetched_bytes, outcome->missing_bytes) /
+                          (double)outcome->wanted_bytes;
+    saving.saved_s *= launch->attention;
+    if (miss != MISS_NONE)
+        saving.misses[miss] = 1;
+    prefetcher_book_saving(prefetcher, app ? app->id : 0, saving);
+}
+
 static void finish_launch(LaunchFetch *launch, const Outcome *outcome)
 {
     Launches *launches = launch->launches;
 
     if (launch->is_start)
-        ledger_book_launch(&launches->prefetcher->ledger, launch->claimed_bytes,
-                           launch->footprint_bytes, outcome);
+        book_launch(launch, outcome);
     if (app_state(launches, launch->app)->current == launch)
         app_state(launches, launch->app)->current = NULL;
     g_clear_pointer(&launch->reply, forecast_free);
@@ -125,6 +176,7 @@ static void note_start(Launches *launches, const struct preload_event *event)
     const Pipeline *pipeline = launches->pipeline;
     const Footprint *footprint = app_next_footprint(catalog_app(pipeline->catalog, event->app));
     Ledger *ledger = &launches->prefetcher->ledger;
+    ColdCost claimed = find_cold_cost(launches, footprint, TRUE);
     guint64 claimed_bytes = ledger_claim(ledger, footprint, pipeline->config->confidence);
 
     /* A helper is part of another launch, and is no launch of its own unless we had prepared it. */
@@ -137,6 +189,9 @@ static void note_start(Launches *launches, const struct preload_event *event)
     *launches->starting = (LaunchFetch){
         .launches = launches,
         .is_start = TRUE,
+        .app = event->app,
+        .attention = demand_attention(event->flags & ~PRELOAD_EVENT_HELPER),
+        .claimed_s = claimed.seeks_s + claimed.transfer_s,
         .claimed_bytes = claimed_bytes,
         .footprint_bytes =
             footprint_bytes(footprint, pipeline->catalog, pipeline->config->confidence),
@@ -279,6 +334,7 @@ static void on_replied(void *data, const struct preload_event *event, uid_t uid)
     case PRELOAD_EVENT_FORGET_APP:
         end_fetch(launches, event->app);
         *app_state(launches, event->app) = (AppState){0};
+        savings_forget_app(launches->prefetcher->savings, event->app);
         break;
     case PRELOAD_EVENT_FORGET_FILE:
         ledger_forget_file(&launches->prefetcher->ledger, event->file);

@@ -171,7 +171,14 @@ guint64 ledger_claim(Ledger *ledger, const Footprint *footprint, double threshol
     return claimed;
 }
 
-void ledger_book_launch(Ledger *ledger, guint64 claimed_bytes, guint64 footprint_bytes,
+guint64 ledger_unused_bytes(const Ledger *ledger, preload_file_id file)
+{
+    const Account *account = find_account(ledger, file);
+
+    return account ? account->unused_bytes : 0;
+}
+
+Miss ledger_book_launch(Ledger *ledger, guint64 claimed_bytes, guint64 footprint_bytes,
                         const Outcome *outcome)
 {
     guint64 used = claimed_bytes - MIN(claimed_bytes, outcome->missing_bytes);
@@ -188,4 +195,12 @@ void ledger_book_launch(Ledger *ledger, guint64 claimed_bytes, guint64 footprint
         ledger->helped++;
     else
         ledger->missed++;
+
+    if (in_memory)
+        return MISS_NONE;
+    if (footprint_bytes == 0)
+        return MISS_FIRST;
+    if (claimed_bytes - used > footprint_bytes / MISSING_DIVISOR)
+        return MISS_EVICTED;
+    return outcome->fetched_bytes > 0 ? MISS_UNFORESEEN : MISS_NOT_FETCHED;
 }

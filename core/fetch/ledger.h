@@ -4,6 +4,7 @@
 
 #include "fetch/job.h"
 #include "fetch/outcome.h"
+#include "fetch/savings.h"
 #include "plan/plan.h"
 
 typedef struct {
@@ -35,8 +36,11 @@ Plan *ledger_plan_audit(const Ledger *ledger, const Catalog *catalog, const Plan
 /* An app is starting: returns the bytes that speculation had put in memory for it. */
 guint64 ledger_claim(Ledger *ledger, const Footprint *footprint, double threshold);
 
+/* What ledger_claim() would take of one file. */
+guint64 ledger_unused_bytes(const Ledger *ledger, preload_file_id file);
+
 /* `outcome` is of the check made at its exec, and all zeros if there was none. */
-void ledger_book_launch(Ledger *ledger, guint64 claimed_bytes, guint64 footprint_bytes,
+Miss ledger_book_launch(Ledger *ledger, guint64 claimed_bytes, guint64 footprint_bytes,
                         const Outcome *outcome);
 
 /* JobFile.residency_hash, as the last job left it. */

@@ -114,7 +114,39 @@ static void make_jobs(const Prefetcher *prefetcher, const Plan *plan, uid_t uid,
     }
 }
 
+DiskSpeed prefetcher_find_speed(void *data, const File *file)
+{
+    SpeedFinder *finder = data;
+    const Filesystems *filesystems = finder->prefetcher->filesystems;
+    const Config *config = finder->prefetcher->pipeline->config;
+    const Mount *mount = filesystems_accept(filesystems, config, file->path);
+
+    if (mount && mount != finder->mount) {
+        g_autoptr(Volume) volume = filesystems_volume(filesystems, config, mount);
+        finder->mount = mount;
+        finder->speed = disks_slowest_speed(volume->disks);
+    }
+    return finder->speed;
+}
+
 /* ---- Results ---- */
+
+void prefetcher_book_saving(Prefetcher *prefetcher, preload_app_id app, Saving saving)
+{
+    const Ledger *ledger = &prefetcher->ledger;
+    g_autoptr(GPtrArray) disks = filesystems_disks(prefetcher->filesystems);
+    DiskSpeed disk = disks_slowest_speed(disks);
+    Saving costs = {.read_bytes = (double)(ledger->fetched_bytes - prefetcher->booked_read_bytes)};
+
+    if (prefetcher->is_in_trial)
+        return;
+    costs.saved_s = -cost_seconds(&disk, 0, ledger->wasted_bytes - prefetcher->booked_wasted_bytes);
+    prefetcher->booked_read_bytes = ledger->fetched_bytes;
+    prefetcher->booked_wasted_bytes = ledger->wasted_bytes;
+    savings_add(prefetcher->savings, 0, prefetcher->pipeline->clock.wall_s, &costs);
+    savings_add(prefetcher->savings, app, prefetcher->pipeline->clock.wall_s, &saving);
+}
+
 
 static void log_outcome(const Prefetcher *prefetcher, const Fetch *fetch)
 {
@@ -165,6 +197,8 @@ static void collect_job(void *data, const Job *job)
             g_strdup_printf("the disk under %s %s", job_mount(job, 0)->point, job->stopped_by);
     if (outcome->metadata && job->metadata)
         g_array_append_vals(outcome->metadata, job->metadata->data, job->metadata->len);
+    if (job->read_bytes > 0 || prefetcher->ledger.wasted_bytes != prefetcher->booked_wasted_bytes)
+        prefetcher_book_saving(prefetcher, 0, (Saving){0});
     release_fetch(prefetcher, fetch);
 }
 
@@ -271,6 +305,7 @@ Prefetcher *prefetcher_new(GError **error)
     Prefetcher *prefetcher = g_new0(Prefetcher, 1);
     prefetcher->executors = executors;
     prefetcher->budget.input.backoff = 1;
+    prefetcher->savings = savings_new();
     ledger_init(&prefetcher->ledger);
     return prefetcher;
 }
@@ -294,6 +329,7 @@ void prefetcher_set_fetcher(Prefetcher *prefetcher, Instance *fetcher)
 void prefetcher_free(Prefetcher *prefetcher)
 {
     executors_free(prefetcher->executors);
+    savings_free(prefetcher->savings);
     ledger_clear(&prefetcher->ledger);
     g_clear_pointer(&prefetcher->fetcher, instance_unref);
     g_free(prefetcher);

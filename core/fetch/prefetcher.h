@@ -4,6 +4,7 @@
 
 #include "fetch/executor.h"
 #include "fetch/ledger.h"
+#include "fetch/savings.h"
 #include "holder/channel.h"
 #include "machine/filesystems.h"
 #include "plan/budget.h"
@@ -18,7 +19,23 @@ typedef struct {
     gboolean paused;
     Budget budget;
     Ledger ledger;
+    Savings *savings;
+    guint64 booked_read_bytes, booked_wasted_bytes; /* of the ledger's, what `savings` has */
+    gboolean is_in_trial;                           /* of `preloadctl measure`, which saves nothing */
 } Prefetcher;
+
+/* Remembers the last mount's. Begin it with the speed for a file that is on none. */
+typedef struct {
+    const Prefetcher *prefetcher;
+    const Mount *mount;
+    DiskSpeed speed;
+} SpeedFinder;
+
+/* For PlanLimits.speed_of, with a SpeedFinder. */
+DiskSpeed prefetcher_find_speed(void *data, const File *file);
+
+/* Adds that to the savings, and the reads and the waste since the last call. */
+void prefetcher_book_saving(Prefetcher *prefetcher, preload_app_id app, Saving saving);
 
 /* How one plan is to be fetched. */
 typedef struct {

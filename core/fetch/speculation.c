@@ -54,27 +54,6 @@ static gboolean plan_stands(const Speculation *speculation, const Forecast *dema
 }
 
 /* Remembers the last mount, since a plan's files mostly share a few. */
-typedef struct {
-    const Prefetcher *prefetcher;
-    const Mount *mount;
-    DiskSpeed speed;
-} SpeedFinder;
-
-static DiskSpeed find_speed(void *data, const File *file)
-{
-    SpeedFinder *finder = data;
-    const Filesystems *filesystems = finder->prefetcher->filesystems;
-    const Config *config = finder->prefetcher->pipeline->config;
-    const Mount *mount = filesystems_accept(filesystems, config, file->path);
-
-    if (mount && mount != finder->mount) {
-        g_autoptr(Volume) volume = filesystems_volume(filesystems, config, mount);
-        finder->mount = mount;
-        finder->speed = disks_slowest_speed(volume->disks);
-    }
-    return finder->speed;
-}
-
 /* Returns the demand that the plan is for. */
 static Forecast *update_plan(Speculation *speculation)
 {
@@ -88,7 +67,7 @@ static Forecast *update_plan(Speculation *speculation)
     g_autoptr(Plan) previous = speculation->plan;
     SpeedFinder finder = {speculation->prefetcher, NULL, speed_estimate_new(FALSE).speed};
     PlanLimits limits = {speculation->prefetcher->budget.plan_bytes, pipeline->config->confidence,
-                         find_speed, &finder, previous};
+                         prefetcher_find_speed, &finder, previous};
     speculation->plan = plan_new(pipeline->catalog, demand, &limits);
     speculation->plan_hash = demand->ranges->len == 0 ? hash : 0;
     return demand;

@@ -29,6 +29,21 @@ void axis_add_tick(Axis *axis, double value, const char *label)
     g_strlcpy(axis->labels[axis->tick_count++], label, sizeof *axis->labels);
 }
 
+void axis_add_round_ticks(Axis *axis, double unit)
+{
+    double span = axis->most / unit;
+    double step = pow(10, MAX(floor(log10(span / 2)), 0));
+
+    if (span / step > 14)
+        step *= 5;
+    else if (span / step > 7)
+        step *= 2;
+    for (guint i = 0; i * step <= span; i++) {
+        g_autofree char *label = g_strdup_printf("%.0f", i * step);
+        axis_add_tick(axis, i * step * unit, label);
+    }
+}
+
 /* From 0 to 1 along the axis. */
 static double share_of(const Axis *axis, double value)
 {
@@ -97,6 +112,19 @@ void chart_line(GString *out, const Chart *chart, const GArray *points, const ch
             g_string_append_printf(marks, "<circle cx=\"%ld\" cy=\"%ld\" r=\"3\"/>", x, y);
     }
     g_string_append_printf(out, "\"/>%s</g>\n", marks->str);
+}
+
+void chart_bars(GString *out, const Chart *chart, const GArray *points, const char *css_class)
+{
+    for (guint i = 0; i < points->len; i++) {
+        Point point = g_array_index(points, Point, i);
+        long left = x_of(chart, point.x - 0.4), top = y_of(chart, point.y);
+
+        html_append(out,
+                    "<rect class=\"%s\" x=\"%ld\" y=\"%ld\" width=\"%ld\" height=\"%ld\">"
+                    "<title>%.0f</title></rect>\n",
+                    css_class, left, top, x_of(chart, point.x + 0.4) - left, BOTTOM - top, point.y);
+    }
 }
 
 void chart_end(GString *out)

@@ -26,10 +26,15 @@ typedef struct {
 
 void axis_add_tick(Axis *axis, double value, const char *label);
 
+/* Adds ticks at round numbers of `unit`, from 0 to the axis's end. */
+void axis_add_round_ticks(Axis *axis, double unit);
+
 void chart_begin(GString *out, const Chart *chart);
 /* Draws an array of Points. Those off the axes are left out. */
 void chart_line(GString *out, const Chart *chart, const GArray *points, const char *css_class,
                 const char *name);
+/* Draws a bar, one unit of x wide, for each Point. */
+void chart_bars(GString *out, const Chart *chart, const GArray *points, const char *css_class);
 void chart_end(GString *out);
 
 /* Like g_string_append_printf(), but escapes every argument. */

@@ -58,7 +58,7 @@ static void note_arrival(FileScore *score, const struct preload_event *event)
         guint bucket = (guint)lround(4 * log2(1 + lead_s * G_USEC_PER_SEC));
 
         score->totals.used_forecasts++;
-        score->totals.used_bytes += awaited->bytes;
+        score->totals.used_bytes += MIN(awaited->bytes, (double)event->length);
         score->totals.lead_s += lead_s;
         score->totals.leads[MIN(bucket, LEAD_BUCKETS - 1)]++;
     }

@@ -40,7 +40,7 @@ Replay *replay_new(const ReplayOptions *options, TraceLayout layout, GError **er
 
     for (guint i = 0; i < replay->pipeline->predictors->len; i++) {
         const Instance *instance = ((Predictor *)replay->pipeline->predictors->pdata[i])->instance;
-        if (!instance_is_on(instance)) {
+        if (instance->unavailable) {
             fail(error, "%s is unavailable: %s", instance->label, instance->off_cause);
             return NULL;
         }

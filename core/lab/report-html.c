@@ -35,7 +35,7 @@ static const char page_head[] =
     ".charts{display:grid;grid-template-columns:repeat(auto-fit,minmax(300px,1fr));gap:0 20px}\n"
     "figure{margin:0}svg text{font-size:11px;fill:var(--soft)}.grid{stroke:var(--line)}\n"
     "polyline{fill:none;stroke:currentColor;stroke-width:2;stroke-linejoin:round}\n"
-    "circle{fill:currentColor}.legend{display:flex;flex-wrap:wrap;gap:4px 22px;margin-top:8px}\n"
+    "circle,rect{fill:currentColor}.legend{display:flex;flex-wrap:wrap;gap:4px 22px;margin-top:8px}\n"
     ".legend i{display:inline-block;width:24px;margin:0 6px 4px 0;border-top:3px solid}\n"
     ".c0{color:#0072b2}.c1{color:#e69f00}.c2{color:#009e73}.c3{color:#d55e00}\n"
     ".c4{color:#cc79a7}.c5{color:#56b4e9}.c6{color:#b8a800}.none,.oracle{color:var(--soft)}\n"
@@ -48,13 +48,25 @@ static const char glossary[] =
     "<h2>Terms</h2><dl>\n"
     "<dt>hit@k</dt><dd>The share of launches in which the app was among the first k that were "
     "known and not running, as ranked before its cycle. The oracle hits all that could be.</dd>\n"
+    "<dt>waited, removed</dt><dd>The seconds for which launches waited for a simulated disk, and "
+    "the share of the wait with no daemon that is gone.</dd>\n"
+    "<dt>missing, bytes read</dt><dd>The share of launches' bytes that were not in memory, and all "
+    "that was read for them or ahead.</dd>\n"
+    "<dt>CPU, memory</dt><dd>The time spent inside the predictor, and the heap that it held at the "
+    "end.</dd>\n"
+    "<dt>difference, 95% interval, verdict</dt><dd>One predictor's hit@3 less the other's. It is "
+    "better if the whole interval, from resampling blocks of launches, is above zero.</dd>\n"
     "<dt>forecast/real, cal. error</dt><dd>Launches forecast over launches seen, ideally 1; and "
     "launches forecast too many or too few at each level of probability, per launch, ideally 0."
     "</dd>\n"
     "<dt>in the plan</dt><dd>The share of a launch's ranges that its cycle's plan held.</dd>\n"
     "<dt>in the cache</dt><dd>The share of a launch's bytes that a page cache the size of the "
     "budget held, from prefetching or from earlier launches.</dd>\n"
-    "<dt>bytes wasted</dt><dd>Prefetched, and not used before they were evicted.</dd>\n"
+    "<dt>bytes hit, bytes wasted</dt><dd>Needed and found there; and prefetched, and not used "
+    "before they were evicted.</dd>\n"
+    "<dt>opens, next file, foreseen, median lead</dt><dd>For a predictor of files: the opens that it "
+    "saw, the share that were its first guess, the share that it forecast in the minute before, and "
+    "how long before.</dd>\n"
     "</dl>\n";
 
 static const Entrant *entrant_at(const GArray *entrants, guint index)
@@ -110,17 +122,17 @@ static void time_points(JsonObject *scores, GArray *points)
 {
     g_autoptr(GPtrArray) blocks = report_list(scores, "timeline");
     guint count = MIN(blocks->len, TIME_POINTS);
+    double earlier = 0;
 
     for (guint i = 0; i < count; i++) {
-        double launches = 0, hits = 0, time_s = 0;
+        double launches = 0, hits = 0;
         for (guint j = i * blocks->len / count; j < (i + 1) * blocks->len / count; j++) {
             double weight = report_number(blocks->pdata[j], "launches");
             launches += weight;
             hits += weight * report_number(blocks->pdata[j], "hit_at/3");
-            time_s += weight * (report_number(blocks->pdata[j], "time") -
-                                report_number(blocks->pdata[0], "time"));
         }
-        add_point(points, time_s / launches, hits / launches);
+        add_point(points, earlier + launches / 2, hits / launches);
+        earlier += launches;
     }
 }
 
@@ -177,24 +189,14 @@ static void put_budget_chart(GString *out, JsonObject *report, const GArray *ent
     put_lines(out, &chart, entrants, budget_points);
 }
 
+/* By launches and not by the clock, since a trace may have nearly all of them in one hour. */
 static void put_time_chart(GString *out, JsonObject *report, const GArray *entrants)
 {
-    static const struct {
-        double size_s;
-        const char *title;
-    } units[] = {{1, "seconds"}, {60, "minutes"}, {3600, "hours"}, {86400, "days"}};
-    double span_s = MAX(report_number(report, "trace/span_s"), 1);
-    guint unit = 0;
+    Chart chart = {"Hits over time",
+                   {"launches so far", 0, MAX(report_number(report, "launches"), 1)},
+                   percent_axis("hit@3")};
 
-    while (unit + 1 < G_N_ELEMENTS(units) && span_s >= 3 * units[unit + 1].size_s)
-        unit++;
-    Chart chart = {"Hits over time", {units[unit].title, 0, span_s}, percent_axis("hit@3")};
-    double span = span_s / units[unit].size_s, step = pow(10, MAX(floor(log10(span / 2)), 0));
-    step *= span / step > 14 ? 5 : 1 + (span / step > 7);
-    for (guint i = 0; i * step <= span; i++) {
-        g_autofree char *label = g_strdup_printf("%.0f", i * step);
-        axis_add_tick(&chart.x, i * step * units[unit].size_s, label);
-    }
+    axis_add_round_ticks(&chart.x, 1);
     chart_begin(out, &chart);
     put_lines(out, &chart, entrants, time_points);
 }
@@ -278,17 +280,22 @@ static void put_apps(GString *out, JsonObject *report, const GArray *entrants)
     g_string_append(out, "</tr>\n</table></section>\n");
 }
 
+void report_begin_page(GString *out, const char *title)
+{
+    g_string_append(out, page_head);
+    html_append(out, "<title>%s</title></head><body>\n<h1>%s</h1>\n", title, title);
+}
+
 void report_html(JsonObject *report, GString *out)
 {
     g_autoptr(GArray) entrants = report_entrants(report);
     g_autoptr(GPtrArray) sheets = report_sheets(report);
     g_autoptr(GPtrArray) notes = report_notes(report);
     g_autofree char *summary = report_summary(report);
+    g_autofree char *title = g_strconcat("preload replay: ", report_text(report, "trace/name"), NULL);
 
-    g_string_append(out, page_head);
-    html_append(
-        out, "<title>preload replay: %s</title></head><body>\n<h1>preload replay</h1><p>%s</p>\n",
-        report_text(report, "trace/name"), summary);
+    report_begin_page(out, title);
+    html_append(out, "<p>%s</p>\n", summary);
     for (guint i = 0; i < notes->len; i++)
         html_append(out, "<p>%s</p>\n", (const char *)notes->pdata[i]);
     g_string_append(out, "<div class=\"sheets\">\n");

@@ -42,5 +42,7 @@ GPtrArray *report_notes(JsonObject *report);
 char *format_percent(double share);
 char *format_bytes(double bytes);
 
+/* Everything up to and with the heading. */
+void report_begin_page(GString *out, const char *title);
 void report_html(JsonObject *report, GString *out);
 void report_csv(JsonObject *report, GString *out);

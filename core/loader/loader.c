@@ -7,7 +7,7 @@
 #include "build-config.h"
 #include "util/error.h"
 #include "util/text.h"
-#include "util/trust.h"
+#include "trust.h"
 
 #define ENTRY_SYMBOL "preload_plugin_entry"
 #define SIZE_THROUGH(type, member) (offsetof(type, member) + sizeof(((type *)NULL)->member))

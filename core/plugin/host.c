@@ -284,7 +284,7 @@ Instance *instance_new(const Config *config, const InstanceConfig *wanted,
     instance_rebind(instance, config, wanted);
 
     int status = descriptor->create ? descriptor->create(&instance->host, &instance->self) : 0;
-    if (status != PRELOAD_OK && status != PRELOAD_UNAVAILABLE) {
+    if (status != PRELOAD_OK && status != PRELOAD_UNAVAILABLE && status != PRELOAD_BROKEN) {
         g_autofree char *cause = instance_take_cause();
         fail(error, "%s: %s", instance->label, cause);
         return NULL;

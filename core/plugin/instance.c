@@ -99,8 +99,8 @@ gboolean instance_check(Instance *instance, const char *call, int status)
     }
 
     g_autofree char *cause = instance_take_cause();
-    if (status == PRELOAD_UNAVAILABLE) {
-        turn_off(instance, g_steal_pointer(&cause), TRUE);
+    if (status == PRELOAD_UNAVAILABLE || status == PRELOAD_BROKEN) {
+        turn_off(instance, g_steal_pointer(&cause), status == PRELOAD_UNAVAILABLE);
         return FALSE;
     }
     instance->failing_call = call;

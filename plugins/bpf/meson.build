@@ -31,7 +31,7 @@ foreach variant, flags : {'portable_probes': [], 'direct_probes': ['-DDIRECT_REA
   plugin_sources += custom_target(variant + '.c',
     input: probes,
     output: variant + '.c',
-    command: [find_program('embed.sh'), '@INPUT@', variant],
+    command: [embed, '@INPUT@', variant],
     capture: true,
   )
 endforeach

@@ -1,5 +1,5 @@
 #!/bin/sh
-# embed.sh FILE NAME: prints a file as a C array, so that the plugin carries its kernel programs.
+# embed.sh FILE NAME: prints a file as a C array, so that a plugin can carry it.
 set -eu
 
 echo '#include <stddef.h>'

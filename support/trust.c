@@ -1,11 +1,21 @@
-#include "util/trust.h"
+#include "trust.h"
 
+#include <errno.h>
 #include <stdlib.h>
 #include <sys/stat.h>
 #include <sys/xattr.h>
 #include <unistd.h>
 
-#include "util/error.h"
+G_GNUC_PRINTF(2, 3)
+static gboolean refuse(GError **error, const char *format, ...)
+{
+    va_list arguments;
+
+    va_start(arguments, format);
+    g_propagate_error(error, g_error_new_valist(G_FILE_ERROR, G_FILE_ERROR_PERM, format, arguments));
+    va_end(arguments);
+    return FALSE;
+}
 
 /* In a sticky directory such as /tmp, others cannot replace an entry that is root's. */
 static const char *find_flaw(const char *path, const struct stat *status)
@@ -35,10 +45,10 @@ static gboolean check_path(const char *path, int links_left, GError **error)
 
         g_string_append_printf(walked, "%s%s", g_str_has_suffix(parent, "/") ? "" : "/", *name);
         if (lstat(walked->str, &status) < 0)
-            return fail_errno(error, "cannot check %s", walked->str);
+            return refuse(error, "cannot check %s: %s", walked->str, g_strerror(errno));
         const char *flaw = find_flaw(walked->str, &status);
         if (flaw)
-            return fail(error, "%s %s", walked->str, flaw);
+            return refuse(error, "%s %s", walked->str, flaw);
         if (!S_ISLNK(status.st_mode))
             continue;
 
@@ -46,7 +56,7 @@ static gboolean check_path(const char *path, int links_left, GError **error)
         if (!target)
             return FALSE;
         if (links_left == 0)
-            return fail(error, "%s leads through too many links", walked->str);
+            return refuse(error, "%s leads through too many links", walked->str);
         g_autofree char *next =
             g_path_is_absolute(target) ? g_strdup(target) : g_build_filename(parent, target, NULL);
         if (!check_path(next, links_left - 1, error))
