@@ -1,8 +1,9 @@
-/* disk hdd|sd|distant IMAGE MOUNTPOINT: serve a copy of IMAGE from memory with a slow disk's
- * timing.
+/* disk hdd|sd|distant IMAGE MOUNTPOINT [FACTOR]: serve a copy of IMAGE from memory with a slow
+ * disk's timing.
  *
- * MOUNTPOINT is a regular file. Writes change only the copy. One thread both queues requests
- * and serves them, so there is nothing to lock. SIGUSR1 turns the delays off, and SIGUSR2 on.
+ * FACTOR makes it so many times slower. MOUNTPOINT is a regular file. Writes change only the copy.
+ * One thread both queues requests and serves them, so there is nothing to lock. SIGUSR1 turns the
+ * delays off, and SIGUSR2 on.
  */
 #define FUSE_USE_VERSION 34
 
@@ -39,6 +40,7 @@ typedef struct Request {
 
 typedef struct {
     bool rotates, is_distant;
+    double factor;
     char *bytes;
     off_t size;
     Request *waiting; /* by offset if the disk rotates, and otherwise by arrival */
@@ -81,7 +83,8 @@ static void serve_next(Disk *disk)
     if (disk->is_distant && !delays_are_off)
         request->arrived_s += DISTANT_LATENCY_S;
     /* Counting from the modelled end of the last request keeps timer overshoot from adding up. */
-    disk->free_at_s = fmax(disk->free_at_s, request->arrived_s) + service_s(disk, request);
+    disk->free_at_s =
+        fmax(disk->free_at_s, request->arrived_s) + disk->factor * service_s(disk, request);
     disk->head = request->offset + (off_t)request->length;
     disk->serving = request;
 }
@@ -176,7 +179,8 @@ static void serve(Disk *disk, struct fuse_session *session)
         if (!disk->serving && disk->waiting)
             serve_next(disk);
 
-        struct timespec left = {.tv_nsec = (long)(fmax(0, disk->free_at_s - now_s()) * 1e9)};
+        struct timespec left = {.tv_nsec =
+                                    (long)(fmin(fmax(0, disk->free_at_s - now_s()), 0.5) * 1e9)};
         if (ppoll(&kernel, 1, disk->serving ? &left : NULL, NULL) <= 0)
             continue;
         int received = fuse_session_receive_buf(session, &buffer);
@@ -190,11 +194,12 @@ static void serve(Disk *disk, struct fuse_session *session)
 
 int main(int argc, char **argv)
 {
-    const char *kind = argc == 4 ? argv[1] : "";
+    const char *kind = argc == 4 || argc == 5 ? argv[1] : "";
     Disk disk = {.rotates = strcmp(kind, "hdd") == 0, .is_distant = strcmp(kind, "distant") == 0};
 
     if (!disk.rotates && !disk.is_distant && strcmp(kind, "sd") != 0)
-        errx(2, "usage: disk hdd|sd|distant IMAGE MOUNTPOINT");
+        errx(2, "usage: disk hdd|sd|distant IMAGE MOUNTPOINT [FACTOR]");
+    disk.factor = argc == 5 ? strtod(argv[4], NULL) : 1;
     load_image(&disk, argv[2]);
     signal(SIGUSR1, switch_delays);
     signal(SIGUSR2, switch_delays);

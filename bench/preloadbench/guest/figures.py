@@ -1,5 +1,6 @@
 """What is measured on a booted system, and its tables."""
 
+from concurrent.futures import Executor
 from dataclasses import dataclass
 
 from ..report import Table, percent
@@ -14,31 +15,41 @@ LAST_APP = "writer"
 class Login:
     """A boot with a login that follows at once."""
 
+    first_units_s: float
     boot_s: float
     boot: Mark
     session: Mark
     """From the end of the boot until the last app is ready."""
 
 
-def time_login(guest: Guest, has_preload: bool = True) -> Login:
-    outcome = guest.boot("immediate-login", has_preload)
+def time_login(guest: Guest, has_preload: bool = True, learns: bool = False) -> Login:
+    outcome = guest.boot("immediate-login", has_preload, LEARNS="1" * learns)
     booted = outcome.marks["booted"]
-    return Login(outcome.figures["multi-user"] / 1e6, booted, outcome.marks[LAST_APP] - booted)
+    return Login(outcome.times_s["first-units"], outcome.times_s["multi-user"], booted,
+                 outcome.marks[LAST_APP] - booted)
 
 
-def time_logins(trained: Guest) -> dict[str, Login]:
-    """One at a time, since the modelled disk runs in real time."""
+def time_baselines(slowed: Guest) -> dict[str, Login]:
     logins = {}
-    with trained.copy("fast-none") as guest:
+    with slowed.copy("fast-none") as guest:
         logins["fast disk, no preload"] = time_login(guest, has_preload=False)
-    with trained.copy("fast-ours") as guest:
+    with slowed.copy("fast-ours") as guest:
         logins["fast disk, ours"] = time_login(guest)
-    with trained.on_hard_disk("hdd-none") as guest:
+    with slowed.on_hard_disk("hdd-none") as guest:
         logins["hard disk, no preload"] = time_login(guest, has_preload=False)
-    with trained.on_hard_disk("hdd-ours") as guest:
-        logins["hard disk, ours, the first such login"] = time_login(guest)
-        logins["hard disk, ours, the second"] = time_login(guest)
     return logins
+
+
+def time_ours(slowed: Guest) -> dict[str, Login]:
+    with slowed.on_hard_disk("hdd-ours") as guest:
+        return {"hard disk, ours, the first such login": time_login(guest, learns=True),
+                "hard disk, ours, the second": time_login(guest)}
+
+
+def time_logins(trained: Guest, pool: Executor) -> dict[str, Login]:
+    with trained.in_slow_motion("slowed") as slowed:
+        halves = [pool.submit(half, slowed) for half in (time_baselines, time_ours)]
+        return {title: login for half in halves for title, login in half.result().items()}
 
 
 def login_table(logins: dict[str, Login]) -> Table:
@@ -53,9 +64,10 @@ def login_table(logins: dict[str, Login]) -> Table:
         return f"{mark.requests:,} / {mark.bytes_read / MIB:.0f}"
 
     return Table(
-        ["", "to multi-user.target", "requests / MiB", "then login and five apps",
-         "requests / MiB"],
-        [[title, cell(title, login.boot_s, fast.boot_s, cold.boot_s), reads(login.boot),
+        ["", "to the first units", "to multi-user.target", "requests / MiB",
+         "then login and five apps", "requests / MiB"],
+        [[title, f"{login.first_units_s:.1f} s",
+          cell(title, login.boot_s, fast.boot_s, cold.boot_s), reads(login.boot),
           cell(title, login.session.seconds, fast.session.seconds, cold.session.seconds),
           reads(login.session)] for title, login in logins.items()],
         "The guest's time, and in bold the share of the wait for the disk that is removed.")

@@ -10,13 +10,26 @@ from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from ..system import BenchError, Word, end_with_parent, progress, run, server, stop, tail, words
+from ..system import (BenchError, Word, end_with_parent, mounted, progress, run, server, stop, tail,
+                      words)
 from ..workspace import Workspace
 from .images import RECIPE, folder
 
 KERNELS = ("6.1", "6.12", "7")
 MEMORY_MIB = 1280
 JOB_LIMIT_S = 1800
+# The emulator is some times slower than a CPU of 1 GHz, and a disk at its real speed would seem
+# that much faster. So for timing, the CPU, the disk and preload's own times are all slowed alike.
+SLOW_MOTION_SHIFT = 3
+SLOW_MOTION = 1 << SLOW_MOTION_SHIFT
+SLOW_MOTION_FILES = {
+    "etc/preload.yaml.d/slow-motion.yaml":
+        f"model: {{cycle: {20 * SLOW_MOTION}, window: {20 * SLOW_MOTION}, "
+        f"loadtime: {150 * SLOW_MOTION}}}\n",
+    "etc/systemd/system/preload-boot.service.d/slow-motion.conf":
+        f"[Service]\nExecStart=\nExecStart=/usr/sbin/preload-boot --slow {SLOW_MOTION} "
+        f"--quiet-time {10 * SLOW_MOTION} --time-limit {120 * SLOW_MOTION}\n",
+}
 POWER_CUT = "cut the power"
 KERNEL_ARGUMENTS = ("root=/dev/vda rw console=ttyS0 quiet mitigations=off cryptomgr.notests "
                     "init_on_alloc=0 PATH=/sbin:/bin")
@@ -43,15 +56,16 @@ class Mark:
 class Outcome:
     checks: list[str]
     marks: dict[str, Mark]
-    figures: dict[str, float]
+    times_s: dict[str, float]
 
 
-def parse_output(text: str) -> Outcome:
+def parse_output(text: str, slowness: int) -> Outcome:
     rows = [line.split() for line in text.splitlines() if line.strip()]
     return Outcome(
         [" ".join(row[1:]) for row in rows if row[0] == "ok:"],
-        {row[1]: Mark(float(row[2]), int(row[3]), int(row[4])) for row in rows if row[0] == "mark"},
-        {row[1]: float(row[2]) for row in rows if row[0] == "figure"})
+        {row[1]: Mark(float(row[2]) / slowness, int(row[3]), int(row[4]))
+         for row in rows if row[0] == "mark"},
+        {row[1]: float(row[2]) / 1e6 / slowness for row in rows if row[0] == "time"})
 
 
 @dataclass(frozen=True)
@@ -62,6 +76,7 @@ class Guest:
     kernel: str = "6.12"
     layout: str = "plain"
     is_modelled: bool = False
+    is_slowed: bool = False
 
     @contextmanager
     def copy(self, name: str, kernel: str | None = None) -> Iterator["Guest"]:
@@ -73,12 +88,26 @@ class Guest:
             disk.unlink()
 
     @contextmanager
+    def in_slow_motion(self, name: str) -> Iterator["Guest"]:
+        root = self.workspace.scratch / f"{name}.mount"
+        with self.copy(name) as guest:
+            with mounted(root, "-o", "loop", guest.disk):
+                for path, text in SLOW_MOTION_FILES.items():
+                    (root / path).parent.mkdir(exist_ok=True)
+                    (root / path).write_text(text)
+                run("sync", "--file-system", root)
+            yield replace(guest, is_slowed=True)
+
+    @contextmanager
     def on_hard_disk(self, name: str) -> Iterator["Guest"]:
         """A copy behind the model of a hard disk."""
         served = self.workspace.scratch / f"{name}.served"
         served.touch()
-        with server(self.workspace.tool("disk"), "hdd", self.disk, served):
+        with server(self.workspace.tool("disk"), "hdd", self.disk, served, self.slowness()):
             yield replace(self, name=name, disk=served, is_modelled=True)
+
+    def slowness(self) -> int:
+        return SLOW_MOTION if self.is_slowed else 1
 
     def pack_job(self, job: str, variables: dict[str, Word], archive: Path) -> None:
         lines = [f"{name}={value}" for name, value in variables.items()]
@@ -95,10 +124,11 @@ class Guest:
     def command(self, stem: Path, has_preload: bool) -> list[str]:
         kernel = next((folder(self.workspace) / "boot").glob(f"vmlinux-{self.kernel}.*"))
         caching = "cache=none,aio=native" if self.is_modelled else "cache=unsafe"
-        # With -icount the guest's clock counts instructions, as on a CPU of 1 GHz, whatever the
-        # host's speed. While the guest is idle, it runs in real time.
+        # With -icount the guest's clock counts instructions, whatever the host's speed, and runs
+        # in real time while the guest is idle. `align` keeps it from running ahead of the host's.
+        clock = f"shift={SLOW_MOTION_SHIFT},align=on" if self.is_slowed else "shift=0"
         return words([
-            "qemu-system-x86_64", "-accel", "tcg", "-icount", "shift=0", "-m", MEMORY_MIB,
+            "qemu-system-x86_64", "-accel", "tcg", "-icount", clock, "-m", MEMORY_MIB,
             "-nodefaults", "-nic", "none", "-display", "none", "-no-reboot", "-kernel", kernel,
             "-initrd", kernel.with_name(kernel.name.replace("vmlinux", self.layout)),
             "-append", KERNEL_ARGUMENTS + ("" if has_preload else NO_PRELOAD),
@@ -116,7 +146,8 @@ class Guest:
         log.write_text("")
         deadline_s = time.monotonic() + JOB_LIMIT_S
         with subprocess.Popen(self.command(stem, has_preload), stdin=subprocess.DEVNULL,
-                              start_new_session=True, preexec_fn=end_with_parent) as process:
+                              stdout=subprocess.DEVNULL, start_new_session=True,
+                              preexec_fn=end_with_parent) as process:
             try:
                 while (process.poll() is None and time.monotonic() < deadline_s
                        and not interrupted.wait(0.5)):
@@ -128,4 +159,4 @@ class Guest:
         if not {"exit 0", POWER_CUT} & set(text.splitlines()):
             cause = next((line for line in text.splitlines() if "FAILED" in line), tail(text))
             raise BenchError(f"{self.name}: {job} did not pass; see {log}\n{cause}")
-        return parse_output(text)
+        return parse_output(text, self.slowness())

@@ -128,7 +128,7 @@ def run(workspace: Workspace, options: argparse.Namespace) -> Report:
             report.sections["guest-reads"] = [figures.reads_table(reads)]
             report.data["reads"] = {title: list(map(asdict, row)) for title, row in reads.items()}
         if "boot" in options.parts:
-            logins = figures.time_logins(stages.trained().result())
+            logins = figures.time_logins(stages.trained().result(), pool)
             report.sections["guest-boot"] = [figures.login_table(logins)]
             report.data["logins"] = {title: asdict(login) for title, login in logins.items()}
     report.data["checks"] = {**stages.checks, **passed}
