@@ -21,7 +21,9 @@
 #define MEMORY_DIVISOR 4
 /* The first reads of a boot, those of the kernel and init, are enough to tell a disk by. */
 #define LEAST_READS 32
-#define CHECK_MS 250
+#define CHECK_MS 100
+/* It exists from early in the boot until people may log in. See pam_nologin(8). */
+#define NO_LOGIN_FILE "/run/nologin"
 
 typedef struct {
     char *path;
@@ -32,10 +34,14 @@ typedef struct {
 
 typedef struct {
     const Options *options;
+    const char *root; /* "" for none */
+    guint64 most_bytes;
+    Profile *profile; /* of the last boot; may be NULL */
+    Warmer *boot_warmer, *login_warmer;
     Opens *opens;
     GMainLoop *loop;
     gint64 began_us;
-    gboolean is_cut_short;
+    gboolean were_logins_barred, has_login_begun, is_cut_short;
 } Boot;
 
 static void say(const char *format, ...) G_GNUC_PRINTF(1, 2);
@@ -70,30 +76,60 @@ static double find_read_ms(const char *root)
 
 /* ---- Fetching ---- */
 
-static void fetch(Warmer *warmer, const char *path, guint64 most_bytes)
+static Profile *load(const char *path)
 {
     g_autoptr(GError) error = NULL;
 
     if (access(path, F_OK) < 0)
-        return;
+        return NULL;
     g_autoptr(GBytes) bytes = profile_read_bytes(path, PROFILE_MAX_BYTES, FALSE, &error);
-    g_autoptr(Profile) profile = bytes ? profile_parse_bytes(bytes, path, &error) : NULL;
-    if (!profile) {
+    Profile *profile = bytes ? profile_parse_bytes(bytes, path, &error) : NULL;
+    if (!profile)
         say("learning the boot afresh: %s", error->message);
-        return;
+    return profile;
+}
+
+/* The login's files are several times the boot's, and would hold the boot up if they went first. */
+static void fetch(Boot *boot, gboolean is_login)
+{
+    Warmer *warmer = is_login ? boot->login_warmer : boot->boot_warmer;
+    guint64 room_bytes = boot->most_bytes;
+
+    for (guint i = 0; boot->profile && i < boot->profile->len; i++) {
+        const ProfileApp *app = boot->profile->pdata[i];
+        /* To fetch a changed file whole would hold up the boot, and keep all of it in the profile.
+         */
+        if (g_str_equal(app->name, LOGIN_PART) == is_login)
+            warmer_add(warmer, app, TRUE);
+        else if (is_login)
+            room_bytes -= MIN(room_bytes, profile_totals(app).bytes);
     }
-    /* To fetch a changed file whole would hold up the boot, and keep all of it in the profile. */
-    warmer_add(warmer, profile, TRUE);
-    warmer_begin_launch(warmer, most_bytes);
+    warmer_begin_launch(warmer, room_bytes);
 }
 
 /* ---- Learning ---- */
 
-static gboolean check_for_end(gpointer data)
+static void check_for_login(Boot *boot)
+{
+    g_autofree char *path = g_strconcat(boot->root, NO_LOGIN_FILE, NULL);
+
+    if (access(path, F_OK) == 0) {
+        boot->were_logins_barred = TRUE;
+    } else if (boot->were_logins_barred) {
+        boot->has_login_begun = TRUE;
+        opens_begin_login(boot->opens);
+        fetch(boot, TRUE);
+        say("logins are allowed");
+    }
+}
+
+static gboolean check_progress(gpointer data)
 {
     Boot *boot = data;
     gint64 now_us = g_get_monotonic_time();
 
+    if (!boot->has_login_begun)
+        check_for_login(boot);
     if ((double)(now_us - opens_last_news_us(boot->opens)) / 1e6 >= boot->options->quiet_s ||
         (double)(now_us - boot->began_us) / 1e6 >= boot->options->limit_s)
         g_main_loop_quit(boot->loop);
@@ -109,28 +145,35 @@ static gboolean on_signal(gpointer data)
     return G_SOURCE_CONTINUE;
 }
 
-static gboolean save(const Boot *boot, const char *root, guint64 most_bytes, GError **error)
+static gboolean save(const Boot *boot, GError **error)
 {
     const char *path = boot->options->path;
-    g_autoptr(Warmer) warmer = warmer_new(root, FALSE, error);
     g_autoptr(Profile) profile = profile_new();
-    g_auto(LeftOut) left_out = {0};
-    ProfileApp *app = profile_add_app(profile, "boot");
+    guint64 bytes = 0;
+    guint files = 0;
 
-    if (!warmer)
-        return FALSE;
-    opens_finish(boot->opens, app, most_bytes);
-    profile_prepare_to_share(app, &(Sharing){root}, &left_out);
-    warmer_find_blocks(warmer, app);
+    opens_finish(boot->opens, profile, boot->most_bytes);
+    for (guint i = 0; i < profile->len; i++) {
+        g_autoptr(Warmer) warmer = warmer_new(boot->root, FALSE, error);
+        g_auto(LeftOut) left_out = {0};
+        ProfileApp *app = profile->pdata[i];
+
+        if (!warmer)
+            return FALSE;
+        profile_prepare_to_share(app, &(Sharing){boot->root}, &left_out);
+        warmer_find_blocks(warmer, app);
+        bytes += profile_totals(app).bytes;
+        files += profile_totals(app).files;
+    }
 
     g_autoptr(GString) text = profile_to_text(profile);
     g_autofree char *folder = g_path_get_dirname(path);
-    g_autofree char *size = text_size(profile_totals(app).bytes);
+    g_autofree char *size = text_size(bytes);
     g_mkdir_with_parents(folder, 0755);
     if (!g_file_set_contents_full(path, text->str, (gssize)text->len,
                                   G_FILE_SET_CONTENTS_CONSISTENT, 0600, error))
         return FALSE;
-    say("learned the boot: %s in %u files", size, profile_totals(app).files);
+    say("learned the boot: %s in %u files", size, files);
     return TRUE;
 }
 
@@ -139,29 +182,40 @@ static gboolean run(const Options *options, GError **error)
     const char *root = g_str_equal(options->root, "/") ? "" : options->root;
     g_autofree char *usr = g_build_filename(options->root, "usr", NULL);
     char *folders[] = {options->root, g_file_test(usr, G_FILE_TEST_IS_DIR) ? usr : NULL, NULL};
-    guint64 most_bytes = memory_read_machine("/proc").total_bytes / MEMORY_DIVISOR;
-    g_autoptr(Warmer) warmer = warmer_new(root, FALSE, error);
+    g_autoptr(Warmer) boot_warmer = warmer_new(root, FALSE, error);
+    g_autoptr(Warmer) login_warmer = boot_warmer ? warmer_new(root, FALSE, error) : NULL;
     g_autoptr(GError) problem = NULL;
 
-    if (!warmer)
+    if (!login_warmer)
         return FALSE;
     g_autoptr(GMainLoop) loop = g_main_loop_new(NULL, FALSE);
-    g_autoptr(Opens) opens = opens_new(folders, &problem);
-    Boot boot = {options, opens, loop, g_get_monotonic_time()};
+    g_autoptr(Profile) profile = load(options->path);
+    Boot boot = {.options = options,
+                 .root = root,
+                 .most_bytes = memory_read_machine("/proc").total_bytes / MEMORY_DIVISOR,
+                 .profile = profile,
+                 .boot_warmer = boot_warmer,
+                 .login_warmer = login_warmer,
+                 .loop = loop,
+                 .began_us = g_get_monotonic_time()};
     g_unix_signal_add(SIGTERM, on_signal, &boot);
     g_unix_signal_add(SIGINT, on_signal, &boot);
-    fetch(warmer, options->path, most_bytes);
+    check_for_login(&boot);
+    g_autoptr(Opens) opens = boot.opens = opens_new(folders, &problem);
+    fetch(&boot, FALSE);
     if (!opens) {
         say("this boot is not learned: %s", problem->message);
-        warmer_await(warmer);
+        warmer_await(boot_warmer);
+        fetch(&boot, TRUE);
+        warmer_await(login_warmer);
         return TRUE;
     }
 
-    guint source = g_timeout_add(CHECK_MS, check_for_end, &boot);
+    guint source = g_timeout_add(CHECK_MS, check_progress, &boot);
     g_main_loop_run(loop);
     g_source_remove(source);
     /* A root that is read-only keeps the profile that its image came with. */
-    if (!boot.is_cut_short && !save(&boot, root, most_bytes, &problem))
+    if (!boot.is_cut_short && !save(&boot, &problem))
         say("this boot is not learned: %s", problem->message);
     return TRUE;
 }

@@ -22,6 +22,7 @@ struct Opens {
     gint64 began_wall_s, news_us;
     GPtrArray *paths; /* in order of first use */
     GHashTable *seen; /* the set of those */
+    guint boot_count; /* how many of them came before logins were allowed */
 };
 
 static void note_open(Opens *opens, int fd)
@@ -68,6 +69,7 @@ Opens *opens_new(char *const *folders, GError **error)
         .news_us = g_get_monotonic_time(),
         .paths = g_ptr_array_new_with_free_func(g_free),
         .seen = g_hash_table_new(g_str_hash, g_str_equal),
+        .boot_count = G_MAXUINT,
     };
     opens->fd = fanotify_init(FAN_CLASS_NOTIF | FAN_CLOEXEC | FAN_NONBLOCK | FAN_UNLIMITED_QUEUE,
                               O_RDONLY | O_CLOEXEC | O_NONBLOCK | O_NOATIME | O_LARGEFILE);
@@ -107,6 +109,12 @@ gint64 opens_last_news_us(const Opens *opens)
     return opens->news_us;
 }
 
+void opens_begin_login(Opens *opens)
+{
+    read_events(opens);
+    opens->boot_count = opens->paths->len;
+}
+
 /* An open says nothing of offsets. But the cache began empty, so a page that is not in it now was
  * not read. Only an open keeps a file in the profile: that it is cached never does. */
 static void add_pages(ProfileApp *app, ProfileEntry *entry, int fd, guint64 size_bytes)
@@ -123,9 +131,8 @@ static void add_pages(ProfileApp *app, ProfileEntry *entry, int fd, guint64 size
     }
 }
 
-static void add_path(const Opens *opens, ProfileApp *app, guint index)
+static void add_path(const Opens *opens, ProfileApp *app, const char *path, guint16 order)
 {
-    const char *path = opens->paths->pdata[index];
     int found = safeopen_look_up(AT_FDCWD, path, FALSE);
     struct stat status;
 
@@ -133,7 +140,7 @@ static void add_path(const Opens *opens, ProfileApp *app, guint index)
         return;
     if (fstat(found, &status) == 0) {
         ProfileEntry entry = {.path = g_strdup(path),
-                              .order = (guint16)((guint64)index * ORDER_LATE / opens->paths->len),
+                              .order = order,
                               .is_listed = S_ISDIR(status.st_mode),
                               .first_range = app->ranges->len};
         /* What the boot wrote, such as a log, is cached for that reason. */
@@ -150,17 +157,27 @@ static void add_path(const Opens *opens, ProfileApp *app, guint index)
     close(found);
 }
 
-void opens_finish(Opens *opens, ProfileApp *app, guint64 most_bytes)
+/* Takes the bytes that it adds from `room_bytes`. */
+static void add_part(const Opens *opens, ProfileApp *app, guint first, guint end,
+                     guint64 *room_bytes)
 {
-    guint64 bytes = 0;
+    app->detail = DETAIL_OPENS;
+    for (guint i = first; i<end && * room_bytes> 0; i++) {
+        guint count = app->entries->len;
+        add_path(opens, app, opens->paths->pdata[i],
+                 (guint16)((guint64)(i - first) * ORDER_LATE / (end - first)));
+        if (app->entries->len > count)
+            *room_bytes -= MIN(*room_bytes, profile_entry_bytes(app, profile_entry(app, count)));
+    }
+}
 
+void opens_finish(Opens *opens, Profile *profile, guint64 most_bytes)
+{
     read_events(opens);
     stop_watching(opens);
-    app->detail = DETAIL_OPENS;
-    for (guint i = 0; i < opens->paths->len && bytes < most_bytes; i++) {
-        guint count = app->entries->len;
-        add_path(opens, app, i);
-        if (app->entries->len > count)
-            bytes += profile_entry_bytes(app, profile_entry(app, count));
-    }
+
+    guint all = opens->paths->len, boot_count = MIN(opens->boot_count, all);
+    add_part(opens, profile_add_app(profile, BOOT_PART), 0, boot_count, &most_bytes);
+    if (boot_count < all && most_bytes > 0)
+        add_part(opens, profile_add_app(profile, LOGIN_PART), boot_count, all, &most_bytes);
 }

@@ -4,6 +4,10 @@
 
 #include "profile/profile.h"
 
+/* The names of the profile's two apps. */
+#define BOOT_PART "boot"
+#define LOGIN_PART "login"
+
 typedef struct Opens Opens;
 
 /* Watches the filesystems of these folders, from the main loop. */
@@ -14,5 +18,8 @@ G_DEFINE_AUTOPTR_CLEANUP_FUNC(Opens, opens_free)
 /* The monotonic time at which a file was last opened for the first time, or the watch began. */
 gint64 opens_last_news_us(const Opens *opens);
 
-/* Stops watching, and adds the files to the app, up to `most_bytes` of them. */
-void opens_finish(Opens *opens, ProfileApp *app, guint64 most_bytes);
+/* What is first opened from now on belongs to the login. */
+void opens_begin_login(Opens *opens);
+
+/* Stops watching, and adds the files to the profile, up to `most_bytes` of them. */
+void opens_finish(Opens *opens, Profile *profile, guint64 most_bytes);

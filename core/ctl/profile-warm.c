@@ -84,7 +84,8 @@ static Warmer *prepare(char *const *paths, const char *root, GError **error)
         g_autoptr(Profile) profile = profile_load(*paths, error);
         if (!profile)
             return NULL;
-        warmer_add(warmer, profile, FALSE);
+        for (guint app = 0; app < profile->len; app++)
+            warmer_add(warmer, profile->pdata[app], FALSE);
     }
     return g_steal_pointer(&warmer);
 }

@@ -80,10 +80,9 @@ static App *add_app(Warmer *warmer, const ProfileApp *from, gboolean ignores_siz
     return app;
 }
 
-void warmer_add(Warmer *warmer, const Profile *profile, gboolean ignores_sizes)
+void warmer_add(Warmer *warmer, const ProfileApp *app, gboolean ignores_sizes)
 {
-    for (guint i = 0; i < profile->len; i++)
-        add_app(warmer, profile->pdata[i], ignores_sizes);
+    add_app(warmer, app, ignores_sizes);
 }
 
 /* ---- Fetching ---- */

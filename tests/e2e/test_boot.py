@@ -81,6 +81,25 @@ def test_a_boot_is_learned_and_fetched_and_what_it_stops_opening_is_dropped(lab,
     assert list(entries(lab, profile)) == ["/usr/service"]
 
 
+def test_the_files_of_a_login_are_fetched_only_once_logins_are_allowed(lab, root):
+    service, desktop = old_file(lab, "usr/service"), old_file(lab, "usr/desktop")
+    barrier = lab.file("root/run/nologin", 1)
+    boot = begin_boot(lab, root)
+    service.read_bytes()
+    barrier.unlink()
+    assert "logins are allowed" in boot.stderr.readline()
+    desktop.read_bytes()
+    end_boot(boot)
+
+    evict(service, desktop)
+    barrier.touch()
+    boot = begin_boot(lab, root, "--quiet-time", "60")
+    wait_for(lambda: resident(service) == 1, "the boot to be fetched")
+    assert resident(desktop) == 0
+    barrier.unlink()
+    wait_for(lambda: resident(desktop) == 1, "the login to be fetched")
+
+
 @pytest.mark.parametrize("text", [
     "\0\0\0", "preload-profile 1\napp boot\nread /usr/ser",
     "preload-profile 1\napp boot\nread /gone 0 1 0-99999\nread /usr/other 0 1 0\n"
