@@ -6,7 +6,7 @@ from pathlib import Path
 
 from ..daemons import CYCLE_S, Daemon, Setup
 from ..population import App, make_app, running, sparse_files, volume
-from ..report import Report, Table
+from ..report import Report, Table, spread
 from ..rig import HOLD_S, Rig, wait_until_learned
 from ..system import progress
 
@@ -126,3 +126,21 @@ def memory(rig: Rig, setups: list[Setup], count: int, report: Report) -> None:
                                        *(f"{size / MB:.1f}" for size in sizes.values())])
                     report.data.setdefault(title, {})[daemon.setup.title] = sizes
     report.sections["memory"] = [table]
+
+
+def start(rig: Rig, setup: Setup, count: int, runs: int, report: Report) -> None:
+    table = Table(["state", "CPU time"], caption="Until the daemon answers `status`, with all three "
+                  "scanners: median (least–greatest).")
+    with volume(rig) as disk:
+        apps = real_sized_apps(rig, disk.root, count)
+        with rig.daemon(setup) as trained:
+            teach([trained], apps)
+        for title, state in (("none", None), (f"{count} real-sized footprints", trained.state)):
+            progress(f"start: {title}")
+            times_s = []
+            for _ in range(runs):
+                with rig.daemon(setup, state) as daemon:
+                    times_s.append(daemon.cpu_s())
+            table.rows.append([title, spread(times_s)])
+            report.data.setdefault("start", {})[title] = times_s
+    report.sections["start"] = [table]

@@ -2,7 +2,7 @@
 
 import argparse
 
-from ..costs.resting import idle, memory
+from ..costs.resting import idle, memory, start
 from ..costs.scale import scale
 from ..costs.slowdown import slowdown
 from ..costs.statusbar import status_bar
@@ -14,7 +14,7 @@ from ..rig import rig_on
 from ..workspace import Workspace
 
 RUNS = 11
-PARTS = ("idle", "statusbar", "slowdown", "memory", "scale")
+PARTS = ("idle", "statusbar", "slowdown", "memory", "start", "scale")
 SIZES = (100, 300, 1000)
 
 
@@ -36,6 +36,8 @@ def run(workspace: Workspace, options: argparse.Namespace) -> Report:
             slowdown(rig, REFERENCE, ours, options.runs, report)
         if "memory" in options.parts:
             memory(rig, synthetic, 10 if options.quick else 100, report)
+        if "start" in options.parts:
+            start(rig, synthetic[1], 10 if options.quick else 100, options.runs, report)
         if "scale" in options.parts:
             sizes = options.apps or ((20,) if options.quick else SIZES)
             # Room for the whole population, or pruning would flatter the figures.
