@@ -25,8 +25,8 @@
  * PRELOAD_UNAVAILABLE means "cannot work on this machine": the host says so once and goes on
  * without the instance. PRELOAD_FAILED from create() rejects the configuration. From any other
  * call it is logged, and five failures in a row disable the instance until the next reload.
- * PRELOAD_BROKEN does that at once, also from create(); to an older host it is PRELOAD_FAILED. Never
- * exit or abort: a plugin shares the daemon's process and privileges.
+ * PRELOAD_BROKEN does that at once, also from create(); to an older host it is PRELOAD_FAILED.
+ * Never exit or abort: a plugin shares the daemon's process and privileges.
  *
  * COMPATIBILITY. Structs only grow at the end, and enumerations only gain values. Set every
  * struct_size with sizeof: the host treats members beyond it as zero, so an old binary keeps

@@ -3,11 +3,12 @@ Version:        1.0.0
 Release:        1%{?dist}
 Summary:        Adaptive prefetch daemon that makes programs start faster
 License:        MIT
+URL:            https://preload.invalid/
 Source0:        preload-%{version}.tar.xz
 
 BuildRequires:  clang gcc meson scdoc systemd-rpm-macros libtool-ltdl-devel
 BuildRequires:  pkgconfig(cmocka) pkgconfig(glib-2.0) pkgconfig(json-glib-1.0) pkgconfig(libbpf)
-BuildRequires:  pkgconfig(libsystemd) pkgconfig(yaml-0.1)
+BuildRequires:  pkgconfig(libsystemd) pkgconfig(python3-embed) pkgconfig(yaml-0.1)
 Recommends:     %{name}-bpf
 
 %description
@@ -20,6 +21,13 @@ Requires:       %{name}%{?_isa} = %{version}-%{release}
 
 %description bpf
 Lets preload see the exact ranges that a starting program reads.
+
+%package python
+Summary:        Predictors in Python for preload
+Requires:       %{name}%{?_isa} = %{version}-%{release}
+
+%description python
+Lets a predictor for preload be one class in a Python file.
 
 %package devel
 Summary:        Plugin development files for preload
@@ -48,12 +56,15 @@ if [ ! -e %{_sysconfdir}/preload.yaml ] && [ ! -e %{_sysconfdir}/preload.conf ];
     install -m 644 %{_datadir}/preload/preload.yaml %{_sysconfdir}/preload.yaml
 fi
 %systemd_post preload.service preload-boot.service
+%systemd_user_post preload.service
 
 %preun
 %systemd_preun preload.service preload-boot.service
+%systemd_user_preun preload.service
 
 %postun
 %systemd_postun_with_restart preload.service
+%systemd_user_postun preload.service
 
 %files
 %license LICENSE
@@ -70,8 +81,10 @@ fi
 %{_bindir}/preloadctl
 %{_libdir}/preload/
 %exclude %{_libdir}/preload/bpf.so
-%{_prefix}/lib/systemd/*/preload.service
-%{_prefix}/lib/systemd/system/preload-boot.service
+%exclude %{_libdir}/preload/python.so
+%{_unitdir}/preload.service
+%{_unitdir}/preload-boot.service
+%{_userunitdir}/preload.service
 %{_datadir}/preload/
 %{_datadir}/bash-completion/completions/*
 %{_datadir}/fish/vendor_completions.d/*
@@ -80,6 +93,9 @@ fi
 
 %files bpf
 %{_libdir}/preload/bpf.so
+
+%files python
+%{_libdir}/preload/python.so
 
 %files devel
 %{_includedir}/preload-plugin.h

@@ -12,7 +12,8 @@ static gboolean refuse(GError **error, const char *format, ...)
     va_list arguments;
 
     va_start(arguments, format);
-    g_propagate_error(error, g_error_new_valist(G_FILE_ERROR, G_FILE_ERROR_PERM, format, arguments));
+    g_propagate_error(error,
+                      g_error_new_valist(G_FILE_ERROR, G_FILE_ERROR_PERM, format, arguments));
     va_end(arguments);
     return FALSE;
 }

@@ -4,8 +4,8 @@
 #include "config/readers.h"
 #include "config/source.h"
 #include "config/value.h"
-#include "util/error.h"
 #include "trust.h"
+#include "util/error.h"
 
 typedef struct {
     Config *config;

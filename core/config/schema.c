@@ -35,7 +35,8 @@ static void put_number_rules(GString *out, const struct preload_option *option, 
         json_put_real(out, "maximum", option->max);
 }
 
-static void put_option(GString *out, const char *key, const struct preload_option *option, Unit unit)
+static void put_option(GString *out, const char *key, const struct preload_option *option,
+                       Unit unit)
 {
     g_autofree char *initial = value_default(option);
 

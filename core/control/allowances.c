@@ -5,7 +5,8 @@
 #define INTERVAL_S 6.0
 
 struct Allowances {
-    GHashTable *paid_until; /* uid -> the time, as a double, at which all its requests are paid for */
+    GHashTable
+        *paid_until; /* uid -> the time, as a double, at which all its requests are paid for */
 };
 
 Allowances *allowances_new(void)

@@ -1,4 +1,5 @@
-/* How often each ordinary user may ask for work. It gets a clock, and belongs to the main thread. */
+/* How often each ordinary user may ask for work. It gets a clock, and belongs to the main thread.
+ */
 #pragma once
 
 #include <glib.h>

@@ -247,7 +247,8 @@ void describe_app(GString *out, const DaemonParts *daemon, const App *app, uid_t
     json_put_bool(out, "tracked", TRUE);
     json_put_text(out, "reason", find_exclusion(daemon->config, app->name));
     json_put_bool(out, "outside_mapprefix", !prefix_accepts(daemon->config->mapprefix, app->name));
-    json_put_bool(out, "always", app->is_always || app_list_matches(daemon->config->always, app->name));
+    json_put_bool(out, "always",
+                  app->is_always || app_list_matches(daemon->config->always, app->name));
     json_open(out, "predictors", '{');
     for (guint i = 0; i < pipeline->predictors->len; i++)
         put_predictor(out, pipeline, pipeline->predictors->pdata[i], app, viewer);

@@ -81,6 +81,7 @@ App *call_require_app(Call *call)
         call_refuse(call, "permission denied: %s is not a known app that you have started",
                     call->arguments[0]);
     else if (!app && call->out)
-        call_refuse(call, "%s is not a known app; `preloadctl explain` says why", call->arguments[0]);
+        call_refuse(call, "%s is not a known app; `preloadctl explain` says why",
+                    call->arguments[0]);
     return app;
 }

@@ -4,9 +4,9 @@
 #include <string.h>
 
 #include "control/apps.h"
+#include "control/call.h"
 #include "control/profiles.h"
 #include "control/wishes.h"
-#include "control/call.h"
 #include "util/json.h"
 
 /* A look at what is cached takes milliseconds, unless a disk hangs. */
@@ -54,7 +54,7 @@ static void do_reload(Call *call)
     json_open(call->out, NULL, '{');
     json_put_bool(call->out, "reloaded", TRUE);
     pending_finish(call_defer(call),
-                 call->target->reload(call->target->daemon, &error) ? NULL : error->message);
+                   call->target->reload(call->target->daemon, &error) ? NULL : error->message);
 }
 
 /* For doctor. Only the daemon knows its plugin folders, so it is the one to read the file. */

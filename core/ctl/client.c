@@ -28,8 +28,8 @@ static int connect_to_daemon(const Invocation *invocation, GError **error)
 
 static gboolean exchange(int fd, const char *const *words, GString *reply, GError **error)
 {
-    static const char *const slow[] = {"warm",       "explain", "save", "forget",
-                                       "forget-all", "import", "always", "never", "never-all",  NULL};
+    static const char *const slow[] = {"warm",   "explain", "save",  "forget",    "forget-all",
+                                       "import", "always",  "never", "never-all", NULL};
     const struct timeval timeout = {.tv_sec = g_strv_contains(slow, words[0]) ? DISK_TIMEOUT_S
                                                                               : REPLY_TIMEOUT_S};
     g_autofree char *request = request_encode(words);
@@ -81,7 +81,8 @@ JsonNode *client_ask_about(const Invocation *invocation, const char *command, co
                            const char *extra, GError **error)
 {
     g_autofree char *found = strchr(app, '/') ? g_strdup(app) : g_find_program_in_path(app);
-    g_autofree char *path = found || g_str_equal(command, "forget") ? realpath(found ? found : app, NULL) : NULL;
+    g_autofree char *path =
+        found || g_str_equal(command, "forget") ? realpath(found ? found : app, NULL) : NULL;
 
     /* A file that is to be forgotten may have been deleted. */
     if (!path && strchr(app, '/') && g_str_equal(command, "forget"))

@@ -13,13 +13,13 @@ enum {
 typedef struct {
     char *socket; /* NULL for the user's own daemon, or else the system's */
     gboolean json;
-    gboolean all;   /* forget --all, never --all */
-    gboolean undo;  /* always --undo, never --undo */
+    gboolean all;     /* forget --all, never --all */
+    gboolean undo;    /* always --undo, never --undo */
     gboolean verbose; /* status --verbose */
-    gboolean files; /* explain --files */
-    char *html; /* report --html */
-    int runs;       /* measure --runs */
-    int settle_ms;  /* measure --settle */
+    gboolean files;   /* explain --files */
+    char *html;       /* report --html */
+    int runs;         /* measure --runs */
+    int settle_ms;    /* measure --settle */
     char **arguments;
 } Invocation;
 

@@ -55,7 +55,8 @@ static gboolean has_beaten(JsonNode *scores, const char *label, const char *othe
     for (guint i = 0; i < reply_length(scores, "pairs"); i++) {
         JsonNode *pair = reply_element(scores, "pairs", i);
         if (g_strcmp0(reply_text(pair, "better"), label) == 0 &&
-            (g_str_equal(reply_text(pair, "a"), other) || g_str_equal(reply_text(pair, "b"), other)))
+            (g_str_equal(reply_text(pair, "a"), other) ||
+             g_str_equal(reply_text(pair, "b"), other)))
             return TRUE;
     }
     return FALSE;
@@ -98,7 +99,8 @@ static char *find_better_shadow(JsonNode *scores, char **label)
         gboolean has_won = FALSE;
 
         for (guint j = 0; j < entrants->len; j++)
-            has_won |= has_beaten(scores, entrant->label, g_array_index(entrants, Entrant, j).label);
+            has_won |=
+                has_beaten(scores, entrant->label, g_array_index(entrants, Entrant, j).label);
         char *found = has_won && is_shadow(entrant) && hits > best
                           ? describe_switch(scores, entrants, entrant)
                           : NULL;
@@ -130,7 +132,8 @@ static guint count_days(JsonNode *history)
 {
     guint count = reply_length(history, "days");
 
-    while (count > LEAST_DAYS && reply_number(reply_element(history, "days", count - 1), "launches") == 0)
+    while (count > LEAST_DAYS &&
+           reply_number(reply_element(history, "days", count - 1), "launches") == 0)
         count--;
     return count;
 }
@@ -176,7 +179,10 @@ static void put_days(GString *out, JsonNode *history)
 
 static void put_apps(GString *out, JsonNode *history)
 {
-    double most_s = MAX(reply_number(reply_length(history, "apps") > 0 ? reply_element(history, "apps", 0) : NULL, "saved_s"), 1e-3);
+    double most_s = MAX(
+        reply_number(reply_length(history, "apps") > 0 ? reply_element(history, "apps", 0) : NULL,
+                     "saved_s"),
+        1e-3);
 
     g_string_append(out, "<section><h2>By app, in all</h2><table id=\"apps\">\n<tr><th>app</th>"
                          "<th class=\"number\">saved</th><th class=\"number\">launches</th>"
@@ -202,9 +208,9 @@ static void put_misses(GString *out, JsonNode *history)
                 "<tr><th>why</th><th class=\"number\">launches</th><th>what to know</th></tr>\n",
                 sum_days(history, "launches"));
     for (guint i = 0; i < G_N_ELEMENTS(misses); i++)
-        html_append(out,
-                    "<tr><td>%s</td><td class=\"number\">%.0f</td><td class=\"name\">%s</td></tr>\n",
-                    misses[i].title, sum_days(history, misses[i].member), misses[i].remedy);
+        html_append(
+            out, "<tr><td>%s</td><td class=\"number\">%.0f</td><td class=\"name\">%s</td></tr>\n",
+            misses[i].title, sum_days(history, misses[i].member), misses[i].remedy);
     g_string_append(out, "</table></section>\n");
 }
 
@@ -246,7 +252,7 @@ static void print_text(const Account *account)
         table_cell(causes, "%.0f", sum_days(account->history, misses[i].member));
         table_cell(causes, "%s", misses[i].title);
     }
-    printf("%s\n\n", account->summary);
+    print_paragraph(account->summary);
     table_print(apps);
     putchar('\n');
     table_print(causes);

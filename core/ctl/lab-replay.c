@@ -1,22 +1,20 @@
 /* `preloadctl replay`. */
 #include <stdlib.h>
-#include <sys/stat.h>
-#include <unistd.h>
 
+#include "config/units.h"
+#include "ctl/lab-feed.h"
 #include "ctl/lab-shared.h"
 #include "ctl/lab.h"
-#include "lab/replay.h"
 #include "lab/report.h"
 #include "machine/speed.h"
 #include "util/error.h"
 
-#define PROGRESS_ROWS 256
-#define PROGRESS_US (G_USEC_PER_SEC / 10)
-
 typedef struct {
     GStrv words, predictors, plugin_dirs, settings;
     char *conffile, *budget, *memory, *stream, *disk, *app_size, *html, *csv;
+    char *launches, *warm_up, *time_unit;
     gboolean json;
+    FeedOptions feed;
     ReplayOptions options;
 } Arguments;
 
@@ -35,6 +33,9 @@ static void arguments_clear(Arguments *arguments)
     g_free(arguments->app_size);
     g_free(arguments->html);
     g_free(arguments->csv);
+    g_free(arguments->launches);
+    g_free(arguments->warm_up);
+    g_free(arguments->time_unit);
 }
 G_DEFINE_AUTO_CLEANUP_CLEAR_FUNC(Arguments, arguments_clear)
 
@@ -43,7 +44,7 @@ static gboolean parse_arguments(Arguments *arguments, GError **error)
     ReplayOptions *options = &arguments->options;
     const GOptionEntry entries[] = {
         {"predictor", 'p', 0, G_OPTION_ARG_FILENAME_ARRAY, &arguments->predictors,
-         "Each is [LABEL=]PLUGIN[:OPTION=VALUE]... (markov,naive)", "A,B"},
+         "Each is [LABEL=]PLUGIN[:OPTION=VALUE]..., or a FILE.py (markov,naive)", "A,B"},
         {"plugin-dir", 0, 0, G_OPTION_ARG_FILENAME_ARRAY, &arguments->plugin_dirs,
          "Look for plugins here first", "DIR"},
         {"conffile", 'c', 0, G_OPTION_ARG_FILENAME, &arguments->conffile,
@@ -60,6 +61,12 @@ static gboolean parse_arguments(Arguments *arguments, GError **error)
          "What launches wait for: hdd, sd or ssd (hdd)", "KIND"},
         {"assume-size", 0, 0, G_OPTION_ARG_FILENAME, &arguments->app_size,
          "The size of an app that has no use rows (32M)", "SIZE"},
+        {"warm-up", 0, 0, G_OPTION_ARG_FILENAME, &arguments->warm_up,
+         "Score no launch in this first part of each trace, such as 7d", "TIME"},
+        {"starts-only", 0, 0, G_OPTION_ARG_NONE, &arguments->feed.has_only_starts,
+         "Take every start for a launch, as is done for a file with no stops", NULL},
+        {"time-unit", 0, 0, G_OPTION_ARG_FILENAME, &arguments->time_unit,
+         "What a time counts: seconds, or a spreadsheet's days", "UNIT"},
         {"one-stream", 0, 0, G_OPTION_ARG_NONE, &options->one_stream,
          "Give file predictors all opens as one sequence", NULL},
         {"every-cycle", 0, 0, G_OPTION_ARG_NONE, &options->every_cycle,
@@ -69,16 +76,19 @@ static gboolean parse_arguments(Arguments *arguments, GError **error)
         {"html", 0, 0, G_OPTION_ARG_FILENAME, &arguments->html, "Write a page with plots", "FILE"},
         {"csv", 0, 0, G_OPTION_ARG_FILENAME, &arguments->csv,
          "Write the scores, overall and by app, for a spreadsheet", "FILE"},
+        {"launches", 0, 0, G_OPTION_ARG_FILENAME, &arguments->launches,
+         "Write a CSV row for each launch, with each predictor's rank for it", "FILE"},
         {"json", 0, 0, G_OPTION_ARG_NONE, &arguments->json, "Print JSON instead of tables", NULL},
         {NULL},
     };
     const CommandHelp help = {
-        "TRACE",
-        "Scores predictors on a trace, or on standard input if TRACE is \"-\". Needs no daemon.",
+        "TRACE...",
+        "Scores predictors on traces, pooled, or on standard input for \"-\". Needs no daemon.",
         "Examples:\n"
         "  preloadctl replay week.csv --predictor markov,blend --html report.html\n"
         "  preloadctl replay week.csv --predictor markov,old=markov:estimator=thesis\n"
         "  preloadctl replay week.csv --predictor=markov:model.halflife={24,168,720}\n"
+        "  preloadctl replay ann.csv bob.csv --predictor blend,mine.py --warm-up 7d\n"
         "  preloadctl replay week.csv --predictor mine --plugin-dir . --budget 128M\n",
         entries,
     };
@@ -91,8 +101,16 @@ static gboolean parse_arguments(Arguments *arguments, GError **error)
         !command_parse_size("--stream", arguments->stream, &options->stream_bytes, error) ||
         !command_parse_size("--assume-size", arguments->app_size, &options->app_bytes, error))
         return FALSE;
-    if (g_strv_length(arguments->words) != 2)
-        return fail(error, "name one trace");
+    if (g_strv_length(arguments->words) < 2)
+        return fail(error, "name one trace or more");
+    if (arguments->warm_up && !units_parse(arguments->warm_up, UNIT_SECONDS, &options->warm_up_s))
+        return fail(error, "--warm-up takes a time with a unit, such as 12h or 7d");
+    if (g_strcmp0(arguments->time_unit, "days") == 0)
+        arguments->feed.unit = TIME_IN_DAYS;
+    else if (g_strcmp0(arguments->time_unit, "seconds") == 0)
+        arguments->feed.unit = TIME_IN_SECONDS;
+    else if (arguments->time_unit)
+        return fail(error, "--time-unit takes seconds or days");
     if (arguments->disk && !speed_of_kind(arguments->disk, &options->disk))
         return fail(error, "--disk takes hdd, sd or ssd");
     if (arguments->memory && options->memory_bytes == 0)
@@ -111,62 +129,30 @@ static gboolean parse_arguments(Arguments *arguments, GError **error)
     return TRUE;
 }
 
-static void show_progress(const Replay *replay, const TraceReader *reader, Input *input)
-{
-    struct stat status;
-
-    fprintf(stderr, "\r\033[KReplaying: %" G_GUINT64_FORMAT " events", replay->rows);
-    if (fstat(fileno(input), &status) == 0 && S_ISREG(status.st_mode) && status.st_size > 0)
-        fprintf(stderr, ", %.0f%%",
-                MIN(100, 100 * (double)trace_reader_bytes(reader) / (double)status.st_size));
-}
-
-static gboolean feed_rows(Replay *replay, TraceReader *reader, Input *input, GError **error)
-{
-    gboolean on_terminal = isatty(STDERR_FILENO);
-    gint64 shown_us = 0;
-
-    for (const TraceRow *row; (row = trace_reader_next(reader, error));) {
-        if (!replay_row(replay, row, error)) {
-            trace_reader_locate(reader, error);
-            break;
-        }
-        if (on_terminal && replay->rows % PROGRESS_ROWS == 0 &&
-            g_get_monotonic_time() - shown_us >= PROGRESS_US) {
-            show_progress(replay, reader, input);
-            shown_us = g_get_monotonic_time();
-        }
-    }
-    if (shown_us)
-        fputs("\r\033[K", stderr);
-    return !*error;
-}
-
 static gboolean prints_tables(const Arguments *arguments)
 {
     return !arguments->json && g_strcmp0(arguments->csv, "-") != 0 &&
-           g_strcmp0(arguments->html, "-") != 0;
+           g_strcmp0(arguments->html, "-") != 0 && g_strcmp0(arguments->launches, "-") != 0;
 }
 
-static gboolean replay_trace(const Arguments *arguments, Input *input, GString *json,
-                             GError **error)
+static gboolean replay_traces(const Arguments *arguments, const GPtrArray *inputs, Output *launches,
+                              GString *json, GError **error)
 {
-    const char *name = input == stdin ? "standard input" : arguments->words[1];
-    g_autoptr(TraceReader) reader = trace_reader_new(input, name, error);
-    g_autoptr(Replay) replay =
-        reader ? replay_new(&arguments->options, trace_reader_layout(reader), error) : NULL;
+    g_autoptr(GString) rows = g_string_new(NULL);
+    g_autoptr(Pool) pool = pool_new(&arguments->options, launches ? rows : NULL);
+    FeedOptions options = arguments->feed;
 
-    if (!replay || !feed_rows(replay, reader, input, error))
+    options.launches = launches;
+    options.launch_rows = rows;
+    options.warns = !prints_tables(arguments);
+    if (!pool_check_options(pool, error))
         return FALSE;
-    g_auto(GStrv) notes = trace_reader_notes(reader);
-    if (replay->rows == 0 && notes[0])
-        return fail(error, "%s has no start, stop or use. %s", name, notes[0]);
-    for (guint i = 0; notes[i] && !prints_tables(arguments); i++)
-        command_warn(notes[i]);
-    /* A report is made to be shared, and the folder is nobody's business. */
-    g_autofree char *base = g_path_get_basename(name);
-    replay_finish(replay, base, notes, json);
-    return TRUE;
+    for (guint i = 0; i < inputs->len; i++) {
+        if (!feed_trace(pool, inputs->pdata[i], arguments->words[i + 1], &options, error))
+            return FALSE;
+    }
+    pool_report(pool, json);
+    return !launches || output_commit(launches, error);
 }
 
 static gboolean write_report(Output *output, void (*render)(JsonObject *report, GString *out),
@@ -195,17 +181,36 @@ static gboolean check_predictors(JsonNode *report, GError **error)
     return TRUE;
 }
 
+/* Leaves `output` NULL if `path` is. */
+static gboolean open_output(const char *path, const GPtrArray *inputs, Output **output,
+                            GError **error)
+{
+    for (guint i = 0; path && i < inputs->len; i++) {
+        if (!output_check(path, inputs->pdata[i], error))
+            return FALSE;
+    }
+    return !path || (*output = output_open(path, NULL, error));
+}
+
 static gboolean run(const Arguments *arguments, GError **error)
 {
-    g_autoptr(Input) input = input_open(arguments->words[1], error);
+    g_autoptr(GPtrArray) inputs = g_ptr_array_new_with_free_func((GDestroyNotify)input_close);
     g_autoptr(Output) html = NULL;
     g_autoptr(Output) csv = NULL;
+    g_autoptr(Output) launches = NULL;
     g_autoptr(GString) json = g_string_new(NULL);
 
-    /* The outputs are opened first, so that a long replay does not end with nowhere to write. */
-    if (!input || (arguments->html && !(html = output_open(arguments->html, input, error))) ||
-        (arguments->csv && !(csv = output_open(arguments->csv, input, error))) ||
-        !replay_trace(arguments, input, json, error))
+    /* All files are opened first, so that a long replay does not end for the lack of one. */
+    for (guint i = 1; arguments->words[i]; i++) {
+        Input *input = input_open(arguments->words[i], error);
+        if (!input)
+            return FALSE;
+        g_ptr_array_add(inputs, input);
+    }
+    if (!open_output(arguments->html, inputs, &html, error) ||
+        !open_output(arguments->csv, inputs, &csv, error) ||
+        !open_output(arguments->launches, inputs, &launches, error) ||
+        !replay_traces(arguments, inputs, launches, json, error))
         return FALSE;
     g_autoptr(JsonNode) report = json_from_string(json->str, error);
     if (!report)

@@ -104,6 +104,12 @@ static gboolean is_same_file(const char *path, Input *input)
            S_ISREG(ours.st_mode) && ours.st_dev == theirs.st_dev && ours.st_ino == theirs.st_ino;
 }
 
+gboolean output_check(const char *path, Input *input, GError **error)
+{
+    return !is_same_file(path, input) ||
+           fail(error, "%s is the trace itself; name another file to write", path);
+}
+
 static gboolean open_file(Output *output, GError **error)
 {
     struct stat old;
@@ -130,10 +136,8 @@ Output *output_open(const char *path, Input *input, GError **error)
         *output = (Output){.path = g_strdup("standard output"), .file = stdout};
         return g_steal_pointer(&output);
     }
-    if (is_same_file(path, input)) {
-        fail(error, "%s is the trace itself; name another file to write", path);
+    if (!output_check(path, input, error))
         return NULL;
-    }
     output->path = g_strdup(path);
     return open_file(output, error) ? g_steal_pointer(&output) : NULL;
 }

@@ -34,7 +34,8 @@ G_DEFINE_AUTOPTR_CLEANUP_FUNC(Input, input_close)
 
 /* A file that replaces its old self only once it is complete. NULL or "-" is standard output. */
 typedef struct Output Output;
-/* Refuses to be the same file as `input`, which may be NULL. */
+/* These refuse the same file as `input`, which may be NULL. */
+gboolean output_check(const char *path, Input *input, GError **error);
 Output *output_open(const char *path, Input *input, GError **error);
 gboolean output_write(Output *output, const GString *text);
 gboolean output_commit(Output *output, GError **error);

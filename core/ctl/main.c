@@ -28,7 +28,8 @@ typedef struct {
 } Command;
 
 static const Command commands[] = {
-    {"status", "[--verbose]", "Is it helping? Seconds saved, launches, memory and plugins", "status", show_status},
+    {"status", "[--verbose]", "Is it helping? Seconds saved, launches, memory and plugins",
+     "status", show_status},
     {"report", "[--html FILE]", "What the last weeks have saved and missed", .run = history_run},
     {"apps", "", "The apps that it knows, likeliest first", "apps", show_apps},
     {"explain", "APP [--files]", "Why an app is or is not fetched", "explain", show_explanation},
@@ -40,7 +41,8 @@ static const Command commands[] = {
     {"warm", "APP", "Fetch an app now", "warm", show_warmed},
     {"always", "APP [--undo]", "Keep an app warm from now on", "always", show_always},
     {"never", "APP|--all [--undo]", "Forget an app, and never learn it again", "never", show_never},
-    {"pause", "[TIME]", "Stop fetching, as for 30min or 2h; learning goes on", "pause", show_paused},
+    {"pause", "[TIME]", "Stop fetching, as for 30min or 2h; learning goes on", "pause",
+     show_paused},
     {"resume", "", "Fetch again", "resume", show_paused},
     {"save", "", "Save the state now", "save", show_saved},
     {"reload", "", "Read the configuration again", "reload", show_reloaded},
@@ -122,7 +124,8 @@ static double parse_time_s(const char *text)
     double seconds = 0;
 
     if (!units_parse(text, UNIT_SECONDS, &seconds) &&
-        (!g_ascii_isdigit(text[strlen(text) - 1]) || !units_parse(with_unit, UNIT_SECONDS, &seconds)))
+        (!g_ascii_isdigit(text[strlen(text) - 1]) ||
+         !units_parse(with_unit, UNIT_SECONDS, &seconds)))
         return 0;
     return seconds <= MAX_PAUSE_S ? seconds : 0;
 }
@@ -134,8 +137,8 @@ static gboolean check_arguments(const Command *command, const Invocation *invoca
     gboolean takes_app = g_str_has_prefix(command->usage, "APP") && !invocation->all;
     gboolean fits = command->run == measure_run
                         ? count > 0
-                        : (count == (takes_app ? 1 : 0) || (count == 1 && takes_time(command))) && invocation->runs == UNSET &&
-                              invocation->settle_ms == UNSET;
+                        : (count == (takes_app ? 1 : 0) || (count == 1 && takes_time(command))) &&
+                              invocation->runs == UNSET && invocation->settle_ms == UNSET;
 
     if (!fits || (count > 0 && !*invocation->arguments[0]) ||
         (invocation->all && !strstr(command->usage, "--all")) ||
@@ -167,8 +170,8 @@ static JsonNode *ask(const Command *command, const Invocation *invocation, GErro
 
     g_autofree char *request = g_strconcat(command->request, invocation->all ? "-all" : "", NULL);
     g_autofree char *seconds = argument ? value_format_number(parse_time_s(argument)) : NULL;
-    return client_ask(invocation, (const char *[]){request, invocation->all ? detail : seconds, NULL},
-                      error);
+    return client_ask(invocation,
+                      (const char *[]){request, invocation->all ? detail : seconds, NULL}, error);
 }
 
 static int ask_and_show(const Command *command, const Invocation *invocation)
@@ -202,7 +205,8 @@ static void hide_foreign_options(const Command *command, GOptionEntry *entries)
 
         if (!entry->description)
             entry->arg_description = command->usage;
-        else if (colon && !g_strstr_len(entry->description, colon - entry->description, command->name))
+        else if (colon &&
+                 !g_strstr_len(entry->description, colon - entry->description, command->name))
             entry->flags |= G_OPTION_FLAG_HIDDEN;
     }
 }
@@ -239,7 +243,8 @@ static int parse_and_run(const Command *command, int argc, char **argv, int word
         {"json", 0, 0, G_OPTION_ARG_NONE, &invocation.json, "Print JSON", NULL},
         {"all", 0, 0, G_OPTION_ARG_NONE, &invocation.all, "forget, never: every app", NULL},
         {"undo", 0, 0, G_OPTION_ARG_NONE, &invocation.undo, "always, never: take it back", NULL},
-        {"verbose", 0, 0, G_OPTION_ARG_NONE, &invocation.verbose, "status: show the budget's sum", NULL},
+        {"verbose", 0, 0, G_OPTION_ARG_NONE, &invocation.verbose, "status: show the budget's sum",
+         NULL},
         {"html", 0, 0, G_OPTION_ARG_FILENAME, &html, "report: write a page with a plot", "FILE"},
         {"files", 0, 0, G_OPTION_ARG_NONE, &invocation.files, "explain: list the footprint", NULL},
         {"runs", 0, 0, G_OPTION_ARG_INT, &invocation.runs,

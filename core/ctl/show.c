@@ -99,7 +99,7 @@ static void print_status(JsonNode *status, gboolean is_verbose)
     g_autoptr(Table) table = table_new("", "", NULL);
     g_autofree char *uptime = format_duration(reply_number(status, "uptime_s"));
 
-    printf("%s\n\n", summary);
+    print_paragraph(summary);
     printf("%spreload %s%s, pid %.0f, up %s, %s\n", BOLD, reply_text(status, "version"), PLAIN,
            reply_number(status, "pid"), uptime, COUNT(status, "cycles", "cycle"));
     if (reply_text(status, "holding"))
@@ -116,7 +116,7 @@ static void print_status(JsonNode *status, gboolean is_verbose)
     add_launches(table, status);
     ROW(table, "In memory", "%s held%s", SIZE(status, "held_bytes"),
         reply_flag(status, "giving_way") ? "; another program needs the room" : "");
-    ROW(table, "", "systemd shows what was fetched as our memory; it is cache, and gives way");
+    ROW(table, "", "systemd counts fetched files as our memory, but they are cache");
     add_budget(table, reply_find(status, "budget"), is_verbose);
     add_plugins(table, status);
     if (reply_text(status, "config_problem"))
@@ -273,8 +273,9 @@ void show_warmed(JsonNode *reply)
         printf("Nothing was fetched for %s: this is a dry run.\n", reply_text(reply, "path"));
     else if (reply_number(reply, "skipped_bytes") > reply_number(reply, "bytes") / 10)
         printf("%s is only partly warm: %s in %s. Another %s is missing, cannot be read, or has no "
-               "room.\n", reply_text(reply, "path"), SIZE(reply, "bytes"),
-               COUNT(reply, "files", "file"), SIZE(reply, "skipped_bytes"));
+               "room.\n",
+               reply_text(reply, "path"), SIZE(reply, "bytes"), COUNT(reply, "files", "file"),
+               SIZE(reply, "skipped_bytes"));
     else
         printf("%s is warm: %s in %s, for which %s was read.\n", reply_text(reply, "path"),
                SIZE(reply, "bytes"), COUNT(reply, "files", "file"), SIZE(reply, "fetched_bytes"));
@@ -323,7 +324,8 @@ void show_always(JsonNode *reply)
 
 void show_never(JsonNode *reply)
 {
-    const char *subject = reply_text(reply, "path") ? reply_text(reply, "path") : "All that you start";
+    const char *subject =
+        reply_text(reply, "path") ? reply_text(reply, "path") : "All that you start";
 
     if (reply_flag(reply, "never"))
         printf("%s is forgotten, and will not be learned.\n", subject);

@@ -1,6 +1,7 @@
 #include "ctl/table.h"
 
 #include <stdio.h>
+#include <string.h>
 #include <unistd.h>
 
 #include "util/text.h"
@@ -90,4 +91,18 @@ void table_print(const Table *table)
         printf("%s%s%s\n", heading ? BOLD : "", g_strchomp(line->str), heading ? PLAIN : "");
         g_string_truncate(line, 0);
     }
+}
+
+void print_paragraph(const char *text)
+{
+    const gsize width = 80;
+
+    while (strlen(text) > width) {
+        const char *space = g_strrstr_len(text, (gssize)width + 1, " ");
+        if (!space)
+            break;
+        printf("%.*s\n", (int)(space - text), text);
+        text = space + 1;
+    }
+    printf("%s\n\n", text);
 }

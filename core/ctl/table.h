@@ -20,3 +20,6 @@ void table_print(const Table *table);
 const char *colour(const char *sequence);
 #define BOLD colour("\033[1m")
 #define PLAIN colour("\033[0m")
+
+/* Breaks the text at spaces to fit a terminal, and leaves an empty line after it. */
+void print_paragraph(const char *text);

@@ -38,7 +38,8 @@ void daemon_pause(Daemon *daemon, gboolean paused, double seconds)
 {
     g_clear_handle_id(&daemon->pause_source, g_source_remove);
     if (seconds > 0)
-        daemon->pause_source = g_timeout_add((guint)MIN(seconds * 1000, G_MAXUINT), end_pause, daemon);
+        daemon->pause_source =
+            g_timeout_add((guint)MIN(seconds * 1000, G_MAXUINT), end_pause, daemon);
     if (paused != daemon->paused)
         log_notice("fetching is %s", paused ? "paused" : "resumed");
     daemon->paused = paused;

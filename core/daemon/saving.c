@@ -78,7 +78,8 @@ void daemon_save(Daemon *daemon, SavedFunc done, void *data)
     daemon->saved_s = daemon->pipeline->clock.model_s;
     GHashTable *sections = snapshot_take(daemon->pipeline);
     g_hash_table_insert(sections, g_strdup(SCORES_SECTION), scores);
-    g_hash_table_insert(sections, g_strdup(SAVINGS_SECTION), savings_save(daemon->prefetcher->savings));
+    g_hash_table_insert(sections, g_strdup(SAVINGS_SECTION),
+                        savings_save(daemon->prefetcher->savings));
     store_save(daemon->store, sections, done, data);
 }
 

@@ -116,11 +116,13 @@ static ColdCost find_cold_cost(const Launches *launches, const Footprint *footpr
     for (guint i = 0; i < footprint->entry_count && (!is_claim || ledger->waiting_bytes > 0); i++) {
         const Entry *entry = &footprint->entries[i];
         double bytes = (double)entry_bytes(footprint, entry, threshold);
-        double ours = is_claim ? MIN((double)ledger_unused_bytes(ledger, entry->file), bytes) : bytes;
+        double ours =
+            is_claim ? MIN((double)ledger_unused_bytes(ledger, entry->file), bytes) : bytes;
         if (ours == 0 || entry->confidence <= threshold)
             continue;
 
-        DiskSpeed disk = prefetcher_find_speed(&finder, catalog_file(pipeline->catalog, entry->file));
+        DiskSpeed disk =
+            prefetcher_find_speed(&finder, catalog_file(pipeline->catalog, entry->file));
         ColdCost cost = savings_cold_cost(footprint, entry, threshold, &disk);
         sum.seeks_s += cost.seeks_s * ours / bytes;
         sum.transfer_s += cost.transfer_s * ours / bytes;

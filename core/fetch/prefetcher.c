@@ -147,7 +147,6 @@ void prefetcher_book_saving(Prefetcher *prefetcher, preload_app_id app, Saving s
     savings_add(prefetcher->savings, app, prefetcher->pipeline->clock.wall_s, &saving);
 }
 
-
 static void log_outcome(const Prefetcher *prefetcher, const Fetch *fetch)
 {
     const Outcome *outcome = &fetch->outcome;

@@ -21,7 +21,7 @@ typedef struct {
     Ledger ledger;
     Savings *savings;
     guint64 booked_read_bytes, booked_wasted_bytes; /* of the ledger's, what `savings` has */
-    gboolean is_in_trial;                           /* of `preloadctl measure`, which saves nothing */
+    gboolean is_in_trial; /* of `preloadctl measure`, which saves nothing */
 } Prefetcher;
 
 /* Remembers the last mount's. Begin it with the speed for a file that is on none. */

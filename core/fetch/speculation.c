@@ -53,7 +53,6 @@ static gboolean plan_stands(const Speculation *speculation, const Forecast *dema
            plan->bytes <= speculation->prefetcher->budget.plan_bytes && demand->ranges->len == 0;
 }
 
-/* Remembers the last mount, since a plan's files mostly share a few. */
 /* Returns the demand that the plan is for. */
 static Forecast *update_plan(Speculation *speculation)
 {

@@ -23,6 +23,7 @@ typedef struct {
     GList bare;            /* in PlainFeed.bare while `data` is set */
     Observation *untraced; /* the uses of a launch that the daemon would not have traced, or NULL */
     GList untraced_link;
+    GList brief; /* in PlainFeed.brief while `data` is set */
 } Run;
 
 struct PlainFeed {
@@ -34,6 +35,7 @@ struct PlainFeed {
     pid_t last_pid;
     GQueue bare;     /* runs of apps with no footprint, that have used nothing yet */
     GQueue untraced; /* runs that have `untraced` set, oldest first */
+    GQueue brief;    /* runs that no row will stop, oldest first */
 
     gint64 cycle_us;
     gint64 cycle;       /* of the last row, counted from time 0 */
@@ -137,10 +139,9 @@ static void end_untraced(PlainFeed *feed, Run *run)
         pipeline_show_launch(pipeline, app, uses);
 }
 
-static void advance(PlainFeed *feed, gint64 time_us)
+static void set_clock(PlainFeed *feed, double time_s)
 {
     Pipeline *pipeline = feed->replay->pipeline;
-    double time_s = (double)time_us / G_USEC_PER_SEC;
 
     /* A use at the very end of a launch's window still belongs to it. */
     while (feed->due_s < time_s) {
@@ -176,6 +177,10 @@ static Run *launch(PlainFeed *feed, const char *name)
     run->pid = feed->last_pid = feed->last_pid % G_MAXINT32 + 1;
     run->start_s = pipeline->clock.model_s;
     g_hash_table_insert(feed->runs, run->name, run);
+    if (feed->replay->has_only_starts) {
+        run->brief.data = run;
+        g_queue_push_tail_link(&feed->brief, &run->brief);
+    }
     if (!app || app->footprint.range_count == 0) {
         run->bare.data = run;
         g_queue_push_tail_link(&feed->bare, &run->bare);
@@ -189,8 +194,36 @@ static Run *launch(PlainFeed *feed, const char *name)
     return run;
 }
 
+static void end_run(PlainFeed *feed, Run *run)
+{
+    if (run->brief.data)
+        g_queue_unlink(&feed->brief, &run->brief);
+    feed->pid_count -= run->pids ? g_hash_table_size(run->pids) : 0;
+    assume_size(feed, run);
+    end_untraced(feed, run);
+    report(feed, PRELOAD_REPORT_EXIT, run, (struct preload_report){0});
+    g_hash_table_remove(feed->runs, run->name);
+}
+
+static void advance(PlainFeed *feed, gint64 time_us)
+{
+    double time_s = (double)time_us / G_USEC_PER_SEC;
+    double window_s = feed->replay->config->window_s;
+
+    for (Run *run; (run = g_queue_peek_head(&feed->brief)) && run->start_s + window_s < time_s;) {
+        set_clock(feed, run->start_s + window_s);
+        end_run(feed, run);
+    }
+    set_clock(feed, time_s);
+}
+
 static void on_start(PlainFeed *feed, const TraceRow *row, Run *run)
 {
+    if (run && run->brief.data) {
+        end_run(feed, run);
+        run = NULL;
+    }
+    feed->replay->ignored_starts += run && row->id == 0;
     run = run ? run : launch(feed, row->app);
     if (row->id == 0)
         return;
@@ -205,11 +238,7 @@ static void on_stop(PlainFeed *feed, const TraceRow *row, Run *run)
         if (g_hash_table_size(run->pids) > 0)
             return;
     }
-    feed->pid_count -= run->pids ? g_hash_table_size(run->pids) : 0;
-    assume_size(feed, run);
-    end_untraced(feed, run);
-    report(feed, PRELOAD_REPORT_EXIT, run, (struct preload_report){0});
-    g_hash_table_remove(feed->runs, run->name);
+    end_run(feed, run);
 }
 
 static void on_use(PlainFeed *feed, const TraceRow *row, Run *run)
@@ -250,6 +279,8 @@ static void apply(PlainFeed *feed, const TraceRow *row)
         on_use(feed, row, run);
     else if (run)
         on_stop(feed, row, run);
+    else
+        feed->replay->ignored_stops++;
 }
 
 /* ---- Cycles ---- */

@@ -5,7 +5,7 @@ core_sources += files(
 # The fuzzer needs these too.
 replay_sources = files(
   'chart.c', 'computer.c', 'feed-plain.c', 'feed-recording.c', 'replay.c', 'replay-config.c',
-  'report.c', 'report-html.c', 'waiting.c',
+  'pool.c', 'report.c', 'report-html.c', 'scorer-sums.c', 'waiting.c',
 )
 ctl_sources += replay_sources
 ctl_sources += files('report-csv.c')

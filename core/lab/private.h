@@ -75,6 +75,8 @@ struct Scorer {
     Block blocks[MAX_BLOCKS];
     GByteArray *marks; /* AppMarks for this cycle, by app id */
     gboolean weighed;
+    RankedFunc on_ranked; /* may be NULL */
+    void *ranked_data;
 
     guint scales;
     gboolean sparing;
@@ -87,6 +89,9 @@ struct Scorer {
 
 Score *score_new(const char *label, const char *plugin);
 Tally *score_app(Score *score, preload_app_id app);
+void tally_add(Tally *tally, const Tally *more);
+/* Counts launches in the history, and returns their block. */
+guint scorer_place_in_history(Scorer *scorer, double wall_s, double launches);
 /* Makes `scores` match the pipeline's predictors. */
 void scorer_follow(Scorer *scorer);
 /* Does that, and takes each predictor's word for its memory, unless it has been weighed. */

@@ -35,6 +35,25 @@ static gboolean set_option(InstanceConfig *instance, const char *assignment, GEr
                                       : instance_config_set(instance, sides[0], sides[1], error);
 }
 
+/* FILE.py stands for the python plugin, and what follows for the arguments of the file's class. */
+static GStrv spell_out_script(const char *path, char *const *options)
+{
+    g_autoptr(GStrvBuilder) all = g_strv_builder_new();
+    g_autoptr(GString) arguments = g_string_new("arguments=");
+    g_autofree char *whole_path = g_canonicalize_filename(path, NULL);
+    g_autofree char *script = g_strconcat("script=", whole_path, NULL);
+
+    for (; *options; options++) {
+        if (is_model_setting(*options))
+            g_strv_builder_add(all, *options);
+        else
+            g_string_append_printf(arguments, "%s ", *options);
+    }
+    g_strv_builder_add(all, script);
+    g_strv_builder_add(all, g_strchomp(arguments->str));
+    return g_strv_builder_end(all);
+}
+
 static gboolean add_predictor(Config *config, const char *spec, Loader *loader, GError **error)
 {
     g_auto(GStrv) parts = g_strsplit(spec, ":", -1);
@@ -43,7 +62,10 @@ static gboolean add_predictor(Config *config, const char *spec, Loader *loader, 
         return fail(error, "a predictor's name is empty");
     g_auto(GStrv) names = g_strsplit(parts[0], "=", 2);
     gboolean labelled = names[0] && names[1];
-    const char *label = labelled ? names[0] : spec;
+    const char *name = labelled ? names[1] : parts[0];
+    gboolean is_script = g_str_has_suffix(name, ".py");
+    const char *last_slash = is_script ? strrchr(parts[0], '/') : NULL;
+    const char *label = labelled ? names[0] : spec + (last_slash ? last_slash + 1 - parts[0] : 0);
     if (labelled && !text_is_name(label, "."))
         return fail(error, "the label \"%s\" may hold only letters, digits, '_', '-' and '.'",
                     label);
@@ -55,13 +77,14 @@ static gboolean add_predictor(Config *config, const char *spec, Loader *loader, 
         return fail(error, "more than the limit of %d predictors", REPLAY_MAX_PREDICTORS);
 
     const Plugin *plugin =
-        loader_get(loader, labelled ? names[1] : parts[0], PRELOAD_PREDICTOR, error);
+        loader_get(loader, is_script ? "python" : name, PRELOAD_PREDICTOR, error);
     if (!plugin)
         return FALSE;
     InstanceConfig *instance = instance_config_new(label, plugin);
     g_ptr_array_add(config->predictors, instance);
-    for (guint i = 1; parts[i]; i++) {
-        if (!set_option(instance, parts[i], error)) {
+    g_auto(GStrv) options = is_script ? spell_out_script(name, parts + 1) : g_strdupv(parts + 1);
+    for (guint i = 0; options[i]; i++) {
+        if (!set_option(instance, options[i], error)) {
             g_prefix_error(error, "%s: ", spec);
             return FALSE;
         }

@@ -5,7 +5,6 @@
 
 #include "machine/speed.h"
 #include "util/error.h"
-#include "util/json.h"
 
 /* The model is pruned at the end of each cycle. These bound what one cycle can add. */
 #define SPARE_APPS 1000
@@ -31,6 +30,7 @@ Replay *replay_new(const ReplayOptions *options, TraceLayout layout, GError **er
         waiting_new(replay->pipeline,
                     options->disk.bytes_per_s > 0 ? options->disk : speed_estimate_new(TRUE).speed);
     replay->hour = NAN;
+    replay->is_warming_up = options->warm_up_s > 0;
     if (layout == TRACE_RECORDING)
         replay->recording = recording_feed_new(replay);
     else
@@ -59,6 +59,13 @@ void replay_free(Replay *replay)
     g_free(replay);
 }
 
+static void end_warm_up(Replay *replay)
+{
+    scorer_reset(replay->scorer);
+    waiting_reset(replay->waiting);
+    replay->is_warming_up = FALSE;
+}
+
 void replay_cycle(Replay *replay, guint64 budget_bytes, const CycleMemory *recorded)
 {
     const ReplayOptions *options = replay->options;
@@ -79,6 +86,9 @@ void replay_cycle(Replay *replay, guint64 budget_bytes, const CycleMemory *recor
     }
     replay->hour = hour;
 
+    if (replay->is_warming_up &&
+        (double)(replay->last_us - replay->first_us) >= options->warm_up_s * G_USEC_PER_SEC)
+        end_warm_up(replay);
     pipeline_predict(replay->pipeline);
     scorer_cycle(replay->scorer, budget_bytes);
     waiting_cycle(replay->waiting, budget_bytes, &memory);
@@ -133,38 +143,13 @@ gboolean replay_row(Replay *replay, const TraceRow *row, GError **error)
     return check_limits(replay, error);
 }
 
-static void put_assumption(GString *json, const char *key, guint64 count, guint64 bytes)
-{
-    json_open(json, key, '{');
-    json_put_int(json, "count", (gint64)count);
-    json_put_int(json, "bytes", (gint64)bytes);
-    json_close(json, '}');
-}
-
-void replay_finish(Replay *replay, const char *name, char *const *notes, GString *json)
+void replay_finish(Replay *replay)
 {
     /* A recording is left as the daemon left it, so that the scores are the same. */
     if (replay->plain)
         plain_feed_finish(replay->plain);
-    json_open(json, NULL, '{');
-    json_open(json, "waiting", '{');
-    waiting_report_members(replay->waiting, json);
-    json_close(json, '}');
-
+    if (replay->is_warming_up)
+        end_warm_up(replay);
+    waiting_flush(replay->waiting);
     scorer_weigh(replay->scorer);
-    json_open(json, "trace", '{');
-    json_put_text(json, "name", name);
-    json_put_bool(json, "recording", replay->recording != NULL);
-    json_put_int(json, "events", (gint64)replay->rows);
-    json_put_real(json, "span_s", (double)(replay->last_us - replay->first_us) / G_USEC_PER_SEC);
-    json_put_real(json, "cycle_s", replay->config->cycle_s);
-    put_assumption(json, "assumed_apps", replay->assumed_apps, replay->options->app_bytes);
-    put_assumption(json, "assumed_uses", replay->assumed_uses, REPLAY_ASSUMED_FILE_BYTES);
-    json_open(json, "notes", '[');
-    for (; *notes; notes++)
-        json_put_text(json, NULL, *notes);
-    json_close(json, ']');
-    json_close(json, '}');
-    scorer_report_members(replay->scorer, json, 0);
-    json_close(json, '}');
 }

@@ -25,6 +25,7 @@ typedef struct {
     gboolean has_stream;
     guint64 stream_bytes; /* read once by others in each hour */
     guint64 app_bytes;    /* assumed of an app whose launches have no uses */
+    double warm_up_s;     /* at the beginning of each trace, which is learned from and not scored */
     gboolean one_stream, every_cycle, curve;
 } ReplayOptions;
 
@@ -40,11 +41,14 @@ typedef struct {
     PlainFeed *plain; /* one of these two is set */
     RecordingFeed *recording;
 
+    gboolean has_only_starts; /* set it before the first row */
+    gboolean is_warming_up;
     guint64 rows;
     guint64 unchecked_path_bytes; /* read since the catalog's paths were last added up */
     gint64 first_us, last_us;
     double hour; /* of the last cycle, in model time; NAN at first */
     guint64 assumed_apps, assumed_uses;
+    guint64 ignored_starts, ignored_stops;
 } Replay;
 
 /* The options are borrowed. */
@@ -54,8 +58,8 @@ G_DEFINE_AUTOPTR_CLEANUP_FUNC(Replay, replay_free)
 
 gboolean replay_row(Replay *replay, const TraceRow *row, GError **error);
 
-/* Ends it, and appends the report as one JSON object. */
-void replay_finish(Replay *replay, const char *name, char *const *notes, GString *json);
+/* After this it has only its figures. */
+void replay_finish(Replay *replay);
 
 /* ---- Between its parts ---- */
 

@@ -21,21 +21,6 @@ static const struct {
     {"memory_bytes", "cost/memory_bytes"},
 };
 
-/* An apostrophe keeps a spreadsheet from running a name as a formula. Where lists are split at
- * semicolons, each of those begins a cell too. */
-static void put_name(GString *out, const char *name)
-{
-    g_autoptr(GString) safe = g_string_new(NULL);
-
-    for (const char *p = name; *p; p++) {
-        const char *first = p + strspn(p, " \"");
-        if ((p == name || p[-1] == ';') && *first && strchr("=+-@", *first))
-            g_string_append_c(safe, '\'');
-        g_string_append_c(safe, *p);
-    }
-    csv_append_field(out, safe->str);
-}
-
 static void put_number(GString *out, double number)
 {
     char text[G_ASCII_DTOSTR_BUF_SIZE];
@@ -48,9 +33,9 @@ static void put_number(GString *out, double number)
 static void put_row(GString *out, const char *label, const char *app, double launches,
                     JsonObject *hits, JsonObject *overall, JsonObject *waiting)
 {
-    put_name(out, label);
+    csv_append_text(out, label);
     g_string_append_c(out, ',');
-    put_name(out, app);
+    csv_append_text(out, app);
     put_number(out, launches);
     put_number(out, report_number(hits, "1"));
     put_number(out, report_number(hits, "3"));

@@ -35,7 +35,8 @@ static const char page_head[] =
     ".charts{display:grid;grid-template-columns:repeat(auto-fit,minmax(300px,1fr));gap:0 20px}\n"
     "figure{margin:0}svg text{font-size:11px;fill:var(--soft)}.grid{stroke:var(--line)}\n"
     "polyline{fill:none;stroke:currentColor;stroke-width:2;stroke-linejoin:round}\n"
-    "circle,rect{fill:currentColor}.legend{display:flex;flex-wrap:wrap;gap:4px 22px;margin-top:8px}\n"
+    "circle,rect{fill:currentColor}.legend{display:flex;flex-wrap:wrap;gap:4px "
+    "22px;margin-top:8px}\n"
     ".legend i{display:inline-block;width:24px;margin:0 6px 4px 0;border-top:3px solid}\n"
     ".c0{color:#0072b2}.c1{color:#e69f00}.c2{color:#009e73}.c3{color:#d55e00}\n"
     ".c4{color:#cc79a7}.c5{color:#56b4e9}.c6{color:#b8a800}.none,.oracle{color:var(--soft)}\n"
@@ -64,8 +65,10 @@ static const char glossary[] =
     "budget held, from prefetching or from earlier launches.</dd>\n"
     "<dt>bytes hit, bytes wasted</dt><dd>Needed and found there; and prefetched, and not used "
     "before they were evicted.</dd>\n"
-    "<dt>opens, next file, foreseen, median lead</dt><dd>For a predictor of files: the opens that it "
-    "saw, the share that were its first guess, the share that it forecast in the minute before, and "
+    "<dt>opens, next file, foreseen, median lead</dt><dd>For a predictor of files: the opens that "
+    "it "
+    "saw, the share that were its first guess, the share that it forecast in the minute before, "
+    "and "
     "how long before.</dd>\n"
     "</dl>\n";
 
@@ -292,7 +295,8 @@ void report_html(JsonObject *report, GString *out)
     g_autoptr(GPtrArray) sheets = report_sheets(report);
     g_autoptr(GPtrArray) notes = report_notes(report);
     g_autofree char *summary = report_summary(report);
-    g_autofree char *title = g_strconcat("preload replay: ", report_text(report, "trace/name"), NULL);
+    g_autofree char *title =
+        g_strconcat("preload replay: ", report_text(report, "trace/name"), NULL);
 
     report_begin_page(out, title);
     html_append(out, "<p>%s</p>\n", summary);

@@ -4,6 +4,9 @@
 
 #include "util/text.h"
 
+/* With this many predictors, a row for each pair is too much to read. */
+#define LEAST_OF_A_SWEEP 4
+
 /* ---- Reading ---- */
 
 static JsonNode *find(JsonObject *object, const char *path)
@@ -76,7 +79,9 @@ GArray *report_entrants(JsonObject *report)
         JsonObject *scores = json_object_get_object_member(predictors, link->data);
         Entrant entrant = {link->data, scores, FALSE,
                            report_number(scores, "calibration/expected") > 0,
-                           report_object(waits, link->data)};
+                           waits && json_object_has_member(waits, link->data)
+                               ? json_object_get_object_member(waits, link->data)
+                               : NULL};
         g_array_append_val(entrants, entrant);
     }
     return g_array_append_vals(entrants, baselines, G_N_ELEMENTS(baselines));
@@ -269,6 +274,61 @@ static void add_pair_row(Sheet *sheet, JsonObject *pair)
     put(sheet, g_strdup(report_text(pair, "verdict")));
 }
 
+static int compare_hits(gconstpointer first, gconstpointer second)
+{
+    double difference = report_number(((const Entrant *)second)->scores, "hit_at/3") -
+                        report_number(((const Entrant *)first)->scores, "hit_at/3");
+
+    return (difference > 0) - (difference < 0);
+}
+
+static const char *find_verdict(const GPtrArray *pairs, const char *label, const char *other)
+{
+    for (guint i = 0; i < pairs->len; i++) {
+        const char *const both[] = {report_text(pairs->pdata[i], "a"),
+                                    report_text(pairs->pdata[i], "b"), NULL};
+        if (g_strv_contains(both, label) && g_strv_contains(both, other))
+            return *report_text(pairs->pdata[i], "better")
+                       ? "worse"
+                       : report_text(pairs->pdata[i], "verdict");
+    }
+    return "";
+}
+
+static GArray *rank_entrants(const GArray *entrants)
+{
+    GArray *ranked = g_array_new(FALSE, FALSE, sizeof(Entrant));
+
+    for (guint i = 0; i < entrants->len; i++) {
+        const Entrant *entrant = &g_array_index(entrants, Entrant, i);
+        if (entrant->ranks && !entrant->baseline)
+            g_array_append_val(ranked, *entrant);
+    }
+    g_array_sort(ranked, compare_hits);
+    return ranked;
+}
+
+static void add_ranked_sheet(GPtrArray *sheets, const GArray *ranked, const GPtrArray *pairs)
+{
+    Sheet *sheet = add_sheet(
+        sheets, (Sheet){g_strdup("Ranked by hit@3"),
+                        {"predictor", ">hit@3", ">95% interval", ">waited", "beside the first"}});
+
+    for (guint i = 0; i < ranked->len; i++) {
+        const Entrant *entrant = &g_array_index(ranked, Entrant, i);
+        double low = 100 * report_number(entrant->scores, "hit_at_3/low");
+        double high = 100 * report_number(entrant->scores, "hit_at_3/high");
+
+        put(sheet, g_strdup(entrant->label));
+        put(sheet, format_percent(report_number(entrant->scores, "hit_at/3")));
+        put(sheet, isnan(low) ? g_strdup("-") : g_strdup_printf("%.1f to %.1f", low, high));
+        put(sheet, format_wait(entrant->waiting));
+        put(sheet, g_strdup(i == 0 ? ""
+                                   : find_verdict(pairs, entrant->label,
+                                                  g_array_index(ranked, Entrant, 0).label)));
+    }
+}
+
 GPtrArray *report_sheets(JsonObject *report)
 {
     GPtrArray *sheets = g_ptr_array_new_with_free_func((GDestroyNotify)sheet_free);
@@ -282,6 +342,9 @@ GPtrArray *report_sheets(JsonObject *report)
         add_sheet(sheets, (Sheet){g_strdup("Difference in hit@3, in points"),
                                   {"pair", ">difference", ">95% interval", "verdict"}});
 
+    g_autoptr(GArray) ranked = rank_entrants(entrants);
+    if (ranked->len >= LEAST_OF_A_SWEEP)
+        add_ranked_sheet(sheets, ranked, pairs);
     add_waiting_sheet(sheets, waiting, entrants);
     Sheet *memory = add_sheet(sheets, (Sheet){g_strconcat("Simulated page cache of ", budget, NULL),
                                               {"predictor", ">in the plan", ">in the cache",
@@ -301,7 +364,7 @@ GPtrArray *report_sheets(JsonObject *report)
         if (report_object(entrant->scores, "files"))
             add_file_row(files, entrant);
     }
-    for (guint i = 0; i < pairs->len; i++) {
+    for (guint i = 0; i < pairs->len && ranked->len < LEAST_OF_A_SWEEP; i++) {
         JsonObject *pair = pairs->pdata[i];
         /* Until anything is ranked, the verdict says that it is too early. */
         if (!(report_number(report, "baselines/oracle/hit_at/1") > 0) ||
@@ -338,6 +401,16 @@ GPtrArray *report_notes(JsonObject *report)
     g_autofree char *app_size = format_bytes(report_number(apps, "bytes"));
     g_autofree char *use_size = format_bytes(report_number(uses, "bytes"));
 
+    g_autoptr(GPtrArray) parts = report_list(report, "trace/parts");
+    g_autofree char *warm_up = format_seconds(report_number(report, "trace/warm_up_s"));
+
+    if (parts->len > 1)
+        g_ptr_array_add(
+            notes,
+            g_strdup_printf("Pooled from %u replays, one for each trace and user.", parts->len));
+    if (report_number(report, "trace/warm_up_s") > 0)
+        g_ptr_array_add(
+            notes, g_strdup_printf("The warm-up of %s was learned from, and not scored.", warm_up));
     if (report_number(apps, "count") > 0)
         g_ptr_array_add(notes, g_strdup_printf("Apps with no sizes in the trace: %.0f. Each is "
                                                "assumed to need %s (--assume-size).",

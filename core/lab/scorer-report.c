@@ -87,27 +87,6 @@ static void put_options(const Scorer *scorer, guint index, GString *json)
     json_close(json, '}');
 }
 
-static void put_predictor(const Scorer *scorer, guint index, GString *json)
-{
-    const Score *score = score_at(scorer, index);
-
-    json_open(json, score->label, '{');
-    json_put_text(json, "plugin", score->plugin);
-    put_options(scorer, index, json);
-    json_put_bool(json, "shadow", !score->drives);
-    json_put_text(json, "failure", score->failure);
-    put_results(scorer, score, json);
-    calibration_report(&score->calibration, json);
-    if (score->files)
-        file_score_report(score->files, json);
-    json_open(json, "cost", '{');
-    json_put_real(json, "cpu_s", score->cpu_s);
-    put_bytes(json, "memory_bytes", score->heap_bytes);
-    json_close(json, '}');
-    put_timeline(scorer, score, json);
-    json_close(json, '}');
-}
-
 /* Only blocks that both saw whole are compared: one of them may have joined later. */
 static Interval compare(const Scorer *scorer, const Score *a, const Score *b, guint depth,
                         double *launches)
@@ -128,6 +107,39 @@ static Interval compare(const Scorer *scorer, const Score *a, const Score *b, gu
         *launches += all;
     }
     return bootstrap_mean(sums, count);
+}
+
+static void put_interval(GString *json, const char *key, Interval interval, double least)
+{
+    json_open(json, key, '{');
+    json_put_real(json, "mean", interval.mean);
+    json_put_real(json, "low", MAX(least, interval.low));
+    json_put_real(json, "high", MIN(1, interval.high));
+    json_close(json, '}');
+}
+
+static void put_predictor(const Scorer *scorer, guint index, GString *json)
+{
+    const Score *score = score_at(scorer, index);
+
+    json_open(json, score->label, '{');
+    json_put_text(json, "plugin", score->plugin);
+    put_options(scorer, index, json);
+    json_put_bool(json, "shadow", !score->drives);
+    json_put_text(json, "failure", score->failure);
+    put_results(scorer, score, json);
+    /* The baseline never has a hit. */
+    put_interval(json, "hit_at_3",
+                 compare(scorer, score, scorer->none, VERDICT_DEPTH, &(double){0}), 0);
+    calibration_report(&score->calibration, json);
+    if (score->files)
+        file_score_report(score->files, json);
+    json_open(json, "cost", '{');
+    json_put_real(json, "cpu_s", score->cpu_s);
+    put_bytes(json, "memory_bytes", score->heap_bytes);
+    json_close(json, '}');
+    put_timeline(scorer, score, json);
+    json_close(json, '}');
 }
 
 static void put_verdict(const Score *a, const Score *b, Interval interval, GString *json)
@@ -153,11 +165,7 @@ static void put_pair(const Scorer *scorer, const Score *a, const Score *b, GStri
     json_open(json, "difference", '{');
     for (guint i = 0; i < DEPTHS; i++) {
         intervals[i] = compare(scorer, a, b, i, &launches);
-        json_open(json, depth_keys[i], '{');
-        json_put_real(json, "mean", intervals[i].mean);
-        json_put_real(json, "low", MAX(-1, intervals[i].low));
-        json_put_real(json, "high", MIN(1, intervals[i].high));
-        json_close(json, '}');
+        put_interval(json, depth_keys[i], intervals[i], -1);
     }
     json_close(json, '}');
     json_put_int(json, "launches", (gint64)launches);
@@ -182,6 +190,15 @@ static void put_apps(Scorer *scorer, GString *json, uid_t viewer)
         json_close(json, '}');
     }
     json_close(json, ']');
+}
+
+void scorer_report_hits(const Scorer *scorer, GString *json)
+{
+    json_put_int(json, "launches", (gint64)scorer->none->total.launches);
+    json_open(json, "hit_at", '{');
+    for (guint i = 0; i < scorer->scores->len; i++)
+        put_hits(json, score_at(scorer, i)->label, &score_at(scorer, i)->total);
+    json_close(json, '}');
 }
 
 void scorer_report_members(Scorer *scorer, GString *json, uid_t viewer)

@@ -120,12 +120,13 @@ static guint8 *marks_of(const Scorer *scorer, preload_app_id app)
 /* How many ranked apps stand before this one. Of equals, the one known first goes first. */
 static guint rank_of(const Scorer *scorer, const Forecast *forecast, preload_app_id app)
 {
+    guint most = scorer->on_ranked ? G_MAXUINT : depths[DEPTHS - 1];
     double probability = forecast_app(forecast, app);
     guint rank = 0;
 
     if (forecast->apps->len == 0 || !(scorer->marks->data[app] & APP_RANKED))
         return G_MAXUINT;
-    for (guint id = 1; id < scorer->marks->len && rank < depths[DEPTHS - 1]; id++) {
+    for (guint id = 1; id < scorer->marks->len && rank < most; id++) {
         if (scorer->marks->data[id] & APP_RANKED) {
             double other = forecast_app(forecast, id);
             rank += other > probability || (other == probability && id < app);
@@ -134,7 +135,7 @@ static guint rank_of(const Scorer *scorer, const Forecast *forecast, preload_app
     return rank;
 }
 
-static void tally_add(Tally *tally, const Tally *more)
+void tally_add(Tally *tally, const Tally *more)
 {
     tally->launches += more->launches;
     for (guint i = 0; i < DEPTHS; i++)
@@ -159,8 +160,7 @@ static void join_blocks(Scorer *scorer)
     scorer->history.block_launches *= 2;
 }
 
-/* Counts a launch in the history, and returns its block. */
-static guint place_in_history(Scorer *scorer, double wall_s)
+guint scorer_place_in_history(Scorer *scorer, double wall_s, double launches)
 {
     History *history = &scorer->history;
 
@@ -170,14 +170,15 @@ static guint place_in_history(Scorer *scorer, double wall_s)
             join_blocks(scorer);
         scorer->blocks[(guint)history->block_count++] = (Block){.wall_s = wall_s};
     }
-    scorer->blocks[(guint)history->block_count - 1].launches++;
+    scorer->blocks[(guint)history->block_count - 1].launches += launches;
     return (guint)history->block_count - 1;
 }
 
 static void on_launch(Scorer *scorer, const struct preload_event *event)
 {
-    guint block = place_in_history(scorer, event->wall_s);
+    guint block = scorer_place_in_history(scorer, event->wall_s, 1);
     guint8 *marks = marks_of(scorer, event->app);
+    g_autofree Ranking *rankings = g_new(Ranking, scorer->scores->len + 1);
     Score *score;
 
     for (guint i = 0; (score = scorer_any(scorer, i)); i++) {
@@ -190,7 +191,12 @@ static void on_launch(Scorer *scorer, const struct preload_event *event)
         tally_add(&score->total, &launch);
         tally_add(&score->blocks[block], &launch);
         tally_add(score_app(score, event->app), &launch);
+        if (i < scorer->scores->len)
+            rankings[i] = (Ranking){rank == G_MAXUINT ? 0 : rank + 1,
+                                    forecast_app(score->forecast, event->app)};
     }
+    if (scorer->on_ranked)
+        scorer->on_ranked(scorer->ranked_data, event, rankings, scorer->scores->len);
     /* A second launch in the cycle finds everything cached, and a storm of them must stay cheap. */
     if (!(*marks & APP_LAUNCHED))
         simulation_launch(scorer, event->app);
@@ -347,6 +353,12 @@ Scorer *scorer_new_full(Pipeline *pipeline, guint flags)
 Scorer *scorer_new(Pipeline *pipeline)
 {
     return scorer_new_full(pipeline, 0);
+}
+
+void scorer_tell_rankings(Scorer *scorer, RankedFunc function, void *data)
+{
+    scorer->on_ranked = function;
+    scorer->ranked_data = data;
 }
 
 void scorer_free(Scorer *scorer)

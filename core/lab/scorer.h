@@ -31,6 +31,22 @@ typedef enum {
 
 Scorer *scorer_new_full(Pipeline *pipeline, guint flags);
 
+/* Where one predictor had put an app that was then launched. */
+typedef struct {
+    guint rank; /* from 1; 0 if it was not ranked */
+    double probability;
+} Ranking;
+
+typedef void (*RankedFunc)(void *data, const struct preload_event *start, const Ranking *rankings,
+                           guint count);
+
+void scorer_tell_rankings(Scorer *scorer, RankedFunc function, void *data);
+
+/* Forgets the figures so far, but not what is cached. */
+void scorer_reset(Scorer *scorer);
+/* Adds the figures of another replay with the same predictors. Both must have been weighed. */
+void scorer_add(Scorer *sum, const Scorer *more);
+
 /* Takes the current forecasts as a sample of this many cycles in which nothing was launched. */
 void scorer_idle(Scorer *scorer, double cycles);
 
@@ -40,6 +56,9 @@ void scorer_flush(Scorer *scorer);
 /* Destroys the pipeline's predictors, to see how much memory each held. After this the scorer can
  * only report. */
 void scorer_weigh(Scorer *scorer);
+
+/* Appends `launches`, and `hit_at` by label, to an open JSON object. */
+void scorer_report_hits(const Scorer *scorer, GString *json);
 
 /* What scorer_report() puts between its braces. */
 void scorer_report_members(Scorer *scorer, GString *json, uid_t viewer);

@@ -33,6 +33,7 @@ struct Waiting {
     Pipeline *pipeline;
     DiskSpeed disk;
     GPtrArray *computers;
+    GPtrArray *labels;  /* of the predictors that have a computer */
     GPtrArray *demands; /* one for each predictor; empty once this cycle's plans are made */
     GPtrArray *plans;   /* the last that were made, or NULL */
     guint64 budget_bytes;
@@ -195,12 +196,18 @@ static void on_learning(void *data, const App *app, const ObservedLaunch *observ
     launch->is_over = TRUE;
 }
 
+static void add_computer(Waiting *waiting, const char *label)
+{
+    g_ptr_array_add(waiting->computers, computer_new(waiting->disk, TRUE));
+    g_ptr_array_add(waiting->labels, g_strdup(label));
+}
+
 void waiting_cycle(Waiting *waiting, guint64 budget_bytes, const CycleMemory *memory)
 {
     const Pipeline *pipeline = waiting->pipeline;
 
-    while (waiting->computers->len < BASELINES + pipeline->predictors->len)
-        g_ptr_array_add(waiting->computers, computer_new(waiting->disk, TRUE));
+    for (guint i = waiting->labels->len; i < pipeline->predictors->len; i++)
+        add_computer(waiting, ((Predictor *)pipeline->predictors->pdata[i])->instance->label);
     drain(waiting, pipeline->clock.model_s);
     g_ptr_array_set_size(waiting->demands, 0);
     for (guint i = 0; i < pipeline->predictors->len; i++) {
@@ -232,6 +239,40 @@ void waiting_boot(Waiting *waiting)
 
 /* ---- The result ---- */
 
+void waiting_flush(Waiting *waiting)
+{
+    drain(waiting, INFINITY);
+}
+
+void waiting_reset(Waiting *waiting)
+{
+    waiting_flush(waiting);
+    waiting->launches = waiting->room_bytes = waiting->streamed_bytes = 0;
+    for (guint i = 0; i < waiting->computers->len; i++) {
+        Computer *computer = waiting->computers->pdata[i];
+        computer->waited_s = 0;
+        computer->missing_bytes = computer->needed_bytes = computer->read_bytes = 0;
+    }
+}
+
+void waiting_add(Waiting *sum, const Waiting *more)
+{
+    for (guint i = sum->labels->len; i < more->labels->len; i++)
+        add_computer(sum, more->labels->pdata[i]);
+    sum->launches += more->launches;
+    sum->room_bytes += more->room_bytes;
+    sum->streamed_bytes += more->streamed_bytes;
+    sum->interlude.run_bytes = MAX(sum->interlude.run_bytes, more->interlude.run_bytes);
+    for (guint i = 0; i < more->computers->len; i++) {
+        Computer *to = sum->computers->pdata[i];
+        const Computer *from = more->computers->pdata[i];
+        to->waited_s += from->waited_s;
+        to->missing_bytes += from->missing_bytes;
+        to->needed_bytes += from->needed_bytes;
+        to->read_bytes += from->read_bytes;
+    }
+}
+
 static void put_computer(GString *json, const char *key, const Computer *computer)
 {
     json_open(json, key, '{');
@@ -244,9 +285,6 @@ static void put_computer(GString *json, const char *key, const Computer *compute
 
 void waiting_report_members(Waiting *waiting, GString *json)
 {
-    const GPtrArray *predictors = waiting->pipeline->predictors;
-
-    drain(waiting, INFINITY);
     json_put_real(json, "seek_s", waiting->disk.seek_s);
     json_put_real(json, "bytes_per_s", waiting->disk.bytes_per_s);
     json_put_real(json, "memory_bytes", round(waiting->room_bytes / waiting->launches));
@@ -256,8 +294,7 @@ void waiting_report_members(Waiting *waiting, GString *json)
     put_computer(json, "at_exec", waiting->computers->pdata[AT_EXEC_ALONE]);
     json_open(json, "predictors", '{');
     for (guint i = BASELINES; i < waiting->computers->len; i++)
-        put_computer(json, ((Predictor *)predictors->pdata[i - BASELINES])->instance->label,
-                     waiting->computers->pdata[i]);
+        put_computer(json, waiting->labels->pdata[i - BASELINES], waiting->computers->pdata[i]);
     json_close(json, '}');
 }
 
@@ -272,6 +309,7 @@ Waiting *waiting_new(Pipeline *pipeline, DiskSpeed disk)
     waiting->computers = g_ptr_array_new_with_free_func((GDestroyNotify)computer_free);
     g_ptr_array_add(waiting->computers, computer_new(disk, FALSE));
     g_ptr_array_add(waiting->computers, computer_new(disk, TRUE));
+    waiting->labels = g_ptr_array_new_with_free_func(g_free);
     waiting->demands = g_ptr_array_new_with_free_func((GDestroyNotify)forecast_free);
     pipeline_add_observer(pipeline,
                           (Observer){.event = on_event, .learning = on_learning, .data = waiting});
@@ -282,6 +320,7 @@ void waiting_free(Waiting *waiting)
 {
     g_queue_clear_full(&waiting->queue, free_launch);
     g_ptr_array_unref(waiting->computers);
+    g_ptr_array_unref(waiting->labels);
     g_ptr_array_unref(waiting->demands);
     g_clear_pointer(&waiting->plans, g_ptr_array_unref);
     g_free(waiting);

@@ -22,5 +22,12 @@ void waiting_set_run_bytes(Waiting *waiting, guint64 run_bytes);
 /* The caches are empty from here on. */
 void waiting_boot(Waiting *waiting);
 
-/* Counts the launches that are still under way, and appends members to a JSON object. */
+/* Counts the launches that are still under way. */
+void waiting_flush(Waiting *waiting);
+/* Forgets the figures so far, but not what is cached. */
+void waiting_reset(Waiting *waiting);
+/* Adds the figures of another replay with the same predictors. */
+void waiting_add(Waiting *sum, const Waiting *more);
+
+/* Appends members to a JSON object. */
 void waiting_report_members(Waiting *waiting, GString *json);

@@ -5,9 +5,9 @@
 #include <string.h>
 
 #include "build-config.h"
+#include "trust.h"
 #include "util/error.h"
 #include "util/text.h"
-#include "trust.h"
 
 #define ENTRY_SYMBOL "preload_plugin_entry"
 #define SIZE_THROUGH(type, member) (offsetof(type, member) + sizeof(((type *)NULL)->member))

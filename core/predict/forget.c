@@ -125,9 +125,9 @@ static gboolean is_sole_user(const App *app, uid_t uid)
 static gboolean is_to_be_erased(const File *file, gconstpointer data)
 {
     const Erasure *erasure = data;
-    gboolean is_apps_own = !path_is_in_personal_folder(file->path) &&
-                           (path_is_installed(file->path) ||
-                            path_is_beside(file->path, erasure->app->name));
+    gboolean is_apps_own =
+        !path_is_in_personal_folder(file->path) &&
+        (path_is_installed(file->path) || path_is_beside(file->path, erasure->app->name));
 
     if (!hostfs_below(file->path, erasure->folder) ||
         (!is_sole_user(erasure->app, erasure->uid) &&

@@ -40,7 +40,7 @@ struct Pipeline {
     GHashTable *sections;  /* label -> Section, for saved records that no instance holds */
     GArray *observers;
     GPtrArray *refusals; /* Refusal */
-    Clock clock; /* whoever drives the pipeline sets it before each call */
+    Clock clock;         /* whoever drives the pipeline sets it before each call */
     guint64 cycles;
     guint64 changes;         /* rises with each event that is worth saving */
     preload_app_id handover; /* the app whose EXEC is being sent, if that is a hand-over */
@@ -63,8 +63,8 @@ G_DEFINE_AUTOPTR_CLEANUP_FUNC(Pipeline, pipeline_free)
  * its label. Call it once after pipeline_new(). On failure nothing has changed. */
 gboolean pipeline_configure(Pipeline *pipeline, const Config *config, GError **error);
 void pipeline_add_observer(Pipeline *pipeline, Observer observer);
-/* Whether apps.never or `preloadctl never` covers that user's launches of the app. For EVERY_USER it
- * is whether they cover everybody's. */
+/* Whether apps.never or `preloadctl never` covers that user's launches of the app. For EVERY_USER
+ * it is whether they cover everybody's. */
 gboolean pipeline_refuses(const Pipeline *pipeline, const char *name, uid_t uid);
 gboolean pipeline_wants_uses(const Pipeline *pipeline);
 /* A long chore calls this between its steps, so that an exec need not wait for it. Events may be
@@ -100,7 +100,8 @@ void pipeline_forget_user(Pipeline *pipeline, App *app, uid_t uid);
  * number of files. */
 guint pipeline_forget_path(Pipeline *pipeline, const char *path, uid_t uid, guint *apps);
 void pipeline_forget_all(Pipeline *pipeline);
-/* Erases the apps and files that the configuration or root excludes. Returns whether there were any. */
+/* Erases the apps and files that the configuration or root excludes. Returns whether there were
+ * any. */
 gboolean pipeline_forget_excluded(Pipeline *pipeline);
 /* Drops kept records that name what the catalog lacks, before the ids are given out again. */
 void pipeline_filter_sections(Pipeline *pipeline);

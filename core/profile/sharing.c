@@ -6,9 +6,9 @@
 #include <unistd.h>
 
 #include "appname.h"
+#include "catalog/paths.h"
 #include "hostfs.h"
 #include "mounts.h"
-#include "catalog/paths.h"
 
 /* The people of this machine. */
 typedef struct {

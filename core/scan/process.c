@@ -87,9 +87,8 @@ void process_inherit(Tracker *tracker, Process *process, double start_s)
 {
     gboolean wants_trees = pipeline_wants_uses(tracker->pipeline);
     /* Lookups cost, and only launches, trees and apps.never depend on them. */
-    gboolean curious =
-        wants_trees || tracker->launches->len > 0 || tracker->pipeline->config->never[0] ||
- tracker->pipeline->refusals->len > 0;
+    gboolean curious = wants_trees || tracker->launches->len > 0 ||
+                       tracker->pipeline->config->never[0] || tracker->pipeline->refusals->len > 0;
     ProcessInfo info;
 
     if ((wants_trees || (curious && !process->parent)) && tracker->world.inspect &&

@@ -7,7 +7,7 @@
 
 struct Anonymizer {
     GHmac *keyed;
-    char app[HASH_DIGITS + 2], path[HASH_DIGITS + 2];
+    char app[HASH_DIGITS + 2], path[HASH_DIGITS + 2], user[HASH_DIGITS + 2];
 };
 
 Anonymizer *anonymizer_new(GBytes *key)
@@ -54,6 +54,7 @@ TraceRow anonymizer_apply(Anonymizer *anonymizer, const TraceRow *row)
 
     result.app = hash_name(anonymizer, row->app, anonymizer->app);
     result.path = hash_name(anonymizer, row->path, anonymizer->path);
+    result.user = hash_name(anonymizer, row->user ? row->user : "", anonymizer->user);
     result.uid = hash_uid(anonymizer, row->uid);
     return result;
 }

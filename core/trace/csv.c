@@ -300,3 +300,18 @@ void csv_append_field(GString *out, const char *text)
     }
     g_string_append_c(out, '"');
 }
+
+/* An apostrophe keeps a spreadsheet from running a name as a formula. Where lists are split at
+ * semicolons, each of those begins a cell too. */
+void csv_append_text(GString *out, const char *name)
+{
+    g_autoptr(GString) safe = g_string_new(NULL);
+
+    for (const char *p = name; *p; p++) {
+        const char *first = p + strspn(p, " \"");
+        if ((p == name || p[-1] == ';') && *first && strchr("=+-@", *first))
+            g_string_append_c(safe, '\'');
+        g_string_append_c(safe, *p);
+    }
+    csv_append_field(out, safe->str);
+}

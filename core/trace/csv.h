@@ -37,3 +37,5 @@ guint64 csv_bytes_read(const Csv *csv);
 
 /* Appends a field, quoted if it needs that to be read back unchanged. */
 void csv_append_field(GString *out, const char *text);
+/* The same for a file that only spreadsheets read, which must not take it for a formula. */
+void csv_append_text(GString *out, const char *name);

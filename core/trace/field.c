@@ -65,6 +65,13 @@ static const char *parse_iso_time(const char *text, gint64 *time_us)
     g_autoptr(GString) tidy = g_string_new(text);
     const gssize seconds_at = (gssize)strlen("2024-01-31T09:30");
 
+    /* With the year first, the order of month and day is certain. */
+    if (strspn(text, DIGITS) == 4 && (text[4] == '/' || text[4] == '.'))
+        g_string_replace(tidy, (char[]){text[4], '\0'}, "-", 2);
+    for (gsize at = 5; at <= 11 && at < tidy->len && tidy->str[4] == '-'; at += 3) {
+        if (strspn(tidy->str + at, DIGITS) == 1)
+            g_string_insert_c(tidy, (gssize)at, '0');
+    }
     /* GLib wants seconds, and no blank before the zone. */
     g_string_replace(tidy, " UTC", "Z", 1);
     g_string_replace(tidy, " +", "+", 1);

@@ -23,13 +23,28 @@ typedef enum {
     COLUMN_UID,
     COLUMN_BEHIND,
     COLUMN_DETAIL,
+    COLUMN_USER,
     COLUMN_COUNT,
 } Column;
 
 static const char *const column_names[COLUMN_COUNT] = {
-    "time", "event",      "app", "path", "offset", "length",
-    "pid",  "model_time", "id",  "uid",  "behind", "detail",
+    "time",       "event", "app", "path",   "offset", "length", "pid",
+    "model_time", "id",    "uid", "behind", "detail", "user",
 };
+
+/* What other logs call a column, best first. These count only where its own name is absent. */
+static const char *const other_names[COLUMN_COUNT][9] = {
+    [COLUMN_TIME] = {"timestamp", "datetime", "date_time", "start_time", "started", "ts", "date"},
+    [COLUMN_EVENT] = {"event_type", "action"},
+    [COLUMN_APP] = {"app_name", "application", "program", "executable", "exe", "command", "process",
+                    "package"},
+    [COLUMN_USER] = {"user_id", "userid", "username", "user_name", "participant"},
+};
+
+typedef struct {
+    gint64 time_us;
+    guint64 line;
+} LastRow;
 
 struct TraceReader {
     Csv *csv;
@@ -40,7 +55,8 @@ struct TraceReader {
     TraceLayout layout;
     const CsvRecord *record;
     TraceRow row;
-    guint64 row_line; /* 0 before the first row */
+    guint64 row_line;      /* 0 before the first row */
+    GHashTable *last_rows; /* user -> LastRow */
 
     guint64 unknown_rows, unknown_line, torn_line;
     char *unknown_event;
@@ -50,6 +66,17 @@ gboolean trace_reader_locate(const TraceReader *reader, GError **error)
 {
     g_prefix_error(error, "%s: line %" G_GUINT64_FORMAT ": ", reader->name, csv_line(reader->csv));
     return FALSE;
+}
+
+static int find_other_name(char *const *names, Column column)
+{
+    for (const char *const *other = other_names[column]; *other; other++) {
+        for (int i = 0; names[i]; i++) {
+            if (g_ascii_strcasecmp(names[i], *other) == 0)
+                return i;
+        }
+    }
+    return -1;
 }
 
 /* Finds the columns in a line. Returns the name of one that occurs twice, if any. */
@@ -71,6 +98,10 @@ static const char *match_columns(TraceReader *reader, const char *line, char del
             reader->positions[column] = i;
         }
     }
+    for (Column column = 0; column < COLUMN_COUNT; column++) {
+        if (reader->positions[column] < 0)
+            reader->positions[column] = find_other_name(names, column);
+    }
     return repeated;
 }
 
@@ -91,15 +122,14 @@ static gboolean read_header(TraceReader *reader, GError **error)
             const char *repeated = match_columns(reader, line, *delimiter);
             int found =
                 has(reader, COLUMN_TIME) + has(reader, COLUMN_EVENT) + has(reader, COLUMN_APP);
-            Column missing = COLUMN_TIME;
+            gboolean is_whole = has(reader, COLUMN_TIME) && has(reader, COLUMN_APP);
+            Column missing = has(reader, COLUMN_TIME) ? COLUMN_APP : COLUMN_TIME;
 
-            if (found == 3 && !repeated)
+            if (is_whole && !repeated)
                 return TRUE;
-            if (found == 3)
+            if (is_whole)
                 return fail(error, "the header has two columns named \"%s\"", repeated) ||
                        trace_reader_locate(reader, error);
-            while (has(reader, missing))
-                missing++;
             if (found == 2 && !nearest)
                 nearest = g_strdup_printf("line %u: the header has no \"%s\" column", lines + 1,
                                           column_names[missing]);
@@ -121,6 +151,7 @@ TraceReader *trace_reader_new(FILE *file, const char *name, GError **error)
 
     reader->csv = csv_new(file);
     reader->name = g_strdup(name);
+    reader->last_rows = g_hash_table_new_full(g_str_hash, g_str_equal, g_free, g_free);
     if (!read_header(reader, error))
         return NULL;
     if (has(reader, COLUMN_MODEL_TIME) && !has(reader, COLUMN_DETAIL)) {
@@ -130,6 +161,8 @@ TraceReader *trace_reader_new(FILE *file, const char *name, GError **error)
     }
     if (has(reader, COLUMN_MODEL_TIME))
         reader->layout = TRACE_RECORDING;
+    else if (has(reader, COLUMN_USER))
+        reader->layout = TRACE_WITH_USERS;
     else if (has(reader, COLUMN_PID))
         reader->layout = TRACE_WITH_PIDS;
     return g_steal_pointer(&reader);
@@ -138,6 +171,7 @@ TraceReader *trace_reader_new(FILE *file, const char *name, GError **error)
 void trace_reader_free(TraceReader *reader)
 {
     csv_free(reader->csv);
+    g_hash_table_unref(reader->last_rows);
     g_free(reader->name);
     g_free(reader->unknown_event);
     g_free(reader);
@@ -232,19 +266,28 @@ static gboolean check_names(const TraceRow *row, GError **error)
     return TRUE;
 }
 
-static gboolean check_time(const TraceReader *reader, gint64 time_us, GError **error)
+/* Each user's rows must be in order, but a log may have one user after another. */
+static gboolean check_time(TraceReader *reader, const char *user, gint64 time_us, GError **error)
 {
+    LastRow *last = g_hash_table_lookup(reader->last_rows, user);
     const char *text = field(reader, COLUMN_TIME);
 
     if (!*text)
         return fail(error, "the row has no time");
     if (reader->row_line == 0 && time_us > MAX_FIRST_TIME_US)
         return check(reader, COLUMN_TIME, "looks like milliseconds; write Unix seconds", error);
-    if (time_us < reader->row.time_us)
+    if (last && time_us < last->time_us)
         return fail(error,
                     "time \"%.64s\" is out of order: it is earlier than that of line "
                     "%" G_GUINT64_FORMAT "; sort the rows by time",
-                    text, reader->row_line);
+                    text, last->line);
+    if (!last && g_hash_table_size(reader->last_rows) == TRACE_MAX_USERS)
+        return fail(error, "more than the limit of %d users; split the trace", TRACE_MAX_USERS);
+    if (!last) {
+        last = g_new(LastRow, 1);
+        g_hash_table_insert(reader->last_rows, g_strdup(user), last);
+    }
+    *last = (LastRow){time_us, reader->record->line};
     return TRUE;
 }
 
@@ -254,11 +297,12 @@ static gboolean read_row(TraceReader *reader, TraceEvent event, GError **error)
         .event = event,
         .app = field(reader, COLUMN_APP),
         .path = field(reader, COLUMN_PATH),
+        .user = reader->layout == TRACE_WITH_USERS ? field(reader, COLUMN_USER) : "",
         .detail = "",
     };
 
     if (!read_time(reader, COLUMN_TIME, &row.time_us, error) ||
-        !check_time(reader, row.time_us, error) || !check_names(&row, error) ||
+        !check_time(reader, row.user, row.time_us, error) || !check_names(&row, error) ||
         !read_range(reader, &row, error))
         return FALSE;
     if (reader->layout == TRACE_RECORDING ? !read_recorded(reader, &row, error)
@@ -280,6 +324,12 @@ static gboolean is_comment(const TraceReader *reader)
            !g_regex_match_simple("^#(#+|[A-Z][A-Z0-9/]*[!?]?)$", first, G_REGEX_RAW, 0);
 }
 
+static gboolean is_name_of(char const *text, Column column)
+{
+    return g_ascii_isalpha(*text) && (g_ascii_strcasecmp(text, column_names[column]) == 0 ||
+                                      find_other_name((char *[]){(char *)text, NULL}, column) == 0);
+}
+
 /* An empty row, a comment, or the header again where files were joined. */
 static gboolean is_filler(const TraceReader *reader)
 {
@@ -289,7 +339,21 @@ static gboolean is_filler(const TraceReader *reader)
     while (empty < record->count && !*record->fields[empty])
         empty++;
     return empty == record->count || is_comment(reader) ||
-           g_ascii_strcasecmp(field(reader, COLUMN_EVENT), "event") == 0;
+           g_ascii_strcasecmp(field(reader, COLUMN_EVENT), "event") == 0 ||
+           is_name_of(field(reader, COLUMN_TIME), COLUMN_TIME);
+}
+
+/* With no event column each row is a start, unless that column only has a name that is unknown. */
+static gboolean assume_start(const TraceReader *reader, TraceEvent *event, GError **error)
+{
+    for (guint i = 0; i < reader->record->count; i++) {
+        const char *text = reader->record->fields[i];
+        if ((int)i != reader->positions[COLUMN_APP] &&
+            (g_ascii_strcasecmp(text, "start") == 0 || g_ascii_strcasecmp(text, "stop") == 0))
+            return fail(error, "the header has no \"event\" column; name column %u so", i + 1);
+    }
+    *event = TRACE_START;
+    return TRUE;
 }
 
 /* Sets `event` to TRACE_EVENT_COUNT for one that is unknown: the format may gain events. */
@@ -305,6 +369,8 @@ static gboolean read_event(TraceReader *reader, TraceEvent *event, GError **erro
                         "holds the separator",
                         reader->field_count);
     }
+    if (!has(reader, COLUMN_EVENT))
+        return assume_start(reader, event, error);
     for (*event = 0; *event < limit; (*event)++) {
         if (g_ascii_strcasecmp(name, trace_event_name(*event)) == 0)
             return TRUE;
@@ -359,6 +425,11 @@ const TraceRow *trace_reader_next(TraceReader *reader, GError **error)
 TraceLayout trace_reader_layout(const TraceReader *reader)
 {
     return reader->layout;
+}
+
+gboolean trace_reader_has_events(const TraceReader *reader)
+{
+    return has(reader, COLUMN_EVENT);
 }
 
 guint64 trace_reader_bytes(const TraceReader *reader)

@@ -42,6 +42,7 @@ const char *trace_header(TraceLayout layout)
     static const char *const headers[] = {
         [TRACE_PLAIN] = "time,event,app,path,offset,length\n",
         [TRACE_WITH_PIDS] = "time,event,app,path,offset,length,pid\n",
+        [TRACE_WITH_USERS] = "time,event,app,path,offset,length,pid,user\n",
         [TRACE_RECORDING] = "time,event,app,path,offset,length,id,uid,model_time,behind,detail\n",
     };
 
@@ -78,6 +79,8 @@ void trace_append_row(GString *out, const TraceRow *row, TraceLayout layout)
     append_number(out, row->sized, row->length);
     if (layout >= TRACE_WITH_PIDS)
         append_number(out, row->id != 0, row->id);
+    if (layout == TRACE_WITH_USERS)
+        append_text(out, row->user);
     if (layout == TRACE_RECORDING) {
         append_number(out, row->uid != (uid_t)-1, row->uid);
         g_string_append_c(out, ',');

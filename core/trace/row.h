@@ -28,10 +28,11 @@ typedef enum {
     TRACE_EVENT_COUNT,
 } TraceEvent;
 
-/* Each layout is the one before it with more columns. */
+/* Each layout has more columns than the one before it. */
 typedef enum {
     TRACE_PLAIN,
     TRACE_WITH_PIDS,
+    TRACE_WITH_USERS,
     TRACE_RECORDING,
 } TraceLayout;
 
@@ -41,7 +42,7 @@ typedef enum {
 typedef struct {
     gint64 time_us;
     TraceEvent event;
-    const char *app, *path;
+    const char *app, *path, *user;
     gboolean sized; /* offset and length are given */
     guint64 offset, length;
     guint64 id; /* the pid; in a recording, the file's id or an open's process tree */

@@ -36,7 +36,8 @@ void result_apply(Updates *updates, const Request *request, App *app)
     if (!survey->new_program && g_hash_table_size(survey->paths) == 0)
         return;
     if (survey->new_program) {
-        if (!prefix_accepts(config->exeprefix, name) || pipeline_refuses(updates->pipeline, name, EVERY_USER))
+        if (!prefix_accepts(config->exeprefix, name) ||
+            pipeline_refuses(updates->pipeline, name, EVERY_USER))
             return;
         update.is_copy = survey->is_beside || !may_rename(updates, app, name);
     }

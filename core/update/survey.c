@@ -3,8 +3,8 @@
 #include <string.h>
 #include <time.h>
 
-#include "update/rivals.h"
 #include "stem.h"
+#include "update/rivals.h"
 
 /* Each name of a path takes a level of recursion, and perhaps a search. */
 #define MAX_DEPTH 64

@@ -2,8 +2,8 @@
 #include <sys/inotify.h>
 #include <unistd.h>
 
-#include "update/private.h"
 #include "stem.h"
+#include "update/private.h"
 #include "util/log.h"
 #include "util/loop.h"
 

@@ -59,10 +59,10 @@ _preloadctl() {
         commands=$("$1" --help | sed -nE '/^Commands:/,/^$/s/^  ([a-z]+).*/\1/p')
         COMPREPLY=($(compgen -W "$commands" -- "$2"))
         ;;
-    *:explain:* | *:warm:* | *:forget:*) _preloadctl_apps "$2" "${program[@]}" ;;
+    *:explain:* | *:warm:* | *:forget:* | *:always:* | *:never:*) _preloadctl_apps "$2" "${program[@]}" ;;
     *:measure:*) _preload_paths -c "$2" ;;
     profile:profile:*) COMPREPLY=($(compgen -W 'record export import warm show' -- "$2")) ;;
-    *:profile:* | *:replay:* | *:anonymize:* | *:generate:*) _preload_paths -f "$2" ;;
+    *:profile:* | *:report:* | *:replay:* | *:anonymize:* | *:generate:*) _preload_paths -f "$2" ;;
     esac
 }
 

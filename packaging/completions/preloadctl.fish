@@ -17,7 +17,7 @@ function __preloadctl_candidates
         case ''
             $program --help | sed -n '/^Commands:/,/^$/p' |
                 string replace -rf '^  ([a-z]+).*  +(.*)' '$1\t$2'
-        case explain warm forget
+        case explain warm forget always never
             set -l apps ($program apps --json 2>/dev/null |
                 grep -oE '"path" ?: ?"[^"\\\\]*"' | cut -d '"' -f 4)
             string match -q '/*' -- "$current"; or set apps (string replace -r '.*/' '' -- $apps)
@@ -30,7 +30,7 @@ function __preloadctl_candidates
             else
                 __fish_complete_path "$current"
             end
-        case replay anonymize generate
+        case report replay anonymize generate
             __fish_complete_path "$current"
     end
 end

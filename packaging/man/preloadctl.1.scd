@@ -10,15 +10,18 @@ preloadctl - inspect and control the preload daemon, and compare predictors
 
 # DESCRIPTION
 
-*preloadctl* talks to *preload*(8). A user sees only their own apps, and commands that change
-anything need root or the daemon's own user. An _app_ is a path, or a name such as *gimp*.
+*preloadctl* talks to *preload*(8). A user sees only their own apps, and may *warm*, *forget* and
+*never* those. Other changes need root or the daemon's own user. An _app_ is a path, or a name such as *gimp*.
 
 # COMMANDS
 
 ## Looking
 
-*status*
-	Is it helping? Launches, bytes fetched, used and wasted, the budget, and the plugins.
+*status* [*--verbose*]
+	Is it helping? Seconds saved, launches, bytes fetched, used and wasted, and the plugins. *--verbose* adds how the budget was reached.
+
+*report* [*--html* _file_]
+	What the last eight weeks have saved and missed.
 
 *apps*
 	The apps that it knows, likeliest first.
@@ -46,8 +49,14 @@ anything need root or the daemon's own user. An _app_ is a path, or a name such 
 *warm* _app_
 	Fetch an app now.
 
-*pause*, *resume*
-	Stop fetching, and start again. Learning goes on.
+*always* _app_ [*--undo*]
+	Keep an app warm from now on.
+
+*never* _app_|*--all* [*--undo*]
+	Forget an app, and never learn it again. With *--all*, a user opts out.
+
+*pause* [_time_], *resume*
+	Stop fetching, for a time such as *2h* if one is given, and start again. Learning goes on.
 
 *save*
 	Save the state now.
@@ -55,7 +64,7 @@ anything need root or the daemon's own user. An _app_ is a path, or a name such 
 *reload*
 	Read the configuration again. A bad one is reported, and changes nothing.
 
-*forget* _app_|*--all*
+*forget* _app_|_file_|_folder_|*--all*
 	Erase what was learned, from memory and disk.
 
 ## Profiles
@@ -82,8 +91,8 @@ each command lists its options with *--help*.
 
 These need no daemon, and each lists its options with *--help*.
 
-*replay* _trace_ [*--predictor* _a_,_b_] [*--budget* _size_] [*--html* _file_]
-	Compare predictors on a trace, by their hits and by the seconds that launches would wait.
+*replay* _trace_... [*--predictor* _a_,_b_] [*--budget* _size_] [*--html* _file_]
+	Compare predictors on traces, pooled, by their hits and by the seconds that launches would wait.
 	*--memory*, *--stream* and *--disk* describe the machine.
 
 *anonymize* _trace_ [*--output* _file_]
@@ -101,7 +110,7 @@ These need no daemon, and each lists its options with *--help*.
 	Print JSON instead of tables.
 
 *-h*, *--help*
-	Show a summary of the commands and options.
+	Show the commands, or after a command its own options.
 
 *-v*, *--version*
 	Print the version.

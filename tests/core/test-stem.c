@@ -1,5 +1,5 @@
-#include "unit.h"
 #include "stem.h"
+#include "unit.h"
 
 static void versions_share_a_stem(void **state)
 {

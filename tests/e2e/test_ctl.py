@@ -91,8 +91,8 @@ def test_status_fits_one_screen_and_shows_how_the_budget_was_reached(lab):
         scanners=["procscan", "fanotify"], uid=NOBODY if os.geteuid() == 0 else None,
         model={"memtotal": 1, "memfree": 0, "memcached": 0},
     )
-    text, status = daemon.run("status").stdout, daemon.ctl("status")
-    assert len(text.splitlines()) <= 23
+    text, status = daemon.run("status", "--verbose").stdout, daemon.ctl("status")
+    assert len(text.splitlines()) <= 23 and "max(0" not in daemon.run("status").stdout
     assert all(len(line) <= 80 for line in text.splitlines() if "fanotify" not in line)
     assert re.search(r"Plugins +procscan, markov, readahead\n +fanotify is unavailable: \w", text)
     assert re.search(r"max\(0, 1% of .* total \+ 0% of .* free\)", text) and "estimate" in text

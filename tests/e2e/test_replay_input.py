@@ -95,6 +95,10 @@ REFUSED = {
     "long row": (HEAD + b"x" * MIB, "line 3: .* limit of 65536"),
     "many fields": (HEAD + b"," * 1000 + b"\n", "line 3: .* limit of 256"),
     "many apps": (HEAD + b"".join(b"1,start,%d\n" % n for n in range(3000)), "limit of 2000 apps"),
+    "events under another name": (b"time,what,app\n1,start,a\n", 'line 2: .* name column 2 so'),
+    "many users": (b"time,app,user\n" + b"".join(b"1,a,%d\n" % n for n in range(300)),
+                   "limit of 256 users"),
+    "other JSON": (b'{"time": 1}', "no export of ActivityWatch"),
 }
 
 

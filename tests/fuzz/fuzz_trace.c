@@ -3,7 +3,7 @@
 #include <json-glib/json-glib.h>
 #include <string.h>
 
-#include "lab/replay.h"
+#include "lab/pool.h"
 #include "lab/report.h"
 #include "util/log.h"
 
@@ -16,19 +16,21 @@ static GString *read_trace(const void *data, size_t size, const ReplayOptions *o
     g_autoptr(GError) error = NULL;
     g_autoptr(TraceReader) reader = trace_reader_new(file, "input", &error);
     TraceLayout layout = reader ? trace_reader_layout(reader) : TRACE_PLAIN;
-    g_autoptr(Replay) replay = options && reader ? replay_new(options, layout, NULL) : NULL;
+    g_autoptr(GString) launches = g_string_new(NULL);
+    g_autoptr(Pool) pool = options && reader ? pool_new(options, launches) : NULL;
     GString *rows = g_string_new(trace_header(layout));
-    gboolean accepted = replay != NULL;
+    gboolean accepted = pool != NULL;
 
-    g_assert_true(replay || !options || !reader);
+    if (pool)
+        pool_begin_trace(pool, "input", layout, !trace_reader_has_events(reader));
     for (const TraceRow *row; reader && (row = trace_reader_next(reader, &error));) {
         trace_append_row(rows, row, layout);
-        if (replay && !(accepted = replay_row(replay, row, NULL)))
+        if (pool && !(accepted = pool_row(pool, row, NULL)))
             break;
     }
     g_assert_true(!error || g_str_has_prefix(error->message, "input: "));
-    if (accepted && !error)
-        replay_finish(replay, "input", (char *[]){NULL}, json);
+    if (accepted && !error && pool_end_trace(pool, (char *[]){NULL}, NULL))
+        pool_report(pool, json);
     fclose(file);
     return rows;
 }

@@ -1,0 +1,74 @@
+"""The seconds saved: what earns them and what does not, and the report."""
+
+import pytest
+from harness import MIB, NOBODY, evict, needs_root, pinned, resident, wait_for
+
+
+def saved_s(daemon):
+    daemon.wait_cycles(1)
+    return daemon.ctl("status")["saved_s"]
+
+
+def fetch_again(data):
+    evict(data)
+    wait_for(lambda: resident(data) == 1, "the file to be fetched")
+
+
+@pytest.fixture
+def helped(lab):
+    """A daemon with an app that has started three times: new, cached anyway, and fetched ahead."""
+    daemon = lab.daemon(system=lab.unpaced())
+    app, data = lab.program("<b>app"), lab.file("data", 32 * MIB)
+    with pinned(app):
+        with pinned(data):
+            daemon.watch(app, "map", data)
+            daemon.watch(app, "map", data)
+            assert saved_s(daemon) == pytest.approx(0, abs=0.001)
+        fetch_again(data)
+        with pinned(data):
+            daemon.wait_cycles(1)
+            daemon.watch(app, "map", data)
+            yield daemon, app, data
+
+
+def test_only_a_launch_that_was_fetched_for_earns_and_the_total_lasts(helped):
+    daemon, app, data = helped
+    earned_s = saved_s(daemon)
+    assert earned_s > 0.002 and daemon.app(app)["saved_s"] >= earned_s
+    daemon.watch(app, "map", data)
+    assert saved_s(daemon) == pytest.approx(earned_s, abs=0.001)
+
+    daemon.stop()
+    daemon.start()
+    assert saved_s(daemon) == pytest.approx(earned_s, abs=0.001)
+    status = daemon.ctl("status")["savings"]["total"]
+    assert (status["launches"], status["missed"]["first"]) == (4, 1)
+    assert status["read_bytes"] >= 31 * MIB
+    assert daemon.run("status").stdout.startswith("Saved about ")
+    assert "preload_saved_seconds " in daemon.run("metrics").stdout
+
+
+def test_what_was_fetched_in_vain_is_subtracted(lab):
+    daemon = lab.daemon(system=lab.unpaced(), model={"hold": "off"})
+    app, data = lab.program("app"), lab.file("data", 32 * MIB)
+    daemon.watch(app, "map", data)
+    fetch_again(data)
+    daemon.wait_cycles(1)
+    fetch_again(data)
+    wait_for(lambda: saved_s(daemon) < -0.002, "the waste to be booked")
+
+
+def test_the_report_is_one_page_that_needs_no_network(lab, helped):
+    daemon, app, _ = helped
+    assert str(app) in daemon.run("report").stdout
+    assert daemon.run("report", "--html", lab.root / "report.html").returncode == 0
+    page = (lab.root / "report.html").read_text()
+    assert "Seconds saved by day" in page and "First launch" in page and "&lt;b&gt;app" in page
+    assert not any(words in page for words in ["<b>", "<script", "src=", "href=", "nan"])
+
+
+@needs_root
+def test_the_report_names_no_app_of_another_user(helped):
+    daemon, app, _ = helped
+    assert [each["path"] for each in daemon.ctl("report")["apps"]] == [str(app)]
+    assert daemon.ctl("report", uid=NOBODY)["apps"] == []
