@@ -11,6 +11,7 @@ declare -A PACKAGES=(
             python3-numpy e2fsprogs procps util-linux mount strace fuse3 libfuse3-dev"
     [fuzz]="libclang-rt-dev llvm"
     [abi]="abigail-tools"
+    [ports]="musl-tools lld"
     [lint]="clang-format clang-tidy flake8 mypy python3-typeshed shellcheck git"
     [ci]="bpftool chromium systemd logrotate zsh fish bash-completion xfsprogs btrfs-progs acl
           attr squashfs-tools ntfs-3g"

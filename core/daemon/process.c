@@ -150,11 +150,13 @@ void process_drop_capabilities(const Options *options)
 
 void process_tune_heap(void)
 {
+#ifdef __GLIBC__
     /* Each arena reserves 64 MiB, and workers allocate little. */
     mallopt(M_ARENA_MAX, 2);
     /* Left alone, the C library raises these until it keeps the largest plan's scratch for good. */
     mallopt(M_MMAP_THRESHOLD, 256 << 10);
     mallopt(M_TRIM_THRESHOLD, 1 << 20);
+#endif
 }
 
 void process_return_memory(long *page_faults)
@@ -165,7 +167,9 @@ void process_return_memory(long *page_faults)
     if (getrusage(RUSAGE_SELF, &usage) < 0 || usage.ru_minflt - *page_faults < worthwhile_pages)
         return;
     *page_faults = usage.ru_minflt;
+#ifdef __GLIBC__
     malloc_trim(0);
+#endif
 }
 
 void process_lower_priority(int adjustment)

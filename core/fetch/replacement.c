@@ -3,6 +3,7 @@
 #include <fcntl.h>
 
 #include "fetch/pagecache.h"
+#include "libc.h"
 
 /* A new version of a file is fetched whole up to this size. So is a larger one that has been laid
  * out anew, if at least this share of it was needed. */

@@ -4,6 +4,7 @@
 #include <math.h>
 #include <sys/stat.h>
 
+#include "libc.h"
 #include "procfs.h"
 
 /* A process that has read less than this in its life is not worth a look at its files. */

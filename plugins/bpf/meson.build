@@ -7,6 +7,10 @@ endif
 
 # The BPF target has no <asm/types.h> of its own.
 multiarch = run_command(cc.cmd_array(), '-print-multiarch', check: false).stdout().strip()
+sysroot = meson.get_external_property('sys_root', '')
+if multiarch == ''
+  multiarch = run_command(cc.cmd_array(), '-dumpmachine', check: false).stdout().strip().replace('-unknown', '')
+endif
 plugin_sources = files('backlog.c', 'bpf.c', 'probes.c', 'resolver.c', 'tracee.c')
 
 # An older kernel refuses a program that so much as mentions a direct read, so there are two builds.
@@ -23,8 +27,9 @@ foreach variant, flags : {'portable_probes': [], 'direct_probes': ['-DDIRECT_REA
       '-Wall', get_option('werror') ? ['-Werror'] : [], '-fno-stack-protector', flags,
       '-DTARGET_' + host_machine.cpu_family().to_upper(),
       '-I', meson.project_source_root() / 'support',
+      sysroot != '' ? ['--sysroot', sysroot] : [],
       '-idirafter', libbpf.get_variable(pkgconfig: 'includedir'),
-      '-idirafter', '/usr/include' / multiarch,
+      '-idirafter', sysroot + '/usr/include' / multiarch,
       '-c', '@INPUT@', '-o', '@OUTPUT@',
     ],
   )

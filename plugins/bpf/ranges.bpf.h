@@ -196,7 +196,8 @@ int BPF_PROG(finish_fault, struct mm_struct *mm, int counter)
 }
 
 /* `extent` holds the address and length of a mapping that mmap() has filled in without a fault. */
-static long send_populated(struct task_struct *task, struct vm_area_struct *area, __u64 *extent)
+__attribute__((unused)) static long send_populated(struct task_struct *task,
+                                                   struct vm_area_struct *area, __u64 *extent)
 {
     struct file *file = area->vm_file;
 

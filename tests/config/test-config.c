@@ -167,7 +167,7 @@ static void mistakes_are_refused_with_their_cause(void **state)
         {"model: {memfree: 101}", "from -100 to 100"},
         {"model: {memfree: 1.5}", "whole number"},
         {"model: {cycle: nan}", "must be a number"},
-        {"model: {cycle: 20s}", "must be a number"},
+        {"model: {cycle: 20x}", "must be a number"},
         {"model: {minsize: -1}", "must be a size"},
         {"model: {minsize: 1e30}", "must be a size"},
         {"model: {minsize: 4 apples}", "must be a size"},

@@ -32,7 +32,7 @@ def words(text):
 # ---- With no daemon ----
 
 
-@pytest.mark.parametrize("form", ["--help", "-h", "help", "status --help"])
+@pytest.mark.parametrize("form", ["--help", "-h", "help"])
 def test_help_lists_the_commands_with_examples_and_exit_codes(lab, form):
     result = lab.daemon(start=False).run(*form.split())
     assert result.returncode == 0
@@ -46,13 +46,13 @@ def test_help_lists_the_commands_with_examples_and_exit_codes(lab, form):
     [
         ([], "no command given"),
         (["stats"], "unknown command: stats"),
-        (["status", "now"], "usage: preloadctl status\n"),
-        (["status", "--all"], "usage: preloadctl status\n"),
-        (["status", "--runs", "2"], "usage: preloadctl status\n"),
+        (["status", "now"], "usage: preloadctl status [--verbose]\n"),
+        (["status", "--all"], "usage: preloadctl status [--verbose]\n"),
+        (["status", "--runs", "2"], "usage: preloadctl status [--verbose]\n"),
         (["status", "--yaml"], "--yaml"),
         (["warm"], "usage: preloadctl warm APP"),
         (["explain", ""], "usage: preloadctl explain APP"),
-        (["forget", "--all", "editor"], "usage: preloadctl forget APP|--all"),
+        (["forget", "--all", "editor"], "usage: preloadctl forget APP|PATH|--all"),
         (["measure"], "usage: preloadctl measure"),
         (["measure", "--runs", "0", "true"], "--runs must be from 1"),
         (["measure", "--settle", "-5", "true"], "--settle must be at least 1"),
@@ -252,7 +252,7 @@ def test_forget_erases_one_app_or_all_from_memory_and_disk(trained, lab):
 def test_another_user_may_look_but_not_act(lab):
     daemon = lab.daemon()
     assert daemon.ctl("status", uid=NOBODY)["pid"] == daemon.process.pid
-    for command in ["pause", "reload", "save", "forget --all", "measure true"]:
+    for command in ["pause", "reload", "save", "always true", "measure true"]:
         result = daemon.run(*command.split(), uid=NOBODY)
         assert result.returncode == 1 and "permission denied" in result.stderr
 

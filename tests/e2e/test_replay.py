@@ -199,7 +199,7 @@ def test_progress_is_shown_only_on_a_terminal(trace):
     os.close(theirs)
     shown = os.read(ours, 65536)
     os.close(ours)
-    assert b"Replaying: 256 events" in shown and b"%" in shown
+    assert b"trace.csv: 256 events" in shown and b"%" in shown
 
 
 @needs_root
@@ -219,7 +219,7 @@ def test_it_needs_no_privilege(lab):
     (["--set", "model.cycle=0"], 1, "model.cycle"),
     (["--budget", "lots"], 2, "--budget"),
     (["--nosuch"], 2, "--nosuch"),
-    (["second.csv"], 2, "one trace"),
+    (["second.csv"], 1, "cannot read second.csv"),
 ])
 def test_wrong_arguments_are_named(trace, words, status, cause):
     result = run_replay(write_trace(trace, in_turn("ab")), *words)
