@@ -118,6 +118,15 @@ static guint8 compare_size(File *file, guint64 size_bytes)
     return file->version.pages == pages ? 0 : ENTRY_CHANGED;
 }
 
+void profile_move_blocks(GArray *blocks, const char *old_point, const char *new_point)
+{
+    for (guint i = 0; i < blocks->len; i++) {
+        MetadataRange *range = &g_array_index(blocks, MetadataRange, i);
+        if (range->mount_hash == g_str_hash(old_point))
+            range->mount_hash = g_str_hash(new_point);
+    }
+}
+
 void profile_apply(const ProfileApp *from, App *app, Catalog *catalog, const ProfileUse *use)
 {
     g_autofree SortPair *by_id = g_new(SortPair, from->entries->len + 1);
@@ -156,5 +165,7 @@ void profile_apply(const ProfileApp *from, App *app, Catalog *catalog, const Pro
     g_clear_pointer(&app->metadata, g_array_unref);
     if (from->blocks->len > 0)
         app->metadata = g_array_copy(from->blocks);
+    if (app->metadata && *use->root)
+        profile_move_blocks(app->metadata, "/", use->root);
     catalog_touch(catalog);
 }

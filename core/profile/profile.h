@@ -76,3 +76,6 @@ typedef struct {
 /* Replaces the app's footprint. That counts as learned before an upgrade, so one launch on this
  * machine outweighs it. */
 void profile_apply(const ProfileApp *from, App *app, Catalog *catalog, const ProfileUse *use);
+
+/* For a filesystem that is mounted elsewhere, as an image is before it boots. */
+void profile_move_blocks(GArray *blocks, const char *old_point, const char *new_point);

@@ -276,4 +276,6 @@ void warmer_find_blocks(Warmer *warmer, ProfileApp *app)
     warmer->blocks = app->blocks;
     fetch_and_wait(warmer, JOB_CHECK_ONLY | JOB_FIND_METADATA);
     warmer->blocks = NULL;
+    if (*warmer->root)
+        profile_move_blocks(app->blocks, warmer->root, "/");
 }

@@ -71,7 +71,9 @@ def test_a_boot_is_learned_and_fetched_and_what_it_stops_opening_is_dropped(lab,
     profile = lab.root / "boot.profile"
     assert {path: size for path, size in entries(lab, profile).items() if size} == {
         "/usr/service": MIB, "/usr/library": MIB}
-    assert "blocks " in profile.read_text() and profile.stat().st_mode & 0o077 == 0
+    # By the hash of "/", where the filesystem is mounted once it boots.
+    assert "blocks 177620 " in profile.read_text()
+    assert profile.stat().st_mode & 0o077 == 0
 
     evict(service, library)
     boot = begin_boot(lab, root)

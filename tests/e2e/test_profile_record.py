@@ -119,6 +119,17 @@ def test_an_image_is_recorded_through_chroot_by_its_own_paths(lab):
     assert str(lab.root) not in profile.read_text()
 
 
+@needs_root
+def test_a_script_that_a_wrapper_runs_through_a_link_is_the_app(lab):
+    root = lab.apps / "image"
+    furnish_root(root, lab.program("image/opt/interpreter"))
+    script(lab, "image/opt/suite", "#!/opt/interpreter\n")
+    (root / "command").symlink_to("opt/suite")
+    chroot = shutil.which("chroot", path="/usr/sbin:/usr/bin")
+    profile = record(lab, chroot, options=["--root", root], arguments=[root, "/command"])
+    assert shown(lab, profile)[0]["path"] == "/opt/suite"
+
+
 @pytest.mark.parametrize("ending", ["time", "signal"])
 def test_a_program_that_never_ends_is_ended_and_recorded(lab, ending):
     app, data, output = lab.program("app"), lab.file("data"), lab.root / "out.profile"

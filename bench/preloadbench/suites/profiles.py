@@ -5,6 +5,7 @@ import re
 import subprocess
 import time
 from collections.abc import Callable
+from functools import reduce
 from pathlib import Path
 from statistics import median
 from urllib.parse import unquote
@@ -38,17 +39,18 @@ def prepare(workspace: Workspace, options: argparse.Namespace) -> None:
     install_packages(["vmtouch"])
 
 
-def profile_path(workspace: Workspace, name: str) -> Path:
-    return workspace.folder("reusable") / f"{name}.profile"
+def profile_path(workspace: Workspace, name: str, has_blocks: bool = False) -> Path:
+    return workspace.folder("reusable") / f"{name}{'-blocks' * has_blocks}.profile"
 
 
-def record(rig: Rig, name: str) -> None:
+def record(rig: Rig, name: str, has_blocks: bool) -> None:
     program, root = PROGRAMS[name], rig.disk.root
     limit: list[Word] = ["--for", WINDOW_RECORDING_S] if program.windows else []
     progress(f"recording {program.title}")
     result = subprocess.run(
         words([rig.workspace.prefix / "bin/preloadctl", "profile", "record", "--root", root, *limit,
-               "--output", profile_path(rig.workspace, name), "--",
+               *["--blocks"] * has_blocks,
+               "--output", profile_path(rig.workspace, name, has_blocks), "--",
                rig.launcher, root, program.user_id, 0, *program.command]),
         env={**ENVIRONMENT, "DISPLAY": rig.display}, stdin=subprocess.DEVNULL, capture_output=True,
         text=True, check=False)
@@ -67,14 +69,26 @@ def record_on_another_copy(workspace: Workspace, names: list[str]) -> None:
             run_command("cp", "--archive", f"{disk.root}/.", workspace.scratch / "copy")
         with rig_on(workspace, "native", copy) as rig:
             for name in names:
-                record(rig, name)
+                record(rig, name, has_blocks=False)
     finally:
         copy.unlink()
 
 
-def install_profile(rig: Rig, name: str, is_ahead: bool) -> None:
+def record_on_an_exact_copy(workspace: Workspace, names: list[str]) -> None:
+    with rig_on(workspace, "native") as rig:
+        for name in names:
+            record(rig, name, has_blocks=True)
+
+
+def hash_mount(point: Word) -> int:
+    """As g_str_hash() does."""
+    return reduce(lambda value, byte: (value * 33 + byte) % 2**32, str(point).encode(), 5381)
+
+
+def install_profile(rig: Rig, name: str, is_ahead: bool, has_blocks: bool = False) -> None:
     """The daemon runs outside the image, so the paths get the image's place before them."""
-    text = profile_path(rig.workspace, name).read_text()
+    text = profile_path(rig.workspace, name, has_blocks).read_text()
+    text = text.replace(f"\nblocks {hash_mount('/')} ", f"\nblocks {hash_mount(rig.disk.root)} ")
     text = re.sub(r"^(app|read|name|list) (?:/ |(?=/))",
                   lambda found: f"{found[1]} {rig.disk.root}{' ' * found[0].endswith('/ ')}",
                   text, flags=re.MULTILINE)
@@ -102,6 +116,9 @@ def measure_first(rig: Rig, name: str, runs: int) -> Columns:
             install_profile(rig, name, variant.ahead)
             setup = variant.setup.having({"system.profiles": [str(rig.path(FOLDER))]})
             add(f"profile, {when}", trial(rig, program, setup, None))
+            if not variant.ahead:
+                install_profile(rig, name, is_ahead=False, has_blocks=True)
+                add(f"with blocks, {when}", trial(rig, program, setup, None))
     return columns
 
 
@@ -152,9 +169,10 @@ def warm_table(results: dict[str, dict[str, list[float]]]) -> Table:
 def run(workspace: Workspace, options: argparse.Namespace) -> Report:
     names = QUICK if options.quick else options.programs
     report = Report()
-    if "profiles" not in options.reuse or not all(profile_path(workspace, name).exists()
+    if "profiles" not in options.reuse or not all(profile_path(workspace, name, True).exists()
                                                   for name in names):
         record_on_another_copy(workspace, names)
+        record_on_an_exact_copy(workspace, names)
     if "first" in options.parts:
         train(workspace, names, [VARIANTS["exec"], VARIANTS["ahead"]], "states" in options.reuse)
         with rig_on(workspace, "hdd") as rig:
