@@ -177,8 +177,9 @@ static gboolean review_entry(void *data, ProfileEntry *entry)
         return FALSE;
     }
 
-    g_autofree char *old_path = entry->path;
-    entry->path = g_strdup(own_path);
+    char *new_path = g_strdup(own_path);
+    g_free(entry->path);
+    entry->path = new_path;
     entry->size_bytes = entry->range_count > 0 ? (guint64)status.st_size : 0;
     return TRUE;
 }
@@ -226,8 +227,9 @@ void profile_prepare_to_share(ProfileApp *app, const Sharing *sharing, LeftOut *
     find_walked(&review);
     profile_filter(app, review_entry, &review);
 
-    g_autofree char *old_name = app->name;
-    app->name = review_name(&review);
+    char *new_name = review_name(&review);
+    g_free(app->name);
+    app->name = new_name;
     g_ptr_array_unref(review.people.homes);
     g_ptr_array_unref(review.people.names);
 }
