@@ -7,6 +7,7 @@
     <elf-symbol name='probe_preload_event_flag' size='4' type='object-type' binding='global-binding' visibility='default-visibility' is-defined='yes'/>
     <elf-symbol name='probe_preload_event_type' size='4' type='object-type' binding='global-binding' visibility='default-visibility' is-defined='yes'/>
     <elf-symbol name='probe_preload_fetcher' size='16' type='object-type' binding='global-binding' visibility='default-visibility' is-defined='yes'/>
+    <elf-symbol name='probe_preload_holder' size='32' type='object-type' binding='global-binding' visibility='default-visibility' is-defined='yes'/>
     <elf-symbol name='probe_preload_host' size='144' type='object-type' binding='global-binding' visibility='default-visibility' is-defined='yes'/>
     <elf-symbol name='probe_preload_kind' size='4' type='object-type' binding='global-binding' visibility='default-visibility' is-defined='yes'/>
     <elf-symbol name='probe_preload_log_level' size='4' type='object-type' binding='global-binding' visibility='default-visibility' is-defined='yes'/>
@@ -15,6 +16,7 @@
     <elf-symbol name='probe_preload_plugin' size='80' type='object-type' binding='global-binding' visibility='default-visibility' is-defined='yes'/>
     <elf-symbol name='probe_preload_predictor' size='64' type='object-type' binding='global-binding' visibility='default-visibility' is-defined='yes'/>
     <elf-symbol name='probe_preload_predictor_flag' size='4' type='object-type' binding='global-binding' visibility='default-visibility' is-defined='yes'/>
+    <elf-symbol name='probe_preload_range' size='16' type='object-type' binding='global-binding' visibility='default-visibility' is-defined='yes'/>
     <elf-symbol name='probe_preload_report' size='64' type='object-type' binding='global-binding' visibility='default-visibility' is-defined='yes'/>
     <elf-symbol name='probe_preload_report_type' size='4' type='object-type' binding='global-binding' visibility='default-visibility' is-defined='yes'/>
     <elf-symbol name='probe_preload_request' size='32' type='object-type' binding='global-binding' visibility='default-visibility' is-defined='yes'/>
@@ -37,6 +39,8 @@
       <underlying-type type-id='9cac1fee'/>
       <enumerator name='PRELOAD_EVENT_ALREADY_RUNNING' value='1'/>
       <enumerator name='PRELOAD_EVENT_HELPER' value='2'/>
+      <enumerator name='PRELOAD_EVENT_BACKGROUND' value='4'/>
+      <enumerator name='PRELOAD_EVENT_SERVICE' value='8'/>
     </enum-decl>
     <enum-decl name='preload_event_type' id='431b6397'>
       <underlying-type type-id='9cac1fee'/>
@@ -54,6 +58,7 @@
       <enumerator name='PRELOAD_SCANNER' value='1'/>
       <enumerator name='PRELOAD_PREDICTOR' value='2'/>
       <enumerator name='PRELOAD_FETCHER' value='3'/>
+      <enumerator name='PRELOAD_HOLDER' value='4'/>
     </enum-decl>
     <enum-decl name='preload_log_level' id='e0774639'>
       <underlying-type type-id='9cac1fee'/>
@@ -75,6 +80,7 @@
     <enum-decl name='preload_predictor_flag' id='e5eed50d'>
       <underlying-type type-id='9cac1fee'/>
       <enumerator name='PRELOAD_PREDICTOR_USES' value='1'/>
+      <enumerator name='PRELOAD_PREDICTOR_IMPORTS' value='2'/>
     </enum-decl>
     <enum-decl name='preload_report_type' id='822ecba1'>
       <underlying-type type-id='9cac1fee'/>
@@ -84,6 +90,8 @@
       <enumerator name='PRELOAD_REPORT_EXIT' value='4'/>
       <enumerator name='PRELOAD_REPORT_USE' value='5'/>
       <enumerator name='PRELOAD_REPORT_LOST' value='6'/>
+      <enumerator name='PRELOAD_REPORT_ARGUMENT' value='7'/>
+      <enumerator name='PRELOAD_REPORT_LATE' value='8'/>
     </enum-decl>
     <enum-decl name='preload_scanner_ability' id='5810b655'>
       <underlying-type type-id='9cac1fee'/>
@@ -97,6 +105,7 @@
       <enumerator name='PRELOAD_OK' value='0'/>
       <enumerator name='PRELOAD_FAILED' value='-1'/>
       <enumerator name='PRELOAD_UNAVAILABLE' value='-2'/>
+      <enumerator name='PRELOAD_BROKEN' value='-3'/>
     </enum-decl>
     <enum-decl name='preload_use' id='706d7599'>
       <underlying-type type-id='9cac1fee'/>
@@ -156,6 +165,20 @@
       </data-member>
       <data-member access='public' layout-offset-in-bits='64'>
         <var-decl name='fetch' type-id='3d6e26c3' visibility='default'/>
+      </data-member>
+    </class-decl>
+    <class-decl name='preload_holder' size-in-bits='256' is-struct='yes' visibility='default' id='f388c915'>
+      <data-member access='public' layout-offset-in-bits='0'>
+        <var-decl name='struct_size' type-id='b59d7dce' visibility='default'/>
+      </data-member>
+      <data-member access='public' layout-offset-in-bits='64'>
+        <var-decl name='hold' type-id='1af01882' visibility='default'/>
+      </data-member>
+      <data-member access='public' layout-offset-in-bits='128'>
+        <var-decl name='release' type-id='69fc6858' visibility='default'/>
+      </data-member>
+      <data-member access='public' layout-offset-in-bits='192'>
+        <var-decl name='refresh' type-id='c4fe6de0' visibility='default'/>
       </data-member>
     </class-decl>
     <class-decl name='preload_host' size-in-bits='1152' is-struct='yes' visibility='default' id='56eb6d7d'>
@@ -295,6 +318,14 @@
         <var-decl name='memory_bytes' type-id='caa804f2' visibility='default'/>
       </data-member>
     </class-decl>
+    <class-decl name='preload_range' size-in-bits='128' is-struct='yes' visibility='default' id='f2439e88'>
+      <data-member access='public' layout-offset-in-bits='0'>
+        <var-decl name='offset' type-id='9c313c2d' visibility='default'/>
+      </data-member>
+      <data-member access='public' layout-offset-in-bits='64'>
+        <var-decl name='length' type-id='9c313c2d' visibility='default'/>
+      </data-member>
+    </class-decl>
     <class-decl name='preload_report' size-in-bits='512' is-struct='yes' visibility='default' id='4d2b85ed'>
       <data-member access='public' layout-offset-in-bits='0'>
         <var-decl name='struct_size' type-id='b59d7dce' visibility='default'/>
@@ -407,6 +438,8 @@
     <pointer-type-def type-id='6451ef17' size-in-bits='64' id='29fb9d07'/>
     <qualified-type-def type-id='967c62b8' const='yes' id='841bf9bd'/>
     <pointer-type-def type-id='841bf9bd' size-in-bits='64' id='8f09e8b5'/>
+    <qualified-type-def type-id='f2439e88' const='yes' id='f512dc6f'/>
+    <pointer-type-def type-id='f512dc6f' size-in-bits='64' id='11b0c09f'/>
     <qualified-type-def type-id='4d2b85ed' const='yes' id='cd677098'/>
     <pointer-type-def type-id='cd677098' size-in-bits='64' id='0bd66836'/>
     <qualified-type-def type-id='063e0fac' const='yes' id='feb5d94f'/>
@@ -419,15 +452,18 @@
     <pointer-type-def type-id='3e7e7eb4' size-in-bits='64' id='ca60d5c6'/>
     <pointer-type-def type-id='9efbfb11' size-in-bits='64' id='b9b212f5'/>
     <pointer-type-def type-id='9a9ed201' size-in-bits='64' id='c60c7b25'/>
+    <pointer-type-def type-id='ceb99666' size-in-bits='64' id='c4fe6de0'/>
     <pointer-type-def type-id='c00ae15a' size-in-bits='64' id='1b1a259c'/>
     <pointer-type-def type-id='d5e6486e' size-in-bits='64' id='e7c7ab00'/>
     <pointer-type-def type-id='f1db9e57' size-in-bits='64' id='3d6e26c3'/>
     <pointer-type-def type-id='662663be' size-in-bits='64' id='4aacc700'/>
     <pointer-type-def type-id='dd42ab12' size-in-bits='64' id='dbff155c'/>
+    <pointer-type-def type-id='fbf4c8b8' size-in-bits='64' id='1af01882'/>
     <pointer-type-def type-id='248c6822' size-in-bits='64' id='11c62c6c'/>
     <pointer-type-def type-id='6a87c1d0' size-in-bits='64' id='a9e291aa'/>
     <pointer-type-def type-id='2ea97d28' size-in-bits='64' id='caa804f2'/>
     <pointer-type-def type-id='2ea97d29' size-in-bits='64' id='caa804f3'/>
+    <pointer-type-def type-id='9c313c2d' size-in-bits='64' id='5d6479ae'/>
     <pointer-type-def type-id='45655aa8' size-in-bits='64' id='e54be24a'/>
     <pointer-type-def type-id='12a6ad10' size-in-bits='64' id='bce4a772'/>
     <pointer-type-def type-id='e3a99738' size-in-bits='64' id='49332522'/>
@@ -437,6 +473,7 @@
     <pointer-type-def type-id='2ebdd74a' size-in-bits='64' id='2fef8bf4'/>
     <pointer-type-def type-id='f482c592' size-in-bits='64' id='2567570c'/>
     <pointer-type-def type-id='c5c76c9c' size-in-bits='64' id='b7f9d8e6'/>
+    <pointer-type-def type-id='e2a3409e' size-in-bits='64' id='69fc6858'/>
     <pointer-type-def type-id='48b5725f' size-in-bits='64' id='eaa32e2f'/>
     <pointer-type-def type-id='eaa32e2f' size-in-bits='64' id='63e171df'/>
     <type-decl name='variadic parameter type' id='2c1145c5'/>
@@ -460,6 +497,8 @@
     <var-decl name='probe_preload_predictor' type-id='5dcceb11' mangled-name='probe_preload_predictor' visibility='default' elf-symbol-id='probe_preload_predictor'/>
     <var-decl name='probe_preload_request' type-id='063e0fac' mangled-name='probe_preload_request' visibility='default' elf-symbol-id='probe_preload_request'/>
     <var-decl name='probe_preload_fetcher' type-id='8944088e' mangled-name='probe_preload_fetcher' visibility='default' elf-symbol-id='probe_preload_fetcher'/>
+    <var-decl name='probe_preload_range' type-id='f2439e88' mangled-name='probe_preload_range' visibility='default' elf-symbol-id='probe_preload_range'/>
+    <var-decl name='probe_preload_holder' type-id='f388c915' mangled-name='probe_preload_holder' visibility='default' elf-symbol-id='probe_preload_holder'/>
     <var-decl name='probe_preload_kind' type-id='4738beb0' mangled-name='probe_preload_kind' visibility='default' elf-symbol-id='probe_preload_kind'/>
     <var-decl name='probe_preload_plugin' type-id='967c62b8' mangled-name='probe_preload_plugin' visibility='default' elf-symbol-id='probe_preload_plugin'/>
     <var-decl name='probe_record_max_values' type-id='b54ce520' mangled-name='probe_record_max_values' visibility='default' elf-symbol-id='probe_record_max_values'/>
@@ -516,6 +555,12 @@
       <parameter type-id='c894953d'/>
       <return type-id='95e97e5e'/>
     </function-type>
+    <function-type size-in-bits='64' id='ceb99666'>
+      <parameter type-id='eaa32e2f'/>
+      <parameter type-id='c894953d'/>
+      <parameter type-id='5d6479ae'/>
+      <return type-id='95e97e5e'/>
+    </function-type>
     <function-type size-in-bits='64' id='c00ae15a'>
       <parameter type-id='eaa32e2f'/>
       <parameter type-id='80f4b756'/>
@@ -547,6 +592,14 @@
       <parameter type-id='eaa32e2f'/>
       <parameter type-id='3ff5601b'/>
       <parameter type-id='c894953d'/>
+      <return type-id='95e97e5e'/>
+    </function-type>
+    <function-type size-in-bits='64' id='fbf4c8b8'>
+      <parameter type-id='eaa32e2f'/>
+      <parameter type-id='95e97e5e'/>
+      <parameter type-id='11b0c09f'/>
+      <parameter type-id='b59d7dce'/>
+      <parameter type-id='63e171df'/>
       <return type-id='95e97e5e'/>
     </function-type>
     <function-type size-in-bits='64' id='6a87c1d0'>
@@ -616,6 +669,12 @@
     </function-type>
     <function-type size-in-bits='64' id='c5c76c9c'>
       <parameter type-id='eaa32e2f'/>
+      <return type-id='48b5725f'/>
+    </function-type>
+    <function-type size-in-bits='64' id='e2a3409e'>
+      <parameter type-id='eaa32e2f'/>
+      <parameter type-id='eaa32e2f'/>
+      <parameter type-id='c894953d'/>
       <return type-id='48b5725f'/>
     </function-type>
   </abi-instr>

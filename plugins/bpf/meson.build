@@ -9,7 +9,8 @@ endif
 multiarch = run_command(cc.cmd_array(), '-print-multiarch', check: false).stdout().strip()
 sysroot = meson.get_external_property('sys_root', '')
 if multiarch == ''
-  multiarch = run_command(cc.cmd_array(), '-dumpmachine', check: false).stdout().strip().replace('-unknown', '')
+  family = host_machine.cpu_family()
+  multiarch = family + (family == 'arm' ? '-linux-gnueabihf' : '-linux-gnu')
 endif
 plugin_sources = files('backlog.c', 'bpf.c', 'probes.c', 'resolver.c', 'tracee.c')
 

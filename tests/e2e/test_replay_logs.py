@@ -117,5 +117,5 @@ def test_a_sweep_is_one_table_with_the_best_first(tmp_path):
 def test_a_file_predictor_is_credited_with_no_more_than_was_used(tmp_path):
     rows = [f"{100 * turn + index},use,app,/{name},0,{10 if turn else 1 << 20}"
             for turn in range(6) for index, name in enumerate("abcd")]
-    files = replay(write_trace(tmp_path / "t.csv", rows), "-p", "epcm")["predictors"]["epcm"]["files"]
-    assert 0 < files["bytes_hit"] <= 20 * 10
+    report = replay(write_trace(tmp_path / "trace.csv", rows), "-p", "epcm")
+    assert 0 < report["predictors"]["epcm"]["files"]["bytes_hit"] <= 20 * 10

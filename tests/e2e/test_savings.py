@@ -1,7 +1,12 @@
 """The seconds saved: what earns them and what does not, and the report."""
 
+import json
+import socket
+import threading
+
 import pytest
 from harness import MIB, NOBODY, evict, needs_root, pinned, resident, wait_for
+from replaying import ctl, in_turn, replay, write_trace
 
 
 def saved_s(daemon):
@@ -72,3 +77,26 @@ def test_the_report_names_no_app_of_another_user(helped):
     daemon, app, _ = helped
     assert [each["path"] for each in daemon.ctl("report")["apps"]] == [str(app)]
     assert daemon.ctl("report", uid=NOBODY)["apps"] == []
+
+
+@pytest.mark.parametrize("driver, shadow, line", [
+    ("naive", "blend", "{predictors: [blend, onlaunch], shadow: [naive]}"),
+    ("blend", "naive", None),
+])
+def test_the_report_gives_the_line_that_switches_to_a_better_shadow(lab, driver, shadow, line):
+    """Live scores take days, so a stand-in for the daemon answers with those of a replay."""
+    daemon = lab.daemon(predictors=[driver, "onlaunch"], shadow=[shadow])
+    trace = write_trace(lab.root / "trace.csv", in_turn("abcdefgh" * 30))
+    replies = {"status": daemon.ask("status"), "history": daemon.ask("history"),
+               "compare": replay(trace, "--conffile", daemon.conffile)}
+
+    def serve(server):
+        for _ in replies:
+            with server.accept()[0] as client:
+                command = client.recv(4096).decode().split()[0]
+                client.sendall(f"ok\n{json.dumps(replies[command])}".encode())
+
+    with socket.create_server(str(lab.root / "stand-in"), family=socket.AF_UNIX) as server:
+        threading.Thread(target=serve, args=[server], daemon=True).start()
+        report = json.loads(ctl("--socket", lab.root / "stand-in", "report", "--json").stdout)
+    assert report["switch"] == line

@@ -21,6 +21,8 @@ class Play:
     rows: list[Row] = field(default_factory=list)
     read_bytes: int = 0
     daemon_read_bytes: int = 0
+    estimated_s: float = 0
+    """What our daemon says that it saved over the day."""
     reports: list[dict[str, Any]] = field(default_factory=list)
     """What our daemon said of itself and its apps at the end of each session."""
 
@@ -85,6 +87,15 @@ def summary_table(columns: Columns, caption: str) -> Table:
         table.rows.append([title, f"{result.waited_s:.1f} s", f"{result.worst_tenth_s:.1f} s",
                            share, f"{result.read_bytes / MIB:,.0f} MiB"])
     return table
+
+
+def estimate_table(columns: Columns, title: str) -> Table:
+    unaided_s, aided_s = (figures(columns[each], columns[WARM]).waited_s
+                          for each in (NO_DAEMON, title))
+    estimated_s = median(play.estimated_s for play in columns[title])
+    return Table(["measured", "`saved_s`"],
+                 [[f"{unaided_s - aided_s:.1f} s", f"{estimated_s:.1f} s"]],
+                 "The seconds saved over the day, and the daemon's own estimate.")
 
 
 def launch_table(columns: Columns) -> Table:

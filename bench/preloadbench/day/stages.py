@@ -131,7 +131,9 @@ class Stages:
                 rig.restart()
                 before = rig.disk.bytes_read()
                 with rig.daemons(setups, states) as daemons:
+                    play.estimated_s -= saved_s(daemons)
                     play.rows += play_session(rig, daemons, session, label)
+                    play.estimated_s += saved_s(daemons)
                     play.read_bytes += rig.disk.bytes_read() - before
                     play.daemon_read_bytes += sum(daemon.bytes_read() for daemon in daemons)
                     play.reports += [{"status": daemon.status(), "apps": daemon.apps()}
@@ -153,6 +155,10 @@ def report_step(label: str, row: Row) -> None:
     progress(f"{label}: {APPS[row.app].title} ({row.how}) {row.seconds:.2f} s, "
              f"{row.read_bytes / MIB:.1f} MiB read, after a pause of {row.pause_before_s:.1f} s "
              f"and {row.pause_read_bytes / MIB:.1f} MiB")
+
+
+def saved_s(daemons: Sequence[Daemon]) -> float:
+    return float(sum(daemon.status().get("saved_s", 0) for daemon in daemons if daemon.setup.ours))
 
 
 def play_session(rig: Rig, daemons: Sequence[Daemon], session: Session, label: str,

@@ -102,6 +102,8 @@ class Day:
         report.sections[f"day-{profile}-{size}"] = [table]
         report.sections[f"day-{profile}-{size}-launches"] = [results.launch_table(columns)]
         if self.ours.title in columns:
+            report.sections[f"day-{profile}-{size}-estimate"] = [
+                results.estimate_table(columns, self.ours.title)]
             report.sections[f"day-{profile}-{size}-replay"] = [replay_table(
                 self.ours.prefix(self.stages.workspace), self.stages.training_recording,
                 self.recording, profile, columns, self.ours.title)]
