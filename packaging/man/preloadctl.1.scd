@@ -72,19 +72,19 @@ preloadctl - inspect and control the preload daemon, and compare predictors
 A profile is a text file that says what an app needs. Only *export* and *import* need a daemon, and
 each command lists its options with *--help*.
 
-*profile record* *--output* _file_ *--* _command_...
+*profile* *record* *--output* _file_ *--* _command_...
 	Run a command, and write what it needed. Home folders, user names and documents are left out.
 
-*profile export* _app_...|*--all* *--output* _file_
+*profile* *export* _app_...|*--all* *--output* _file_
 	Write what the daemon has learned.
 
-*profile import* _file_...
+*profile* *import* _file_...
 	Give profiles to the daemon. It also reads those in _@DATA_DIR@/preload/profiles_ and _@SYSCONF_DIR@/preload/profiles_.
 
-*profile warm* _file_... [*--root* _folder_]
+*profile* *warm* _file_... [*--root* _folder_]
 	Fetch what they name, and return when all of it is cached.
 
-*profile show* _file_
+*profile* *show* _file_
 	Check a profile, and list its files.
 
 ## Traces

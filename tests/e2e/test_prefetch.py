@@ -162,7 +162,7 @@ def test_always_keeps_an_app_warm_that_no_predictor_asks_for(lab):
     expect_back(daemon, kept)
     daemon.wait_cycles(1)
     assert resident(other) == 0
-    assert "apps.always names it" in daemon.run("explain", "editor").stdout
+    assert "Kept warm  by apps.always" in daemon.run("explain", "editor").stdout
 
 
 def test_never_stops_both_learning_and_the_fetching_of_what_was_learned(lab):

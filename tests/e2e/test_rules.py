@@ -10,7 +10,8 @@ from harness import PLUGINS, PRELOAD
 
 
 def preload(*words):
-    return subprocess.run([PRELOAD, "--plugin-dir", PLUGINS, *words], capture_output=True, text=True)
+    return subprocess.run([PRELOAD, "--plugin-dir", PLUGINS, *words], capture_output=True,
+                          text=True)
 
 
 def check(lab, text):

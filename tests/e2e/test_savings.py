@@ -88,7 +88,7 @@ def test_the_report_gives_the_line_that_switches_to_a_better_shadow(lab, driver,
     daemon = lab.daemon(predictors=[driver, "onlaunch"], shadow=[shadow])
     trace = write_trace(lab.root / "trace.csv", in_turn("abcdefgh" * 30))
     replies = {"status": daemon.ask("status"), "history": daemon.ask("history"),
-               "compare": replay(trace, "--conffile", daemon.conffile)}
+               "compare": replay(trace, "--conffile", daemon.config)}
 
     def serve(server):
         for _ in replies:

@@ -129,8 +129,8 @@ def memory(rig: Rig, setups: list[Setup], count: int, report: Report) -> None:
 
 
 def start(rig: Rig, setup: Setup, count: int, runs: int, report: Report) -> None:
-    table = Table(["state", "CPU time"], caption="Until the daemon answers `status`, with all three "
-                  "scanners: median (least–greatest).")
+    table = Table(["state", "CPU time"], caption="Until the daemon answers `status`, with all "
+                  "three scanners: median (least–greatest).")
     with volume(rig) as disk:
         apps = real_sized_apps(rig, disk.root, count)
         with rig.daemon(setup) as trained:
