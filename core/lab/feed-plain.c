@@ -270,9 +270,9 @@ static void on_use(PlainFeed *feed, const TraceRow *row, Run *run)
 
 static void apply(PlainFeed *feed, const TraceRow *row)
 {
-    Run *run = g_hash_table_lookup(feed->runs, row->app);
-
     advance(feed, row->time_us);
+
+    Run *run = g_hash_table_lookup(feed->runs, row->app);
     if (row->event == TRACE_START)
         on_start(feed, row, run);
     else if (row->event == TRACE_USE)

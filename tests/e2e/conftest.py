@@ -9,7 +9,7 @@ import pytest
 
 pytest.register_assert_rewrite("harness")
 
-from harness import Lab  # noqa: E402
+from harness import BUILD, Lab  # noqa: E402
 
 # Whatever started the tests is no business of the programs under test.
 for name in ["NOTIFY_SOCKET", "WATCHDOG_USEC", "WATCHDOG_PID", "SUDO_UID", "NO_COLOR"]:
@@ -46,3 +46,11 @@ def lab():
         finally:
             os.umask(umask)
             shutil.rmtree(root)
+
+
+@pytest.fixture
+def embedded_python(monkeypatch):
+    """The interpreter is never shut down, so a sanitizer would take all that it holds for leaks."""
+    if not (BUILD / "plugins/python.so").exists():
+        pytest.skip("the python plugin is not built")
+    monkeypatch.setenv("LSAN_OPTIONS", "detect_leaks=0")

@@ -4,13 +4,12 @@ import shutil
 from pathlib import Path
 
 import pytest
-from harness import MIB, NOBODY, PLUGINS, evict, needs_root, resident, wait_for
+from harness import MIB, NOBODY, evict, needs_root, resident, wait_for
 from replaying import in_turn, replay, run_replay, write_trace
 
 EXAMPLE = Path(__file__).parents[2] / "examples/follower.py"
 
-pytestmark = pytest.mark.skipif(not any(PLUGINS.glob("**/python.so")),
-                                reason="the python plugin is not built")
+pytestmark = pytest.mark.usefixtures("embedded_python")
 
 
 def script(lab, text, name="mine.py"):
