@@ -71,8 +71,10 @@ Opens *opens_new(char *const *folders, GError **error)
         .seen = g_hash_table_new(g_str_hash, g_str_equal),
         .boot_count = G_MAXUINT,
     };
+    /* NOLINTBEGIN(misc-redundant-expression): O_LARGEFILE is 0 but on 32-bit machines. */
     opens->fd = fanotify_init(FAN_CLASS_NOTIF | FAN_CLOEXEC | FAN_NONBLOCK | FAN_UNLIMITED_QUEUE,
                               O_RDONLY | O_CLOEXEC | O_NONBLOCK | O_NOATIME | O_LARGEFILE);
+    /* NOLINTEND(misc-redundant-expression) */
     if (opens->fd < 0) {
         fail_errno(error, "fanotify is not available");
         return NULL;

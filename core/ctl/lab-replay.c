@@ -39,6 +39,45 @@ static void arguments_clear(Arguments *arguments)
 }
 G_DEFINE_AUTO_CLEANUP_CLEAR_FUNC(Arguments, arguments_clear)
 
+static gboolean interpret_arguments(Arguments *arguments, GError **error)
+{
+    ReplayOptions *options = &arguments->options;
+
+    options->budget_bytes = REPLAY_DEFAULT_BUDGET_BYTES;
+    options->app_bytes = REPLAY_DEFAULT_APP_BYTES;
+    if (!command_parse_size("--budget", arguments->budget, &options->budget_bytes, error) ||
+        !command_parse_size("--memory", arguments->memory, &options->memory_bytes, error) ||
+        !command_parse_size("--stream", arguments->stream, &options->stream_bytes, error) ||
+        !command_parse_size("--assume-size", arguments->app_size, &options->app_bytes, error))
+        return FALSE;
+    if (g_strv_length(arguments->words) < 2)
+        return fail(error, "name one trace or more");
+    if (arguments->warm_up && !units_parse(arguments->warm_up, UNIT_SECONDS, &options->warm_up_s))
+        return fail(error, "--warm-up takes a time with a unit, such as 12h or 7d");
+    if (g_strcmp0(arguments->time_unit, "days") == 0)
+        arguments->feed.unit = TIME_IN_DAYS;
+    else if (g_strcmp0(arguments->time_unit, "seconds") == 0)
+        arguments->feed.unit = TIME_IN_SECONDS;
+    else if (arguments->time_unit)
+        return fail(error, "--time-unit takes seconds or days");
+    if (arguments->disk && !speed_of_kind(arguments->disk, &options->disk))
+        return fail(error, "--disk takes hdd, sd or ssd");
+    if (arguments->memory && options->memory_bytes == 0)
+        return fail(error, "--memory must be more than 0");
+    if (arguments->memory && !arguments->budget)
+        options->budget_bytes = options->memory_bytes / 4 * 3;
+    if (arguments->memory && options->budget_bytes > options->memory_bytes)
+        return fail(error, "--budget must not be more than --memory");
+    options->has_stream = arguments->stream != NULL;
+    options->loader = loader_new(arguments->plugin_dirs);
+    options->conffile = arguments->conffile;
+    options->predictors = arguments->predictors;
+    options->settings = arguments->settings;
+    options->has_budget = arguments->budget || arguments->memory;
+    options->curve |= arguments->html != NULL;
+    return TRUE;
+}
+
 static gboolean parse_arguments(Arguments *arguments, GError **error)
 {
     ReplayOptions *options = &arguments->options;
@@ -93,40 +132,8 @@ static gboolean parse_arguments(Arguments *arguments, GError **error)
         entries,
     };
 
-    options->budget_bytes = REPLAY_DEFAULT_BUDGET_BYTES;
-    options->app_bytes = REPLAY_DEFAULT_APP_BYTES;
-    if (!command_take_options(&help, &arguments->words, error) ||
-        !command_parse_size("--budget", arguments->budget, &options->budget_bytes, error) ||
-        !command_parse_size("--memory", arguments->memory, &options->memory_bytes, error) ||
-        !command_parse_size("--stream", arguments->stream, &options->stream_bytes, error) ||
-        !command_parse_size("--assume-size", arguments->app_size, &options->app_bytes, error))
-        return FALSE;
-    if (g_strv_length(arguments->words) < 2)
-        return fail(error, "name one trace or more");
-    if (arguments->warm_up && !units_parse(arguments->warm_up, UNIT_SECONDS, &options->warm_up_s))
-        return fail(error, "--warm-up takes a time with a unit, such as 12h or 7d");
-    if (g_strcmp0(arguments->time_unit, "days") == 0)
-        arguments->feed.unit = TIME_IN_DAYS;
-    else if (g_strcmp0(arguments->time_unit, "seconds") == 0)
-        arguments->feed.unit = TIME_IN_SECONDS;
-    else if (arguments->time_unit)
-        return fail(error, "--time-unit takes seconds or days");
-    if (arguments->disk && !speed_of_kind(arguments->disk, &options->disk))
-        return fail(error, "--disk takes hdd, sd or ssd");
-    if (arguments->memory && options->memory_bytes == 0)
-        return fail(error, "--memory must be more than 0");
-    if (arguments->memory && !arguments->budget)
-        options->budget_bytes = options->memory_bytes / 4 * 3;
-    if (arguments->memory && options->budget_bytes > options->memory_bytes)
-        return fail(error, "--budget must not be more than --memory");
-    options->has_stream = arguments->stream != NULL;
-    options->loader = loader_new(arguments->plugin_dirs);
-    options->conffile = arguments->conffile;
-    options->predictors = arguments->predictors;
-    options->settings = arguments->settings;
-    options->has_budget = arguments->budget || arguments->memory;
-    options->curve |= arguments->html != NULL;
-    return TRUE;
+    return command_take_options(&help, &arguments->words, error) &&
+           interpret_arguments(arguments, error);
 }
 
 static gboolean prints_tables(const Arguments *arguments)

@@ -22,4 +22,4 @@ gboolean library_may_explain(Library *library, const char *name, uid_t uid);
 void library_describe(GString *out, const Library *library);
 
 /* Puts an app into the catalog, to be fetched as `uid`. Returns NULL, or why it did not. */
-const char *library_adopt(Pipeline *pipeline, const ProfileApp *app, uid_t uid);
+const char *library_adopt(Pipeline *pipeline, const ProfileApp *from, uid_t uid);

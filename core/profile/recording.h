@@ -40,7 +40,7 @@ void recording_sample(Recording *recording, pid_t pid);
 /* Adds the app to a profile, with all that it used and did not write. */
 ProfileApp *recording_finish(Recording *recording, Profile *profile, const char *name);
 /* For Sharing.was_given. */
-gboolean recording_was_given(const void *recording, const char *path);
+gboolean recording_was_given(const void *data, const char *path);
 
 /* A system call that has returned. */
 typedef struct {
