@@ -452,6 +452,14 @@ def test_an_overflow_is_reported_and_survived(lab, start, name):
     lab.release(process)
     scanner.process.send_signal(signal.SIGCONT)
     wait_for(lambda: scanner.of(0, "lost"), "the loss to be reported")
+
+    def has_caught_up():
+        before = len(scanner.paths(process.pid))
+        scanner.ask("scan")
+        return len(scanner.paths(process.pid)) == before
+
+    # A backlog is reported while the queue is still full, and the kernel may then drop an exec.
+    wait_for(has_caught_up, "the queue to drain")
     check_sees(lab, scanner, program, data)
 
 
