@@ -29,8 +29,9 @@ typedef struct {
     GHashTable *tracees;  /* pid -> Tracee, for those that the kernel may be tracing */
     GHashTable *traced;   /* pid that the host has asked for -> whether we told the kernel */
     GHashTable *reported; /* the pids whose exit the host expects */
-    GHashTable *heard;    /* the pids of this turn's events */
-    GHashTable *ended;    /* the pids that ended in this turn */
+    GHashTable *cut_off; /* the pids whose tracing we stopped after an exec that we had not heard */
+    GHashTable *heard;   /* the pids of this turn's events */
+    GHashTable *ended;   /* the pids that ended in this turn */
     Tracee *latest;
     pid_t latest_user; /* its pid, if its uses are known to be wanted; otherwise 0 */
     gboolean may_have_missed_exits, saw_new_file;
@@ -102,6 +103,7 @@ static void handle_exit(Bpf *self, pid_t pid)
 {
     switch_tracee(self, NULL);
     g_hash_table_remove(self->tracees, GINT_TO_POINTER(pid));
+    g_hash_table_remove(self->cut_off, GINT_TO_POINTER(pid));
     g_hash_table_remove(self->heard, GINT_TO_POINTER(pid));
     g_hash_table_add(self->ended, GINT_TO_POINTER(pid));
     if (g_hash_table_remove(self->reported, GINT_TO_POINTER(pid)) ||
@@ -173,10 +175,19 @@ static void queue_event(Bpf *self, const struct event *event, gsize size)
     }
 }
 
+/* Of the last exec that we have heard since the kernel began to trace the process, or 0. */
+static guint32 known_stamp(const Bpf *self, pid_t pid)
+{
+    const Tracee *tracee = g_hash_table_lookup(self->tracees, GINT_TO_POINTER(pid));
+
+    return tracee ? tracee_stamp(tracee) : 0;
+}
+
 /* The kernel's list of files sent goes with its entry, so ours must go at the same time. */
 static void stop_tracing(Bpf *self, pid_t pid)
 {
-    probes_trace(self->probes, pid, FALSE);
+    if (probes_untrace(self->probes, pid) > known_stamp(self, pid))
+        g_hash_table_add(self->cut_off, GINT_TO_POINTER(pid));
     g_hash_table_remove(self->tracees, GINT_TO_POINTER(pid));
 }
 
@@ -190,7 +201,7 @@ static gboolean review(gpointer key, gpointer value, gpointer data)
     if ((tracee && tracee_is_executing(tracee)) || task_queue_holds(self->tasks, pid) ||
         self->host->is_traced(self->host, pid))
         return TRUE;
-    if (!tracee || !probes_has_later_exec(self->probes, pid, tracee_stamp(tracee)))
+    if (!probes_has_later_exec(self->probes, pid, known_stamp(self, pid)))
         stop_tracing(self, pid);
     return TRUE;
 }
@@ -311,6 +322,7 @@ static int scan(void *data)
         self->may_have_missed_exits = FALSE;
         end_missing_processes(self, self->reported);
         end_missing_processes(self, self->tracees);
+        end_missing_processes(self, self->cut_off);
     } else if (g_hash_table_size(self->tracees) == 0 && self->next_turn.due_us == ALARM_NEVER) {
         self->context.reports_opens = !probes_see_ranges(self->probes);
     }
@@ -323,12 +335,13 @@ static void trace_on(Bpf *self, pid_t pid)
     gpointer key = GINT_TO_POINTER(pid);
     const Tracee *tracee = g_hash_table_lookup(self->tracees, key);
     gboolean must_tell_kernel =
-        tracee ? !tracee_was_traced_unasked(tracee) : !g_hash_table_contains(self->ended, key);
+        g_hash_table_remove(self->cut_off, key) ||
+        (tracee ? !tracee_was_traced_unasked(tracee) : !g_hash_table_contains(self->ended, key));
 
     g_hash_table_insert(self->traced, key, GINT_TO_POINTER(must_tell_kernel));
     self->saw_new_file = TRUE;
     update_names_hook(self);
-    if (must_tell_kernel && !probes_trace(self->probes, pid, TRUE))
+    if (must_tell_kernel && !probes_trace(self->probes, pid))
         self->host->log(self->host, PRELOAD_LOG_INFO, "too many processes to trace them all");
     if (must_tell_kernel && tracee)
         report_process(self, PRELOAD_REPORT_LATE, pid, 0);
@@ -370,6 +383,7 @@ static void destroy(void *data)
     g_hash_table_unref(self->tracees);
     g_hash_table_unref(self->traced);
     g_hash_table_unref(self->reported);
+    g_hash_table_unref(self->cut_off);
     g_hash_table_unref(self->heard);
     g_hash_table_unref(self->ended);
     close(self->next_turn.fd);
@@ -405,6 +419,7 @@ static int create(const struct preload_host *host, void **instance)
     self->tracees = g_hash_table_new_full(NULL, NULL, NULL, (GDestroyNotify)tracee_free);
     self->traced = g_hash_table_new(NULL, NULL);
     self->reported = g_hash_table_new(NULL, NULL);
+    self->cut_off = g_hash_table_new(NULL, NULL);
     self->heard = g_hash_table_new(NULL, NULL);
     self->ended = g_hash_table_new(NULL, NULL);
     self->names_linger.max_stray_events = MAX_STRAY_CALLS;

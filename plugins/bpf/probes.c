@@ -392,15 +392,27 @@ gboolean probes_take_loss(Probes *probes)
     return has_lost;
 }
 
-gboolean probes_trace(Probes *probes, pid_t pid, gboolean on)
+gboolean probes_trace(Probes *probes, pid_t pid)
 {
     struct tracing tracing = {.serial = g_random_int()};
 
-    if (on ? bpf_map_update_elem(probes->traced_fd, &pid, &tracing, BPF_NOEXIST)
-           : bpf_map_delete_elem(probes->traced_fd, &pid))
-        return errno == (on ? EEXIST : ENOENT);
-    __atomic_fetch_add(&probes->control->traced_count, on ? 1 : -1, __ATOMIC_RELAXED);
+    if (bpf_map_update_elem(probes->traced_fd, &pid, &tracing, BPF_NOEXIST))
+        return errno == EEXIST;
+    __atomic_fetch_add(&probes->control->traced_count, 1, __ATOMIC_RELAXED);
     return TRUE;
+}
+
+guint32 probes_untrace(Probes *probes, pid_t pid)
+{
+    struct tracing tracing = {0};
+
+    /* Before Linux 5.14 this takes two calls, and an exec between them goes unnoticed. */
+    if (bpf_map_lookup_and_delete_elem(probes->traced_fd, &pid, &tracing) &&
+        (errno == ENOENT || bpf_map_lookup_elem(probes->traced_fd, &pid, &tracing) ||
+         bpf_map_delete_elem(probes->traced_fd, &pid)))
+        return 0;
+    __atomic_fetch_add(&probes->control->traced_count, -1, __ATOMIC_RELAXED);
+    return tracing.stamp;
 }
 
 gboolean probes_has_later_exec(const Probes *probes, pid_t pid, guint32 stamp)

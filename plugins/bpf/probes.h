@@ -35,7 +35,10 @@ void probes_want_wakeup(Probes *probes);
 gboolean probes_take_loss(Probes *probes);
 
 /* FALSE if the kernel has no room for another process. */
-gboolean probes_trace(Probes *probes, pid_t pid, gboolean on);
+gboolean probes_trace(Probes *probes, pid_t pid);
+
+/* Returns the stamp of the last exec that was traced, or 0. */
+guint32 probes_untrace(Probes *probes, pid_t pid);
 
 /* Whether a traced process has begun an exec since the one with that stamp. */
 gboolean probes_has_later_exec(const Probes *probes, pid_t pid, guint32 stamp);

@@ -1,11 +1,12 @@
 """Scripts, run-times, roots and mounts for the scanners to look at."""
 
+import os
 import shutil
 import subprocess
 from contextlib import contextmanager
 
 import pytest
-from harness import wait_for
+from harness import BUILD, wait_for
 
 SHELL_WAIT = "echo ready; read line\n"
 PYTHON_WAIT = "print('ready', flush=True); open(0).read()\n"
@@ -18,6 +19,16 @@ def hold(lab, *command, **popen):
     lab.processes.append(process)
     assert process.stdout.readline() == b"ready\n"
     return process
+
+
+def preloading(library, **variables):
+    """An environment in which one of the tests' libraries goes ahead of the system's."""
+    return {
+        **os.environ,
+        "LD_PRELOAD": str(BUILD / f"tests/e2e/lib{library}.so"),
+        "ASAN_OPTIONS": os.environ.get("ASAN_OPTIONS", "") + ":verify_asan_link_order=0",
+        **variables,
+    }
 
 
 def script(lab, name, text):

@@ -20,6 +20,7 @@ import yaml
 from harness import (
     BUILD, MIB, NOBODY, PLUGINS, PRELOAD, PRELOADCTL, as_user, evict, needs_root, resident, wait_for
 )
+from scenery import preloading
 
 BAD_CONFIG = "model:\n  cycle: 1\n  halflife: soon\n"
 
@@ -366,13 +367,8 @@ def test_autosave_writes_only_after_a_change(lab):
 )
 def test_a_jump_of_the_clocks_is_not_waiting_time(lab, wall_s, boot_s):
     shift, editor, data = lab.root / "shift", lab.program("editor"), lab.file("data")
-    daemon = lab.daemon(start=False).start(env={
-        **os.environ,
-        "LD_PRELOAD": str(BUILD / "tests/e2e/libclockshift.so"),
-        "ASAN_OPTIONS": os.environ.get("ASAN_OPTIONS", "") + ":verify_asan_link_order=0",
-        "CLOCK_SHIFT": str(shift),
-        "TZ": "UTC",
-    })
+    daemon = lab.daemon(start=False)
+    daemon.start(env=preloading("clockshift", CLOCK_SHIFT=str(shift), TZ="UTC"))
     daemon.watch(editor, "map", data)
     daemon.wait_cycles(1)
     began = time.monotonic()

@@ -1,13 +1,15 @@
 """The bpf scanner at its limits: huge pages, floods of files, lost events and endless programs."""
 
 import os
+import shutil
+import signal
 import subprocess
 import time
 
 import pytest
 import test_scanners
 from harness import MIB, evict, wait_for
-from scenery import PYTHON_WAIT, hold, script
+from scenery import PYTHON_WAIT, hold, preloading, script
 from test_scan_daemon import daemon_with, stopped
 from test_scanners import PAGE, hears_names, run_traced
 
@@ -150,6 +152,31 @@ def test_a_launch_that_the_kernel_did_not_trace_at_once_is_known_to_be_incomplet
     daemon.wait_app(app, running=False)
     daemon.wait_learned()
     assert daemon.footprint(app)[str(data)] == MIB
+    assert "a scanner lost reports" in daemon.run("explain", app).stdout
+
+
+def test_an_exec_is_traced_though_it_comes_as_the_program_before_it_is_turned_down(lab):
+    app, data = lab.program("app"), lab.file("data")
+    starter = shutil.copy(app, lab.root / "no-app")
+    daemon = lab.daemon(scanners=["bpf"], start=False)
+    daemon.start(env=preloading("untracestop", STOP_BEFORE_UNTRACING=str(starter)))
+    daemon.require("bpf")
+    steps = ["notice", "exec", app, "notice", "read", data, "wait"]
+    process = subprocess.Popen([starter, *steps], stdin=subprocess.PIPE, stdout=subprocess.PIPE)
+    lab.processes.append(process)
+    assert process.stdout.readline() == b"notice\n"
+    os.waitpid(daemon.process.pid, os.WUNTRACED)
+    os.write(process.stdin.fileno(), b"\n")
+    assert process.stdout.readline() == b"notice\n"
+    daemon.process.send_signal(signal.SIGCONT)
+
+    daemon.wait_app(app, running=True)
+    os.write(process.stdin.fileno(), b"\n")
+    lab.wait_ready(process)
+    lab.release(process)
+    daemon.wait_app(app, running=False)
+    daemon.wait_learned()
+    assert daemon.footprint(app).get(str(data)) == MIB
     assert "a scanner lost reports" in daemon.run("explain", app).stdout
 
 
