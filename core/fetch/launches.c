@@ -116,8 +116,10 @@ static ColdCost find_cold_cost(const Launches *launches, const Footprint *footpr
     for (guint i = 0; i < footprint->entry_count && (!is_claim || ledger->waiting_bytes > 0); i++) {
         const Entry *entry = &footprint->entries[i];
         double bytes = (double)entry_bytes(footprint, entry, threshold);
-        double ours =
-            is_claim ? MIN((double)ledger_unused_bytes(ledger, entry->file), bytes) : bytes;
+        /* A fetch counts up to the file's end, and a footprint in whole pages. */
+        guint64 fetched_pages =
+            (ledger_unused_bytes(ledger, entry->file) + PAGE_BYTES - 1) / PAGE_BYTES;
+        double ours = is_claim ? MIN((double)(fetched_pages * PAGE_BYTES), bytes) : bytes;
         if (ours == 0 || entry->confidence <= threshold)
             continue;
 

@@ -3,6 +3,7 @@
 import json
 import socket
 import threading
+from contextlib import ExitStack
 
 import pytest
 from harness import MIB, NOBODY, evict, needs_root, pinned, resident, wait_for
@@ -51,6 +52,26 @@ def test_only_a_launch_that_was_fetched_for_earns_and_the_total_lasts(helped):
     assert status["read_bytes"] >= 31 * MIB
     assert daemon.run("status").stdout.startswith("Saved about ")
     assert "preload_saved_seconds " in daemon.run("metrics").stdout
+
+
+def test_a_file_that_is_shorter_than_a_page_earns_its_whole_seek(lab):
+    daemon = lab.daemon(system=lab.unpaced())
+    daemon.ctl("pause")
+    earned_s = {}
+    for size in (100, 4096):
+        app = lab.program(f"app-of-{size}-bytes")
+        files = [lab.file(f"{size}/data{number}", size) for number in range(60)]
+        steps = [word for file in files for word in ("map", file)]
+        with ExitStack() as pins:
+            pins.enter_context(pinned(app))
+            daemon.watch(app, *steps)
+            evict(*files)
+            daemon.ctl("warm", app)
+            for file in files:
+                pins.enter_context(pinned(file))
+            daemon.watch(app, *steps)
+        earned_s[size] = daemon.app(app)["saved_s"]
+    assert 0 < earned_s[4096] / 2 < earned_s[100] < earned_s[4096] * 2
 
 
 def test_what_was_fetched_in_vain_is_subtracted(lab):
