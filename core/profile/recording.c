@@ -77,10 +77,6 @@ char *recording_add_name(Recording *recording, View *view, const char *name, gbo
     return view_resolve(view, name, follows, add_step, recording);
 }
 
-static void ignore_step(void *data, const char *host_path, const FileFacts *facts, gboolean is_last)
-{
-}
-
 static gboolean was_asked_for(const Recording *recording, View *view, const char *name)
 {
     g_autofree char *file = appname_file(name);
@@ -89,9 +85,8 @@ static gboolean was_asked_for(const Recording *recording, View *view, const char
     /* It may have been named by a link, such as gcc for gcc-12. That is the first word, unless an
      * interpreter and its options stand before it. */
     for (guint i = 0; words[i]; i++) {
-        g_autofree char *target = i > 0 && words[i][0] == '/'
-                                      ? view_resolve(view, words[i], TRUE, ignore_step, NULL)
-                                      : NULL;
+        g_autofree char *target =
+            i > 0 && words[i][0] == '/' ? view_resolve(view, words[i], TRUE, NULL, NULL) : NULL;
         if ((i == 0 || g_strcmp0(target, file) == 0) &&
             evidence_was_given(recording->app_given, words[i]))
             return TRUE;

@@ -69,7 +69,7 @@ void warmer_free(Warmer *warmer)
 }
 
 /* Two profiles may be of the same app, so each gets a number for a name. */
-static App *add_app(Warmer *warmer, const ProfileApp *from, gboolean ignores_sizes)
+void warmer_add(Warmer *warmer, const ProfileApp *from, gboolean ignores_sizes)
 {
     Catalog *catalog = warmer->pipeline->catalog;
     g_autofree char *name = g_strdup_printf("%u", catalog_app_limit(catalog));
@@ -77,12 +77,6 @@ static App *add_app(Warmer *warmer, const ProfileApp *from, gboolean ignores_siz
     ProfileUse use = {warmer->root, warmer->config->mapprefix, geteuid(), ignores_sizes};
 
     profile_apply(from, app, catalog, &use);
-    return app;
-}
-
-void warmer_add(Warmer *warmer, const ProfileApp *app, gboolean ignores_sizes)
-{
-    add_app(warmer, app, ignores_sizes);
 }
 
 /* ---- Fetching ---- */
@@ -206,15 +200,14 @@ static gboolean report_progress(gpointer data)
 /* More than this would only push out what was fetched first. */
 static guint64 find_room(const Config *config)
 {
-    BudgetInput input = {.machine = memory_read_machine(config->proc_root), .backoff = 1};
+    Memory machine = memory_read_machine(config->proc_root);
 
-    if (input.machine.total_bytes == 0)
+    if (machine.total_bytes == 0)
         return G_MAXINT64;
-    input.cgroup =
-        memory_read_cgroup(config->proc_root, config->sys_root, input.machine.total_bytes);
-    if (input.cgroup.total_bytes == 0)
-        return input.machine.available_bytes;
-    return MIN(input.machine.available_bytes, input.cgroup.available_bytes);
+    Memory cgroup = memory_read_cgroup(config->proc_root, config->sys_root, machine.total_bytes);
+    if (cgroup.total_bytes == 0)
+        return machine.available_bytes;
+    return MIN(machine.available_bytes, cgroup.available_bytes);
 }
 
 static guint count_files(const Plan *plan)
@@ -272,7 +265,7 @@ void warmer_await(Warmer *warmer)
 
 void warmer_find_blocks(Warmer *warmer, ProfileApp *app)
 {
-    add_app(warmer, app, TRUE);
+    warmer_add(warmer, app, TRUE);
     warmer->blocks = app->blocks;
     fetch_and_wait(warmer, JOB_CHECK_ONLY | JOB_FIND_METADATA);
     warmer->blocks = NULL;

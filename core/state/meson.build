@@ -1,1 +1,1 @@
-core_sources += files('format.c', 'legacy.c', 'snapshot.c', 'store.c')
+core_sources += files('format.c', 'legacy.c', 'restore.c', 'snapshot.c', 'store.c')
