@@ -1,5 +1,5 @@
 Name:           preload
-Version:        1.0.0
+Version:        1.1.0
 Release:        1%{?dist}
 Summary:        Adaptive prefetch daemon that makes programs start faster
 License:        MIT
@@ -102,5 +102,8 @@ fi
 %{_libdir}/pkgconfig/preload-plugin.pc
 
 %changelog
+* Thu Dec 24 2026 The preload authors - 1.1.0-1
+- See release-notes.md for what to know when upgrading.
+
 * Mon Dec 21 2026 The preload authors - 1.0.0-1
 - A new implementation, which reads the configuration and state of 0.6.4
