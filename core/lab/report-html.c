@@ -307,7 +307,7 @@ void report_html(JsonObject *report, GString *out)
         put_sheet(out, sheets->pdata[i]);
     g_string_append(out, "</div>\n");
     put_charts(out, report, entrants);
-    put_apps(out, report, entrants);
     g_string_append(out, glossary);
+    put_apps(out, report, entrants);
     g_string_append(out, "</body></html>\n");
 }
