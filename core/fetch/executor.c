@@ -225,6 +225,20 @@ void executors_cancel_speculation(Executors *executors)
     }
 }
 
+GPtrArray *executors_speculations(const Executors *executors)
+{
+    GPtrArray *jobs = g_ptr_array_new();
+    GHashTableIter iterator;
+    Executor *executor = NULL;
+
+    g_hash_table_iter_init(&iterator, executors->by_disk);
+    while (g_hash_table_iter_next(&iterator, NULL, (gpointer *)&executor)) {
+        if (executor->speculation)
+            g_ptr_array_add(jobs, executor->speculation);
+    }
+    return jobs;
+}
+
 /* Cancels the jobs of one app's launch, or all if `app` is 0. Those that are queued still run,
  * since the accounts need their check. */
 static void cancel_jobs(Executors *all, preload_app_id app)

@@ -17,6 +17,8 @@ gboolean executors_start(Executors *executors, void (*done)(void *data, const Jo
 void executors_submit(Executors *executors, Job *job);
 void executors_cancel_speculation(Executors *executors);
 void executors_cancel_launch(Executors *executors, preload_app_id app);
+/* The jobs of speculation that are running, in an array that does not own them. */
+GPtrArray *executors_speculations(const Executors *executors);
 guint executors_pending(const Executors *executors);
 
 /* Cancels everything and waits briefly. Returns FALSE if a read is hanging, and then nothing that a

@@ -1,6 +1,6 @@
 /* A job is the part of a plan that lies on one disk. The main thread makes it, it belongs to worker
  * threads while it runs, and it comes back with its results. It points into nothing that changes.
- */
+ * Meanwhile the main thread may read a file's `known` and `fetched_bytes`. */
 #pragma once
 
 #include <stdatomic.h>

@@ -180,6 +180,10 @@ static void note_start(Launches *launches, const struct preload_event *event)
     const Pipeline *pipeline = launches->pipeline;
     const Footprint *footprint = app_next_footprint(catalog_app(pipeline->catalog, event->app));
     Ledger *ledger = &launches->prefetcher->ledger;
+    g_autoptr(GPtrArray) running = executors_speculations(launches->prefetcher->executors);
+
+    for (guint i = 0; i < running->len; i++)
+        ledger_book_progress(ledger, running->pdata[i], footprint, pipeline->config->confidence);
     ColdCost claimed = find_cold_cost(launches, footprint, TRUE);
     guint64 claimed_bytes = ledger_claim(ledger, footprint, pipeline->config->confidence);
 

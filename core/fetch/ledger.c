@@ -9,6 +9,7 @@
 typedef struct {
     guint32 unused_bytes;    /* fetched on speculation, and not yet needed by a launch */
     guint32 unfetched_bytes; /* that the last job left missing, and so were not evicted */
+    guint32 early_bytes;     /* of the running speculation's, that have been booked already */
     guint32 residency_hash;
     uid_t uid; /* for whom it was last fetched */
 } Account;
@@ -29,6 +30,20 @@ static Account *find_account(const Ledger *ledger, preload_file_id file)
     if (file >= ledger->files->len)
         return NULL;
     return &g_array_index(ledger->files, Account, file);
+}
+
+static Account *open_account(Ledger *ledger, preload_file_id file)
+{
+    if (file >= ledger->files->len)
+        g_array_set_size(ledger->files, file + 1);
+    return find_account(ledger, file);
+}
+
+static void add_waiting(Ledger *ledger, Account *account, guint64 bytes)
+{
+    bytes = MIN(bytes, G_MAXUINT32 - account->unused_bytes);
+    account->unused_bytes += bytes;
+    ledger->waiting_bytes += bytes;
 }
 
 static void write_off(Ledger *ledger, Account *account, guint64 bytes)
@@ -62,14 +77,12 @@ static guint64 missing_bytes(const JobFile *seen)
     return seen->opaque ? seen->fetched_bytes : seen->missing_bytes;
 }
 
-static void book_file(Ledger *ledger, const JobFile *seen, gboolean ahead)
+static void book_file(Ledger *ledger, const Job *job, const JobFile *seen, gboolean ahead)
 {
     guint64 fetched = seen->fetched_bytes;
     guint64 missing = missing_bytes(seen);
+    Account *account = open_account(ledger, seen->known->id);
 
-    if (seen->known->id >= ledger->files->len)
-        g_array_set_size(ledger->files, seen->known->id + 1);
-    Account *account = find_account(ledger, seen->known->id);
     account->residency_hash = seen->residency_hash;
     account->uid = seen->uid;
     if (seen->state == FILE_ABSENT)
@@ -77,11 +90,12 @@ static void book_file(Ledger *ledger, const JobFile *seen, gboolean ahead)
     else
         write_off(ledger, account, missing - MIN(missing, account->unfetched_bytes));
     account->unfetched_bytes = (guint32)MIN(missing - MIN(missing, fetched), G_MAXUINT32);
-    if (ahead) {
-        guint64 waiting = MIN(fetched, G_MAXUINT32 - account->unused_bytes);
-        account->unused_bytes += waiting;
-        ledger->waiting_bytes += waiting;
+    if (job->flags & JOB_SPECULATIVE) {
+        fetched -= MIN(fetched, account->early_bytes);
+        account->early_bytes = 0;
     }
+    if (ahead)
+        add_waiting(ledger, account, fetched);
 }
 
 /* No more of a file can be waiting than is cached. */
@@ -151,7 +165,28 @@ void ledger_book_job(Ledger *ledger, const Catalog *catalog, const Job *job, gbo
         if (job->flags & JOB_AUDIT)
             book_audit(ledger, seen);
         else
-            book_file(ledger, seen, ahead);
+            book_file(ledger, job, seen, ahead);
+    }
+}
+
+static gboolean is_needed(const Entry *entry, double threshold)
+{
+    return entry->range_count > 0 && entry->confidence > threshold;
+}
+
+void ledger_book_progress(Ledger *ledger, const Job *job, const Footprint *footprint,
+                          double threshold)
+{
+    for (guint i = 0; i < job->files->len; i++) {
+        const JobFile *file = job_file(job, i);
+        guint32 fetched = (guint32)MIN(file->fetched_bytes, G_MAXUINT32);
+        const Entry *entry = fetched > 0 ? footprint_find(footprint, file->known->id) : NULL;
+        if (!entry || !is_needed(entry, threshold))
+            continue;
+
+        Account *account = open_account(ledger, entry->file);
+        add_waiting(ledger, account, fetched - MIN(fetched, account->early_bytes));
+        account->early_bytes = MAX(account->early_bytes, fetched);
     }
 }
 
@@ -162,7 +197,7 @@ guint64 ledger_claim(Ledger *ledger, const Footprint *footprint, double threshol
     for (guint i = 0; ledger->waiting_bytes > 0 && i < footprint->entry_count; i++) {
         const Entry *entry = &footprint->entries[i];
         Account *account = find_account(ledger, entry->file);
-        if (!account || entry->range_count == 0 || entry->confidence <= threshold)
+        if (!account || !is_needed(entry, threshold))
             continue;
         claimed += account->unused_bytes;
         ledger->waiting_bytes -= account->unused_bytes;

@@ -33,6 +33,11 @@ void ledger_book_job(Ledger *ledger, const Catalog *catalog, const Job *job, gbo
  * JOB_AUDIT. `checked` may be NULL. */
 Plan *ledger_plan_audit(const Ledger *ledger, const Catalog *catalog, const Plan *checked);
 
+/* Speculation can run for minutes. This books what a running job has fetched of a footprint so far,
+ * and is for just before ledger_claim(). */
+void ledger_book_progress(Ledger *ledger, const Job *job, const Footprint *footprint,
+                          double threshold);
+
 /* An app is starting: returns the bytes that speculation had put in memory for it. */
 guint64 ledger_claim(Ledger *ledger, const Footprint *footprint, double threshold);
 

@@ -6,7 +6,7 @@ import threading
 from contextlib import ExitStack
 
 import pytest
-from harness import MIB, NOBODY, evict, needs_root, pinned, resident, wait_for
+from harness import BUILD, MIB, NOBODY, evict, needs_root, pinned, resident, wait_for
 from replaying import ctl, in_turn, replay, write_trace
 
 
@@ -72,6 +72,32 @@ def test_a_file_that_is_shorter_than_a_page_earns_its_whole_seek(lab):
             daemon.watch(app, *steps)
         earned_s[size] = daemon.app(app)["saved_s"]
     assert 0 < earned_s[4096] / 2 < earned_s[100] < earned_s[4096] * 2
+
+
+def test_a_launch_earns_what_a_fetch_that_is_still_running_has_brought(lab):
+    trigger, size = lab.root / "trigger", 16384
+    daemon = lab.daemon("--plugin-dir", BUILD / "tests" / "loader", system=lab.unpaced(),
+                        fetcher="stalling", fetch={"depth": 1},
+                        plugins={"stalling": {"trigger": str(trigger), "requests": 7}})
+    app, files = lab.program("app"), [lab.file(f"data{number}", size) for number in range(8)]
+    steps = [word for file in files for word in ("map", file)]
+    with ExitStack() as pins:
+        pins.enter_context(pinned(app))
+        daemon.ctl("pause")
+        daemon.watch(app, *steps)
+        evict(*files)
+        trigger.touch()
+        daemon.ctl("resume")
+        wait_for(lambda: sum(map(resident, files)) == 7, "all files but one to be fetched")
+        for file in files:
+            pins.enter_context(pinned(file))
+        lab.hold(app, *steps)
+        wait_for(lambda: daemon.ask("status")["launches"]["seen"] == 2, "the launch to be booked")
+        trigger.unlink()
+        daemon.wait_fetches()
+        accounts = daemon.ask("status")["fetch"]
+    assert accounts["used_bytes"] == 7 * size and accounts["waiting_bytes"] <= size
+    assert daemon.app(app)["saved_s"] > 0
 
 
 def test_what_was_fetched_in_vain_is_subtracted(lab):

@@ -16,4 +16,5 @@ foreach name : faults
   )
 endforeach
 
+shared_module('stalling', 'stalling.c', name_prefix: '', dependencies: api)
 shared_module('stopping', 'stopping.c', name_prefix: '', dependencies: api)
