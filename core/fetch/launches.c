@@ -11,7 +11,8 @@
 typedef struct {
     Launches *launches;
     gboolean is_start; /* book it as a launch */
-    guint64 claimed_bytes, footprint_bytes;
+    Claim claim;
+    guint64 footprint_bytes;
     preload_app_id app;
     double attention; /* how much it is waited for */
     double claimed_s; /* what a cold launch would have waited for the claimed bytes */
@@ -137,13 +138,13 @@ static void book_launch(const LaunchFetch *launch, const Outcome *outcome)
     Prefetcher *prefetcher = launch->launches->prefetcher;
     const App *app = catalog_app(prefetcher->pipeline->catalog, launch->app);
     guint64 used_before = prefetcher->ledger.used_bytes;
-    Miss miss = ledger_book_launch(&prefetcher->ledger, launch->claimed_bytes,
-                                   launch->footprint_bytes, outcome);
+    Miss miss =
+        ledger_book_launch(&prefetcher->ledger, launch->claim, launch->footprint_bytes, outcome);
     Saving saving = {.launches = 1};
 
-    if (launch->claimed_bytes > 0)
+    if (launch->claim.bytes > 0)
         saving.saved_s = launch->claimed_s * (double)(prefetcher->ledger.used_bytes - used_before) /
-                         (double)launch->claimed_bytes;
+                         (double)launch->claim.bytes;
     /* At exec the program still waits for the bytes, and for some of the seeks. */
     if (app && outcome->fetched_bytes > 0 && outcome->wanted_bytes > 0)
         saving.saved_s += find_cold_cost(launch->launches, app_next_footprint(app), FALSE).seeks_s *
@@ -185,12 +186,12 @@ static void note_start(Launches *launches, const struct preload_event *event)
     for (guint i = 0; i < running->len; i++)
         ledger_book_progress(ledger, running->pdata[i], footprint, pipeline->config->confidence);
     ColdCost claimed = find_cold_cost(launches, footprint, TRUE);
-    guint64 claimed_bytes = ledger_claim(ledger, footprint, pipeline->config->confidence);
+    Claim claim = ledger_claim(ledger, footprint, pipeline->config->confidence);
 
     /* A helper is part of another launch, and is no launch of its own unless we had prepared it. */
     if (event->flags & PRELOAD_EVENT_ALREADY_RUNNING ||
-        (event->flags & PRELOAD_EVENT_HELPER && claimed_bytes == 0)) {
-        ledger->used_bytes += claimed_bytes;
+        (event->flags & PRELOAD_EVENT_HELPER && claim.bytes == 0)) {
+        ledger->used_bytes += claim.bytes;
         return;
     }
     launches->starting = g_new(LaunchFetch, 1);
@@ -200,7 +201,7 @@ static void note_start(Launches *launches, const struct preload_event *event)
         .app = event->app,
         .attention = demand_attention(event->flags & ~PRELOAD_EVENT_HELPER),
         .claimed_s = claimed.seeks_s + claimed.transfer_s,
-        .claimed_bytes = claimed_bytes,
+        .claim = claim,
         .footprint_bytes =
             footprint_bytes(footprint, pipeline->catalog, pipeline->config->confidence),
     };

@@ -179,31 +179,35 @@ void ledger_book_progress(Ledger *ledger, const Job *job, const Footprint *footp
 {
     for (guint i = 0; i < job->files->len; i++) {
         const JobFile *file = job_file(job, i);
-        guint32 fetched = (guint32)MIN(file->fetched_bytes, G_MAXUINT32);
-        const Entry *entry = fetched > 0 ? footprint_find(footprint, file->known->id) : NULL;
+        const Entry *entry = file->range_count ? footprint_find(footprint, file->known->id) : NULL;
         if (!entry || !is_needed(entry, threshold))
             continue;
 
+        guint32 fetched = (guint32)MIN(file->fetched_bytes, G_MAXUINT32);
+        guint32 wanted = (guint32)MIN(file->wanted_bytes, G_MAXUINT32);
         Account *account = open_account(ledger, entry->file);
         add_waiting(ledger, account, fetched - MIN(fetched, account->early_bytes));
         account->early_bytes = MAX(account->early_bytes, fetched);
+        account->unfetched_bytes = wanted - MIN(wanted, account->unused_bytes);
     }
 }
 
-guint64 ledger_claim(Ledger *ledger, const Footprint *footprint, double threshold)
+Claim ledger_claim(Ledger *ledger, const Footprint *footprint, double threshold)
 {
-    guint64 claimed = 0;
+    Claim claim = {0};
 
-    for (guint i = 0; ledger->waiting_bytes > 0 && i < footprint->entry_count; i++) {
+    for (guint i = 0; ledger->waiting_bytes + claim.bytes > 0 && i < footprint->entry_count; i++) {
         const Entry *entry = &footprint->entries[i];
         Account *account = find_account(ledger, entry->file);
         if (!account || !is_needed(entry, threshold))
             continue;
-        claimed += account->unused_bytes;
+        claim.bytes += account->unused_bytes;
+        claim.unfetched_bytes +=
+            MIN(account->unfetched_bytes, entry_bytes(footprint, entry, threshold));
         ledger->waiting_bytes -= account->unused_bytes;
         account->unused_bytes = 0;
     }
-    return claimed;
+    return claim;
 }
 
 guint64 ledger_unused_bytes(const Ledger *ledger, preload_file_id file)
@@ -213,15 +217,16 @@ guint64 ledger_unused_bytes(const Ledger *ledger, preload_file_id file)
     return account ? account->unused_bytes : 0;
 }
 
-Miss ledger_book_launch(Ledger *ledger, guint64 claimed_bytes, guint64 footprint_bytes,
+Miss ledger_book_launch(Ledger *ledger, Claim claim, guint64 footprint_bytes,
                         const Outcome *outcome)
 {
-    guint64 used = claimed_bytes - MIN(claimed_bytes, outcome->missing_bytes);
+    guint64 evicted = outcome->missing_bytes - MIN(outcome->missing_bytes, claim.unfetched_bytes);
+    guint64 used = claim.bytes - MIN(claim.bytes, evicted);
     gboolean in_memory =
         footprint_bytes > 0 && outcome->missing_bytes <= footprint_bytes / MISSING_DIVISOR;
 
     ledger->used_bytes += used;
-    ledger->wasted_bytes += claimed_bytes - used;
+    ledger->wasted_bytes += claim.bytes - used;
     if (in_memory && used > footprint_bytes / OURS_DIVISOR)
         ledger->ready++;
     else if (in_memory)
@@ -235,7 +240,7 @@ Miss ledger_book_launch(Ledger *ledger, guint64 claimed_bytes, guint64 footprint
         return MISS_NONE;
     if (footprint_bytes == 0)
         return MISS_FIRST;
-    if (claimed_bytes - used > footprint_bytes / MISSING_DIVISOR)
+    if (claim.bytes - used > footprint_bytes / MISSING_DIVISOR)
         return MISS_EVICTED;
     return outcome->fetched_bytes > 0 ? MISS_UNFORESEEN : MISS_NOT_FETCHED;
 }

@@ -38,14 +38,19 @@ Plan *ledger_plan_audit(const Ledger *ledger, const Catalog *catalog, const Plan
 void ledger_book_progress(Ledger *ledger, const Job *job, const Footprint *footprint,
                           double threshold);
 
-/* An app is starting: returns the bytes that speculation had put in memory for it. */
-guint64 ledger_claim(Ledger *ledger, const Footprint *footprint, double threshold);
+typedef struct {
+    guint64 bytes;           /* that speculation had put in memory for an app */
+    guint64 unfetched_bytes; /* that it had left out, so their absence is no sign of eviction */
+} Claim;
+
+/* An app is starting. */
+Claim ledger_claim(Ledger *ledger, const Footprint *footprint, double threshold);
 
 /* What ledger_claim() would take of one file. */
 guint64 ledger_unused_bytes(const Ledger *ledger, preload_file_id file);
 
 /* `outcome` is of the check made at its exec, and all zeros if there was none. */
-Miss ledger_book_launch(Ledger *ledger, guint64 claimed_bytes, guint64 footprint_bytes,
+Miss ledger_book_launch(Ledger *ledger, Claim claim, guint64 footprint_bytes,
                         const Outcome *outcome);
 
 /* JobFile.residency_hash, as the last job left it. */

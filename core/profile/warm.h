@@ -12,7 +12,7 @@ Warmer *warmer_new(const char *root, gboolean uses_remote, GError **error);
 void warmer_free(Warmer *warmer);
 G_DEFINE_AUTOPTR_CLEANUP_FUNC(Warmer, warmer_free)
 
-void warmer_add(Warmer *warmer, const ProfileApp *app, gboolean ignores_sizes);
+void warmer_add(Warmer *warmer, const ProfileApp *from, gboolean ignores_sizes);
 
 typedef struct {
     guint files, absent_files; /* the absent include those that this user may not read */

@@ -75,10 +75,11 @@ def test_a_file_that_is_shorter_than_a_page_earns_its_whole_seek(lab):
 
 
 def test_a_launch_earns_what_a_fetch_that_is_still_running_has_brought(lab):
+    """What the fetch has yet to bring is not taken for evicted."""
     trigger, size = lab.root / "trigger", 16384
     daemon = lab.daemon("--plugin-dir", BUILD / "tests" / "loader", system=lab.unpaced(),
                         fetcher="stalling", fetch={"depth": 1},
-                        plugins={"stalling": {"trigger": str(trigger), "requests": 7}})
+                        plugins={"stalling": {"trigger": str(trigger), "requests": 5}})
     app, files = lab.program("app"), [lab.file(f"data{number}", size) for number in range(8)]
     steps = [word for file in files for word in ("map", file)]
     with ExitStack() as pins:
@@ -88,15 +89,17 @@ def test_a_launch_earns_what_a_fetch_that_is_still_running_has_brought(lab):
         evict(*files)
         trigger.touch()
         daemon.ctl("resume")
-        wait_for(lambda: sum(map(resident, files)) == 7, "all files but one to be fetched")
-        for file in files:
+        wait_for(lambda: sum(map(resident, files)) == 5, "five of the files to be fetched")
+        for file in filter(resident, files):
             pins.enter_context(pinned(file))
-        lab.hold(app, *steps)
+        lab.hold(app)
         wait_for(lambda: daemon.ask("status")["launches"]["seen"] == 2, "the launch to be booked")
         trigger.unlink()
         daemon.wait_fetches()
-        accounts = daemon.ask("status")["fetch"]
-    assert accounts["used_bytes"] == 7 * size and accounts["waiting_bytes"] <= size
+        status = daemon.ask("status")
+    assert status["fetch"]["used_bytes"] == 5 * size
+    assert status["fetch"]["waiting_bytes"] <= 3 * size
+    assert status["savings"]["total"]["missed"]["evicted"] == 0
     assert daemon.app(app)["saved_s"] > 0
 
 
