@@ -1,5 +1,6 @@
 #include "fetch/launches.h"
 
+#include "fetch/cold-cost.h"
 #include "fetch/monitor.h"
 #include "plan/demand.h"
 
@@ -15,7 +16,7 @@ typedef struct {
     guint64 footprint_bytes;
     preload_app_id app;
     double attention; /* how much it is waited for */
-    double claimed_s; /* what a cold launch would have waited for the claimed bytes */
+    ColdCost claimed; /* what a cold launch would have waited for the claimed bytes */
 
     /* These are set at the EXEC. */
     Forecast *reply;
@@ -104,33 +105,27 @@ static void on_learning(void *launches, const App *app, const ObservedLaunch *la
 
 /* ---- Booking ---- */
 
-/* With `is_claim`, only that share of each file counts which was fetched ahead. */
-static ColdCost find_cold_cost(const Launches *launches, const Footprint *footprint,
-                               gboolean is_claim)
+static double find_saved_s(const LaunchFetch *launch, const Footprint *footprint,
+                           guint64 used_bytes, const Outcome *outcome)
 {
-    const Pipeline *pipeline = launches->pipeline;
-    const Ledger *ledger = &launches->prefetcher->ledger;
-    double threshold = pipeline->config->confidence;
-    SpeedFinder finder = {launches->prefetcher, .speed = speed_estimate_new(FALSE).speed};
-    ColdCost sum = {0};
+    const Prefetcher *prefetcher = launch->launches->prefetcher;
+    guint64 at_exec_bytes = MIN(outcome->fetched_bytes, outcome->missing_bytes);
+    double saved_s = 0;
 
-    for (guint i = 0; i < footprint->entry_count && (!is_claim || ledger->waiting_bytes > 0); i++) {
-        const Entry *entry = &footprint->entries[i];
-        double bytes = (double)entry_bytes(footprint, entry, threshold);
-        /* A fetch counts up to the file's end, and a footprint in whole pages. */
-        guint64 fetched_pages =
-            (ledger_unused_bytes(ledger, entry->file) + PAGE_BYTES - 1) / PAGE_BYTES;
-        double ours = is_claim ? MIN((double)(fetched_pages * PAGE_BYTES), bytes) : bytes;
-        if (ours == 0 || entry->confidence <= threshold)
-            continue;
+    if (used_bytes == 0 && at_exec_bytes == 0)
+        return 0;
+    double seeks_s = cold_cost_of_files(prefetcher, footprint).seeks_s;
+    /* Names are taken to have been as cold as the files, so they raise the worth of each seek. */
+    double with_names = seeks_s > 0 ? 1 + cold_cost_of_names_s(prefetcher, footprint) / seeks_s : 1;
 
-        DiskSpeed disk =
-            prefetcher_find_speed(&finder, catalog_file(pipeline->catalog, entry->file));
-        ColdCost cost = savings_cold_cost(footprint, entry, threshold, &disk);
-        sum.seeks_s += cost.seeks_s * ours / bytes;
-        sum.transfer_s += cost.transfer_s * ours / bytes;
-    }
-    return sum;
+    if (used_bytes > 0)
+        saved_s += (launch->claimed.seeks_s * with_names + launch->claimed.transfer_s) *
+                   (double)used_bytes / (double)launch->claim.bytes;
+    /* At exec the program still waits for the bytes, and for some of the seeks. */
+    if (at_exec_bytes > 0 && outcome->wanted_bytes > 0)
+        saved_s += seeks_s * with_names * (1 - COST_SORTED_SEEK_SHARE) * (double)at_exec_bytes /
+                   (double)outcome->wanted_bytes;
+    return saved_s * launch->attention;
 }
 
 static void book_launch(const LaunchFetch *launch, const Outcome *outcome)
@@ -142,16 +137,9 @@ static void book_launch(const LaunchFetch *launch, const Outcome *outcome)
         ledger_book_launch(&prefetcher->ledger, launch->claim, launch->footprint_bytes, outcome);
     Saving saving = {.launches = 1};
 
-    if (launch->claim.bytes > 0)
-        saving.saved_s = launch->claimed_s * (double)(prefetcher->ledger.used_bytes - used_before) /
-                         (double)launch->claim.bytes;
-    /* At exec the program still waits for the bytes, and for some of the seeks. */
-    if (app && outcome->fetched_bytes > 0 && outcome->wanted_bytes > 0)
-        saving.saved_s += find_cold_cost(launch->launches, app_next_footprint(app), FALSE).seeks_s *
-                          (1 - COST_SORTED_SEEK_SHARE) *
-                          (double)MIN(outcome->fetched_bytes, outcome->missing_bytes) /
-                          (double)outcome->wanted_bytes;
-    saving.saved_s *= launch->attention;
+    if (app)
+        saving.saved_s = find_saved_s(launch, app_next_footprint(app),
+                                      prefetcher->ledger.used_bytes - used_before, outcome);
     if (miss != MISS_NONE)
         saving.misses[miss] = 1;
     prefetcher_book_saving(prefetcher, app ? app->id : 0, saving);
@@ -185,7 +173,7 @@ static void note_start(Launches *launches, const struct preload_event *event)
 
     for (guint i = 0; i < running->len; i++)
         ledger_book_progress(ledger, running->pdata[i], footprint, pipeline->config->confidence);
-    ColdCost claimed = find_cold_cost(launches, footprint, TRUE);
+    ColdCost claimed = cold_cost_of_claim(launches->prefetcher, footprint);
     Claim claim = ledger_claim(ledger, footprint, pipeline->config->confidence);
 
     /* A helper is part of another launch, and is no launch of its own unless we had prepared it. */
@@ -200,7 +188,7 @@ static void note_start(Launches *launches, const struct preload_event *event)
         .is_start = TRUE,
         .app = event->app,
         .attention = demand_attention(event->flags & ~PRELOAD_EVENT_HELPER),
-        .claimed_s = claimed.seeks_s + claimed.transfer_s,
+        .claimed = claimed,
         .claim = claim,
         .footprint_bytes =
             footprint_bytes(footprint, pipeline->catalog, pipeline->config->confidence),

@@ -124,7 +124,8 @@ DiskSpeed prefetcher_find_speed(void *data, const File *file)
     if (mount && mount != finder->mount) {
         g_autoptr(Volume) volume = filesystems_volume(filesystems, config, mount);
         finder->mount = mount;
-        finder->speed = disks_slowest_speed(volume->disks);
+        finder->speed = finder->is_measured ? disks_measured_speed(volume->disks)
+                                            : disks_slowest_speed(volume->disks);
     }
     return finder->speed;
 }
@@ -135,7 +136,7 @@ void prefetcher_book_saving(Prefetcher *prefetcher, preload_app_id app, Saving s
 {
     const Ledger *ledger = &prefetcher->ledger;
     g_autoptr(GPtrArray) disks = filesystems_disks(prefetcher->filesystems);
-    DiskSpeed disk = disks_slowest_speed(disks);
+    DiskSpeed disk = disks_measured_speed(disks);
     Saving costs = {.read_bytes = (double)(ledger->fetched_bytes - prefetcher->booked_read_bytes)};
 
     if (prefetcher->is_in_trial)

@@ -29,6 +29,7 @@ typedef struct {
     const Prefetcher *prefetcher;
     const Mount *mount;
     DiskSpeed speed;
+    gboolean is_measured; /* go by disks_measured_speed() */
 } SpeedFinder;
 
 /* For PlanLimits.speed_of, with a SpeedFinder. */

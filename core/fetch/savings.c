@@ -7,9 +7,6 @@
 
 #define DAY_S 86400
 #define NUMBERS (sizeof(Saving) / sizeof(double))
-#define WINDOW_PAGES (COST_RUN_GAP_BYTES / PAGE_BYTES)
-/* A longer range is read from end to end, and the kernel then reads ahead with no more seeks. */
-#define MAX_SEEKS_PER_RANGE 16
 
 typedef struct {
     gint64 number; /* of local days since 1970 */
@@ -34,26 +31,6 @@ void savings_free(Savings *savings)
 {
     g_array_unref(savings->apps);
     g_free(savings);
-}
-
-/* A fault brings in the read-ahead window around it, and faults come in no order. */
-ColdCost savings_cold_cost(const Footprint *footprint, const Entry *entry, double threshold,
-                           const DiskSpeed *disk)
-{
-    const Range *ranges = entry_ranges(footprint, entry);
-    guint64 next_window = 0;
-    guint64 seeks = 0;
-    guint64 bytes = 0;
-
-    for (guint i = 0; i < entry->range_count; i++) {
-        if (ranges[i].confidence <= threshold || ranges[i].order >= ORDER_LATE)
-            continue;
-        guint64 first_window = MAX(ranges[i].first_page / WINDOW_PAGES, next_window);
-        next_window = (ranges[i].end_page - 1) / WINDOW_PAGES + 1;
-        seeks += MIN(next_window - first_window, MAX_SEEKS_PER_RANGE);
-        bytes += range_bytes(&ranges[i]);
-    }
-    return (ColdCost){cost_seconds(disk, seeks, 0), cost_seconds(disk, 0, bytes)};
 }
 
 /* ---- The accounts ---- */

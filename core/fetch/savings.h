@@ -3,7 +3,6 @@
 #pragma once
 
 #include "catalog/catalog.h"
-#include "plan/cost.h"
 #include "record/section.h"
 
 #define SAVINGS_DAYS 56
@@ -44,12 +43,3 @@ void saving_describe(GString *out, const Saving *saving);
 Section *savings_save(const Savings *savings);
 /* The catalog must be loaded first. */
 void savings_load(Savings *savings, const Section *section, const Catalog *catalog);
-
-/* What a cold launch would wait for an entry's ranges: the seeks that it would make, and its bytes.
- * What is loaded after model.window is left out, since nobody waits for it. */
-typedef struct {
-    double seeks_s, transfer_s;
-} ColdCost;
-
-ColdCost savings_cold_cost(const Footprint *footprint, const Entry *entry, double threshold,
-                           const DiskSpeed *disk);

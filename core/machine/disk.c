@@ -131,16 +131,34 @@ DiskSpeed disk_speed(Disk *disk)
     return speed;
 }
 
-DiskSpeed disks_slowest_speed(const GPtrArray *disks)
+static DiskSpeed measured_speed(Disk *disk)
+{
+    pthread_mutex_lock(&disk->lock);
+    DiskSpeed speed = speed_measured(&disk->estimate);
+    pthread_mutex_unlock(&disk->lock);
+    return speed;
+}
+
+static DiskSpeed find_slowest(const GPtrArray *disks, DiskSpeed (*speed_of)(Disk *disk))
 {
     DiskSpeed slowest = speed_estimate_new(FALSE).speed;
 
     for (guint i = 0; i < disks->len; i++) {
-        DiskSpeed speed = disk_speed(disks->pdata[i]);
+        DiskSpeed speed = speed_of(disks->pdata[i]);
         if (i == 0 || speed.seek_s > slowest.seek_s)
             slowest = speed;
     }
     return slowest;
+}
+
+DiskSpeed disks_slowest_speed(const GPtrArray *disks)
+{
+    return find_slowest(disks, disk_speed);
+}
+
+DiskSpeed disks_measured_speed(const GPtrArray *disks)
+{
+    return find_slowest(disks, measured_speed);
 }
 
 gboolean disk_read_counters(Disk *disk, DiskCounters *counters)

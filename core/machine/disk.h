@@ -32,6 +32,8 @@ DiskSpeed disk_speed(Disk *disk);
 
 /* Of an array of Disk. A read may go to any of them, so the slowest decides. */
 DiskSpeed disks_slowest_speed(const GPtrArray *disks);
+/* The same by speed_measured(), for claims of what was saved. */
+DiskSpeed disks_measured_speed(const GPtrArray *disks);
 
 /* FALSE if it has no counters. The speed is learned from these calls, so make one before and after
  * any sizeable read. */

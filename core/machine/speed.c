@@ -19,6 +19,7 @@ static const DiskSpeed fastest = {1e-6, 100e9};
 #define MIN_BUSY_MS 40
 /* Weights, in reads. One odd stretch moves an established estimate a quarter of the way. */
 #define CLAIM_WEIGHT 32
+#define MEASURED_WEIGHT 256
 #define MAX_STRETCH_WEIGHT 500
 #define MAX_WEIGHT 1500
 /* Reads that average more than this are often sequential, and may have needed no seek. */
@@ -51,6 +52,17 @@ gboolean speed_of_kind(const char *name, DiskSpeed *speed)
 SpeedEstimate speed_estimate_new(gboolean claims_to_rotate)
 {
     return (SpeedEstimate){claims_to_rotate ? hard_disk : flash, CLAIM_WEIGHT, CLAIM_WEIGHT};
+}
+
+DiskSpeed speed_measured(const SpeedEstimate *estimate)
+{
+    DiskSpeed speed = estimate->speed;
+
+    if (estimate->seek_weight < MEASURED_WEIGHT)
+        speed.seek_s = MIN(speed.seek_s, flash.seek_s);
+    if (estimate->bandwidth_weight < MEASURED_WEIGHT)
+        speed.bytes_per_s = MAX(speed.bytes_per_s, flash.bytes_per_s);
+    return speed;
 }
 
 gboolean speed_has_slow_seeks(const DiskSpeed *speed)

@@ -29,5 +29,8 @@ gboolean speed_of_kind(const char *name, DiskSpeed *speed);
 /* Learns from the reads since `learned_until`, once there are enough of them. */
 void speed_estimate_update(SpeedEstimate *estimate, const DiskCounters *now);
 
+/* The estimate, but no slower than an SSD in a figure that is still mostly the first guess. */
+DiskSpeed speed_measured(const SpeedEstimate *estimate);
+
 /* Whether seeks are so slow that reads are worth sorting by their place on the disk. */
 gboolean speed_has_slow_seeks(const DiskSpeed *speed);

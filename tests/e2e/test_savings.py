@@ -54,24 +54,29 @@ def test_only_a_launch_that_was_fetched_for_earns_and_the_total_lasts(helped):
     assert "preload_saved_seconds " in daemon.run("metrics").stdout
 
 
-def test_a_file_that_is_shorter_than_a_page_earns_its_whole_seek(lab):
-    daemon = lab.daemon(system=lab.unpaced())
+def earned_by(lab, daemon, name, files):
+    """What one launch earns that maps these files, and has had them fetched."""
+    app, steps = lab.program(name), [word for file in files for word in ("map", file)]
     daemon.ctl("pause")
-    earned_s = {}
-    for size in (100, 4096):
-        app = lab.program(f"app-of-{size}-bytes")
-        files = [lab.file(f"{size}/data{number}", size) for number in range(60)]
-        steps = [word for file in files for word in ("map", file)]
-        with ExitStack() as pins:
-            pins.enter_context(pinned(app))
-            daemon.watch(app, *steps)
-            evict(*files)
-            daemon.ctl("warm", app)
-            for file in files:
-                pins.enter_context(pinned(file))
-            daemon.watch(app, *steps)
-        earned_s[size] = daemon.app(app)["saved_s"]
-    assert 0 < earned_s[4096] / 2 < earned_s[100] < earned_s[4096] * 2
+    with ExitStack() as pins:
+        pins.enter_context(pinned(app))
+        daemon.watch(app, *steps)
+        evict(*files)
+        daemon.ctl("warm", app)
+        for file in files:
+            pins.enter_context(pinned(file))
+        daemon.watch(app, *steps)
+    return daemon.app(app)["saved_s"]
+
+
+def test_a_file_earns_its_whole_seek_however_short_and_a_folder_earns_two(lab):
+    daemon = lab.daemon(system=lab.unpaced())
+    pages_s, short_s, scattered_s = (
+        earned_by(lab, daemon, name, [lab.file(path.format(number), size) for number in range(60)])
+        for name, path, size in [("a", "pages/{}", 4096), ("b", "short/{}", 100),
+                                 ("c", "scattered/{}/data", 4096)])
+    assert pages_s > 0 and short_s == pytest.approx(pages_s, rel=0.3)
+    assert scattered_s == pytest.approx(3 * pages_s, rel=0.3)
 
 
 def test_a_launch_earns_what_a_fetch_that_is_still_running_has_brought(lab):

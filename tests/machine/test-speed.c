@@ -105,6 +105,18 @@ static void counters_that_wrap_teach_nothing(void **state)
     assert_true(speed_has_slow_seeks(&bench.estimate.speed));
 }
 
+static void a_claim_to_rotate_is_no_measurement(void **state)
+{
+    Bench bench = {speed_estimate_new(TRUE)};
+    DiskSpeed speed = speed_measured(&bench.estimate);
+
+    assert_false(speed_has_slow_seeks(&speed));
+    use(&bench, &laptop_disk);
+    speed = speed_measured(&bench.estimate);
+    assert_memory_equal(&speed, &bench.estimate.speed, sizeof speed);
+    assert_true(speed_has_slow_seeks(&speed));
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -112,6 +124,7 @@ int main(void)
         cmocka_unit_test(the_claim_stands_until_there_are_reads),
         cmocka_unit_test(sorted_sweeps_and_copies_do_not_make_a_hard_disk_look_like_flash),
         cmocka_unit_test(slow_writes_and_long_queues_do_not_make_flash_look_like_a_hard_disk),
+        cmocka_unit_test(a_claim_to_rotate_is_no_measurement),
         cmocka_unit_test(counters_that_wrap_teach_nothing),
     };
 
