@@ -89,13 +89,18 @@ def summary_table(columns: Columns, caption: str) -> Table:
     return table
 
 
-def estimate_table(columns: Columns, title: str) -> Table:
-    unaided_s, aided_s = (figures(columns[each], columns[WARM]).waited_s
-                          for each in (NO_DAEMON, title))
-    estimated_s = median(play.estimated_s for play in columns[title])
-    return Table(["measured", "`saved_s`"],
-                 [[f"{unaided_s - aided_s:.1f} s", f"{estimated_s:.1f} s"]],
-                 "The seconds saved over the day, and the daemon's own estimate.")
+def estimate_table(days: dict[str, Columns], title: str) -> Table:
+    """`days` has the columns of each disk and size, by the name of its row."""
+    table = Table(["", "measured", "`saved_s`", "difference"],
+                  caption="The seconds saved over the day, and the daemon's own estimate.")
+    for name, columns in days.items():
+        unaided_s, aided_s = (figures(columns[each], columns[WARM]).waited_s
+                              for each in (NO_DAEMON, title))
+        measured_s = unaided_s - aided_s
+        estimated_s = median(play.estimated_s for play in columns[title])
+        table.rows.append([name, f"{measured_s:.1f} s", f"{estimated_s:.1f} s",
+                           f"**{estimated_s - measured_s:+.1f} s**"])
+    return table
 
 
 def launch_table(columns: Columns) -> Table:

@@ -45,6 +45,7 @@ class Day:
         self.setups = {setup.title: setup for name, setup in daemons.items() if name in chosen}
         self.footprint_bytes = stages.prepare()
         self.warm: dict[str, list[Play]] = {}
+        self.played: dict[str, Columns] = {}
 
     def reusable(self, profile: str, size: str, title: str) -> list[Play]:
         if "baselines" not in self.options.reuse or title == self.ours.title:
@@ -102,8 +103,8 @@ class Day:
         report.sections[f"day-{profile}-{size}"] = [table]
         report.sections[f"day-{profile}-{size}-launches"] = [results.launch_table(columns)]
         if self.ours.title in columns:
-            report.sections[f"day-{profile}-{size}-estimate"] = [
-                results.estimate_table(columns, self.ours.title)]
+            self.played[f"`{profile}`, {size}"] = columns
+            report.sections["day-estimate"] = [results.estimate_table(self.played, self.ours.title)]
             report.sections[f"day-{profile}-{size}-replay"] = [replay_table(
                 self.ours.prefix(self.stages.workspace), self.stages.training_recording,
                 self.recording, profile, columns, self.ours.title)]
