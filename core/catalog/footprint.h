@@ -97,6 +97,11 @@ static inline const Range *entry_ranges(const Footprint *footprint, const Entry 
     return entry->range_count ? &footprint->ranges[entry->first_range] : NULL;
 }
 
+static inline guint64 whole_page_bytes(guint64 bytes)
+{
+    return (bytes + PAGE_BYTES - 1) / PAGE_BYTES * PAGE_BYTES;
+}
+
 static inline guint64 range_bytes(const Range *range)
 {
     return (range->end_page - range->first_page) * PAGE_BYTES;

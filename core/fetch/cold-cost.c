@@ -43,9 +43,8 @@ static ColdCost sum_files(const Prefetcher *prefetcher, const Footprint *footpri
         const Entry *entry = &footprint->entries[i];
         double bytes = (double)entry_bytes(footprint, entry, threshold);
         /* A fetch counts up to the file's end, and a footprint in whole pages. */
-        guint64 fetched_pages =
-            (ledger_unused_bytes(ledger, entry->file) + PAGE_BYTES - 1) / PAGE_BYTES;
-        double ours = is_claim ? MIN((double)(fetched_pages * PAGE_BYTES), bytes) : bytes;
+        guint64 fetched_bytes = whole_page_bytes(ledger_unused_bytes(ledger, entry->file));
+        double ours = is_claim ? MIN((double)fetched_bytes, bytes) : bytes;
         if (ours == 0 || entry->confidence <= threshold)
             continue;
 

@@ -1,5 +1,7 @@
 #include "fetch/ledger.h"
 
+#include <math.h>
+
 /* A launch is in memory if no more than a tenth is missing, and that is our doing if we brought at
  * least a twentieth. */
 #define MISSING_DIVISOR 10
@@ -202,6 +204,7 @@ Claim ledger_claim(Ledger *ledger, const Footprint *footprint, double threshold)
         if (!account || !is_needed(entry, threshold))
             continue;
         claim.bytes += account->unused_bytes;
+        claim.page_bytes += whole_page_bytes(account->unused_bytes);
         claim.unfetched_bytes +=
             MIN(account->unfetched_bytes, entry_bytes(footprint, entry, threshold));
         ledger->waiting_bytes -= account->unused_bytes;
@@ -221,7 +224,9 @@ Miss ledger_book_launch(Ledger *ledger, Claim claim, guint64 footprint_bytes,
                         const Outcome *outcome)
 {
     guint64 evicted = outcome->missing_bytes - MIN(outcome->missing_bytes, claim.unfetched_bytes);
-    guint64 used = claim.bytes - MIN(claim.bytes, evicted);
+    double kept_share =
+        1 - (double)MIN(evicted, claim.page_bytes) / (double)MAX(claim.page_bytes, 1);
+    guint64 used = (guint64)round((double)claim.bytes * kept_share);
     gboolean in_memory =
         footprint_bytes > 0 && outcome->missing_bytes <= footprint_bytes / MISSING_DIVISOR;
 

@@ -40,6 +40,7 @@ void ledger_book_progress(Ledger *ledger, const Job *job, const Footprint *footp
 
 typedef struct {
     guint64 bytes;           /* that speculation had put in memory for an app */
+    guint64 page_bytes;      /* the same in whole pages, as a check may count what is missing */
     guint64 unfetched_bytes; /* that it had left out, so their absence is no sign of eviction */
 } Claim;
 
