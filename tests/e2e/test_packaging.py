@@ -124,9 +124,12 @@ def test_each_scanner_serves_another_user_within_the_units_restrictions(lab, sca
 
     kept = " ".join(unit_values("CapabilityBoundingSet")).lower().replace("cap_", "+").split()
     trace, plain = daemon.home / "calls", daemon.command()
+    # A daemon that stops at every call falls ever further behind the other tests' processes. So
+    # the kernel lets those calls pass that are allowed, except two that show the tracing at work.
+    passed = ",".join(f"?{call}" for call in sorted(allowed_system_calls() - {"execve", "fsync"}))
     confined = [
         *namespaces, "sh", "-c", READ_ONLY, daemon.home,
-        "strace", "--daemonize", "-f", "-o", trace,
+        "strace", "--daemonize", "-f", "--seccomp-bpf", "-e", f"trace=!{passed}", "-o", trace,
         "setpriv", "--no-new-privs", "--bounding-set", ",".join(["-all", *kept]), plain[0],
     ]
     wrapper = lab.root / "confined"
