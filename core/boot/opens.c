@@ -117,13 +117,13 @@ void opens_begin_login(Opens *opens)
     opens->boot_count = opens->paths->len;
 }
 
-/* An open says nothing of offsets. But the cache began empty, so a page that is not in it now was
- * not read. Only an open keeps a file in the profile: that it is cached never does. */
+/* An open says nothing of offsets. But the cache began empty, so a page that has not been in it
+ * was not read. Only an open keeps a file in the profile: that it is cached never does. */
 static void add_pages(ProfileApp *app, ProfileEntry *entry, int fd, guint64 size_bytes)
 {
     g_autoptr(GArray) cached = g_array_new(FALSE, FALSE, sizeof(struct preload_range));
 
-    pagecache_add_cached(cached, fd, 0, size_bytes);
+    pagecache_add_read(cached, fd, size_bytes);
     for (guint i = 0; i < cached->len && app->ranges->len < LAUNCH_MAX_RANGES; i++) {
         const struct preload_range *bytes = &g_array_index(cached, struct preload_range, i);
         Range range = {(guint32)(bytes->offset / PAGE_BYTES),

@@ -197,6 +197,9 @@ void executors_submit(Executors *executors, Job *job)
         if (executor->speculation)
             executor->speculation->superseded = TRUE;
     } else {
+        /* A task that waits for a busy disk must not keep a later one from starting. */
+        for (const GList *link = executor->running.head; job->task && link; link = link->next)
+            ((Job *)link->data)->superseded = TRUE;
         g_queue_push_tail(&executor->queued, job);
         if (executor->queued.length > MAX_QUEUED_JOBS)
             displaced = g_queue_pop_head(&executor->queued);

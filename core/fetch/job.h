@@ -99,7 +99,7 @@ typedef struct Job {
     void *task_data;
 
     atomic_bool cancelled;  /* stop soon */
-    atomic_bool superseded; /* a newer plan is waiting: do not wait for a busy disk */
+    atomic_bool superseded; /* newer work is waiting: do not wait for a busy disk */
     _Atomic guint64 read_bytes;
     double estimated_s;     /* the disk time that the scheduler expected */
     const char *stopped_by; /* why it gave up, as a phrase about the disk, or NULL */

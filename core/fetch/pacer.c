@@ -1,5 +1,6 @@
 #include "fetch/pacer.h"
 
+#include "fetch/pagecache.h"
 #include "fetch/scheduler.h"
 
 /* A disk is free if it is busy for less than this share of one interval. */
@@ -98,6 +99,13 @@ static gboolean await_free_disks(Job *job, gint64 until_us)
     return FALSE;
 }
 
+static void begin_batch(Pacer *pacer)
+{
+    pacer->own_bytes = pacer->job->read_bytes;
+    pacer->since_us = g_get_monotonic_time();
+    pacer_read_counters(pacer->job, &pacer->counters);
+}
+
 gboolean pacer_await_turn(Pacer *pacer)
 {
     Job *job = pacer->job;
@@ -111,8 +119,25 @@ gboolean pacer_await_turn(Pacer *pacer)
         double rest_s = schedule_rest_s((double)(now_us - pacer->since_us) / G_USEC_PER_SEC);
         free = await_free_disks(job, now_us + (gint64)(rest_s * G_USEC_PER_SEC));
     }
-    pacer->own_bytes = job->read_bytes;
-    pacer->since_us = g_get_monotonic_time();
-    pacer_read_counters(job, &pacer->counters);
+    begin_batch(pacer);
     return free && !job->cancelled;
+}
+
+Pacer pacer_begin_steps(Job *job)
+{
+    Pacer pacer = {.job = job, .thread_bytes = thread_read_bytes()};
+
+    begin_batch(&pacer);
+    return pacer;
+}
+
+gboolean pacer_end_step(Pacer *pacer)
+{
+    guint64 bytes = thread_read_bytes() - pacer->thread_bytes;
+
+    if (bytes == 0)
+        return TRUE;
+    pacer->thread_bytes += bytes;
+    pacer->job->read_bytes += bytes;
+    return pacer_await_turn(pacer);
 }

@@ -11,6 +11,7 @@ typedef struct {
     DiskCounters counters; /* summed over the disks */
     guint64 own_bytes;
     gint64 since_us;
+    guint64 thread_bytes;
 } Pacer;
 
 /* The sum over the job's disks, which also learn their speed from this. FALSE if none has any. */
@@ -24,3 +25,8 @@ gboolean pacer_await_waking(const Job *job);
 /* Call this before each batch of speculation. It waits for the last one to end and for the disks to
  * be free. FALSE means give up. */
 gboolean pacer_await_turn(Pacer *pacer);
+
+/* These are for work on one thread that cannot tell beforehand which of its steps will read. Each
+ * step that did read counts as a batch, and the others cost no wait. FALSE means give up. */
+Pacer pacer_begin_steps(Job *job);
+gboolean pacer_end_step(Pacer *pacer);

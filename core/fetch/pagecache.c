@@ -26,17 +26,30 @@ static guint64 count_pages(guint64 offset, guint64 length)
     return (offset + length - 1) / page_size() - offset / page_size() + 1;
 }
 
-gint64 pagecache_unrequested(int fd, guint64 offset, guint64 length)
+/* struct cachestat, in pages. */
+typedef struct {
+    guint64 cached, dirty, writeback, reclaimed, recently_reclaimed;
+} PageCounts;
+
+static gboolean ask_cachestat(int fd, guint64 offset, guint64 length, PageCounts *counts)
 {
 #ifdef SYS_cachestat
     const guint64 range[2] = {offset, length};
-    guint64 counts[5]; /* struct cachestat, whose first member is the cached pages */
-    guint64 pages = count_pages(offset, length);
 
-    if (syscall(SYS_cachestat, fd, range, counts, 0) == 0)
-        return (gint64)MIN((pages - MIN(counts[0], pages)) * page_size(), length);
+    return syscall(SYS_cachestat, fd, range, counts, 0) == 0;
+#else
+    return FALSE;
 #endif
-    return -1;
+}
+
+gint64 pagecache_unrequested(int fd, guint64 offset, guint64 length)
+{
+    guint64 pages = count_pages(offset, length);
+    PageCounts counts;
+
+    if (!ask_cachestat(fd, offset, length, &counts))
+        return -1;
+    return (gint64)MIN((pages - MIN(counts.cached, pages)) * page_size(), length);
 }
 
 /* A byte for each page, whose lowest bit is set if it is cached. NULL on failure. */
@@ -95,6 +108,33 @@ guint64 pagecache_add_cached(GArray *ranges, int fd, guint64 offset, guint64 len
             missing += page_size();
     }
     return missing;
+}
+
+void pagecache_add_read(GArray *ranges, int fd, guint64 size_bytes)
+{
+    guint64 all_pages = count_pages(0, size_bytes);
+    PageCounts counts;
+
+    /* An overlay's own inode has no pages, and only a mapping reaches those below it. */
+    if (!ask_cachestat(fd, 0, size_bytes, &counts) || counts.cached + counts.reclaimed == 0) {
+        pagecache_add_cached(ranges, fd, 0, size_bytes);
+        return;
+    }
+    /* The kernel gives only counts, so a stretch is halved until it is full or empty. */
+    for (guint64 first = 0, pages = all_pages; first < all_pages;) {
+        pages = MIN(pages, all_pages - first);
+        if (!ask_cachestat(fd, first * page_size(), pages * page_size(), &counts))
+            return;
+        guint64 read_pages = counts.cached + counts.reclaimed;
+        if (read_pages > 0 && read_pages < pages) {
+            pages /= 2;
+            continue;
+        }
+        if (read_pages > 0)
+            add_pages(ranges, first, pages);
+        first += pages;
+        pages *= 2;
+    }
 }
 
 gint64 pagecache_missing(int fd, const struct stat *status, guint64 offset, guint64 length)

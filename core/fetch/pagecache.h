@@ -16,6 +16,10 @@ gint64 pagecache_unrequested(int fd, guint64 offset, guint64 length);
  * returns the bytes of the rest. Where the kernel will not say, all of it counts as cached. */
 guint64 pagecache_add_cached(GArray *ranges, int fd, guint64 offset, guint64 length);
 
+/* The same for a whole file, with the pages that the kernel has reclaimed since they were read, as
+ * far as it remembers them. Before Linux 6.5 it tells of none. */
+void pagecache_add_read(GArray *ranges, int fd, guint64 size_bytes);
+
 /* The position of a byte on its device, and how many bytes run on from there without a jump.
  * FALSE if the filesystem does not tell. */
 gboolean pagecache_locate(int fd, guint64 offset, guint64 *position, guint64 *contiguous);

@@ -12,6 +12,7 @@
 typedef struct {
     gboolean is_current; /* nothing has changed since its last survey began */
     guint surveys;       /* under way */
+    guint background_surveys;
     double rest_until_s;
     double paid_until_s; /* runs ahead of the clock by the rest that its surveys have earned */
     preload_app_id heir; /* the app that it is to be merged with, once that has stopped */

@@ -3,6 +3,7 @@
 #include <string.h>
 #include <time.h>
 
+#include "fetch/pacer.h"
 #include "stem.h"
 #include "update/rivals.h"
 
@@ -19,6 +20,7 @@ typedef struct {
     GHashTable *moves;
     uid_t owner;        /* of the outermost rival that was taken last */
     gboolean has_moves; /* other than from a path to itself */
+    Pacer pacer;        /* its job is NULL if a launch is waiting */
 } Walk;
 
 Survey *survey_new(GPtrArray *mounts, int watch_fd)
@@ -198,6 +200,14 @@ static gboolean is_resized(const Walk *walk, const JobFile *file, const char *mo
            ABS((gint64)facts.size_bytes - old_bytes) > old_bytes / SAME_SIZE_DIVISOR;
 }
 
+/* Yields to other users of the disk, if the last step read from it. */
+static gboolean may_go_on(Walk *walk)
+{
+    if (walk->pacer.job && !pacer_end_step(&walk->pacer))
+        walk->pacer.job->cancelled = TRUE;
+    return !walk->search.job->cancelled;
+}
+
 /* Only files that are read can show a move. A name that is looked up need never have existed. */
 static void follow_files(Walk *walk, Survey *survey, Users *users)
 {
@@ -206,13 +216,13 @@ static void follow_files(Walk *walk, Survey *survey, Users *users)
     g_clear_pointer(&walk->search.targets, g_ptr_array_unref);
     walk->search = (Search){walk->search.folders, job, survey->sole_user, survey->files_since_s,
                             .takes_newer_hash = survey->new_program != NULL};
-    for (guint i = 0; i < job->files->len && !job->cancelled; i++) {
+    for (guint i = 0; i < job->files->len && may_go_on(walk); i++) {
         const JobFile *file = job_file(job, i);
         if (file->range_count > 0 &&
             access_become(users, file->starter == UID_UNKNOWN ? file->uid : file->starter))
             find_moves(walk, file->known->path);
     }
-    for (guint i = 0; walk->has_moves && i < job->files->len; i++) {
+    for (guint i = 0; walk->has_moves && i < job->files->len && may_go_on(walk); i++) {
         const char *path = job_file(job, i)->known->path;
         char *moved = apply_moves(walk, path);
         if (!moved)
@@ -239,6 +249,8 @@ void survey_run(Job *job, Users *users)
     g_autoptr(GHashTable) moves = g_hash_table_new_full(g_str_hash, g_str_equal, g_free, g_free);
     Walk walk = {{folders, job, survey->sole_user}, moves};
 
+    if (job->flags & JOB_BACKGROUND)
+        walk.pacer = pacer_begin_steps(job);
     if (survey->program && !survey->is_starting && access_become(users, survey->uid))
         follow_program(&walk, survey);
     if (survey->program && !survey->new_program)

@@ -66,6 +66,7 @@ static void after_survey(void *data, const Outcome *outcome)
     AppState *state = app_state(updates, request->app);
 
     state->surveys -= state->surveys > 0;
+    state->background_surveys -= request->is_background && state->background_surveys > 0;
     updates->surveys--;
     updates->background_surveys -= request->is_background;
     if (updates->has_stopped)
@@ -78,7 +79,8 @@ static void after_survey(void *data, const Outcome *outcome)
     }
     if (launched)
         scanners_adopt(updates->scanners, launched);
-    if (request->is_background && !survey_next(updates))
+    /* After one has given up on a busy disk, the rest wait for the next cycle. */
+    if (request->is_background && (outcome->disk_problem || !survey_next(updates)))
         updates->listener.finished(updates->listener.data);
 }
 
@@ -149,6 +151,7 @@ static gboolean begin_survey(Updates *updates, const App *app, Request wanted)
         return FALSE;
     }
     state->surveys++;
+    state->background_surveys += wanted.is_background;
     updates->surveys++;
     updates->background_surveys += wanted.is_background;
     return TRUE;
@@ -233,7 +236,10 @@ static void on_replied(void *data, const struct preload_event *event, uid_t uid)
         return;
 
     const App *app = catalog_app(updates->pipeline->catalog, event->app);
-    if (needs_survey(updates, app->id))
+    const AppState *state = app_state(updates, app->id);
+    /* One in the background may wait for the disk for as long as the launch uses it. */
+    gboolean is_yielding = state->surveys > 0 && state->surveys == state->background_surveys;
+    if (needs_survey(updates, app->id) || is_yielding)
         begin_survey(updates, app, (Request){.uid = uid});
 }
 

@@ -19,6 +19,7 @@ BUILD = Path(os.environ.get("PRELOAD_BUILD_DIR", SOURCE / "build"))
 PRELOAD = BUILD / "core" / "preload"
 PRELOADCTL = BUILD / "core" / "preloadctl"
 PLUGINS = BUILD / "plugins"
+SYS_CACHESTAT, MADV_PAGEOUT = 451, 21
 MIB = 1 << 20
 NOBODY = 65534
 
@@ -38,6 +39,22 @@ def wait_for(condition, what, timeout=20):
 
 
 def resident(path, offset=0, length=None):
+    """The share of a range of a file that has come into the page cache since it was last evicted.
+
+    Some kernels reclaim pages at any moment, even with memory to spare. Those still count.
+    """
+    with open(path, "rb") as file:
+        length = length or os.fstat(file.fileno()).st_size - offset
+        counts = (ctypes.c_uint64 * 5)()
+        ctypes.CDLL(None).syscall(SYS_CACHESTAT, file.fileno(),
+                                  (ctypes.c_uint64 * 2)(offset, length), counts, 0)
+    cached, _, _, reclaimed, _ = counts
+    if reclaimed:
+        return (cached + reclaimed) / -(-length // mmap.PAGESIZE)
+    return cached_now(path, offset, length)
+
+
+def cached_now(path, offset=0, length=None):
     """The share of a range of a file that is in the page cache."""
     libc = ctypes.CDLL(None, use_errno=True)
     with open(path, "rb") as file:
@@ -54,6 +71,20 @@ def evict(*paths):
         with open(path, "rb") as file:
             os.fdatasync(file.fileno())
             os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
+
+
+def reclaim(path, offset, length):
+    """Has the kernel take cached pages back, as it would under pressure."""
+    with open(path, "rb") as file:
+        with mmap.mmap(file.fileno(), length, prot=mmap.PROT_READ, offset=offset) as pages:
+            pages.madvise(mmap.MADV_RANDOM)
+
+            def is_gone():
+                pages[::mmap.PAGESIZE]
+                pages.madvise(MADV_PAGEOUT)
+                return cached_now(path, offset, length) < 0.5
+
+            wait_for(is_gone, f"{path} to be reclaimed")
 
 
 @contextlib.contextmanager

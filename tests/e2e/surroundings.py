@@ -98,11 +98,6 @@ def make_cold(*paths):
     wait_for(lambda: evict(*paths) or not any(map(resident, paths)), "files to be evicted")
 
 
-def is_warm(path):
-    """Some kernels take a few pages back at any moment, even with memory to spare."""
-    return resident(path) > 0.5
-
-
 def wait_fetched(path):
     wait_for(lambda: resident(path) == 1, f"{path} to be fetched")
 

@@ -11,7 +11,7 @@ import pytest
 import statefile
 from harness import SOURCE, evict, needs_root, resident, wait_for
 from statefile import knowing
-from surroundings import is_warm, make_cold, process_status, scratch_disk, wait_fetched
+from surroundings import make_cold, process_status, scratch_disk, wait_fetched
 
 ALICE, BOB = 61001, 61002
 ALL_PREDICTORS = ["markov", "onlaunch", "epcm", "blend", "naive"]
@@ -91,7 +91,7 @@ def test_access_times_do_not_change(lab, fetcher, user):
         daemon.start().ctl("warm", "app")
         daemon.stop()
         assert [data.stat().st_atime, data.parent.stat().st_atime] == [1000, 1000]
-        assert is_warm(data)
+        assert resident(data) == 1
 
 
 @needs_root
@@ -113,7 +113,7 @@ def test_a_users_files_are_fetched_with_that_users_rights(lab, closed):
 
     os.chown(path, ALICE, -1)
     daemon.ctl("warm", program)
-    assert is_warm(secret)
+    assert resident(secret) == 1
 
 
 @needs_root

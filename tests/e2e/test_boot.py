@@ -1,11 +1,12 @@
 """preload-boot learns what a boot opens on a filesystem, and fetches that at the next."""
 
 import os
+import signal
 import subprocess
 from pathlib import Path
 
 import pytest
-from harness import BUILD, MIB, evict, needs_root, resident, wait_for
+from harness import BUILD, MIB, evict, needs_root, reclaim, resident, wait_for
 from profiles import entries
 from scenery import mounted
 
@@ -100,6 +101,22 @@ def test_the_files_of_a_login_are_fetched_only_once_logins_are_allowed(lab, root
     assert resident(desktop) == 0
     barrier.unlink()
     wait_for(lambda: resident(desktop) == 1, "the login to be fetched")
+
+
+@pytest.mark.parametrize("first_mib, end_mib", [(0, 8), (2, 6)], ids=["whole", "part"])
+def test_what_the_kernel_reclaims_during_the_boot_is_learned(lab, root, first_mib, end_mib):
+    if tuple(map(int, os.uname().release.split(".")[:2])) < (6, 5):
+        pytest.skip("only Linux 6.5 and later tell which pages they have reclaimed")
+    service = old_file(lab, "usr/service", 8 * MIB)
+    boot = begin_boot(lab, root)
+    boot.send_signal(signal.SIGSTOP)
+    with open(service, "rb", 0) as file:
+        os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_RANDOM)
+        os.pread(file.fileno(), (end_mib - first_mib) * MIB, first_mib * MIB)
+    reclaim(service, 2 * MIB, 2 * MIB)
+    boot.send_signal(signal.SIGCONT)
+    end_boot(boot)
+    assert entries(lab, lab.root / "boot.profile") == {"/usr/service": (end_mib - first_mib) * MIB}
 
 
 @pytest.mark.parametrize("text", [

@@ -176,6 +176,42 @@ def test_real_mounts_made_later_are_followed_to_their_disk(lab, machine, overlai
         wait_fetched(data)
 
 
+# ---- Surveys for updates ----
+
+
+@contextlib.contextmanager
+def mounted_unread(lab, machine):
+    """Mounts the scratch disk again, with nothing cached, on a made-up disk that is busy. Gives a
+    function that counts its reads."""
+    machine.disk_counters(completed=1, in_flight=4)
+    with mounted(lab.apps / "disk", "-o", "loop", lab.root / "disk.img") as point:
+        number = f"{os.major(point.stat().st_dev)}:{os.minor(point.stat().st_dev)}"
+        link(machine, f"sys/dev/block/{number}", f"/sys/dev/block/{number}")
+
+        def count_reads():
+            return int(Path(f"/sys/dev/block/{number}/stat").read_text().split()[0])
+
+        before = count_reads()
+        try:
+            yield lambda: count_reads() - before
+        finally:
+            lab.close()
+
+
+@needs_root
+@pytest.mark.parametrize("name", ["lib/libpart-4.1.so", "share/1.2/data"])
+def test_the_search_for_updates_yields_to_a_busy_disk(lab, machine, name):
+    with scratch_disk(lab, lab.apps / "disk"):
+        files = [lab.file(f"disk/{a}{b}/{name}", 4096) for a in "ghijklmnop" for b in "qrstuvwxyz"]
+        daemon = knowing(lab, {lab.apps / "app": files}, system=machine.settings, start=False)
+    with mounted_unread(lab, machine) as count_reads:
+        daemon.start()
+        wait_for(lambda: daemon.ctl("status")["cycles"] >= 5, "cycles to pass")
+        assert count_reads() < len(files) / 5
+        machine.disk_counters(completed=5)
+        wait_for(lambda: count_reads() >= 2 * len(files), "the folders and files to be read")
+
+
 # ---- I/O pressure ----
 
 

@@ -9,7 +9,7 @@ import pytest
 
 from harness import MIB, evict, needs_root, resident, wait_for
 from statefile import knowing
-from surroundings import GIB, Machine, is_warm, make_cold, wait_fetched, wait_holding
+from surroundings import GIB, Machine, make_cold, wait_fetched, wait_holding
 
 
 @pytest.fixture
@@ -201,7 +201,7 @@ def test_speculation_yields_to_a_busy_disk_but_warm_does_not(lab, machine, data)
     wait_holding(daemon, "is busy")
     assert resident(data) == 0
     daemon.ctl("warm", lab.apps / "app")
-    assert is_warm(data)
+    assert resident(data) == 1
     make_cold(data)
     machine.disk_counters(completed=5)
     wait_fetched(data)

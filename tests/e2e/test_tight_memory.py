@@ -6,7 +6,7 @@ import sys
 
 import pytest
 from builds import needs_sanitizers_off
-from harness import MIB, evict, needs_root, resident, wait_for
+from harness import MIB, cached_now, evict, needs_root, wait_for
 from holding import held_bytes, holding_daemon, memory_group, wait_held
 
 pytestmark = [needs_root, needs_sanitizers_off]
@@ -108,7 +108,7 @@ def test_a_working_set_gets_the_room_and_the_apps_come_back_after_it(lab, group)
 
     wait_for(has_given_way, "the daemon to give way")
     assert held_bytes(daemon) == 0
-    wait_for(lambda: read_part(group, working_set, 0, size) or resident(working_set) > 0.95,
+    wait_for(lambda: read_part(group, working_set, 0, size) or cached_now(working_set) > 0.95,
              "the working set to fit")
     os.unlink(working_set)
     wait_for(lambda: held_bytes(daemon) >= 3 * APP_SIZE, "the apps to be held again", timeout=60)
