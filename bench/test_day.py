@@ -141,8 +141,8 @@ def test_the_table_and_the_rows_give_the_share_removed_and_each_wait():
 def test_the_estimate_stands_beside_the_measured_saving():
     columns = {WARM: [play(1, 1)], NO_DAEMON: [play(9, 3)],
                "ours": [replace(play(1, 2), estimated_s=7.5)]}
-    assert results.estimate_table({"hdd": columns}, "ours").rows == [
-        ["hdd", "9.0 s", "7.5 s", "**-1.5 s**"]]
+    assert results.describe_estimate(columns, "ours") == (
+        "Ours saved 9.0 s. Its own estimate, `saved_s`, was 7.5 s.")
 
 
 def test_a_warm_day_that_read_from_the_disk_is_refused():

@@ -17,13 +17,14 @@ class Table:
     header: list[str]
     rows: list[list[str]] = field(default_factory=list)
     caption: str = ""
+    note: str = ""
 
     def markdown(self) -> str:
         widths = [max(map(len, column)) for column in zip(self.header, *self.rows, strict=True)]
         rule = ["-" * max(width, 1) for width in widths]
         lines = ["| " + " | ".join(map(str.ljust, row, widths)) + " |"
                  for row in (self.header, rule, *self.rows)]
-        return "\n".join(([self.caption, ""] if self.caption else []) + lines)
+        return "\n\n".join(filter(None, [self.caption, "\n".join(lines), self.note]))
 
 
 @dataclass

@@ -90,7 +90,7 @@ static void describe_savings(GString *out, const Daemon *daemon)
     json_open(out, "today", '{');
     saving_describe(out, &today);
     json_close(out, '}');
-    json_put_real(out, "seek_s", disks->len > 0 ? disks_slowest_speed(disks).seek_s : NAN);
+    json_put_real(out, "seek_s", disks_measured_seek_s(disks));
     json_close(out, '}');
 }
 

@@ -1,5 +1,6 @@
 #include "machine/disk.h"
 
+#include <math.h>
 #include <pthread.h>
 #include <stdlib.h>
 #include <string.h>
@@ -159,6 +160,20 @@ DiskSpeed disks_slowest_speed(const GPtrArray *disks)
 DiskSpeed disks_measured_speed(const GPtrArray *disks)
 {
     return find_slowest(disks, measured_speed);
+}
+
+double disks_measured_seek_s(const GPtrArray *disks)
+{
+    double seek_s = NAN;
+
+    for (guint i = 0; i < disks->len; i++) {
+        Disk *disk = disks->pdata[i];
+        pthread_mutex_lock(&disk->lock);
+        if (speed_has_measured_seeks(&disk->estimate))
+            seek_s = fmax(seek_s, disk->estimate.speed.seek_s);
+        pthread_mutex_unlock(&disk->lock);
+    }
+    return seek_s;
 }
 
 gboolean disk_read_counters(Disk *disk, DiskCounters *counters)

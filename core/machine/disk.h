@@ -34,6 +34,8 @@ DiskSpeed disk_speed(Disk *disk);
 DiskSpeed disks_slowest_speed(const GPtrArray *disks);
 /* The same by speed_measured(), for claims of what was saved. */
 DiskSpeed disks_measured_speed(const GPtrArray *disks);
+/* The longest seek time of those that have been measured, or NAN if none has. */
+double disks_measured_seek_s(const GPtrArray *disks);
 
 /* FALSE if it has no counters. The speed is learned from these calls, so make one before and after
  * any sizeable read. */

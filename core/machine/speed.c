@@ -54,11 +54,16 @@ SpeedEstimate speed_estimate_new(gboolean claims_to_rotate)
     return (SpeedEstimate){claims_to_rotate ? hard_disk : flash, CLAIM_WEIGHT, CLAIM_WEIGHT};
 }
 
+gboolean speed_has_measured_seeks(const SpeedEstimate *estimate)
+{
+    return estimate->seek_weight >= MEASURED_WEIGHT;
+}
+
 DiskSpeed speed_measured(const SpeedEstimate *estimate)
 {
     DiskSpeed speed = estimate->speed;
 
-    if (estimate->seek_weight < MEASURED_WEIGHT)
+    if (!speed_has_measured_seeks(estimate))
         speed.seek_s = MIN(speed.seek_s, flash.seek_s);
     if (estimate->bandwidth_weight < MEASURED_WEIGHT)
         speed.bytes_per_s = MAX(speed.bytes_per_s, flash.bytes_per_s);

@@ -29,6 +29,8 @@ gboolean speed_of_kind(const char *name, DiskSpeed *speed);
 /* Learns from the reads since `learned_until`, once there are enough of them. */
 void speed_estimate_update(SpeedEstimate *estimate, const DiskCounters *now);
 
+/* Whether the seek time is no longer mostly the first guess. */
+gboolean speed_has_measured_seeks(const SpeedEstimate *estimate);
 /* The estimate, but no slower than an SSD in a figure that is still mostly the first guess. */
 DiskSpeed speed_measured(const SpeedEstimate *estimate);
 

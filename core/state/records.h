@@ -5,7 +5,7 @@
 
 #define CATALOG_SECTION "core:catalog"
 /* Confidences are saved as whole numbers of this many parts, to which they are already rounded. */
-#define PARTS 10000
+#define CONFIDENCE_PARTS 10000
 
 enum {
     ENTRY_FIELDS = 6,
@@ -16,7 +16,7 @@ enum {
 /* The tags of each kind's footprint. The history of the usual one is in the `app` record. */
 static const struct {
     const char *history, *needs;
-} tags[LAUNCH_KIND_COUNT] = {
+} footprint_tags[LAUNCH_KIND_COUNT] = {
     [LAUNCH_USUAL] = {NULL, "needs"},
     [LAUNCH_FIRST] = {"first", "first-needs"},
     [LAUNCH_HANDOVER] = {"handover", "handover-needs"},

@@ -201,13 +201,14 @@ static gboolean read_ranges(const struct preload_value *values, guint count, dou
 {
     for (guint i = 0; i < count; i++, values += RANGE_FIELDS) {
         if (!all_within(values, 2, G_MAXUINT32) || values[0].number < page ||
-            values[1].number < 1 || !within(&values[2], PARTS) || !within(&values[3], ORDER_LAST))
+            values[1].number < 1 || !within(&values[2], CONFIDENCE_PARTS) ||
+            !within(&values[3], ORDER_LAST))
             return FALSE;
         page = floor(values[0].number) + floor(values[1].number);
         if (page > G_MAXUINT32)
             return FALSE;
         ranges[i] = (Range){(guint32)values[0].number, (guint32)page,
-                            (float)values[2].number / PARTS, (guint16)values[3].number};
+                            (float)values[2].number / CONFIDENCE_PARTS, (guint16)values[3].number};
     }
     return TRUE;
 }
@@ -218,7 +219,7 @@ static gboolean load_needs(Pipeline *pipeline, LaunchKind kind, const struct pre
     App *app = catalog_app(pipeline->catalog, values[0].id);
 
     if (!app || !catalog_file(pipeline->catalog, values[1].id) ||
-        !within(&values[2], G_MAXUINT32) || !within(&values[3], PARTS) ||
+        !within(&values[2], G_MAXUINT32) || !within(&values[3], CONFIDENCE_PARTS) ||
         !within(&values[4], ORDER_LAST) || !within(&values[5], G_MAXUINT8) ||
         (count - ENTRY_FIELDS) % RANGE_FIELDS != 0)
         return FALSE;
@@ -234,7 +235,7 @@ static gboolean load_needs(Pipeline *pipeline, LaunchKind kind, const struct pre
     Entry entry = {
         .file = values[1].id,
         .uid = (uid_t)values[2].number,
-        .confidence = (float)values[3].number / PARTS,
+        .confidence = (float)values[3].number / CONFIDENCE_PARTS,
         .order = (guint16)values[4].number,
         .flags = (guint8)values[5].number,
         .range_count = (guint32)(count - ENTRY_FIELDS) / RANGE_FIELDS,
@@ -310,10 +311,10 @@ static gboolean load_record(void *pipeline, const char *tag, const struct preloa
     };
 
     for (int kind = 0; kind < LAUNCH_KIND_COUNT; kind++) {
-        if (g_str_equal(tag, tags[kind].needs))
+        if (g_str_equal(tag, footprint_tags[kind].needs))
             return record_matches(values, count, "afnnnn+") &&
                    load_needs(pipeline, kind, values, count);
-        if (g_strcmp0(tag, tags[kind].history) == 0)
+        if (g_strcmp0(tag, footprint_tags[kind].history) == 0)
             return record_matches(values, count, "annnnnn+") &&
                    load_history(pipeline, kind, values, count);
     }

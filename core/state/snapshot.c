@@ -20,7 +20,7 @@
 
 static struct preload_value parts(float confidence)
 {
-    return VALUE_NUMBER(lrintf(confidence * PARTS));
+    return VALUE_NUMBER(lrintf(confidence * CONFIDENCE_PARTS));
 }
 
 /* A file with many ranges takes several records. */
@@ -44,7 +44,7 @@ static void save_entry(Section *section, const App *app, LaunchKind kind, const 
             values[count++] = parts(range->confidence);
             values[count++] = VALUE_NUMBER(range->order);
         }
-        section_add(section, tags[kind].needs, values, count);
+        section_add(section, footprint_tags[kind].needs, values, count);
     } while (next < entry->range_count);
 }
 
@@ -99,8 +99,9 @@ static void save_app(Section *section, const App *app, GArray *is_named)
     save_seen_once(section, app);
     for (int kind = 0; kind < LAUNCH_KIND_COUNT; kind++) {
         const Footprint *footprint = &app->footprints[kind];
-        if (tags[kind].history && footprint->launches > 0)
-            ADD(section, tags[kind].history, VALUE_APP(app->id), HISTORY_VALUES(footprint));
+        if (footprint_tags[kind].history && footprint->launches > 0)
+            ADD(section, footprint_tags[kind].history, VALUE_APP(app->id),
+                HISTORY_VALUES(footprint));
         for (guint i = 0; i < footprint->entry_count; i++) {
             const Entry *entry = &footprint->entries[i];
             save_entry(section, app, kind, entry);

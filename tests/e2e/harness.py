@@ -48,10 +48,10 @@ def resident(path, offset=0, length=None):
         counts = (ctypes.c_uint64 * 5)()
         ctypes.CDLL(None).syscall(SYS_CACHESTAT, file.fileno(),
                                   (ctypes.c_uint64 * 2)(offset, length), counts, 0)
-    cached, _, _, reclaimed, _ = counts
-    if reclaimed:
-        return (cached + reclaimed) / -(-length // mmap.PAGESIZE)
-    return cached_now(path, offset, length)
+        cached, _, _, reclaimed, _ = counts
+        if reclaimed:
+            return (cached + reclaimed) / -(-length // mmap.PAGESIZE)
+        return cached_now(os.dup(file.fileno()), offset, length)
 
 
 def cached_now(path, offset=0, length=None):

@@ -150,6 +150,21 @@ def test_a_disk_that_only_claims_to_rotate_is_never_asleep(lab, machine, data):
     wait_fetched(data)
 
 
+@pytest.mark.parametrize("busy_ms, rotational, is_fast", [
+    (900, 1, True), (90000, 1, False), (None, 0, False)], ids=["fast", "slow", "unmeasured"])
+def test_status_calls_a_disk_fast_by_measurement_alone(lab, machine, data, busy_ms, rotational,
+                                                       is_fast):
+    """The array's other disk is never read, so all that is known of either is what it claims."""
+    stack_on_sda(machine, data.parent, "raid")
+    for disk in ["sda", "sdb", "sdzz"]:
+        machine.write(f"sys/devices/{disk}/queue/rotational", rotational)
+    if busy_ms:
+        machine.write(f"{DISK}/stat", f"9000 0 144000 {busy_ms} 0 0 0 0 0 {busy_ms} {busy_ms}")
+    daemon = start(lab, machine, data)
+    wait_fetched(data)
+    assert ("This disk is fast" in " ".join(daemon.run("status").stdout.split())) == is_fast
+
+
 @needs_root
 @pytest.mark.parametrize("overlaid", [False, True], ids=["loop", "overlay-on-loop"])
 def test_real_mounts_made_later_are_followed_to_their_disk(lab, machine, overlaid):

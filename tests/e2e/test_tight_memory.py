@@ -73,7 +73,7 @@ def test_the_likely_apps_stay_through_a_stream_and_are_not_read_again(lab, group
     wait_held(daemon, 4 * APP_SIZE)
     before = fetched_bytes(daemon)
     stream(lab, group, daemon, 3 * LIMIT)
-    assert min(map(resident, files)) > 0.9
+    assert min(map(cached_now, files)) > 0.9
     assert fetched_bytes(daemon) - before < APP_SIZE
     assert daemon.ask("status")["budget"]["bytes"] >= 4 * APP_SIZE
 
@@ -88,12 +88,12 @@ def test_what_cannot_be_held_is_not_read_in_a_loop_and_the_accounts_stay_true(la
 
     def accounts_are_true():
         waiting = daemon.ask("status")["fetch"]["waiting_bytes"]
-        return waiting <= sum(map(resident, files)) * APP_SIZE + MIB
+        return waiting <= sum(map(cached_now, files)) * APP_SIZE + MIB
 
     wait_for(accounts_are_true, "the accounts to follow the eviction")
     # Deleting it would free nothing while another test's daemon has it in a queue of events.
     os.truncate(lab.root / "film", 0)
-    wait_for(lambda: min(map(resident, files)) > 0.9, "the apps to come back", timeout=60)
+    wait_for(lambda: min(map(cached_now, files)) > 0.9, "the apps to come back", timeout=60)
 
 
 def test_a_working_set_gets_the_room_and_the_apps_come_back_after_it(lab, group):

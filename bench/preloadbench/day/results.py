@@ -62,11 +62,15 @@ def figures(plays: list[Play], warm: list[Play]) -> Figures:
                    median(play.daemon_read_bytes for play in plays))
 
 
+def saving_s(columns: Columns, title: str) -> float:
+    return (figures(columns[NO_DAEMON], columns[WARM]).waited_s -
+            figures(columns[title], columns[WARM]).waited_s)
+
+
 def removed(columns: Columns, title: str) -> float | None:
     """The share of the waiting with no daemon that this column does not have."""
-    unaided_s, aided_s = (figures(columns[each], columns[WARM]).waited_s
-                          for each in (NO_DAEMON, title))
-    return 1 - aided_s / unaided_s if unaided_s > 0 else None
+    unaided_s = figures(columns[NO_DAEMON], columns[WARM]).waited_s
+    return saving_s(columns, title) / unaided_s if unaided_s > 0 else None
 
 
 def check_warm(columns: Columns) -> None:
@@ -89,18 +93,10 @@ def summary_table(columns: Columns, caption: str) -> Table:
     return table
 
 
-def estimate_table(days: dict[str, Columns], title: str) -> Table:
-    """`days` has the columns of each disk and size, by the name of its row."""
-    table = Table(["", "measured", "`saved_s`", "difference"],
-                  caption="The seconds saved over the day, and the daemon's own estimate.")
-    for name, columns in days.items():
-        unaided_s, aided_s = (figures(columns[each], columns[WARM]).waited_s
-                              for each in (NO_DAEMON, title))
-        measured_s = unaided_s - aided_s
-        estimated_s = median(play.estimated_s for play in columns[title])
-        table.rows.append([name, f"{measured_s:.1f} s", f"{estimated_s:.1f} s",
-                           f"**{estimated_s - measured_s:+.1f} s**"])
-    return table
+def describe_estimate(columns: Columns, title: str) -> str:
+    estimated_s = median(play.estimated_s for play in columns[title])
+    return (f"Ours saved {saving_s(columns, title):.1f} s. Its own estimate, `saved_s`, was "
+            f"{estimated_s:.1f} s.")
 
 
 def launch_table(columns: Columns) -> Table:

@@ -45,7 +45,6 @@ class Day:
         self.setups = {setup.title: setup for name, setup in daemons.items() if name in chosen}
         self.footprint_bytes = stages.prepare()
         self.warm: dict[str, list[Play]] = {}
-        self.played: dict[str, Columns] = {}
 
     def reusable(self, profile: str, size: str, title: str) -> list[Play]:
         if "baselines" not in self.options.reuse or title == self.ours.title:
@@ -103,8 +102,7 @@ class Day:
         report.sections[f"day-{profile}-{size}"] = [table]
         report.sections[f"day-{profile}-{size}-launches"] = [results.launch_table(columns)]
         if self.ours.title in columns:
-            self.played[f"`{profile}`, {size}"] = columns
-            report.sections["day-estimate"] = [results.estimate_table(self.played, self.ours.title)]
+            table.note = results.describe_estimate(columns, self.ours.title)
             report.sections[f"day-{profile}-{size}-replay"] = [replay_table(
                 self.ours.prefix(self.stages.workspace), self.stages.training_recording,
                 self.recording, profile, columns, self.ours.title)]
