@@ -95,7 +95,10 @@ int main(int argc, char **argv)
     }
 
     /* Speculation may bring the file back first. */
+    double give_up_s = now_s() + PATIENCE_S;
     do {
+        if (now_s() > give_up_s)
+            errx(1, "%s stays cached", argv[4]);
         posix_fadvise(fd, 0, 0, POSIX_FADV_DONTNEED);
         await_moment((pid_t)strtol(argv[1], NULL, 10), argv[2]);
         usleep((useconds_t)strtol(argv[3], NULL, 10));

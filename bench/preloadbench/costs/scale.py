@@ -64,6 +64,9 @@ def latency(rig: Rig, daemon: Daemon, probes: list[App], report: Report) -> Tabl
                                 round(1000 * delay_ms), app.binary.with_suffix(".data"),
                                 app.binary, app.script))
 
+    # A held page cannot be evicted.
+    daemon.configure({**daemon.setup.settings, "model.hold": "off"})
+    daemon.control("reload")
     busy_ms = {"rest": 0.0, "cycle": main_thread_ms(daemon, lambda: time.sleep(CYCLE_S)),
                "save": main_thread_ms(daemon, lambda: daemon.control("save"))}
     delays = {}
