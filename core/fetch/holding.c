@@ -196,8 +196,10 @@ Plan *holding_choose(Holding *holding, const Plan *plan)
 {
     guint64 bytes = is_enabled(holding) ? holding->prefetcher->budget.hold_bytes : 0;
     g_autoptr(Plan) holdable = plan_filter(plan, bytes > 0 ? is_holdable : keeps_nothing, holding);
+    /* What the holding process refuses would look lost, and be offered again in every cycle. */
+    g_autoptr(Plan) few = plan_best_files(holdable, channel_most_files());
 
-    return plan_best_part(holdable, bytes);
+    return plan_best_part(few, bytes);
 }
 
 static void note_wanted(Holding *holding, const Plan *plan)

@@ -3,6 +3,7 @@
 #include <errno.h>
 #include <fcntl.h>
 #include <spawn.h>
+#include <sys/resource.h>
 #include <sys/socket.h>
 #include <sys/wait.h>
 #include <unistd.h>
@@ -174,4 +175,15 @@ gboolean channel_send_file(int channel_fd, HolderRequest *request, int file_fd)
     header->cmsg_len = CMSG_LEN(sizeof file_fd);
     memcpy(CMSG_DATA(header), &file_fd, sizeof file_fd);
     return sendmsg(channel_fd, &message, MSG_NOSIGNAL) > 0;
+}
+
+guint channel_most_files(void)
+{
+    /* Each file takes a descriptor and a mapping, and vm.max_map_count is 65,530 or more by
+     * default. The process inherits our hard limit, and needs a few descriptors for itself. */
+    const rlim_t most_mappings = 60000, own_descriptors = 32;
+    struct rlimit files = {0};
+
+    getrlimit(RLIMIT_NOFILE, &files);
+    return (guint)MIN(files.rlim_max - MIN(files.rlim_max, own_descriptors), most_mappings);
 }

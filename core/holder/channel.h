@@ -28,3 +28,6 @@ int channel_duplicate(const Channel *channel);
 
 /* Sends HOLDER_HOLD over that descriptor, and may wait. Any thread may call this. */
 gboolean channel_send_file(int channel_fd, HolderRequest *request, int file_fd);
+
+/* How many files a holding process has room for. */
+guint channel_most_files(void);

@@ -259,6 +259,32 @@ Plan *plan_filter(const Plan *plan, gboolean (*keeps)(void *data, preload_file_i
     return part;
 }
 
+static gboolean is_in_set(void *set, preload_file_id file)
+{
+    return g_hash_table_contains(set, GUINT_TO_POINTER(file));
+}
+
+Plan *plan_best_files(const Plan *plan, guint most_files)
+{
+    const PlanItem *items = (const PlanItem *)(void *)plan->items->data;
+    g_autoptr(GArray) ranking = g_array_new(FALSE, FALSE, sizeof(SortPair));
+    g_autoptr(GHashTable) best = g_hash_table_new(NULL, NULL);
+
+    for (guint first = 0, end; first < plan->items->len; first = end) {
+        float worth = 0;
+        end = plan_file_end(plan, first);
+        for (guint i = first; i < end; i++)
+            worth += items[i].value * (float)item_bytes(&items[i]);
+        g_array_append_vals(ranking, &(SortPair){sort_key_descending(worth), items[first].file}, 1);
+    }
+    if (ranking->len <= most_files)
+        return plan_best_part(plan, plan->bytes);
+    sort_pairs((SortPair *)(void *)ranking->data, ranking->len);
+    for (guint i = 0; i < most_files; i++)
+        g_hash_table_add(best, GUINT_TO_POINTER(g_array_index(ranking, SortPair, i).value));
+    return plan_filter(plan, is_in_set, best);
+}
+
 /* ---- Names ---- */
 
 /* `slots` has, for each file, its place in `names` plus one. */

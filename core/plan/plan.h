@@ -69,6 +69,8 @@ Plan *plan_best_part(const Plan *plan, guint64 budget_bytes);
 /* A copy with the items of the files that pass a test. */
 Plan *plan_filter(const Plan *plan, gboolean (*keeps)(void *data, preload_file_id file),
                   void *data);
+/* The part that lies in the files that save the most, up to that many of them. */
+Plan *plan_best_files(const Plan *plan, guint most_files);
 /* A copy that also has the forecast apps' lookups and directories, with a confidence above the
  * threshold. It takes the likeliest apps first, and no more once it has `max_names`. */
 Plan *plan_with_names(const Plan *bare, const Catalog *catalog, const Forecast *forecast,

@@ -1,6 +1,7 @@
 """What is held, by whom, and all that makes the daemon let go."""
 
 import os
+import resource
 import signal
 import subprocess
 
@@ -8,6 +9,7 @@ import pytest
 from harness import MIB, NOBODY, evict, needs_root, resident, wait_for
 from holding import held_bytes, holding_daemon, holding_process, is_mapped, wait_held
 from scenery import disk_image, mounted
+from statefile import knowing
 from surroundings import GIB, Machine, make_cold, process_status, wait_fetched
 
 SIZE = 4 * MIB
@@ -87,6 +89,16 @@ def test_a_size_bounds_what_is_held_and_the_likelier_app_gets_it(lab, setting, m
     assert held_bytes(daemon) <= most_bytes
     evict(data)
     assert resident(data) > 0.9
+
+
+@pytest.mark.parametrize("descriptors", [200, 1024])
+def test_of_more_files_than_can_be_held_those_that_save_most_are(lab, descriptors):
+    files = [lab.file(f"small/{number}", 4096) for number in range(descriptors + 100)]
+    large = lab.file("large", SIZE)
+    daemon = knowing(lab, {lab.apps / "app": [*files, large]}, model={"hold": "auto"}, start=False)
+    daemon.start(preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_NOFILE, (descriptors,) * 2))
+    wait_held(daemon, SIZE + descriptors // 2 * 4096)
+    assert is_mapped(daemon, large)
 
 
 @pytest.mark.parametrize("off", ["off", False, 0])
