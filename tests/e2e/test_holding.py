@@ -6,7 +6,7 @@ import signal
 import subprocess
 
 import pytest
-from harness import MIB, NOBODY, evict, needs_root, resident, wait_for
+from harness import MIB, NOBODY, cached_now, evict, needs_root, resident, wait_for
 from holding import held_bytes, holding_daemon, holding_process, is_mapped, wait_held
 from scenery import disk_image, mounted
 from statefile import knowing
@@ -35,7 +35,7 @@ def test_what_is_held_cannot_be_evicted_and_status_counts_it(held):
     daemon.process.send_signal(signal.SIGSTOP)
     try:
         evict(data)
-        assert resident(data) > 0.9
+        assert cached_now(data) > 0.9
     finally:
         daemon.process.send_signal(signal.SIGCONT)
     assert SIZE <= held_bytes(daemon) < SIZE + MIB
@@ -88,7 +88,7 @@ def test_a_size_bounds_what_is_held_and_the_likelier_app_gets_it(lab, setting, m
     daemon.wait_cycles(2)
     assert held_bytes(daemon) <= most_bytes
     evict(data)
-    assert resident(data) > 0.9
+    assert cached_now(data) > 0.9
 
 
 @pytest.mark.parametrize("descriptors", [200, 1024])
