@@ -125,17 +125,18 @@ static void on_mounts_changed(void *data)
 
 /* ---- The holding process ---- */
 
-static void on_report(void *data, guint32 serial, guint64 held_bytes)
+static void on_report(void *data, const HolderReply *report)
 {
     Holding *holding = data;
 
     (void)instance_check(holding->holder, "hold", PRELOAD_OK);
     holding->awaits_touch = FALSE;
-    if (serial != holding->serial)
+    if (report->serial != holding->serial)
         return;
-    holding->held_bytes = held_bytes;
-    if (holding->is_offering ||
-        held_bytes >= holding->sent_bytes - holding->sent_bytes / LOSS_DIVISOR)
+    holding->held_bytes = report->held_bytes;
+    /* What was refused is not lost: to offer it again would only have it refused again. */
+    if (holding->is_offering || report->held_bytes + report->refused_bytes >=
+                                    holding->sent_bytes - holding->sent_bytes / LOSS_DIVISOR)
         return;
     for (guint id = 1; id < holding->files->len; id++)
         held_file(holding, id)->hash = 0;
@@ -196,7 +197,6 @@ Plan *holding_choose(Holding *holding, const Plan *plan)
 {
     guint64 bytes = is_enabled(holding) ? holding->prefetcher->budget.hold_bytes : 0;
     g_autoptr(Plan) holdable = plan_filter(plan, bytes > 0 ? is_holdable : keeps_nothing, holding);
-    /* What the holding process refuses would look lost, and be offered again in every cycle. */
     g_autoptr(Plan) few = plan_best_files(holdable, channel_most_files());
 
     return plan_best_part(few, bytes);

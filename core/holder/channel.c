@@ -38,7 +38,7 @@ static gboolean on_reply(int fd, GIOCondition condition, gpointer data)
     reply.text[sizeof reply.text - 1] = '\0';
 
     if (reply.news == HOLDER_REPORT)
-        channel->listener.reported(channel->listener.data, reply.serial, reply.held_bytes);
+        channel->listener.reported(channel->listener.data, &reply);
     else if (reply.news == HOLDER_LOG)
         log_at(reply.level, "%s: %s", channel->label, reply.text);
     else

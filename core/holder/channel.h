@@ -8,7 +8,7 @@
 typedef struct Channel Channel;
 
 typedef struct {
-    void (*reported)(void *data, guint32 serial, guint64 held_bytes);
+    void (*reported)(void *data, const HolderReply *report);
     /* The process has failed or gone. Close the channel. */
     void (*failed)(void *data, const char *cause);
     void *data;

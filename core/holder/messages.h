@@ -42,6 +42,7 @@ typedef struct {
     guint32 news; /* HolderNews */
     guint32 serial;
     guint64 held_bytes;
+    guint64 refused_bytes; /* of the files that were offered and could not be held */
     int level;
     char text[244];
 } HolderReply;

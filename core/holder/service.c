@@ -30,17 +30,28 @@ enum {
 
 typedef struct {
     Instance *holder;
-    void *handle;
+    GHashTable *files;     /* OfferedFile, by id */
+    guint64 refused_bytes; /* the sum over those files */
+} Service;
+
+typedef struct {
+    Service *service;
+    void *handle; /* NULL if the file could not be held. Its descriptor is then closed. */
     int fd;
+    guint64 refused_bytes;
     gboolean yields;
-} HeldFile;
+} OfferedFile;
 
 static void release_file(gpointer data)
 {
-    HeldFile *file = data;
+    OfferedFile *file = data;
+    const Instance *holder = file->service->holder;
 
-    file->holder->plugin->holder.release(file->holder->self, file->handle, file->yields);
-    close(file->fd);
+    if (file->handle) {
+        holder->plugin->holder.release(holder->self, file->handle, file->yields);
+        close(file->fd);
+    }
+    file->service->refused_bytes -= file->refused_bytes;
     g_free(file);
 }
 
@@ -102,36 +113,41 @@ static gboolean receive(HolderRequest *request, int *fd)
 
 /* These return an enum preload_status. */
 
-static int hold_file(Instance *holder, GHashTable *files, const HolderRequest *request, int fd)
+/* `fd` is -1 if this process already has as many descriptors as it may. */
+static int hold_file(Service *service, const HolderRequest *request, int fd)
 {
-    HeldFile file = {holder, NULL, fd};
-
-    if (fd < 0) /* This process has as many descriptors as it may. */
-        return PRELOAD_OK;
+    const Instance *holder = service->holder;
+    OfferedFile file = {.service = service, .fd = fd};
     int status = PRELOAD_OK;
-    if (!daemon_has_hung_up())
+
+    if (fd >= 0 && !daemon_has_hung_up())
         status = holder->plugin->holder.hold(holder->self, fd, request->ranges, request->count,
                                              &file.handle);
-    if (status == PRELOAD_OK && file.handle) {
-        g_hash_table_insert(files, GUINT_TO_POINTER(request->file), g_memdup2(&file, sizeof file));
-    } else {
-        g_hash_table_remove(files, GUINT_TO_POINTER(request->file));
-        close(fd);
+    if (status != PRELOAD_OK || !file.handle) {
+        file.handle = NULL;
+        for (guint i = 0; i < request->count; i++)
+            file.refused_bytes += request->ranges[i].length;
+        service->refused_bytes += file.refused_bytes;
+        if (fd >= 0)
+            close(fd);
     }
+    g_hash_table_insert(service->files, GUINT_TO_POINTER(request->file),
+                        g_memdup2(&file, sizeof file));
     return status;
 }
 
-static gboolean is_deleted(gpointer id, gpointer file, gpointer data)
+static gboolean is_deleted(gpointer id, gpointer value, gpointer data)
 {
+    const OfferedFile *file = value;
     struct stat status;
 
-    return fstat(((HeldFile *)file)->fd, &status) < 0 || status.st_nlink == 0;
+    return file->handle && (fstat(file->fd, &status) < 0 || status.st_nlink == 0);
 }
 
 static gboolean mark_yielding(gpointer id, gpointer file, gpointer data)
 {
     if (file)
-        ((HeldFile *)file)->yields = TRUE;
+        ((OfferedFile *)file)->yields = TRUE;
     return TRUE;
 }
 
@@ -144,9 +160,11 @@ static void release_files(GHashTable *files, const HolderRequest *request)
     }
 }
 
-static int report(Instance *holder, const HolderRequest *request)
+static int report(const Service *service, const HolderRequest *request)
 {
-    HolderReply message = {.news = HOLDER_REPORT, .serial = request->serial};
+    const Instance *holder = service->holder;
+    HolderReply message = {
+        .news = HOLDER_REPORT, .serial = request->serial, .refused_bytes = service->refused_bytes};
     int status = holder->plugin->holder.refresh(holder->self, request->command == HOLDER_TOUCH,
                                                 &message.held_bytes);
 
@@ -157,7 +175,8 @@ static int report(Instance *holder, const HolderRequest *request)
 
 static int serve(Instance *holder)
 {
-    g_autoptr(GHashTable) files = g_hash_table_new_full(NULL, NULL, NULL, release_file);
+    GHashTable *files = g_hash_table_new_full(NULL, NULL, NULL, release_file);
+    Service service = {holder, files};
     g_autofree HolderRequest *request = g_new(HolderRequest, 1);
     int status = PRELOAD_OK;
 
@@ -165,17 +184,18 @@ static int serve(Instance *holder)
         if (request->command == HOLDER_AUDIT)
             g_hash_table_foreach_remove(files, is_deleted, NULL);
         if (request->command == HOLDER_HOLD)
-            status = hold_file(holder, files, request, fd);
+            status = hold_file(&service, request, fd);
         else if (request->command == HOLDER_RELEASE)
             release_files(files, request);
         else if (request->command == HOLDER_YIELD)
             g_hash_table_foreach_remove(files, mark_yielding, NULL);
         else
-            status = report(holder, request);
+            status = report(&service, request);
     }
+    g_autofree char *cause = instance_take_cause();
+    g_hash_table_unref(files);
     if (status == PRELOAD_OK)
         return EXIT_SUCCESS;
-    g_autofree char *cause = instance_take_cause();
     return send_failure(cause);
 }
 

@@ -264,8 +264,20 @@ static gboolean is_in_set(void *set, preload_file_id file)
     return g_hash_table_contains(set, GUINT_TO_POINTER(file));
 }
 
+static guint count_files(const Plan *plan)
+{
+    guint count = 0;
+
+    for (guint first = 0; first < plan->items->len; first = plan_file_end(plan, first))
+        count++;
+    return count;
+}
+
 Plan *plan_best_files(const Plan *plan, guint most_files)
 {
+    if (count_files(plan) <= most_files)
+        return plan_best_part(plan, plan->bytes);
+
     const PlanItem *items = (const PlanItem *)(void *)plan->items->data;
     g_autoptr(GArray) ranking = g_array_new(FALSE, FALSE, sizeof(SortPair));
     g_autoptr(GHashTable) best = g_hash_table_new(NULL, NULL);
@@ -277,8 +289,6 @@ Plan *plan_best_files(const Plan *plan, guint most_files)
             worth += items[i].value * (float)item_bytes(&items[i]);
         g_array_append_vals(ranking, &(SortPair){sort_key_descending(worth), items[first].file}, 1);
     }
-    if (ranking->len <= most_files)
-        return plan_best_part(plan, plan->bytes);
     sort_pairs((SortPair *)(void *)ranking->data, ranking->len);
     for (guint i = 0; i < most_files; i++)
         g_hash_table_add(best, GUINT_TO_POINTER(g_array_index(ranking, SortPair, i).value));

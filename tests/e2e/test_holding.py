@@ -6,7 +6,7 @@ import signal
 import subprocess
 
 import pytest
-from harness import MIB, NOBODY, cached_now, evict, needs_root, resident, wait_for
+from harness import BUILD, MIB, NOBODY, cached_now, evict, needs_root, pinned, resident, wait_for
 from holding import held_bytes, holding_daemon, holding_process, is_mapped, wait_held
 from scenery import disk_image, mounted
 from statefile import knowing
@@ -99,6 +99,18 @@ def test_of_more_files_than_can_be_held_those_that_save_most_are(lab, descriptor
     daemon.start(preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_NOFILE, (descriptors,) * 2))
     wait_held(daemon, SIZE + descriptors // 2 * 4096)
     assert is_mapped(daemon, large)
+
+
+def test_a_file_that_the_holder_refuses_is_not_offered_again(lab):
+    data = lab.file("data", SIZE)
+    with pinned(data):
+        daemon = knowing(lab, {lab.apps / "app": [data]}, "--plugin-dir",
+                         BUILD / "tests" / "loader", holder="refusing",
+                         model={"cycle": 0.1, "hold": "auto"})
+        daemon.wait_log("refused a file")
+        daemon.wait_cycles(20)
+        assert daemon.log().count("refused a file") == 1
+        assert held_bytes(daemon) == 0
 
 
 @pytest.mark.parametrize("off", ["off", False, 0])

@@ -16,5 +16,6 @@ foreach name : faults
   )
 endforeach
 
+shared_module('refusing', 'refusing.c', name_prefix: '', dependencies: api)
 shared_module('stalling', 'stalling.c', name_prefix: '', dependencies: api)
 shared_module('stopping', 'stopping.c', name_prefix: '', dependencies: api)
