@@ -56,19 +56,33 @@ static guint64 field_or_zero(const char *text, const char *key)
     return key && procfs_parse_field(text, key, &value) ? MIN(value, G_MAXUINT64 >> 4) : 0;
 }
 
+/* pgscan_direct will not do: newer kernels, such as 7.3, count a cgroup's reclaim in it. None
+ * counts that as an allocation's stall, and kswapd works only for the machine. */
+static guint64 count_machine_reclaim(const char *vmstat)
+{
+    static const char *const keys[] = {"pgscan_kswapd",    "allocstall_dma",
+                                       "allocstall_dma32", "allocstall_normal",
+                                       "allocstall_high",  "allocstall_movable"};
+    guint64 count = 0;
+
+    for (guint i = 0; i < G_N_ELEMENTS(keys); i++)
+        count += field_or_zero(vmstat, keys[i]);
+    return count;
+}
+
 /* Linux 5.8 and 5.9 split these counters into those of files and of anonymous memory. */
 ReclaimCounters memory_read_counters(const char *proc_root)
 {
     g_autofree char *text = procfs_read_text(proc_root, "vmstat");
     ReclaimCounters counters = {
-        .scanned_for_machine =
-            field_or_zero(text, "pgscan_kswapd") + field_or_zero(text, "pgscan_direct"),
+        .machine_reclaim = count_machine_reclaim(text),
         .swapped_in = field_or_zero(text, "pswpin"),
         .names_scanned = field_or_zero(text, "slabs_scanned") + field_or_zero(text, "drop_slab"),
     };
 
     if (!procfs_parse_field(text, "pgscan_file", &counters.scanned))
-        counters.scanned = counters.scanned_for_machine;
+        counters.scanned =
+            field_or_zero(text, "pgscan_kswapd") + field_or_zero(text, "pgscan_direct");
     if (!procfs_parse_field(text, "pgsteal_file", &counters.evicted))
         counters.evicted =
             field_or_zero(text, "pgsteal_kswapd") + field_or_zero(text, "pgsteal_direct");

@@ -43,7 +43,7 @@ static double bytes_risen(guint64 pages_before, guint64 pages_after)
 /* Another cgroup that is at its own limit gains nothing when we let go. */
 static gboolean machine_is_short(const MemoryLook *last, const MemoryLook *look)
 {
-    return look->counters.scanned_for_machine > last->counters.scanned_for_machine;
+    return look->counters.machine_reclaim > last->counters.machine_reclaim;
 }
 
 /* Takes the rise of one of the machine's counters, and returns how much of it is our concern. */

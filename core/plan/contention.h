@@ -9,7 +9,7 @@
 typedef struct {
     /* Reclaim has looked at, and evicted, this many of files. These two include cgroups' limits. */
     guint64 scanned, evicted;
-    guint64 scanned_for_machine; /* because the whole machine was short */
+    guint64 machine_reclaim; /* has no unit, and rises only while the whole machine is short */
     /* Evicted and read again. The second counts those that came back so soon that the kernel takes
      * them for a working set. It misses one that needs most of memory. */
     guint64 refaulted, activated;

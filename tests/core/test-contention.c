@@ -30,7 +30,7 @@ static RoomVerdict take_step(Machine *machine, Step step)
     counters->scanned += pages(step.read);
     counters->evicted += pages(step.read);
     if (machine->look.memory.cgroup.total_bytes == 0)
-        counters->scanned_for_machine += pages(step.read);
+        counters->machine_reclaim += pages(step.read);
     counters->refaulted += pages(step.refaulted);
     counters->activated += pages(step.activated);
     counters->swapped_in += pages(step.swapped_in);

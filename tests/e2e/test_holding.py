@@ -198,7 +198,7 @@ def test_a_file_that_shrinks_harms_nothing_while_the_kernel_reclaims(lab):
     (_, data), (_, other) = learn(lab, daemon), learn(lab, daemon, "other")
     daemon.stop()
     daemon.configure(model={"hold": "auto"}, system=machine.settings)
-    with machine.rising("proc/vmstat", lambda count: f"pgscan_kswapd {count}\n"):
+    with rising_counters(machine, "pgscan_kswapd"):
         daemon.start()
         wait_held(daemon, 2 * SIZE)
         process = holding_process(daemon)
@@ -222,20 +222,45 @@ def test_it_lets_go_when_memory_runs_short_and_comes_back(lab):
     wait_held(daemon, SIZE)
 
 
-@pytest.mark.parametrize("counter", ["workingset_activate_file", "pswpin"])
-def test_it_gives_way_to_a_working_set_between_cycles(lab, counter):
+def holding_on_a_full_machine(lab, cycle_s):
     machine = Machine(lab)
     daemon = holding_daemon(lab)
-    _, data = learn(lab, daemon)
+    learn(lab, daemon)
     daemon.stop()
     machine.memory(total=8 * GIB, free=GIB // 2, cached=2 * GIB, available=2 * GIB)
-    daemon.configure(model={"hold": "auto", "cycle": 600}, system=machine.settings)
+    daemon.configure(model={"hold": "auto", "cycle": cycle_s}, system=machine.settings)
     daemon.start()
     wait_held(daemon, SIZE / 2)
-    with machine.rising("proc/vmstat", lambda count: f"pgscan_kswapd {count}\n{counter} {count}\n"):
+    return machine, daemon
+
+
+def rising_counters(machine, *names):
+    return machine.rising("proc/vmstat",
+                          lambda count: "".join(f"{name} {count}\n" for name in names))
+
+
+@pytest.mark.parametrize("counters", [
+    "pgscan_kswapd workingset_activate_file",
+    "pgscan_kswapd pswpin",
+    "pgscan_direct allocstall_normal workingset_activate_file",
+    "pgscan_direct allocstall_movable workingset_activate_file",
+])
+def test_it_gives_way_to_a_working_set_between_cycles(lab, counters):
+    machine, daemon = holding_on_a_full_machine(lab, cycle_s=600)
+    with rising_counters(machine, *counters.split()):
         wait_for(lambda: not holding_process(daemon), "the daemon to let go")
         assert daemon.ask("status")["giving_way"]
     assert daemon.ask("status")["cycles"] == 1
+
+
+def test_it_does_not_give_way_to_another_cgroup_that_is_at_its_own_limit(lab):
+    """Newer kernels count that cgroup's reclaim in pgscan_direct, but none in allocstall."""
+    machine, daemon = holding_on_a_full_machine(lab, cycle_s=0.1)
+    with rising_counters(machine, "pgscan_direct", "pgscan_file", "workingset_refault_file",
+                         "workingset_activate_file"):
+        daemon.wait_cycles(10)
+        assert "letting go of memory" not in daemon.log()
+        assert held_bytes(daemon) >= SIZE / 2
 
 
 # ---- Mounts ----
