@@ -121,11 +121,11 @@ void opens_begin_login(Opens *opens)
  * was not read. Only an open keeps a file in the profile: that it is cached never does. */
 static void add_pages(ProfileApp *app, ProfileEntry *entry, int fd, guint64 size_bytes)
 {
-    g_autoptr(GArray) cached = g_array_new(FALSE, FALSE, sizeof(struct preload_range));
+    g_autoptr(GArray) pages_read = g_array_new(FALSE, FALSE, sizeof(struct preload_range));
 
-    pagecache_add_read(cached, fd, size_bytes);
-    for (guint i = 0; i < cached->len && app->ranges->len < LAUNCH_MAX_RANGES; i++) {
-        const struct preload_range *bytes = &g_array_index(cached, struct preload_range, i);
+    pagecache_add_read(pages_read, fd, size_bytes);
+    for (guint i = 0; i < pages_read->len && app->ranges->len < LAUNCH_MAX_RANGES; i++) {
+        const struct preload_range *bytes = &g_array_index(pages_read, struct preload_range, i);
         Range range = {(guint32)(bytes->offset / PAGE_BYTES),
                        (guint32)((bytes->offset + bytes->length) / PAGE_BYTES), 1, entry->order};
         g_array_append_val(app->ranges, range);

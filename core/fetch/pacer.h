@@ -11,7 +11,7 @@ typedef struct {
     DiskCounters counters; /* summed over the disks */
     guint64 own_bytes;
     gint64 since_us;
-    guint64 thread_bytes;
+    guint64 thread_bytes; /* what the calling thread had read when its last step ended */
 } Pacer;
 
 /* The sum over the job's disks, which also learn their speed from this. FALSE if none has any. */

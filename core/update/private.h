@@ -10,9 +10,9 @@
 
 /* All zeros is an app that has yet to be surveyed. */
 typedef struct {
-    gboolean is_current; /* nothing has changed since its last survey began */
-    guint surveys;       /* under way */
-    guint background_surveys;
+    gboolean is_current;      /* nothing has changed since its last survey began */
+    guint surveys;            /* under way */
+    guint background_surveys; /* those of them that yield the disk */
     double rest_until_s;
     double paid_until_s; /* runs ahead of the clock by the rest that its surveys have earned */
     preload_app_id heir; /* the app that it is to be merged with, once that has stopped */
