@@ -3,6 +3,8 @@
 #include <math.h>
 #include <string.h>
 
+#include "trace/worded-date.h"
+
 #define DIGITS "0123456789"
 #define MAX_NUMBER_BYTES 63
 
@@ -120,8 +122,10 @@ const char *field_parse_time(const char *text, gboolean decimal_comma, gint64 *t
     if (!decimal_comma && strspn(number, DIGITS) <= 3 &&
         group_mark(number + strspn(number, DIGITS)))
         return "could hold thousands or a fraction; write it without the comma";
-    if (!parse_decimal(number, &seconds, &step))
-        return parse_iso_time(text, time_us);
+    if (!parse_decimal(number, &seconds, &step)) {
+        g_autofree char *reworded = worded_date_as_iso(text);
+        return parse_iso_time(reworded ? reworded : text, time_us);
+    }
     if (seconds < 0)
         return "is negative";
     if (seconds > (double)FIELD_MAX_TIME_S)

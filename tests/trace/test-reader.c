@@ -41,6 +41,30 @@ static void times_are_read_in_every_unambiguous_form(void **state)
     }
 }
 
+static void a_month_may_be_a_word(void **state)
+{
+    const char *const good[] = {"1 Mar 2024 21:05",
+                                "01-MAR-2024 21:05:00",
+                                "March 1, 2024 9:05 PM",
+                                "Fri Mar  1 21:05:00 2024",
+                                "Fri Mar  1 21:05:00 UTC 2024",
+                                "Fri, 01 Mar 2024 16:05:00 -0500",
+                                "Saturday, 2 March 2024 12:05 am +03:00"};
+    const char *const bad[] = {"1-Mar-24 21:05", "Mar 1 21:05:00",      "30 Feb 2024",
+                               "1 Ma 2024",      "1 Mar 2024 21:05 PM", "1 Mar 2024 21:05 CST",
+                               "1 Mar Apr 2024", "1 Mar 2024 25:00"};
+    gint64 time_us = 0;
+
+    for (guint i = 0; i < G_N_ELEMENTS(good); i++) {
+        assert_null(field_parse_time(good[i], FALSE, &time_us));
+        assert_int_equal(time_us, 1709327100000000);
+    }
+    for (guint i = 0; i < G_N_ELEMENTS(bad); i++)
+        assert_non_null(field_parse_time(bad[i], FALSE, &time_us));
+    assert_null(field_parse_time("14 Sept 2024", FALSE, &time_us));
+    assert_int_equal(time_us, 1726272000000000);
+}
+
 static void doubtful_times_are_refused(void **state)
 {
     const char *const forms[] = {"01/02/2024", "1.7E+09", "1,250", "nan",   "inf",       "0x10",
@@ -139,6 +163,7 @@ int main(void)
 {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(times_are_read_in_every_unambiguous_form),
+        cmocka_unit_test(a_month_may_be_a_word),
         cmocka_unit_test(doubtful_times_are_refused),
         cmocka_unit_test(counts_may_be_grouped_but_not_fractional),
         cmocka_unit_test(any_row_that_is_written_reads_back_the_same),
