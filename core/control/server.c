@@ -12,8 +12,10 @@
 /* Root and the daemon's own user have room even when others have filled theirs. */
 #define MAX_CLIENTS 128
 #define MAX_CLIENTS_PER_USER 16
-/* For sending the whole request, and again for taking the whole reply. */
+/* A client has this long for each stretch of its request, and of the reply. Only a profile is a
+ * request of more than one, and on a slow machine it is the daemon that needs the time. */
 #define PATIENCE_MS 2000
+#define STRETCH_BYTES (64 << 10)
 /* With no descriptor to spare, the listener stays readable, and polling it would spin. */
 #define REST_MS 100
 #define NO_ROOM REPLY_ERROR "the daemon has too many clients; try again\n"
@@ -62,6 +64,14 @@ static gboolean hang_up(gpointer data)
     return G_SOURCE_REMOVE;
 }
 
+static void note_progress(Client *client, gsize before_bytes, gsize after_bytes)
+{
+    if (before_bytes / STRETCH_BYTES == after_bytes / STRETCH_BYTES)
+        return;
+    g_source_remove(client->deadline);
+    client->deadline = g_timeout_add(PATIENCE_MS, hang_up, client);
+}
+
 static void await(Client *client, GIOCondition condition, GUnixFDSourceFunc ready)
 {
     stop_waiting(client);
@@ -75,6 +85,7 @@ static gboolean on_writable(int fd, GIOCondition condition, gpointer data)
     ssize_t count = send(fd, client->buffer->str + client->sent, client->buffer->len - client->sent,
                          MSG_NOSIGNAL);
 
+    note_progress(client, client->sent, client->sent + (gsize)MAX(count, 0));
     client->sent += (gsize)MAX(count, 0);
     if (client->sent == client->buffer->len || (count < 0 && errno != EAGAIN))
         return hang_up(client);
@@ -116,12 +127,13 @@ gboolean client_is_trusted(const Client *client)
 static gboolean on_readable(int fd, GIOCondition condition, gpointer data)
 {
     Client *client = data;
-    char bytes[4096];
+    char bytes[STRETCH_BYTES];
     ssize_t count = recv(fd, bytes, sizeof bytes, 0);
 
     if (count <= 0)
         return count < 0 && errno == EAGAIN ? G_SOURCE_CONTINUE : hang_up(client);
 
+    note_progress(client, client->buffer->len, client->buffer->len + (gsize)count);
     const char *newline = memchr(bytes, '\n', (size_t)count);
     g_string_append_len(client->buffer, bytes, newline ? newline - bytes : count);
     gsize limit_bytes = request_max_bytes(client->buffer->str, client_is_trusted(client));

@@ -6,6 +6,7 @@ import select
 import socket
 import subprocess
 import sys
+import time
 
 import pytest
 
@@ -80,6 +81,18 @@ def test_slow_clients_are_dropped_and_delay_nobody(daemon):
         assert daemon.ctl("status")
         wait_for(is_dropped, "the slow client to be dropped")
         assert silent.recv(1) == b""
+
+
+def test_a_long_request_has_time_for_as_long_as_it_gets_on(daemon):
+    comments = (b"%23" + b"x" * 1000 + b"%0A") * 100
+    with connect(daemon) as client, client.makefile("rb") as reply:
+        client.sendall(b"import preload-profile%201%0A")
+        began = time.monotonic()
+        while time.monotonic() < began + 3:
+            client.sendall(comments)
+            time.sleep(0.1)
+        client.sendall(b"end%0A\n")
+        assert reply.readline() == b"ok\n", reply.read()
 
 
 def test_a_client_that_does_not_read_its_reply_is_dropped(lab):
