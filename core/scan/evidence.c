@@ -29,12 +29,13 @@ struct Evidence {
     Observation *observation;
     OwnerFunc owner_of;
     gboolean is_private;
-    GPtrArray *programs;    /* names: the launch's own, and then its helpers' */
-    GPtrArray *files;       /* for each of those, the program, script or folder in its name */
-    GHashTable *arguments;  /* hashes of the last part of each */
-    GHashTable *taken_back; /* hashes of the last part of programs' names */
-    guint own_word;         /* the hash of the name by which the app was executed */
-    guint64 optional;       /* the bits of helpers that are apps, and are not always started */
+    GPtrArray *programs;     /* names: the launch's own, and then its helpers' */
+    GPtrArray *files;        /* for each of those, the program, script or folder in its name */
+    GHashTable *arguments;   /* hashes of the last part of each */
+    GHashTable *given_paths; /* the same, of those with a slash in them */
+    GHashTable *taken_back;  /* hashes of the last part of programs' names */
+    guint own_word;          /* the hash of the name by which the app was executed */
+    guint64 optional;        /* the bits of helpers that are apps, and are not always started */
     gboolean has_weighed;
 };
 
@@ -56,6 +57,7 @@ Evidence *evidence_new(Observation *observation, const char *program, OwnerFunc 
         .programs = g_ptr_array_new_with_free_func(g_free),
         .files = g_ptr_array_new_with_free_func(g_free),
         .arguments = g_hash_table_new(NULL, NULL),
+        .given_paths = g_hash_table_new(NULL, NULL),
         .taken_back = g_hash_table_new(NULL, NULL),
     };
     add_program(evidence, program);
@@ -68,6 +70,7 @@ void evidence_free(Evidence *evidence)
     g_ptr_array_unref(evidence->programs);
     g_ptr_array_unref(evidence->files);
     g_hash_table_unref(evidence->arguments);
+    g_hash_table_unref(evidence->given_paths);
     g_hash_table_unref(evidence->taken_back);
     g_free(evidence);
 }
@@ -99,6 +102,10 @@ void evidence_add_argument(Evidence *evidence, guint64 position, const char *wor
         return;
     }
     add_word(evidence, word);
+    if (*word != '-' && strchr(word, '/')) {
+        g_autofree char *name = g_path_get_basename(word);
+        g_hash_table_add(evidence->given_paths, name_key(name));
+    }
 
     /* One word can hold a command, as after `sh -c`, or a path after `--file=`. */
     g_auto(GStrv) parts = g_strsplit_set(word, " \t\n;&|='\"", -1);
@@ -208,6 +215,24 @@ static gboolean was_walked(const Judge *judge, const char *path)
     return FALSE;
 }
 
+/* A search lists its top folder at once, often before any scanner can see listings. So a folder
+ * that was plainly given as a path counts without one, unless the program itself lies in it. */
+static gboolean is_in_given_folder(const Evidence *evidence, const char *path)
+{
+    if (g_hash_table_size(evidence->given_paths) == 0)
+        return FALSE;
+
+    g_autofree char *folder = g_strdup(path);
+    for (char *end = strrchr(folder, '/'); end && end > folder; end = strrchr(folder, '/')) {
+        if (strncmp(evidence->files->pdata[0], folder, (gsize)(end - folder) + 1) == 0)
+            return FALSE;
+        *end = '\0';
+        if (g_hash_table_contains(evidence->given_paths, name_key(folder)))
+            return TRUE;
+    }
+    return FALSE;
+}
+
 static gboolean is_program(const Evidence *evidence, const char *path)
 {
     return find_program(evidence, path) > 0 ||
@@ -246,7 +271,7 @@ static gboolean is_personal(const Judge *judge, const FileUse *use, guint64 byte
 
     if (is_program(judge->evidence, path))
         return FALSE;
-    if (was_walked(judge, path))
+    if (was_walked(judge, path) || (!use->is_mapped && is_in_given_folder(judge->evidence, path)))
         return TRUE;
 
     gboolean was_given = evidence_was_given(judge->evidence, path);

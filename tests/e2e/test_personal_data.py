@@ -64,6 +64,20 @@ def test_a_tree_that_was_searched_once_is_not_learned(lab):
     assert bytes_of(daemon, grep, grep) > [0]
 
 
+@pytest.mark.parametrize("scanners", SCANNERS)
+def test_a_tree_that_was_given_waits_for_a_second_launch_even_if_no_listing_is_seen(lab, scanners):
+    tool, own = lab.program("opt/tool/tool"), lab.file("opt/tool/tables", 3 * MIB)
+    plugin = lab.file("usr/tree/plugin.so")
+    tree = [lab.file(f"usr/tree/{number % 5}/file-{number}", 1 << 17) for number in range(40)]
+    daemon = tracing_daemon(lab, scanners)
+    steps = ["notice", "map", plugin, *(step for file in (own, *tree) for step in ("read", file))]
+    arguments = [f"{lab.apps}/usr/tree/", tool.parent.parent]
+    launch(daemon, tool, *steps, arguments=arguments)
+    assert all(bytes_of(daemon, tool, own, plugin)) and not any(bytes_of(daemon, tool, *tree))
+    launch(daemon, tool, *steps, arguments=arguments)
+    assert all(bytes_of(daemon, tool, *tree))
+
+
 def test_a_document_that_recurs_is_learned_even_across_a_restart(lab):
     editor, diary = lab.program("usr/bin/editor"), lab.file("home/me/diary", 4 * MIB)
     daemon = tracing_daemon(lab)
