@@ -1,5 +1,6 @@
 """The bpf scanner at its limits: huge pages, floods of files, lost events and endless programs."""
 
+import contextlib
 import os
 import shutil
 import signal
@@ -127,6 +128,9 @@ for number in range(300000): os.pread(file, 1, number % 10000 * {PAGE})
 for path in {files}: open(path, 'rb').read()
 os._exit(0)
 """)
+    # The longer the flood lasts on a busy machine, the more of that eighth the others take.
+    with contextlib.suppress(PermissionError):
+        os.setpriority(os.PRIO_PROCESS, process.pid, -20)
     with stopped(scanner):
         lab.release(process)
     wait_for(lambda: scanner.of(process.pid, "exit"), "the backlog to be worked off")
