@@ -16,7 +16,7 @@ model:
   maxsize: 1GiB
 
   # The most memory to fill ahead of launches: auto, off or a size. Available memory and cgroup
-  # limits cap it too. `preloadctl status` shows how it was reached.
+  # limits cap it too. `preloadctl status --verbose` shows how it was reached.
   budget: auto
   # How much of that to keep in memory through large reads: auto, off or a size. Anything that needs
   # the room gets it.

@@ -278,23 +278,37 @@ static void check_disks(Doctor *doctor)
     report_skipped(doctor, skipped);
 }
 
+static void report_small_budget(Doctor *doctor)
+{
+    const char *limit = reply_text(doctor->status, "budget.limited_by");
+    gboolean is_passing = g_strcmp0(limit, "backoff") == 0;
+    const char *fix =
+        "Raise model.memcached or model.memfree; `preloadctl status --verbose` shows the sum.";
+
+    if (is_passing)
+        fix = "Wait: it was cut when memory ran short, and recovers by itself.";
+    else if (g_strcmp0(limit, "cgroup") == 0)
+        fix = "Raise the service's MemoryMax: what it fetches is charged to it.";
+    else if (g_strcmp0(limit, "budget") == 0)
+        fix = "Raise model.budget.";
+    else if (g_strcmp0(limit, "available") == 0)
+        fix = "Close programs or add memory: fetching needs room.";
+    find(doctor, "memory", is_passing ? NOTE : PROBLEM, fix, "the budget is only %s",
+         SIZE(doctor->status, "budget.bytes"));
+}
+
 static void check_memory(Doctor *doctor)
 {
     Memory memory = memory_read_machine("/proc");
     g_autofree char *available = text_size(memory.available_bytes);
     g_autofree char *total = text_size(memory.total_bytes);
     gboolean tight = memory.available_bytes < memory.total_bytes / 10;
-    gboolean in_cgroup = g_strcmp0(reply_text(doctor->status, "budget.limited_by"), "cgroup") == 0;
 
     find(doctor, "memory", tight ? NOTE : OK,
          tight ? "Close programs or add memory: fetching needs room." : NULL,
          "%s of %s is available", available, total);
     if (doctor->status && reply_number(doctor->status, "budget.bytes") < SMALL_BUDGET_BYTES)
-        find(doctor, "memory", PROBLEM,
-             in_cgroup
-                 ? "Raise the service's MemoryMax: what it fetches is charged to it."
-                 : "Raise model.memcached or model.memfree; `preloadctl status` shows the sum.",
-             "the budget is only %s", SIZE(doctor->status, "budget.bytes"));
+        report_small_budget(doctor);
 }
 
 static void judge_config(Doctor *doctor, const char *path, const char *problem)

@@ -231,6 +231,11 @@ def test_doctor_tells_an_unprivileged_daemon_what_it_lacks(lab):
     assert re.search("fanotify is unavailable: .*; Run preload as root", findings)
 
 
+def test_doctor_names_the_setting_that_keeps_the_budget_small(lab):
+    findings = diagnose(lab.daemon(model={"budget": "1M"}))
+    assert "problem memory: the budget is only 1.0 MiB; Raise model.budget" in findings
+
+
 def test_doctor_finds_each_thing_that_stops_it_from_helping(lab):
     daemon = lab.daemon(model={"memfree": 0, "memcached": 0}, system={"doscan": False})
     daemon.ctl("pause")

@@ -1,5 +1,6 @@
 """What is held, by whom, and all that makes the daemon let go."""
 
+import json
 import os
 import resource
 import signal
@@ -251,6 +252,15 @@ def test_it_gives_way_to_a_working_set_between_cycles(lab, counters):
         wait_for(lambda: not holding_process(daemon), "the daemon to let go")
         assert daemon.ask("status")["giving_way"]
     assert daemon.ask("status")["cycles"] == 1
+
+
+def test_doctor_knows_that_a_budget_which_gave_way_will_recover(lab):
+    machine, daemon = holding_on_a_full_machine(lab, cycle_s=600)
+    with rising_counters(machine, "pgscan_kswapd", "workingset_activate_file"):
+        wait_for(lambda: not holding_process(daemon), "the daemon to let go")
+        findings = json.loads(daemon.run("doctor", "--json").stdout)["findings"]
+    [small] = [each for each in findings if "the budget is only" in each["finding"]]
+    assert small["level"] == "note" and "recovers by itself" in small["fix"]
 
 
 def test_it_does_not_give_way_to_another_cgroup_that_is_at_its_own_limit(lab):
