@@ -147,7 +147,8 @@ enum preload_event_type {
     PRELOAD_EVENT_KNOWN = 1,
     /* The app's first process appeared. An app that is new to the catalog is announced by this. */
     PRELOAD_EVENT_START,
-    /* A process of the app is starting right now. Follows START, if the app was not running. */
+    /* A process of the app is starting right now. Follows START, if the app was not running. That
+     * can be a START with ALREADY_RUNNING, of a program that began just before the daemon. */
     PRELOAD_EVENT_EXEC,
     /* The app's last process ended. */
     PRELOAD_EVENT_STOP,

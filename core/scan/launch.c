@@ -109,7 +109,7 @@ void launch_adopt(Tracker *tracker, Program *program)
                 pipeline_start(pipeline, program->name, process->uid, program->awaiting_flags);
         last = process;
     }
-    if (last && last->app && !(program->awaiting_flags & PRELOAD_EVENT_ALREADY_RUNNING))
+    if (last && last->app && program->was_starting)
         pipeline_exec(pipeline, last->app, last->uid, program->awaiting_flags, FALSE);
 }
 

@@ -20,6 +20,7 @@ typedef struct {
     uid_t rejected_uid;
     gboolean awaits_adoption; /* see TrackerWorld.may_be_update */
     guint awaiting_flags;     /* of the start that waits */
+    gboolean was_starting;    /* that start was within model.window when it was seen */
     char *skipped_mount;      /* see tracker_skipped_mount() */
 } Program;
 

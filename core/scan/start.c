@@ -215,6 +215,8 @@ static void begin_program(Tracker *tracker, Process *process, const char *name, 
     notice_ended_runs(tracker, program);
     /* Polling cannot tell a launch from a fork, so only the first process of an app is one. */
     gboolean is_launch = !start->was_found || !program->processes.head;
+    /* A program may still be starting though it began before the daemon, as at a boot. */
+    gboolean is_starting = tracker_now_s(tracker) - start->time_s < pipeline->config->window_s;
     if (is_launch)
         find_kind(tracker, process, program, app, start);
     /* Most execs are of programs that were found too small, and those must stay cheap. */
@@ -228,14 +230,14 @@ static void begin_program(Tracker *tracker, Process *process, const char *name, 
         program->awaits_adoption =
             tracker->world.may_be_update(tracker->world.data, name, process->uid);
         program->awaiting_flags = start->flags;
+        program->was_starting = is_starting;
     }
     if (app || (pipeline->config->minsize_bytes == 0 && !program->awaits_adoption))
         process->app = pipeline_start(pipeline, name, process->uid, start->flags);
     if (!is_launch)
         return;
 
-    if (process->app && tracker_now_s(tracker) - start->time_s < pipeline->config->window_s &&
-        !(start->flags & PRELOAD_EVENT_ALREADY_RUNNING))
+    if (process->app && is_starting)
         pipeline_exec(pipeline, process->app, process->uid, start->flags,
                       start->kind == LAUNCH_HANDOVER);
     /* A browser runs its own program again for each of its workers. */

@@ -3,12 +3,14 @@
 import contextlib
 import os
 import subprocess
+import time
 from pathlib import Path
 
 import pytest
 
 import statefile
 from harness import MIB, needs_root, resident, wait_for
+from launches import ALL
 from statefile import knowing
 from surroundings import Machine, make_cold, mounted, wait_fetched
 
@@ -25,17 +27,33 @@ def pending(daemon):
 
 @needs_root
 @pytest.mark.parametrize("scanner", ["fanotify", "bpf"])
-def test_the_first_cycle_does_not_fetch_an_app_that_is_running(lab, scanner):
+def test_the_first_cycle_does_not_fetch_an_app_that_has_finished_starting(lab, scanner):
     running, stopped = lab.program("running"), lab.program("stopped")
     unwanted, wanted = lab.file("unwanted"), lab.file("wanted")
     make_cold(unwanted, wanted)
     lab.hold(running)
+    time.sleep(1.1)
     daemon = knowing(lab, {running: [unwanted], stopped: [wanted]},
-                     scanners=["procscan", scanner], model={"cycle": 600})
+                     scanners=["procscan", scanner], predictors=["markov", "onlaunch"],
+                     model={"cycle": 600, "window": 1})
     daemon.require(scanner)
     wait_fetched(wanted)
     daemon.wait_cycles(0)
     assert daemon.app(running)["running"] and resident(unwanted) == 0
+
+
+@pytest.mark.parametrize("scanners", [["procscan"], pytest.param(ALL, marks=needs_root)],
+                         ids=["procscan", "all"])
+def test_an_app_that_began_just_before_the_daemon_is_fetched_and_is_no_launch(lab, scanners):
+    service, data = lab.program("service"), lab.file("data")
+    make_cold(data)
+    lab.hold(service)
+    daemon = knowing(lab, {service: [data]}, scanners=scanners, predictors=["onlaunch"],
+                     model={"cycle": 600, "window": 300})
+    wait_fetched(data)
+    daemon.wait_fetches()
+    status = daemon.ctl("status")
+    assert status["launches"]["seen"] == 0 and status["saved_s"] == 0
 
 
 # ---- Sleeping disks ----

@@ -120,6 +120,16 @@ def test_a_version_that_nothing_announced_is_helped_as_it_starts(lab, old, new, 
     assert (after["id"] == before["id"]) == is_same_app
 
 
+def test_a_new_version_that_began_just_before_the_daemon_is_helped(lab):
+    daemon = tracing_daemon(lab, ["procscan"], predictors=["onlaunch"], model={"window": 300})
+    Version(lab, "jdk-17.0.2").launch(daemon)
+    daemon.stop()
+    second = Version(lab, "jdk-21.0.1")
+    start(lab, second.program)
+    daemon.start()
+    wait_fetched(second.library)
+
+
 @SCANNERS
 def test_two_versions_in_use_stay_two_apps_until_one_is_removed(lab, scanners):
     daemon = tracing_daemon(lab, scanners)
