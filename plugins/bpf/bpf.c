@@ -231,8 +231,11 @@ static void end_turn(Bpf *self)
 {
     switch_tracee(self, NULL);
     g_hash_table_foreach_remove(self->heard, review, self);
-    if (self->is_behind_loss && task_queue_is_empty(self->tasks))
-        self->is_behind_loss = backlog_length(probes_backlog(self->probes)) > 0;
+    if (task_queue_is_empty(self->tasks) && backlog_length(probes_backlog(self->probes)) == 0) {
+        self->is_behind_loss = FALSE;
+        g_ptr_array_unref(self->context.settled_mounts);
+        self->context.settled_mounts = g_ptr_array_ref(self->hostfs->table->mounts);
+    }
     update_names_hook(self);
 }
 
@@ -389,6 +392,7 @@ static void destroy(void *data)
     close(self->next_turn.fd);
     task_queue_free(self->tasks);
     probes_free(self->probes);
+    g_ptr_array_unref(self->context.settled_mounts);
     hostfs_free(self->hostfs);
     g_free(self);
 }
@@ -415,7 +419,8 @@ static int create(const struct preload_host *host, void **instance)
     self->hostfs = hostfs_new(host->option_text(host, "system.procroot"));
     self->hostfs->tasks = self->tasks = task_queue_new(self);
     self->next_turn = alarm_open();
-    self->context = (Context){host, self->hostfs, !probes_see_ranges(self->probes)};
+    self->context = (Context){host, self->hostfs, !probes_see_ranges(self->probes),
+                              g_ptr_array_ref(self->hostfs->table->mounts)};
     self->tracees = g_hash_table_new_full(NULL, NULL, NULL, (GDestroyNotify)tracee_free);
     self->traced = g_hash_table_new(NULL, NULL);
     self->reported = g_hash_table_new(NULL, NULL);

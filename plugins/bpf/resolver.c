@@ -6,6 +6,7 @@
 #include <link.h>
 #include <string.h>
 #include <sys/stat.h>
+#include <sys/sysmacros.h>
 
 /* A file is read soon after it is opened, so only the latest need be kept. */
 #define MAX_OPENED_FILES 1024
@@ -286,18 +287,37 @@ static char *search_overlay(PathResolver *resolver, guint32 inode, const char *f
     return NULL;
 }
 
-char *resolver_locate(PathResolver *resolver, dev_t device, guint32 inode, guint64 size_bytes,
+/* A filesystem with no disk of its own gets the lowest free device number, which may be that of one
+ * that has gone since the event. Only a process that still lives proves that it has not. */
+char *context_locate(const Context *context, pid_t pid, dev_t device, const char *fs_path,
+                     const char *kernel_path)
+{
+    g_autofree char *path = hostfs_locate(context->hostfs, device, fs_path, kernel_path);
+
+    if (!path || major(device) != 0 || g_strcmp0(path, kernel_path) == 0)
+        return g_steal_pointer(&path);
+    const Mount *mount = mounts_find(context->hostfs->mounts, path);
+    if (mounts_include(context->settled_mounts, device, mount->point))
+        return g_steal_pointer(&path);
+
+    g_autofree char *directory = g_strdup_printf("%s/%d", context->hostfs->proc_root, pid);
+    g_autofree char *root = procfs_read_link(directory, "root");
+    return root ? g_steal_pointer(&path) : NULL;
+}
+
+char *resolver_locate(PathResolver *resolver, const struct event *event, dev_t device,
                       const char *fs_directory, const char *name)
 {
+    guint32 inode = event->file.inode;
     /* Of hard links, bind mounts and layers, the path that was opened is the one the user knows.
      * Devices cannot be compared on btrfs or overlayfs, so the size confirms it. */
     const OpenedFile *opened = g_hash_table_lookup(resolver->opened, GUINT_TO_POINTER(inode));
-    if (opened && opened->size_bytes == size_bytes)
+    if (opened && opened->size_bytes == event->file.size_bytes)
         return g_strdup(opened->path);
 
     g_autofree char *fs_path = g_build_filename(fs_directory, name, NULL);
     char *path = search_overlay(resolver, inode, fs_path);
     if (path)
         return path;
-    return hostfs_locate(resolver->context->hostfs, device, fs_path, NULL);
+    return context_locate(resolver->context, event->pid, device, fs_path, NULL);
 }

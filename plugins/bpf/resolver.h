@@ -13,7 +13,12 @@ typedef struct {
     const HostFs *hostfs;
     /* Whether opens stand in for ranges, which an older kernel cannot tell, or which were lost. */
     gboolean reports_opens;
+    GPtrArray *settled_mounts; /* the mount table as it was when no event was waiting */
 } Context;
+
+/* hostfs_locate() for a device that an event of the process has named. */
+char *context_locate(const Context *context, pid_t pid, dev_t device, const char *fs_path,
+                     const char *kernel_path);
 
 typedef struct PathResolver PathResolver;
 
@@ -48,5 +53,5 @@ void resolver_report_program(PathResolver *resolver, pid_t pid, const char *host
 void resolver_report_opens(PathResolver *resolver, pid_t pid);
 
 /* The host path of an EVENT_FILE, or NULL. `fs_directory` is its directory in its filesystem. */
-char *resolver_locate(PathResolver *resolver, dev_t device, guint32 inode, guint64 size_bytes,
+char *resolver_locate(PathResolver *resolver, const struct event *event, dev_t device,
                       const char *fs_directory, const char *name);

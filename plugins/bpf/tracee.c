@@ -242,8 +242,7 @@ static void add_file(Tracee *tracee, const struct event *event, Texts *texts)
         return;
 
     g_autofree char *path =
-        resolver_locate(resolver_of(tracee), to_device(event->file.device), event->file.inode,
-                        event->file.size_bytes, directory, name);
+        resolver_locate(resolver_of(tracee), event, to_device(event->file.device), directory, name);
     if (path && !will_retry(tracee) && tracee->host->accepts_file(tracee->host, path))
         add_path(tracee, event->file.id, path);
 }
@@ -335,15 +334,14 @@ static gboolean needs_arguments(const Tracee *tracee)
 
 static void set_root(Tracee *tracee, Texts *texts)
 {
-    const HostFs *hostfs = tracee->context->hostfs;
+    dev_t device = to_device(tracee->exec.process.root_device);
     char *root = take_walk(texts);
     g_autofree char *root_in_fs = take_walk(texts);
 
     g_free(tracee->root);
     g_free(tracee->host_root);
     tracee->root = root;
-    tracee->host_root =
-        hostfs_locate(hostfs, to_device(tracee->exec.process.root_device), root_in_fs, root);
+    tracee->host_root = context_locate(tracee->context, tracee->pid, device, root_in_fs, root);
     if (tracee->resolver && !view_reuse(resolver_view(tracee->resolver), tracee->pid,
                                         tracee->exec.process.namespace, root, tracee->host_root))
         g_clear_pointer(&tracee->resolver, resolver_unref);
@@ -353,7 +351,8 @@ static char *locate_program(Tracee *tracee, const char *kernel_path, const char 
 {
     const HostFs *hostfs = tracee->context->hostfs;
     dev_t device = to_device(tracee->exec.process.program_device);
-    g_autofree char *path = hostfs_locate(hostfs, device, fs_path, kernel_path);
+    g_autofree char *path =
+        context_locate(tracee->context, tracee->pid, device, fs_path, kernel_path);
     char *in_layers = NULL;
 
     if (major(device) == 0 &&

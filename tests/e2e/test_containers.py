@@ -158,6 +158,27 @@ def test_explain_names_a_filesystem_that_is_skipped(lab):
         assert "system.remotefs is off" in daemon.run("explain", "app").stdout
 
 
+@pytest.mark.parametrize("successor", ["fuse", "overlay"])
+def test_a_container_that_has_gone_is_not_found_in_the_mount_that_took_its_number(lab, successor):
+    """The kernel gives a new filesystem the lowest device number that is free."""
+    image, daemon = Image(lab), tracing_daemon(lab, ["bpf"])
+    with contextlib.ExitStack() as mounts:
+        daemon.process.send_signal(signal.SIGSTOP)
+        try:
+            with image.running("private"):
+                pass
+            if successor == "fuse":
+                mounts.enter_context(FuseServer(lab.apps / "fuse"))
+            else:
+                options, merged = image.options(f"{image.home}/")
+                mounts.enter_context(mounted(merged, "-t", "overlay", "-o", options, "overlay"))
+        finally:
+            daemon.process.send_signal(signal.SIGCONT)
+        later = lab.program("later")
+        daemon.watch(later)
+        assert [app["path"] for app in daemon.ask("apps")] == [str(later)]
+
+
 @contextlib.contextmanager
 def ntfs_disk(lab):
     """Yields the process that serves it."""
