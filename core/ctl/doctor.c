@@ -19,6 +19,7 @@
 
 /* Less than this holds hardly one large app. */
 #define SMALL_BUDGET_BYTES (64 << 20)
+#define FIX_FOR_LITTLE_MEMORY "Close programs or add memory: fetching needs room."
 
 typedef enum {
     OK,
@@ -292,7 +293,7 @@ static void report_small_budget(Doctor *doctor)
     else if (g_strcmp0(limit, "budget") == 0)
         fix = "Raise model.budget.";
     else if (g_strcmp0(limit, "available") == 0)
-        fix = "Close programs or add memory: fetching needs room.";
+        fix = FIX_FOR_LITTLE_MEMORY;
     find(doctor, "memory", is_passing ? NOTE : PROBLEM, fix, "the budget is only %s",
          SIZE(doctor->status, "budget.bytes"));
 }
@@ -304,8 +305,7 @@ static void check_memory(Doctor *doctor)
     g_autofree char *total = text_size(memory.total_bytes);
     gboolean tight = memory.available_bytes < memory.total_bytes / 10;
 
-    find(doctor, "memory", tight ? NOTE : OK,
-         tight ? "Close programs or add memory: fetching needs room." : NULL,
+    find(doctor, "memory", tight ? NOTE : OK, tight ? FIX_FOR_LITTLE_MEMORY : NULL,
          "%s of %s is available", available, total);
     if (doctor->status && reply_number(doctor->status, "budget.bytes") < SMALL_BUDGET_BYTES)
         report_small_budget(doctor);
