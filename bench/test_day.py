@@ -3,8 +3,10 @@
 import shutil
 import subprocess
 import zlib
+from argparse import Namespace
 from dataclasses import replace
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
@@ -16,6 +18,7 @@ from preloadbench.day.memory import Limit, fixed_budget, tight_limit
 from preloadbench.day.results import NO_DAEMON, WARM, Play
 from preloadbench.day.schedule import FULL, QUICK, Step, make_schedule
 from preloadbench.report import Report, Table
+from preloadbench.suites.day import Day
 from preloadbench.system import MIB, BenchError
 
 BENCH = Path(__file__).parent
@@ -143,6 +146,16 @@ def test_the_estimate_stands_beside_the_measured_saving():
                "ours": [replace(play(1, 2), estimated_s=7.5)]}
     assert results.describe_estimate(columns, "ours") == (
         "Ours saved 9.0 s. Its own estimate, `saved_s`, was 7.5 s.")
+
+
+def test_the_columns_of_several_runs_take_turns():
+    day, order = Day.__new__(Day), []
+    day.options = Namespace(runs=2, reuse=[])
+    day.stages = SimpleNamespace(save=lambda key, plays: None)
+    day.play = lambda profile, limit, title: order.append(title) or Play(read_bytes=len(order))
+    columns = day.play_columns("native", {"ours": None, WARM: None})
+    assert order == ["ours", WARM, "ours", WARM]
+    assert [play.read_bytes for play in columns[WARM]] == [2, 4]
 
 
 def test_a_warm_day_that_read_from_the_disk_is_refused():

@@ -73,27 +73,32 @@ class Day:
         limit_bytes = limit.limit_bytes if limit else None
         return self.stages.play(profile, limit_bytes, setups, states, f"{profile}, {title}")
 
-    def column(self, profile: str, size: str, limit: Limit | None, title: str) -> list[Play]:
-        plays = self.reusable(profile, size, title)
-        if not plays:
-            plays = [self.play(profile, limit, title) for _ in range(self.options.runs)]
-            self.stages.save((profile, size, title), plays)
-        return plays
+    def play_columns(self, profile: str, limits: dict[str, Limit | None]) -> Columns:
+        """The columns take turns, so that the machine's drift falls on all of them alike."""
+        sizes = {title: "tight" if limit else "ample" for title, limit in limits.items()}
+        columns = {title: self.reusable(profile, size, title) for title, size in sizes.items()}
+        unplayed = [title for title, plays in columns.items() if not plays]
+        for _ in range(self.options.runs):
+            for title in unplayed:
+                columns[title].append(self.play(profile, limits[title], title))
+                self.stages.save((profile, sizes[title], title), columns[title])
+        return columns
 
-    def warm_column(self, profile: str) -> list[Play]:
+    def find_limit(self, profile: str) -> Limit:
         if profile not in self.warm:
-            self.warm[profile] = self.column(profile, "ample", None, WARM)
-        return self.warm[profile]
+            self.warm[profile] = self.play_columns(profile, {WARM: None})[WARM]
+        rows = self.warm[profile][0].rows
+        return tight_limit(self.footprint_bytes, [row.anonymous_bytes for row in rows])
 
     def measure(self, profile: str, size: str, report: Report) -> None:
-        limit = None
-        if size == "tight":
-            rows = self.warm_column(profile)[0].rows
-            limit = tight_limit(self.footprint_bytes, [row.anonymous_bytes for row in rows])
-        # This tree plays first, so that a fault in it ends the run early.
+        limit = self.find_limit(profile) if size == "tight" else None
         titles = [NO_DAEMON, *self.setups]
-        played = {title: self.column(profile, size, limit, title) for title in reversed(titles)}
-        warm = self.warm_column(profile)
+        # This tree plays first, so that a fault in it ends the run early.
+        limits = {title: limit for title in reversed(titles)}
+        if profile not in self.warm:
+            limits[WARM] = None
+        played = self.play_columns(profile, limits)
+        warm = self.warm.setdefault(profile, played.get(WARM, []))
         columns: Columns = {WARM: warm, **{title: played[title] for title in titles}}
         results.check_warm(columns)
 
