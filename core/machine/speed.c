@@ -65,6 +65,11 @@ DiskSpeed speed_measured(const SpeedEstimate *estimate)
 
     if (!speed_has_measured_seeks(estimate))
         speed.seek_s = MIN(speed.seek_s, flash.seek_s);
+    /* The upper bound includes the wait behind our own queued reads, which a cold launch does not
+     * have. On a hard disk it is the lower bound that misleads, since a sorted sweep hardly seeks.
+     */
+    if (!speed_has_slow_seeks(&speed) && estimate->least_seek_weight >= MEASURED_WEIGHT)
+        speed.seek_s = CLAMP(estimate->least_seek_s, fastest.seek_s, speed.seek_s);
     if (estimate->bandwidth_weight < MEASURED_WEIGHT)
         speed.bytes_per_s = MAX(speed.bytes_per_s, flash.bytes_per_s);
     return speed;
@@ -84,6 +89,17 @@ static void move_towards(double *value, double *weight, double target, double re
     *weight = MIN(*weight + added, MAX_WEIGHT);
 }
 
+/* A bound may be zero, so this mean is an ordinary one. */
+static void note_least_seek(SpeedEstimate *estimate, double least_s, double reads)
+{
+    double added = MIN(reads, MAX_STRETCH_WEIGHT);
+    double weight = estimate->least_seek_weight + added;
+
+    estimate->least_seek_s +=
+        (CLAMP(least_s, 0, slowest.seek_s) - estimate->least_seek_s) * added / weight;
+    estimate->least_seek_weight = MIN(weight, MAX_WEIGHT);
+}
+
 static void learn_seek(SpeedEstimate *estimate, const Stretch *stretch)
 {
     DiskSpeed *speed = &estimate->speed;
@@ -93,8 +109,10 @@ static void learn_seek(SpeedEstimate *estimate, const Stretch *stretch)
     if (read_bytes > SCATTERED_READ_BYTES)
         return;
     double target_s = MIN(speed->seek_s, stretch->latency_s);
-    if (read_bytes <= SMALL_READ_BYTES)
+    if (read_bytes <= SMALL_READ_BYTES) {
         target_s = MAX(target_s, least_s);
+        note_least_seek(estimate, least_s, stretch->reads);
+    }
     move_towards(&speed->seek_s, &estimate->seek_weight,
                  CLAMP(target_s, fastest.seek_s, slowest.seek_s), stretch->reads);
 }

@@ -16,7 +16,8 @@ typedef struct {
 
 typedef struct {
     DiskSpeed speed;
-    double seek_weight, bandwidth_weight; /* how many reads each figure rests on */
+    double seek_weight, bandwidth_weight;   /* how many reads each figure rests on */
+    double least_seek_s, least_seek_weight; /* the mean of the lower bounds on seek_s */
     DiskCounters learned_until;
 } SpeedEstimate;
 
@@ -31,7 +32,8 @@ void speed_estimate_update(SpeedEstimate *estimate, const DiskCounters *now);
 
 /* Whether the seek time is no longer mostly the first guess. */
 gboolean speed_has_measured_seeks(const SpeedEstimate *estimate);
-/* The estimate, but no slower than an SSD in a figure that is still mostly the first guess. */
+/* For saying what was saved. It is the estimate, but no slower than an SSD in a figure that is
+ * still mostly the first guess, and on flash no slower in seeks than the counters prove. */
 DiskSpeed speed_measured(const SpeedEstimate *estimate);
 
 /* Whether seeks are so slow that reads are worth sorting by their place on the disk. */

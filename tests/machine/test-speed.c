@@ -117,6 +117,32 @@ static void a_claim_to_rotate_is_no_measurement(void **state)
     assert_true(speed_has_slow_seeks(&speed));
 }
 
+static void time_in_the_queue_of_flash_is_not_counted_as_saved(void **state)
+{
+    const DiskSpeed *const devices[] = {&usb_stick, &nvme};
+
+    for (guint i = 0; i < 2 * G_N_ELEMENTS(devices); i++) {
+        const DiskSpeed *truth = devices[i / 2];
+        Bench bench = claiming(i % 2 == 1);
+        for (int round = 0; round < 20; round++) {
+            count_reads(&bench, 200, MIB, MIB / truth->bytes_per_s, 2);
+            count_reads(&bench, 1000, 4 * KIB, truth->seek_s + 4 * KIB / truth->bytes_per_s,
+                        truth == &nvme ? 16 : 2);
+        }
+        assert_near(speed_measured(&bench.estimate).seek_s, truth->seek_s, 1.25);
+    }
+}
+
+static void sorted_sweeps_do_not_lower_what_a_hard_disks_seek_is_worth(void **state)
+{
+    Bench bench = claiming(TRUE);
+
+    use(&bench, &laptop_disk);
+    for (int i = 0; i < 50; i++)
+        count_reads(&bench, 2000, 4 * KIB, 0.0005, 32);
+    assert_near(speed_measured(&bench.estimate).seek_s, laptop_disk.seek_s, 1.5);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -125,6 +151,8 @@ int main(void)
         cmocka_unit_test(sorted_sweeps_and_copies_do_not_make_a_hard_disk_look_like_flash),
         cmocka_unit_test(slow_writes_and_long_queues_do_not_make_flash_look_like_a_hard_disk),
         cmocka_unit_test(a_claim_to_rotate_is_no_measurement),
+        cmocka_unit_test(time_in_the_queue_of_flash_is_not_counted_as_saved),
+        cmocka_unit_test(sorted_sweeps_do_not_lower_what_a_hard_disks_seek_is_worth),
         cmocka_unit_test(counters_that_wrap_teach_nothing),
     };
 
