@@ -40,7 +40,7 @@ class Lab:
 
     @property
     def ctl(self) -> Path:
-        return self.build / "core" / "preloadctl"
+        return self.build / "programs" / "preloadctl"
 
     def generate(self, *words: object) -> Path:
         trace = self.scratch / "synthetic.csv"

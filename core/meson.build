@@ -8,32 +8,46 @@ build_config.set_quoted('BUILT_PLUGINS', ' '.join(built_plugins.keys()))
 build_config.set10('HAVE_SYSTEMD', systemd.found())
 configure_file(output: 'build-config.h', configuration: build_config)
 
-# Each folder adds to these: what the programs share, and what only one of them needs.
-core_sources = []
-daemon_sources = []
-ctl_sources = []
-boot_sources = []
-subdir('util')
-subdir('record')
-subdir('loader')
-subdir('plugin')
-subdir('config')
-subdir('machine')
-subdir('scan')
-subdir('catalog')
-subdir('predict')
-subdir('plan')
-subdir('holder')
-subdir('fetch')
-subdir('update')
-subdir('profile')
-subdir('state')
-subdir('trace')
-subdir('lab')
-subdir('control')
-subdir('daemon')
-subdir('ctl')
-subdir('boot')
+core_sources = files(
+  'util/error.c', 'util/json.c', 'util/log.c', 'util/loop.c', 'util/section.c', 'util/sort.c',
+  'util/text.c', 'util/thread.c',
+  'loader/loader.c',
+  'config/config.c', 'config/document.c', 'config/fields.c', 'config/instances.c',
+  'config/keyfile-reader.c', 'config/load.c', 'config/print.c', 'config/reference.c',
+  'config/rules.c', 'config/schema.c', 'config/settings.c', 'config/source.c', 'config/units.c',
+  'config/value.c', 'config/yaml-reader.c',
+  'catalog/catalog.c', 'catalog/footprint.c', 'catalog/kinds.c', 'catalog/learning.c',
+  'catalog/moves.c', 'catalog/observation.c', 'catalog/paths.c', 'catalog/version.c',
+  'plan/demand.c', 'plan/forecast.c', 'plan/plan.c', 'plan/sample.c',
+  'host/host.c', 'host/instance.c',
+  'memory/budget.c', 'memory/contention.c',
+  'machine/disk.c', 'machine/filesystems.c', 'machine/installers.c', 'machine/load.c',
+  'machine/memory.c', 'machine/readers.c', 'machine/reclaim-alarm.c', 'machine/speed.c',
+  'machine/volume.c',
+  'pipeline/forget.c', 'pipeline/pipeline.c', 'pipeline/predictors.c', 'pipeline/refusals.c',
+  'pipeline/update.c',
+  'scan/evidence.c', 'scan/launch.c', 'scan/process.c', 'scan/reports.c', 'scan/scanners.c',
+  'scan/start.c', 'scan/tracker.c',
+  'state/format.c', 'state/legacy.c', 'state/restore.c', 'state/snapshot.c', 'state/store.c',
+  'trace/csv.c', 'trace/field.c', 'trace/recorder.c', 'trace/row.c', 'trace/sink.c',
+  'trace/worded-date.c',
+  'scoring/bootstrap.c', 'scoring/cache.c', 'scoring/calibration.c', 'scoring/next-file.c',
+  'scoring/scorer-report.c', 'scoring/scorer-state.c', 'scoring/scorer-sums.c', 'scoring/scorer.c',
+  'scoring/simulation.c',
+  'fetch/access.c', 'fetch/executor.c', 'fetch/ext4.c', 'fetch/job.c', 'fetch/lookup.c',
+  'fetch/metadata.c', 'fetch/offer.c', 'fetch/pacer.c', 'fetch/pagecache.c', 'fetch/reading.c',
+  'fetch/replacement.c', 'fetch/scheduler.c', 'fetch/steps.c', 'fetch/workers.c',
+  'hold/channel.c', 'hold/holdable.c', 'hold/service.c',
+  'accounts/ledger.c', 'accounts/savings.c',
+  'policy/cold-cost.c', 'policy/footprints.c', 'policy/holding.c', 'policy/launches.c',
+  'policy/monitor.c', 'policy/prefetcher.c', 'policy/speculation.c',
+  'versions/candidates.c', 'versions/changes.c', 'versions/folders.c', 'versions/result.c',
+  'versions/survey.c', 'versions/updates.c',
+  'profile/index.c', 'profile/library.c', 'profile/parse.c', 'profile/profile.c', 'profile/read.c',
+  'profile/sharing.c', 'profile/write.c',
+  'server/apps.c', 'server/call.c', 'server/commands.c', 'server/profiles.c', 'server/protocol.c',
+  'server/rate-limit.c', 'server/server.c', 'server/user-commands.c',
+)
 
 core_deps = [support, yaml, ltdl, libdl, threads]
 core = declare_dependency(
@@ -42,17 +56,8 @@ core = declare_dependency(
   dependencies: core_deps,
 )
 
-preload = executable('preload', daemon_sources,
-  dependencies: [core, systemd],
-  install: true,
-  install_dir: get_option('sbindir'),
-)
-preload_boot = executable('preload-boot', boot_sources,
-  dependencies: core,
-  install: true,
-  install_dir: get_option('sbindir'),
-)
-preloadctl = executable('preloadctl', ctl_sources,
-  dependencies: [core, json_glib],
-  install: true,
+daemon_sources = files(
+  'daemon/clock.c', 'daemon/configure.c', 'daemon/cycle.c', 'daemon/daemon.c', 'daemon/main.c',
+  'daemon/memory-watch.c', 'daemon/options.c', 'daemon/pause.c', 'daemon/process.c',
+  'daemon/requests.c', 'daemon/saving.c', 'daemon/status.c',
 )

@@ -10,17 +10,15 @@ test_env = environment({
   'G_SLICE': 'always-malloc',
 })
 
-# Each folder mirrors the source tree, and registers its own tests.
-subdir('config')
-subdir('core')
-subdir('machine')
-subdir('plugins')
-subdir('lab')
-subdir('trace')
-subdir('state')
-subdir('loader')
-subdir('formats/release-1.0.0')
+unit = declare_dependency(include_directories: include_directories('.'), dependencies: cmocka)
 
+# These mirror the source tree.
+subdir('core')
+subdir('lab')
+subdir('plugins')
 subdir('support')
+
+subdir('faulty-plugins')
+subdir('formats/release-1.0.0')
 subdir('fuzz')
 subdir('e2e')

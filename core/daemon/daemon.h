@@ -2,23 +2,23 @@
  * Algorithm 4.1). Only this folder sees its fields, and only the main thread uses it. */
 #pragma once
 
-#include "control/allowances.h"
-#include "control/server.h"
-#include "control/target.h"
 #include "daemon/options.h"
-#include "fetch/launches.h"
-#include "fetch/speculation.h"
-#include "lab/scorer.h"
 #include "machine/installers.h"
 #include "machine/load.h"
 #include "machine/readers.h"
 #include "machine/reclaim-alarm.h"
-#include "plan/contention.h"
+#include "memory/contention.h"
+#include "policy/launches.h"
+#include "policy/speculation.h"
 #include "profile/library.h"
 #include "scan/scanners.h"
+#include "scoring/scorer.h"
+#include "server/rate-limit.h"
+#include "server/server.h"
+#include "server/target.h"
 #include "state/store.h"
 #include "trace/recorder.h"
-#include "update/updates.h"
+#include "versions/updates.h"
 
 struct Daemon {
     const Options *options;

@@ -8,8 +8,8 @@
 #include "build-config.h"
 #include "daemon/daemon.h"
 #include "daemon/process.h"
-#include "holder/messages.h"
-#include "holder/service.h"
+#include "hold/messages.h"
+#include "hold/service.h"
 #include "util/log.h"
 #include "util/text.h"
 

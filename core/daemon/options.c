@@ -5,7 +5,7 @@
 #include <unistd.h>
 
 #include "build-config.h"
-#include "control/protocol.h"
+#include "server/protocol.h"
 #include "util/error.h"
 
 #define DEFAULT_NICE 15

@@ -1,7 +1,7 @@
 /* Connects the daemon to those who ask about it: the control socket and SIGUSR1. */
-#include "control/apps.h"
-#include "control/commands.h"
 #include "daemon/daemon.h"
+#include "server/apps.h"
+#include "server/commands.h"
 #include "util/error.h"
 #include "util/log.h"
 

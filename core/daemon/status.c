@@ -3,8 +3,8 @@
 #include <unistd.h>
 
 #include "build-config.h"
-#include "control/apps.h"
 #include "daemon/daemon.h"
+#include "server/apps.h"
 #include "util/json.h"
 
 static void put_bytes(GString *out, const char *key, guint64 bytes)

@@ -7,8 +7,8 @@
 
 #include "catalog/catalog.h"
 #include "fetch/access.h"
+#include "host/instance.h"
 #include "machine/volume.h"
-#include "plugin/instance.h"
 
 typedef enum {
     JOB_CHECK_ONLY = 1 << 0,    /* find out what is cached, and read nothing */

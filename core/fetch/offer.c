@@ -6,7 +6,7 @@
 #include <unistd.h>
 
 #include "fetch/pagecache.h"
-#include "holder/channel.h"
+#include "hold/channel.h"
 #include "safeopen.h"
 
 #ifndef OPEN_TREE_CLONE

@@ -3,7 +3,7 @@
 #pragma once
 
 #include "profile/profile.h"
-#include "update/updates.h"
+#include "versions/updates.h"
 
 typedef struct Library Library;
 

@@ -2,7 +2,7 @@
  * from. It makes no system call of its own, so a replay can feed it too. */
 #pragma once
 
-#include "predict/pipeline.h"
+#include "pipeline/pipeline.h"
 #include "scan/evidence.h"
 
 typedef struct Tracker Tracker;

@@ -3,7 +3,7 @@
  * it at start, and the saving thread writes it. */
 #pragma once
 
-#include "record/section.h"
+#include "util/section.h"
 
 #define STATE_VERSION 1
 #define STATE_MAX_BYTES ((guint64)512 << 20)

@@ -13,9 +13,9 @@
 #include <math.h>
 #include <unistd.h>
 
-#include "record/section.h"
 #include "util/error.h"
 #include "util/log.h"
+#include "util/section.h"
 #include "util/text.h"
 
 enum {

@@ -2,7 +2,7 @@
  * main thread uses it. */
 #pragma once
 
-#include "predict/pipeline.h"
+#include "pipeline/pipeline.h"
 
 gboolean legacy_detect(const char *text);
 

@@ -1,7 +1,7 @@
 /* The pipeline's whole model as sections, and back. */
 #pragma once
 
-#include "predict/pipeline.h"
+#include "pipeline/pipeline.h"
 
 /* name -> Section. Names that begin with "core:" are ours, and the rest are predictors'. */
 GHashTable *snapshot_take(Pipeline *pipeline);

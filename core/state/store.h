@@ -2,7 +2,7 @@
  * thread calls it, and it writes on a thread of its own. */
 #pragma once
 
-#include "predict/pipeline.h"
+#include "pipeline/pipeline.h"
 
 typedef struct Store Store;
 

@@ -2,8 +2,8 @@
  * the main thread uses it. */
 #pragma once
 
-#include "plan/budget.h"
-#include "predict/pipeline.h"
+#include "memory/budget.h"
+#include "pipeline/pipeline.h"
 
 typedef struct Recorder Recorder;
 

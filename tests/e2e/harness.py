@@ -16,8 +16,8 @@ import yaml
 
 SOURCE = Path(__file__).resolve().parents[2]
 BUILD = Path(os.environ.get("PRELOAD_BUILD_DIR", SOURCE / "build"))
-PRELOAD = BUILD / "core" / "preload"
-PRELOADCTL = BUILD / "core" / "preloadctl"
+PRELOAD = BUILD / "programs" / "preload"
+PRELOADCTL = BUILD / "programs" / "preloadctl"
 PLUGINS = BUILD / "plugins"
 SYS_CACHESTAT, MADV_PAGEOUT = 451, 21
 MIB = 1 << 20

@@ -42,7 +42,7 @@ def is_watching(process):
 
 def begin_boot(lab, root, *options):
     process = subprocess.Popen(
-        [BUILD / "core/preload-boot", "--root", root, "--profile", lab.root / "boot.profile",
+        [BUILD / "programs/preload-boot", "--root", root, "--profile", lab.root / "boot.profile",
          "--slow", "0", "--quiet-time", "2", *options], stdin=subprocess.PIPE,
         stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True)
     lab.processes.append(process)

@@ -106,7 +106,7 @@ def test_a_file_that_the_holder_refuses_is_not_offered_again(lab):
     data = lab.file("data", SIZE)
     with pinned(data):
         daemon = knowing(lab, {lab.apps / "app": [data]}, "--plugin-dir",
-                         BUILD / "tests" / "loader", holder="refusing",
+                         BUILD / "tests" / "faulty-plugins", holder="refusing",
                          model={"cycle": 0.1, "hold": "auto"})
         daemon.wait_log("refused a file")
         daemon.wait_cycles(20)

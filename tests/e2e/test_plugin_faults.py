@@ -14,7 +14,7 @@ from harness import BUILD, NOBODY, PLUGINS, PRELOAD, evict, needs_root, wait_for
 from statefile import knowing
 from surroundings import wait_fetched
 
-FAULTY = BUILD / "tests" / "loader"
+FAULTY = BUILD / "tests" / "faulty-plugins"
 
 
 def with_faulty(lab, *predictors):

@@ -94,7 +94,7 @@ def test_a_launch_that_lacks_a_page_of_a_long_file_still_earns_for_its_short_fil
 def test_a_launch_earns_what_a_fetch_that_is_still_running_has_brought(lab):
     """What the fetch has yet to bring is not taken for evicted."""
     trigger, size = lab.root / "trigger", 16384
-    daemon = lab.daemon("--plugin-dir", BUILD / "tests" / "loader", system=lab.unpaced(),
+    daemon = lab.daemon("--plugin-dir", BUILD / "tests" / "faulty-plugins", system=lab.unpaced(),
                         fetcher="stalling", fetch={"depth": 1},
                         plugins={"stalling": {"trigger": str(trigger), "requests": 20}})
     app, files = lab.program("app"), [lab.file(f"data{number}", size) for number in range(40)]

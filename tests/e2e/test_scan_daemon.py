@@ -46,7 +46,7 @@ def watch(lab, daemon, app, *command, **popen):
 
 def test_a_launch_that_begins_during_a_scan_is_still_learned(lab):
     program, trigger = lab.program("app"), lab.root / "trigger"
-    daemon = lab.daemon("--plugin-dir", BUILD / "tests" / "loader",
+    daemon = lab.daemon("--plugin-dir", BUILD / "tests" / "faulty-plugins",
                         scanners=["stopping", *ALL.split("+")],
                         plugins={"stopping": {"trigger": str(trigger)}})
     daemon.require("bpf")

@@ -7,9 +7,9 @@ from pathlib import Path
 import pytest
 from harness import SOURCE
 
-PRODUCT = ["api", "support", "core", "plugins"]
+PRODUCT = ["api", "support", "core", "lab", "programs", "plugins"]
 # Beside the including file's own folder, these are on the compiler's search path.
-SEARCHED = ["core", "support", "api"]
+SEARCHED = ["core", "support", "api", "."]
 
 
 def includes(root):
@@ -57,9 +57,11 @@ def test_nothing_includes_itself_by_way_of_others(unit):
     assert not circle, "\n".join(circle)
 
 
-def test_only_the_core_includes_the_core():
+def test_each_part_includes_only_those_below_it():
+    """The plugins come last, so nothing includes one."""
     crossings = [(file, header) for file, header in includes(SOURCE)
-                 if header.parts[0] == "core" and file.parts[0] != "core"]
+                 if PRODUCT.index(header.parts[0]) > PRODUCT.index(file.parts[0])
+                 or file.parts[0] == "plugins" and header.parts[0] in ("core", "lab", "programs")]
     assert crossings == []
 
 

@@ -1,5 +1,5 @@
 /* Any bytes are refused with a cause, or load to something that survives printing. */
-#include "../config/from-bytes.h"
+#include "../core/config/from-bytes.h"
 #include "util/log.h"
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)

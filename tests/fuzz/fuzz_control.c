@@ -2,7 +2,7 @@
  * wherever the daemon repeats them. */
 #include <stdint.h>
 
-#include "control/protocol.h"
+#include "server/protocol.h"
 #include "util/text.h"
 
 static void assert_inert(const char *word)

@@ -2,8 +2,8 @@
 #include <sys/mman.h>
 #include <unistd.h>
 
-#include "../config/from-bytes.h"
-#include "lab/scorer.h"
+#include "../core/config/from-bytes.h"
+#include "scoring/scorer.h"
 #include "state/format.h"
 #include "state/snapshot.h"
 #include "util/log.h"

@@ -3,8 +3,8 @@
 #include <json-glib/json-glib.h>
 #include <string.h>
 
-#include "lab/pool.h"
-#include "lab/report.h"
+#include "lab/replay/pool.h"
+#include "lab/report/report.h"
 #include "util/log.h"
 
 /* Returns the rows, written out. With `options`, they are replayed too. As in preloadctl, a trace

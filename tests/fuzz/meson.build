@@ -8,9 +8,8 @@ fuzz_targets = {
   'state': declare_dependency(compile_args: '-DPLUGIN_BUILD_DIR="@0@"'.format(plugin_build_dir)),
   'config': declare_dependency(compile_args: config_test_plugin_dir),
   'trace': declare_dependency(
-    sources: replay_sources,
     compile_args: '-DPLUGIN_BUILD_DIR="@0@"'.format(plugin_build_dir),
-    dependencies: json_glib,
+    dependencies: lab,
   ),
 }
 

@@ -1,10 +1,8 @@
-foreach name : ['bootstrap', 'cache', 'scorer']
-  if name == 'scorer' and 'naive' not in built_plugins
-    continue
-  endif
-  test('lab-' + name,
-    executable('test-' + name, 'test-@0@.c'.format(name), dependencies: [core, cmocka, json_glib]),
-    depends: built_plugins.get('naive', []),
+# FOLDER/NAME is FOLDER/test-NAME.c.
+foreach path : ['logs/reader']
+  name = path.replace('/', '-')
+  test(name,
+    executable('test-' + name, path.replace('/', '/test-') + '.c', dependencies: [lab, unit]),
     env: test_env,
     suite: 'unit',
   )

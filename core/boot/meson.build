@@ -1,1 +1,0 @@
-boot_sources += files('main.c', 'opens.c')

@@ -1,7 +1,0 @@
-#pragma once
-
-#include "ctl/client.h"
-
-/* Checks the kernel, privileges, disks, memory and configuration, and gives a fix for each finding.
- * It needs no daemon. The exit status is 1 if it finds a problem. */
-int doctor_run(const Invocation *invocation);

@@ -1,0 +1,280 @@
+#include "hold/service.h"
+
+#include <fcntl.h>
+#include <grp.h>
+#include <linux/capability.h>
+#include <poll.h>
+#include <signal.h>
+#include <sys/prctl.h>
+#include <sys/resource.h>
+#include <sys/socket.h>
+#include <sys/stat.h>
+#include <sys/syscall.h>
+#include <unistd.h>
+
+#include "hold/messages.h"
+#include "host/instance.h"
+#include "util/error.h"
+#include "util/log.h"
+
+/* No account has this id, so no other process can signal this one. Many run as `nobody`. */
+#define UNUSED_ID 65533
+#define SOCKET_FD STDIN_FILENO
+
+enum {
+    ARGUMENT_LOG_LEVEL = 1,
+    ARGUMENT_FOLDER,
+    ARGUMENT_PLUGIN,
+    ARGUMENT_OPTIONS,
+};
+
+typedef struct {
+    Instance *holder;
+    GHashTable *files;     /* OfferedFile, by id */
+    guint64 refused_bytes; /* the sum over those files */
+} Service;
+
+typedef struct {
+    Service *service;
+    void *handle; /* NULL if the file could not be held. Its descriptor is then closed. */
+    int fd;
+    guint64 refused_bytes;
+    gboolean yields;
+} OfferedFile;
+
+static void release_file(gpointer data)
+{
+    OfferedFile *file = data;
+    const Instance *holder = file->service->holder;
+
+    if (file->handle) {
+        holder->plugin->holder.release(holder->self, file->handle, file->yields);
+        close(file->fd);
+    }
+    file->service->refused_bytes -= file->refused_bytes;
+    g_free(file);
+}
+
+/* ---- Speaking to the daemon ---- */
+
+static void reply(const HolderReply *message)
+{
+    (void)!send(SOCKET_FD, message, sizeof *message, MSG_NOSIGNAL);
+}
+
+/* The daemon has the log, which this process may not open. */
+G_GNUC_PRINTF(3, 4)
+static void send_log(const struct preload_host *host, int level, const char *format, ...)
+{
+    HolderReply message = {.news = HOLDER_LOG, .level = level};
+    va_list args;
+
+    va_start(args, format);
+    g_vsnprintf(message.text, sizeof message.text, format, args);
+    va_end(args);
+    if (log_enabled(level))
+        reply(&message);
+}
+
+static int send_failure(const char *cause)
+{
+    HolderReply message = {.news = HOLDER_FAILURE};
+
+    g_strlcpy(message.text, cause, sizeof message.text);
+    reply(&message);
+    return EXIT_FAILURE;
+}
+
+static gboolean daemon_has_hung_up(void)
+{
+    struct pollfd socket = {.fd = SOCKET_FD};
+
+    return poll(&socket, 1, 0) != 0;
+}
+
+/* FALSE after the last request. `fd` is -1 if none came with it. */
+static gboolean receive(HolderRequest *request, int *fd)
+{
+    HolderControl control;
+    struct msghdr message = {.msg_iov = &(struct iovec){request, sizeof *request},
+                             .msg_iovlen = 1,
+                             .msg_control = &control,
+                             .msg_controllen = sizeof control};
+
+    if (recvmsg(SOCKET_FD, &message, 0) <= 0)
+        return FALSE;
+    *fd = -1;
+    if (CMSG_FIRSTHDR(&message))
+        memcpy(fd, CMSG_DATA(CMSG_FIRSTHDR(&message)), sizeof *fd);
+    return TRUE;
+}
+
+/* ---- Requests ---- */
+
+/* These return an enum preload_status. */
+
+/* `fd` is -1 if this process already has as many descriptors as it may. */
+static int hold_file(Service *service, const HolderRequest *request, int fd)
+{
+    const Instance *holder = service->holder;
+    OfferedFile file = {.service = service, .fd = fd};
+    int status = PRELOAD_OK;
+
+    if (fd >= 0 && !daemon_has_hung_up())
+        status = holder->plugin->holder.hold(holder->self, fd, request->ranges, request->count,
+                                             &file.handle);
+    if (status != PRELOAD_OK || !file.handle) {
+        file.handle = NULL;
+        for (guint i = 0; i < request->count; i++)
+            file.refused_bytes += request->ranges[i].length;
+        service->refused_bytes += file.refused_bytes;
+        if (fd >= 0)
+            close(fd);
+    }
+    g_hash_table_insert(service->files, GUINT_TO_POINTER(request->file),
+                        g_memdup2(&file, sizeof file));
+    return status;
+}
+
+static gboolean is_deleted(gpointer id, gpointer value, gpointer data)
+{
+    const OfferedFile *file = value;
+    struct stat status;
+
+    return file->handle && (fstat(file->fd, &status) < 0 || status.st_nlink == 0);
+}
+
+static gboolean mark_yielding(gpointer id, gpointer file, gpointer data)
+{
+    if (file)
+        ((OfferedFile *)file)->yields = TRUE;
+    return TRUE;
+}
+
+static void release_files(GHashTable *files, const HolderRequest *request)
+{
+    for (guint i = 0; i < request->count; i++) {
+        gpointer id = GUINT_TO_POINTER(request->files[i]);
+        mark_yielding(id, g_hash_table_lookup(files, id), NULL);
+        g_hash_table_remove(files, id);
+    }
+}
+
+static int report(const Service *service, const HolderRequest *request)
+{
+    const Instance *holder = service->holder;
+    HolderReply message = {
+        .news = HOLDER_REPORT, .serial = request->serial, .refused_bytes = service->refused_bytes};
+    int status = holder->plugin->holder.refresh(holder->self, request->command == HOLDER_TOUCH,
+                                                &message.held_bytes);
+
+    if (status == PRELOAD_OK)
+        reply(&message);
+    return status;
+}
+
+static int serve(Instance *holder)
+{
+    GHashTable *files = g_hash_table_new_full(NULL, NULL, NULL, release_file);
+    Service service = {holder, files};
+    g_autofree HolderRequest *request = g_new(HolderRequest, 1);
+    int status = PRELOAD_OK;
+
+    for (int fd = -1; status == PRELOAD_OK && receive(request, &fd);) {
+        if (request->command == HOLDER_AUDIT)
+            g_hash_table_foreach_remove(files, is_deleted, NULL);
+        if (request->command == HOLDER_HOLD)
+            status = hold_file(&service, request, fd);
+        else if (request->command == HOLDER_RELEASE)
+            release_files(files, request);
+        else if (request->command == HOLDER_YIELD)
+            g_hash_table_foreach_remove(files, mark_yielding, NULL);
+        else
+            status = report(&service, request);
+    }
+    g_autofree char *cause = instance_take_cause();
+    g_hash_table_unref(files);
+    if (status == PRELOAD_OK)
+        return EXIT_SUCCESS;
+    return send_failure(cause);
+}
+
+/* ---- Starting ---- */
+
+static void prepare_process(void)
+{
+    /* These may be sent to every process that runs the daemon's program. */
+    static const int ignored[] = {SIGHUP, SIGINT, SIGQUIT, SIGUSR1, SIGUSR2};
+    struct rlimit files;
+    sigset_t none;
+
+    prctl(PR_SET_NAME, HOLDER_PROCESS_NAME);
+    for (guint i = 0; i < G_N_ELEMENTS(ignored); i++)
+        signal(ignored[i], SIG_IGN);
+    sigemptyset(&none);
+    sigprocmask(SIG_SETMASK, &none, NULL);
+    if (getrlimit(RLIMIT_NOFILE, &files) == 0)
+        setrlimit(RLIMIT_NOFILE, &(struct rlimit){files.rlim_max, files.rlim_max});
+    (void)!chdir("/");
+
+    /* If memory ever does run out, this process should be the first to go. */
+    int fd = open("/proc/self/oom_score_adj", O_WRONLY | O_CLOEXEC);
+    if (fd >= 0) {
+        (void)!write(fd, "1000", strlen("1000"));
+        close(fd);
+    }
+}
+
+static gboolean drop_privileges(const Instance *holder, GError **error)
+{
+    struct __user_cap_header_struct header = {_LINUX_CAPABILITY_VERSION_3, 0};
+    struct __user_cap_data_struct none[2] = {0};
+
+    if (geteuid() == 0 &&
+        (setgroups(0, NULL) < 0 || setgid(UNUSED_ID) < 0 || setuid(UNUSED_ID) < 0))
+        send_log(&holder->host, PRELOAD_LOG_NOTICE,
+                 "the holding process may not change its user, and only drops its capabilities");
+    if (syscall(SYS_capset, &header, none) < 0 || prctl(PR_SET_DUMPABLE, 0) < 0)
+        return fail_errno(error, "cannot drop privileges");
+    return TRUE;
+}
+
+static InstanceConfig *read_arguments(Loader *loader, int argc, char **argv, GError **error)
+{
+    const Plugin *plugin = loader_get(loader, argv[ARGUMENT_PLUGIN], PRELOAD_HOLDER, error);
+    g_autoptr(InstanceConfig) wanted =
+        plugin ? instance_config_new(argv[ARGUMENT_PLUGIN], plugin) : NULL;
+
+    for (int i = ARGUMENT_OPTIONS; wanted && i + 1 < argc; i += 2) {
+        if (!instance_config_set(wanted, argv[i], argv[i + 1], error))
+            return NULL;
+    }
+    return g_steal_pointer(&wanted);
+}
+
+static int run_plugin(int argc, char **argv)
+{
+    g_autoptr(GError) error = NULL;
+    g_autoptr(Loader) loader = loader_new((char *[]){argv[ARGUMENT_FOLDER], NULL});
+    g_autoptr(Config) config = config_new();
+    g_autoptr(InstanceConfig) wanted = read_arguments(loader, argc, argv, &error);
+    g_autoptr(Instance) holder =
+        wanted ? instance_new(config, wanted, &(InstanceContext){0}, &error) : NULL;
+
+    if (!holder || !drop_privileges(holder, &error))
+        return send_failure(error->message);
+    if (!instance_is_on(holder))
+        return send_failure(holder->off_cause);
+    holder->host.log = send_log;
+    return serve(holder);
+}
+
+int holder_service_main(int argc, char **argv)
+{
+    if (argc < ARGUMENT_OPTIONS)
+        return EXIT_FAILURE;
+    prepare_process();
+    log_set_level((int)g_ascii_strtoll(argv[ARGUMENT_LOG_LEVEL], NULL, 10));
+    /* Exit handlers would need what this process has given up, such as the right to read /proc. */
+    _exit(run_plugin(argc, argv));
+}

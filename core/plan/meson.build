@@ -1,1 +1,0 @@
-core_sources += files('budget.c', 'contention.c', 'demand.c', 'forecast.c', 'plan.c', 'sample.c')

@@ -1,4 +1,0 @@
-core_sources += files(
-  'evidence.c', 'launch.c', 'process.c', 'reports.c', 'scanners.c', 'start.c',
-  'tracker.c',
-)

@@ -1,0 +1,288 @@
+#include "server/commands.h"
+
+#include <math.h>
+#include <string.h>
+
+#include "server/apps.h"
+#include "server/call.h"
+#include "server/profiles.h"
+#include "server/user-commands.h"
+#include "util/json.h"
+
+/* A look at what is cached takes milliseconds, unless a disk hangs. */
+#define LOOK_TIMEOUT_S 5
+
+static void do_status(Call *call)
+{
+    call->target->describe_status(call->out, call->target->daemon, call->viewer);
+}
+
+static void do_apps(Call *call)
+{
+    describe_apps(call->out, &call->parts, call->viewer);
+}
+
+static void do_history(Call *call)
+{
+    describe_history(call->out, &call->parts, call->viewer);
+}
+
+static void do_plugins(Call *call)
+{
+    call->target->describe_plugins(call->out, call->target->daemon);
+}
+
+static void do_compare(Call *call)
+{
+    scorer_report(call->parts.scorer, call->out, call->viewer);
+}
+
+static void do_save(Call *call)
+{
+    json_open(call->out, NULL, '{');
+    json_put_text(call->out, "saved", store_path(call->parts.store));
+    if (store_path(call->parts.store))
+        call->target->save(call->target->daemon, pending_finish_saved, call_defer(call));
+    else
+        call_refuse(call, "the daemon was started with no state file");
+}
+
+static void do_reload(Call *call)
+{
+    g_autoptr(GError) error = NULL;
+
+    json_open(call->out, NULL, '{');
+    json_put_bool(call->out, "reloaded", TRUE);
+    pending_finish(call_defer(call),
+                   call->target->reload(call->target->daemon, &error) ? NULL : error->message);
+}
+
+/* For doctor. Only the daemon knows its plugin folders, so it is the one to read the file. */
+static void do_check(Call *call)
+{
+    g_autoptr(GError) error = NULL;
+    g_autofree char *path = NULL;
+    gboolean valid = call->target->check_config(call->target->daemon, &path, &error);
+
+    json_open(call->out, NULL, '{');
+    json_put_text(call->out, "config_file", path);
+    if (valid) {
+        json_put_text(call->out, "config_problem", NULL);
+    } else {
+        error->message[strcspn(error->message, "\n")] = '\0';
+        json_put_text(call->out, "config_problem", error->message);
+    }
+    json_put_text(call->out, "sysroot", call->parts.config->sys_root);
+    json_put_text(call->out, "procroot", call->parts.config->proc_root);
+    library_describe(call->out, call->parts.library);
+    json_put_bool(call->out, "remotefs", call->parts.config->remote_fs);
+    json_close(call->out, '}');
+}
+
+/* For measure, whose program may be gone before the next cycle. */
+static void do_scan(Call *call)
+{
+    scanners_scan(call->parts.scanners);
+    g_string_append(call->out, "{}");
+}
+
+static void do_begin_trial(Call *call)
+{
+    call->target->begin_trial(call->target->daemon);
+    g_string_append(call->out, "{}");
+}
+
+static void do_end_trial(Call *call)
+{
+    call->target->end_trial(call->target->daemon,
+                            catalog_find_app(call->parts.pipeline->catalog, call->arguments[0]));
+    g_string_append(call->out, "{}");
+}
+
+static void set_paused(Call *call, gboolean paused, double seconds)
+{
+    call->target->pause(call->target->daemon, paused, seconds);
+    json_open(call->out, NULL, '{');
+    json_put_bool(call->out, "paused", paused);
+    if (seconds > 0)
+        json_put_real(call->out, "seconds", seconds);
+    json_close(call->out, '}');
+}
+
+static void do_pause(Call *call)
+{
+    set_paused(call, TRUE, call->arguments[0] ? g_ascii_strtod(call->arguments[0], NULL) : 0);
+}
+
+static void do_resume(Call *call)
+{
+    /* A `measure` that was killed would hold fetching back for minutes more. */
+    call->target->end_trial(call->target->daemon, NULL);
+    set_paused(call, FALSE, 0);
+}
+
+/* An explanation that waits to hear what is cached. */
+typedef struct {
+    Pending *pending; /* NULL once it has been answered */
+    guint64 bytes;    /* the app's */
+    guint source;
+} Look;
+
+static void answer_look(Look *look, guint64 resident_bytes, guint64 unknown_bytes)
+{
+    json_put_int(look->pending->out, "resident_bytes", (gint64)resident_bytes);
+    json_put_int(look->pending->out, "unknown_bytes", (gint64)unknown_bytes);
+    pending_finish(g_steal_pointer(&look->pending), NULL);
+}
+
+static gboolean on_look_timeout(gpointer data)
+{
+    Look *look = data;
+
+    look->source = 0;
+    json_put_bool(look->pending->out, "timed_out", TRUE);
+    answer_look(look, 0, look->bytes);
+    return G_SOURCE_REMOVE;
+}
+
+static void on_looked(void *data, const Outcome *outcome)
+{
+    g_autofree Look *look = data;
+    guint64 known_bytes = outcome->wanted_bytes - outcome->opaque_bytes;
+
+    g_clear_handle_id(&look->source, g_source_remove);
+    if (look->pending)
+        answer_look(look, known_bytes - MIN(outcome->missing_bytes, known_bytes),
+                    outcome->opaque_bytes);
+}
+
+static void do_explain(Call *call)
+{
+    const App *app = call_find_app(call);
+
+    if (!call->out)
+        return;
+    json_open(call->out, NULL, '{');
+    if (!app) {
+        describe_untracked(call->out, &call->parts, call->arguments[1], call->viewer);
+        json_close(call->out, '}');
+        return;
+    }
+    describe_app(call->out, &call->parts, app, call->viewer,
+                 g_str_equal(call->arguments[2], "files"));
+    Look *look = g_new(Look, 1);
+    *look = (Look){call_defer(call),
+                   footprint_bytes(app_next_footprint(app), call->parts.pipeline->catalog,
+                                   call->parts.config->confidence),
+                   g_timeout_add(LOOK_TIMEOUT_S * 1000, on_look_timeout, look)};
+    prefetcher_fetch_app(call->parts.prefetcher, app, JOB_CHECK_ONLY, call->viewer, on_looked,
+                         look);
+}
+
+static void do_export(Call *call)
+{
+    const App *app = call_require_app(call);
+
+    if (app)
+        profiles_export(call->out, &call->parts, app, call->viewer);
+}
+
+static void do_export_all(Call *call)
+{
+    profiles_export(call->out, &call->parts, NULL, call->viewer);
+}
+
+static void do_import(Call *call)
+{
+    g_autoptr(GError) error = NULL;
+
+    json_open(call->out, NULL, '{');
+    if (!profiles_import(call->out, &call->parts, call->arguments[0], client_uid(call->client),
+                         &error)) {
+        call_refuse(call, "%s", error->message);
+        return;
+    }
+    call->target->replan(call->target->daemon);
+    call->target->save(call->target->daemon, pending_finish_saved, call_defer(call));
+}
+
+typedef enum {
+    ANYBODY,
+    ANYBODY_AT_TIMES, /* an ordinary user's requests are counted against an allowance */
+    TRUSTED,
+} Access;
+
+static const struct {
+    const char *name;
+    guint arguments;
+    Access access;
+    void (*run)(Call *call); /* fills call->out, or takes it with call_defer() */
+} commands[] = {
+    {"status", 0, ANYBODY, do_status},
+    {"apps", 0, ANYBODY, do_apps},
+    {"history", 0, ANYBODY, do_history},
+    {"plugins", 0, ANYBODY, do_plugins},
+    {"compare", 0, ANYBODY, do_compare},
+    {"explain", 3, ANYBODY, do_explain},
+    {"export", 2, ANYBODY, do_export},
+    {"export-all", 0, ANYBODY, do_export_all},
+    {"import", 1, TRUSTED, do_import},
+    {"save", 0, TRUSTED, do_save},
+    {"reload", 0, TRUSTED, do_reload},
+    {"pause", 0, TRUSTED, do_pause},
+    {"resume", 0, TRUSTED, do_resume},
+    {"warm", 2, ANYBODY_AT_TIMES, wish_warm},
+    {"forget", 2, ANYBODY_AT_TIMES, wish_forget},
+    {"forget-all", 0, ANYBODY_AT_TIMES, wish_forget_all},
+    {"never", 3, ANYBODY_AT_TIMES, wish_never},
+    {"never-all", 1, ANYBODY_AT_TIMES, wish_never_all},
+    {"always", 3, TRUSTED, wish_always},
+    {"check", 0, TRUSTED, do_check},
+    {"scan", 0, TRUSTED, do_scan},
+    {"begin-trial", 0, TRUSTED, do_begin_trial},
+    {"end-trial", 1, TRUSTED, do_end_trial},
+};
+
+/* If so, the client has been told. */
+static gboolean is_too_soon(const ControlTarget *target, Client *client)
+{
+    double wait_s = allowances_take(target->allowances, client_uid(client),
+                                    (double)g_get_monotonic_time() / G_USEC_PER_SEC);
+
+    if (wait_s > 0)
+        client_fail(client, "too many requests; try again in %.0f s", ceil(wait_s));
+    return wait_s > 0;
+}
+
+void commands_handle(void *data, Client *client, char *const *words)
+{
+    const ControlTarget *target = data;
+    uid_t uid = client_uid(client);
+    gboolean trusted = client_is_trusted(client);
+    guint i = 0;
+
+    while (i < G_N_ELEMENTS(commands) && !g_str_equal(commands[i].name, words[0]))
+        i++;
+    if (i == G_N_ELEMENTS(commands)) {
+        client_fail(client, "unknown command '%.64s'", words[0]);
+    } else if (g_strv_length((GStrv)words) <= commands[i].arguments) {
+        client_fail(client, "'%s' takes %u arguments", words[0], commands[i].arguments);
+    } else if (commands[i].access == TRUSTED && !trusted) {
+        client_fail(client, "permission denied: '%s' needs root or the daemon's own user",
+                    words[0]);
+    } else if (commands[i].access == ANYBODY || trusted || !is_too_soon(target, client)) {
+        Call call = {
+            .target = target,
+            .parts = target->begin_request(target->daemon),
+            .client = client,
+            .viewer = trusted ? 0 : uid,
+            .arguments = words + 1,
+            .out = g_string_new(NULL),
+        };
+        commands[i].run(&call);
+        if (call.out) {
+            client_reply(client, call.out->str);
+            g_string_free(call.out, TRUE);
+        }
+    }
+}

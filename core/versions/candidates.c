@@ -1,0 +1,217 @@
+#include "versions/candidates.h"
+
+#include <string.h>
+#include <sys/stat.h>
+
+#include "stem.h"
+#include "util/sort.h"
+
+#define MAX_RIVALS 32
+#define MAX_TARGETS 64
+
+/* The name whose rivals are wanted. */
+typedef struct {
+    const char *folder, *name;
+    char *stem;
+    VersionKind kind;
+    gboolean has_moved;
+    FileFacts facts; /* all zeros if it is gone */
+    uid_t folder_owner;
+} Place;
+
+/* Anybody can make a similar name in /tmp. A folder's owner could replace the name itself. */
+static gboolean is_trusted(const Search *search, const Place *place, uid_t owner)
+{
+    return owner == 0 || owner == search->sole_user || owner == place->folder_owner ||
+           (place->facts.mode && owner == place->facts.owner);
+}
+
+/* ---- Links that the app followed ---- */
+
+/* The path as it is in the new version that a target belongs to, or NULL. */
+static char *move_into_target(const char *path, const GPtrArray *targets)
+{
+    for (guint i = 0; i < targets->len; i++) {
+        const char *target = targets->pdata[i];
+        const char *end = path;
+        for (const char *slash = target; slash && *end; slash = strchr(slash + 1, '/'))
+            end = strchrnul(end + 1, '/');
+        g_autofree char *start = g_strndup(path, (gsize)(end - path));
+        if (g_strcmp0(start, target) != 0 && stem_is_shared(start, target))
+            return g_strconcat(target, end, NULL);
+    }
+    return NULL;
+}
+
+static void add_target(Search *search, const Place *place, const char *name)
+{
+    g_autofree char *moved = move_into_target(name, search->targets);
+    const char *link = moved ? moved : name;
+    FileFacts facts;
+
+    if (!folders_probe(search->folders, link, &facts) || !S_ISLNK(facts.mode))
+        return;
+    g_autofree char *folder = g_path_get_dirname(link);
+    folders_visit(search->folders, folder);
+    if ((moved || facts.changed_s > search->since_s) && is_trusted(search, place, facts.owner)) {
+        char *target = folders_resolve(search->folders, link);
+        if (target)
+            g_ptr_array_add(search->targets, target);
+    }
+}
+
+/* In order of use, since one link may lead to a new folder of links, as a Nix profile does. */
+static void find_targets(Search *search, const Place *place)
+{
+    const Job *job = search->job;
+    g_autofree SortPair *names = g_new(SortPair, job->files->len + 1);
+    guint count = 0;
+
+    search->targets = g_ptr_array_new_with_free_func(g_free);
+    for (guint i = 0; i < job->files->len; i++) {
+        if (job_file(job, i)->range_count == 0)
+            names[count++] = (SortPair){job_file(job, i)->order, i};
+    }
+    sort_pairs(names, count);
+    for (guint i = 0; i < count && search->targets->len < MAX_TARGETS; i++)
+        add_target(search, place, job_file(job, names[i].value)->known->path);
+}
+
+static gboolean is_a_target(Search *search, const Place *place, const char *path)
+{
+    if (!search->targets)
+        find_targets(search, place);
+    for (guint i = 0; i < search->targets->len; i++) {
+        if (hostfs_below(search->targets->pdata[i], path))
+            return TRUE;
+    }
+    return FALSE;
+}
+
+/* ---- Links beside the name ----
+ *
+ * A launcher follows these before the app starts, and only one scanner sees links at all. */
+
+static GPtrArray *name_pointers(const Place *place)
+{
+    static const char *const usual[] = {"current", "active", "latest", "stable"};
+    GPtrArray *names = g_ptr_array_new_with_free_func(g_free);
+    gsize plain = strcspn(place->stem, (char[]){STEM_MARK, '\0'});
+
+    for (guint i = 0; i < G_N_ELEMENTS(usual); i++)
+        g_ptr_array_add(names, g_strdup(usual[i]));
+    if (place->kind != VERSION_DOTTED || plain < 2 || g_ascii_isalnum(place->name[plain - 1]))
+        return names;
+    /* "app" for "app-1.2", and "libx.so.1" for "libx.so.1.2". */
+    if (place->name[plain - 1] != '.')
+        g_ptr_array_add(names, g_strndup(place->name, plain - 1));
+    for (const char *dot = strchr(place->name + plain, '.'); dot; dot = strchr(dot + 1, '.'))
+        g_ptr_array_add(names, g_strndup(place->name, (gsize)(dot - place->name)));
+    return names;
+}
+
+static GPtrArray *find_pointed(const Search *search, const Place *place)
+{
+    g_autoptr(GPtrArray) names = name_pointers(place);
+    GPtrArray *pointed = g_ptr_array_new_with_free_func(g_free);
+
+    for (guint i = 0; i < names->len; i++) {
+        g_autofree char *link = g_build_filename(place->folder, names->pdata[i], NULL);
+        char *target = NULL;
+        FileFacts facts;
+        if (folders_probe(search->folders, link, &facts) && S_ISLNK(facts.mode) &&
+            facts.changed_s > search->since_s && is_trusted(search, place, facts.owner) &&
+            (target = folders_resolve(search->folders, link)))
+            g_ptr_array_add(pointed, target);
+    }
+    return pointed;
+}
+
+/* ---- Claims ---- */
+
+static Claim judge(Search *search, const Place *place, const Rival *rival, GPtrArray *pointed)
+{
+    gboolean is_newer = rival->facts.changed_s > search->since_s;
+    /* A hash alone does not tell a file's next version from any other file. */
+    gboolean is_nameless = place->kind == VERSION_HASH && !place->stem[1];
+
+    if (g_ptr_array_find_with_equal_func(pointed, rival->path, g_str_equal, NULL) ||
+        is_a_target(search, place, rival->path))
+        return CLAIM_LINKED;
+    if (is_nameless && S_ISREG(rival->facts.mode))
+        return CLAIM_NONE;
+    if (search->takes_newer_hash && is_newer && place->kind == VERSION_HASH && !place->has_moved &&
+        S_ISDIR(rival->facts.mode) && (search->is_program || !is_nameless))
+        return CLAIM_NEWER;
+    if (is_newer || place->has_moved || (search->is_program && place->kind > VERSION_NUMBER))
+        return search->is_program || !place->facts.mode ? CLAIM_IF_GONE : CLAIM_NONE;
+    return CLAIM_NONE;
+}
+
+static int compare_rivals(gconstpointer first, gconstpointer second)
+{
+    const Rival *a = first;
+    const Rival *b = second;
+
+    if (a->claim != b->claim)
+        return (int)b->claim - (int)a->claim;
+    if (a->facts.changed_s != b->facts.changed_s)
+        return a->facts.changed_s < b->facts.changed_s ? 1 : -1;
+    return strverscmp(b->path, a->path);
+}
+
+static void rival_clear(gpointer rival)
+{
+    g_free(((Rival *)rival)->path);
+}
+
+static void add_rivals(Search *search, Place *place, gboolean is_file, GArray *rivals)
+{
+    const GPtrArray *names = folders_versions(search->folders, place->folder, place->name);
+    g_autofree char *own_path = g_build_filename(place->folder, place->name, NULL);
+    g_autoptr(GPtrArray) pointed = NULL;
+
+    for (guint i = 0; names && i < names->len; i++) {
+        g_autofree char *path = g_build_filename(place->folder, names->pdata[i], NULL);
+        Rival rival = {path};
+        if (g_str_equal(path, own_path) ||
+            (search->launched && !hostfs_below(search->launched, path)) ||
+            !folders_probe(search->folders, path, &rival.facts) ||
+            (rival.facts.mode & S_IFMT) != (is_file ? S_IFREG : S_IFDIR))
+            continue;
+        if (!pointed) {
+            folders_probe(search->folders, own_path, &place->facts);
+            pointed = find_pointed(search, place);
+        }
+        if (is_trusted(search, place, rival.facts.owner))
+            rival.claim = judge(search, place, &rival, pointed);
+        if (rival.claim == CLAIM_NONE)
+            continue;
+        rival.path = g_steal_pointer(&path);
+        g_array_append_val(rivals, rival);
+    }
+}
+
+GArray *rivals_find(Search *search, const char *folder, const char *name, gboolean is_file,
+                    gboolean has_moved)
+{
+    GArray *rivals = g_array_new(FALSE, FALSE, sizeof(Rival));
+    const FileFacts *facts = folders_visit(search->folders, folder);
+    Place place = {folder, name, .has_moved = has_moved, .folder_owner = facts->owner};
+
+    g_array_set_clear_func(rivals, rival_clear);
+    /* No name has come or gone in a folder that has not changed. */
+    if (facts->changed_s <= search->since_s && !has_moved && !search->launched)
+        return rivals;
+    /* Of a profile's files, times tell nothing. Only one that is not here can have moved. */
+    if (search->since_s == LEARNED_ELSEWHERE_S && !search->launched) {
+        g_autofree char *path = g_build_filename(folder, name, NULL);
+        if (folders_probe(search->folders, path, &place.facts))
+            return rivals;
+    }
+    place.stem = stem_of(name, &place.kind);
+    add_rivals(search, &place, is_file, rivals);
+    g_free(place.stem);
+    g_array_sort(rivals, compare_rivals);
+    return g_array_set_size(rivals, MIN(rivals->len, MAX_RIVALS));
+}

@@ -1,0 +1,295 @@
+#include <string.h>
+#include <sys/inotify.h>
+#include <unistd.h>
+
+#include "stem.h"
+#include "util/log.h"
+#include "util/loop.h"
+#include "versions/private.h"
+
+/* Keeps the surveys of an app whose folders never rest to 0.2% of a CPU. */
+#define REST_PER_CPU_S 500
+/* One update changes several folders in turn, so this much rest may be owed before any is taken. */
+#define CREDIT_S 120.0
+
+static void app_state_clear(gpointer data)
+{
+    AppState *state = data;
+
+    g_clear_pointer(&state->watches, g_array_unref);
+    *state = (AppState){0};
+}
+
+static void request_free(Request *request)
+{
+    survey_free(request->survey);
+    g_free(request->name);
+    g_free(request->launched);
+    g_free(request);
+}
+G_DEFINE_AUTOPTR_CLEANUP_FUNC(Request, request_free)
+
+/* Something may have changed, no survey is under way, and the rest after the last one is over. */
+static gboolean needs_survey(const Updates *updates, preload_app_id app)
+{
+    const AppState *state = app_state(updates, app);
+
+    return !state->is_current && state->surveys == 0 &&
+           updates->pipeline->clock.model_s >= state->rest_until_s;
+}
+
+/* ---- Ending a survey ---- */
+
+static gboolean survey_next(Updates *updates);
+
+static void note_survey(Updates *updates, Survey *survey, preload_app_id app)
+{
+    AppState *state = app_state(updates, app);
+    double now_s = updates->pipeline->clock.model_s;
+
+    if (!survey->has_run || changes_have_fired(updates, survey->watches))
+        state->is_current = FALSE;
+    state->paid_until_s = MAX(state->paid_until_s, now_s) + survey->cpu_s * REST_PER_CPU_S;
+    state->rest_until_s =
+        MAX(state->paid_until_s - CREDIT_S, now_s + updates->pipeline->config->cycle_s / 2);
+    g_clear_pointer(&state->watches, g_array_unref);
+    state->watches = g_array_ref(survey->watches);
+}
+
+static void after_survey(void *data, const Outcome *outcome)
+{
+    g_autoptr(Request) request = data;
+    const char *launched = request->launched;
+    Survey *survey = request->survey;
+    Updates *updates = request->updates;
+    App *app = catalog_app(updates->pipeline->catalog, request->app);
+    AppState *state = app_state(updates, request->app);
+
+    state->surveys -= state->surveys > 0;
+    state->background_surveys -= request->is_background && state->background_surveys > 0;
+    updates->surveys--;
+    updates->background_surveys -= request->is_background;
+    if (updates->has_stopped)
+        return;
+    if (app && g_str_equal(app->name, request->name)) {
+        if (!launched)
+            note_survey(updates, survey, app->id);
+        if (survey->has_run)
+            result_apply(updates, request, app);
+    }
+    if (launched)
+        scanners_adopt(updates->scanners, launched);
+    /* After one has given up on a busy disk, the rest wait for the next cycle. */
+    if (request->is_background && (outcome->disk_problem || !survey_next(updates)))
+        updates->listener.finished(updates->listener.data);
+}
+
+/* ---- Beginning a survey ---- */
+
+/* A page stands for all that is read of a file. */
+static Plan *list_files(const App *app)
+{
+    Plan *plan = g_new0(Plan, 1);
+
+    plan->items = g_array_new(FALSE, FALSE, sizeof(PlanItem));
+    for (int kind = 0; kind < LAUNCH_KIND_COUNT; kind++) {
+        for (guint i = 0; i < app->footprints[kind].entry_count; i++) {
+            const Entry *entry = &app->footprints[kind].entries[i];
+            PlanItem item = {entry->file, entry->uid, .end_page = entry->range_count > 0,
+                             .order = entry->order};
+            g_array_append_val(plan->items, item);
+        }
+    }
+    return plan;
+}
+
+static Survey *prepare_survey(const Updates *updates, const App *app, const Request *request)
+{
+    Survey *survey = survey_new(filesystems_mounts(updates->filesystems), updates->watch_fd);
+    uid_t first_user = app->users->len ? g_array_index(app->users, uid_t, 0) : UID_UNKNOWN;
+    g_autofree char *program = program_of(app->name);
+    const File *file = catalog_find_file(updates->pipeline->catalog, program);
+
+    survey->uid = request->launched ? request->uid : first_user;
+    if (file && file->starter != UID_UNKNOWN)
+        survey->uid = file->starter;
+    survey->sole_user = app->users->len == 1 ? first_user : UID_UNKNOWN;
+    survey->is_launched_by_sole_user = request->uid == survey->sole_user;
+    survey->program_since_s = survey->files_since_s = app_last_start_wall_s(app);
+    for (int kind = 0; kind < LAUNCH_KIND_COUNT; kind++) {
+        if (app->footprints[kind].launches > 0)
+            survey->files_since_s =
+                MIN(survey->files_since_s, app->footprints[kind].learned_wall_s);
+    }
+    if (request->launched)
+        survey->launched = program_of(request->launched);
+    survey->is_starting = !request->launched && !request->is_background;
+    if (program[0] == '/')
+        survey->program = g_steal_pointer(&program);
+    return survey;
+}
+
+/* Returns whether it is under way. It is not if the app has no file that may be looked at. */
+static gboolean begin_survey(Updates *updates, const App *app, Request wanted)
+{
+    Request *request = g_memdup2(&wanted, sizeof wanted);
+    g_autoptr(Plan) plan = list_files(app);
+    AppState *state = app_state(updates, app->id);
+
+    request->updates = updates;
+    request->app = app->id;
+    request->name = g_strdup(app->name);
+    request->survey = prepare_survey(updates, app, request);
+    state->is_current |= !request->launched;
+    FetchOptions options = {.flags = wanted.is_background ? JOB_BACKGROUND : JOB_MAY_WAKE,
+                            .done = after_survey,
+                            .data = request,
+                            .task = survey_run,
+                            .task_data = request->survey};
+    if (!prefetcher_submit_task(updates->prefetcher, plan, &options)) {
+        request_free(request);
+        return FALSE;
+    }
+    state->surveys++;
+    state->background_surveys += wanted.is_background;
+    updates->surveys++;
+    updates->background_surveys += wanted.is_background;
+    return TRUE;
+}
+
+static gboolean is_due(const Updates *updates, const App *app)
+{
+    const AppState *state = app_state(updates, app->id);
+    const App *heir = catalog_app(updates->pipeline->catalog, state->heir);
+
+    return needs_survey(updates, app->id) && app->processes == 0 && (!heir || heir->processes == 0);
+}
+
+/* One at a time, so that a launch's own survey finds room. */
+static gboolean survey_next(Updates *updates)
+{
+    CATALOG_FOREACH_APP (updates->pipeline->catalog, app) {
+        if (is_due(updates, app) && begin_survey(updates, app, (Request){.is_background = TRUE}))
+            return TRUE;
+    }
+    return FALSE;
+}
+
+gboolean updates_are_due(const Updates *updates)
+{
+    CATALOG_FOREACH_APP (updates->pipeline->catalog, app) {
+        if (is_due(updates, app))
+            return TRUE;
+    }
+    return FALSE;
+}
+
+gboolean updates_survey(Updates *updates)
+{
+    gboolean is_stuck = updates->background_surveys > 0;
+
+    return survey_next(updates) && !is_stuck;
+}
+
+/* ---- Launches ---- */
+
+/* Of the apps that differ from the name only by a version, the user's own that ran last. */
+static App *find_other_version(const Updates *updates, const char *name, uid_t uid)
+{
+    g_autofree char *program = program_of(name);
+    guint hash = stem_hash(name);
+    App *best = NULL;
+
+    CATALOG_FOREACH_APP (updates->pipeline->catalog, app) {
+        AppState *state = app_state(updates, app->id);
+        if (state->stem_hash == 0)
+            state->stem_hash = stem_hash(app->name);
+        if (state->stem_hash != hash)
+            continue;
+        g_autofree char *other = program_of(app->name);
+        if (g_str_equal(other, program) || !stem_is_shared(other, program) ||
+            !g_str_equal(app->name + strlen(other), name + strlen(program)))
+            continue;
+        int preference = best ? app_has_user(app, uid) - app_has_user(best, uid) : 1;
+        if (preference > 0 || (preference == 0 && app->last_start_s > best->last_start_s))
+            best = app;
+    }
+    return best;
+}
+
+gboolean updates_may_explain(Updates *updates, const char *name, uid_t uid)
+{
+    gboolean has_version = name[0] == '/' && stem_kind(name) != VERSION_NONE;
+    const App *app = has_version ? find_other_version(updates, name, uid) : NULL;
+
+    return app && !updates->has_stopped &&
+           begin_survey(updates, app, (Request){.launched = g_strdup(name), .uid = uid});
+}
+
+static void on_replied(void *data, const struct preload_event *event, uid_t uid)
+{
+    Updates *updates = data;
+
+    if (event->type == PRELOAD_EVENT_FORGET_APP)
+        app_state_clear(app_state(updates, event->app));
+    if (event->type != PRELOAD_EVENT_EXEC || updates->has_stopped)
+        return;
+
+    const App *app = catalog_app(updates->pipeline->catalog, event->app);
+    const AppState *state = app_state(updates, app->id);
+    /* One in the background may wait for the disk for as long as the launch uses it. */
+    gboolean is_yielding = state->surveys > 0 && state->surveys == state->background_surveys;
+    if (needs_survey(updates, app->id) || is_yielding)
+        begin_survey(updates, app, (Request){.uid = uid});
+}
+
+/* New files may lie in folders that are not watched yet. */
+static void on_learning(void *data, const App *app, const ObservedLaunch *launch)
+{
+    app_state(data, app->id)->is_current = FALSE;
+}
+
+/* ---- Life ---- */
+
+Updates *updates_new(Prefetcher *prefetcher, Filesystems *filesystems, Scanners *scanners,
+                     const UpdateListener *listener)
+{
+    Updates *updates = g_new(Updates, 1);
+
+    *updates = (Updates){
+        .prefetcher = prefetcher,
+        .pipeline = prefetcher->pipeline,
+        .filesystems = filesystems,
+        .scanners = scanners,
+        .listener = *listener,
+        .apps = g_array_new(FALSE, TRUE, sizeof(AppState)),
+        .watch_fd = inotify_init1(IN_NONBLOCK | IN_CLOEXEC),
+        .fired = g_hash_table_new(NULL, NULL),
+    };
+    g_array_set_clear_func(updates->apps, app_state_clear);
+    if (updates->watch_fd >= 0)
+        updates->source = loop_watch_fd(updates->watch_fd, changes_read_watches, updates);
+    else
+        log_notice("updates are noticed only at launches, since inotify is unavailable: %m");
+    filesystems_watch_mounting(filesystems, changes_note_mount, updates);
+    pipeline_add_observer(
+        updates->pipeline,
+        (Observer){.replied = on_replied, .learning = on_learning, .data = updates});
+    return updates;
+}
+
+void updates_stop(Updates *updates)
+{
+    updates->has_stopped = TRUE;
+    filesystems_watch_mounting(updates->filesystems, NULL, NULL);
+}
+
+void updates_free(Updates *updates)
+{
+    g_clear_handle_id(&updates->source, g_source_remove);
+    if (updates->watch_fd >= 0)
+        close(updates->watch_fd);
+    g_hash_table_unref(updates->fired);
+    g_array_unref(updates->apps);
+    g_free(updates);
+}

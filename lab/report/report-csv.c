@@ -1,0 +1,73 @@
+/* The scores for a spreadsheet: a row for each predictor, and then one for each app and predictor.
+ */
+#include <math.h>
+#include <string.h>
+
+#include "lab/report/report.h"
+#include "trace/csv.h"
+
+static const struct {
+    const char *header, *path;
+} overall_columns[] = {
+    {"calibration_error", "calibration/error"},
+    {"brier", "calibration/brier"},
+    {"hit_ratio", "memory/hit_ratio"},
+    {"byte_hit_ratio", "memory/byte_hit_ratio"},
+    {"bytes_hit", "memory/bytes_hit"},
+    {"bytes_wasted", "memory/bytes_wasted"},
+    {"next_file_accuracy", "files/next_file_accuracy"},
+    {"median_lead_s", "files/median_lead_s"},
+    {"cpu_s", "cost/cpu_s"},
+    {"memory_bytes", "cost/memory_bytes"},
+};
+
+static void put_number(GString *out, double number)
+{
+    char text[G_ASCII_DTOSTR_BUF_SIZE];
+
+    g_string_append_c(out, ',');
+    if (!isnan(number))
+        g_string_append(out, g_ascii_formatd(text, sizeof text, "%.15g", number));
+}
+
+static void put_row(GString *out, const char *label, const char *app, double launches,
+                    JsonObject *hits, JsonObject *overall, JsonObject *waiting)
+{
+    csv_append_text(out, label);
+    g_string_append_c(out, ',');
+    csv_append_text(out, app);
+    put_number(out, launches);
+    put_number(out, report_number(hits, "1"));
+    put_number(out, report_number(hits, "3"));
+    put_number(out, report_number(hits, "5"));
+    for (guint i = 0; i < G_N_ELEMENTS(overall_columns); i++)
+        put_number(out, report_number(overall, overall_columns[i].path));
+    put_number(out, report_number(waiting, "waited_s"));
+    g_string_append_c(out, '\n');
+}
+
+void report_csv(JsonObject *report, GString *out)
+{
+    g_autoptr(GArray) entrants = report_entrants(report);
+    g_autoptr(GPtrArray) apps = report_list(report, "apps");
+
+    g_string_append(out, "predictor,app,launches,hit_at_1,hit_at_3,hit_at_5");
+    for (guint i = 0; i < G_N_ELEMENTS(overall_columns); i++)
+        g_string_append_printf(out, ",%s", overall_columns[i].header);
+    g_string_append(out, ",waited_s\n");
+
+    for (guint i = 0; i < entrants->len; i++) {
+        const Entrant *entrant = &g_array_index(entrants, Entrant, i);
+        put_row(out, entrant->label, "", report_number(entrant->scores, "launches"),
+                report_object(entrant->scores, "hit_at"), entrant->scores, entrant->waiting);
+    }
+    for (guint i = 0; i < apps->len; i++) {
+        for (guint j = 0; j < entrants->len; j++) {
+            const Entrant *entrant = &g_array_index(entrants, Entrant, j);
+            if (!entrant->baseline)
+                put_row(out, entrant->label, report_text(apps->pdata[i], "path"),
+                        report_number(apps->pdata[i], "launches"),
+                        report_app_hits(apps->pdata[i], entrant), NULL, NULL);
+        }
+    }
+}

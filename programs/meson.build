@@ -1,0 +1,37 @@
+# Recording and warming profiles, with no daemon.
+profiling_sources = files(
+  'profiling/calls.c', 'profiling/recording.c', 'profiling/tracer.c', 'profiling/warm.c',
+)
+profiling = declare_dependency(
+  link_with: static_library('profiling', profiling_sources,
+    include_directories: include_directories('..'),
+    dependencies: core,
+  ),
+  include_directories: include_directories('..'),
+  dependencies: core,
+)
+
+preload = executable('preload', daemon_sources,
+  dependencies: [core, systemd],
+  install: true,
+  install_dir: get_option('sbindir'),
+)
+
+boot_sources = files(
+  'preload-boot/main.c', 'preload-boot/opens.c',
+)
+executable('preload-boot', boot_sources,
+  dependencies: profiling,
+  install: true,
+  install_dir: get_option('sbindir'),
+)
+
+ctl_sources = files(
+  'preloadctl/client.c', 'preloadctl/doctor.c', 'preloadctl/history.c', 'preloadctl/lab-feed.c',
+  'preloadctl/lab-replay.c', 'preloadctl/lab-report.c', 'preloadctl/lab-shared.c',
+  'preloadctl/lab-traces.c', 'preloadctl/main.c', 'preloadctl/measure.c', 'preloadctl/metrics.c',
+  'preloadctl/naming.c', 'preloadctl/profile-daemon.c', 'preloadctl/profile-record.c',
+  'preloadctl/profile-warm.c', 'preloadctl/profile.c', 'preloadctl/show.c',
+  'preloadctl/stopwatch.c', 'preloadctl/table.c',
+)
+executable('preloadctl', ctl_sources, dependencies: [lab, profiling], install: true)

@@ -1,0 +1,288 @@
+/* preload-boot: fetches what the last boot read, and learns this one for the next. It starts before
+ * all else, and needs only the root filesystem. See docs/boot.md. */
+#include <glib-unix.h>
+#include <signal.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <unistd.h>
+
+#include "build-config.h"
+#include "machine/memory.h"
+#include "profile/format.h"
+#include "profile/sharing.h"
+#include "programs/preload-boot/opens.h"
+#include "programs/profiling/warm.h"
+#include "util/error.h"
+#include "util/text.h"
+
+#define EXIT_USAGE 2
+#define DEFAULT_PROFILE SYSCONF_DIR "/preload/boot" PROFILE_SUFFIX
+/* A boot may take this share of memory. The rest of it is left to the daemon. */
+#define MEMORY_DIVISOR 4
+/* The first reads of a boot, those of the kernel and init, are enough to tell a disk by. */
+#define LEAST_READS 32
+#define CHECK_MS 100
+/* It exists from early in the boot until people may log in. See pam_nologin(8). */
+#define NO_LOGIN_FILE "/run/nologin"
+
+typedef struct {
+    char *path;
+    char *root;
+    double quiet_s, limit_s, slow_ms;
+    gboolean shows_version;
+} Options;
+
+typedef struct {
+    const Options *options;
+    const char *root; /* "" for none */
+    guint64 most_bytes;
+    Profile *profile; /* of the last boot; may be NULL */
+    Warmer *boot_warmer, *login_warmer;
+    Opens *opens;
+    GMainLoop *loop;
+    gint64 began_us;
+    gboolean were_logins_barred, has_login_begun, is_cut_short;
+} Boot;
+
+static void say(const char *format, ...) G_GNUC_PRINTF(1, 2);
+static void say(const char *format, ...)
+{
+    va_list arguments;
+
+    va_start(arguments, format);
+    g_autofree char *text = g_strdup_vprintf(format, arguments);
+    va_end(arguments);
+    g_autofree char *inert = text_inert(text);
+    fprintf(stderr, "preload-boot: %s\n", inert);
+}
+
+/* How long the reads of this boot have taken so far, on the slowest disk under the root. It is
+ * negative if that cannot be told. */
+static double find_read_ms(const char *root)
+{
+    g_autoptr(GPtrArray) mounts = mounts_read("/proc", "self");
+    g_autoptr(VolumeFinder) finder = volume_finder_new("/sys");
+    const Mount *mount = mounts_find(mounts, root);
+    g_autoptr(Volume) volume = mount ? volume_find(finder, mounts, mount) : NULL;
+    double slowest_ms = -1;
+
+    for (guint i = 0; volume && i < volume->disks->len; i++) {
+        DiskCounters counters;
+        if (disk_read_counters(volume->disks->pdata[i], &counters) && counters.reads >= LEAST_READS)
+            slowest_ms = MAX(slowest_ms, (double)counters.busy_ms / (double)counters.completed);
+    }
+    return slowest_ms;
+}
+
+/* ---- Fetching ---- */
+
+static Profile *load(const char *path)
+{
+    g_autoptr(GError) error = NULL;
+
+    if (access(path, F_OK) < 0)
+        return NULL;
+    g_autoptr(GBytes) bytes = profile_read_bytes(path, PROFILE_MAX_BYTES, FALSE, &error);
+    Profile *profile = bytes ? profile_parse_bytes(bytes, path, &error) : NULL;
+    if (!profile)
+        say("learning the boot afresh: %s", error->message);
+    return profile;
+}
+
+/* The login's files are several times the boot's, and would hold the boot up if they went first. */
+static void fetch(Boot *boot, gboolean is_login)
+{
+    Warmer *warmer = is_login ? boot->login_warmer : boot->boot_warmer;
+    guint64 room_bytes = boot->most_bytes;
+
+    for (guint i = 0; boot->profile && i < boot->profile->len; i++) {
+        const ProfileApp *app = boot->profile->pdata[i];
+        /* To fetch a changed file whole would hold up the boot, and keep all of it in the profile.
+         */
+        if (g_str_equal(app->name, LOGIN_PART) == is_login)
+            warmer_add(warmer, app, TRUE);
+        else if (is_login)
+            room_bytes -= MIN(room_bytes, profile_totals(app).bytes);
+    }
+    warmer_begin_launch(warmer, room_bytes);
+}
+
+/* ---- Learning ---- */
+
+static void check_for_login(Boot *boot)
+{
+    g_autofree char *path = g_strconcat(boot->root, NO_LOGIN_FILE, NULL);
+
+    if (access(path, F_OK) == 0) {
+        boot->were_logins_barred = TRUE;
+    } else if (boot->were_logins_barred) {
+        boot->has_login_begun = TRUE;
+        opens_begin_login(boot->opens);
+        fetch(boot, TRUE);
+        say("logins are allowed");
+    }
+}
+
+static gboolean check_progress(gpointer data)
+{
+    Boot *boot = data;
+    gint64 now_us = g_get_monotonic_time();
+
+    if (!boot->has_login_begun)
+        check_for_login(boot);
+    if ((double)(now_us - opens_last_news_us(boot->opens)) / 1e6 >= boot->options->quiet_s ||
+        (double)(now_us - boot->began_us) / 1e6 >= boot->options->limit_s)
+        g_main_loop_quit(boot->loop);
+    return G_SOURCE_CONTINUE;
+}
+
+static gboolean on_signal(gpointer data)
+{
+    Boot *boot = data;
+
+    boot->is_cut_short = TRUE;
+    g_main_loop_quit(boot->loop);
+    return G_SOURCE_CONTINUE;
+}
+
+static gboolean save(const Boot *boot, GError **error)
+{
+    const char *path = boot->options->path;
+    g_autoptr(Profile) profile = profile_new();
+    guint64 bytes = 0;
+    guint files = 0;
+
+    opens_finish(boot->opens, profile, boot->most_bytes);
+    for (guint i = 0; i < profile->len; i++) {
+        g_autoptr(Warmer) warmer = warmer_new(boot->root, FALSE, error);
+        g_auto(LeftOut) left_out = {0};
+        ProfileApp *app = profile->pdata[i];
+
+        if (!warmer)
+            return FALSE;
+        profile_prepare_to_share(app, &(Sharing){boot->root}, &left_out);
+        warmer_find_blocks(warmer, app);
+        bytes += profile_totals(app).bytes;
+        files += profile_totals(app).files;
+    }
+
+    g_autoptr(GString) text = profile_to_text(profile);
+    g_autofree char *folder = g_path_get_dirname(path);
+    g_autofree char *size = text_size(bytes);
+    g_mkdir_with_parents(folder, 0755);
+    if (!g_file_set_contents_full(path, text->str, (gssize)text->len,
+                                  G_FILE_SET_CONTENTS_CONSISTENT, 0600, error))
+        return FALSE;
+    say("learned the boot: %s in %u files", size, files);
+    return TRUE;
+}
+
+static gboolean run(const Options *options, GError **error)
+{
+    const char *root = g_str_equal(options->root, "/") ? "" : options->root;
+    g_autofree char *usr = g_build_filename(options->root, "usr", NULL);
+    char *folders[] = {options->root, g_file_test(usr, G_FILE_TEST_IS_DIR) ? usr : NULL, NULL};
+    g_autoptr(Warmer) boot_warmer = warmer_new(root, FALSE, error);
+    g_autoptr(Warmer) login_warmer = boot_warmer ? warmer_new(root, FALSE, error) : NULL;
+    g_autoptr(GError) problem = NULL;
+
+    if (!login_warmer)
+        return FALSE;
+    g_autoptr(GMainLoop) loop = g_main_loop_new(NULL, FALSE);
+    g_autoptr(Profile) profile = load(options->path);
+    Boot boot = {.options = options,
+                 .root = root,
+                 .most_bytes = memory_read_machine("/proc").total_bytes / MEMORY_DIVISOR,
+                 .profile = profile,
+                 .boot_warmer = boot_warmer,
+                 .login_warmer = login_warmer,
+                 .loop = loop,
+                 .began_us = g_get_monotonic_time()};
+    g_unix_signal_add(SIGTERM, on_signal, &boot);
+    g_unix_signal_add(SIGINT, on_signal, &boot);
+    check_for_login(&boot);
+    g_autoptr(Opens) opens = boot.opens = opens_new(folders, &problem);
+    fetch(&boot, FALSE);
+    if (!opens) {
+        say("this boot is not learned: %s", problem->message);
+        warmer_await(boot_warmer);
+        fetch(&boot, TRUE);
+        warmer_await(login_warmer);
+        return TRUE;
+    }
+
+    guint source = g_timeout_add(CHECK_MS, check_progress, &boot);
+    g_main_loop_run(loop);
+    g_source_remove(source);
+    /* A root that is read-only keeps the profile that its image came with. */
+    if (!boot.is_cut_short && !save(&boot, &problem))
+        say("this boot is not learned: %s", problem->message);
+    return TRUE;
+}
+
+/* ---- The command line ---- */
+
+static gboolean parse_options(Options *options, int argc, char **argv, GError **error)
+{
+    const GOptionEntry entries[] = {
+        {"profile", 0, 0, G_OPTION_ARG_FILENAME, &options->path,
+         "The boot's profile (" DEFAULT_PROFILE ")", "FILE"},
+        {"root", 0, 0, G_OPTION_ARG_FILENAME, &options->root, "The root that boots (/)", "DIR"},
+        {"quiet-time", 0, 0, G_OPTION_ARG_DOUBLE, &options->quiet_s,
+         "The boot is over when no new file is opened for this long (10)", "SECONDS"},
+        {"time-limit", 0, 0, G_OPTION_ARG_DOUBLE, &options->limit_s, "Or after this long (120)",
+         "SECONDS"},
+        {"slow", 0, 0, G_OPTION_ARG_DOUBLE, &options->slow_ms,
+         "Do nothing on a disk whose reads take less than this (1)", "MS"},
+        {"version", 'v', 0, G_OPTION_ARG_NONE, &options->shows_version, "Print the version", NULL},
+        {NULL},
+    };
+    g_autoptr(GOptionContext) context = g_option_context_new(NULL);
+
+    g_option_context_set_summary(context, "Fetches what the last boot read, and learns this one.");
+    g_option_context_add_main_entries(context, entries, NULL);
+    if (!g_option_context_parse(context, &argc, &argv, error))
+        return FALSE;
+    if (argc > 1)
+        return fail(error, "unexpected argument '%s'", argv[1]);
+    if (!(options->quiet_s > 0 && options->limit_s > 0 && options->slow_ms >= 0))
+        return fail(error, "--quiet-time and --time-limit must be above 0, and --slow at least 0");
+    if (!options->path)
+        options->path = g_strdup(DEFAULT_PROFILE);
+
+    g_autofree char *root = options->root;
+    options->root = realpath(root ? root : "/", NULL);
+    return options->root || fail_errno(error, "--root %s", root);
+}
+
+static int run_if_slow(const Options *options)
+{
+    g_autoptr(GError) error = NULL;
+    double read_ms = find_read_ms(options->root);
+
+    if (read_ms >= 0 && read_ms < options->slow_ms) {
+        say("nothing to gain: this disk takes %.2f ms for a read", read_ms);
+        return EXIT_SUCCESS;
+    }
+    if (run(options, &error))
+        return EXIT_SUCCESS;
+    say("%s", error->message);
+    return EXIT_FAILURE;
+}
+
+int main(int argc, char **argv)
+{
+    Options options = {.quiet_s = 10, .limit_s = 120, .slow_ms = 1};
+    g_autoptr(GError) error = NULL;
+    int status = EXIT_USAGE;
+
+    if (!parse_options(&options, argc, argv, &error))
+        say("%s", error->message);
+    else if (options.shows_version)
+        status = puts("preload-boot " PRELOAD_VERSION) < 0;
+    else
+        status = run_if_slow(&options);
+    g_free(options.path);
+    g_free(options.root);
+    return status;
+}

@@ -1,0 +1,300 @@
+#include "programs/preloadctl/history.h"
+
+#include <math.h>
+#include <stdlib.h>
+
+#include "lab/report/chart.h"
+#include "lab/report/report.h"
+#include "programs/preloadctl/lab-shared.h"
+#include "programs/preloadctl/table.h"
+#include "util/json.h"
+
+/* Disks that seek faster than this are SSDs, on which a cold start takes a fraction of a second. */
+#define FAST_SEEK_S 0.0004
+#define LEAST_DAYS 14
+#define MAX_APPS 25
+
+static const struct {
+    const char *member, *title, *remedy;
+} misses[] = {
+    {"missed.first", "First launch", "A profile helps the first launch too."},
+    {"missed.unforeseen", "Not foreseen, or no room",
+     "It was fetched as it started. `preloadctl always APP` keeps an app warm."},
+    {"missed.evicted", "Fetched, and evicted again", "Memory was short, or model.hold is off."},
+    {"missed.not_fetched", "Not fetched",
+     "Fetching was paused, or no scanner heard the exec: see `preloadctl doctor`."},
+};
+
+/* ---- In words ---- */
+
+static char *format_saved(double seconds)
+{
+    if (fabs(seconds) >= 7200)
+        return g_strdup_printf("%.1f h", seconds / 3600);
+    if (fabs(seconds) >= 600)
+        return g_strdup_printf("%.0f min", seconds / 60);
+    return g_strdup_printf("%.*f s", fabs(seconds) < 10, fabs(seconds) < 0.05 ? 0 : seconds);
+}
+
+char *history_summary(JsonNode *status)
+{
+    g_autofree char *today = format_saved(reply_number(status, "savings.today.saved_s"));
+    g_autofree char *all = format_saved(reply_number(status, "saved_s"));
+    double seek_s = reply_number(status, "savings.seek_s");
+
+    return g_strdup_printf(
+        "Saved about %s today and %s in all, over %s. For that it has read %s, and holds %s of "
+        "memory.%s",
+        today, all, COUNT(status, "savings.total.launches", "launch"),
+        SIZE(status, "savings.total.read_bytes"), SIZE(status, "held_bytes"),
+        seek_s > 0 && seek_s < FAST_SEEK_S ? " This disk is fast, so the gain is small." : "");
+}
+
+static gboolean has_beaten(JsonNode *scores, const char *label, const char *other)
+{
+    for (guint i = 0; i < reply_length(scores, "pairs"); i++) {
+        JsonNode *pair = reply_element(scores, "pairs", i);
+        if (g_strcmp0(reply_text(pair, "better"), label) == 0 &&
+            (g_str_equal(reply_text(pair, "a"), other) ||
+             g_str_equal(reply_text(pair, "b"), other)))
+            return TRUE;
+    }
+    return FALSE;
+}
+
+static gboolean is_shadow(const Entrant *entrant)
+{
+    return report_number(entrant->scores, "shadow") > 0;
+}
+
+/* The configuration with the shadow in the place of the drivers that forecast launches. NULL unless
+ * it has clearly beaten each of those. */
+static char *describe_switch(JsonNode *scores, const GArray *entrants, const Entrant *shadow)
+{
+    g_autoptr(GString) drivers = g_string_new(shadow->label);
+    g_autoptr(GString) shadows = g_string_new(NULL);
+
+    for (guint i = 0; i < entrants->len; i++) {
+        const Entrant *other = &g_array_index(entrants, Entrant, i);
+        if (other->baseline || other == shadow)
+            continue;
+        if (!is_shadow(other) && other->ranks && !has_beaten(scores, shadow->label, other->label))
+            return NULL;
+        GString *list = is_shadow(other) || other->ranks ? shadows : drivers;
+        g_string_append_printf(list, "%s%s", list->len ? ", " : "", other->label);
+    }
+    return g_strdup_printf("{predictors: [%s], shadow: [%s]}", drivers->str, shadows->str);
+}
+
+/* Sets `label` too. Of several such shadows, the one with the most hits. */
+static char *find_better_shadow(JsonNode *scores, char **label)
+{
+    g_autoptr(GArray) entrants = report_entrants(json_node_get_object(scores));
+    char *line = NULL;
+    double best = 0;
+
+    for (guint i = 0; i < entrants->len; i++) {
+        const Entrant *entrant = &g_array_index(entrants, Entrant, i);
+        double hits = report_number(entrant->scores, "hit_at/3");
+        gboolean has_won = FALSE;
+
+        for (guint j = 0; j < entrants->len; j++)
+            has_won |=
+                has_beaten(scores, entrant->label, g_array_index(entrants, Entrant, j).label);
+        char *found = has_won && is_shadow(entrant) && hits > best
+                          ? describe_switch(scores, entrants, entrant)
+                          : NULL;
+        if (!found)
+            continue;
+        best = hits;
+        g_free(line);
+        g_free(*label);
+        line = found;
+        *label = g_strdup(entrant->label);
+    }
+    return line;
+}
+
+/* ---- The report ---- */
+
+typedef struct {
+    JsonNode *status, *history;
+    char *summary;
+    char *better_shadow, *switch_line; /* NULL if there is none */
+} Account;
+
+#define SWITCH_ADVICE                                                                              \
+    "The shadow %s has clearly foreseen more launches. To switch to it, put this line in a file "  \
+    "of preload.yaml.d, and run `preloadctl reload`:"
+
+/* Days come newest first. Those before the first with anything are left out. */
+static guint count_days(JsonNode *history)
+{
+    guint count = reply_length(history, "days");
+
+    while (count > LEAST_DAYS &&
+           reply_number(reply_element(history, "days", count - 1), "launches") == 0)
+        count--;
+    return count;
+}
+
+static double count_misses(JsonNode *saving)
+{
+    double count = 0;
+
+    for (guint i = 0; i < G_N_ELEMENTS(misses); i++)
+        count += reply_number(saving, misses[i].member);
+    return count;
+}
+
+static double sum_days(JsonNode *history, const char *member)
+{
+    double sum = 0;
+
+    for (guint i = 0; i < reply_length(history, "days"); i++)
+        sum += reply_number(reply_element(history, "days", i), member);
+    return sum;
+}
+
+static void put_days(GString *out, JsonNode *history)
+{
+    guint count = count_days(history);
+    Chart chart = {"Seconds saved by day", {"", -0.6, count - 0.4}, {"seconds", 0, 1}};
+    g_autoptr(GArray) points = g_array_new(FALSE, FALSE, sizeof(Point));
+
+    for (guint i = 0; i < count; i++) {
+        JsonNode *day = reply_element(history, "days", count - 1 - i);
+        Point point = {i, MAX(reply_number(day, "saved_s"), 0)};
+
+        g_array_append_val(points, point);
+        chart.y.most = MAX(chart.y.most, point.y);
+        if ((count - 1 - i) % (count > 28 ? 14 : 7) == 0)
+            axis_add_tick(&chart.x, i, reply_text(day, "date") + strlen("2024-"));
+    }
+    axis_add_round_ticks(&chart.y, 1);
+    chart_begin(out, &chart);
+    chart_bars(out, &chart, points, "c0");
+    chart_end(out);
+}
+
+static void put_apps(GString *out, JsonNode *history)
+{
+    double most_s = MAX(
+        reply_number(reply_length(history, "apps") > 0 ? reply_element(history, "apps", 0) : NULL,
+                     "saved_s"),
+        1e-3);
+
+    g_string_append(out, "<section><h2>By app, in all</h2><table id=\"apps\">\n<tr><th>app</th>"
+                         "<th class=\"number\">saved</th><th class=\"number\">launches</th>"
+                         "<th class=\"number\">missed</th></tr>\n");
+    for (guint i = 0; i < MIN(reply_length(history, "apps"), MAX_APPS); i++) {
+        JsonNode *app = reply_element(history, "apps", i);
+        g_autofree char *saved = format_saved(reply_number(app, "saved_s"));
+
+        html_append(out,
+                    "<tr><td class=\"name\">%s</td><td class=\"number\">%s<meter max=\"100\" "
+                    "value=\"%.0f\"></meter></td><td class=\"number\">%.0f</td>"
+                    "<td class=\"number\">%.0f</td></tr>\n",
+                    reply_text(app, "path"), saved, 100 * reply_number(app, "saved_s") / most_s,
+                    reply_number(app, "launches"), count_misses(app));
+    }
+    g_string_append(out, "</table></section>\n");
+}
+
+static void put_misses(GString *out, JsonNode *history)
+{
+    html_append(out,
+                "<section><h2>What was missed, of %.0f launches in these weeks</h2><table>\n"
+                "<tr><th>why</th><th class=\"number\">launches</th><th>what to know</th></tr>\n",
+                sum_days(history, "launches"));
+    for (guint i = 0; i < G_N_ELEMENTS(misses); i++)
+        html_append(
+            out, "<tr><td>%s</td><td class=\"number\">%.0f</td><td class=\"name\">%s</td></tr>\n",
+            misses[i].title, sum_days(history, misses[i].member), misses[i].remedy);
+    g_string_append(out, "</table></section>\n");
+}
+
+static void render_page(const Account *account, GString *out)
+{
+    report_begin_page(out, "preload report");
+    html_append(out, "<p>%s</p>\n", account->summary);
+    if (account->better_shadow)
+        html_append(out, "<p>" SWITCH_ADVICE "</p><pre>%s</pre>\n", account->better_shadow,
+                    account->switch_line);
+    g_string_append(out, "<div class=\"charts\">\n");
+    put_days(out, account->history);
+    put_apps(out, account->history);
+    g_string_append(out, "</div>\n");
+    put_misses(out, account->history);
+    g_string_append(out, "<h2>How to read this</h2>\n"
+                         "<p>The seconds are an estimate, from the speed that was measured for "
+                         "each disk. What was cached anyway earns nothing, and what was fetched in "
+                         "vain is subtracted.</p>\n"
+                         "<p>The memory that systemd shows for the service is nearly all cache, "
+                         "which the kernel takes back whenever a program needs it.</p>\n"
+                         "</body></html>\n");
+}
+
+static void print_text(const Account *account)
+{
+    g_autoptr(Table) apps = table_new(">SAVED", ">LAUNCHES", ">MISSED", "APP", NULL);
+    g_autoptr(Table) causes = table_new(">MISSED", "WHY", NULL);
+
+    for (guint i = 0; i < MIN(reply_length(account->history, "apps"), MAX_APPS); i++) {
+        JsonNode *app = reply_element(account->history, "apps", i);
+        g_autofree char *saved = format_saved(reply_number(app, "saved_s"));
+        table_cell(apps, "%s", saved);
+        table_cell(apps, "%.0f", reply_number(app, "launches"));
+        table_cell(apps, "%.0f", count_misses(app));
+        table_cell(apps, "%s", reply_text(app, "path"));
+    }
+    for (guint i = 0; i < G_N_ELEMENTS(misses); i++) {
+        table_cell(causes, "%.0f", sum_days(account->history, misses[i].member));
+        table_cell(causes, "%s", misses[i].title);
+    }
+    print_paragraph(account->summary);
+    table_print(apps);
+    putchar('\n');
+    table_print(causes);
+    if (account->better_shadow)
+        printf("\n" SWITCH_ADVICE "\n  %s\n", account->better_shadow, account->switch_line);
+}
+
+static gboolean write_page(const Account *account, const char *path, GError **error)
+{
+    g_autoptr(Output) output = output_open(path, NULL, error);
+    g_autoptr(GString) page = g_string_new(NULL);
+
+    if (!output)
+        return FALSE;
+    render_page(account, page);
+    output_write(output, page);
+    return output_commit(output, error);
+}
+
+int history_run(const Invocation *invocation)
+{
+    g_autoptr(GError) error = NULL;
+    g_autoptr(JsonNode) status = client_ask(invocation, (const char *[]){"status", NULL}, &error);
+    g_autoptr(JsonNode) history =
+        status ? client_ask(invocation, (const char *[]){"history", NULL}, &error) : NULL;
+    g_autoptr(JsonNode) scores =
+        history ? client_ask(invocation, (const char *[]){"compare", NULL}, &error) : NULL;
+
+    if (!scores)
+        return client_complain(error);
+    g_autofree char *summary = history_summary(status);
+    g_autofree char *label = NULL;
+    g_autofree char *line = find_better_shadow(scores, &label);
+    Account account = {status, history, summary, label, line};
+
+    if (invocation->html && !write_page(&account, invocation->html, &error))
+        return client_complain(error);
+    json_object_set_string_member(json_node_get_object(history), "better_shadow", label);
+    json_object_set_string_member(json_node_get_object(history), "switch", line);
+    if (invocation->json)
+        print_json(history);
+    else if (!invocation->html)
+        print_text(&account);
+    return EXIT_SUCCESS;
+}

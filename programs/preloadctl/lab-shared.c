@@ -1,0 +1,168 @@
+#include "programs/preloadctl/lab-shared.h"
+
+#include <fcntl.h>
+#include <stdlib.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+#include "config/value.h"
+#include "util/error.h"
+#include "util/text.h"
+
+struct Output {
+    char *path;
+    char *temporary; /* NULL if `file` is the destination itself */
+    FILE *file;
+};
+
+GStrv command_copy_arguments(int argc, char **argv)
+{
+    GStrv copy = g_new0(char *, argc + 1);
+
+    for (int i = 0; i < argc; i++)
+        copy[i] = g_strdup(argv[i]);
+    return copy;
+}
+
+gboolean command_take_options(const CommandHelp *help, GStrv *argv, GError **error)
+{
+    g_autofree char *usage = g_strconcat((*argv)[0], " ", help->arguments, NULL);
+    g_autoptr(GOptionContext) context = g_option_context_new(usage);
+
+    if (!g_get_prgname())
+        g_set_prgname("preloadctl");
+    g_option_context_set_summary(context, help->summary);
+    g_option_context_set_description(context, help->examples);
+    g_option_context_add_main_entries(context, help->options, NULL);
+    return g_option_context_parse_strv(context, argv, error);
+}
+
+void command_warn(const char *message)
+{
+    g_autofree char *inert = text_inert(message);
+
+    fprintf(stderr, "preloadctl: %s\n", inert);
+}
+
+int command_fail(const GError *error)
+{
+    command_warn(error->message);
+    return EXIT_FAILURE;
+}
+
+int command_misused(const char *command, const GError *error)
+{
+    command_fail(error);
+    fprintf(stderr, "Try 'preloadctl %s --help'.\n", command);
+    return EXIT_USAGE;
+}
+
+gboolean command_parse_size(const char *option, const char *text, guint64 *bytes, GError **error)
+{
+    const struct preload_option size = {.name = option, .type = PRELOAD_OPTION_SIZE};
+
+    if (!text)
+        return TRUE;
+    g_autofree char *checked = value_check(&size, text, error);
+    if (checked)
+        *bytes = g_ascii_strtoull(checked, NULL, 10);
+    else
+        g_prefix_error(error, "%s ", option);
+    return checked != NULL;
+}
+
+gboolean command_parse_count(const char *option, const char *text, guint64 least, guint64 most,
+                             guint64 *count, GError **error)
+{
+    return !text || g_ascii_string_to_unsigned(text, 10, least, most, count, NULL) ||
+           fail(error,
+                "%s must be a whole number from %" G_GUINT64_FORMAT " to %" G_GUINT64_FORMAT
+                ", not \"%s\"",
+                option, least, most, text);
+}
+
+Input *input_open(const char *path, GError **error)
+{
+    FILE *file = g_str_equal(path, "-") ? stdin : fopen(path, "re");
+
+    if (!file)
+        fail_errno(error, "cannot read %s", path);
+    return file;
+}
+
+void input_close(Input *input)
+{
+    if (input != stdin)
+        fclose(input);
+}
+
+static gboolean is_same_file(const char *path, Input *input)
+{
+    struct stat ours, theirs;
+
+    return input && stat(path, &ours) == 0 && fstat(fileno(input), &theirs) == 0 &&
+           S_ISREG(ours.st_mode) && ours.st_dev == theirs.st_dev && ours.st_ino == theirs.st_ino;
+}
+
+gboolean output_check(const char *path, Input *input, GError **error)
+{
+    return !is_same_file(path, input) ||
+           fail(error, "%s is the trace itself; name another file to write", path);
+}
+
+static gboolean open_file(Output *output, GError **error)
+{
+    struct stat old;
+    gboolean exists = lstat(output->path, &old) == 0;
+
+    /* A rename would replace a link or a device, rather than write to it. */
+    if (exists && !S_ISREG(old.st_mode)) {
+        output->file = fopen(output->path, "we");
+    } else {
+        g_autofree char *temporary = g_strconcat(output->path, ".XXXXXX", NULL);
+        int fd = g_mkstemp_full(temporary, O_WRONLY | O_CLOEXEC,
+                                exists ? (int)(old.st_mode & 0666) : 0666);
+        output->file = fd >= 0 ? fdopen(fd, "w") : NULL;
+        output->temporary = fd >= 0 ? g_steal_pointer(&temporary) : NULL;
+    }
+    return output->file || fail_errno(error, "cannot write %s", output->path);
+}
+
+Output *output_open(const char *path, Input *input, GError **error)
+{
+    g_autoptr(Output) output = g_new0(Output, 1);
+
+    if (!path || g_str_equal(path, "-")) {
+        *output = (Output){.path = g_strdup("standard output"), .file = stdout};
+        return g_steal_pointer(&output);
+    }
+    if (!output_check(path, input, error))
+        return NULL;
+    output->path = g_strdup(path);
+    return open_file(output, error) ? g_steal_pointer(&output) : NULL;
+}
+
+gboolean output_write(Output *output, const GString *text)
+{
+    return fwrite(text->str, 1, text->len, output->file) == text->len;
+}
+
+gboolean output_commit(Output *output, GError **error)
+{
+    if (fflush(output->file) != 0 || ferror(output->file) ||
+        (output->temporary && rename(output->temporary, output->path) < 0))
+        return fail_errno(error, "cannot write %s", output->path);
+    g_clear_pointer(&output->temporary, g_free);
+    return TRUE;
+}
+
+void output_free(Output *output)
+{
+    if (output->file && output->file != stdout)
+        fclose(output->file);
+    if (output->temporary)
+        unlink(output->temporary);
+    g_free(output->temporary);
+    g_free(output->path);
+    g_free(output);
+}

@@ -1,0 +1,267 @@
+#include "programs/profiling/tracer.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <signal.h>
+#include <string.h>
+#include <sys/personality.h>
+#include <sys/ptrace.h>
+#include <sys/syscall.h>
+#include <sys/wait.h>
+#include <unistd.h>
+
+#include "util/error.h"
+
+/* Samples put mapped pages in order of first use. They come by the count of system calls and not by
+ * the clock, so that a command that does the same gives the same profile. */
+#define CALLS_PER_SAMPLE 256
+/* What is asked to end gets this long before it is killed. */
+#define GRACE_US (3 * G_TIME_SPAN_SECOND)
+/* Where tracing is refused, samples are this far apart. */
+#define POLL_US 2000
+
+#define OPTIONS                                                                                    \
+    (PTRACE_O_TRACESYSGOOD | PTRACE_O_TRACEFORK | PTRACE_O_TRACEVFORK | PTRACE_O_TRACECLONE |      \
+     PTRACE_O_TRACEEXEC | PTRACE_O_TRACEEXIT)
+#define SYSCALL_STOP (SIGTRAP | 0x80)
+
+/* PTRACE_GET_SYSCALL_INFO and its struct, which the C libraries' headers name differently. */
+#define GET_SYSCALL_INFO 0x420e
+enum {
+    INFO_ENTRY = 1,
+    INFO_EXIT,
+};
+typedef struct {
+    guint8 kind, padding[3];
+    guint32 architecture;
+    guint64 instruction_pointer, stack_pointer;
+    guint64 number_or_result;
+    guint64 arguments[6];
+} SyscallInfo;
+
+typedef struct {
+    Call call;
+    gboolean is_in_call;
+    guint calls;
+} Thread;
+
+typedef struct {
+    Recording *recording;
+    TraceResult *result;
+    pid_t first;          /* 0 once it has ended */
+    GHashTable *threads;  /* id -> Thread */
+    guint32 architecture; /* ours; a program of another numbers its calls differently */
+    gboolean awaits_all;
+    gint64 deadline_us;
+    sigset_t signals;
+} Tracer;
+
+static long trace_request(long request, pid_t thread, gulong address, gulong data)
+{
+    return syscall(SYS_ptrace, request, thread, address, data);
+}
+
+/* ---- Starting ---- */
+
+/* The child waits on `go` until it is traced, and writes the errno of a failed exec to `failure`.
+ */
+static pid_t spawn(char *const *command, const sigset_t *mask, int go[2], int failure[2])
+{
+    pid_t child = fork();
+    char nothing = 0;
+
+    if (child != 0)
+        return child;
+    close(go[1]);
+    sigprocmask(SIG_SETMASK, mask, NULL);
+    /* The pages that a fault maps depend on the address, so random ones would change the profile.
+     */
+    personality(personality(0xffffffff) | ADDR_NO_RANDOMIZE);
+    if (read(go[0], &nothing, 1) == 0)
+        execvp(command[0], command);
+    int problem = errno;
+    _exit(write(failure[1], &problem, sizeof problem) < 0 ? 126 : 127);
+}
+
+/* ---- Stops ---- */
+
+static Thread *find_thread(const Tracer *tracer, pid_t id)
+{
+    Thread *thread = g_hash_table_lookup(tracer->threads, GINT_TO_POINTER(id));
+
+    if (!thread)
+        g_hash_table_insert(tracer->threads, GINT_TO_POINTER(id), thread = g_new0(Thread, 1));
+    return thread;
+}
+
+static void on_syscall(Tracer *tracer, pid_t id, Thread *thread)
+{
+    SyscallInfo info = {0};
+
+    if (trace_request(GET_SYSCALL_INFO, id, sizeof info, (gulong)&info) < 0) {
+        tracer->recording->has_unseen |= errno != ESRCH;
+        return;
+    }
+    if (!tracer->architecture)
+        tracer->architecture = info.architecture;
+    if (info.kind == INFO_ENTRY && ++thread->calls % CALLS_PER_SAMPLE == 0)
+        recording_sample(tracer->recording, id);
+    if (info.architecture != tracer->architecture) {
+        tracer->recording->has_unseen = TRUE;
+    } else if (info.kind == INFO_ENTRY) {
+        thread->call = (Call){info.number_or_result};
+        memcpy(thread->call.arguments, info.arguments, sizeof info.arguments);
+        recording_enter_call(tracer->recording, id, &thread->call);
+    } else if (info.kind == INFO_EXIT && thread->is_in_call) {
+        thread->call.result = (gint64)info.number_or_result;
+        recording_leave_call(tracer->recording, id, &thread->call);
+    }
+    thread->is_in_call = info.kind == INFO_ENTRY;
+}
+
+static void on_stop(Tracer *tracer, pid_t id, int status)
+{
+    Thread *thread = find_thread(tracer, id);
+    int event = status >> 16;
+    int signal = WSTOPSIG(status);
+    gulong former = 0;
+
+    if (signal == SYSCALL_STOP) {
+        on_syscall(tracer, id, thread);
+    } else if (event == PTRACE_EVENT_EXEC) {
+        /* Another thread that execs takes the first one's id. */
+        if (trace_request(PTRACE_GETEVENTMSG, id, 0, (gulong)&former) == 0 && (pid_t)former != id)
+            g_hash_table_remove(tracer->threads, GSIZE_TO_POINTER(former));
+        *thread = (Thread){0};
+        recording_note_exec(tracer->recording, id);
+    } else if (event == PTRACE_EVENT_EXIT) {
+        recording_sample(tracer->recording, id);
+    } else if (event == PTRACE_EVENT_STOP && signal != SIGTRAP) {
+        /* It has been told to stop, and stays so until it is told to go on. */
+        trace_request(PTRACE_LISTEN, id, 0, 0);
+        return;
+    }
+    trace_request(PTRACE_SYSCALL, id, 0, event || signal == SYSCALL_STOP ? 0 : (gulong)signal);
+}
+
+/* Returns FALSE if nothing had happened. */
+static gboolean take_event(Tracer *tracer)
+{
+    int status = 0;
+    pid_t id = waitpid(-1, &status, __WALL | WNOHANG);
+
+    if (id < 0)
+        g_hash_table_remove_all(tracer->threads);
+    if (id <= 0)
+        return FALSE;
+    if (WIFSTOPPED(status)) {
+        on_stop(tracer, id, status);
+        return TRUE;
+    }
+    g_hash_table_remove(tracer->threads, GINT_TO_POINTER(id));
+    if (id == tracer->first) {
+        tracer->result->status = status;
+        tracer->first = 0;
+    }
+    return TRUE;
+}
+
+/* ---- Without tracing ---- */
+
+static void sample_tree(const Tracer *tracer)
+{
+    g_autoptr(GArray) processes = g_array_new(FALSE, FALSE, sizeof(pid_t));
+
+    g_array_append_val(processes, tracer->first);
+    for (guint i = 0; i < processes->len; i++) {
+        pid_t pid = g_array_index(processes, pid_t, i);
+        g_autofree char *folder = g_strdup_printf("/proc/%d/task/%d", pid, pid);
+        g_autofree char *children = procfs_read(folder, "children", 65536, NULL);
+
+        recording_note_exec(tracer->recording, pid);
+        recording_sample(tracer->recording, pid);
+        for (char *rest = children; rest && (pid = (pid_t)strtol(rest, &rest, 10)) > 0;)
+            g_array_append_val(processes, pid);
+    }
+}
+
+/* ---- Ending ---- */
+
+/* The ids are those of our own children and tracees, which cannot have been given out again. */
+static void end_all(Tracer *tracer)
+{
+    g_autoptr(GList) ids = g_hash_table_get_keys(tracer->threads);
+
+    for (const GList *link = ids; link; link = link->next)
+        kill(GPOINTER_TO_INT(link->data), tracer->result->was_ended ? SIGKILL : SIGTERM);
+    tracer->result->was_ended = TRUE;
+    tracer->deadline_us = g_get_monotonic_time() + GRACE_US;
+}
+
+static void await_signal(Tracer *tracer, gint64 longest_us)
+{
+    gint64 wait_us = CLAMP(tracer->deadline_us - g_get_monotonic_time(), 0, longest_us);
+    struct timespec timeout = {wait_us / G_USEC_PER_SEC, wait_us % G_USEC_PER_SEC * 1000};
+    int signal = sigtimedwait(&tracer->signals, NULL, &timeout);
+
+    if ((signal > 0 && signal != SIGCHLD) || g_get_monotonic_time() >= tracer->deadline_us)
+        end_all(tracer);
+}
+
+static void follow(Tracer *tracer)
+{
+    gboolean is_traced = tracer->recording->was_traced;
+
+    while (tracer->first || (tracer->awaits_all && g_hash_table_size(tracer->threads) > 0)) {
+        gint64 longest_us = is_traced ? G_TIME_SPAN_SECOND : POLL_US;
+
+        if (!is_traced && tracer->first)
+            sample_tree(tracer);
+        await_signal(tracer, take_event(tracer) ? 0 : longest_us);
+    }
+    /* What lives on, such as a session's bus, is let go when we exit. */
+    g_autoptr(GList) ids = g_hash_table_get_keys(tracer->threads);
+    for (const GList *link = ids; link; link = link->next)
+        recording_sample(tracer->recording, GPOINTER_TO_INT(link->data));
+}
+
+gboolean tracer_run(Recording *recording, char *const *command, double limit_s, TraceResult *result,
+                    GError **error)
+{
+    g_autoptr(GHashTable) threads = g_hash_table_new_full(NULL, NULL, NULL, g_free);
+    Tracer tracer = {recording, result, .threads = threads, .awaits_all = limit_s > 0};
+    sigset_t old_mask;
+    int go[2], failure[2];
+    int problem = 0;
+
+    sigemptyset(&tracer.signals);
+    sigaddset(&tracer.signals, SIGCHLD);
+    sigaddset(&tracer.signals, SIGINT);
+    sigaddset(&tracer.signals, SIGTERM);
+    signal(SIGCHLD, SIG_DFL);
+    sigprocmask(SIG_BLOCK, &tracer.signals, &old_mask);
+    if (pipe2(go, O_CLOEXEC) < 0 || pipe2(failure, O_CLOEXEC) < 0 ||
+        (tracer.first = spawn(command, &old_mask, go, failure)) < 0)
+        return fail_errno(error, "cannot start a process");
+
+    *result = (TraceResult){0};
+    recording->was_traced = trace_request(PTRACE_SEIZE, tracer.first, 0, OPTIONS) == 0;
+    if (recording->was_traced)
+        trace_request(PTRACE_INTERRUPT, tracer.first, 0, 0);
+    else
+        result->refusal = errno;
+    find_thread(&tracer, tracer.first);
+    close(go[0]);
+    close(go[1]);
+    close(failure[1]);
+
+    /* A sample before the exec would be of ourselves. A tracee cannot exec until it is followed. */
+    gboolean has_failed = !recording->was_traced && read(failure[0], &problem, sizeof problem) > 0;
+    tracer.deadline_us = G_MAXINT64;
+    if (limit_s > 0)
+        tracer.deadline_us = g_get_monotonic_time() + (gint64)(limit_s * G_USEC_PER_SEC);
+    follow(&tracer);
+    has_failed |= read(failure[0], &problem, sizeof problem) > 0;
+    close(failure[0]);
+    return !has_failed || fail(error, "cannot run %s: %s", command[0], g_strerror(problem));
+}
