@@ -59,6 +59,8 @@ system:
   onbattery: false
   # Learn and fetch on network filesystems, and on FUSE that is no local disk, too.
   remotefs: false
+  # Mount points at which pages are held, which keeps them busy; auto stands for the system's.
+  holdmounts: [auto]
   # Names of processes during whose run nothing is fetched ahead, with * and ?.
   installers: [apk, apt, apt-get, dnf, dnf5, dpkg, nix-env, nixos-rebuild, pacman, rpm,
                xbps-install, yum, zypper]

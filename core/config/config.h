@@ -66,6 +66,7 @@ typedef struct {
     char *sys_root;              /* system.sysroot */
     gboolean on_battery;         /* system.onbattery: speculate on battery too */
     gboolean remote_fs;          /* system.remotefs: use network filesystems too */
+    GStrv hold_mounts;           /* system.holdmounts */
     GStrv installers;            /* system.installers */
     GStrv profile_folders;       /* system.profiles */
     int disk_idle_s;             /* system.diskidle: a rotating disk idle this long may be asleep */
@@ -85,9 +86,9 @@ typedef struct {
     InstanceConfig *fetcher;
     InstanceConfig *holder; /* NULL if none is installed */
 
-    /* The four lists of rules as they were written. The members above have what they mean. */
+    /* The lists of rules as they were written. The members above have what they mean. */
     struct {
-        GStrv exeprefix, mapprefix, always, never;
+        GStrv exeprefix, mapprefix, always, never, hold_mounts;
     } written;
     gboolean sets_percentages; /* memtotal, memfree or memcached was given */
 } Config;

@@ -15,6 +15,7 @@ static void free_rules(Config *config)
     g_strfreev(config->mapprefix);
     g_strfreev(config->always);
     g_strfreev(config->never);
+    g_strfreev(config->hold_mounts);
 }
 
 void config_expand_rules(Config *config)
@@ -23,6 +24,7 @@ void config_expand_rules(Config *config)
     config->exeprefix = rules_expand_prefixes(config->written.exeprefix);
     config->mapprefix = rules_expand_prefixes(config->written.mapprefix);
     config->always = rules_expand_patterns(config->written.always);
+    config->hold_mounts = rules_expand_mount_points(config->written.hold_mounts);
     config->never = rules_expand_patterns(config->written.never);
 }
 

@@ -153,6 +153,20 @@ static void add_pattern(GStrvBuilder *rules, const char *pattern)
         add_path_pattern(rules, real);
 }
 
+/* The mount table has each point in one spelling. */
+static void add_mount_point(GStrvBuilder *rules, const char *point)
+{
+    g_autofree char *plain = *point == '/' ? g_canonicalize_filename(point, "/") : g_strdup(point);
+    g_autofree char *real = *point == '/' ? follow_links(plain) : NULL;
+
+    g_strv_builder_add(rules, real ? real : plain);
+}
+
+GStrv rules_expand_mount_points(char *const *written)
+{
+    return expand(written, add_mount_point);
+}
+
 GStrv rules_expand_prefixes(char *const *written)
 {
     return expand(written, add_prefix);

@@ -11,6 +11,7 @@ gboolean prefix_accepts(char *const *rules, const char *path);
 /* Whether one of apps.always or apps.never names the app. */
 gboolean app_list_matches(char *const *patterns, const char *app);
 
-/* These two look at the disk, to follow links. */
+/* These look at the disk, to follow links. */
 GStrv rules_expand_prefixes(char *const *written);
 GStrv rules_expand_patterns(char *const *written);
+GStrv rules_expand_mount_points(char *const *written);

@@ -42,7 +42,7 @@ gboolean daemon_apply_config(Daemon *daemon, const Config *config, GError **erro
     prefetcher_set_fetcher(daemon->prefetcher, fetcher);
     if (holder)
         instance_rebind(holder, config, config->holder);
-    holding_set_holder(daemon->holding, holder);
+    holding_configure(daemon->holding, holder);
     holding_trim(daemon->holding, config->dopredict ? config->hold_bytes : 0);
     speculation_reset(daemon->speculation);
     scanners_commit(daemon->scanners, g_steal_pointer(&scanners));
@@ -80,6 +80,7 @@ gboolean daemon_reload(Daemon *daemon, GError **error)
     config_free(daemon->config);
     daemon->config = g_steal_pointer(&config);
     daemon_forget_excluded(daemon);
+    holding_settle(daemon->holding);
     daemon_refresh(daemon);
     g_free(daemon->config_path);
     daemon->config_path = g_steal_pointer(&path);

@@ -84,8 +84,9 @@ gboolean daemon_stop(Daemon *daemon)
     if (daemon->updates)
         updates_stop(daemon->updates);
     if (daemon->holding) {
-        holding_let_go(daemon->holding, LET_GO_AND_WAIT);
+        holding_let_go(daemon->holding, FALSE);
         holding_suspend(daemon->holding, TRUE);
+        holding_settle(daemon->holding);
     }
     if (daemon->scorer) {
         daemon_tick(daemon);

@@ -24,7 +24,10 @@ static void tell_prefetcher(const Daemon *daemon)
     daemon->prefetcher->is_in_trial = daemon->trial_source != 0;
     if (daemon->prefetcher->paused) {
         speculation_stop(daemon->speculation);
-        holding_let_go(daemon->holding, LET_GO_AND_WAIT);
+        holding_let_go(daemon->holding, FALSE);
+        /* Once the reply has come, no file of ours may keep a filesystem busy. */
+        executors_wait(daemon->prefetcher->executors);
+        holding_settle(daemon->holding);
     }
 }
 

@@ -13,6 +13,7 @@ static DaemonParts begin_request(Daemon *daemon)
         .pipeline = daemon->pipeline,
         .scanners = daemon->scanners,
         .prefetcher = daemon->prefetcher,
+        .holding = daemon->holding,
         .scorer = daemon->scorer,
         .library = daemon->library,
         .store = daemon->store,

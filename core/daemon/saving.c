@@ -108,10 +108,9 @@ GPtrArray *daemon_note_erasure(Daemon *daemon, gboolean is_trusted)
     GPtrArray *deleted = g_ptr_array_new_with_free_func(g_free);
 
     daemon_drop_plan(daemon);
-    /* The held pages and the state's copies are everybody's. */
-    if (is_trusted) {
-        holding_let_go(daemon->holding, LET_GO_AND_WAIT);
+    holding_settle(daemon->holding);
+    /* The state's copies are everybody's. */
+    if (is_trusted)
         store_erase_copies(daemon->store, deleted);
-    }
     return deleted;
 }

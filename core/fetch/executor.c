@@ -13,7 +13,7 @@
  * is no longer worth helping. */
 #define MAX_RUNNING_JOBS 4
 #define MAX_QUEUED_JOBS 64
-#define STOP_WAIT_US G_TIME_SPAN_SECOND
+#define WAIT_US G_TIME_SPAN_SECOND
 
 /* It exists while its disk has any job. */
 typedef struct {
@@ -272,19 +272,24 @@ guint executors_pending(const Executors *executors)
     return executors->pending;
 }
 
-gboolean executors_stop(Executors *executors)
+gboolean executors_wait(Executors *executors)
 {
-    gint64 deadline_us = g_get_monotonic_time() + STOP_WAIT_US;
+    gint64 deadline_us = g_get_monotonic_time() + WAIT_US;
     struct pollfd wakeup = {.fd = executors->wakeup, .events = POLLIN};
 
-    executors->stopping = TRUE;
-    executors_cancel_speculation(executors);
-    cancel_jobs(executors, 0);
     while (executors->pending > 0 && g_get_monotonic_time() < deadline_us) {
         if (poll(&wakeup, 1, 100) > 0)
             collect_tasks(executors->wakeup, G_IO_IN, executors);
     }
     return executors->pending == 0;
+}
+
+gboolean executors_stop(Executors *executors)
+{
+    executors->stopping = TRUE;
+    executors_cancel_speculation(executors);
+    cancel_jobs(executors, 0);
+    return executors_wait(executors);
 }
 
 void executors_free(Executors *executors)

@@ -21,6 +21,8 @@ void executors_cancel_launch(Executors *executors, preload_app_id app);
 GPtrArray *executors_speculations(const Executors *executors);
 guint executors_pending(const Executors *executors);
 
+/* Waits briefly for every job to end, and returns whether all have. */
+gboolean executors_wait(Executors *executors);
 /* Cancels everything and waits briefly. Returns FALSE if a read is hanging, and then nothing that a
  * job uses may be freed. */
 gboolean executors_stop(Executors *executors);

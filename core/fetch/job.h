@@ -61,7 +61,10 @@ typedef struct {
     bool opaque;            /* the kernel does not say what is cached */
     guint32 residency_hash; /* of the file, its ranges and its page count, when all was cached */
     FileVersion version;
-    double changed_wall_s;
+    union {
+        double changed_wall_s;
+        const char *hold_refusal; /* JOB_HOLD: why such files are not held, or NULL */
+    };
     guint64 wanted_bytes, missing_bytes;
     union {
         _Atomic guint64 fetched_bytes;

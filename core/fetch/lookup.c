@@ -49,14 +49,24 @@ static int open_regular(JobFile *file, int found, const struct stat *status)
     return fd;
 }
 
-int lookup_open(const JobFile *file, Users *users, struct stat *status)
+static int open_file(const JobFile *file, Users *users, gboolean cached_only, struct stat *status)
 {
     JobFile copy = {.known = file->known, .uid = file->uid, .starter = file->starter};
-    int found = look_up(&copy, users, FALSE, status);
+    int found = look_up(&copy, users, cached_only, status);
 
     if (found < 0)
         return -1;
     return open_regular(&copy, found, status);
+}
+
+int lookup_open(const JobFile *file, Users *users, struct stat *status)
+{
+    return open_file(file, users, FALSE, status);
+}
+
+int lookup_open_cached(const JobFile *file, Users *users, struct stat *status)
+{
+    return open_file(file, users, TRUE, status);
 }
 
 /* Adds to `pieces`, if given, the pieces of a range that are not wholly cached. */

@@ -15,3 +15,5 @@ GArray *lookup_find_reads(Job *job, guint index, Users *users);
 
 /* Opens a regular file, or returns -1. It changes no result, so several threads may share one. */
 int lookup_open(const JobFile *file, Users *users, struct stat *status);
+/* The same, but it also returns -1 if that would take I/O. */
+int lookup_open_cached(const JobFile *file, Users *users, struct stat *status);

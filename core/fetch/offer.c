@@ -1,60 +1,39 @@
 #include "fetch/offer.h"
 
 #include <fcntl.h>
-#include <string.h>
-#include <sys/syscall.h>
+#include <linux/magic.h>
+#include <sys/vfs.h>
 #include <unistd.h>
 
+#include "fetch/lookup.h"
 #include "fetch/pagecache.h"
 #include "hold/channel.h"
-#include "safeopen.h"
+#include "libc.h"
 
-#ifndef OPEN_TREE_CLONE
-#define OPEN_TREE_CLONE 1 /* Linux 5.2 */
-#endif
-
-/* A mapping keeps its mount busy. So files are opened through a copy of the mount that is attached
- * nowhere, and the real one can be unmounted at any moment. -1 if that is refused. */
-static int copy_mount(const char *point, Users *users)
+/* The device of a btrfs mount's own subvolume, or 0 on another filesystem. */
+static dev_t find_subvolume(const JobMount *mount)
 {
-    if (!access_become(users, 0))
-        return -1;
-    return (int)syscall(SYS_open_tree, AT_FDCWD, point,
-                        OPEN_TREE_CLONE | O_CLOEXEC | AT_NO_AUTOMOUNT);
+    struct statfs filesystem;
+    struct stat status;
+
+    if (statfs(mount->point, &filesystem) < 0 || (guint32)filesystem.f_type != BTRFS_SUPER_MAGIC)
+        return 0;
+    return stat(mount->point, &status) == 0 ? status.st_dev : 0;
 }
 
-static gboolean is_root_mount(const JobMount *mount)
+/* Why a file must not stay open, although its mount may. NULL if it may. */
+static const char *find_refusal(int fd, const struct stat *status, dev_t subvolume)
 {
-    return g_str_equal(mount->point, "/");
-}
+    struct statx details;
 
-/* Closes `found`, and returns the same inode as the copy of its mount has it, or -1. */
-static int find_in_copy(int found, const struct stat *status, int copy_fd, const char *relative)
-{
-    struct stat other;
-
-    close(found);
-    int fd = safeopen_look_up(copy_fd, relative + strspn(relative, "/"), FALSE);
-    if (fd < 0 || (fstat(fd, &other) == 0 && other.st_dev == status->st_dev &&
-                   other.st_ino == status->st_ino))
-        return fd;
-    close(fd);
-    return -1;
-}
-
-/* The whole path is looked up first, since its user needs the right to every folder on it. */
-static int open_file(const JobFile *file, const JobMount *mount, int copy_fd, Users *users,
-                     struct stat *status)
-{
-    int found = access_look_up_as(users, file->uid, file->starter, file->known->path, TRUE, status);
-
-    if (found >= 0 && !is_root_mount(mount))
-        found = find_in_copy(found, status, copy_fd, file->known->path + strlen(mount->point));
-    if (found < 0)
-        return -1;
-    int fd = S_ISREG(status->st_mode) ? safeopen_reopen(found, status->st_mode) : -1;
-    close(found);
-    return fd;
+    if (statx(fd, "", AT_EMPTY_PATH | AT_STATX_DONT_SYNC, 0, &details) < 0)
+        return "the kernel does not say whether they are encrypted";
+    if (details.stx_attributes & STATX_ATTR_ENCRYPTED)
+        return "they are encrypted, and an open file would keep its key in use";
+    if (subvolume && status->st_dev != subvolume)
+        return "they are in a snapshot or subvolume, which an open file would keep from being "
+               "freed";
+    return NULL;
 }
 
 /* Returns FALSE if the holding process has gone. */
@@ -86,26 +65,20 @@ static gboolean offer_file(const Job *job, JobFile *file, int fd, const struct s
 
 static void offer_mount(Job *job, guint index, Users *users)
 {
-    const JobMount *mount = job_mount(job, index);
     g_autofree HolderRequest *request = g_new0(HolderRequest, 1);
-    int copy_fd = is_root_mount(mount) ? -1 : copy_mount(mount->point, users);
+    dev_t subvolume = access_become(users, 0) ? find_subvolume(job_mount(job, index)) : 0;
     struct stat status;
 
-    if (copy_fd < 0 && !is_root_mount(mount)) {
-        job->stopped_by = "has a mount that may not be copied, so its files are not held";
-        return;
-    }
     for (guint i = 0; i < job->files->len && !job->cancelled; i++) {
         JobFile *file = job_file(job, i);
-        int fd = file->mount == index ? open_file(file, mount, copy_fd, users, &status) : -1;
+        int fd = file->mount == index ? lookup_open_cached(file, users, &status) : -1;
         if (fd < 0)
             continue;
-        if (!offer_file(job, file, fd, &status, request))
+        file->hold_refusal = find_refusal(fd, &status, subvolume);
+        if (!file->hold_refusal && !offer_file(job, file, fd, &status, request))
             job->cancelled = TRUE;
         close(fd);
     }
-    if (copy_fd >= 0)
-        close(copy_fd);
 }
 
 void offer_files(Job *job, Users *users)

@@ -4,5 +4,5 @@
 #include "fetch/access.h"
 #include "fetch/job.h"
 
-/* Reads nothing from a disk. Sets each file's `offered_bytes`. */
+/* Reads nothing from a disk. Sets each file's `offered_bytes` or `hold_refusal`. */
 void offer_files(Job *job, Users *users);

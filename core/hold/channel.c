@@ -2,6 +2,7 @@
 
 #include <errno.h>
 #include <fcntl.h>
+#include <poll.h>
 #include <spawn.h>
 #include <sys/resource.h>
 #include <sys/socket.h>
@@ -13,28 +14,49 @@
 #include "util/loop.h"
 
 #define HEADER_BYTES offsetof(HolderRequest, ranges)
-#define REAP_INTERVAL_MS 200
+/* Unmapping takes about 50 ms for each GiB. */
+#define PATIENCE_MS 1000
 
 struct Channel {
     ChannelListener listener;
     char *label;
     pid_t pid;
     int fd;
-    guint source;
+    int lifeline_fd; /* see HOLDER_LIFELINE_FD; -1 once it is closed */
+    guint source, kill_source;
+    gboolean is_ending;
 };
 
 /* ---- Replies ---- */
 
+static gboolean kill_process(gpointer data)
+{
+    Channel *channel = data;
+
+    g_clear_handle_id(&channel->kill_source, g_source_remove);
+    if (channel->lifeline_fd >= 0)
+        close(channel->lifeline_fd);
+    channel->lifeline_fd = -1;
+    return G_SOURCE_REMOVE;
+}
+
 static gboolean on_reply(int fd, GIOCondition condition, gpointer data)
 {
-    const Channel *channel = data;
+    Channel *channel = data;
     HolderReply reply;
     ssize_t length = recv(fd, &reply, sizeof reply, MSG_DONTWAIT);
 
     if (length < 0 && errno == EAGAIN)
         return G_SOURCE_CONTINUE;
-    if (length != sizeof reply)
-        reply = (HolderReply){.news = HOLDER_FAILURE, .text = "the holding process has ended"};
+    if (length != sizeof reply) {
+        if (!channel->is_ending)
+            channel->listener.failed(channel->listener.data, "the holding process has ended");
+        /* Its socket is closed a moment before its other files are. */
+        kill_process(channel);
+        waitpid(channel->pid, NULL, 0);
+        channel->listener.ended(channel->listener.data);
+        return G_SOURCE_CONTINUE;
+    }
     reply.text[sizeof reply.text - 1] = '\0';
 
     if (reply.news == HOLDER_REPORT)
@@ -44,6 +66,18 @@ static gboolean on_reply(int fd, GIOCondition condition, gpointer data)
     else
         channel->listener.failed(channel->listener.data, reply.text);
     return G_SOURCE_CONTINUE;
+}
+
+gboolean channel_await(Channel *channel)
+{
+    struct pollfd socket = {.fd = channel->fd, .events = POLLIN};
+
+    if (poll(&socket, 1, PATIENCE_MS) > 0)
+        return on_reply(channel->fd, G_IO_IN, channel);
+    if (!channel->is_ending || channel->lifeline_fd < 0)
+        return FALSE;
+    kill_process(channel);
+    return poll(&socket, 1, PATIENCE_MS) > 0 && on_reply(channel->fd, G_IO_IN, channel);
 }
 
 /* ---- Life ---- */
@@ -67,13 +101,14 @@ static GStrv make_arguments(const Instance *holder)
 }
 
 /* Returns 0 or an errno. */
-static int spawn(const Instance *holder, int socket_fd, pid_t *pid)
+static int spawn(const Instance *holder, int socket_fd, int lifeline_fd, pid_t *pid)
 {
     g_auto(GStrv) arguments = make_arguments(holder);
     posix_spawn_file_actions_t actions;
 
     posix_spawn_file_actions_init(&actions);
     posix_spawn_file_actions_adddup2(&actions, socket_fd, STDIN_FILENO);
+    posix_spawn_file_actions_adddup2(&actions, lifeline_fd, HOLDER_LIFELINE_FD);
     int problem = posix_spawn(pid, "/proc/self/exe", &actions, NULL, arguments, environ);
     posix_spawn_file_actions_destroy(&actions);
     return problem;
@@ -81,50 +116,45 @@ static int spawn(const Instance *holder, int socket_fd, pid_t *pid)
 
 Channel *channel_open(const Instance *holder, const ChannelListener *listener, GError **error)
 {
-    int ends[2];
+    int ends[2] = {-1, -1};
+    int lifeline[2] = {-1, -1};
     pid_t pid = 0;
 
-    if (socketpair(AF_UNIX, SOCK_SEQPACKET | SOCK_CLOEXEC, 0, ends) < 0) {
-        fail_errno(error, "cannot make a socket");
-        return NULL;
-    }
-    int problem = spawn(holder, ends[1], &pid);
+    if (socketpair(AF_UNIX, SOCK_SEQPACKET | SOCK_CLOEXEC, 0, ends) == 0 &&
+        pipe2(lifeline, O_CLOEXEC) == 0)
+        errno = spawn(holder, ends[1], lifeline[0], &pid);
+    gboolean has_started = errno == 0 || fail_errno(error, "cannot start the holding process");
     close(ends[1]);
-    if (problem != 0) {
+    close(lifeline[0]);
+    if (!has_started) {
         close(ends[0]);
-        fail(error, "cannot start the holding process: %s", g_strerror(problem));
+        close(lifeline[1]);
         return NULL;
     }
 
     Channel *channel = g_new(Channel, 1);
-    *channel = (Channel){*listener, g_strdup(holder->label), pid, ends[0]};
+    *channel = (Channel){*listener, g_strdup(holder->label), pid, ends[0], lifeline[1]};
     channel->source = loop_watch_fd(channel->fd, on_reply, channel);
     return channel;
 }
 
-static gboolean is_still_running(gpointer pid)
+void channel_end(Channel *channel)
 {
-    return waitpid(GPOINTER_TO_INT(pid), NULL, WNOHANG) == 0;
+    if (channel->is_ending)
+        return;
+    channel->is_ending = TRUE;
+    /* This also ends the sending of any worker. */
+    shutdown(channel->fd, SHUT_WR);
+    channel->kill_source = g_timeout_add(PATIENCE_MS, kill_process, channel);
 }
 
-void channel_close(Channel *channel, int wait_ms)
+void channel_free(Channel *channel)
 {
-    gint64 deadline_us = g_get_monotonic_time() + wait_ms * G_TIME_SPAN_MILLISECOND;
-    gpointer pid = GINT_TO_POINTER(channel->pid);
-
-    /* The daemon has no right to signal it. This also ends the sending of any worker. */
-    shutdown(channel->fd, SHUT_RDWR);
+    kill_process(channel);
     g_source_remove(channel->source);
     close(channel->fd);
     g_free(channel->label);
     g_free(channel);
-    while (is_still_running(pid)) {
-        if (g_get_monotonic_time() >= deadline_us) {
-            g_timeout_add(REAP_INTERVAL_MS, is_still_running, pid);
-            return;
-        }
-        g_usleep(G_TIME_SPAN_MILLISECOND);
-    }
 }
 
 /* ---- Requests ---- */

@@ -1,108 +1,121 @@
 #include "hold/holdable.h"
 
-#include <unistd.h>
+#include "util/log.h"
 
 struct Holdable {
     const Filesystems *filesystems;
-    GArray *first_devices; /* dev_t: mounted at the start, and ever since */
-    GPtrArray *mounts;     /* the table that the keys of `verdicts` belong to */
-    GHashTable *verdicts;  /* Mount -> whether it is accepted */
+    GArray *read_only_devices; /* dev_t: seen read-only, and mounted ever since */
+    GHashTable *refusals;      /* Mount -> what holdable_refusal() has said */
 };
 
-static gboolean was_mounted_at_start(const Holdable *holdable, const Mount *mount)
+/* What "auto" stands for. A mount of one user's home is not among them: it goes at logout. */
+static const char *const system_points[] = {"/",          "/gnu/store", "/home",     "/nix",
+                                            "/nix/store", "/opt",       "/root",     "/usr",
+                                            "/usr/local", "/var",       "/var/home", NULL};
+/* These can never be remounted for writing. */
+static const char *const image_types[] = {"erofs", "squashfs", NULL};
+
+static gboolean was_read_only(const Holdable *holdable, const Mount *mount)
 {
-    for (guint i = 0; i < holdable->first_devices->len; i++) {
-        if (g_array_index(holdable->first_devices, dev_t, i) == mount->device)
+    for (guint i = 0; i < holdable->read_only_devices->len; i++) {
+        if (g_array_index(holdable->read_only_devices, dev_t, i) == mount->device)
             return TRUE;
     }
     return FALSE;
 }
 
-/* A system that runs from a card or a USB disk does not have that one unplugged. */
-static gboolean can_be_unplugged(const Holdable *holdable, const Config *config, const Mount *mount)
+static gboolean is_system(const Mount *mount)
 {
-    const Mount *root = mounts_find(holdable->mounts, "/");
+    return mount && mount->class == MOUNT_LOCAL && g_strv_contains(system_points, mount->point);
+}
+
+/* As a Snap is. */
+static gboolean is_image_on_system(const Holdable *holdable, const Config *config,
+                                   const Mount *mount)
+{
     g_autoptr(Volume) volume = filesystems_volume(holdable->filesystems, config, mount);
-    g_autoptr(Volume) system =
-        root ? filesystems_volume(holdable->filesystems, config, root) : NULL;
 
-    for (guint i = 0; i < volume->disks->len; i++) {
-        if (disk_is_removable(volume->disks->pdata[i]) &&
-            !(system && g_ptr_array_find(system->disks, volume->disks->pdata[i], NULL)))
-            return TRUE;
-    }
-    return FALSE;
+    return g_strv_contains(image_types, mount->type) && volume->image_path &&
+           is_system(mounts_find(filesystems_mounts(holdable->filesystems), volume->image_path));
 }
 
-static gboolean judge(const Holdable *holdable, const Config *config, const Mount *mount)
+static const char *judge(const Holdable *holdable, const Config *config, const Mount *mount)
 {
-    gboolean is_read_only = mount->options && g_str_has_prefix(mount->options, "ro");
+    const char *const *named = (const char *const *)config->hold_mounts;
 
     if (mount->class != MOUNT_LOCAL)
-        return FALSE;
-    if (g_str_equal(mount->point, "/"))
-        return TRUE;
-    /* Only root can make the copy of a mount that keeps the real one free: see offer.c. */
-    return geteuid() == 0 && (is_read_only || was_mounted_at_start(holdable, mount)) &&
-           !can_be_unplugged(holdable, config, mount);
+        return "it is not a local filesystem of the kernel's";
+    if (g_strv_contains(named, mount->point))
+        return NULL;
+    if (!g_strv_contains(named, "auto"))
+        return "system.holdmounts does not name it";
+    if (!is_system(mount) && !is_image_on_system(holdable, config, mount))
+        return "it may be unmounted, and system.holdmounts does not name it";
+    /* An upgrade remounts it for writing and back. An open file that was replaced prevents that. */
+    if (was_read_only(holdable, mount) && !g_strv_contains(image_types, mount->type))
+        return "it has been mounted read-only, and system.holdmounts does not name it";
+    return NULL;
 }
 
-gboolean holdable_accepts(Holdable *holdable, const Config *config, const char *path)
+const char *holdable_refusal(Holdable *holdable, const Config *config, const Mount *mount)
 {
-    const Mount *mount = filesystems_accept(holdable->filesystems, config, path);
-    gpointer verdict = NULL;
+    gpointer refusal = NULL;
 
-    if (mount && !g_hash_table_lookup_extended(holdable->verdicts, mount, NULL, &verdict)) {
-        verdict = GINT_TO_POINTER(judge(holdable, config, mount));
-        g_hash_table_insert(holdable->verdicts, (gpointer)mount, verdict);
+    if (!g_hash_table_lookup_extended(holdable->refusals, mount, NULL, &refusal)) {
+        refusal = (gpointer)judge(holdable, config, mount);
+        g_hash_table_insert(holdable->refusals, (gpointer)mount, refusal);
     }
-    return verdict != NULL;
+    return refusal;
 }
 
-gboolean holdable_note_change(Holdable *holdable)
+void holdable_note_change(Holdable *holdable)
 {
-    g_autoptr(GPtrArray) old_mounts = holdable->mounts;
-    g_autoptr(GHashTable) old_verdicts = holdable->verdicts;
-    gboolean has_gone = FALSE;
+    const GPtrArray *mounts = filesystems_mounts(holdable->filesystems);
+    GArray *devices = holdable->read_only_devices;
 
-    holdable->mounts = g_ptr_array_ref(filesystems_mounts(holdable->filesystems));
-    holdable->verdicts = g_hash_table_new(NULL, NULL);
-    for (guint i = 0; i < old_mounts->len; i++) {
-        const Mount *old = old_mounts->pdata[i];
-        if (!g_hash_table_lookup(old_verdicts, old))
+    g_hash_table_remove_all(holdable->refusals);
+    for (guint i = devices->len; i-- > 0;) {
+        if (!mounts_include(mounts, g_array_index(devices, dev_t, i), NULL))
+            g_array_remove_index_fast(devices, i);
+    }
+    for (guint i = 0; i < mounts->len; i++) {
+        const Mount *mount = mounts->pdata[i];
+        if (g_str_has_prefix(mount->options, "ro") && !was_read_only(holdable, mount))
+            g_array_append_val(devices, mount->device);
+    }
+}
+
+void holdable_announce(Holdable *holdable, const Config *config)
+{
+    for (char **point = config->hold_mounts; *point; point++) {
+        if (g_str_equal(*point, "auto"))
             continue;
-        has_gone |= !mounts_include(holdable->mounts, old->device, old->point);
-        /* Its files may still be held, so its going must be noticed at a later change too. */
-        for (guint j = 0; j < holdable->mounts->len; j++) {
-            const Mount *mount = holdable->mounts->pdata[j];
-            if (mount->device == old->device && g_str_equal(mount->point, old->point))
-                g_hash_table_insert(holdable->verdicts, (gpointer)mount, GINT_TO_POINTER(TRUE));
-        }
+        const Mount *mount = mounts_find(filesystems_mounts(holdable->filesystems), *point);
+        if (!mount || !g_str_equal(mount->point, *point))
+            log_warning("system.holdmounts names %s, where nothing is mounted now", *point);
+        else if (holdable_refusal(holdable, config, mount))
+            log_warning("system.holdmounts names %s, but nothing is held there: %s", *point,
+                        holdable_refusal(holdable, config, mount));
+        else
+            log_notice("pages are held on %s, so it is busy: run `preloadctl pause` before "
+                       "unmounting it",
+                       *point);
     }
-    for (guint i = holdable->first_devices->len; i-- > 0;) {
-        if (!mounts_include(holdable->mounts, g_array_index(holdable->first_devices, dev_t, i),
-                            NULL))
-            g_array_remove_index_fast(holdable->first_devices, i);
-    }
-    return has_gone;
 }
 
 Holdable *holdable_new(const Filesystems *filesystems)
 {
     Holdable *holdable = g_new(Holdable, 1);
 
-    *holdable =
-        (Holdable){filesystems, g_array_new(FALSE, FALSE, sizeof(dev_t)),
-                   g_ptr_array_ref(filesystems_mounts(filesystems)), g_hash_table_new(NULL, NULL)};
-    for (guint i = 0; i < holdable->mounts->len; i++)
-        g_array_append_val(holdable->first_devices, ((Mount *)holdable->mounts->pdata[i])->device);
+    *holdable = (Holdable){filesystems, g_array_new(FALSE, FALSE, sizeof(dev_t)),
+                           g_hash_table_new(NULL, NULL)};
+    holdable_note_change(holdable);
     return holdable;
 }
 
 void holdable_free(Holdable *holdable)
 {
-    g_hash_table_unref(holdable->verdicts);
-    g_ptr_array_unref(holdable->mounts);
-    g_array_unref(holdable->first_devices);
+    g_hash_table_unref(holdable->refusals);
+    g_array_unref(holdable->read_only_devices);
     g_free(holdable);
 }

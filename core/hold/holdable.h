@@ -1,19 +1,21 @@
 /* Decides on which mounts pages may be held. The main thread uses it.
  *
- * An unmount never waits for us, but the kernel finishes it, and writes the last data, only when we
- * have let go a moment later. So we stay off whatever somebody is likely to unplug or copy at once.
- */
+ * A held file is open. What another tool reports as done must be done, so a held mount is honestly
+ * busy, and we hold only where a running system has no cause to unmount or remount. */
 #pragma once
 
 #include "machine/filesystems.h"
 
 typedef struct Holdable Holdable;
 
-/* Takes note of what is mounted now, as the system's own. */
 Holdable *holdable_new(const Filesystems *filesystems);
 void holdable_free(Holdable *holdable);
 
-gboolean holdable_accepts(Holdable *holdable, const Config *config, const char *path);
+/* Why the files of a mount are not held, as a phrase. NULL if they may be. */
+const char *holdable_refusal(Holdable *holdable, const Config *config, const Mount *mount);
 
-/* Call this after each change of the mount table. Returns whether an accepted mount has gone. */
-gboolean holdable_note_change(Holdable *holdable);
+/* Call this after each change of the mount table or of the configuration. */
+void holdable_note_change(Holdable *holdable);
+
+/* Logs what follows for each mount that system.holdmounts names. */
+void holdable_announce(Holdable *holdable, const Config *config);

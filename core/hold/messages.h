@@ -9,6 +9,10 @@
  * standard input. */
 #define HOLDER_PROCESS_NAME "preload-hold"
 
+/* The daemon has no right to signal the process. So the process has the kernel kill it when the
+ * daemon's end of this pipe is closed, which works even while it is stopped. */
+#define HOLDER_LIFELINE_FD 3
+
 #define HOLDER_MAX_RANGES 2048
 #define HOLDER_MAX_FILES 8192
 

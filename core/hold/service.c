@@ -5,6 +5,7 @@
 #include <linux/capability.h>
 #include <poll.h>
 #include <signal.h>
+#include <sys/inotify.h>
 #include <sys/prctl.h>
 #include <sys/resource.h>
 #include <sys/socket.h>
@@ -32,12 +33,14 @@ typedef struct {
     Instance *holder;
     GHashTable *files;     /* OfferedFile, by id */
     guint64 refused_bytes; /* the sum over those files */
+    int changes_fd;        /* inotify: readable once a held file may have been deleted; or -1 */
 } Service;
 
 typedef struct {
     Service *service;
     void *handle; /* NULL if the file could not be held. Its descriptor is then closed. */
     int fd;
+    int watch; /* of changes_fd */
     guint64 refused_bytes;
     gboolean yields;
 } OfferedFile;
@@ -49,6 +52,7 @@ static void release_file(gpointer data)
 
     if (file->handle) {
         holder->plugin->holder.release(holder->self, file->handle, file->yields);
+        inotify_rm_watch(file->service->changes_fd, file->watch);
         close(file->fd);
     }
     file->service->refused_bytes -= file->refused_bytes;
@@ -87,7 +91,7 @@ static int send_failure(const char *cause)
 
 static gboolean daemon_has_hung_up(void)
 {
-    struct pollfd socket = {.fd = SOCKET_FD};
+    struct pollfd socket = {.fd = SOCKET_FD, .events = POLLRDHUP};
 
     return poll(&socket, 1, 0) != 0;
 }
@@ -131,8 +135,13 @@ static int hold_file(Service *service, const HolderRequest *request, int fd)
         if (fd >= 0)
             close(fd);
     }
-    g_hash_table_insert(service->files, GUINT_TO_POINTER(request->file),
-                        g_memdup2(&file, sizeof file));
+    OfferedFile *kept = g_memdup2(&file, sizeof file);
+    /* An earlier offer of the file has the same watch, so that one goes first. */
+    g_hash_table_insert(service->files, GUINT_TO_POINTER(request->file), kept);
+    if (kept->handle) {
+        g_autofree char *link = g_strdup_printf("/proc/self/fd/%d", fd);
+        kept->watch = inotify_add_watch(service->changes_fd, link, IN_ATTRIB);
+    }
     return status;
 }
 
@@ -142,6 +151,27 @@ static gboolean is_deleted(gpointer id, gpointer value, gpointer data)
     struct stat status;
 
     return file->handle && (fstat(file->fd, &status) < 0 || status.st_nlink == 0);
+}
+
+/* An open file that has been deleted keeps its space, and its filesystem from being remounted
+ * read-only. So it is released as soon as the kernel tells of it, and not only at the next audit.
+ */
+static void await_request(Service *service)
+{
+    struct pollfd sources[] = {{service->changes_fd, POLLIN}, {SOCKET_FD, POLLIN}};
+    _Alignas(struct inotify_event) char events[4096];
+
+    while (poll(sources, G_N_ELEMENTS(sources), -1) > 0 && sources[0].revents) {
+        gboolean has_changed = FALSE;
+        for (ssize_t length; (length = read(service->changes_fd, events, sizeof events)) > 0;) {
+            /* Events about a file have no name, and so are all of one size. */
+            for (struct inotify_event *event = (void *)events; (char *)event < events + length;
+                 event++)
+                has_changed |= event->mask != IN_IGNORED;
+        }
+        if (has_changed)
+            g_hash_table_foreach_remove(service->files, is_deleted, NULL);
+    }
 }
 
 static gboolean mark_yielding(gpointer id, gpointer file, gpointer data)
@@ -176,11 +206,15 @@ static int report(const Service *service, const HolderRequest *request)
 static int serve(Instance *holder)
 {
     GHashTable *files = g_hash_table_new_full(NULL, NULL, NULL, release_file);
-    Service service = {holder, files};
+    /* Watches are rationed by user, so a process that still has a person's id takes none. */
+    Service service = {holder, files, 0, geteuid() == UNUSED_ID ? inotify_init1(IN_NONBLOCK) : -1};
     g_autofree HolderRequest *request = g_new(HolderRequest, 1);
     int status = PRELOAD_OK;
 
-    for (int fd = -1; status == PRELOAD_OK && receive(request, &fd);) {
+    for (int fd = -1; status == PRELOAD_OK;) {
+        await_request(&service);
+        if (!receive(request, &fd))
+            break;
         if (request->command == HOLDER_AUDIT)
             g_hash_table_foreach_remove(files, is_deleted, NULL);
         if (request->command == HOLDER_HOLD)
@@ -216,6 +250,9 @@ static void prepare_process(void)
     if (getrlimit(RLIMIT_NOFILE, &files) == 0)
         setrlimit(RLIMIT_NOFILE, &(struct rlimit){files.rlim_max, files.rlim_max});
     (void)!chdir("/");
+    fcntl(HOLDER_LIFELINE_FD, F_SETOWN, getpid());
+    fcntl(HOLDER_LIFELINE_FD, F_SETSIG, SIGKILL);
+    fcntl(HOLDER_LIFELINE_FD, F_SETFL, O_ASYNC);
 
     /* If memory ever does run out, this process should be the first to go. */
     int fd = open("/proc/self/oom_score_adj", O_WRONLY | O_CLOEXEC);

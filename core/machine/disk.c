@@ -13,7 +13,7 @@ struct Disk {
     gatomicrefcount references;
     char *directory, *name;
     guint64 sequence; /* the kernel's number for the medium; 0 before Linux 5.15 */
-    gboolean claims_to_rotate, is_removable;
+    gboolean claims_to_rotate;
 
     pthread_mutex_t lock; /* for the rest */
     SpeedEstimate estimate;
@@ -62,16 +62,6 @@ static gboolean read_stat(const Disk *disk, DiskCounters *counters)
     return TRUE;
 }
 
-/* The kernel's flag is for a drive with a slot. It is not set for a USB disk or an SD card. */
-static gboolean find_removable(const Disk *disk)
-{
-    g_autofree char *place = realpath(disk->directory, NULL);
-    g_autofree char *card = procfs_read_text(disk->directory, "device/type");
-
-    return read_number(disk, "removable") != 0 || (place && strstr(place, "/usb")) ||
-           g_strcmp0(card, "SD") == 0;
-}
-
 Disk *disk_new(const char *directory)
 {
     Disk *disk = g_new0(Disk, 1);
@@ -83,7 +73,6 @@ Disk *disk_new(const char *directory)
     disk->name = g_path_get_basename(directory);
     disk->sequence = read_number(disk, "diskseq");
     disk->claims_to_rotate = read_number(disk, "queue/rotational") != 0;
-    disk->is_removable = find_removable(disk);
     disk->estimate = speed_estimate_new(disk->claims_to_rotate);
     /* The reads since boot are the first lesson, but a loop device's count includes every file that
      * it has ever served. */
@@ -112,11 +101,6 @@ void disk_unref(Disk *disk)
 const char *disk_name(const Disk *disk)
 {
     return disk->name;
-}
-
-gboolean disk_is_removable(const Disk *disk)
-{
-    return disk->is_removable;
 }
 
 gboolean disk_was_replaced(const Disk *disk)

@@ -21,9 +21,6 @@ G_DEFINE_AUTOPTR_CLEANUP_FUNC(Disk, disk_unref)
 /* The kernel's name for it, such as "sda". */
 const char *disk_name(const Disk *disk);
 
-/* Whether it can be taken out or unplugged, as a card or any USB disk can. */
-gboolean disk_is_removable(const Disk *disk);
-
 /* Whether its name has passed to another medium, as a loop device's or a card reader's does. */
 gboolean disk_was_replaced(const Disk *disk);
 

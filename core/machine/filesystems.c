@@ -91,7 +91,7 @@ const Mount *filesystems_accept(const Filesystems *filesystems, const Config *co
                                 const char *path)
 {
     /* In a chroot, the table has no entry for the root. */
-    static const Mount unlisted = {.point = "/", .type = "", .class = MOUNT_LOCAL};
+    static const Mount unlisted = {.point = "/", .type = "", .options = "", .class = MOUNT_LOCAL};
 
     if (path[0] != '/' || !prefix_accepts(config->mapprefix, path))
         return NULL;

@@ -1,5 +1,6 @@
 #include "machine/volume.h"
 
+#include <linux/major.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/stat.h>
@@ -135,6 +136,8 @@ static gboolean follow_backing_file(Search *search, const char *directory)
     if (!path)
         return FALSE;
     g_autofree char *link = link_of_node(search, path);
+    if (!link && search->level == 1 && major(search->volume->device) == LOOP_MAJOR)
+        search->volume->image_path = g_strdup(path);
     return link ? follow_device(search, link) : follow_path(search, path);
 }
 
@@ -296,6 +299,7 @@ static void volume_clear(gpointer data)
 
     g_ptr_array_unref(volume->disks);
     g_free(volume->metadata_node);
+    g_free(volume->image_path);
 }
 
 void volume_unref(Volume *volume)

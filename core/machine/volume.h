@@ -15,6 +15,7 @@ typedef struct {
      * directories. Its number is `device`, which whoever opens it must check. NULL if the
      * filesystem has a cache of its own for them, as XFS and btrfs have. */
     char *metadata_node;
+    char *image_path; /* the file behind it, if it is mounted from a loop device; else NULL */
 } Volume;
 
 /* Remembers each disk that it has met, so that volumes share them. */

@@ -4,8 +4,6 @@
 #include "util/log.h"
 #include "util/sort.h"
 
-/* Unmapping takes about 50 ms for each GiB. */
-#define LET_GO_WAIT_MS 1000
 /* The kernel takes a few pages now and then. Past this share, every file is offered again. */
 #define LOSS_DIVISOR 100
 
@@ -15,6 +13,10 @@ typedef struct {
     guint32 hash;        /* of the version and ranges that it has whole; 0 if it lacks any */
     guint32 wanted_hash; /* the same for the plan; 0 if the file is not in it */
     float value;
+    dev_t device;          /* of the mount that it was on */
+    const char *refusal;   /* why an offer found that it must not be held, or NULL */
+    guint32 refused_inode; /* the FileVersion.inode_hash of which that is true */
+    gboolean is_withdrawn; /* it was released while an offer was under way */
 } HeldFile;
 
 struct Holding {
@@ -25,11 +27,15 @@ struct Holding {
     void (*on_start)(void *data);
     void *data;
 
-    Channel *channel; /* NULL while nothing is held */
+    Channel *channel; /* NULL while there is no holding process */
+    gboolean is_ending;
     GArray *files;    /* HeldFile, by id */
+    GArray *releases; /* the ids of released files that the process has yet to be told of */
     guint64 sent_bytes, held_bytes;
     guint32 serial; /* rises with each change, so that an older report is known as one */
-    gboolean is_offering, is_offer_void; /* the second means that its process has been ended */
+    guint32 reported_serial;
+    gboolean is_offering;
+    guint64 offer_limit_bytes; /* the least that was trimmed to since the offer began */
     gboolean awaits_touch, is_outdated, is_suspended;
 };
 
@@ -48,16 +54,24 @@ static gboolean is_enabled(const Holding *holding)
 
 /* ---- Letting go ---- */
 
-void holding_let_go(Holding *holding, LetGo how)
+static void forget_sending(Holding *holding, HeldFile *file)
 {
-    if (!holding->channel)
+    holding->sent_bytes -= file->bytes;
+    file->bytes = file->hash = 0;
+    file->is_withdrawn = holding->is_offering;
+}
+
+void holding_let_go(Holding *holding, gboolean for_others)
+{
+    if (!holding_is_active(holding))
         return;
-    if (how == LET_GO_FOR_OTHERS)
+    if (for_others)
         (void)channel_ask(holding->channel, HOLDER_YIELD, 0);
-    channel_close(g_steal_pointer(&holding->channel), how == LET_GO_AND_WAIT ? LET_GO_WAIT_MS : 0);
-    g_array_set_size(holding->files, 0);
-    holding->sent_bytes = holding->held_bytes = 0;
-    holding->is_offer_void = holding->is_offering;
+    channel_end(holding->channel);
+    holding->is_ending = TRUE;
+    for (guint id = 1; id < holding->files->len; id++)
+        forget_sending(holding, held_file(holding, id));
+    g_array_set_size(holding->releases, 0);
     holding->awaits_touch = FALSE;
     holding->is_outdated = TRUE;
 }
@@ -67,40 +81,45 @@ void holding_suspend(Holding *holding, gboolean suspended)
     holding->is_outdated |= holding->is_suspended && !suspended;
     holding->is_suspended = suspended;
     if (suspended)
-        holding_let_go(holding, LET_GO_FOR_OTHERS);
+        holding_let_go(holding, TRUE);
 }
 
-static void mark_released(Holding *holding, GArray *released, preload_file_id id)
+static void ask_for_report(Holding *holding)
 {
-    HeldFile *file = held_file(holding, id);
-
-    holding->sent_bytes -= file->bytes;
-    file->bytes = file->hash = 0;
-    g_array_append_val(released, id);
+    if (holding_is_active(holding))
+        (void)channel_ask(holding->channel, HOLDER_AUDIT, holding->serial);
 }
 
-static void send_releases(Holding *holding, const GArray *released)
+static void release(Holding *holding, preload_file_id id)
 {
-    if (released->len == 0)
+    forget_sending(holding, held_file(holding, id));
+    g_array_append_val(holding->releases, id);
+}
+
+/* Offers can fill the socket, and the releases then wait for their end. */
+static void send_releases(Holding *holding)
+{
+    if (holding->releases->len == 0)
         return;
     holding->serial++;
-    holding->held_bytes = MIN(holding->held_bytes, holding->sent_bytes);
-    if (!channel_release(holding->channel, released))
-        holding_let_go(holding, LET_GO);
+    if (!holding_is_active(holding) || channel_release(holding->channel, holding->releases))
+        g_array_set_size(holding->releases, 0);
+    else if (!holding->is_offering)
+        holding_let_go(holding, FALSE);
+    ask_for_report(holding);
 }
 
 void holding_trim(Holding *holding, guint64 bytes)
 {
+    holding->offer_limit_bytes = MIN(holding->offer_limit_bytes, bytes);
     if (holding->sent_bytes <= bytes)
         return;
     log_debug("releasing %" G_GUINT64_FORMAT " held bytes", holding->sent_bytes - bytes);
-    /* A release could overtake the offer of its file. */
-    if (holding->is_offering || bytes == 0) {
-        holding_let_go(holding, LET_GO_FOR_OTHERS);
+    if (bytes == 0) {
+        holding_let_go(holding, TRUE);
         return;
     }
 
-    g_autoptr(GArray) released = g_array_new(FALSE, FALSE, sizeof(preload_file_id));
     g_autofree SortPair *ranking = g_new(SortPair, holding->files->len);
     guint count = 0;
 
@@ -110,17 +129,70 @@ void holding_trim(Holding *holding, guint64 bytes)
     }
     sort_pairs(ranking, count);
     while (count > 0 && holding->sent_bytes > bytes)
-        mark_released(holding, released, ranking[--count].value);
+        release(holding, ranking[--count].value);
     holding->is_outdated = TRUE;
-    send_releases(holding, released);
+    send_releases(holding);
 }
 
-static void on_mounts_changed(void *data)
+const char *holding_refusal(const Holding *holding, const File *file, const Mount *mount)
+{
+    const HeldFile *held = held_file(holding, file->id);
+
+    if (held->refusal && held->refused_inode == file->version.inode_hash)
+        return held->refusal;
+    return holdable_refusal(holding->holdable, holding->prefetcher->pipeline->config, mount);
+}
+
+/* The mount of a file that may be held, or NULL. */
+static const Mount *find_holdable_mount(const Holding *holding, preload_file_id id)
+{
+    const Pipeline *pipeline = holding->prefetcher->pipeline;
+    const File *file = catalog_file(pipeline->catalog, id);
+    const Mount *mount =
+        file ? filesystems_accept(holding->filesystems, pipeline->config, file->path) : NULL;
+
+    return mount && !holding_refusal(holding, file, mount) ? mount : NULL;
+}
+
+/* After a lazy unmount, a file's path leads to another mount or to none. */
+static void release_misplaced_files(void *data)
 {
     Holding *holding = data;
 
-    if (holdable_note_change(holding->holdable))
-        holding_let_go(holding, LET_GO);
+    holdable_note_change(holding->holdable);
+    for (guint id = 1; holding_is_active(holding) && id < holding->files->len; id++) {
+        const HeldFile *file = held_file(holding, id);
+        if (file->bytes == 0 && file->wanted_hash == 0)
+            continue;
+        const Mount *mount = find_holdable_mount(holding, id);
+        if (!mount || mount->device != held_file(holding, id)->device) {
+            release(holding, id);
+            holding->is_outdated = TRUE;
+        }
+    }
+    send_releases(holding);
+}
+
+static gboolean is_settled(const Holding *holding)
+{
+    return !holding->channel || (!holding->is_ending && !holding->is_offering &&
+                                 holding->reported_serial == holding->serial);
+}
+
+gboolean holding_settle(Holding *holding)
+{
+    send_releases(holding);
+    if (holding->is_offering)
+        executors_wait(holding->prefetcher->executors);
+    while (!is_settled(holding)) {
+        gboolean was_ending = holding->is_ending;
+        if (channel_await(holding->channel))
+            continue;
+        if (was_ending)
+            return FALSE;
+        holding_let_go(holding, FALSE);
+    }
+    return TRUE;
 }
 
 /* ---- The holding process ---- */
@@ -129,8 +201,11 @@ static void on_report(void *data, const HolderReply *report)
 {
     Holding *holding = data;
 
+    if (holding->is_ending)
+        return;
     (void)instance_check(holding->holder, "hold", PRELOAD_OK);
     holding->awaits_touch = FALSE;
+    holding->reported_serial = report->serial;
     if (report->serial != holding->serial)
         return;
     holding->held_bytes = report->held_bytes;
@@ -143,21 +218,32 @@ static void on_report(void *data, const HolderReply *report)
     holding->is_outdated = TRUE;
 }
 
+static void on_end(void *data)
+{
+    Holding *holding = data;
+
+    g_clear_pointer(&holding->channel, channel_free);
+    holding->is_ending = FALSE;
+    holding->held_bytes = 0;
+}
+
 static void on_failure(void *data, const char *cause)
 {
     Holding *holding = data;
 
+    if (holding->is_ending)
+        return;
     instance_set_cause(g_strdup(cause));
     (void)instance_check(holding->holder, "hold", PRELOAD_FAILED);
-    holding_let_go(holding, LET_GO);
+    holding_let_go(holding, FALSE);
 }
 
 static gboolean start_process(Holding *holding)
 {
     g_autoptr(GError) error = NULL;
 
-    holding->channel =
-        channel_open(holding->holder, &(ChannelListener){on_report, on_failure, holding}, &error);
+    holding->channel = channel_open(
+        holding->holder, &(ChannelListener){on_report, on_failure, on_end, holding}, &error);
     if (holding->channel)
         holding->on_start(holding->data);
     else
@@ -167,25 +253,23 @@ static gboolean start_process(Holding *holding)
 
 void holding_touch(Holding *holding)
 {
-    if (holding->channel && !holding->awaits_touch)
+    if (holding_is_active(holding) && !holding->awaits_touch)
         holding->awaits_touch = channel_ask(holding->channel, HOLDER_TOUCH, holding->serial);
 }
 
 void holding_audit(Holding *holding)
 {
-    if (holding->channel)
-        (void)channel_ask(holding->channel, HOLDER_AUDIT, holding->serial);
+    if (holding->releases->len > 0)
+        send_releases(holding);
+    else
+        ask_for_report(holding);
 }
 
 /* ---- Following the plan ---- */
 
-static gboolean is_holdable(void *data, preload_file_id id)
+static gboolean is_holdable(void *holding, preload_file_id id)
 {
-    const Holding *holding = data;
-    const Pipeline *pipeline = holding->prefetcher->pipeline;
-    const File *file = catalog_file(pipeline->catalog, id);
-
-    return file && holdable_accepts(holding->holdable, pipeline->config, file->path);
+    return find_holdable_mount(holding, id) != NULL;
 }
 
 static gboolean keeps_nothing(void *data, preload_file_id id)
@@ -213,6 +297,7 @@ static void note_wanted(Holding *holding, const Plan *plan)
         const FileVersion *version = &catalog_file(catalog, item->file)->version;
         HeldFile *file = held_file(holding, item->file);
         if (file->wanted_hash == 0) {
+            file->device = find_holdable_mount(holding, item->file)->device;
             file->wanted_hash = version->inode_hash + version->pages;
             file->value = 0;
         }
@@ -233,14 +318,19 @@ static void on_offered(void *data, const Job *job)
 {
     Holding *holding = data;
 
-    for (guint i = 0; !holding->is_offer_void && i < job->files->len; i++) {
+    for (guint i = 0; i < job->files->len; i++) {
         const JobFile *seen = job_file(job, i);
         HeldFile *file = held_file(holding, seen->known->id);
-        if (seen->offered_bytes == 0)
-            continue;
-        holding->sent_bytes += seen->offered_bytes - file->bytes;
-        file->bytes = seen->offered_bytes;
-        file->hash = seen->missing_bytes == 0 ? file->wanted_hash : 0;
+        if (file->is_withdrawn || (seen->hold_refusal && file->bytes > 0)) {
+            release(holding, seen->known->id);
+        } else if (seen->hold_refusal) {
+            file->refusal = seen->hold_refusal;
+            file->refused_inode = seen->known->version.inode_hash;
+        } else if (seen->offered_bytes > 0) {
+            holding->sent_bytes += seen->offered_bytes - file->bytes;
+            file->bytes = seen->offered_bytes;
+            file->hash = seen->missing_bytes == 0 ? file->wanted_hash : 0;
+        }
     }
 }
 
@@ -248,40 +338,42 @@ static void after_offers(void *data, const Outcome *outcome)
 {
     Holding *holding = data;
 
-    if (outcome->disk_problem)
-        log_notice("%s", outcome->disk_problem);
-    holding->is_offering = holding->is_offer_void = FALSE;
+    holding->is_offering = FALSE;
+    for (guint id = 1; id < holding->files->len; id++)
+        held_file(holding, id)->is_withdrawn = FALSE;
+    send_releases(holding);
+    holding_trim(holding, holding->offer_limit_bytes);
     holding->serial++;
     holding_audit(holding);
 }
 
 void holding_update(Holding *holding, const Plan *plan)
 {
-    holding->is_outdated = holding->is_offering;
-    if (holding->is_offering)
+    holding->is_outdated = holding->is_offering || holding->is_ending;
+    if (holding->is_outdated)
         return;
 
     g_autoptr(Plan) chosen = holding_choose(holding, plan);
     if (chosen->bytes == 0) {
-        holding_let_go(holding, LET_GO);
+        holding_let_go(holding, FALSE);
         holding->is_outdated = FALSE;
         return;
     }
     if (!holding->channel && !start_process(holding))
         return;
 
-    g_autoptr(GArray) released = g_array_new(FALSE, FALSE, sizeof(preload_file_id));
     note_wanted(holding, chosen);
     for (guint id = 1; id < holding->files->len; id++) {
         if (held_file(holding, id)->bytes > 0 && held_file(holding, id)->wanted_hash == 0)
-            mark_released(holding, released, id);
+            release(holding, id);
     }
-    send_releases(holding, released);
+    send_releases(holding);
 
     g_autoptr(Plan) changes = plan_filter(chosen, needs_offer, holding);
-    if (!holding->channel || changes->items->len == 0)
+    if (!holding_is_active(holding) || changes->items->len == 0)
         return;
     holding->is_offering = TRUE;
+    holding->offer_limit_bytes = G_MAXUINT64;
     prefetcher_submit(holding->prefetcher, changes,
                       &(FetchOptions){.flags = JOB_HOLD | JOB_BACKGROUND,
                                       .done = after_offers,
@@ -299,7 +391,7 @@ gboolean holding_is_outdated(const Holding *holding)
 
 gboolean holding_is_active(const Holding *holding)
 {
-    return holding->channel != NULL;
+    return holding->channel && !holding->is_ending;
 }
 
 guint64 holding_bytes(const Holding *holding)
@@ -328,15 +420,18 @@ Instance *holding_holder(const Holding *holding)
 
 /* ---- Life ---- */
 
-/* Whatever is erased from the catalog must not stay open, and its id will be used again. */
+/* Whatever is erased from the catalog must not stay open, and its id will be used again. Files go
+ * by the thousand, so the next audit sends their releases together. */
 static void on_event(void *data, const struct preload_event *event, uid_t uid)
 {
     Holding *holding = data;
 
-    if (event->type == PRELOAD_EVENT_FORGET_FILE && event->file < holding->files->len &&
-        (held_file(holding, event->file)->bytes > 0 ||
-         held_file(holding, event->file)->wanted_hash))
-        holding_let_go(holding, LET_GO);
+    if (event->type != PRELOAD_EVENT_FORGET_FILE || event->file >= holding->files->len)
+        return;
+    HeldFile *file = held_file(holding, event->file);
+    if (file->bytes > 0 || file->wanted_hash)
+        release(holding, event->file);
+    *file = (HeldFile){.is_withdrawn = file->is_withdrawn};
 }
 
 Holding *holding_new(Prefetcher *prefetcher, Filesystems *filesystems, void (*on_start)(void *data),
@@ -351,26 +446,32 @@ Holding *holding_new(Prefetcher *prefetcher, Filesystems *filesystems, void (*on
         .on_start = on_start,
         .data = data,
         .files = g_array_new(FALSE, TRUE, sizeof(HeldFile)),
+        .releases = g_array_new(FALSE, FALSE, sizeof(preload_file_id)),
     };
-    filesystems_watch(filesystems, on_mounts_changed, holding);
+    filesystems_watch(filesystems, release_misplaced_files, holding);
     pipeline_add_observer(prefetcher->pipeline, (Observer){.event = on_event, .data = holding});
     return holding;
 }
 
-void holding_set_holder(Holding *holding, Instance *holder)
+void holding_configure(Holding *holding, Instance *holder)
 {
-    if (holder == holding->holder)
-        return;
-    holding_let_go(holding, LET_GO);
-    g_clear_pointer(&holding->holder, instance_unref);
-    holding->holder = holder ? instance_ref(holder) : NULL;
+    if (holder != holding->holder) {
+        holding_let_go(holding, FALSE);
+        g_clear_pointer(&holding->holder, instance_unref);
+        holding->holder = holder ? instance_ref(holder) : NULL;
+    }
+    release_misplaced_files(holding);
+    if (holder)
+        holdable_announce(holding->holdable, holding->prefetcher->pipeline->config);
 }
 
 void holding_free(Holding *holding)
 {
-    holding_set_holder(holding, NULL);
+    g_clear_pointer(&holding->channel, channel_free);
+    g_clear_pointer(&holding->holder, instance_unref);
     filesystems_watch(holding->filesystems, NULL, NULL);
     holdable_free(holding->holdable);
+    g_array_unref(holding->releases);
     g_array_unref(holding->files);
     g_free(holding);
 }

@@ -12,8 +12,9 @@ Holding *holding_new(Prefetcher *prefetcher, Filesystems *filesystems, void (*on
 /* The executors must have been stopped. */
 void holding_free(Holding *holding);
 
-/* Takes a reference. With NULL, nothing is held. */
-void holding_set_holder(Holding *holding, Instance *holder);
+/* Call this after each change of configuration. It takes a reference. With no holder, nothing is
+ * held. */
+void holding_configure(Holding *holding, Instance *holder);
 Instance *holding_holder(const Holding *holding);
 
 /* The best of the plan's items that could be held, within the budget for that. */
@@ -26,19 +27,20 @@ gboolean holding_is_outdated(const Holding *holding);
 
 /* Lets go of the least valuable files until no more than this is held. */
 void holding_trim(Holding *holding, guint64 bytes);
-typedef enum {
-    LET_GO,
-    LET_GO_AND_WAIT,   /* the pages can be evicted as soon as this returns */
-    LET_GO_FOR_OTHERS, /* they are to be the first that the kernel evicts */
-} LetGo;
-
-void holding_let_go(Holding *holding, LetGo how);
+/* With `for_others`, the pages are to be the first that the kernel evicts. */
+void holding_let_go(Holding *holding, gboolean for_others);
+/* Waits until all that has been let go of is closed. FALSE if the holding process cannot be ended,
+ * and holding_bytes() then still counts its pages. */
+gboolean holding_settle(Holding *holding);
 /* Lets go for others. While it is suspended, an update holds nothing. */
 void holding_suspend(Holding *holding, gboolean suspended);
 
 /* Call the first while the kernel reclaims, and the second once a cycle. */
 void holding_touch(Holding *holding);
 void holding_audit(Holding *holding);
+
+/* Why a file is fetched and not held, as a phrase, or NULL. `mount` is the one that it is on. */
+const char *holding_refusal(const Holding *holding, const File *file, const Mount *mount);
 
 gboolean holding_is_active(const Holding *holding);
 /* As the holding process last counted them. */

@@ -212,6 +212,15 @@ static void add_if_skipped(GPtrArray *skipped, const DaemonParts *daemon, const 
         g_ptr_array_add(skipped, (gpointer)mount);
 }
 
+static void put_mount(GString *out, const Mount *mount, const char *reason)
+{
+    json_open(out, NULL, '{');
+    json_put_text(out, "mount", mount->point);
+    json_put_text(out, "type", mount->type);
+    json_put_text(out, "reason", reason);
+    json_close(out, '}');
+}
+
 /* The filesystems on which a program has files that are not fetched. `app` may be NULL. */
 static void put_skipped(GString *out, const DaemonParts *daemon, const char *name, const App *app)
 {
@@ -226,13 +235,28 @@ static void put_skipped(GString *out, const DaemonParts *daemon, const char *nam
             catalog_file(daemon->pipeline->catalog, app->footprint.entries[i].file)->path);
 
     json_open(out, "skipped", '[');
-    for (guint i = 0; i < skipped->len; i++) {
-        const Mount *mount = skipped->pdata[i];
-        json_open(out, NULL, '{');
-        json_put_text(out, "mount", mount->point);
-        json_put_text(out, "type", mount->type);
-        json_put_text(out, "reason", filesystems_refusal(daemon->config, mount));
-        json_close(out, '}');
+    for (guint i = 0; i < skipped->len; i++)
+        put_mount(out, skipped->pdata[i], filesystems_refusal(daemon->config, skipped->pdata[i]));
+    json_close(out, ']');
+}
+
+/* The filesystems on which an app has files that are fetched and not held, once for each reason. */
+static void put_not_held(GString *out, const DaemonParts *daemon, const App *app, uid_t viewer)
+{
+    const Footprint *footprint = app_next_footprint(app);
+    g_autoptr(GHashTable) told = g_hash_table_new_full(g_str_hash, g_str_equal, g_free, NULL);
+
+    json_open(out, "not_held", '[');
+    for (guint i = 0; holding_holder(daemon->holding) && i < footprint->entry_count; i++) {
+        const Entry *entry = &footprint->entries[i];
+        const File *file = catalog_file(daemon->pipeline->catalog, entry->file);
+        if (entry->range_count == 0 || (viewer != 0 && entry->uid != viewer))
+            continue;
+        const Mount *mount =
+            filesystems_accept(daemon->prefetcher->filesystems, daemon->config, file->path);
+        const char *reason = mount ? holding_refusal(daemon->holding, file, mount) : NULL;
+        if (reason && g_hash_table_add(told, g_strconcat(reason, mount->point, NULL)))
+            put_mount(out, mount, reason);
     }
     json_close(out, ']');
 }
@@ -255,6 +279,7 @@ void describe_app(GString *out, const DaemonParts *daemon, const App *app, uid_t
     json_close(out, '}');
     put_footprint(out, daemon, app, viewer, with_files);
     put_skipped(out, daemon, app->name, app);
+    put_not_held(out, daemon, app, viewer);
 }
 
 static char *find_reason(const DaemonParts *daemon, const char *name, uid_t viewer)

@@ -8,6 +8,7 @@
 #include "server/profiles.h"
 #include "server/user-commands.h"
 #include "util/json.h"
+#include "util/text.h"
 
 /* A look at what is cached takes milliseconds, unless a disk hangs. */
 #define LOOK_TIMEOUT_S 5
@@ -106,7 +107,14 @@ static void set_paused(Call *call, gboolean paused, double seconds)
     json_put_bool(call->out, "paused", paused);
     if (seconds > 0)
         json_put_real(call->out, "seconds", seconds);
-    json_close(call->out, '}');
+    g_autofree char *held = text_size(holding_bytes(call->parts.holding));
+    if (paused && holding_bytes(call->parts.holding) > 0)
+        call_refuse(call,
+                    "fetching is paused, but %s is still held: the holding process does not "
+                    "end, even when it is killed",
+                    held);
+    else
+        json_close(call->out, '}');
 }
 
 static void do_pause(Call *call)

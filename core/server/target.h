@@ -2,7 +2,7 @@
  * that this folder need not know how it is built. Everything here is used on the main thread. */
 #pragma once
 
-#include "policy/prefetcher.h"
+#include "policy/holding.h"
 #include "profile/library.h"
 #include "scan/scanners.h"
 #include "scoring/scorer.h"
@@ -17,6 +17,7 @@ typedef struct {
     Pipeline *pipeline;
     Scanners *scanners;
     Prefetcher *prefetcher;
+    const Holding *holding;
     Scorer *scorer;
     const Library *library;
     const Store *store;

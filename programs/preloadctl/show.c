@@ -230,11 +230,11 @@ static void add_footprint(Table *table, JsonNode *app)
             SIZE(app, "resident_bytes"), SIZE(app, "unknown_bytes"));
 }
 
-static void add_skipped(Table *table, JsonNode *app)
+static void add_mounts(Table *table, const char *title, JsonNode *app, const char *key)
 {
-    for (guint i = 0; i < reply_length(app, "skipped"); i++) {
-        JsonNode *mount = reply_element(app, "skipped", i);
-        ROW(table, "Skipped", "its files on %s (%s): %s", reply_text(mount, "mount"),
+    for (guint i = 0; i < reply_length(app, key); i++) {
+        JsonNode *mount = reply_element(app, key, i);
+        ROW(table, title, "its files on %s (%s): %s", reply_text(mount, "mount"),
             reply_text(mount, "type"), reply_text(mount, "reason"));
     }
 }
@@ -245,7 +245,7 @@ void show_explanation(JsonNode *app)
 
     if (!reply_flag(app, "tracked")) {
         printf("%s is not tracked: %s.\n", reply_text(app, "path"), reply_text(app, "reason"));
-        add_skipped(table, app);
+        add_mounts(table, "Skipped", app, "skipped");
         table_print(table);
         return;
     }
@@ -258,7 +258,8 @@ void show_explanation(JsonNode *app)
         reply_flag(app, "running") ? ", running now" : "");
     ROW(table, "Saved", "about %.1f s", reply_number(app, "saved_s"));
     add_footprint(table, app);
-    add_skipped(table, app);
+    add_mounts(table, "Skipped", app, "skipped");
+    add_mounts(table, "Not held", app, "not_held");
     if (reply_find(app, "predictors"))
         json_object_foreach_member(json_node_get_object(reply_find(app, "predictors")),
                                    add_predictor, table);

@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import signal
 from pathlib import Path
 
 import pytest
@@ -76,3 +77,26 @@ def memory_group(lab, limit_bytes):
         finally:
             wait_for(lambda: not (path / "cgroup.procs").read_text(), "the cgroup to empty")
             path.rmdir()
+
+
+@contextlib.contextmanager
+def frozen(lab, pid):
+    """In the freezer of cgroup v1, not even SIGKILL ends a process."""
+    path = Path("/sys/fs/cgroup/freezer") / lab.root.name
+    try:
+        path.mkdir()
+    except OSError as error:
+        pytest.skip(f"cannot make a freezer cgroup: {error.strerror}")
+    state = path / "freezer.state"
+    try:
+        (path / "cgroup.procs").write_text(pid)
+        state.write_text("FROZEN")
+        wait_for(lambda: state.read_text() == "FROZEN\n", "the process to freeze")
+        yield
+    finally:
+        state.write_text("THAWED")
+        for left in (path / "cgroup.procs").read_text().split():
+            with contextlib.suppress(ProcessLookupError):
+                os.kill(int(left), signal.SIGKILL)
+        wait_for(lambda: not (path / "cgroup.procs").read_text(), "the cgroup to empty")
+        path.rmdir()

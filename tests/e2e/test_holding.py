@@ -4,11 +4,10 @@ import json
 import os
 import resource
 import signal
-import subprocess
 
 import pytest
 from harness import BUILD, MIB, NOBODY, cached_now, evict, needs_root, pinned, resident, wait_for
-from holding import held_bytes, holding_daemon, holding_process, is_mapped, wait_held
+from holding import frozen, held_bytes, holding_daemon, holding_process, is_mapped, wait_held
 from scenery import disk_image, mounted
 from statefile import knowing
 from surroundings import GIB, Machine, make_cold, process_status, wait_fetched
@@ -133,6 +132,48 @@ def test_pause_lets_go_before_it_returns_and_resume_holds_again(held):
     assert resident(data) == 0 and held_bytes(daemon) == 0
     daemon.ctl("resume")
     wait_held(daemon, SIZE)
+
+
+def test_pause_ends_a_holding_process_that_was_stopped(held):
+    daemon, data = held
+    process = holding_process(daemon)
+    os.kill(int(process.name), signal.SIGSTOP)
+    daemon.ctl("pause")
+    assert not process.exists() and held_bytes(daemon) == 0
+    evict(data)
+    assert resident(data) == 0
+
+
+@needs_root
+def test_pause_fails_and_status_counts_the_pages_while_the_process_cannot_be_killed(lab, held):
+    daemon, _ = held
+    with frozen(lab, holding_process(daemon).name):
+        result = daemon.run("pause")
+        assert result.returncode != 0 and "is still held" in result.stderr
+        assert held_bytes(daemon) >= SIZE
+    wait_for(lambda: held_bytes(daemon) == 0, "the process to end")
+
+
+@needs_root
+@pytest.mark.parametrize("uid", [None, NOBODY])
+def test_forget_closes_that_apps_files_before_it_returns_and_no_others(lab, uid):
+    daemon = holding_daemon(lab)
+    (program, data), (_, other) = learn(lab, daemon, uid=uid), learn(lab, daemon, "other")
+    wait_held(daemon, 2 * SIZE)
+    process = holding_process(daemon)
+    daemon.ctl("forget", program, uid=uid)
+    assert not is_mapped(daemon, data)
+    assert is_mapped(daemon, other) and holding_process(daemon) == process
+
+
+@needs_root
+def test_a_file_that_is_replaced_is_released_without_waiting_for_a_cycle(lab):
+    data = lab.file("editor.so", SIZE)
+    daemon = knowing(lab, {lab.apps / "editor": [data]}, model={"hold": "auto", "cycle": 600},
+                     system=lab.unpaced())
+    wait_held(daemon, SIZE / 2)
+    lab.file("new", SIZE).rename(data)
+    wait_for(lambda: not is_mapped(daemon, data), "the old file to be released")
 
 
 def test_forget_lets_go_of_that_app_for_good(lab, held):
@@ -273,38 +314,36 @@ def test_it_does_not_give_way_to_another_cgroup_that_is_at_its_own_limit(lab):
         assert held_bytes(daemon) >= SIZE / 2
 
 
-# ---- Mounts ----
+# ---- Mounts: test_other_tools.py has what they mean for other tools ----
 
 
 @needs_root
 @pytest.mark.parametrize("options", ["rw", "noexec"])
-def test_an_unmount_succeeds_at_once_and_lets_go(lab, options):
-    image, point = disk_image(lab, "ext4", 16 * MIB), lab.apps / "disk"
-    with mounted(point, "-o", f"loop,{options}", image):
-        daemon = holding_daemon(lab)
-        program, data = lab.program("editor"), lab.file("disk/editor.so", SIZE)
-        daemon.watch(program, "map", data)
-        daemon.stop()
-        daemon.configure(model={"hold": "auto", "cycle": 600}, system=lab.unpaced())
-        daemon.start()
+@pytest.mark.parametrize("spelling", ["disk", "disk/", "link"])
+def test_a_mount_that_is_named_is_held_and_the_log_says_what_follows(lab, options, spelling):
+    (lab.apps / "link").symlink_to("disk")
+    with mounted(lab.apps / "disk", "-o", f"loop,{options}", disk_image(lab, "ext4", 16 * MIB)):
+        data = lab.file("disk/editor.so", SIZE)
+        daemon = knowing(lab, {lab.apps / "editor": [data]}, model={"hold": "auto"},
+                         system={"holdmounts": [f"{lab.apps}/{spelling}", f"{lab.apps}/absent"]})
         wait_held(daemon, SIZE / 2)
-        assert is_mapped(daemon, "editor.so")
-        subprocess.run(["umount", point], check=True)
-        wait_for(lambda: not holding_process(daemon), "the daemon to let go")
-        subprocess.run(["mount", "-t", "tmpfs", "none", point], check=True)
+        daemon.stop()
+    assert f"held on {lab.apps}/disk, so it is busy: run `preloadctl pause`" in daemon.log()
+    assert f"{lab.apps}/absent, where nothing is mounted" in daemon.log()
     assert ("held weakly" in daemon.log()) == (options == "noexec")
 
 
 @needs_root
-def test_a_writable_disk_that_came_later_is_fetched_but_not_held(lab):
-    daemon = holding_daemon(lab)
+def test_another_disk_is_fetched_but_not_held_and_explain_says_why(lab):
     with mounted(lab.apps / "disk", "-o", "loop", disk_image(lab, "ext4", 16 * MIB)):
-        program, own = lab.program("editor"), lab.file("editor.so", SIZE)
-        data = lab.file("disk/late.so", SIZE)
-        daemon.wait_cycles(1)
-        daemon.watch(program, "map", own, "map", data)
-        wait_held(daemon, SIZE)
+        own, data = lab.file("editor.so", SIZE), lab.file("disk/late.so", SIZE)
         evict(data)
+        daemon = knowing(lab, {lab.apps / "editor": [own, data]}, model={"hold": "auto"},
+                         system=lab.unpaced())
+        wait_held(daemon, SIZE)
         wait_fetched(data)
         daemon.wait_cycles(2)
-        assert not is_mapped(daemon, "late.so")
+        assert not is_mapped(daemon, data)
+        [row] = daemon.ctl("explain", "editor")["not_held"]
+        assert row["mount"] == f"{lab.apps}/disk" and "system.holdmounts" in row["reason"]
+        assert "Not held" in daemon.run("explain", "editor").stdout
