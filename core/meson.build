@@ -9,8 +9,8 @@ build_config.set10('HAVE_SYSTEMD', systemd.found())
 configure_file(output: 'build-config.h', configuration: build_config)
 
 core_sources = files(
-  'util/error.c', 'util/json.c', 'util/log.c', 'util/loop.c', 'util/section.c', 'util/sort.c',
-  'util/text.c', 'util/thread.c',
+  'util/error.c', 'util/json.c', 'util/log.c', 'util/loop.c', 'util/rate-limit.c',
+  'util/section.c', 'util/sort.c', 'util/text.c', 'util/thread.c',
   'loader/loader.c',
   'config/config.c', 'config/document.c', 'config/fields.c', 'config/instances.c',
   'config/keyfile-reader.c', 'config/load.c', 'config/print.c', 'config/reference.c',
@@ -46,7 +46,7 @@ core_sources = files(
   'profile/index.c', 'profile/library.c', 'profile/parse.c', 'profile/profile.c', 'profile/read.c',
   'profile/sharing.c', 'profile/write.c',
   'server/apps.c', 'server/call.c', 'server/commands.c', 'server/profiles.c', 'server/protocol.c',
-  'server/rate-limit.c', 'server/server.c', 'server/user-commands.c',
+  'server/server.c', 'server/user-commands.c',
 )
 
 core_deps = [support, yaml, ltdl, libdl, threads]

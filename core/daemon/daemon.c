@@ -100,7 +100,6 @@ gboolean daemon_stop(Daemon *daemon)
     g_clear_pointer(&daemon->recorder, recorder_free);
     g_clear_pointer(&daemon->store, store_free);
     g_clear_pointer(&daemon->server, server_free);
-    g_clear_pointer(&daemon->allowances, allowances_free);
     g_clear_pointer(&daemon->library, library_free);
     g_clear_pointer(&daemon->scanners, scanners_free);
     if (!idle) {

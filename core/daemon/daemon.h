@@ -13,7 +13,6 @@
 #include "profile/library.h"
 #include "scan/scanners.h"
 #include "scoring/scorer.h"
-#include "server/rate-limit.h"
 #include "server/server.h"
 #include "server/target.h"
 #include "state/store.h"
@@ -62,7 +61,6 @@ struct Daemon {
 
     gboolean paused;    /* by `preloadctl pause` */
     guint pause_source; /* set while that has a time limit */
-    Allowances *allowances;
     guint trial_source; /* set during `preloadctl measure`: ends a trial that was abandoned */
     Ledger before_trial;
 };

@@ -40,10 +40,8 @@ gboolean daemon_listen(Daemon *daemon, GError **error)
 
     if (!*daemon->options->socket)
         return TRUE;
-    daemon->allowances = allowances_new();
     daemon->control = (ControlTarget){
         .daemon = daemon,
-        .allowances = daemon->allowances,
         .begin_request = begin_request,
         .describe_status = describe_fresh_status,
         .describe_plugins = describe_plugins,

@@ -6,6 +6,7 @@
 #include "scoring/calibration.h"
 #include "scoring/next-file.h"
 #include "scoring/scorer.h"
+#include "util/rate-limit.h"
 
 /* A hit is counted at each of these depths. Verdicts go by the middle one. */
 #define DEPTHS 3
@@ -80,7 +81,7 @@ struct Scorer {
 
     guint scales;
     gboolean sparing;
-    double rest_until_cycle; /* by History.cycles */
+    RateLimit planning_limit; /* its clock is History.cycles */
     guint64 budget_bytes;
     Round *round;   /* this cycle's plans, if anything was launched in it */
     GQueue waiting; /* launches that are yet to go through the caches, oldest first */

@@ -10,7 +10,7 @@ void scorer_reset(Scorer *scorer)
 
     scorer_flush(scorer);
     scorer->history = (History){.block_launches = FIRST_BLOCK_LAUNCHES};
-    scorer->rest_until_cycle = 0;
+    scorer->planning_limit = (RateLimit){0};
     memset(scorer->blocks, 0, sizeof scorer->blocks);
     for (guint i = 0; (score = scorer_any(scorer, i)); i++) {
         score->total = (Tally){0};

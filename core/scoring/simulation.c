@@ -54,10 +54,10 @@ static void make_plans(Scorer *scorer)
     if (!round || round->plans)
         return;
     if (scorer->sparing)
-        scorer->rest_until_cycle =
-            scorer->history.cycles +
+        rate_limit_charge(
+            &scorer->planning_limit, scorer->history.cycles,
             count_forecast_ranges(scorer) /
-                MAX(RANGES_A_SECOND * scorer->pipeline->config->cycle_s, LEAST_RANGES_A_CYCLE);
+                MAX(RANGES_A_SECOND * scorer->pipeline->config->cycle_s, LEAST_RANGES_A_CYCLE));
     round->plans = g_ptr_array_new_with_free_func((GDestroyNotify)g_array_unref);
     for (guint i = 0; i < scorer->scores->len * scorer->scales; i++) {
         PlanLimits limits = {
@@ -209,7 +209,8 @@ void simulation_launch(Scorer *scorer, preload_app_id app)
     const Pipeline *pipeline = scorer->pipeline;
 
     if (scorer->waiting.length >= MAX_WAITING ||
-        (!scorer->round && scorer->history.cycles < scorer->rest_until_cycle))
+        (!scorer->round &&
+         rate_limit_wait_s(&scorer->planning_limit, scorer->history.cycles, 0) > 0))
         return;
     if (!scorer->round) {
         scorer->round = g_new0(Round, 1);

@@ -1,6 +1,5 @@
 #include "server/commands.h"
 
-#include <math.h>
 #include <string.h>
 
 #include "server/apps.h"
@@ -216,7 +215,7 @@ static void do_import(Call *call)
 
 typedef enum {
     ANYBODY,
-    ANYBODY_AT_TIMES, /* an ordinary user's requests are counted against an allowance */
+    ANYBODY_AT_TIMES, /* an ordinary user's requests are rate-limited */
     TRUSTED,
 } Access;
 
@@ -251,17 +250,6 @@ static const struct {
     {"end-trial", 1, TRUSTED, do_end_trial},
 };
 
-/* If so, the client has been told. */
-static gboolean is_too_soon(const ControlTarget *target, Client *client)
-{
-    double wait_s = allowances_take(target->allowances, client_uid(client),
-                                    (double)g_get_monotonic_time() / G_USEC_PER_SEC);
-
-    if (wait_s > 0)
-        client_fail(client, "too many requests; try again in %.0f s", ceil(wait_s));
-    return wait_s > 0;
-}
-
 void commands_handle(void *data, Client *client, char *const *words)
 {
     const ControlTarget *target = data;
@@ -278,7 +266,7 @@ void commands_handle(void *data, Client *client, char *const *words)
     } else if (commands[i].access == TRUSTED && !trusted) {
         client_fail(client, "permission denied: '%s' needs root or the daemon's own user",
                     words[0]);
-    } else if (commands[i].access == ANYBODY || trusted || !is_too_soon(target, client)) {
+    } else if (commands[i].access == ANYBODY || trusted || client_pass_rate_limit(client)) {
         Call call = {
             .target = target,
             .parts = target->begin_request(target->daemon),

@@ -2,12 +2,14 @@
 
 #include <errno.h>
 #include <glib-unix.h>
+#include <math.h>
 #include <sys/socket.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
 #include "server/protocol.h"
 #include "util/error.h"
+#include "util/rate-limit.h"
 
 /* Root and the daemon's own user have room even when others have filled theirs. */
 #define MAX_CLIENTS 128
@@ -18,6 +20,9 @@
 #define STRETCH_BYTES (64 << 10)
 /* With no descriptor to spare, the listener stays readable, and polling it would spin. */
 #define REST_MS 100
+/* A user may ask for work this many times at once, and then once in each interval. */
+#define REQUEST_BURST 10
+#define REQUEST_INTERVAL_S 6.0
 #define NO_ROOM REPLY_ERROR "the daemon has too many clients; try again\n"
 
 struct Server {
@@ -25,6 +30,7 @@ struct Server {
     int fd;
     guint source;
     GPtrArray *clients;
+    GHashTable *rate_limits; /* RateLimit by uid, for the users who owe any time */
     RequestFunc handle;
     void *data;
 };
@@ -122,6 +128,31 @@ uid_t client_uid(const Client *client)
 gboolean client_is_trusted(const Client *client)
 {
     return client->uid == 0 || client->uid == geteuid();
+}
+
+static gboolean owes_nothing(gpointer uid, gpointer limit, gpointer now_s)
+{
+    return rate_limit_wait_s(limit, *(double *)now_s, 0) == 0;
+}
+
+gboolean client_pass_rate_limit(Client *client)
+{
+    GHashTable *limits = client->server->rate_limits;
+    double now_s = (double)g_get_monotonic_time() / G_USEC_PER_SEC;
+
+    g_hash_table_foreach_remove(limits, owes_nothing, &now_s);
+    RateLimit *limit = g_hash_table_lookup(limits, GUINT_TO_POINTER(client->uid));
+    if (!limit) {
+        limit = g_new0(RateLimit, 1);
+        g_hash_table_insert(limits, GUINT_TO_POINTER(client->uid), limit);
+    }
+
+    double wait_s = rate_limit_wait_s(limit, now_s, (REQUEST_BURST - 1) * REQUEST_INTERVAL_S);
+    if (wait_s > 0)
+        client_fail(client, "too many requests; try again in %.0f s", ceil(wait_s));
+    else
+        rate_limit_charge(limit, now_s, REQUEST_INTERVAL_S);
+    return wait_s == 0;
 }
 
 static gboolean on_readable(int fd, GIOCondition condition, gpointer data)
@@ -247,6 +278,7 @@ Server *server_new(const char *path, RequestFunc handle, void *data, GError **er
         .fd = fd,
         .source = g_unix_fd_add(fd, G_IO_IN, on_connection, server),
         .clients = g_ptr_array_new_with_free_func((GDestroyNotify)client_free),
+        .rate_limits = g_hash_table_new_full(NULL, NULL, NULL, g_free),
         .handle = handle,
         .data = data,
     };
@@ -256,6 +288,7 @@ Server *server_new(const char *path, RequestFunc handle, void *data, GError **er
 void server_free(Server *server)
 {
     g_ptr_array_unref(server->clients);
+    g_hash_table_unref(server->rate_limits);
     g_source_remove(server->source);
     close(server->fd);
     unlink(server->path);

@@ -19,5 +19,9 @@ uid_t client_uid(const Client *client);
 /* Whether that is root or the daemon's own user. */
 gboolean client_is_trusted(const Client *client);
 
+/* Counts a request for work against its user's rate limit. If it comes too soon, this tells the
+ * client so, and returns FALSE. */
+gboolean client_pass_rate_limit(Client *client);
+
 void client_reply(Client *client, const char *json);
 void client_fail(Client *client, const char *format, ...) G_GNUC_PRINTF(2, 3);

@@ -6,7 +6,6 @@
 #include "profile/library.h"
 #include "scan/scanners.h"
 #include "scoring/scorer.h"
-#include "server/rate-limit.h"
 #include "state/store.h"
 
 typedef struct Daemon Daemon;
@@ -26,7 +25,6 @@ typedef struct {
 
 typedef struct {
     Daemon *daemon;
-    Allowances *allowances;
 
     /* Called first for each request. It also sets the pipeline's clock to the present. */
     DaemonParts (*begin_request)(Daemon *daemon);

@@ -5,6 +5,7 @@
 #include <string.h>
 
 #include "appname.h"
+#include "util/rate-limit.h"
 #include "versions/survey.h"
 #include "versions/updates.h"
 
@@ -14,7 +15,7 @@ typedef struct {
     guint surveys;            /* under way */
     guint background_surveys; /* those of them that yield the disk */
     double rest_until_s;
-    double paid_until_s; /* runs ahead of the clock by the rest that its surveys have earned */
+    RateLimit cpu_limit; /* charged for the CPU time of its surveys */
     preload_app_id heir; /* the app that it is to be merged with, once that has stopped */
     guint stem_hash;     /* of its name; 0 until it is needed */
     GArray *watches;

@@ -10,7 +10,7 @@
 /* Keeps the surveys of an app whose folders never rest to 0.2% of a CPU. */
 #define REST_PER_CPU_S 500
 /* One update changes several folders in turn, so this much rest may be owed before any is taken. */
-#define CREDIT_S 120.0
+#define REST_BURST_S 120.0
 
 static void app_state_clear(gpointer data)
 {
@@ -49,9 +49,9 @@ static void note_survey(Updates *updates, Survey *survey, preload_app_id app)
 
     if (!survey->has_run || changes_have_fired(updates, survey->watches))
         state->is_current = FALSE;
-    state->paid_until_s = MAX(state->paid_until_s, now_s) + survey->cpu_s * REST_PER_CPU_S;
-    state->rest_until_s =
-        MAX(state->paid_until_s - CREDIT_S, now_s + updates->pipeline->config->cycle_s / 2);
+    rate_limit_charge(&state->cpu_limit, now_s, survey->cpu_s * REST_PER_CPU_S);
+    state->rest_until_s = now_s + MAX(rate_limit_wait_s(&state->cpu_limit, now_s, REST_BURST_S),
+                                      updates->pipeline->config->cycle_s / 2);
     g_clear_pointer(&state->watches, g_array_unref);
     state->watches = g_array_ref(survey->watches);
 }

@@ -12,6 +12,7 @@ core_tests = [
   'scoring/bootstrap', 'scoring/cache',
   'state/format', 'state/legacy',
   'trace/recorder',
+  'util/rate-limit',
 ]
 if 'naive' in built_plugins
   core_tests += 'scoring/scorer'
