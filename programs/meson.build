@@ -1,6 +1,7 @@
 # Recording and warming profiles, with no daemon.
 profiling_sources = files(
-  'profiling/calls.c', 'profiling/recording.c', 'profiling/tracer.c', 'profiling/warm.c',
+  'profiling/calls.c', 'profiling/recording.c', 'profiling/sharing.c', 'profiling/tracer.c',
+  'profiling/warm.c',
 )
 profiling = declare_dependency(
   link_with: static_library('profiling', profiling_sources,

@@ -2,7 +2,7 @@
 #include <math.h>
 
 #include "scoring/bootstrap.h"
-#include "scoring/private.h"
+#include "scoring/scores.h"
 #include "util/json.h"
 
 static const char *const depth_keys[DEPTHS] = {"1", "3", "5"};

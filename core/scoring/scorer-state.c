@@ -2,7 +2,7 @@
  * one struct. The simulated caches are not saved: a restart is often a reboot. */
 #include <string.h>
 
-#include "scoring/private.h"
+#include "scoring/scores.h"
 
 #define KEY_VALUES 3
 #define MAX_SCORES 256

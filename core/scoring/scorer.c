@@ -1,11 +1,8 @@
 /* Follows the pipeline's events, and ranks each launch in each predictor's forecast. */
 #include <math.h>
 #include <string.h>
-#ifdef __GLIBC__
-#include <malloc.h>
-#endif
 
-#include "scoring/private.h"
+#include "scoring/scores.h"
 
 Score *score_new(const char *label, const char *plugin)
 {
@@ -371,18 +368,6 @@ void scorer_free(Scorer *scorer)
     g_free(scorer);
 }
 
-/* NAN where the allocator does not say, as under a sanitizer. */
-static double heap_in_use(void)
-{
-#if defined(__GLIBC__) && __GLIBC__ * 100 + __GLIBC_MINOR__ >= 233
-    struct mallinfo2 info = mallinfo2();
-
-    if (info.uordblks > 0)
-        return (double)(info.uordblks + info.hblkhd);
-#endif
-    return NAN;
-}
-
 void scorer_ask_memory(Scorer *scorer)
 {
     scorer_follow(scorer);
@@ -392,17 +377,5 @@ void scorer_ask_memory(Scorer *scorer)
 
         score_at(scorer, i)->heap_bytes =
             instance->created && memory_bytes ? (double)memory_bytes(instance->self) : NAN;
-    }
-}
-
-void scorer_weigh(Scorer *scorer)
-{
-    scorer_ask_memory(scorer);
-    scorer->weighed = TRUE;
-    for (guint i = scorer->scores->len; i-- > 0;) {
-        double before = heap_in_use();
-        g_ptr_array_remove_index(scorer->pipeline->predictors, i);
-        if (!isnan(before))
-            score_at(scorer, i)->heap_bytes = before - heap_in_use();
     }
 }

@@ -42,20 +42,11 @@ typedef void (*RankedFunc)(void *data, const struct preload_event *start, const 
 
 void scorer_tell_rankings(Scorer *scorer, RankedFunc function, void *data);
 
-/* Forgets the figures so far, but not what is cached. */
-void scorer_reset(Scorer *scorer);
-/* Adds the figures of another replay with the same predictors. Both must have been weighed. */
-void scorer_add(Scorer *sum, const Scorer *more);
-
 /* Takes the current forecasts as a sample of this many cycles in which nothing was launched. */
 void scorer_idle(Scorer *scorer, double cycles);
 
 /* Scores the launches that are still waiting for their footprints. */
 void scorer_flush(Scorer *scorer);
-
-/* Destroys the pipeline's predictors, to see how much memory each held. After this the scorer can
- * only report. */
-void scorer_weigh(Scorer *scorer);
 
 /* Appends `launches`, and `hit_at` by label, to an open JSON object. */
 void scorer_report_hits(const Scorer *scorer, GString *json);

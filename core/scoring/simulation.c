@@ -3,7 +3,7 @@
  * What a launch needs is known only when it has been learned, so launches wait in a queue, with
  * the plans of their cycle. Plans are made only for cycles with a launch, and never on the way from
  * an exec to its fetch. */
-#include "scoring/private.h"
+#include "scoring/scores.h"
 
 /* Past these, launches are left out, or stop waiting for their footprints. */
 #define MAX_WAITING 1024

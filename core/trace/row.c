@@ -2,8 +2,6 @@
 
 #include <string.h>
 
-#include "trace/csv.h"
-
 static const char *const flag_words[] = {
     [0] = "",
     [PRELOAD_EVENT_ALREADY_RUNNING] = "running",
@@ -55,11 +53,42 @@ static void append_time(GString *out, gint64 time_us)
                            (int)(time_us % G_USEC_PER_SEC));
 }
 
+gboolean trace_parse_time(const char *text, gint64 *time_us)
+{
+    gsize whole = strspn(text, G_CSET_DIGITS);
+    const char *fraction = text + whole + (text[whole] == '.');
+    gsize places = strspn(fraction, G_CSET_DIGITS);
+
+    if (whole == 0 || whole > 12 || places > 6 || fraction[places])
+        return FALSE;
+    *time_us = 0;
+    for (gsize i = 0; i < whole; i++)
+        *time_us = *time_us * 10 + (text[i] - '0');
+    for (gsize i = 0; i < 6; i++)
+        *time_us = *time_us * 10 + (i < places ? fraction[i] - '0' : 0);
+    return TRUE;
+}
+
+void trace_append_field(GString *out, const char *text)
+{
+    if (!strpbrk(text, "\",\t\r\n") && *text != ' ' && !g_str_has_suffix(text, " ")) {
+        g_string_append(out, text);
+        return;
+    }
+    g_string_append_c(out, '"');
+    for (; *text; text++) {
+        if (*text == '"')
+            g_string_append_c(out, '"');
+        g_string_append_c(out, *text);
+    }
+    g_string_append_c(out, '"');
+}
+
 static void append_text(GString *out, const char *text)
 {
     g_string_append_c(out, ',');
     if (text)
-        csv_append_field(out, text);
+        trace_append_field(out, text);
 }
 
 static void append_number(GString *out, gboolean given, guint64 number)

@@ -37,6 +37,8 @@ typedef enum {
 } TraceLayout;
 
 #define TRACE_VERSION 1
+/* Room for two quoted paths of PATH_MAX several times over. */
+#define TRACE_MAX_ROW_BYTES 65536
 
 /* Texts are never NULL when read; when written, NULL stands for an empty field. */
 typedef struct {
@@ -59,6 +61,10 @@ const char *trace_event_name(TraceEvent event);
 /* With its newline. */
 const char *trace_header(TraceLayout layout);
 void trace_append_row(GString *out, const TraceRow *row, TraceLayout layout);
+/* Appends a CSV field, quoted if it needs that to be read back unchanged. */
+void trace_append_field(GString *out, const char *text);
+/* Reads a time in the form in which rows are written, exactly and fast. FALSE for any other. */
+gboolean trace_parse_time(const char *text, gint64 *time_us);
 
 /* Puts enum preload_event_flag into the row of a start or an exec, and takes it out. */
 void trace_set_flags(TraceRow *row, guint flags);

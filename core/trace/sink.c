@@ -7,15 +7,13 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-#include "trace/csv.h"
-#include "trace/field.h"
 #include "trace/row.h"
 #include "util/error.h"
 #include "util/log.h"
 
 #define BUFFER_BYTES 65536
 /* Enough for a whole row, a torn one, and the zeros that a power cut can leave. */
-#define TAIL_BYTES ((gsize)16 * CSV_MAX_RECORD_BYTES)
+#define TAIL_BYTES ((gsize)16 * TRACE_MAX_ROW_BYTES)
 
 struct Sink {
     char *path;
@@ -44,7 +42,7 @@ static gsize find_last_row(const char *text, gsize length, gint64 *time_us)
         }
         g_autofree char *time = g_strndup(text + i + 1, MIN(length - i - 1, 32));
         time[strcspn(time, ",")] = '\0';
-        if (field_parse_time(time, FALSE, &begun_us))
+        if (!trace_parse_time(time, &begun_us))
             begun_us = -1;
     }
     return whole;
@@ -68,7 +66,7 @@ static gboolean resume(Sink *sink, gint64 *last_time_us, GError **error)
     guint64 size = whole ? tail_offset + whole : header_length;
     /* Only one torn row may go, and that has a newline only if it has a quote. */
     gsize torn = whole ? whole : header_length, torn_length = strnlen(text + torn, length - torn);
-    if ((whole == 0 && tail_offset > 0) || torn_length > CSV_MAX_RECORD_BYTES ||
+    if ((whole == 0 && tail_offset > 0) || torn_length > TRACE_MAX_ROW_BYTES ||
         (memchr(text + torn, '\n', length - torn) && !memchr(text + torn, '"', torn_length)))
         return fail(error, "its last rows are damaged; name a new file");
     if (size < sink->size && ftruncate(sink->fd, (off_t)size) < 0)

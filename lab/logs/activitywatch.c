@@ -2,8 +2,8 @@
 
 #include <string.h>
 
+#include "lab/logs/field.h"
 #include "lab/report/report.h"
-#include "trace/field.h"
 #include "trace/row.h"
 #include "util/error.h"
 

@@ -2,8 +2,8 @@
 
 #include <string.h>
 
-#include "trace/csv.h"
-#include "trace/field.h"
+#include "lab/logs/csv.h"
+#include "lab/logs/field.h"
 #include "util/error.h"
 #include "util/text.h"
 

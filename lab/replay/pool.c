@@ -2,7 +2,7 @@
 
 #include <string.h>
 
-#include "trace/csv.h"
+#include "lab/logs/csv.h"
 #include "util/json.h"
 
 /* One user of the current trace. */
@@ -75,7 +75,7 @@ static void put_header(GString *out, const Pipeline *pipeline)
         const Predictor *predictor = pipeline->predictors->pdata[i / 2];
         g_autofree char *name =
             g_strconcat(predictor->instance->label, i % 2 ? " probability" : " rank", NULL);
-        csv_append_field(g_string_append_c(out, ','), name);
+        trace_append_field(g_string_append_c(out, ','), name);
     }
     g_string_append_c(out, '\n');
 }

@@ -3,8 +3,8 @@
 #pragma once
 
 #include "lab/logs/reader.h"
+#include "lab/replay/scoring.h"
 #include "lab/simulator/waiting.h"
-#include "scoring/scorer.h"
 
 #define REPLAY_MAX_PREDICTORS 64
 #define REPLAY_DEFAULT_BUDGET_BYTES ((guint64)256 << 20)

@@ -3,8 +3,8 @@
 #include <math.h>
 #include <string.h>
 
+#include "lab/logs/csv.h"
 #include "lab/report/report.h"
-#include "trace/csv.h"
 
 static const struct {
     const char *header, *path;

@@ -2,8 +2,8 @@
  * first, and returns the exit status. They run in preloadctl. */
 #pragma once
 
-#include "profile/sharing.h"
 #include "programs/preloadctl/lab-shared.h"
+#include "programs/profiling/sharing.h"
 
 int profile_main(int argc, char **argv);
 

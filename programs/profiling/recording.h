@@ -2,7 +2,7 @@
  * of its memory. It runs in preloadctl, which has one thread. */
 #pragma once
 
-#include "profile/sharing.h"
+#include "programs/profiling/sharing.h"
 #include "scan/evidence.h"
 #include "view.h"
 

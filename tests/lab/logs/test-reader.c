@@ -6,8 +6,8 @@
 #include <cmocka.h>
 #include <string.h>
 
+#include "lab/logs/field.h"
 #include "lab/logs/reader.h"
-#include "trace/field.h"
 
 /* The rows as the writer puts them, or else the error. */
 static char *rewrite(const char *bytes, gsize length, TraceLayout layout)

@@ -1,4 +1,4 @@
-#include "profile/sharing.h"
+#include "programs/profiling/sharing.h"
 
 #include <pwd.h>
 #include <string.h>

@@ -1,5 +1,5 @@
-/* Shared by the parts of the scorer. Counts are doubles, as they are in the state file. Only the
- * main thread uses it. */
+/* The figures that a Scorer keeps, for the files that count, save, report and add them. Counts are
+ * doubles, as they are in the state file. Only the main thread uses it. */
 #pragma once
 
 #include "scoring/cache.h"

@@ -1,9 +1,10 @@
-#include "trace/field.h"
+#include "lab/logs/field.h"
 
 #include <math.h>
 #include <string.h>
 
-#include "trace/worded-date.h"
+#include "lab/logs/worded-date.h"
+#include "trace/row.h"
 
 #define DIGITS "0123456789"
 #define MAX_NUMBER_BYTES 63
@@ -92,29 +93,12 @@ static const char *parse_iso_time(const char *text, gint64 *time_us)
     return *time_us < 0 ? "is before 1970" : NULL;
 }
 
-/* The usual form, read exactly and fast. */
-static gboolean parse_plain_time(const char *text, gint64 *time_us)
-{
-    gsize whole = strspn(text, DIGITS);
-    const char *fraction = text + whole + (text[whole] == '.');
-    gsize places = strspn(fraction, DIGITS);
-
-    if (whole == 0 || whole > 12 || places > 6 || fraction[places])
-        return FALSE;
-    *time_us = 0;
-    for (gsize i = 0; i < whole; i++)
-        *time_us = *time_us * 10 + (text[i] - '0');
-    for (gsize i = 0; i < 6; i++)
-        *time_us = *time_us * 10 + (i < places ? fraction[i] - '0' : 0);
-    return TRUE;
-}
-
 const char *field_parse_time(const char *text, gboolean decimal_comma, gint64 *time_us)
 {
     char number[MAX_NUMBER_BYTES + 1];
     double seconds, step;
 
-    if (parse_plain_time(text, time_us))
+    if (trace_parse_time(text, time_us))
         return NULL;
     if (strlen(text) > MAX_NUMBER_BYTES)
         return not_a_time;

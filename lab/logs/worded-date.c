@@ -1,4 +1,4 @@
-#include "trace/worded-date.h"
+#include "lab/logs/worded-date.h"
 
 #include <glib.h>
 #include <string.h>

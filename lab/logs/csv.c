@@ -1,8 +1,9 @@
-#include "trace/csv.h"
+#include "lab/logs/csv.h"
 
 #include <errno.h>
 #include <string.h>
 
+#include "trace/row.h"
 #include "util/error.h"
 
 #define CHUNK_BYTES 16384
@@ -22,7 +23,7 @@ struct Csv {
 
     guint64 line, first_line;
     gsize record_bytes;
-    char storage[CSV_MAX_RECORD_BYTES + 2];
+    char storage[TRACE_MAX_ROW_BYTES + 2];
     gsize stored;
     CsvRecord record;
 };
@@ -128,7 +129,7 @@ static int peek(Csv *csv)
 /* A power cut can leave a file with a tail of zeros, which is then its end. */
 static int skip_zeros(Csv *csv)
 {
-    for (gsize count = 0; peek(csv) == 0 && count < 64 * (gsize)CSV_MAX_RECORD_BYTES; count++)
+    for (gsize count = 0; peek(csv) == 0 && count < 64 * (gsize)TRACE_MAX_ROW_BYTES; count++)
         csv->position++;
     if (peek(csv) != EOF && !csv->error)
         fail(&csv->error, "NUL bytes: the file is damaged, or is not text");
@@ -144,8 +145,8 @@ static int take(Csv *csv, gboolean quoted)
         return EOF;
     if (byte == 0)
         return skip_zeros(csv);
-    if (++csv->record_bytes > CSV_MAX_RECORD_BYTES) {
-        fail(&csv->error, "the row is longer than the limit of %d bytes%s", CSV_MAX_RECORD_BYTES,
+    if (++csv->record_bytes > TRACE_MAX_ROW_BYTES) {
+        fail(&csv->error, "the row is longer than the limit of %d bytes%s", TRACE_MAX_ROW_BYTES,
              quoted ? "; is a quote left open?" : "");
         return EOF;
     }
@@ -191,7 +192,7 @@ static gboolean is_blank(int byte, char delimiter)
 static void store_plain(Csv *csv, char delimiter)
 {
     const char *start = csv->text + csv->position;
-    gsize room = MIN(csv->length - csv->position, CSV_MAX_RECORD_BYTES - csv->record_bytes);
+    gsize room = MIN(csv->length - csv->position, TRACE_MAX_ROW_BYTES - csv->record_bytes);
     gsize count = 0;
 
     while (count < room && (guchar)start[count] > '\r' && start[count] != delimiter)
@@ -286,21 +287,6 @@ guint64 csv_bytes_read(const Csv *csv)
     return csv->bytes_read;
 }
 
-void csv_append_field(GString *out, const char *text)
-{
-    if (!strpbrk(text, "\",\t\r\n") && *text != ' ' && !g_str_has_suffix(text, " ")) {
-        g_string_append(out, text);
-        return;
-    }
-    g_string_append_c(out, '"');
-    for (; *text; text++) {
-        if (*text == '"')
-            g_string_append_c(out, '"');
-        g_string_append_c(out, *text);
-    }
-    g_string_append_c(out, '"');
-}
-
 /* An apostrophe keeps a spreadsheet from running a name as a formula. Where lists are split at
  * semicolons, each of those begins a cell too. */
 void csv_append_text(GString *out, const char *name)
@@ -313,5 +299,5 @@ void csv_append_text(GString *out, const char *name)
             g_string_append_c(safe, '\'');
         g_string_append_c(safe, *p);
     }
-    csv_append_field(out, safe->str);
+    trace_append_field(out, safe->str);
 }

@@ -1,8 +1,12 @@
-/* Empties the scorer's figures after a warm-up, and adds up those of several replays. */
+#include "lab/replay/scoring.h"
+
 #include <math.h>
 #include <string.h>
+#ifdef __GLIBC__
+#include <malloc.h>
+#endif
 
-#include "scoring/private.h"
+#include "scoring/scores.h"
 
 void scorer_reset(Scorer *scorer)
 {
@@ -78,4 +82,28 @@ void scorer_add(Scorer *sum, const Scorer *more)
             tally_add(&scorer_any(sum, i)->blocks[to], &score->blocks[from]);
     }
     add_apps(sum, more);
+}
+
+/* NAN where the allocator does not say, as under a sanitizer. */
+static double heap_in_use(void)
+{
+#if defined(__GLIBC__) && __GLIBC__ * 100 + __GLIBC_MINOR__ >= 233
+    struct mallinfo2 info = mallinfo2();
+
+    if (info.uordblks > 0)
+        return (double)(info.uordblks + info.hblkhd);
+#endif
+    return NAN;
+}
+
+void scorer_weigh(Scorer *scorer)
+{
+    scorer_ask_memory(scorer);
+    scorer->weighed = TRUE;
+    for (guint i = scorer->scores->len; i-- > 0;) {
+        double before = heap_in_use();
+        g_ptr_array_remove_index(scorer->pipeline->predictors, i);
+        if (!isnan(before))
+            score_at(scorer, i)->heap_bytes = before - heap_in_use();
+    }
 }

@@ -6,8 +6,6 @@
 #include <glib.h>
 #include <stdio.h>
 
-/* Room for two quoted paths of PATH_MAX several times over. */
-#define CSV_MAX_RECORD_BYTES 65536
 #define CSV_MAX_FIELDS 256
 
 typedef struct Csv Csv;
@@ -35,7 +33,5 @@ gboolean csv_on_first_line(const Csv *csv);
 gboolean csv_at_end(const Csv *csv);
 guint64 csv_bytes_read(const Csv *csv);
 
-/* Appends a field, quoted if it needs that to be read back unchanged. */
-void csv_append_field(GString *out, const char *text);
-/* The same for a file that only spreadsheets read, which must not take it for a formula. */
+/* Appends a field for a file that only spreadsheets read, which must not take it for a formula. */
 void csv_append_text(GString *out, const char *name);
