@@ -29,10 +29,11 @@ executable('preload-boot', boot_sources,
 
 ctl_sources = files(
   'preloadctl/client.c', 'preloadctl/doctor.c', 'preloadctl/history.c', 'preloadctl/lab-feed.c',
-  'preloadctl/lab-replay.c', 'preloadctl/lab-report.c', 'preloadctl/lab-shared.c',
+  'preloadctl/lab-replay.c', 'preloadctl/lab-shared.c',
   'preloadctl/lab-traces.c', 'preloadctl/main.c', 'preloadctl/measure.c', 'preloadctl/metrics.c',
-  'preloadctl/naming.c', 'preloadctl/profile-daemon.c', 'preloadctl/profile-record.c',
+  'preloadctl/naming.c', 'preloadctl/profile-daemon.c', 'preloadctl/profile-file.c',
+  'preloadctl/profile-record.c',
   'preloadctl/profile-warm.c', 'preloadctl/profile.c', 'preloadctl/show.c',
-  'preloadctl/stopwatch.c', 'preloadctl/table.c',
+  'preloadctl/stopwatch.c',
 )
 executable('preloadctl', ctl_sources, dependencies: [lab, profiling], install: true)

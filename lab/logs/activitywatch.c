@@ -2,8 +2,8 @@
 
 #include <string.h>
 
-#include "lab/logs/field.h"
-#include "lab/report/report.h"
+#include "lab/formats/field.h"
+#include "lab/formats/reply.h"
 #include "trace/row.h"
 #include "util/error.h"
 
@@ -36,24 +36,25 @@ static JsonNode *parse(FILE *file, GError **error)
 }
 
 /* Returns how many of its events were of no use. */
-static guint add_bucket(GArray *focuses, JsonObject *bucket)
+static guint add_bucket(GArray *focuses, JsonNode *bucket)
 {
-    g_autoptr(GPtrArray) events = report_list(bucket, "events");
+    gboolean has_windows = g_strcmp0(reply_text(bucket, "type"), "currentwindow") == 0;
+    const char *host = reply_text(bucket, "hostname");
     guint before = focuses->len;
 
-    for (guint i = 0; i < events->len && g_str_equal(report_text(bucket, "type"), "currentwindow");
-         i++) {
-        Focus focus = {report_text(bucket, "hostname"), report_text(events->pdata[i], "data/app")};
-        double duration_s = report_number(events->pdata[i], "duration");
+    REPLY_FOREACH (bucket, "events", event) {
+        Focus focus = {host ? host : "", reply_text(event, "data.app")};
+        const char *time = reply_text(event, "timestamp");
+        double duration_s = reply_figure(event, "duration");
 
-        if (!*focus.app || g_str_equal(focus.app, "unknown") ||
-            !(duration_s >= 0 && duration_s < MAX_DURATION_S) ||
-            field_parse_time(report_text(events->pdata[i], "timestamp"), FALSE, &focus.begin_us))
+        if (!has_windows || !focus.app || !*focus.app || g_str_equal(focus.app, "unknown") ||
+            !(duration_s >= 0 && duration_s < MAX_DURATION_S) || !time ||
+            field_parse_time(time, FALSE, &focus.begin_us))
             continue;
         focus.end_us = focus.begin_us + (gint64)(duration_s * G_USEC_PER_SEC);
         g_array_append_val(focuses, focus);
     }
-    return events->len - (focuses->len - before);
+    return reply_length(bucket, "events") - (focuses->len - before);
 }
 
 static int compare_apps(const Focus *a, const Focus *b)
@@ -107,12 +108,12 @@ GString *activitywatch_to_csv(FILE *file, char **note, GError **error)
 
     if (!root)
         return NULL;
-    JsonObject *buckets = report_object(json_node_get_object(root), "buckets");
-    g_autoptr(GList) nodes = buckets ? json_object_get_values(buckets) : NULL;
-    for (const GList *link = nodes; link; link = link->next) {
-        if (JSON_NODE_HOLDS_OBJECT(link->data))
-            skipped += add_bucket(focuses, json_node_get_object(link->data));
-    }
+    JsonNode *buckets = reply_find(root, "buckets");
+    g_autoptr(GList) nodes = buckets && JSON_NODE_HOLDS_OBJECT(buckets)
+                                 ? json_object_get_values(json_node_get_object(buckets))
+                                 : NULL;
+    for (const GList *link = nodes; link; link = link->next)
+        skipped += add_bucket(focuses, link->data);
     if (focuses->len == 0) {
         fail(error, "this is JSON, but no export of ActivityWatch with a bucket of windows");
         return NULL;

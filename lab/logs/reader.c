@@ -2,8 +2,8 @@
 
 #include <string.h>
 
-#include "lab/logs/csv.h"
-#include "lab/logs/field.h"
+#include "lab/formats/csv.h"
+#include "lab/formats/field.h"
 #include "util/error.h"
 #include "util/text.h"
 

@@ -2,7 +2,7 @@
 
 #include <string.h>
 
-#include "lab/logs/csv.h"
+#include "lab/formats/csv.h"
 #include "util/json.h"
 
 /* One user of the current trace. */

@@ -3,22 +3,22 @@
 #include <math.h>
 #include <string.h>
 
-#include "lab/logs/csv.h"
+#include "lab/formats/csv.h"
 #include "lab/report/report.h"
 
 static const struct {
     const char *header, *path;
 } overall_columns[] = {
-    {"calibration_error", "calibration/error"},
-    {"brier", "calibration/brier"},
-    {"hit_ratio", "memory/hit_ratio"},
-    {"byte_hit_ratio", "memory/byte_hit_ratio"},
-    {"bytes_hit", "memory/bytes_hit"},
-    {"bytes_wasted", "memory/bytes_wasted"},
-    {"next_file_accuracy", "files/next_file_accuracy"},
-    {"median_lead_s", "files/median_lead_s"},
-    {"cpu_s", "cost/cpu_s"},
-    {"memory_bytes", "cost/memory_bytes"},
+    {"calibration_error", "calibration.error"},
+    {"brier", "calibration.brier"},
+    {"hit_ratio", "memory.hit_ratio"},
+    {"byte_hit_ratio", "memory.byte_hit_ratio"},
+    {"bytes_hit", "memory.bytes_hit"},
+    {"bytes_wasted", "memory.bytes_wasted"},
+    {"next_file_accuracy", "files.next_file_accuracy"},
+    {"median_lead_s", "files.median_lead_s"},
+    {"cpu_s", "cost.cpu_s"},
+    {"memory_bytes", "cost.memory_bytes"},
 };
 
 static void put_number(GString *out, double number)
@@ -31,25 +31,24 @@ static void put_number(GString *out, double number)
 }
 
 static void put_row(GString *out, const char *label, const char *app, double launches,
-                    JsonObject *hits, JsonObject *overall, JsonObject *waiting)
+                    JsonNode *hits, JsonNode *overall, JsonNode *waiting)
 {
     csv_append_text(out, label);
     g_string_append_c(out, ',');
     csv_append_text(out, app);
     put_number(out, launches);
-    put_number(out, report_number(hits, "1"));
-    put_number(out, report_number(hits, "3"));
-    put_number(out, report_number(hits, "5"));
+    put_number(out, reply_figure(hits, "1"));
+    put_number(out, reply_figure(hits, "3"));
+    put_number(out, reply_figure(hits, "5"));
     for (guint i = 0; i < G_N_ELEMENTS(overall_columns); i++)
-        put_number(out, report_number(overall, overall_columns[i].path));
-    put_number(out, report_number(waiting, "waited_s"));
+        put_number(out, reply_figure(overall, overall_columns[i].path));
+    put_number(out, reply_figure(waiting, "waited_s"));
     g_string_append_c(out, '\n');
 }
 
-void report_csv(JsonObject *report, GString *out)
+void report_csv(JsonNode *report, GString *out)
 {
     g_autoptr(GArray) entrants = report_entrants(report);
-    g_autoptr(GPtrArray) apps = report_list(report, "apps");
 
     g_string_append(out, "predictor,app,launches,hit_at_1,hit_at_3,hit_at_5");
     for (guint i = 0; i < G_N_ELEMENTS(overall_columns); i++)
@@ -58,16 +57,15 @@ void report_csv(JsonObject *report, GString *out)
 
     for (guint i = 0; i < entrants->len; i++) {
         const Entrant *entrant = &g_array_index(entrants, Entrant, i);
-        put_row(out, entrant->label, "", report_number(entrant->scores, "launches"),
-                report_object(entrant->scores, "hit_at"), entrant->scores, entrant->waiting);
+        put_row(out, entrant->label, "", reply_figure(entrant->scores, "launches"),
+                reply_find(entrant->scores, "hit_at"), entrant->scores, entrant->waiting);
     }
-    for (guint i = 0; i < apps->len; i++) {
+    REPLY_FOREACH (report, "apps", app) {
         for (guint j = 0; j < entrants->len; j++) {
             const Entrant *entrant = &g_array_index(entrants, Entrant, j);
             if (!entrant->baseline)
-                put_row(out, entrant->label, report_text(apps->pdata[i], "path"),
-                        report_number(apps->pdata[i], "launches"),
-                        report_app_hits(apps->pdata[i], entrant), NULL, NULL);
+                put_row(out, entrant->label, reply_text(app, "path"), reply_figure(app, "launches"),
+                        report_app_hits(app, entrant), NULL, NULL);
         }
     }
 }

@@ -84,25 +84,6 @@ static char *class_of(const GArray *entrants, guint index)
     return g_strdup_printf("c%u%s", index % COLOURS, index / COLOURS % 2 ? " dashed" : "");
 }
 
-static void put_sheet(GString *out, const Sheet *sheet)
-{
-    guint columns = g_strv_length((char **)sheet->headers);
-
-    html_append(out, "<section><h2>%s</h2><table>\n<tr>", sheet->title);
-    for (guint i = 0; i < columns; i++) {
-        gboolean numeric = *sheet->headers[i] == '>';
-        html_append(out, "<th class=\"%s\">%s</th>", numeric ? "number" : "",
-                    sheet->headers[i] + numeric);
-    }
-    for (guint i = 0, column = 0; i < sheet->cells->len; i++) {
-        g_string_append(out, column == 0 ? "</tr>\n<tr>" : "");
-        html_append(out, "<td class=\"%s\">%s</td>", *sheet->headers[column] == '>' ? "number" : "",
-                    (const char *)sheet->cells->pdata[i]);
-        column = column + 1 < columns ? column + 1 : 0;
-    }
-    g_string_append(out, "</tr>\n</table></section>\n");
-}
-
 /* ---- Charts ---- */
 
 static void add_point(GArray *points, double x, double y)
@@ -112,48 +93,43 @@ static void add_point(GArray *points, double x, double y)
     g_array_append_val(points, point);
 }
 
-static void budget_points(JsonObject *scores, GArray *points)
+static void budget_points(JsonNode *scores, GArray *points)
 {
-    g_autoptr(GPtrArray) curve = report_list(scores, "curve");
-
-    for (guint i = 0; i < curve->len; i++)
-        add_point(points, report_number(curve->pdata[i], "budget_bytes"),
-                  report_number(curve->pdata[i], "byte_hit_ratio"));
+    REPLY_FOREACH (scores, "curve", point)
+        add_point(points, reply_figure(point, "budget_bytes"),
+                  reply_figure(point, "byte_hit_ratio"));
 }
 
-static void time_points(JsonObject *scores, GArray *points)
+static void time_points(JsonNode *scores, GArray *points)
 {
-    g_autoptr(GPtrArray) blocks = report_list(scores, "timeline");
-    guint count = MIN(blocks->len, TIME_POINTS);
+    guint blocks = reply_length(scores, "timeline");
+    guint count = MIN(blocks, TIME_POINTS);
     double earlier = 0;
 
     for (guint i = 0; i < count; i++) {
         double launches = 0, hits = 0;
-        for (guint j = i * blocks->len / count; j < (i + 1) * blocks->len / count; j++) {
-            double weight = report_number(blocks->pdata[j], "launches");
+        for (guint j = i * blocks / count; j < (i + 1) * blocks / count; j++) {
+            double weight = reply_figure(reply_element(scores, "timeline", j), "launches");
             launches += weight;
-            hits += weight * report_number(blocks->pdata[j], "hit_at/3");
+            hits += weight * reply_figure(reply_element(scores, "timeline", j), "hit_at.3");
         }
         add_point(points, earlier + launches / 2, hits / launches);
         earlier += launches;
     }
 }
 
-static void calibration_points(JsonObject *scores, GArray *points)
+static void calibration_points(JsonNode *scores, GArray *points)
 {
-    g_autoptr(GPtrArray) bins = report_list(scores, "calibration/bins");
-
-    for (guint i = 0; i < bins->len; i++) {
-        double probability = report_number(bins->pdata[i], "probability");
-        double frequency = report_number(bins->pdata[i], "frequency");
-        if (MAX(probability, frequency) * report_number(bins->pdata[i], "forecasts") >=
-            LEAST_BIN_LAUNCHES)
+    REPLY_FOREACH (scores, "calibration.bins", bin) {
+        double probability = reply_figure(bin, "probability");
+        double frequency = reply_figure(bin, "frequency");
+        if (MAX(probability, frequency) * reply_figure(bin, "forecasts") >= LEAST_BIN_LAUNCHES)
             add_point(points, probability, MAX(frequency, LEAST_PROBABILITY));
     }
 }
 
 static void put_lines(GString *out, const Chart *chart, const GArray *entrants,
-                      void (*get_points)(JsonObject *scores, GArray *points))
+                      void (*get_points)(JsonNode *scores, GArray *points))
 {
     for (guint i = 0; i < entrants->len; i++) {
         const Entrant *entrant = entrant_at(entrants, i);
@@ -173,14 +149,14 @@ static Axis percent_axis(const char *title)
         title, 0, 1, FALSE, 5, {0, 0.25, 0.5, 0.75, 1}, {"0%", "25%", "50%", "75%", "100%"}};
 }
 
-static void put_budget_chart(GString *out, JsonObject *report, const GArray *entrants)
+static void put_budget_chart(GString *out, JsonNode *report, const GArray *entrants)
 {
     Chart chart = {
         "Hits against budget", {"budget", .logarithmic = TRUE}, percent_axis("bytes in the cache")};
-    g_autoptr(GPtrArray) curve = report_list(report, "baselines/none/curve");
+    JsonNode *curve = reply_find(report, "baselines.none.curve");
 
-    for (guint i = 0; i < curve->len; i += 2) {
-        double bytes = report_number(curve->pdata[i], "budget_bytes");
+    for (guint i = 0; i < reply_length(curve, NULL); i += 2) {
+        double bytes = reply_figure(reply_element(curve, NULL, i), "budget_bytes");
         g_autofree char *label = format_bytes(bytes);
         if (!(bytes > 0))
             continue;
@@ -193,10 +169,10 @@ static void put_budget_chart(GString *out, JsonObject *report, const GArray *ent
 }
 
 /* By launches and not by the clock, since a trace may have nearly all of them in one hour. */
-static void put_time_chart(GString *out, JsonObject *report, const GArray *entrants)
+static void put_time_chart(GString *out, JsonNode *report, const GArray *entrants)
 {
     Chart chart = {"Hits over time",
-                   {"launches so far", 0, MAX(report_number(report, "launches"), 1)},
+                   {"launches so far", 0, MAX(reply_figure(report, "launches"), 1)},
                    percent_axis("hit@3")};
 
     axis_add_round_ticks(&chart.x, 1);
@@ -224,7 +200,7 @@ static void put_calibration_chart(GString *out, const GArray *entrants)
     put_lines(out, &chart, entrants, calibration_points);
 }
 
-static void put_charts(GString *out, JsonObject *report, const GArray *entrants)
+static void put_charts(GString *out, JsonNode *report, const GArray *entrants)
 {
     g_string_append(out, "<div class=\"charts\">\n");
     put_budget_chart(out, report, entrants);
@@ -244,8 +220,8 @@ static void put_charts(GString *out, JsonObject *report, const GArray *entrants)
 
 static int most_launches_first(gconstpointer a, gconstpointer b)
 {
-    double first = report_number(*(JsonObject *const *)a, "launches");
-    double second = report_number(*(JsonObject *const *)b, "launches");
+    double first = reply_figure(*(JsonNode *const *)a, "launches");
+    double second = reply_figure(*(JsonNode *const *)b, "launches");
 
     return (first < second) - (first > second);
 }
@@ -255,32 +231,34 @@ static gboolean has_app_column(const Entrant *entrant)
     return entrant->ranks && !entrant->baseline;
 }
 
-static void put_apps(GString *out, JsonObject *report, const GArray *entrants)
+static void put_apps(GString *out, JsonNode *report, const GArray *entrants)
 {
-    g_autoptr(GPtrArray) apps = report_list(report, "apps");
+    g_autoptr(GPtrArray) apps = g_ptr_array_new();
+    g_autoptr(Table) table = table_new("<app", ">launches", NULL);
 
-    g_ptr_array_sort(apps, most_launches_first);
-    g_string_append(out, "<section><h2>hit@3 by app</h2><table id=\"apps\">\n"
-                         "<tr><th>app</th><th class=\"number\">launches</th>");
+    table->title = g_strdup("hit@3 by app");
+    table->id = "apps";
     for (guint i = 0; i < entrants->len; i++) {
+        g_autofree char *header = g_strconcat(">", entrant_at(entrants, i)->label, NULL);
         if (has_app_column(entrant_at(entrants, i)))
-            html_append(out, "<th class=\"number\">%s</th>", entrant_at(entrants, i)->label);
+            table_add_column(table, header);
     }
+    REPLY_FOREACH (report, "apps", app)
+        g_ptr_array_add(apps, app);
+    g_ptr_array_sort(apps, most_launches_first);
     for (guint i = 0; i < apps->len; i++) {
-        html_append(out, "</tr>\n<tr><td class=\"name\">%s</td><td class=\"number\">%.0f</td>",
-                    report_text(apps->pdata[i], "path"), report_number(apps->pdata[i], "launches"));
+        table_cell(table, "%s", reply_text(apps->pdata[i], "path"));
+        table_cell(table, "%.0f", reply_number(apps->pdata[i], "launches"));
         for (guint j = 0; j < entrants->len; j++) {
             if (!has_app_column(entrant_at(entrants, j)))
                 continue;
             double share =
-                report_number(report_app_hits(apps->pdata[i], entrant_at(entrants, j)), "3");
-            g_autofree char *text = format_percent(share);
-            html_append(out,
-                        "<td class=\"number\">%s<meter max=\"100\" value=\"%.0f\"></meter></td>",
-                        text, 100 * share);
+                reply_figure(report_app_hits(apps->pdata[i], entrant_at(entrants, j)), "3");
+            table_take(table, format_percent(share));
+            table_add_meter(table, share);
         }
     }
-    g_string_append(out, "</tr>\n</table></section>\n");
+    table_append_html(out, table);
 }
 
 void report_begin_page(GString *out, const char *title)
@@ -289,22 +267,22 @@ void report_begin_page(GString *out, const char *title)
     html_append(out, "<title>%s</title></head><body>\n<h1>%s</h1>\n", title, title);
 }
 
-void report_html(JsonObject *report, GString *out)
+void report_html(JsonNode *report, GString *out)
 {
     g_autoptr(GArray) entrants = report_entrants(report);
-    g_autoptr(GPtrArray) sheets = report_sheets(report);
+    g_autoptr(GPtrArray) tables = report_tables(report);
     g_autoptr(GPtrArray) notes = report_notes(report);
     g_autofree char *summary = report_summary(report);
     g_autofree char *title =
-        g_strconcat("preload replay: ", report_text(report, "trace/name"), NULL);
+        g_strconcat("preload replay: ", reply_text(report, "trace.name"), NULL);
 
     report_begin_page(out, title);
     html_append(out, "<p>%s</p>\n", summary);
     for (guint i = 0; i < notes->len; i++)
         html_append(out, "<p>%s</p>\n", (const char *)notes->pdata[i]);
     g_string_append(out, "<div class=\"sheets\">\n");
-    for (guint i = 0; i < sheets->len; i++)
-        put_sheet(out, sheets->pdata[i]);
+    for (guint i = 0; i < tables->len; i++)
+        table_append_html(out, tables->pdata[i]);
     g_string_append(out, "</div>\n");
     put_charts(out, report, entrants);
     g_string_append(out, glossary);

@@ -2,47 +2,35 @@
  * runs in preloadctl, which has one thread. */
 #pragma once
 
-#include <json-glib/json-glib.h>
-
-/* `path` is a list of keys with '/' between. What is missing is NULL, NAN or "". */
-JsonObject *report_object(JsonObject *object, const char *path);
-double report_number(JsonObject *object, const char *path);
-const char *report_text(JsonObject *object, const char *path);
-/* The objects in an array, borrowed. */
-GPtrArray *report_list(JsonObject *object, const char *path);
+#include "lab/formats/reply.h"
+#include "lab/report/table.h"
 
 typedef struct {
     const char *label;
-    JsonObject *scores;
+    JsonNode *scores;
     gboolean baseline;
-    gboolean ranks;      /* it has forecast launches, or is the oracle */
-    JsonObject *waiting; /* NULL but in a replay */
+    gboolean ranks;    /* it has forecast launches, or is the oracle */
+    JsonNode *waiting; /* NULL but in a replay */
 } Entrant;
 
 /* The predictors and then the baselines, as Entrants that borrow from the report. */
-GArray *report_entrants(JsonObject *report);
+GArray *report_entrants(JsonNode *report);
 /* A predictor's hit@k for one of the report's apps. */
-JsonObject *report_app_hits(JsonObject *app, const Entrant *predictor);
+JsonNode *report_app_hits(JsonNode *app, const Entrant *predictor);
 
-#define SHEET_MAX_COLUMNS 10
-
-typedef struct {
-    char *title;
-    const char *headers[SHEET_MAX_COLUMNS + 1]; /* '>' aligns a column to the right */
-    GPtrArray *cells;
-} Sheet;
-
-/* The Sheets that have any rows. */
-GPtrArray *report_sheets(JsonObject *report);
+/* The Tables that have any rows. */
+GPtrArray *report_tables(JsonNode *report);
 /* One line on what was scored, and sentences on what was assumed or left out. */
-char *report_summary(JsonObject *report);
-GPtrArray *report_notes(JsonObject *report);
+char *report_summary(JsonNode *report);
+GPtrArray *report_notes(JsonNode *report);
 
 /* These give "-" for NAN. */
 char *format_percent(double share);
 char *format_bytes(double bytes);
 
+/* Shows the summary, the tables and the notes on the terminal. */
+void report_print(JsonNode *report);
 /* Everything up to and with the heading. */
 void report_begin_page(GString *out, const char *title);
-void report_html(JsonObject *report, GString *out);
-void report_csv(JsonObject *report, GString *out);
+void report_html(JsonNode *report, GString *out);
+void report_csv(JsonNode *report, GString *out);

@@ -2,7 +2,7 @@
  * thread. */
 #pragma once
 
-#include <json-glib/json-glib.h>
+#include "lab/formats/reply.h"
 
 enum {
     EXIT_USAGE = 2,
@@ -32,23 +32,3 @@ JsonNode *client_ask_about(const Invocation *invocation, const char *command, co
 /* Prints the error, and returns the exit status for it. */
 int client_complain(const GError *error);
 void print_json(JsonNode *node);
-
-/* Members by dotted path, such as "fetch.pending". What is missing is NULL or 0. */
-JsonNode *reply_find(JsonNode *node, const char *path);
-const char *reply_text(JsonNode *node, const char *path);
-double reply_number(JsonNode *node, const char *path);
-gboolean reply_flag(JsonNode *node, const char *path);
-/* The elements of an array; a NULL path is the node itself. */
-guint reply_length(JsonNode *node, const char *path);
-JsonNode *reply_element(JsonNode *node, const char *path, guint index);
-
-/* A member as "1.5 MiB", "2 apps" or "0.3%", in a struct so that it can be an argument. */
-typedef struct {
-    char text[48];
-} Phrase;
-Phrase reply_size(JsonNode *node, const char *path);
-Phrase reply_count(JsonNode *node, const char *path, const char *noun);
-Phrase reply_percent(JsonNode *node, const char *path);
-#define SIZE(node, path) (reply_size(node, path).text)
-#define COUNT(node, path, noun) (reply_count(node, path, noun).text)
-#define PERCENT(node, path) (reply_percent(node, path).text)

@@ -10,10 +10,10 @@
 #include "build-config.h"
 #include "config/config.h"
 #include "fetch/pagecache.h"
+#include "lab/report/table.h"
 #include "machine/memory.h"
 #include "machine/volume.h"
 #include "procfs.h"
-#include "programs/preloadctl/table.h"
 #include "util/json.h"
 #include "util/text.h"
 
@@ -117,8 +117,7 @@ static void check_plugins(Doctor *doctor)
     gboolean root = reply_number(doctor->status, "uid") == 0;
     guint working = 0;
 
-    for (guint i = 0; i < reply_length(doctor->status, "plugins"); i++) {
-        JsonNode *plugin = reply_element(doctor->status, "plugins", i);
+    REPLY_FOREACH (doctor->status, "plugins", plugin) {
         const char *label = reply_text(plugin, "label");
         const char *cause = reply_text(plugin, "cause");
         working += !cause && g_strcmp0(reply_text(plugin, "role"), "scanner") == 0;
@@ -357,8 +356,7 @@ static void check_config(Doctor *doctor)
 
 static void show_findings(JsonNode *report)
 {
-    for (guint i = 0; i < reply_length(report, "findings"); i++) {
-        JsonNode *entry = reply_element(report, "findings", i);
+    REPLY_FOREACH (report, "findings", entry) {
         const char *level = reply_text(entry, "level");
         const char *tint = level[0] == 'o'   ? "\033[32m"
                            : level[0] == 'n' ? "\033[33m"

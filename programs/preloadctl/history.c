@@ -5,8 +5,8 @@
 
 #include "lab/report/chart.h"
 #include "lab/report/report.h"
+#include "lab/report/table.h"
 #include "programs/preloadctl/lab-shared.h"
-#include "programs/preloadctl/table.h"
 #include "util/json.h"
 
 /* Disks that seek faster than this are SSDs, on which a cold start takes a fraction of a second. */
@@ -52,8 +52,7 @@ char *history_summary(JsonNode *status)
 
 static gboolean has_beaten(JsonNode *scores, const char *label, const char *other)
 {
-    for (guint i = 0; i < reply_length(scores, "pairs"); i++) {
-        JsonNode *pair = reply_element(scores, "pairs", i);
+    REPLY_FOREACH (scores, "pairs", pair) {
         if (g_strcmp0(reply_text(pair, "better"), label) == 0 &&
             (g_str_equal(reply_text(pair, "a"), other) ||
              g_str_equal(reply_text(pair, "b"), other)))
@@ -64,7 +63,7 @@ static gboolean has_beaten(JsonNode *scores, const char *label, const char *othe
 
 static gboolean is_shadow(const Entrant *entrant)
 {
-    return report_number(entrant->scores, "shadow") > 0;
+    return reply_flag(entrant->scores, "shadow");
 }
 
 /* The configuration with the shadow in the place of the drivers that forecast launches. NULL unless
@@ -89,13 +88,13 @@ static char *describe_switch(JsonNode *scores, const GArray *entrants, const Ent
 /* Sets `label` too. Of several such shadows, the one with the most hits. */
 static char *find_better_shadow(JsonNode *scores, char **label)
 {
-    g_autoptr(GArray) entrants = report_entrants(json_node_get_object(scores));
+    g_autoptr(GArray) entrants = report_entrants(scores);
     char *line = NULL;
     double best = 0;
 
     for (guint i = 0; i < entrants->len; i++) {
         const Entrant *entrant = &g_array_index(entrants, Entrant, i);
-        double hits = report_number(entrant->scores, "hit_at/3");
+        double hits = reply_figure(entrant->scores, "hit_at.3");
         gboolean has_won = FALSE;
 
         for (guint j = 0; j < entrants->len; j++)
@@ -151,8 +150,8 @@ static double sum_days(JsonNode *history, const char *member)
 {
     double sum = 0;
 
-    for (guint i = 0; i < reply_length(history, "days"); i++)
-        sum += reply_number(reply_element(history, "days", i), member);
+    REPLY_FOREACH (history, "days", day)
+        sum += reply_number(day, member);
     return sum;
 }
 
@@ -179,39 +178,37 @@ static void put_days(GString *out, JsonNode *history)
 
 static void put_apps(GString *out, JsonNode *history)
 {
-    double most_s = MAX(
-        reply_number(reply_length(history, "apps") > 0 ? reply_element(history, "apps", 0) : NULL,
-                     "saved_s"),
-        1e-3);
+    g_autoptr(Table) table = table_new("<app", ">saved", ">launches", ">missed", NULL);
+    double most_s = 1e-3;
 
-    g_string_append(out, "<section><h2>By app, in all</h2><table id=\"apps\">\n<tr><th>app</th>"
-                         "<th class=\"number\">saved</th><th class=\"number\">launches</th>"
-                         "<th class=\"number\">missed</th></tr>\n");
+    table->title = g_strdup("By app, in all");
+    table->id = "apps";
     for (guint i = 0; i < MIN(reply_length(history, "apps"), MAX_APPS); i++) {
         JsonNode *app = reply_element(history, "apps", i);
-        g_autofree char *saved = format_saved(reply_number(app, "saved_s"));
 
-        html_append(out,
-                    "<tr><td class=\"name\">%s</td><td class=\"number\">%s<meter max=\"100\" "
-                    "value=\"%.0f\"></meter></td><td class=\"number\">%.0f</td>"
-                    "<td class=\"number\">%.0f</td></tr>\n",
-                    reply_text(app, "path"), saved, 100 * reply_number(app, "saved_s") / most_s,
-                    reply_number(app, "launches"), count_misses(app));
+        /* The first has saved most. */
+        most_s = MAX(most_s, reply_number(app, "saved_s"));
+        table_cell(table, "%s", reply_text(app, "path"));
+        table_take(table, format_saved(reply_number(app, "saved_s")));
+        table_add_meter(table, reply_number(app, "saved_s") / most_s);
+        table_cell(table, "%.0f", reply_number(app, "launches"));
+        table_cell(table, "%.0f", count_misses(app));
     }
-    g_string_append(out, "</table></section>\n");
+    table_append_html(out, table);
 }
 
 static void put_misses(GString *out, JsonNode *history)
 {
-    html_append(out,
-                "<section><h2>What was missed, of %.0f launches in these weeks</h2><table>\n"
-                "<tr><th>why</th><th class=\"number\">launches</th><th>what to know</th></tr>\n",
-                sum_days(history, "launches"));
-    for (guint i = 0; i < G_N_ELEMENTS(misses); i++)
-        html_append(
-            out, "<tr><td>%s</td><td class=\"number\">%.0f</td><td class=\"name\">%s</td></tr>\n",
-            misses[i].title, sum_days(history, misses[i].member), misses[i].remedy);
-    g_string_append(out, "</table></section>\n");
+    g_autoptr(Table) table = table_new("why", ">launches", "<what to know", NULL);
+
+    table->title = g_strdup_printf("What was missed, of %.0f launches in these weeks",
+                                   sum_days(history, "launches"));
+    for (guint i = 0; i < G_N_ELEMENTS(misses); i++) {
+        table_cell(table, "%s", misses[i].title);
+        table_cell(table, "%.0f", sum_days(history, misses[i].member));
+        table_cell(table, "%s", misses[i].remedy);
+    }
+    table_append_html(out, table);
 }
 
 static void render_page(const Account *account, GString *out)
@@ -242,8 +239,7 @@ static void print_text(const Account *account)
 
     for (guint i = 0; i < MIN(reply_length(account->history, "apps"), MAX_APPS); i++) {
         JsonNode *app = reply_element(account->history, "apps", i);
-        g_autofree char *saved = format_saved(reply_number(app, "saved_s"));
-        table_cell(apps, "%s", saved);
+        table_take(apps, format_saved(reply_number(app, "saved_s")));
         table_cell(apps, "%.0f", reply_number(app, "launches"));
         table_cell(apps, "%.0f", count_misses(app));
         table_cell(apps, "%s", reply_text(app, "path"));

@@ -162,14 +162,14 @@ static gboolean replay_traces(const Arguments *arguments, const GPtrArray *input
     return !launches || output_commit(launches, error);
 }
 
-static gboolean write_report(Output *output, void (*render)(JsonObject *report, GString *out),
+static gboolean write_report(Output *output, void (*render)(JsonNode *report, GString *out),
                              JsonNode *report, GError **error)
 {
     g_autoptr(GString) text = g_string_new(NULL);
 
     if (!output)
         return TRUE;
-    render(json_node_get_object(report), text);
+    render(report, text);
     output_write(output, text);
     return output_commit(output, error);
 }
@@ -177,13 +177,13 @@ static gboolean write_report(Output *output, void (*render)(JsonObject *report, 
 /* The scores of a predictor that was disabled on the way are not a fair account of it. */
 static gboolean check_predictors(JsonNode *report, GError **error)
 {
-    g_autoptr(GArray) entrants = report_entrants(json_node_get_object(report));
+    g_autoptr(GArray) entrants = report_entrants(report);
 
     for (guint i = 0; i < entrants->len; i++) {
         const Entrant *entrant = &g_array_index(entrants, Entrant, i);
-        if (*report_text(entrant->scores, "failure"))
+        if (reply_text(entrant->scores, "failure"))
             return fail(error, "%s failed: %s", entrant->label,
-                        report_text(entrant->scores, "failure"));
+                        reply_text(entrant->scores, "failure"));
     }
     return TRUE;
 }

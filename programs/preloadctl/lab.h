@@ -3,11 +3,6 @@
  * thread. */
 #pragma once
 
-#include <json-glib/json-glib.h>
-
 int replay_main(int argc, char **argv);
 int anonymize_main(int argc, char **argv);
 int generate_main(int argc, char **argv);
-
-/* Shows a report from scorer_report() or from a replay as tables. */
-void report_print(JsonNode *report);

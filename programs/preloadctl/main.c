@@ -5,6 +5,7 @@
 #include "build-config.h"
 #include "config/units.h"
 #include "config/value.h"
+#include "lab/report/report.h"
 #include "programs/preloadctl/doctor.h"
 #include "programs/preloadctl/history.h"
 #include "programs/preloadctl/lab.h"

@@ -6,9 +6,9 @@
 #include <unistd.h>
 
 #include "fetch/access.h"
+#include "lab/report/table.h"
 #include "programs/preloadctl/naming.h"
 #include "programs/preloadctl/stopwatch.h"
-#include "programs/preloadctl/table.h"
 #include "safeopen.h"
 #include "util/error.h"
 #include "util/json.h"

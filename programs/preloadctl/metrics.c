@@ -59,8 +59,7 @@ void show_metrics(JsonNode *status)
     printf("preload_state_problem %d\n", reply_text(status, "state_problem") != NULL);
 
     print_heading("plugin_active", "gauge", "Whether a configured plugin is working.");
-    for (guint i = 0; i < reply_length(status, "plugins"); i++) {
-        JsonNode *plugin = reply_element(status, "plugins", i);
+    REPLY_FOREACH (status, "plugins", plugin) {
         printf("preload_plugin_active{label=\"%s\",plugin=\"%s\",role=\"%s\"} %d\n",
                reply_text(plugin, "label"), reply_text(plugin, "name"), reply_text(plugin, "role"),
                reply_text(plugin, "cause") == NULL);

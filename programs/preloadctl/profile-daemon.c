@@ -3,7 +3,7 @@
 
 #include "profile/format.h"
 #include "programs/preloadctl/client.h"
-#include "programs/preloadctl/profile.h"
+#include "programs/preloadctl/profile-commands.h"
 #include "util/error.h"
 #include "util/text.h"
 
@@ -20,8 +20,8 @@ static gboolean ask_for_profile(const Invocation *invocation, const char *app, P
 
     if (!reply)
         return FALSE;
-    for (guint i = 0, count = reply_length(reply, "lines"); i < count; i++)
-        g_string_append_printf(text, "%s\n", reply_text(reply_element(reply, "lines", i), NULL));
+    REPLY_FOREACH (reply, "lines", line)
+        g_string_append_printf(text, "%s\n", reply_text(line, NULL));
 
     g_autoptr(Profile) part = profile_parse(text->str, text->len, "the daemon's answer", error);
     for (guint i = part ? part->len : 0; i-- > 0;) {
@@ -128,8 +128,7 @@ static Profile *load_all(char *const *paths, gboolean is_ahead, GError **error)
 
 static void print_imported(JsonNode *reply)
 {
-    for (guint i = 0; i < reply_length(reply, "apps"); i++) {
-        JsonNode *app = reply_element(reply, "apps", i);
+    REPLY_FOREACH (reply, "apps", app) {
         if (reply_flag(app, "imported"))
             printf("Imported %s.\n", reply_text(app, "path"));
         else

@@ -2,7 +2,7 @@
 #include <stdlib.h>
 #include <sys/wait.h>
 
-#include "programs/preloadctl/profile.h"
+#include "programs/preloadctl/profile-commands.h"
 #include "programs/profiling/tracer.h"
 #include "programs/profiling/warm.h"
 #include "util/error.h"

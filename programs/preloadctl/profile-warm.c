@@ -3,7 +3,7 @@
 #include <unistd.h>
 
 #include "profile/format.h"
-#include "programs/preloadctl/profile.h"
+#include "programs/preloadctl/profile-commands.h"
 #include "programs/profiling/warm.h"
 #include "util/error.h"
 #include "util/json.h"

@@ -2,8 +2,8 @@
 
 #include <stdio.h>
 
+#include "lab/report/table.h"
 #include "programs/preloadctl/history.h"
-#include "programs/preloadctl/table.h"
 
 #define ROW(table, label, ...) (table_cell(table, "%s", label), table_cell(table, __VA_ARGS__))
 
@@ -77,16 +77,14 @@ static void add_plugins(Table *table, JsonNode *status)
 {
     g_autoptr(GString) active = g_string_new(NULL);
 
-    for (guint i = 0; i < reply_length(status, "plugins"); i++) {
-        JsonNode *plugin = reply_element(status, "plugins", i);
+    REPLY_FOREACH (status, "plugins", plugin) {
         gboolean shadow = g_strcmp0(reply_text(plugin, "role"), "shadow") == 0;
         if (!reply_text(plugin, "cause"))
             g_string_append_printf(active, "%s%s%s", active->len ? ", " : "",
                                    reply_text(plugin, "label"), shadow ? " (shadow)" : "");
     }
     ROW(table, "Plugins", "%s", active->str);
-    for (guint i = 0; i < reply_length(status, "plugins"); i++) {
-        JsonNode *plugin = reply_element(status, "plugins", i);
+    REPLY_FOREACH (status, "plugins", plugin) {
         if (reply_text(plugin, "cause"))
             ROW(table, "", "%s is %s: %s", reply_text(plugin, "label"), reply_text(plugin, "state"),
                 reply_text(plugin, "cause"));
@@ -140,8 +138,7 @@ void show_apps(JsonNode *apps)
 {
     g_autoptr(Table) table = table_new(">PROBABILITY", ">STARTS", ">SIZE", "APP", NULL);
 
-    for (guint i = 0; i < reply_length(apps, NULL); i++) {
-        JsonNode *app = reply_element(apps, NULL, i);
+    REPLY_FOREACH (apps, NULL, app) {
         if (reply_flag(app, "running"))
             table_cell(table, "running");
         else
@@ -160,8 +157,7 @@ void show_plugins(JsonNode *plugins)
 {
     g_autoptr(Table) table = table_new("LABEL", "ROLE", "STATE", "ABOUT", NULL);
 
-    for (guint i = 0; i < reply_length(plugins, NULL); i++) {
-        JsonNode *plugin = reply_element(plugins, NULL, i);
+    REPLY_FOREACH (plugins, NULL, plugin) {
         const char *about = reply_text(plugin, reply_text(plugin, "cause") ? "cause" : "summary");
         table_cell(table, "%s", reply_text(plugin, "label"));
         table_cell(table, "%s", reply_text(plugin, "role"));
@@ -176,16 +172,15 @@ static void add_predictor(JsonObject *object, const char *label, JsonNode *predi
 {
     ROW(table, label, "%s to start within a cycle%s", PERCENT(predictor, "probability"),
         reply_flag(predictor, "shadow") ? " (shadow)" : "");
-    for (guint i = 0; i < reply_length(predictor, "reasons"); i++)
-        ROW(table, "", "- %s", reply_text(reply_element(predictor, "reasons", i), NULL));
+    REPLY_FOREACH (predictor, "reasons", reason)
+        ROW(table, "", "- %s", reply_text(reason, NULL));
 }
 
 static void show_files(JsonNode *app)
 {
     g_autoptr(Table) table = table_new(">SIZE", ">CONFIDENCE", "FILE", NULL);
 
-    for (guint i = 0; i < reply_length(app, "files"); i++) {
-        JsonNode *file = reply_element(app, "files", i);
+    REPLY_FOREACH (app, "files", file) {
         table_cell(table, "%s", reply_number(file, "bytes") > 0 ? SIZE(file, "bytes") : "name");
         table_cell(table, "%.2f", reply_number(file, "confidence"));
         table_cell(table, "%s", reply_text(file, "path"));
@@ -212,9 +207,8 @@ static void add_footprint(Table *table, JsonNode *app)
     if (reply_find(app, "footprint.handover_bytes"))
         ROW(table, "", "a launch beside a running copy needs %s",
             SIZE(app, "footprint.handover_bytes"));
-    for (guint i = 0; i < reply_length(app, "footprint.limits"); i++)
-        ROW(table, "", "not learned whole: %s",
-            json_node_get_string(reply_element(app, "footprint.limits", i)));
+    REPLY_FOREACH (app, "footprint.limits", limit)
+        ROW(table, "", "not learned whole: %s", json_node_get_string(limit));
     if (reply_flag(app, "outside_mapprefix"))
         ROW(table, "", "system.mapprefix leaves out its own file, and may leave out others");
     if (reply_flag(app, "timed_out"))
@@ -232,8 +226,7 @@ static void add_footprint(Table *table, JsonNode *app)
 
 static void add_mounts(Table *table, const char *title, JsonNode *app, const char *key)
 {
-    for (guint i = 0; i < reply_length(app, key); i++) {
-        JsonNode *mount = reply_element(app, key, i);
+    REPLY_FOREACH (app, key, mount) {
         ROW(table, title, "its files on %s (%s): %s", reply_text(mount, "mount"),
             reply_text(mount, "type"), reply_text(mount, "reason"));
     }
@@ -306,9 +299,8 @@ void show_paused(JsonNode *reply)
 
 static void show_deleted_copies(JsonNode *reply)
 {
-    for (guint i = 0; i < reply_length(reply, "deleted_copies"); i++)
-        printf("Deleted %s, an older state that may have had it too.\n",
-               reply_text(reply_element(reply, "deleted_copies", i), NULL));
+    REPLY_FOREACH (reply, "deleted_copies", copy)
+        printf("Deleted %s, an older state that may have had it too.\n", reply_text(copy, NULL));
 }
 
 void show_always(JsonNode *reply)

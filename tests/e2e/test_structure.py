@@ -1,15 +1,18 @@
-"""Dependencies run one way: no folders and no files include each other in a circle."""
+"""Dependencies run one way: no folders or files include or call each other in a circle."""
 
 import graphlib
+import json
 import re
+import subprocess
 from pathlib import Path
 
 import pytest
-from harness import SOURCE
+from harness import BUILD, SOURCE
 
 PRODUCT = ["api", "support", "core", "lab", "programs", "plugins"]
 # Beside the including file's own folder, these are on the compiler's search path.
 SEARCHED = ["core", "support", "api", "."]
+STILL_CIRCULAR = ["core/daemon", "core/policy", "core/fetch", "lab/simulator", "lab/replay"]
 
 
 def includes(root):
@@ -31,24 +34,70 @@ def module(path):
     return path.with_suffix("")
 
 
-def is_own_private_header(root, file, header):
-    """A folder's private.h is a second header of each module whose own header it includes."""
-    own_header = f'/{file.stem}.h"'
-    return header == file.with_name("private.h") and own_header in (root / header).read_text()
+def is_second_header(root, file, header):
+    """A header with no .c file, such as private.h, also belongs to the modules that it includes."""
+    return (header.parent == file.parent and not (root / header).with_suffix(".c").exists()
+            and f'/{file.stem}.h"' in (root / header).read_text())
 
 
-def find_circle(root, unit):
-    """The includes that make up one circle, or an empty list."""
-    graph = {}
-    for file, header in includes(root):
-        if unit(file) != unit(header) and not is_own_private_header(root, file, header):
-            graph.setdefault(unit(file), {})[unit(header)] = f"{file} includes {header}"
+def circle_in(graph):
+    """The labels of the edges that make up one circle, or an empty list."""
     try:
         graphlib.TopologicalSorter(graph).prepare()
     except graphlib.CycleError as error:
         circle = error.args[1]
         return [graph[user][used] for used, user in zip(circle, circle[1:])]
     return []
+
+
+def find_circle(root, unit):
+    graph = {}
+    for file, header in includes(root):
+        if unit(file) != unit(header) and not is_second_header(root, file, header):
+            graph.setdefault(unit(file), {})[unit(header)] = f"{file} includes {header}"
+    return circle_in(graph)
+
+
+def find_call_circle(objects):
+    """`objects` maps each object file to its source. A use of a variable counts as a call."""
+    listing = subprocess.run(["nm", "--extern-only", "-A", "-P", *objects],
+                             capture_output=True, text=True, check=True).stdout
+    definers, uses, graph = {}, [], {}
+    for name, symbol, kind in re.findall(r"^(.+): (\S+) (\w)", listing, re.MULTILINE):
+        if kind == "U":
+            uses.append((objects[name], symbol))
+        else:
+            definers.setdefault(symbol, set()).add(objects[name])
+    assert definers
+    for file, symbol in uses:
+        # Plugins are linked apart, so several may define one name.
+        candidates = definers.get(symbol, set())
+        for used in {other for other in candidates if other.parent == file.parent} or candidates:
+            if used.parent != file.parent or str(file.parent) not in STILL_CIRCULAR:
+                graph.setdefault(file, {})[used] = f"{file} calls {symbol} in {used}"
+    return circle_in(graph)
+
+
+def product_objects():
+    for entry in json.loads((BUILD / "compile_commands.json").read_text()):
+        source, built = (BUILD / entry["file"]).resolve(), BUILD / entry["output"]
+        if any(source.is_relative_to(SOURCE / top) for top in PRODUCT) and built.exists():
+            yield str(built), source.relative_to(SOURCE)
+
+
+def test_no_files_call_each_other_in_a_circle():
+    circle = find_call_circle(dict(product_objects()))
+    assert not circle, "\n".join(circle)
+
+
+def test_a_circle_of_calls_is_found(tmp_path):
+    objects = {}
+    for caller, called in ["ab", "bc", "ca"]:
+        source = tmp_path / f"{caller}.c"
+        source.write_text(f"void {called}(void); void {caller}(void) {{ {called}(); }}")
+        subprocess.run(["cc", "-c", source], cwd=tmp_path, check=True)
+        objects[str(source.with_suffix(".o"))] = source
+    assert len(find_call_circle(objects)) == 3
 
 
 @pytest.mark.parametrize("unit", [folder, module])

@@ -69,7 +69,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     g_autoptr(JsonNode) report = json_from_string(json->str, NULL);
     g_autoptr(GString) page = g_string_new(NULL);
     g_assert_nonnull(report);
-    report_html(json_node_get_object(report), page);
+    report_html(report, page);
     g_assert_true(g_utf8_validate(page->str, -1, NULL));
     g_assert_null(strstr(page->str, "<script"));
     return 0;

@@ -6,7 +6,7 @@
 #include <cmocka.h>
 #include <string.h>
 
-#include "lab/logs/field.h"
+#include "lab/formats/field.h"
 #include "lab/logs/reader.h"
 
 /* The rows as the writer puts them, or else the error. */

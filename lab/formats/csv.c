@@ -1,4 +1,4 @@
-#include "lab/logs/csv.h"
+#include "lab/formats/csv.h"
 
 #include <errno.h>
 #include <string.h>

@@ -1,9 +1,9 @@
-#include "lab/logs/field.h"
+#include "lab/formats/field.h"
 
 #include <math.h>
 #include <string.h>
 
-#include "lab/logs/worded-date.h"
+#include "lab/formats/worded-date.h"
 #include "trace/row.h"
 
 #define DIGITS "0123456789"

@@ -1,4 +1,4 @@
-#include "lab/logs/worded-date.h"
+#include "lab/formats/worded-date.h"
 
 #include <glib.h>
 #include <string.h>
