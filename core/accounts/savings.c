@@ -1,6 +1,7 @@
 #include "accounts/savings.h"
 
 #include <math.h>
+#include <string.h>
 #include <time.h>
 
 #include "util/json.h"
@@ -15,7 +16,7 @@ typedef struct {
 
 struct Savings {
     Saving total;
-    Day days[SAVINGS_DAYS]; /* by number, modulo their count */
+    Day days[SAVINGS_DAYS]; /* in the order in which they were begun */
     GArray *apps;           /* Saving, by id */
 };
 
@@ -53,13 +54,24 @@ static void add(Saving *sum, const Saving *more)
         sum->misses[i] += more->misses[i];
 }
 
+/* Returns its index, or -1. */
+static int find_day(const Savings *savings, gint64 number)
+{
+    int index = SAVINGS_DAYS - 1;
+
+    while (index >= 0 && savings->days[index].number != number)
+        index--;
+    return index;
+}
+
+/* A new day pushes out the one that was begun first, so a wrong date erases no recent day. */
 static Saving *account_of_day(Savings *savings, gint64 number)
 {
-    Day *day = &savings->days[number % SAVINGS_DAYS];
-
-    if (day->number != number)
-        *day = (Day){number};
-    return &day->saving;
+    if (find_day(savings, number) < 0) {
+        memmove(savings->days, savings->days + 1, sizeof savings->days - sizeof(Day));
+        savings->days[SAVINGS_DAYS - 1] = (Day){number};
+    }
+    return &savings->days[find_day(savings, number)].saving;
 }
 
 static Saving *account_of_app(Savings *savings, preload_app_id app)
@@ -95,13 +107,13 @@ Saving savings_of_app(const Savings *savings, preload_app_id app)
 Saving savings_of_day(const Savings *savings, double wall_s, guint days_ago, char date[11])
 {
     gint64 number = MAX(day_of(wall_s) - days_ago, 0);
-    const Day *day = &savings->days[number % SAVINGS_DAYS];
+    int index = find_day(savings, number);
     time_t midnight = (time_t)(number * DAY_S);
     struct tm parts = {0};
 
     if (strftime(date, 11, "%F", gmtime_r(&midnight, &parts)) == 0)
         date[0] = '\0';
-    return day->number == number ? day->saving : (Saving){0};
+    return index >= 0 ? savings->days[index].saving : (Saving){0};
 }
 
 void saving_describe(GString *out, const Saving *saving)

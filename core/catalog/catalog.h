@@ -26,6 +26,7 @@ typedef struct {
     preload_app_id opener; /* the app that last opened it, if predictors were told */
     float missing_since_s; /* model time at which it was found deleted, or 0 */
     FileVersion version;   /* as it was last seen */
+    bool is_newly_learned; /* a launch that used it has been learned since then */
     char path[];
 } File;
 

@@ -72,7 +72,7 @@ typedef struct {
     guint entry_room, range_room;
     guint launches; /* how many were learned from */
     TraceDetail detail;
-    double learned_wall_s; /* a file changed after this has stale ranges */
+    double learned_wall_s; /* the Unix time of the last traced launch */
     gboolean is_stable;    /* the last launch brought little news */
     guint relearn_streak;  /* traced launches in a row that brought news or met changed files */
     gboolean stale;        /* a file has changed or gone since the last traced launch */

@@ -19,15 +19,20 @@
 /* Neighbouring ranges are joined if they were first used this close together. */
 #define ORDER_SLACK (ORDER_LAST / 16)
 
+/* A clock that was set back must not put the next trace off until it has caught up. */
+static gboolean has_rested(const Footprint *footprint, double wall_s)
+{
+    return fabs(wall_s - footprint->learned_wall_s) > RELEARN_REST_S;
+}
+
 gboolean footprint_wants_trace(const Footprint *footprint, guint in_progress, double wall_s)
 {
     if (footprint->launches + in_progress < FIRST_LAUNCHES)
         return TRUE;
     if (in_progress > 0)
         return FALSE;
-    return wall_s - footprint->learned_wall_s > RELEARN_REST_S ||
-           ((footprint->stale || !footprint->is_stable) &&
-            footprint->relearn_streak < MAX_RELEARN_STREAK);
+    return has_rested(footprint, wall_s) || ((footprint->stale || !footprint->is_stable) &&
+                                             footprint->relearn_streak < MAX_RELEARN_STREAK);
 }
 
 void footprint_note_change(Footprint *footprint, preload_file_id file, gboolean is_users_own)
@@ -225,10 +230,11 @@ void footprint_learn(Footprint *footprint, Catalog *catalog, const ObservedLaunc
                      double wall_s)
 {
     const Footprint *seen = &launch->used;
-    guint streak =
-        wall_s - footprint->learned_wall_s > RELEARN_REST_S ? 0 : footprint->relearn_streak;
+    guint streak = has_rested(footprint, wall_s) ? 0 : footprint->relearn_streak;
     guint launches = footprint->launches;
 
+    for (guint i = 0; i < seen->entry_count; i++)
+        catalog_file(catalog, seen->entries[i].file)->is_newly_learned = TRUE;
     if (launch->is_late) {
         learn_late_part(footprint, catalog, seen);
         return;

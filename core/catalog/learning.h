@@ -16,7 +16,7 @@ void footprint_raise(Footprint *footprint, Catalog *catalog, const Footprint *ot
  * not. */
 guint64 footprint_bytes_beyond(const Footprint *footprint, const Footprint *other);
 
-/* A file has been rewritten or deleted since it was learned. That is taken for an upgrade, unless
+/* A file has been rewritten since it was learned. That is taken for an upgrade, unless
  * it is the user's own and a small part of the whole, like the settings that an app saves. */
 void footprint_note_change(Footprint *footprint, preload_file_id file, gboolean is_users_own);
 

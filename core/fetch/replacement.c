@@ -61,8 +61,10 @@ static void update_version(JobFile *file, int fd, const struct stat *status, gui
     } else if (file->version.pages != 0) {
         file->replaced |= file->version.pages != now.pages;
     } else {
+        /* A birth that lies in the future was stamped by another clock, and tells nothing. */
         file->replaced |= file->learned_wall_s > LEARNED_ELSEWHERE_S &&
-                          (double)birth_ns / 1e9 > file->learned_wall_s;
+                          (double)birth_ns / 1e9 > file->learned_wall_s &&
+                          birth_ns / 1000 <= (guint64)g_get_real_time();
     }
     if (!version_is_known(&file->version) || now.pages != file->version.pages)
         find_places(&now, fd, now.pages);
@@ -80,8 +82,9 @@ void replacement_check(JobFile *file, int fd, const struct stat *status)
 
     /* A rename into place sets the change time too, even if the file is an old one. */
     file->changed_wall_s = (double)status->st_ctim.tv_sec + (double)status->st_ctim.tv_nsec / 1e9;
-    file->ranges_void = (file->replaced || (file->flags & ENTRY_CHANGED)) &&
-                        file->learned_wall_s > 0 && file->changed_wall_s > file->learned_wall_s;
+    file->ranges_void = file->learned_wall_s > 0 &&
+                        (file->flags & ENTRY_CHANGED ||
+                         (file->replaced && file->changed_wall_s > file->learned_wall_s));
     if (file->flags & ENTRY_MOVED)
         file->ranges_void = (guint64)status->st_size <= SMALL_BYTES ||
                             (file->flags & ENTRY_RESIZED &&

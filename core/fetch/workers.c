@@ -47,12 +47,16 @@ static void wake_one(WorkerPool *pool)
 /* Returns FALSE if the worker has not been needed for long. */
 static gboolean sleep_until_needed(WorkerPool *pool)
 {
-    pthread_cond_t needed = PTHREAD_COND_INITIALIZER;
+    pthread_condattr_t monotonic;
+    pthread_cond_t needed;
     GList link = {.data = &needed};
     struct timespec deadline;
     int result = 0;
 
-    clock_gettime(CLOCK_REALTIME, &deadline);
+    pthread_condattr_init(&monotonic);
+    pthread_condattr_setclock(&monotonic, CLOCK_MONOTONIC);
+    pthread_cond_init(&needed, &monotonic);
+    clock_gettime(CLOCK_MONOTONIC, &deadline);
     deadline.tv_sec += IDLE_LIFE_S;
     g_queue_push_head_link(&pool->sleepers, &link);
     while (link.data && (result != ETIMEDOUT || pool->workers == 1)) {

@@ -6,7 +6,7 @@
 #include "pipeline/pipeline.h"
 
 /* Sets `learned_wall_s` and `surely_needed`, given the file's app and probability. */
-void footprints_describe_file(const Catalog *catalog, JobFile *file);
+void footprints_describe_file(const Pipeline *pipeline, JobFile *file);
 
 /* Notes what a finished job found out about its files. */
 void footprints_note_job(Pipeline *pipeline, const Job *job);

@@ -87,7 +87,7 @@ static JobFile *add_file(const Prefetcher *prefetcher, Job *job, const PlanItem 
     file->uid = likeliest->uid;
     file->starter = file->known->starter;
     file->probability = likeliest->probability;
-    footprints_describe_file(catalog, file);
+    footprints_describe_file(prefetcher->pipeline, file);
     return file;
 }
 

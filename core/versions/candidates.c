@@ -26,6 +26,16 @@ static gboolean is_trusted(const Search *search, const Place *place, uid_t owner
            (place->facts.mode && owner == place->facts.owner);
 }
 
+/* Whether it may have changed since the old version was in use. If the clock has been set back to
+ * before that time, so may all that bears a time up to the present. */
+static gboolean is_newer(const Search *search, const FileFacts *facts)
+{
+    double now_s = (double)g_get_real_time() / G_USEC_PER_SEC;
+
+    return facts->changed_s > search->since_s ||
+           (search->since_s > now_s && facts->changed_s <= now_s);
+}
+
 /* ---- Links that the app followed ---- */
 
 /* The path as it is in the new version that a target belongs to, or NULL. */
@@ -53,7 +63,7 @@ static void add_target(Search *search, const Place *place, const char *name)
         return;
     g_autofree char *folder = g_path_get_dirname(link);
     folders_visit(search->folders, folder);
-    if ((moved || facts.changed_s > search->since_s) && is_trusted(search, place, facts.owner)) {
+    if ((moved || is_newer(search, &facts)) && is_trusted(search, place, facts.owner)) {
         char *target = folders_resolve(search->folders, link);
         if (target)
             g_ptr_array_add(search->targets, target);
@@ -120,7 +130,7 @@ static GPtrArray *find_pointed(const Search *search, const Place *place)
         char *target = NULL;
         FileFacts facts;
         if (folders_probe(search->folders, link, &facts) && S_ISLNK(facts.mode) &&
-            facts.changed_s > search->since_s && is_trusted(search, place, facts.owner) &&
+            is_newer(search, &facts) && is_trusted(search, place, facts.owner) &&
             (target = folders_resolve(search->folders, link)))
             g_ptr_array_add(pointed, target);
     }
@@ -131,7 +141,7 @@ static GPtrArray *find_pointed(const Search *search, const Place *place)
 
 static Claim judge(Search *search, const Place *place, const Rival *rival, GPtrArray *pointed)
 {
-    gboolean is_newer = rival->facts.changed_s > search->since_s;
+    gboolean is_new = is_newer(search, &rival->facts);
     /* A hash alone does not tell a file's next version from any other file. */
     gboolean is_nameless = place->kind == VERSION_HASH && !place->stem[1];
 
@@ -140,10 +150,10 @@ static Claim judge(Search *search, const Place *place, const Rival *rival, GPtrA
         return CLAIM_LINKED;
     if (is_nameless && S_ISREG(rival->facts.mode))
         return CLAIM_NONE;
-    if (search->takes_newer_hash && is_newer && place->kind == VERSION_HASH && !place->has_moved &&
+    if (search->takes_newer_hash && is_new && place->kind == VERSION_HASH && !place->has_moved &&
         S_ISDIR(rival->facts.mode) && (search->is_program || !is_nameless))
         return CLAIM_NEWER;
-    if (is_newer || place->has_moved || (search->is_program && place->kind > VERSION_NUMBER))
+    if (is_new || place->has_moved || (search->is_program && place->kind > VERSION_NUMBER))
         return search->is_program || !place->facts.mode ? CLAIM_IF_GONE : CLAIM_NONE;
     return CLAIM_NONE;
 }
@@ -201,7 +211,7 @@ GArray *rivals_find(Search *search, const char *folder, const char *name, gboole
 
     g_array_set_clear_func(rivals, rival_clear);
     /* No name has come or gone in a folder that has not changed. */
-    if (facts->changed_s <= search->since_s && !has_moved && !search->launched)
+    if (!is_newer(search, facts) && !has_moved && !search->launched)
         return rivals;
     /* Of a profile's files, times tell nothing. Only one that is not here can have moved. */
     if (search->since_s == LEARNED_ELSEWHERE_S && !search->launched) {
