@@ -76,6 +76,8 @@ fi
 %dir %{_sysconfdir}/preload
 %dir %{_sysconfdir}/preload/profiles
 %ghost %attr(0600,root,root) %{_sysconfdir}/preload/boot.profile
+%ghost %dir %attr(0700,root,root) %{_sharedstatedir}/preload
+%ghost %attr(0600,root,root) %{_sharedstatedir}/preload/boot.profile
 %{_sbindir}/preload
 %{_sbindir}/preload-boot
 %{_bindir}/preloadctl

@@ -19,7 +19,7 @@ preload = executable('preload', daemon_sources,
 )
 
 boot_sources = files(
-  'preload-boot/main.c', 'preload-boot/opens.c',
+  'preload-boot/main.c', 'preload-boot/opens.c', 'preload-boot/pages.c', 'preload-boot/watch.c',
 )
 executable('preload-boot', boot_sources,
   dependencies: profiling,

@@ -22,6 +22,7 @@ typedef enum {
     JOB_HOLD = 1 << 8,          /* only pass what is cached to the holding process */
     JOB_AUDIT = 1 << 9,         /* the check is of whole files, and only corrects the accounts */
     JOB_READ_THROUGH = 1 << 10, /* nobody else needs the disk: read every byte, at full depth */
+    JOB_UNMARKED = 1 << 11,     /* leave no page marked as accessed, so that use can be told */
 } JobFlags;
 
 typedef enum {
@@ -40,7 +41,7 @@ typedef struct {
 /* There is one for every name of a plan, so it is kept small. */
 typedef struct {
     File *known;           /* a reference. A worker may read its path, and nothing else. */
-    double learned_wall_s; /* 0 if no footprint asks for it */
+    double learned_wall_s; /* a change after this is news; 0 if no footprint asks for it */
     preload_app_id app;
     uid_t uid, starter; /* see File.starter */
     float probability;

@@ -151,6 +151,35 @@ gint64 pagecache_missing(int fd, const struct stat *status, guint64 offset, guin
     return ask_mincore(fd, offset, length);
 }
 
+PageProbe pagecache_probe(int fd, guint64 offset, guint64 length)
+{
+    PageProbe probe = {.offset = offset - offset % page_size(),
+                       .length = length + offset % page_size(),
+                       .sink_fd = memfd_create("probe", MFD_CLOEXEC)};
+
+    probe.map = mmap(NULL, probe.length, PROT_READ, MAP_SHARED, fd, (off_t)probe.offset);
+    /* With this advice a fault reads nothing ahead, and unmapping marks no page. */
+    if (probe.map != MAP_FAILED)
+        madvise(probe.map, probe.length, MADV_RANDOM);
+    return probe;
+}
+
+void pagecache_probe_clear(PageProbe *probe)
+{
+    if (probe->map != MAP_FAILED)
+        munmap(probe->map, probe->length);
+    close(probe->sink_fd);
+}
+
+const char *pagecache_probe_touch(const PageProbe *probe, guint64 offset)
+{
+    if (probe->map == MAP_FAILED)
+        return NULL;
+    /* The kernel reads the byte, so that a file which has shrunk gives an error and no signal. */
+    const char *address = probe->map + (offset - probe->offset);
+    return pwrite(probe->sink_fd, address, 1, 0) == 1 ? address : NULL;
+}
+
 gboolean pagecache_locate(int fd, guint64 offset, guint64 *position, guint64 *contiguous)
 {
     union {

@@ -20,6 +20,21 @@ guint64 pagecache_add_cached(GArray *ranges, int fd, guint64 offset, guint64 len
  * far as it remembers them. Before Linux 6.5 it tells of none. */
 void pagecache_add_read(GArray *ranges, int fd, guint64 size_bytes);
 
+/* A mapping of part of a file, through which pages can be waited for and looked at. Unlike a read,
+ * that does not mark them as accessed. */
+typedef struct {
+    char *map; /* MAP_FAILED if the file cannot be mapped */
+    guint64 offset, length;
+    int sink_fd;
+} PageProbe;
+
+PageProbe pagecache_probe(int fd, guint64 offset, guint64 length);
+void pagecache_probe_clear(PageProbe *probe);
+G_DEFINE_AUTO_CLEANUP_CLEAR_FUNC(PageProbe, pagecache_probe_clear)
+
+/* Waits for the page with this byte of the file, and maps it. Returns its address, or NULL. */
+const char *pagecache_probe_touch(const PageProbe *probe, guint64 offset);
+
 /* The position of a byte on its device, and how many bytes run on from there without a jump.
  * FALSE if the filesystem does not tell. */
 gboolean pagecache_locate(int fd, guint64 offset, guint64 *position, guint64 *contiguous);

@@ -105,7 +105,11 @@ static void await_read(const Batch *batch, const Read *read)
 
     if (fd < 0)
         return;
-    if (batch->job->flags & JOB_WAIT_FOR_DATA || fcntl(fd, F_GETFL) & O_NOATIME) {
+    if (batch->job->flags & JOB_UNMARKED) {
+        g_auto(PageProbe) probe = pagecache_probe(fd, read->offset, read->length);
+        for (guint64 left = read->length; left > 0; left -= MIN(left, SMALL_CHUNK_BYTES))
+            pagecache_probe_touch(&probe, read->offset + left - 1);
+    } else if (batch->job->flags & JOB_WAIT_FOR_DATA || fcntl(fd, F_GETFL) & O_NOATIME) {
         guint64 left = read->length;
         posix_fadvise(fd, 0, 0, POSIX_FADV_RANDOM);
         while (left > 0 && pread(fd, &byte, 1, (off_t)(read->offset + left - 1)) >= 0)

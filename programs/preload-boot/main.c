@@ -1,6 +1,7 @@
 /* preload-boot: fetches what the last boot read, and learns this one for the next. It starts before
  * all else, and needs only the root filesystem. See docs/boot.md. */
 #include <glib-unix.h>
+#include <glob.h>
 #include <signal.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -16,17 +17,23 @@
 #include "util/text.h"
 
 #define EXIT_USAGE 2
-#define DEFAULT_PROFILE SYSCONF_DIR "/preload/boot" PROFILE_SUFFIX
+#define DEFAULT_PROFILE LOCALSTATE_DIR "/lib/preload/boot" PROFILE_SUFFIX
+/* Where 1.1.0 kept it. That one is read until there is a newer. */
+#define OLD_PROFILE SYSCONF_DIR "/preload/boot" PROFILE_SUFFIX
 /* A boot may take this share of memory. The rest of it is left to the daemon. */
 #define MEMORY_DIVISOR 4
 /* The first reads of a boot, those of the kernel and init, are enough to tell a disk by. */
 #define LEAST_READS 32
+/* Opens gather for this long, so that the boot is not interrupted for each. */
 #define CHECK_MS 100
+/* A cold boot has cached only the libraries of init and of this program when it starts. */
+#define WARM_SHARE 0.9
 /* It exists from early in the boot until people may log in. See pam_nologin(8). */
 #define NO_LOGIN_FILE "/run/nologin"
 
 typedef struct {
     char *path;
+    const char *old_path; /* NULL if the path was given */
     char *root;
     double quiet_s, limit_s, slow_ms;
     gboolean shows_version;
@@ -38,10 +45,13 @@ typedef struct {
     guint64 most_bytes;
     Profile *profile; /* of the last boot; may be NULL */
     Warmer *boot_warmer, *login_warmer;
+    Pages *pages;
     Opens *opens;
     GMainLoop *loop;
-    gint64 began_us;
-    gboolean were_logins_barred, has_login_begun, is_cut_short;
+    gint64 began_us;  /* later by the time that was spent at prompts */
+    gint64 waited_us; /* when the boot was last seen to wait for something */
+    gboolean has_sought_profile, expects_login, were_logins_barred, has_login_begun;
+    const char *why_not_learned; /* or NULL */
 } Boot;
 
 static void say(const char *format, ...) G_GNUC_PRINTF(1, 2);
@@ -54,6 +64,18 @@ static void say(const char *format, ...)
     va_end(arguments);
     g_autofree char *inert = text_inert(text);
     fprintf(stderr, "preload-boot: %s\n", inert);
+}
+
+/* Whether any name under the root matches the pattern. A link counts, wherever it leads. */
+static gboolean exists(const char *root, const char *pattern)
+{
+    g_autofree char *path = g_strconcat(root, pattern, NULL);
+    struct stat status;
+    glob_t found = {0};
+    gboolean is_there = lstat(path, &status) == 0 || glob(path, 0, NULL, &found) == 0;
+
+    globfree(&found);
+    return is_there;
 }
 
 /* How long the reads of this boot have taken so far, on the slowest disk under the root. It is
@@ -80,8 +102,6 @@ static Profile *load(const char *path)
 {
     g_autoptr(GError) error = NULL;
 
-    if (access(path, F_OK) < 0)
-        return NULL;
     g_autoptr(GBytes) bytes = profile_read_bytes(path, PROFILE_MAX_BYTES, FALSE, &error);
     Profile *profile = bytes ? profile_parse_bytes(bytes, path, &error) : NULL;
     if (!profile)
@@ -107,14 +127,31 @@ static void fetch(Boot *boot, gboolean is_login)
     warmer_begin_launch(warmer, room_bytes);
 }
 
+/* A /var of its own is mounted some way into the boot, so this is tried until a file is there.
+ * Returns the share of the profile's files that were cached already. */
+static double begin_fetching(Boot *boot)
+{
+    const char *path = boot->options->path;
+
+    if (access(path, F_OK) < 0)
+        path = boot->options->old_path;
+    if (boot->has_sought_profile || !path || access(path, F_OK) < 0)
+        return 0;
+    boot->has_sought_profile = TRUE;
+    boot->profile = load(path);
+    if (!boot->profile)
+        return 0;
+    double cached_share = pages_note_profile(boot->pages, boot->profile, boot->root);
+    fetch(boot, FALSE);
+    return cached_share;
+}
+
 /* ---- Learning ---- */
 
 static void check_for_login(Boot *boot)
 {
-    g_autofree char *path = g_strconcat(boot->root, NO_LOGIN_FILE, NULL);
-
-    if (access(path, F_OK) == 0) {
-        boot->were_logins_barred = TRUE;
+    if (exists(boot->root, NO_LOGIN_FILE)) {
+        boot->were_logins_barred = boot->expects_login = TRUE;
     } else if (boot->were_logins_barred) {
         boot->has_login_begun = TRUE;
         opens_begin_login(boot->opens);
@@ -123,16 +160,32 @@ static void check_for_login(Boot *boot)
     }
 }
 
+/* A boot that waits for a passphrase, a device or a check of a disk is quiet, and is not over. */
 static gboolean check_progress(gpointer data)
 {
     Boot *boot = data;
     gint64 now_us = g_get_monotonic_time();
+    gboolean is_unfinished = boot->expects_login && !boot->has_login_begun;
 
-    if (!boot->has_login_begun)
+    opens_read(boot->opens);
+    if (!boot->has_login_begun) {
+        begin_fetching(boot);
         check_for_login(boot);
-    if ((double)(now_us - opens_last_news_us(boot->opens)) / 1e6 >= boot->options->quiet_s ||
-        (double)(now_us - boot->began_us) / 1e6 >= boot->options->limit_s)
-        g_main_loop_quit(boot->loop);
+        if (exists(boot->root, "/run/systemd/ask-password/ask.*")) {
+            boot->began_us += (gint64)CHECK_MS * 1000;
+            is_unfinished = TRUE;
+        }
+    }
+    if (is_unfinished)
+        boot->waited_us = now_us;
+
+    gint64 quiet_us = now_us - MAX(opens_last_news_us(boot->opens), boot->waited_us);
+    if ((double)quiet_us / 1e6 < boot->options->quiet_s &&
+        (double)(now_us - boot->began_us) / 1e6 < boot->options->limit_s)
+        return G_SOURCE_CONTINUE;
+    if (is_unfinished)
+        boot->why_not_learned = "logins were not allowed within the time limit";
+    g_main_loop_quit(boot->loop);
     return G_SOURCE_CONTINUE;
 }
 
@@ -140,7 +193,7 @@ static gboolean on_signal(gpointer data)
 {
     Boot *boot = data;
 
-    boot->is_cut_short = TRUE;
+    boot->why_not_learned = "it was cut short";
     g_main_loop_quit(boot->loop);
     return G_SOURCE_CONTINUE;
 }
@@ -169,10 +222,12 @@ static gboolean save(const Boot *boot, GError **error)
     g_autoptr(GString) text = profile_to_text(profile);
     g_autofree char *folder = g_path_get_dirname(path);
     g_autofree char *size = text_size(bytes);
-    g_mkdir_with_parents(folder, 0755);
+    g_mkdir_with_parents(folder, 0700);
     if (!g_file_set_contents_full(path, text->str, (gssize)text->len,
                                   G_FILE_SET_CONTENTS_CONSISTENT, 0600, error))
         return FALSE;
+    if (boot->options->old_path)
+        unlink(boot->options->old_path);
     say("learned the boot: %s in %u files", size, files);
     return TRUE;
 }
@@ -180,8 +235,6 @@ static gboolean save(const Boot *boot, GError **error)
 static gboolean run(const Options *options, GError **error)
 {
     const char *root = g_str_equal(options->root, "/") ? "" : options->root;
-    g_autofree char *usr = g_build_filename(options->root, "usr", NULL);
-    char *folders[] = {options->root, g_file_test(usr, G_FILE_TEST_IS_DIR) ? usr : NULL, NULL};
     g_autoptr(Warmer) boot_warmer = warmer_new(root, FALSE, error);
     g_autoptr(Warmer) login_warmer = boot_warmer ? warmer_new(root, FALSE, error) : NULL;
     g_autoptr(GError) problem = NULL;
@@ -189,34 +242,36 @@ static gboolean run(const Options *options, GError **error)
     if (!login_warmer)
         return FALSE;
     g_autoptr(GMainLoop) loop = g_main_loop_new(NULL, FALSE);
-    g_autoptr(Profile) profile = load(options->path);
+    g_autoptr(Pages) pages = pages_new();
     Boot boot = {.options = options,
                  .root = root,
                  .most_bytes = memory_read_machine("/proc").total_bytes / MEMORY_DIVISOR,
-                 .profile = profile,
                  .boot_warmer = boot_warmer,
                  .login_warmer = login_warmer,
+                 .pages = pages,
                  .loop = loop,
-                 .began_us = g_get_monotonic_time()};
+                 .began_us = g_get_monotonic_time(),
+                 /* systemd bars logins only once the local filesystems are mounted. */
+                 .expects_login = exists(root, "/run/systemd/system") &&
+                                  exists(root, "/usr/lib/tmpfiles.d/systemd-nologin.conf")};
     g_unix_signal_add(SIGTERM, on_signal, &boot);
     g_unix_signal_add(SIGINT, on_signal, &boot);
     check_for_login(&boot);
-    g_autoptr(Opens) opens = boot.opens = opens_new(folders, &problem);
-    fetch(&boot, FALSE);
-    if (!opens) {
-        say("this boot is not learned: %s", problem->message);
+    g_autoptr(Opens) opens = boot.opens = opens_new(root, pages, &problem);
+    if (begin_fetching(&boot) > WARM_SHARE)
+        boot.why_not_learned = "its files were cached before it began";
+    if (opens) {
+        guint source = g_timeout_add(CHECK_MS, check_progress, &boot);
+        g_main_loop_run(loop);
+        g_source_remove(source);
+    } else {
         warmer_await(boot_warmer);
         fetch(&boot, TRUE);
         warmer_await(login_warmer);
-        return TRUE;
     }
-
-    guint source = g_timeout_add(CHECK_MS, check_progress, &boot);
-    g_main_loop_run(loop);
-    g_source_remove(source);
-    /* A root that is read-only keeps the profile that its image came with. */
-    if (!boot.is_cut_short && !save(&boot, &problem))
-        say("this boot is not learned: %s", problem->message);
+    if (!opens || boot.why_not_learned || !save(&boot, &problem))
+        say("this boot is not learned: %s", problem ? problem->message : boot.why_not_learned);
+    g_clear_pointer(&boot.profile, profile_free);
     return TRUE;
 }
 
@@ -247,21 +302,28 @@ static gboolean parse_options(Options *options, int argc, char **argv, GError **
         return fail(error, "unexpected argument '%s'", argv[1]);
     if (!(options->quiet_s > 0 && options->limit_s > 0 && options->slow_ms >= 0))
         return fail(error, "--quiet-time and --time-limit must be above 0, and --slow at least 0");
-    if (!options->path)
+    if (!options->path) {
         options->path = g_strdup(DEFAULT_PROFILE);
+        options->old_path = OLD_PROFILE;
+    }
 
     g_autofree char *root = options->root;
     options->root = realpath(root ? root : "/", NULL);
     return options->root || fail_errno(error, "--root %s", root);
 }
 
-static int run_if_slow(const Options *options)
+static int run_if_useful(const Options *options)
 {
     g_autoptr(GError) error = NULL;
     double read_ms = find_read_ms(options->root);
 
     if (read_ms >= 0 && read_ms < options->slow_ms) {
         say("nothing to gain: this disk takes %.2f ms for a read", read_ms);
+        return EXIT_SUCCESS;
+    }
+    /* See systemd.offline-updates(7). */
+    if (exists(options->root, "/system-update") || exists(options->root, "/etc/system-update")) {
+        say("nothing to gain: this boot installs updates");
         return EXIT_SUCCESS;
     }
     if (run(options, &error))
@@ -281,7 +343,7 @@ int main(int argc, char **argv)
     else if (options.shows_version)
         status = puts("preload-boot " PRELOAD_VERSION) < 0;
     else
-        status = run_if_slow(&options);
+        status = run_if_useful(&options);
     g_free(options.path);
     g_free(options.root);
     return status;

@@ -1,8 +1,8 @@
-/* Learns a boot: the files that any process opens, heard through fanotify(7), and which parts of
- * them it can have read. It needs CAP_SYS_ADMIN, and belongs to the main thread. */
+/* Learns a boot: the files that any process opens, of those that everybody may read, and which
+ * parts of them it has used. It needs CAP_SYS_ADMIN, and belongs to the main thread. */
 #pragma once
 
-#include "profile/profile.h"
+#include "programs/preload-boot/pages.h"
 
 /* The names of the profile's two apps. */
 #define BOOT_PART "boot"
@@ -10,10 +10,14 @@
 
 typedef struct Opens Opens;
 
-/* Watches the filesystems of these folders, from the main loop. */
-Opens *opens_new(char *const *folders, GError **error);
+/* Watches the filesystems of the root, which is "" for "/", and of its /usr. It borrows both
+ * arguments. */
+Opens *opens_new(const char *root, Pages *pages, GError **error);
 void opens_free(Opens *opens);
 G_DEFINE_AUTOPTR_CLEANUP_FUNC(Opens, opens_free)
+
+/* Takes in what has been opened since the last call. */
+void opens_read(Opens *opens);
 
 /* The monotonic time at which a file was last opened for the first time, or the watch began. */
 gint64 opens_last_news_us(const Opens *opens);

@@ -254,7 +254,7 @@ void warmer_begin_launch(Warmer *warmer, guint64 most_bytes)
     warmer->prefetcher->budget.launch_bytes = most_bytes;
 
     g_autoptr(Plan) plan = plan_all(warmer, 0);
-    submit(warmer, plan, JOB_MAY_WAKE | JOB_ALL_NAMES);
+    submit(warmer, plan, JOB_MAY_WAKE | JOB_ALL_NAMES | JOB_UNMARKED);
 }
 
 void warmer_await(Warmer *warmer)
