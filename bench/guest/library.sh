@@ -99,5 +99,54 @@ launch_all() {
 }
 
 await_boot_learned() {
-    while [[ $(property preload-boot ActiveState) == active ]]; do nap 3; done
+    while [[ $(property preload-boot SubState) == running ]]; do nap 3; done
+}
+
+BOOT_PROFILE=/var/lib/preload/boot.profile
+
+# boot_options OPTION...: for preload-boot, from the next boot on.
+boot_options() {
+    mkdir -p /etc/systemd/system/preload-boot.service.d
+    printf '[Service]\nExecStart=\nExecStart=/usr/sbin/preload-boot %s\n' "$*" \
+        >/etc/systemd/system/preload-boot.service.d/options.conf
+}
+
+boot_reads() {
+    grep "^read $1 " $BOOT_PROFILE
+}
+
+was_boot_learned() {
+    await_boot_learned
+    journalctl --boot --unit preload-boot | grep "learned the boot"
+}
+
+# check_once WHAT CONDITION: the condition must be true at the first try.
+check_once() {
+    eval "$2" >/run/check.log 2>&1 || { cat /run/check.log && fail "$1"; }
+    echo "ok: $1"
+}
+
+# learn_app FOLDER: makes and teaches a program in the folder, which reads 32 MiB from there.
+learn_app() {
+    head --bytes 32M /dev/urandom >"$1/data"
+    echo "import mmap, time
+with open('$1/data', 'rb') as file:
+    pages = mmap.mmap(file.fileno(), 0, prot=mmap.PROT_READ)
+pages[::4096], time.sleep(2)" >"$1/app.py"
+    sync
+    launch "python3 $1/app.py" "python3 $1/app.py" "python3 $1/app.py"
+    check "the app in $1 is learned" "preloadctl explain $1/app.py --files | grep $1/data"
+}
+
+# is_held FILE
+is_held() {
+    grep -F "$1" "/proc/$(pgrep --exact preload-hold)/maps"
+}
+
+# encrypt DEVICE NAME: makes it a LUKS volume with ext4, and opens it. The key is in /etc/key.
+encrypt() {
+    printf guest >/etc/key
+    cryptsetup luksFormat --batch-mode --pbkdf pbkdf2 --pbkdf-force-iterations 1000 "$1" /etc/key
+    cryptsetup open --key-file /etc/key "$1" "$2"
+    mkfs.ext4 -q "/dev/mapper/$2" || fail "encrypting $1"
 }

@@ -77,6 +77,9 @@ class Guest:
     layout: str = "plain"
     is_modelled: bool = False
     is_slowed: bool = False
+    spare_disk: Path | None = None
+    date: str = "utc"
+    """The date at which the real-time clock starts, or "utc" for the host's."""
 
     @contextmanager
     def copy(self, name: str, kernel: str | None = None) -> Iterator["Guest"]:
@@ -86,6 +89,17 @@ class Guest:
             yield replace(self, name=name, disk=disk, kernel=kernel or self.kernel)
         finally:
             disk.unlink()
+
+    @contextmanager
+    def with_spare_disk(self, name: str) -> Iterator["Guest"]:
+        """A copy that also has an empty /dev/vdc."""
+        spare = self.workspace.scratch / f"{name}.spare"
+        run("truncate", "--size", f"{2 * MEMORY_MIB}M", spare)
+        try:
+            with self.copy(name) as guest:
+                yield replace(guest, spare_disk=spare)
+        finally:
+            spare.unlink()
 
     @contextmanager
     def in_slow_motion(self, name: str) -> Iterator["Guest"]:
@@ -127,14 +141,16 @@ class Guest:
         # With -icount the guest's clock counts instructions, whatever the host's speed, and runs
         # in real time while the guest is idle. `align` keeps it from running ahead of the host's.
         clock = f"shift={SLOW_MOTION_SHIFT},align=on" if self.is_slowed else "shift=0"
+        spare = ["-drive", f"file={self.spare_disk},format=raw,if=virtio,cache=unsafe"]
         return words([
             "qemu-system-x86_64", "-accel", "tcg", "-icount", clock, "-m", MEMORY_MIB,
+            "-rtc", f"base={self.date}",
             "-nodefaults", "-nic", "none", "-display", "none", "-no-reboot", "-kernel", kernel,
             "-initrd", kernel.with_name(kernel.name.replace("vmlinux", self.layout)),
             "-append", KERNEL_ARGUMENTS + ("" if has_preload else NO_PRELOAD),
             "-drive", f"file={self.disk},format=raw,if=virtio,{caching}",
             "-drive", f"file={stem}.tar,format=raw,if=virtio,readonly=on",
-            "-device", "virtio-rng-pci",
+            *(spare if self.spare_disk else []), "-device", "virtio-rng-pci",
             "-serial", f"file:{stem}.console", "-serial", f"file:{stem}.log"])
 
     def boot(self, job: str, has_preload: bool = True, **variables: Word) -> Outcome:

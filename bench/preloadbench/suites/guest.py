@@ -9,7 +9,7 @@ from dataclasses import asdict
 
 from ..guest import checks, figures, images
 from ..guest.machine import Guest, Mark, interrupted
-from ..options import add_selector
+from ..options import add_selector, positive
 from ..report import Report, Table
 from ..system import BenchError, progress
 from ..workspace import Workspace
@@ -22,6 +22,15 @@ CHECKS: dict[str, tuple[str, Callable[[Guest], list[str]]]] = {
     "from-release": ("fresh", checks.from_release),
     "stack": ("fresh", checks.stack),
     "power-cut": ("installed", checks.power_cut),
+    "learn-boot": ("installed", checks.in_steps("learn-boot", 1)),
+    "wrong-clock": ("installed", checks.wrong_clock),
+    "offline-update": ("installed", checks.in_steps("offline-update", 2)),
+    "soft-reboot": ("installed", checks.in_steps("soft-reboot", 1)),
+    "passphrase": ("installed", checks.in_steps("passphrase", 2)),
+    "units": ("installed", checks.in_steps("units", 2)),
+    "separate-var": ("installed", checks.in_steps("separate-var", 3)),
+    "separate-home": ("installed", checks.in_steps("separate-home", 3)),
+    "hibernate": ("installed", checks.in_steps("hibernate", 1)),
     "reboot": ("trained", checks.reboot),
     "tight-memory": ("trained", checks.tight_memory),
 }
@@ -35,6 +44,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_selector(parser, "--parts", [*CHECKS, "reads", "boot"])
     add_selector(parser, "--systems", SYSTEMS)
     add_selector(parser, "--reuse", ["packages"], default=[])
+    parser.add_argument("--guests", type=positive, default=os.cpu_count(), metavar="N",
+                        help="how many run at once; more than the cores suits only the checks")
 
 
 def prepare(workspace: Workspace, options: argparse.Namespace) -> None:
@@ -81,9 +92,9 @@ class Stages:
 
 
 @contextmanager
-def guest_pool() -> Iterator[ThreadPoolExecutor]:
+def guest_pool(guests: int) -> Iterator[ThreadPoolExecutor]:
     """Tasks begin in order, so one that waits for another's guest waits for a running task."""
-    pool = ThreadPoolExecutor(os.cpu_count())
+    pool = ThreadPoolExecutor(guests)
     try:
         yield pool
     except KeyboardInterrupt:
@@ -107,7 +118,7 @@ def count_reads(stages: Stages, system: str, has_preload: bool) -> Future[Mark]:
 def run(workspace: Workspace, options: argparse.Namespace) -> Report:
     report = Report()
     systems = options.systems if "reads" in options.parts else []
-    with ExitStack() as stack, guest_pool() as pool:
+    with ExitStack() as stack, guest_pool(options.guests) as pool:
         stages = Stages(workspace, stack, pool)
         for system in [*systems, *["6.12"] * ("boot" in options.parts)]:
             stages.trained(system)
