@@ -257,7 +257,8 @@ struct preload_host {
     void (*write_record)(const struct preload_host *host, const char *tag,
                          const struct preload_value *values, size_t count);
     /* From explain(): gives one reason, as a phrase. If it names another app, pass that as `other`,
-     * so that it can be kept from users who may not see that app; otherwise pass 0. */
+     * so that it can be kept from users who may not see that app. If it names several, or a file,
+     * pass UINT32_MAX, and only root sees it. Otherwise pass 0. */
     void (*give_reason)(const struct preload_host *host, preload_app_id other, const char *format,
                         ...) __attribute__((format(printf, 3, 4)));
 };

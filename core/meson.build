@@ -24,8 +24,8 @@ core_sources = files(
   'machine/disk.c', 'machine/filesystems.c', 'machine/installers.c', 'machine/load.c',
   'machine/memory.c', 'machine/readers.c', 'machine/reclaim-alarm.c', 'machine/speed.c',
   'machine/volume.c',
-  'pipeline/forget.c', 'pipeline/pipeline.c', 'pipeline/predictors.c', 'pipeline/refusals.c',
-  'pipeline/update.c',
+  'pipeline/forget.c', 'pipeline/pipeline.c', 'pipeline/predictors.c', 'pipeline/prune.c',
+  'pipeline/refusals.c', 'pipeline/update.c',
   'scan/evidence.c', 'scan/launch.c', 'scan/process.c', 'scan/reports.c', 'scan/scanners.c',
   'scan/start.c', 'scan/tracker.c',
   'state/format.c', 'state/legacy.c', 'state/restore.c', 'state/snapshot.c', 'state/store.c',
@@ -44,8 +44,8 @@ core_sources = files(
   'versions/survey.c', 'versions/updates.c',
   'profile/index.c', 'profile/library.c', 'profile/parse.c', 'profile/profile.c', 'profile/read.c',
   'profile/write.c',
-  'server/apps.c', 'server/call.c', 'server/commands.c', 'server/profiles.c', 'server/protocol.c',
-  'server/server.c', 'server/user-commands.c',
+  'server/apps.c', 'server/call.c', 'server/commands.c', 'server/file-names.c', 'server/profiles.c',
+  'server/protocol.c', 'server/server.c', 'server/user-commands.c',
 )
 
 core_deps = [support, yaml, ltdl, libdl, threads]

@@ -13,8 +13,6 @@ typedef struct Catalog Catalog;
 
 #define APP_MAX_USERS 256
 #define APP_MAX_SEEN_ONCE 65536
-/* Stands for a user who could not be told. It has the rights of nobody in particular. */
-#define UID_UNKNOWN ((uid_t)-1)
 
 typedef struct {
     preload_file_id id;

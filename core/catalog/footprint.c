@@ -65,6 +65,38 @@ Entry *footprint_find(const Footprint *footprint, preload_file_id file)
     return bsearch(&file, footprint->entries, footprint->entry_count, sizeof(Entry), compare_file);
 }
 
+/* The user's bit in Entry.earlier_users, or 0. */
+static guint8 find_user_bit(const Footprint *footprint, uid_t uid)
+{
+    for (guint i = 0; i < footprint->earlier_user_count; i++) {
+        if (footprint->earlier_users[i] == uid)
+            return 1 << i;
+    }
+    return 0;
+}
+
+gboolean entry_has_user(const Footprint *footprint, const Entry *entry, uid_t uid)
+{
+    return entry->uid == uid || (entry->earlier_users & find_user_bit(footprint, uid));
+}
+
+void entry_add_earlier_user(Footprint *footprint, Entry *entry, uid_t uid)
+{
+    if (uid == entry->uid || uid == UID_UNKNOWN)
+        return;
+    if (!find_user_bit(footprint, uid) && footprint->earlier_user_count < MAX_EARLIER_USERS)
+        footprint->earlier_users[footprint->earlier_user_count++] = uid;
+    entry->earlier_users |= find_user_bit(footprint, uid);
+}
+
+gboolean entry_remove_user(const Footprint *footprint, Entry *entry, uid_t uid)
+{
+    entry->earlier_users &= ~find_user_bit(footprint, uid);
+    if (entry->uid == uid && entry->earlier_users != 0)
+        entry->uid = footprint->earlier_users[g_bit_nth_lsf(entry->earlier_users, -1)];
+    return entry->uid != uid;
+}
+
 guint64 entry_bytes(const Footprint *footprint, const Entry *entry, double threshold)
 {
     guint64 bytes = 0;

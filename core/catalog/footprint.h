@@ -14,6 +14,9 @@
 /* Orders from here up belong to what was loaded after model.window. */
 #define ORDER_LATE (ORDER_LAST - ORDER_LAST / 32)
 
+/* Stands for a user who could not be told. It has the rights of nobody in particular. */
+#define UID_UNKNOWN ((uid_t)-1)
+
 /* The time at which a profile counts as learned: before anything on this machine was changed. */
 #define LEARNED_ELSEWHERE_S 1.0
 
@@ -28,17 +31,20 @@ typedef enum {
     ENTRY_CHANGED = 1 << 1, /* rewritten since it was learned, so its ranges are stale */
     /* Only in a single launch: an earlier launch used it too, but that was not yet learned. */
     ENTRY_RECURS = 1 << 2,
-    ENTRY_MOVED = 1 << 3,   /* with ENTRY_CHANGED: its ranges are an earlier version's */
-    ENTRY_RESIZED = 1 << 4, /* with ENTRY_MOVED: its size shows that it is laid out anew */
+    ENTRY_MOVED = 1 << 3,    /* with ENTRY_CHANGED: its ranges are an earlier version's */
+    ENTRY_RESIZED = 1 << 4,  /* with ENTRY_MOVED: its size shows that it is laid out anew */
+    ENTRY_IMPORTED = 1 << 5, /* from preload 0.6.4, which did not note whose launch used it */
 } EntryFlags;
 
-/* A name that the app looks up. If it has ranges, the app also reads the file. */
+/* A name that the app looks up. If it has ranges, the app also reads the file. Its users are those
+ * whose launches used it. Only they are shown it, and it is erased when the last one forgets it. */
 typedef struct {
     preload_file_id file;
-    uid_t uid; /* it is fetched with this user's rights */
+    uid_t uid; /* its last user, with whose rights it is fetched */
     float confidence;
     guint16 order;
     guint8 flags;
+    guint8 earlier_users;             /* a bit for each place in Footprint.earlier_users */
     guint32 first_range, range_count; /* in Footprint.ranges: ascending and disjoint */
 } Entry;
 
@@ -64,6 +70,10 @@ typedef enum {
 /* An open says nothing of offsets, and a large file is seldom read whole. */
 #define LAUNCH_MAX_OPENED_BYTES ((guint64)64 << 20)
 
+/* As many as Entry.earlier_users has bits. Others count only for the entries that they used last.
+ */
+#define MAX_EARLIER_USERS 8
+
 /* All zeros is an empty one. Its arrays are most of the model, and a GArray rounds its size up. */
 typedef struct {
     Entry *entries; /* by file id */
@@ -77,6 +87,8 @@ typedef struct {
     guint relearn_streak;  /* traced launches in a row that brought news or met changed files */
     gboolean stale;        /* a file has changed or gone since the last traced launch */
     guint limits;          /* the Limits that the last traced launch met */
+    uid_t earlier_users[MAX_EARLIER_USERS];
+    guint earlier_user_count;
 } Footprint;
 
 /* An empty footprint with the same counts, times and flags. */
@@ -88,6 +100,11 @@ void footprint_extend(Footprint *footprint, const Range *ranges, guint count);
 /* Frees the room that was kept for appending. */
 void footprint_trim(Footprint *footprint);
 Entry *footprint_find(const Footprint *footprint, preload_file_id file);
+
+gboolean entry_has_user(const Footprint *footprint, const Entry *entry, uid_t uid);
+void entry_add_earlier_user(Footprint *footprint, Entry *entry, uid_t uid);
+/* Returns whether the entry has a user left. If not, the caller must remove it. */
+gboolean entry_remove_user(const Footprint *footprint, Entry *entry, uid_t uid);
 
 /* The size of the entry's ranges whose confidence exceeds the threshold. */
 guint64 entry_bytes(const Footprint *footprint, const Entry *entry, double threshold);

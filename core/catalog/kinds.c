@@ -1,5 +1,7 @@
 #include "catalog/kinds.h"
 
+#include <string.h>
+
 /* One launch without a helper takes its confidence below this, and four with it bring it back. */
 #define ALWAYS_CONFIDENCE 0.9F
 /* Launches of one kind differ by less than this share of their bytes, or than one seek's worth. */
@@ -90,12 +92,15 @@ static void begin_first_footprint(App *app, Catalog *catalog, const Footprint *s
 {
     Footprint *first = &app->footprints[LAUNCH_FIRST];
 
+    footprint_clear(first, catalog);
     for (guint i = 0; i < source->entry_count; i++) {
         Entry entry = source->entries[i];
         entry.flags &= ~ENTRY_RECURS;
         footprint_append(first, catalog, entry, entry_ranges(source, &entry));
     }
     footprint_trim(first);
+    memcpy(first->earlier_users, source->earlier_users, sizeof first->earlier_users);
+    first->earlier_user_count = source->earlier_user_count;
     first->launches = 1;
     first->detail = source->detail;
     first->learned_wall_s = learned_wall_s;

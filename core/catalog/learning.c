@@ -141,7 +141,7 @@ static void merge_ranges(Merge *merge, Cursor known, Cursor seen, float prior)
 }
 
 /* Either entry may be NULL. The ranges are left in merge->ranges. */
-static Entry merge_entry(Merge *merge, const Footprint *known, const Entry *old,
+static Entry merge_entry(Merge *merge, Footprint *result, const Footprint *known, const Entry *old,
                          const Footprint *launch, const Entry *used)
 {
     Entry entry = old ? *old : (Entry){.file = used->file, .order = used->order};
@@ -159,6 +159,8 @@ static Entry merge_entry(Merge *merge, const Footprint *known, const Entry *old,
         merge->names++;
         merge->new_names += entry.confidence <= 0.5F;
         entry.uid = used->uid;
+        if (old && !(old->flags & ENTRY_IMPORTED))
+            entry_add_earlier_user(result, &entry, old->uid);
         entry.flags = used->flags & ~ENTRY_RECURS;
         if (!merge->is_late || entry.order >= ORDER_LATE)
             entry.order = blend_order(merge, entry.order, used->order);
@@ -186,7 +188,7 @@ static void merge_entries(Merge *merge, Footprint *result, Catalog *catalog, con
         i += old != NULL;
         j += used != NULL;
 
-        Entry entry = merge_entry(merge, known, old, launch, used);
+        Entry entry = merge_entry(merge, result, known, old, launch, used);
         if (used && used->range_count > 0)
             catalog_file(catalog, entry.file)->missing_since_s = 0;
         if (entry.confidence >= FORGET_BELOW)

@@ -30,7 +30,7 @@ static Footprint move_footprint(const Footprint *old, Catalog *catalog, const Ap
     /* Of two entries that come to name one file, the one that is read sorts first, and is kept. */
     for (guint i = 0; i < old->entry_count; i++) {
         const Entry *entry = &old->entries[i];
-        if (update->is_copy && entry->uid != update->uid)
+        if (update->is_copy && !entry_has_user(old, entry, update->uid))
             continue;
         guint64 id = move_file(catalog, entry->file, update->paths);
         by_id[count++] = (SortPair){2 * id + (entry->range_count == 0), i};
@@ -42,6 +42,10 @@ static Footprint move_footprint(const Footprint *old, Catalog *catalog, const Ap
         entry.file = (preload_file_id)(by_id[i].key / 2);
         if (i > 0 && by_id[i - 1].key / 2 == entry.file)
             continue;
+        if (update->is_copy) {
+            entry.uid = update->uid;
+            entry.earlier_users = 0;
+        }
         if (entry.file != source->file && entry.range_count > 0) {
             entry.flags |= ENTRY_CHANGED | ENTRY_MOVED;
             if (update->resized &&

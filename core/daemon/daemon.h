@@ -113,7 +113,7 @@ void daemon_save_if_due(Daemon *daemon);
 /* Erases what the configuration excludes, from memory and then from disk. */
 void daemon_forget_excluded(Daemon *daemon);
 /* Something has been forgotten. Returns the paths of the copies of the state that this deleted. */
-GPtrArray *daemon_note_erasure(Daemon *daemon, gboolean is_trusted);
+GPtrArray *daemon_note_erasure(Daemon *daemon);
 /* A pause ends by itself after `seconds`, unless that is 0. */
 void daemon_pause(Daemon *daemon, gboolean paused, double seconds);
 
@@ -131,7 +131,7 @@ gboolean daemon_listen(Daemon *daemon, GError **error);
 void daemon_dump(Daemon *daemon);
 /* These append JSON, showing only what `viewer` may see. A viewer of 0 sees all. */
 void describe_status(GString *out, const Daemon *daemon, uid_t viewer);
-void describe_plugins(GString *out, const Daemon *daemon);
+void describe_plugins(GString *out, const Daemon *daemon, uid_t viewer);
 
 /* Why it is not speculating, or NULL. */
 const char *daemon_restraint(const Daemon *daemon);

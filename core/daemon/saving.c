@@ -103,14 +103,12 @@ void daemon_forget_excluded(Daemon *daemon)
     daemon_save(daemon, NULL, NULL);
 }
 
-GPtrArray *daemon_note_erasure(Daemon *daemon, gboolean is_trusted)
+GPtrArray *daemon_note_erasure(Daemon *daemon)
 {
     GPtrArray *deleted = g_ptr_array_new_with_free_func(g_free);
 
     daemon_drop_plan(daemon);
     holding_settle(daemon->holding);
-    /* The state's copies are everybody's. */
-    if (is_trusted)
-        store_erase_copies(daemon->store, deleted);
+    store_erase_copies(daemon->store, deleted);
     return deleted;
 }

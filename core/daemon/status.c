@@ -94,18 +94,20 @@ static void describe_savings(GString *out, const Daemon *daemon)
     json_close(out, '}');
 }
 
-static void describe_instance(GString *out, const Instance *instance, const char *role)
+static void describe_instance(GString *out, const Instance *instance, const char *role,
+                              uid_t viewer)
 {
     const struct preload_plugin *descriptor = &instance->plugin->descriptor;
     const char *off = instance->unavailable ? "unavailable" : "disabled";
-
     json_open(out, NULL, '{');
     json_put_text(out, "name", descriptor->name);
     json_put_text(out, "label", instance->label);
     json_put_text(out, "kind", plugin_kind_name(descriptor->kind));
     json_put_text(out, "role", role);
     json_put_text(out, "state", instance_is_on(instance) ? "active" : off);
-    json_put_text(out, "cause", instance->off_cause);
+    json_put_text(out, "cause",
+                  instance->unavailable ? instance->off_cause
+                                        : failure_shown_to(instance->off_cause, viewer));
     json_put_text(out, "summary", descriptor->summary);
     json_put_text(out, "path", instance->plugin->path);
     json_open(out, "options", '{');
@@ -116,24 +118,25 @@ static void describe_instance(GString *out, const Instance *instance, const char
     json_close(out, '}');
 }
 
-static void describe_instances(GString *out, const char *key, const Daemon *daemon)
+static void describe_instances(GString *out, const char *key, const Daemon *daemon, uid_t viewer)
 {
     json_open(out, key, '[');
     for (guint i = 0; i < daemon->scanners->instances->len; i++)
-        describe_instance(out, daemon->scanners->instances->pdata[i], "scanner");
+        describe_instance(out, daemon->scanners->instances->pdata[i], "scanner", viewer);
     for (guint i = 0; i < daemon->pipeline->predictors->len; i++) {
         const Predictor *predictor = daemon->pipeline->predictors->pdata[i];
-        describe_instance(out, predictor->instance, predictor->drives ? "predictor" : "shadow");
+        describe_instance(out, predictor->instance, predictor->drives ? "predictor" : "shadow",
+                          viewer);
     }
     if (holding_holder(daemon->holding))
-        describe_instance(out, holding_holder(daemon->holding), "holder");
-    describe_instance(out, daemon->prefetcher->fetcher, "fetcher");
+        describe_instance(out, holding_holder(daemon->holding), "holder", viewer);
+    describe_instance(out, daemon->prefetcher->fetcher, "fetcher", viewer);
     json_close(out, ']');
 }
 
-void describe_plugins(GString *out, const Daemon *daemon)
+void describe_plugins(GString *out, const Daemon *daemon, uid_t viewer)
 {
-    describe_instances(out, NULL, daemon);
+    describe_instances(out, NULL, daemon, viewer);
 }
 
 void describe_status(GString *out, const Daemon *daemon, uid_t viewer)
@@ -175,6 +178,6 @@ void describe_status(GString *out, const Daemon *daemon, uid_t viewer)
     json_put_text(out, "config_problem", viewer == 0 ? daemon->config_problem : NULL);
     json_put_text(out, "state_file", store_path(daemon->store));
     json_put_text(out, "state_problem", store_problem(daemon->store));
-    describe_instances(out, "plugins", daemon);
+    describe_instances(out, "plugins", daemon, viewer);
     json_close(out, '}');
 }

@@ -78,6 +78,12 @@ gboolean instance_is_current(const Instance *instance, const Config *config,
 /* Lets a current instance outlive the configuration that it was made from. */
 void instance_rebind(Instance *instance, const Config *config, const InstanceConfig *wanted);
 gboolean instance_is_on(const Instance *instance);
+/* A plugin's own words about a failure may name anybody's app or file, so a viewer other than 0
+ * gets a phrase in their place. `cause` may be NULL. */
+static inline const char *failure_shown_to(const char *cause, uid_t viewer)
+{
+    return cause && viewer != 0 ? "it failed, and only root is shown how" : cause;
+}
 /* Serves a scanner's readable descriptors now, ahead of the main loop. */
 void instance_serve(Instance *instance);
 

@@ -75,6 +75,11 @@ App *pipeline_start(Pipeline *pipeline, const char *name, uid_t uid, guint flags
 
     if (!app)
         app = catalog_add_app(pipeline->catalog, name, 0);
+    /* What a new user needs is only known from a traced launch. */
+    if (uid != UID_UNKNOWN && !app_has_user(app, uid)) {
+        app->footprint.is_stable = FALSE;
+        app->footprint.relearn_streak = 0;
+    }
     app_add_user(app, uid);
     if (app->processes++ > 0)
         return app;

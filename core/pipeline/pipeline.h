@@ -94,7 +94,7 @@ void pipeline_learn(Pipeline *pipeline, App *app, Observation *observation);
 App *pipeline_update_app(Pipeline *pipeline, App *app, const AppUpdate *update);
 /* Erases the app, and the files that only it needed, from the catalog and every predictor. */
 void pipeline_forget_app(Pipeline *pipeline, App *app);
-/* Erases what one user's launches have taught of the app, and leaves what others need of it. */
+/* Erases what one user's launches have taught of the app, and leaves what others have used. */
 void pipeline_forget_user(Pipeline *pipeline, App *app, uid_t uid);
 /* The same for a file, or all the files and apps in a folder. `uid` may be EVERY_USER. Returns the
  * number of files. */

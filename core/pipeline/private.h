@@ -22,6 +22,11 @@ static inline struct preload_event pipeline_event(const Pipeline *pipeline, guin
 }
 
 void pipeline_send(Pipeline *pipeline, const struct preload_event *event, uid_t uid);
+/* Tells the predictors, and leaves the app's files and the kept sections to the caller. */
+void pipeline_remove_app(Pipeline *pipeline, App *app);
+/* Removes the files that nothing holds, unless predictors were told of them after `recent` by an
+ * app that is still known. Returns whether predictors knew any of them. */
+gboolean pipeline_remove_files(Pipeline *pipeline, guint32 recent);
 /* Takes an app out of the catalog and every predictor. Its files go later, if nothing needs them.
  */
 void pipeline_drop_app(Pipeline *pipeline, App *app);

@@ -2,6 +2,7 @@
 
 #include <string.h>
 
+#include "catalog/footprint.h"
 #include "stem.h"
 
 GPtrArray *refusals_new(void)
@@ -49,7 +50,7 @@ gboolean refusals_cover(const GPtrArray *refusals, const char *name, uid_t uid)
 {
     for (guint i = 0; i < refusals->len; i++) {
         const Refusal *refusal = refusals->pdata[i];
-        if ((refusal->uid == uid || refusal->uid == EVERY_USER) &&
+        if ((refusal->uid == uid || refusal->uid == EVERY_USER || uid == UID_UNKNOWN) &&
             (g_str_equal(refusal->name, EVERY_APP) || is_same_app(refusal->name, name)))
             return TRUE;
     }

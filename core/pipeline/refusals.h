@@ -24,5 +24,6 @@ gboolean refusals_add(GPtrArray *refusals, uid_t uid, const char *name);
 /* Returns whether there was one. */
 gboolean refusals_remove(GPtrArray *refusals, uid_t uid, const char *name);
 
-/* Whether that user's launches of the app, in any of its versions, are not to be learned. */
+/* Whether that user's launches of the app, in any of its versions, are not to be learned. A
+ * launch of UID_UNKNOWN may be anybody's, so anybody's refusal covers it. */
 gboolean refusals_cover(const GPtrArray *refusals, const char *name, uid_t uid);

@@ -82,7 +82,7 @@ void profile_add_footprint(ProfileApp *app, const Footprint *footprint, const Ca
         const Entry *entry = &footprint->entries[i];
         const File *file = catalog_file(catalog, entry->file);
         if (entry->confidence <= threshold || file->missing_since_s != 0 ||
-            (viewer != 0 && entry->uid != viewer))
+            (viewer != 0 && !entry_has_user(footprint, entry, viewer)))
             continue;
 
         ProfileEntry added = {.path = g_strdup(file->path),

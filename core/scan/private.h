@@ -22,6 +22,7 @@ typedef struct {
     guint awaiting_flags;     /* of the start that waits */
     gboolean was_starting;    /* that start was within model.window when it was seen */
     char *skipped_mount;      /* see tracker_skipped_mount() */
+    uid_t skipped_uid;
 } Program;
 
 /* The kernel's number for a process that belongs to no login. */

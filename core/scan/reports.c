@@ -111,6 +111,7 @@ static void note_skipped(const Tracker *tracker, const Process *process, const c
         Program *program = ((Launch *)process->launches->pdata[i])->program;
         g_free(program->skipped_mount);
         program->skipped_mount = g_strdup(point);
+        program->skipped_uid = process->uid;
     }
 }
 

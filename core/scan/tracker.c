@@ -110,12 +110,44 @@ void tracker_start_over(Tracker *tracker)
     tracker_forget_names(tracker);
 }
 
+/* A name of NULL covers every program, and a process that has none. */
+static gboolean is_named(const Program *program, const char *name)
+{
+    return !name || (program && g_str_equal(program->name, name));
+}
+
 void tracker_discard_launches(Tracker *tracker, const char *name, uid_t uid)
 {
     for (guint i = tracker->launches->len; i-- > 0;) {
         Launch *launch = tracker->launches->pdata[i];
-        if (launch->uid == uid && (!name || g_str_equal(launch->program->name, name)))
+        if ((uid == EVERY_USER || launch->uid == uid) && is_named(launch->program, name))
             launch_discard(tracker, launch);
+    }
+}
+
+void tracker_forget_user(Tracker *tracker, const char *name, uid_t uid)
+{
+    GHashTableIter iter;
+    Process *process;
+    Program *program;
+
+    tracker_discard_launches(tracker, name, uid);
+    g_hash_table_iter_init(&iter, tracker->processes);
+    while (g_hash_table_iter_next(&iter, NULL, (gpointer *)&process)) {
+        if (process->uid != uid || !is_named(process->program, name))
+            continue;
+        while (process->launches)
+            launch_discard(tracker, process->launches->pdata[0]);
+        process_set_program(tracker, process, NULL);
+        process->is_detached = TRUE;
+        process->tree = 0;
+    }
+    g_hash_table_iter_init(&iter, tracker->programs);
+    while (g_hash_table_iter_next(&iter, NULL, (gpointer *)&program)) {
+        if (is_named(program, name) && program->rejected_uid == uid)
+            program->rejections = 0;
+        if (is_named(program, name) && program->skipped_uid == uid)
+            g_clear_pointer(&program->skipped_mount, g_free);
     }
 }
 
@@ -266,11 +298,11 @@ guint tracker_open_launches(const Tracker *tracker)
     return count;
 }
 
-const char *tracker_skipped_mount(const Tracker *tracker, const char *name)
+const char *tracker_skipped_mount(const Tracker *tracker, const char *name, uid_t asker)
 {
     const Program *program = g_hash_table_lookup(tracker->programs, name);
 
-    return program ? program->skipped_mount : NULL;
+    return program && (asker == 0 || asker == program->skipped_uid) ? program->skipped_mount : NULL;
 }
 
 gint64 tracker_rejected_size(const Tracker *tracker, const char *name, uid_t asker)

@@ -70,15 +70,19 @@ void tracker_adopt(Tracker *tracker, const char *name);
 /* Looks whether the program's last run has ended, and been learned from. */
 gboolean tracker_has_seen_end(Tracker *tracker, const char *name);
 
-/* Drops, unlearned, a user's open launches of an app, or of all if `name` is NULL. */
+/* Drops, unlearned, a user's open launches of an app, or of all if `name` is NULL. The user may be
+ * EVERY_USER. */
 void tracker_discard_launches(Tracker *tracker, const char *name, uid_t uid);
+/* The same, and the user's processes of it are left alone until they next exec. */
+void tracker_forget_user(Tracker *tracker, const char *name, uid_t uid);
 /* Ends every open launch now. */
 void tracker_finish(Tracker *tracker);
 /* Launches that are yet to be learned from, leaving out those that only may load more. */
 guint tracker_open_launches(const Tracker *tracker);
 
-/* The last of TrackerWorld.skipped_mount that a launch of the program met, or NULL. */
-const char *tracker_skipped_mount(const Tracker *tracker, const char *name);
+/* The last of TrackerWorld.skipped_mount that a launch of the program met, if that launch was
+ * this user's; else NULL. */
+const char *tracker_skipped_mount(const Tracker *tracker, const char *name, uid_t asker);
 
 /* The size last measured for an app that was too small to keep, if this user ran it; else -1. */
 gint64 tracker_rejected_size(const Tracker *tracker, const char *name, uid_t asker);

@@ -118,7 +118,7 @@ static void put_interval(GString *json, const char *key, Interval interval, doub
     json_close(json, '}');
 }
 
-static void put_predictor(const Scorer *scorer, guint index, GString *json)
+static void put_predictor(const Scorer *scorer, guint index, GString *json, uid_t viewer)
 {
     const Score *score = score_at(scorer, index);
 
@@ -126,7 +126,7 @@ static void put_predictor(const Scorer *scorer, guint index, GString *json)
     json_put_text(json, "plugin", score->plugin);
     put_options(scorer, index, json);
     json_put_bool(json, "shadow", !score->drives);
-    json_put_text(json, "failure", score->failure);
+    json_put_text(json, "failure", failure_shown_to(score->failure, viewer));
     put_results(scorer, score, json);
     /* The baseline never has a hit. */
     put_interval(json, "hit_at_3",
@@ -209,7 +209,7 @@ void scorer_report_members(Scorer *scorer, GString *json, uid_t viewer)
 
     json_open(json, "predictors", '{');
     for (guint i = 0; i < scorer->scores->len; i++)
-        put_predictor(scorer, i, json);
+        put_predictor(scorer, i, json, viewer);
     json_close(json, '}');
 
     json_open(json, "baselines", '{');

@@ -101,7 +101,8 @@ static void put_predictor(GString *out, const Pipeline *pipeline, Predictor *pre
     json_open(out, "reasons", '[');
     for (guint i = 0; i < reasons->len; i++) {
         const Reason *reason = &g_array_index(reasons, Reason, i);
-        if (!reason->other || may_see(catalog_app(pipeline->catalog, reason->other), viewer))
+        if (viewer == 0 || !reason->other ||
+            may_see(catalog_app(pipeline->catalog, reason->other), viewer))
             json_put_text(out, NULL, reason->text);
     }
     json_close(out, ']');
@@ -153,7 +154,7 @@ static void put_kinds(GString *out, const DaemonParts *daemon, const App *app)
 }
 
 static void put_footprint(GString *out, const DaemonParts *daemon, const App *app, uid_t viewer,
-                          gboolean with_files)
+                          gboolean with_files, GHashTable *reachable)
 {
     const Footprint *footprint = app_next_footprint(app);
     static const char *const details[] = {"maps", "opens", "reads"};
@@ -170,7 +171,8 @@ static void put_footprint(GString *out, const DaemonParts *daemon, const App *ap
         if (entry->confidence <= threshold || file->missing_since_s != 0)
             continue;
         ++*(bytes > 0 ? &files : &names);
-        if (!with_files || (viewer != 0 && entry->uid != viewer))
+        if (!with_files || (viewer != 0 && !(entry_has_user(footprint, entry, viewer) &&
+                                             g_hash_table_contains(reachable, file->path))))
             continue;
         g_autofree char *uri = g_filename_to_uri(file->path, NULL, NULL);
         json_open(out, NULL, '{');
@@ -222,17 +224,21 @@ static void put_mount(GString *out, const Mount *mount, const char *reason)
 }
 
 /* The filesystems on which a program has files that are not fetched. `app` may be NULL. */
-static void put_skipped(GString *out, const DaemonParts *daemon, const char *name, const App *app)
+static void put_skipped(GString *out, const DaemonParts *daemon, const char *name, const App *app,
+                        uid_t viewer)
 {
     g_autoptr(GPtrArray) skipped = g_ptr_array_new();
 
     add_if_skipped(skipped, daemon, name);
     if (app)
-        add_if_skipped(skipped, daemon, tracker_skipped_mount(daemon->scanners->tracker, name));
-    for (guint i = 0; app && i < app->footprint.entry_count; i++)
-        add_if_skipped(
-            skipped, daemon,
-            catalog_file(daemon->pipeline->catalog, app->footprint.entries[i].file)->path);
+        add_if_skipped(skipped, daemon,
+                       tracker_skipped_mount(daemon->scanners->tracker, name, viewer));
+    for (guint i = 0; app && i < app->footprint.entry_count; i++) {
+        const Entry *entry = &app->footprint.entries[i];
+        if (viewer == 0 || entry_has_user(&app->footprint, entry, viewer))
+            add_if_skipped(skipped, daemon,
+                           catalog_file(daemon->pipeline->catalog, entry->file)->path);
+    }
 
     json_open(out, "skipped", '[');
     for (guint i = 0; i < skipped->len; i++)
@@ -250,7 +256,7 @@ static void put_not_held(GString *out, const DaemonParts *daemon, const App *app
     for (guint i = 0; holding_holder(daemon->holding) && i < footprint->entry_count; i++) {
         const Entry *entry = &footprint->entries[i];
         const File *file = catalog_file(daemon->pipeline->catalog, entry->file);
-        if (entry->range_count == 0 || (viewer != 0 && entry->uid != viewer))
+        if (entry->range_count == 0 || (viewer != 0 && !entry_has_user(footprint, entry, viewer)))
             continue;
         const Mount *mount =
             filesystems_accept(daemon->prefetcher->filesystems, daemon->config, file->path);
@@ -262,7 +268,7 @@ static void put_not_held(GString *out, const DaemonParts *daemon, const App *app
 }
 
 void describe_app(GString *out, const DaemonParts *daemon, const App *app, uid_t viewer,
-                  gboolean with_files)
+                  gboolean with_files, GHashTable *reachable)
 {
     const Pipeline *pipeline = daemon->pipeline;
     g_autoptr(Forecast) forecast = pipeline_combined_forecast(pipeline);
@@ -277,8 +283,8 @@ void describe_app(GString *out, const DaemonParts *daemon, const App *app, uid_t
     for (guint i = 0; i < pipeline->predictors->len; i++)
         put_predictor(out, pipeline, pipeline->predictors->pdata[i], app, viewer);
     json_close(out, '}');
-    put_footprint(out, daemon, app, viewer, with_files);
-    put_skipped(out, daemon, app->name, app);
+    put_footprint(out, daemon, app, viewer, with_files, reachable);
+    put_skipped(out, daemon, app->name, app, viewer);
     put_not_held(out, daemon, app, viewer);
 }
 
@@ -317,5 +323,5 @@ void describe_untracked(GString *out, const DaemonParts *daemon, const char *nam
     json_put_text(out, "path", name);
     json_put_bool(out, "tracked", FALSE);
     json_put_text(out, "reason", reason);
-    put_skipped(out, daemon, name, NULL);
+    put_skipped(out, daemon, name, NULL, viewer);
 }

@@ -5,6 +5,17 @@
 #include "util/json.h"
 #include "util/text.h"
 
+void call_run(Call *call, void (*command)(Call *call))
+{
+    call->parts = call->target->begin_request(call->target->daemon);
+    call->out = g_string_new(NULL);
+    command(call);
+    if (call->out) {
+        client_reply(call->client, call->out->str);
+        g_string_free(call->out, TRUE);
+    }
+}
+
 Pending *call_defer(Call *call)
 {
     Pending *pending = g_new(Pending, 1);

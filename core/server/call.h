@@ -10,8 +10,12 @@ typedef struct {
     Client *client;
     uid_t viewer; /* 0 for root and the daemon's own user */
     char *const *arguments;
-    GString *out; /* the reply, or NULL once it has been deferred */
+    GString *out;          /* the reply, or NULL once it has been deferred */
+    GHashTable *reachable; /* the set of paths that the viewer may be shown: see file-names.h */
 } Call;
+
+/* Fills in `parts` and `out`, runs the command, and sends its reply unless that was deferred. */
+void call_run(Call *call, void (*command)(Call *call));
 
 /* A reply that waits for a fetch or a save, with an object that is still open. */
 typedef struct {

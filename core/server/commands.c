@@ -4,6 +4,7 @@
 
 #include "server/apps.h"
 #include "server/call.h"
+#include "server/file-names.h"
 #include "server/profiles.h"
 #include "server/user-commands.h"
 #include "util/json.h"
@@ -29,7 +30,7 @@ static void do_history(Call *call)
 
 static void do_plugins(Call *call)
 {
-    call->target->describe_plugins(call->out, call->target->daemon);
+    call->target->describe_plugins(call->out, call->target->daemon, call->viewer);
 }
 
 static void do_compare(Call *call)
@@ -166,8 +167,9 @@ static void on_looked(void *data, const Outcome *outcome)
 static void do_explain(Call *call)
 {
     const App *app = call_find_app(call);
+    gboolean with_files = g_str_equal(call->arguments[2], "files");
 
-    if (!call->out)
+    if (!call->out || (app && with_files && !file_names_check(call, app, do_explain)))
         return;
     json_open(call->out, NULL, '{');
     if (!app) {
@@ -175,8 +177,7 @@ static void do_explain(Call *call)
         json_close(call->out, '}');
         return;
     }
-    describe_app(call->out, &call->parts, app, call->viewer,
-                 g_str_equal(call->arguments[2], "files"));
+    describe_app(call->out, &call->parts, app, call->viewer, with_files, call->reachable);
     Look *look = g_new(Look, 1);
     *look = (Look){call_defer(call),
                    footprint_bytes(app_next_footprint(app), call->parts.pipeline->catalog,
@@ -190,13 +191,14 @@ static void do_export(Call *call)
 {
     const App *app = call_require_app(call);
 
-    if (app)
-        profiles_export(call->out, &call->parts, app, call->viewer);
+    if (app && file_names_check(call, app, do_export))
+        profiles_export(call->out, &call->parts, app, call->viewer, call->reachable);
 }
 
 static void do_export_all(Call *call)
 {
-    profiles_export(call->out, &call->parts, NULL, call->viewer);
+    if (file_names_check(call, NULL, do_export_all))
+        profiles_export(call->out, &call->parts, NULL, call->viewer, call->reachable);
 }
 
 static void do_import(Call *call)
@@ -267,18 +269,7 @@ void commands_handle(void *data, Client *client, char *const *words)
         client_fail(client, "permission denied: '%s' needs root or the daemon's own user",
                     words[0]);
     } else if (commands[i].access == ANYBODY || trusted || client_pass_rate_limit(client)) {
-        Call call = {
-            .target = target,
-            .parts = target->begin_request(target->daemon),
-            .client = client,
-            .viewer = trusted ? 0 : uid,
-            .arguments = words + 1,
-            .out = g_string_new(NULL),
-        };
-        commands[i].run(&call);
-        if (call.out) {
-            client_reply(client, call.out->str);
-            g_string_free(call.out, TRUE);
-        }
+        Call call = {target, .client = client, .viewer = trusted ? 0 : uid, .arguments = words + 1};
+        call_run(&call, commands[i].run);
     }
 }

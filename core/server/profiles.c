@@ -6,7 +6,13 @@
 #include "server/apps.h"
 #include "util/json.h"
 
-void profiles_export(GString *out, const DaemonParts *daemon, const App *app, uid_t viewer)
+static gboolean is_in_set(void *paths, ProfileEntry *entry)
+{
+    return g_hash_table_contains(paths, entry->path);
+}
+
+void profiles_export(GString *out, const DaemonParts *daemon, const App *app, uid_t viewer,
+                     GHashTable *reachable)
 {
     const Catalog *catalog = daemon->pipeline->catalog;
     g_autoptr(Profile) profile = profile_new();
@@ -18,7 +24,9 @@ void profiles_export(GString *out, const DaemonParts *daemon, const App *app, ui
         ProfileApp *added = profile_add_app(profile, other->name);
         profile_add_footprint(added, app_footprint_for(other, LAUNCH_FIRST), catalog,
                               daemon->config->confidence, viewer);
-        if (other->metadata && viewer == 0)
+        if (viewer != 0)
+            profile_filter(added, is_in_set, reachable);
+        else if (other->metadata)
             g_array_append_vals(added->blocks, other->metadata->data, other->metadata->len);
     }
 

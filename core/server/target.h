@@ -31,13 +31,13 @@ typedef struct {
 
     /* These append JSON, showing only what `viewer` may see. A viewer of 0 sees all. */
     void (*describe_status)(GString *out, Daemon *daemon, uid_t viewer);
-    void (*describe_plugins)(GString *out, const Daemon *daemon);
+    void (*describe_plugins)(GString *out, const Daemon *daemon, uid_t viewer);
 
     /* Reads the configuration file without applying it. `path` receives which file, or NULL. */
     gboolean (*check_config)(const Daemon *daemon, char **path, GError **error);
     gboolean (*reload)(Daemon *daemon, GError **error);
     void (*save)(Daemon *daemon, SavedFunc done, void *data);
-    GPtrArray *(*note_erasure)(Daemon *daemon, gboolean is_trusted);
+    GPtrArray *(*note_erasure)(Daemon *daemon);
     void (*replan)(void *daemon);
     void (*pause)(Daemon *daemon, gboolean paused, double seconds);
     void (*begin_trial)(Daemon *daemon);

@@ -104,21 +104,13 @@ static uid_t owner_of_wish(const Call *call)
 static void finish_erasing(Call *call)
 {
     Daemon *daemon = call->target->daemon;
-    g_autoptr(GPtrArray) copies = call->target->note_erasure(daemon, call->viewer == 0);
+    g_autoptr(GPtrArray) copies = call->target->note_erasure(daemon);
 
     json_open(call->out, "deleted_copies", '[');
     for (guint i = 0; i < copies->len; i++)
         json_put_text(call->out, NULL, copies->pdata[i]);
     json_close(call->out, ']');
     call->target->save(daemon, pending_finish_saved, call_defer(call));
-}
-
-static void erase_app(const Call *call, App *app)
-{
-    if (call->viewer == 0)
-        pipeline_forget_app(call->parts.pipeline, app);
-    else
-        pipeline_forget_user(call->parts.pipeline, app, call->viewer);
 }
 
 static guint erase_all(const Call *call)
@@ -133,31 +125,31 @@ static guint erase_all(const Call *call)
         tracker_forget_names(call->parts.scanners->tracker);
         return count;
     }
-    tracker_discard_launches(call->parts.scanners->tracker, NULL, call->viewer);
-    for (guint id = 1; id < catalog_app_limit(pipeline->catalog); id++) {
-        if (may_see(catalog_app(pipeline->catalog, id), call->viewer)) {
-            erase_app(call, catalog_app(pipeline->catalog, id));
-            count++;
-        }
-    }
+    tracker_forget_user(call->parts.scanners->tracker, NULL, call->viewer);
+    pipeline_forget_path(pipeline, "/", call->viewer, &count);
     return count;
 }
 
 static void forget_one(const Call *call, App *app)
 {
-    if (call->viewer != 0)
-        tracker_discard_launches(call->parts.scanners->tracker, app->name, call->viewer);
-    erase_app(call, app);
+    if (call->viewer == 0) {
+        pipeline_forget_app(call->parts.pipeline, app);
+        return;
+    }
+    tracker_forget_user(call->parts.scanners->tracker, app->name, call->viewer);
+    pipeline_forget_user(call->parts.pipeline, app, call->viewer);
 }
 
 /* Returns whether anything was known of that file or folder. */
 static gboolean forget_path(Call *call, const char *path)
 {
     guint apps = 0;
-    guint files = path[0] == '/'
-                      ? pipeline_forget_path(call->parts.pipeline, path, owner_of_wish(call), &apps)
-                      : 0;
 
+    if (path[0] != '/')
+        return FALSE;
+    /* A launch that is still being traced would bring the names back. */
+    tracker_discard_launches(call->parts.scanners->tracker, NULL, owner_of_wish(call));
+    guint files = pipeline_forget_path(call->parts.pipeline, path, owner_of_wish(call), &apps);
     if (files + apps == 0)
         return FALSE;
     json_open(call->out, NULL, '{');

@@ -329,7 +329,7 @@ static void finish_app(const Import *import, OldExe *exe)
     g_array_sort(exe->pieces, compare_pieces);
     const Piece *pieces = (const Piece *)(void *)exe->pieces->data;
     for (guint i = 0; i < exe->pieces->len;) {
-        Entry entry = {.file = pieces[i].file, .uid = uid};
+        Entry entry = {.file = pieces[i].file, .uid = uid, .flags = ENTRY_IMPORTED};
 
         g_array_set_size(ranges, 0);
         for (; i < exe->pieces->len && pieces[i].file == entry.file; i++) {

@@ -251,6 +251,19 @@ static gboolean load_needs(Pipeline *pipeline, LaunchKind kind, const struct pre
     return TRUE;
 }
 
+static gboolean load_earlier(Pipeline *pipeline, const struct preload_value *values, size_t count)
+{
+    App *app = catalog_app(pipeline->catalog, values[0].id);
+
+    if (!app || !within(&values[2], LAUNCH_KIND_COUNT - 1) || !within(&values[3], G_MAXUINT32))
+        return FALSE;
+    Footprint *footprint = &app->footprints[(int)values[2].number];
+    Entry *entry = footprint_find(footprint, values[1].id);
+    if (entry)
+        entry_add_earlier_user(footprint, entry, (uid_t)values[3].number);
+    return entry != NULL;
+}
+
 static gboolean load_version(Pipeline *pipeline, const struct preload_value *values, size_t count)
 {
     File *file = catalog_file(pipeline->catalog, values[0].id);
@@ -307,6 +320,7 @@ static gboolean load_record(void *pipeline, const char *tag, const struct preloa
         {"started", "an+", load_started},
         {"always", "a+", load_always},
         {"never", "tn+", load_never},
+        {"earlier", "afnn+", load_earlier},
         {"starter", "fn+", load_starter},
     };
 

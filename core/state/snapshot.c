@@ -46,6 +46,10 @@ static void save_entry(Section *section, const App *app, LaunchKind kind, const 
         }
         section_add(section, footprint_tags[kind].needs, values, count);
     } while (next < entry->range_count);
+
+    for (int bit = -1; (bit = g_bit_nth_lsf(entry->earlier_users, bit)) >= 0;)
+        ADD(section, "earlier", values[0], values[1], VALUE_NUMBER(kind),
+            VALUE_NUMBER(app->footprints[kind].earlier_users[bit]));
 }
 
 static void save_metadata(Section *section, const App *app)

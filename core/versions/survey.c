@@ -2,6 +2,7 @@
 
 #include <string.h>
 #include <time.h>
+#include <unistd.h>
 
 #include "fetch/pacer.h"
 #include "stem.h"
@@ -32,6 +33,7 @@ Survey *survey_new(GPtrArray *mounts, int watch_fd)
     survey->paths = g_hash_table_new_full(g_str_hash, g_str_equal, g_free, g_free);
     survey->resized = g_hash_table_new_full(g_str_hash, g_str_equal, g_free, NULL);
     survey->watches = g_array_new(FALSE, FALSE, sizeof(int));
+    survey->users = g_array_new(FALSE, FALSE, sizeof(uid_t));
     return survey;
 }
 
@@ -41,6 +43,7 @@ void survey_free(Survey *survey)
     g_hash_table_unref(survey->paths);
     g_hash_table_unref(survey->resized);
     g_array_unref(survey->watches);
+    g_array_unref(survey->users);
     g_free(survey->program);
     g_free(survey->launched);
     g_free(survey->new_program);
@@ -178,6 +181,18 @@ static void follow_program(Walk *walk, Survey *survey)
     }
 }
 
+static gboolean is_reached_by_all(const Survey *survey, Users *users, const char *path)
+{
+    for (guint i = 0; i < survey->users->len; i++) {
+        uid_t uid = g_array_index(survey->users, uid_t, i);
+        int found = access_look_up_as(users, uid, UID_UNKNOWN, path, FALSE, NULL);
+        if (found < 0)
+            return FALSE;
+        close(found);
+    }
+    return TRUE;
+}
+
 /* The files beside a program that stays are those of its own version, wherever a link leads. */
 static void pin_program(Walk *walk, const char *program)
 {
@@ -253,6 +268,10 @@ void survey_run(Job *job, Users *users)
         walk.pacer = pacer_begin_steps(job);
     if (survey->program && !survey->is_starting && access_become(users, survey->uid))
         follow_program(&walk, survey);
+    /* A version that is closed to one of the app's users does not replace the one that they have.
+     */
+    if (survey->new_program && !is_reached_by_all(survey, users, survey->new_program))
+        survey->is_beside = TRUE;
     if (survey->program && !survey->new_program)
         pin_program(&walk, survey->program);
     if (survey->new_program || !survey->launched)

@@ -10,6 +10,7 @@ typedef struct {
     char *launched; /* a program with the same stem that is starting, or NULL */
     uid_t uid;      /* with whose rights the program is looked for */
     uid_t sole_user;
+    GArray *users; /* uid_t: who would be shown its new name; none for a container's app */
     gboolean is_launched_by_sole_user;
     gboolean is_starting; /* under its present name, which so needs no search */
     /* Unix times at which the program, and the files, were last known to be in use. */
@@ -20,7 +21,7 @@ typedef struct {
     /* The rest are results. */
     gboolean has_run;
     char *new_program;   /* or NULL */
-    gboolean is_beside;  /* that is `launched`, and nothing shows that it replaces the old one */
+    gboolean is_beside;  /* it does not replace the old one, as far as can be told */
     GHashTable *paths;   /* old -> new, for each file and name that has moved */
     GHashTable *resized; /* the set of those old paths whose large file has changed in size */
     GArray *watches;     /* int: inotify's, on the folders in which the next update would show */

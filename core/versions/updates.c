@@ -113,6 +113,8 @@ static Survey *prepare_survey(const Updates *updates, const App *app, const Requ
     survey->uid = request->launched ? request->uid : first_user;
     if (file && file->starter != UID_UNKNOWN)
         survey->uid = file->starter;
+    else
+        g_array_append_vals(survey->users, app->users->data, app->users->len);
     survey->sole_user = app->users->len == 1 ? first_user : UID_UNKNOWN;
     survey->is_launched_by_sole_user = request->uid == survey->sole_user;
     survey->program_since_s = survey->files_since_s = app_last_start_wall_s(app);

@@ -10,7 +10,7 @@ preloadctl - inspect and control the preload daemon, and compare predictors
 
 # DESCRIPTION
 
-*preloadctl* talks to *preload*(8). A user sees only their own apps, and may *warm*, *forget* and
+*preloadctl* talks to *preload*(8). A user sees only their own apps and files, and may *warm*, *forget* and
 *never* those. Other changes need root or the daemon's own user. An _app_ is a path, or a name such as *gimp*.
 
 # COMMANDS
@@ -65,7 +65,8 @@ preloadctl - inspect and control the preload daemon, and compare predictors
 	Read the configuration again. A bad one is reported, and changes nothing.
 
 *forget* _app_|_file_|_folder_|*--all*
-	Erase what was learned, from memory and disk.
+	Erase what was learned, from memory and disk, and delete the state's set-aside copies. For an
+	ordinary user, what others' launches have used stays for them.
 
 ## Profiles
 

@@ -9,6 +9,7 @@ import ast
 import inspect
 import math
 import operator
+import re
 import sys
 import traceback
 import types
@@ -21,6 +22,7 @@ METHODS = {1: "known", 2: "start", 3: "exec", 4: "stop", 6: "cycle", 7: "forget"
 HELPER, BACKGROUND, SERVICE = 2, 4, 8
 ALREADY_RUNNING = 1
 NUMBER, TEXT, APP = 1, 2, 3
+SEVERAL_APPS = 0xFFFFFFFF
 
 Forecasts = list[tuple[int, float]]
 Value = tuple[int, Any]
@@ -90,6 +92,12 @@ def to_value(value: Any) -> Value:
     return (TEXT, value) if isinstance(value, str) else (NUMBER, float(value))
 
 
+def is_named_in(sentence: str, app: App) -> bool:
+    """Whether the sentence has the last part of the app's name as a word, as its path does."""
+    word = app.name.rstrip("/").rpartition("/")[2]
+    return bool(word and re.search(rf"(?<!\w){re.escape(word)}(?!\w)", sentence))
+
+
 class Adapter:
     def __init__(self) -> None:
         self.predictor: Any = None
@@ -128,8 +136,14 @@ class Adapter:
     def load(self, values: list[Value]) -> None:
         self.ask("load", *(self.app(value) if kind == APP else value for kind, value in values))
 
-    def explain(self, number: int) -> str:
-        return str(self.ask("explain", self.app(number)) or "")
+    def explain(self, number: int) -> tuple[str, int]:
+        """Returns the sentence, and the other app that it names, as give_reason() takes them."""
+        sentence = str(self.ask("explain", self.app(number)) or "")
+        others = [int(app) for app in self.apps.values()
+                  if app != number and is_named_in(sentence, app)]
+        if len(others) > 1:
+            return sentence, SEVERAL_APPS
+        return sentence, others[0] if others else 0
 
     def call(self, method: str, arguments: tuple[object, ...]) -> tuple[bytes | None, object]:
         """Returns None and the result, or else a traceback without this file's own frames."""

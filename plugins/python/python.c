@@ -203,11 +203,12 @@ static int explain(void *self, preload_app_id app, double horizon_s)
     Script *script = self;
     g_autoptr(PyObject) reason = NULL;
     int status = call(script, "explain", Py_BuildValue("(I)", app), &reason);
-    const char *text = reason ? PyUnicode_AsUTF8(reason) : NULL;
+    const char *text = NULL;
+    unsigned other = 0;
 
+    if (reason && PyArg_ParseTuple(reason, "sI", &text, &other) && *text)
+        script->host->give_reason(script->host, other, "%s", text);
     PyErr_Clear();
-    if (text && *text)
-        script->host->give_reason(script->host, 0, "%s", text);
     return status;
 }
 

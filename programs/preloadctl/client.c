@@ -28,8 +28,9 @@ static int connect_to_daemon(const Invocation *invocation, GError **error)
 
 static gboolean exchange(int fd, const char *const *words, GString *reply, GError **error)
 {
-    static const char *const slow[] = {"warm",   "explain", "save",  "forget",    "forget-all",
-                                       "import", "always",  "never", "never-all", NULL};
+    static const char *const slow[] = {"warm",       "explain", "save",       "forget",
+                                       "forget-all", "import",  "always",     "never",
+                                       "never-all",  "export",  "export-all", NULL};
     const struct timeval timeout = {.tv_sec = g_strv_contains(slow, words[0]) ? DISK_TIMEOUT_S
                                                                               : REPLY_TIMEOUT_S};
     g_autofree char *request = request_encode(words);

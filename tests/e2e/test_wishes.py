@@ -126,10 +126,11 @@ def test_a_user_erases_what_is_their_own_and_nothing_of_another(lab, two_users, 
 def test_a_user_cannot_reach_anothers_apps_or_files(lab, two_users):
     before = two_users.footprint(lab.shared), two_users.footprint(lab.own)
     for words in [["forget", lab.own], ["warm", lab.own], ["forget", lab.documents[ANN]],
-                  ["forget", lab.library], ["always", lab.shared]]:
+                  ["always", lab.shared]]:
         result = two_users.run(*words, uid=BOB)
         assert result.returncode == 1 and "permission denied" in result.stderr
     two_users.ctl("never", lab.own, uid=BOB)
+    two_users.ctl("forget", lab.library, uid=BOB)
     assert (two_users.footprint(lab.shared), two_users.footprint(lab.own)) == before
     two_users.watch(lab.own, uid=ANN)
 

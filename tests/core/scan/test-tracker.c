@@ -120,12 +120,44 @@ static void an_unknown_user_yields_to_a_known_one(void **state)
     assert_true(app_has_user(app_named(*state, "/app"), USER));
 }
 
+static void execute_as_unknown_user(Fixture *fixture, int pid, const char *path)
+{
+    REPORT(fixture, FAST, EXEC, .pid = pid, .uid = UID_UNKNOWN, .path = path);
+    open_file(fixture, pid, "/letter", 4 * MIB);
+    pass_time(fixture, 30);
+}
+
+static void anybodys_never_covers_an_unknown_user(void **state)
+{
+    refusals_add(((Fixture *)*state)->pipeline->refusals, USER, "/diary");
+    execute_as_unknown_user(*state, 10, "/diary");
+    execute_as_unknown_user(*state, 11, "/editor");
+    assert_null(app_named(*state, "/diary"));
+    assert_non_null(app_named(*state, "/editor"));
+}
+
+static void a_user_forgets_what_an_unknown_user_taught_their_app(void **state)
+{
+    Pipeline *pipeline = ((Fixture *)*state)->pipeline;
+
+    execute_as_unknown_user(*state, 10, "/app");
+    app_add_user(app_named(*state, "/app"), USER);
+    app_add_user(app_named(*state, "/app"), USER + 1);
+    assert_non_null(catalog_find_file(pipeline->catalog, "/letter"));
+    pipeline_forget_user(pipeline, app_named(*state, "/app"), USER);
+    assert_null(catalog_find_file(pipeline->catalog, "/letter"));
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
-        TEST(two_scanners_make_one_launch),          TEST(a_small_launcher_counts_its_helper),
-        TEST(a_launch_ends_with_its_window),         TEST(a_small_program_is_no_app),
+        TEST(two_scanners_make_one_launch),
+        TEST(a_small_launcher_counts_its_helper),
+        TEST(a_launch_ends_with_its_window),
+        TEST(a_small_program_is_no_app),
         TEST(an_unknown_user_yields_to_a_known_one),
+        TEST(anybodys_never_covers_an_unknown_user),
+        TEST(a_user_forgets_what_an_unknown_user_taught_their_app),
     };
 
     return cmocka_run_group_tests(tests, NULL, NULL);
