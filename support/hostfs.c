@@ -1,5 +1,7 @@
 #include "hostfs.h"
 
+#include "autoclose.h"
+#include "pathwalk.h"
 #include "procfs.h"
 #include "safeopen.h"
 
@@ -127,14 +129,12 @@ typedef struct {
 /* Returns FALSE if it is `cached_only` and would have had to wait. */
 static gboolean probe(const char *root, const char *path, gboolean cached_only, Probe *result)
 {
-    int root_fd = root ? open(root, O_PATH | O_CLOEXEC) : AT_FDCWD;
-    int fd = safeopen_look_up(root_fd, path, cached_only);
+    autoclose int root_fd = root ? open(root, O_PATH | O_CLOEXEC) : AT_FDCWD;
+    autoclose int fd = safeopen_look_up(root_fd, path, cached_only);
     gboolean is_known = fd >= 0 || errno != EAGAIN;
 
     result->facts = (FileFacts){0};
     result->target[0] = '\0';
-    if (root_fd >= 0)
-        close(root_fd);
     if (fd < 0)
         return is_known;
 
@@ -143,7 +143,6 @@ static gboolean probe(const char *root, const char *path, gboolean cached_only, 
         ssize_t length = is_known ? readlinkat(fd, "", result->target, PATH_MAX - 1) : 0;
         result->target[MAX(length, 0)] = '\0';
     }
-    close(fd);
     return is_known;
 }
 
@@ -191,33 +190,19 @@ gboolean hostfs_may_touch(const HostFs *hostfs, const char *path)
 
 char *hostfs_real_path(const HostFs *hostfs, const char *path)
 {
-    g_autofree char *walked = g_strdup("/");
-    g_autofree char *remaining = g_strdup(path);
-    guint links = 0;
+    g_auto(PathWalk) walk = path_walk_begin(path);
 
-    for (const char *name = remaining; *(name += strspn(name, "/"));) {
-        const char *end = strchrnul(name, '/');
-        g_autofree char *step = g_strndup(name, (gsize)(end - name));
-        g_autofree char *next = g_canonicalize_filename(step, walked);
+    for (;;) {
+        const char *step = path_walk_step(&walk);
         g_autofree char *target = NULL;
         FileFacts facts;
 
-        if (!hostfs_may_touch(hostfs, next) || !hostfs_probe(hostfs, NULL, next, &facts, &target) ||
-            (target && ++links > HOSTFS_MAX_LINKS))
+        if (!hostfs_may_touch(hostfs, step) || !hostfs_probe(hostfs, NULL, step, &facts, &target) ||
+            (target && !path_walk_follow(&walk, target)))
             return NULL;
-        name = end;
-        if (!target) {
-            g_free(walked);
-            walked = g_steal_pointer(&next);
-            continue;
-        }
-        if (target[0] == '/')
-            walked[1] = '\0';
-        char *spliced = g_strconcat(target, end, NULL);
-        g_free(remaining);
-        name = remaining = spliced;
+        if (path_walk_has_ended(&walk))
+            return g_strdup(step);
     }
-    return g_steal_pointer(&walked);
 }
 
 gboolean hostfs_is_foreign_overlay(const HostFs *hostfs, const Mount *mount)
@@ -233,17 +218,13 @@ gboolean hostfs_is_foreign_overlay(const HostFs *hostfs, const Mount *mount)
 
 static int open_regular(const char *path, gboolean cached_only, guint64 *size_bytes)
 {
-    int path_fd = safeopen_look_up(AT_FDCWD, path, cached_only);
+    autoclose int path_fd = safeopen_look_up(AT_FDCWD, path, cached_only);
     FileFacts facts;
-    int fd = -1;
 
-    if (path_fd < 0)
+    if (path_fd < 0 || !hostfs_cached_facts(path_fd, "", &facts) || !S_ISREG(facts.mode))
         return -1;
-    if (hostfs_cached_facts(path_fd, "", &facts) && S_ISREG(facts.mode))
-        fd = safeopen_reopen(path_fd, facts.mode);
     *size_bytes = facts.size_bytes;
-    close(path_fd);
-    return fd;
+    return safeopen_reopen(path_fd, facts.mode);
 }
 
 gssize hostfs_read_cached(int fd, void *buffer, gsize size)
@@ -261,14 +242,13 @@ gssize hostfs_read_cached(int fd, void *buffer, gsize size)
 static char *read_start(const char *path, gsize limit_bytes, gboolean cached_only, gsize *length)
 {
     guint64 size_bytes = 0;
-    int fd = open_regular(path, cached_only, &size_bytes);
+    autoclose int fd = open_regular(path, cached_only, &size_bytes);
     if (fd < 0)
         return NULL;
 
     gsize wanted = MIN(limit_bytes, size_bytes);
     g_autofree char *text = g_malloc(wanted + 1);
     gssize count = cached_only ? hostfs_read_cached(fd, text, wanted) : read(fd, text, wanted);
-    close(fd);
     if (count < 0 || (cached_only && (gsize)count < wanted))
         return NULL;
     text[count] = '\0';

@@ -6,8 +6,6 @@
 #include "mounts.h"
 #include "tasks.h"
 
-#define HOSTFS_MAX_LINKS 40 /* the kernel's MAXSYMLINKS */
-
 typedef struct {
     mode_t mode; /* 0 if there is no such file */
     dev_t device;

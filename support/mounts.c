@@ -6,6 +6,7 @@
 #include <sys/sysmacros.h>
 #include <unistd.h>
 
+#include "autoclose.h"
 #include "procfs.h"
 
 /* Room for the kernel's default limit of 100,000 mounts. */
@@ -268,10 +269,8 @@ MountTable *mount_table_new(const char *proc_root)
 
 void mount_table_free(MountTable *table)
 {
-    if (table->changed_fd >= 0)
-        close(table->changed_fd);
-    if (table->mountinfo_fd >= 0)
-        close(table->mountinfo_fd);
+    close_if_open(&table->changed_fd);
+    close_if_open(&table->mountinfo_fd);
     g_ptr_array_unref(table->mounts);
     g_free(table->proc_root);
     g_free(table);

@@ -1,5 +1,7 @@
 #include "procfs.h"
 
+#include "autoclose.h"
+
 #include <fcntl.h>
 #include <limits.h>
 #include <linux/nsfs.h>
@@ -32,13 +34,8 @@ enum {
 #define LOW_PRIORITY_NICE 6
 #define FIRST_READ_BYTES 4096
 
-char *procfs_read(const char *directory, const char *name, gsize limit_bytes, gsize *length)
+char *procfs_read_fd(int fd, gsize limit_bytes, gsize *length)
 {
-    g_autofree char *path = g_strconcat(directory, "/", name, NULL);
-    int fd = open(path, O_RDONLY | O_CLOEXEC);
-    if (fd < 0)
-        return NULL;
-
     gsize size = MIN(limit_bytes, FIRST_READ_BYTES);
     gsize used = 0;
     g_autofree char *text = g_malloc(size + 1);
@@ -50,13 +47,20 @@ char *procfs_read(const char *directory, const char *name, gsize limit_bytes, gs
             text = g_realloc(text, size + 1);
         }
     }
-    close(fd);
     if (count < 0)
         return NULL;
     text[used] = '\0';
     if (length)
         *length = used;
     return g_steal_pointer(&text);
+}
+
+char *procfs_read(const char *directory, const char *name, gsize limit_bytes, gsize *length)
+{
+    g_autofree char *path = g_strconcat(directory, "/", name, NULL);
+    autoclose int fd = open(path, O_RDONLY | O_CLOEXEC);
+
+    return fd < 0 ? NULL : procfs_read_fd(fd, limit_bytes, length);
 }
 
 char *procfs_read_link(const char *directory, const char *name)

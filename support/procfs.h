@@ -31,6 +31,8 @@ typedef struct {
 
 /* The start of DIRECTORY/NAME, with a NUL added, or NULL. `length` may be NULL. */
 char *procfs_read(const char *directory, const char *name, gsize limit_bytes, gsize *length);
+/* The same for any open file, which need not know its size. */
+char *procfs_read_fd(int fd, gsize limit_bytes, gsize *length);
 char *procfs_read_link(const char *directory, const char *name);
 
 gboolean procfs_parse_stat(const char *text, ProcStat *status);

@@ -1,5 +1,6 @@
 #include "sample.h"
 
+#include "autoclose.h"
 #include "pagemap.h"
 #include "usage.h"
 
@@ -36,14 +37,12 @@ GBytes *sample_read(const char *directory)
     g_autoptr(GArray) mappings = procfs_parse_maps(lines);
     g_autofree char *pagemap = g_strconcat(directory, "/pagemap", NULL);
     GByteArray *bytes = g_byte_array_set_size(g_byte_array_new(), sizeof(Sample));
-    int fd = open(pagemap, O_RDONLY | O_CLOEXEC);
+    autoclose int fd = open(pagemap, O_RDONLY | O_CLOEXEC);
     for (guint i = 0; fd >= 0 && i < mappings->len; i++) {
         const ProcMapping *mapping = &g_array_index(mappings, ProcMapping, i);
         if (mapping->accessible)
             pagemap_visit(fd, mapping->start, mapping->end, add_run, bytes);
     }
-    if (fd >= 0)
-        close(fd);
 
     guint64 run_count = (bytes->len - sizeof(Sample)) / sizeof(Run);
     memcpy(bytes->data, &run_count, sizeof run_count);

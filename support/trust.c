@@ -1,5 +1,7 @@
 #include "trust.h"
 
+#include "pathwalk.h"
+
 #include <errno.h>
 #include <stdlib.h>
 #include <sys/stat.h>
@@ -33,37 +35,29 @@ static const char *find_flaw(const char *path, const struct stat *status)
     return NULL;
 }
 
-/* Checks each component, and the target of each link in turn. */
-// NOLINTNEXTLINE(misc-no-recursion): bounded by links_left
-static gboolean check_path(const char *path, int links_left, GError **error)
+/* Checks the root, and each folder and link on the way from there. */
+static gboolean check_path(const char *path, GError **error)
 {
-    g_auto(GStrv) names = g_strsplit(path, "/", -1);
-    g_autoptr(GString) walked = g_string_new(NULL);
+    g_auto(PathWalk) walk = path_walk_begin(path);
 
-    for (char **name = names; *name; name++) {
-        g_autofree char *parent = g_strdup(walked->str);
+    for (const char *step = "/";; step = path_walk_step(&walk)) {
         struct stat status;
 
-        g_string_append_printf(walked, "%s%s", g_str_has_suffix(parent, "/") ? "" : "/", *name);
-        if (lstat(walked->str, &status) < 0)
-            return refuse(error, "cannot check %s: %s", walked->str, g_strerror(errno));
-        const char *flaw = find_flaw(walked->str, &status);
+        if (lstat(step, &status) < 0)
+            return refuse(error, "cannot check %s: %s", step, g_strerror(errno));
+        const char *flaw = find_flaw(step, &status);
         if (flaw)
-            return refuse(error, "%s %s", walked->str, flaw);
-        if (!S_ISLNK(status.st_mode))
-            continue;
-
-        g_autofree char *target = g_file_read_link(walked->str, error);
-        if (!target)
-            return FALSE;
-        if (links_left == 0)
-            return refuse(error, "%s leads through too many links", walked->str);
-        g_autofree char *next =
-            g_path_is_absolute(target) ? g_strdup(target) : g_build_filename(parent, target, NULL);
-        if (!check_path(next, links_left - 1, error))
-            return FALSE;
+            return refuse(error, "%s %s", step, flaw);
+        if (S_ISLNK(status.st_mode)) {
+            g_autofree char *target = g_file_read_link(step, error);
+            if (!target)
+                return FALSE;
+            if (!path_walk_follow(&walk, target))
+                return refuse(error, "%s leads through too many links", step);
+        }
+        if (path_walk_has_ended(&walk))
+            return TRUE;
     }
-    return TRUE;
 }
 
 gboolean trust_check(const char *path, GError **error)
@@ -72,7 +66,7 @@ gboolean trust_check(const char *path, GError **error)
         return TRUE;
 
     g_autofree char *absolute = g_canonicalize_filename(path, NULL);
-    if (check_path(absolute, 8, error))
+    if (check_path(absolute, error))
         return TRUE;
     g_prefix_error(error, "refusing %s, which an ordinary user could have changed: ", path);
     return FALSE;

@@ -1,6 +1,7 @@
 #include "view.h"
 
 #include "layers.h"
+#include "pathwalk.h"
 
 #include <fcntl.h>
 #include <string.h>
@@ -417,36 +418,16 @@ static const Node *find_node(View *view, const char *own_path)
     return node;
 }
 
-static void drop_last_component(GString *path)
-{
-    const char *slash = strrchr(path->str, '/');
-
-    g_string_truncate(path, slash ? slash - path->str : 0);
-}
-
 char *view_resolve(View *view, const char *name, gboolean follow_last, ViewVisit visit, void *data)
 {
-    g_autoptr(GString) walked = g_string_new(NULL);
-    g_autofree char *remaining = g_strdup(name);
-    const char *cursor = remaining;
-    guint links = 0;
+    g_auto(PathWalk) walk = path_walk_begin(name);
 
     load(view);
     expire_nodes(view);
-    for (;;) {
-        cursor += strspn(cursor, "/");
-        gsize length = strcspn(cursor, "/");
-        if (length == 2 && g_str_has_prefix(cursor, ".."))
-            drop_last_component(walked);
-        else if (length > 1 || (length == 1 && *cursor != '.'))
-            g_string_append_len(g_string_append_c(walked, '/'), cursor, (gssize)length);
-        cursor += length;
-
-        const Node *node = find_node(view, walked->len ? walked->str : "/");
-        if (!node)
-            return NULL;
-        gboolean at_end = *cursor == '\0';
-        gboolean follows = node->target && (follow_last || !at_end) && links++ < HOSTFS_MAX_LINKS;
+    for (const Node *node; (node = find_node(view, path_walk_step(&walk)));) {
+        gboolean at_end = path_walk_has_ended(&walk);
+        gboolean follows =
+            node->target && (follow_last || !at_end) && path_walk_follow(&walk, node->target);
         gboolean is_last = !follows && (at_end || !S_ISDIR(node->facts.mode));
         FileFacts facts = node->facts;
         if (is_last && node->is_remote)
@@ -455,14 +436,6 @@ char *view_resolve(View *view, const char *name, gboolean follow_last, ViewVisit
             visit(data, node->host_path, &facts, is_last);
         if (is_last)
             return at_end && facts.mode ? g_strdup(node->host_path) : NULL;
-        if (!follows)
-            continue;
-
-        if (node->target[0] == '/')
-            g_string_truncate(walked, 0);
-        drop_last_component(walked);
-        char *spliced = g_strconcat(node->target, cursor, NULL);
-        g_free(remaining);
-        cursor = remaining = spliced;
     }
+    return NULL;
 }

@@ -71,7 +71,7 @@ gboolean app_list_matches(char *const *patterns, const char *app)
 
 /* The path with the links followed in as much of it as exists and has no wildcard. NULL if that
  * changes nothing. */
-static char *follow_links(const char *path)
+static char *resolve_existing_start(const char *path)
 {
     gsize plain = strcspn(path, "*?");
 
@@ -109,7 +109,7 @@ static GStrv expand(char *const *written, void (*add)(GStrvBuilder *rules, const
 static void add_prefix(GStrvBuilder *rules, const char *rule)
 {
     gboolean rejects = *rule == '!';
-    g_autofree char *real = rule[rejects] == '/' ? follow_links(rule + rejects) : NULL;
+    g_autofree char *real = rule[rejects] == '/' ? resolve_existing_start(rule + rejects) : NULL;
     g_autofree char *real_rule = real ? g_strconcat(rejects ? "!" : "", real, NULL) : NULL;
 
     g_strv_builder_add(rules, rule);
@@ -143,7 +143,7 @@ static void add_command(GStrvBuilder *rules, const char *name)
 
 static void add_pattern(GStrvBuilder *rules, const char *pattern)
 {
-    g_autofree char *real = *pattern == '/' ? follow_links(pattern) : NULL;
+    g_autofree char *real = *pattern == '/' ? resolve_existing_start(pattern) : NULL;
 
     if (strchr(pattern, '/'))
         add_path_pattern(rules, pattern);
@@ -157,7 +157,7 @@ static void add_pattern(GStrvBuilder *rules, const char *pattern)
 static void add_mount_point(GStrvBuilder *rules, const char *point)
 {
     g_autofree char *plain = *point == '/' ? g_canonicalize_filename(point, "/") : g_strdup(point);
-    g_autofree char *real = *point == '/' ? follow_links(plain) : NULL;
+    g_autofree char *real = *point == '/' ? resolve_existing_start(plain) : NULL;
 
     g_strv_builder_add(rules, real ? real : plain);
 }

@@ -5,6 +5,7 @@
 #include <poll.h>
 #include <unistd.h>
 
+#include "autoclose.h"
 #include "config/caps.h"
 #include "util/error.h"
 
@@ -37,15 +38,13 @@ static gboolean read_capped(int fd, GString *bytes)
 GString *source_read(const char *path, GError **error)
 {
     g_autoptr(GString) bytes = g_string_new(NULL);
-    int fd = open(path, O_RDONLY | O_CLOEXEC | O_NONBLOCK | O_NOCTTY);
+    autoclose int fd = open(path, O_RDONLY | O_CLOEXEC | O_NONBLOCK | O_NOCTTY);
     gboolean complete = fd >= 0 && read_capped(fd, bytes);
 
     if (!complete && errno == ETIME)
         fail(error, "cannot read %s: it is not a regular file, and gave no end within 1 s", path);
     else if (!complete)
         fail_errno(error, "cannot read %s", path);
-    if (fd >= 0)
-        close(fd);
     return complete ? g_steal_pointer(&bytes) : NULL;
 }
 

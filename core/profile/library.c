@@ -4,6 +4,7 @@
 #include <sys/inotify.h>
 #include <unistd.h>
 
+#include "autoclose.h"
 #include "build-config.h"
 #include "profile/format.h"
 #include "profile/index.h"
@@ -281,8 +282,7 @@ static void stop_watching(Library *library)
 {
     g_clear_handle_id(&library->rescan_source, g_source_remove);
     g_clear_handle_id(&library->watch_source, g_source_remove);
-    if (library->watch_fd >= 0)
-        close(library->watch_fd);
+    close_if_open(&library->watch_fd);
     library->watch_fd = -1;
 }
 

@@ -5,6 +5,7 @@
 #include <string.h>
 #include <unistd.h>
 
+#include "autoclose.h"
 #include "hostfs.h"
 #include "procfs.h"
 #include "safeopen.h"
@@ -57,14 +58,10 @@ static gboolean is_job(pid_t pid, pid_t parent)
 static uid_t owner_of(const char *path)
 {
     /* The file has just been used, so its name is cached. */
-    int found = safeopen_look_up(AT_FDCWD, path, TRUE);
+    autoclose int found = safeopen_look_up(AT_FDCWD, path, TRUE);
     FileFacts facts;
 
-    if (found < 0)
-        return UID_UNKNOWN;
-    uid_t owner = hostfs_cached_facts(found, "", &facts) ? facts.owner : UID_UNKNOWN;
-    close(found);
-    return owner;
+    return found >= 0 && hostfs_cached_facts(found, "", &facts) ? facts.owner : UID_UNKNOWN;
 }
 
 /* For a scanner that sees opens but not reads, one that sees reads. */

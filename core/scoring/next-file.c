@@ -2,6 +2,7 @@
 
 #include <math.h>
 
+#include "by-id.h"
 #include "util/json.h"
 
 /* Trees that share a slot lose each other's guess, which takes this many at once. */
@@ -44,9 +45,7 @@ FileTotals *file_score_totals(FileScore *score)
 
 static Awaited *awaited_for(FileScore *score, preload_file_id file)
 {
-    if (file >= score->awaited->len)
-        g_array_set_size(score->awaited, file + 1);
-    return &g_array_index(score->awaited, Awaited, file);
+    return array_by_id(score->awaited, file);
 }
 
 static void note_arrival(FileScore *score, const struct preload_event *event)

@@ -1,7 +1,7 @@
 /* Follows the pipeline's events, and ranks each launch in each predictor's forecast. */
 #include <math.h>
-#include <string.h>
 
+#include "by-id.h"
 #include "scoring/scores.h"
 
 Score *score_new(const char *label, const char *plugin)
@@ -33,9 +33,7 @@ static void score_free(Score *score)
 
 Tally *score_app(Score *score, preload_app_id app)
 {
-    if (app >= score->apps->len)
-        g_array_set_size(score->apps, app + 1);
-    return &g_array_index(score->apps, Tally, app);
+    return array_by_id(score->apps, app);
 }
 
 /* ---- Following reloads ---- */
@@ -105,13 +103,7 @@ void scorer_follow(Scorer *scorer)
 
 static guint8 *marks_of(const Scorer *scorer, preload_app_id app)
 {
-    guint old_length = scorer->marks->len;
-
-    if (app >= old_length) {
-        g_byte_array_set_size(scorer->marks, app + 1);
-        memset(scorer->marks->data + old_length, 0, app + 1 - old_length);
-    }
-    return &scorer->marks->data[app];
+    return array_by_id(scorer->marks, app);
 }
 
 /* How many ranked apps stand before this one. Of equals, the one known first goes first. */
@@ -206,7 +198,7 @@ static void mark_ranked_apps(Scorer *scorer)
 {
     const Catalog *catalog = scorer->pipeline->catalog;
 
-    g_byte_array_set_size(scorer->marks, catalog_app_limit(catalog));
+    g_array_set_size(scorer->marks, catalog_app_limit(catalog));
     for (guint id = 0; id < scorer->marks->len; id++) {
         const App *app = catalog_app(catalog, id);
         scorer->marks->data[id] = app && app->processes == 0 ? APP_RANKED : 0;
@@ -218,7 +210,7 @@ static void calibrate(const Scorer *scorer, Score *score, const Forecast *foreca
     const double *probabilities = (const double *)(void *)forecast->apps->data;
 
     for (guint id = 1; forecast->apps->len > 0 && id < scorer->marks->len; id++) {
-        guint8 marks = scorer->marks->data[id];
+        guint8 marks = g_array_index(scorer->marks, guint8, id);
         if (marks & APP_RANKED)
             calibration_add(&score->calibration, id < forecast->apps->len ? probabilities[id] : 0,
                             marks & APP_LAUNCHED, cycles);
@@ -232,7 +224,7 @@ static void end_cycle(Scorer *scorer)
         calibrate(scorer, score_at(scorer, i), score_at(scorer, i)->forecast, 1);
         forecast_clear(score_at(scorer, i)->forecast);
     }
-    g_byte_array_set_size(scorer->marks, 0);
+    g_array_set_size(scorer->marks, 0);
 }
 
 void scorer_cycle(Scorer *scorer, guint64 budget_bytes)
@@ -258,7 +250,7 @@ void scorer_idle(Scorer *scorer, double cycles)
     mark_ranked_apps(scorer);
     for (guint i = 0; i < scorer->scores->len; i++)
         calibrate(scorer, score_at(scorer, i), predictor_at(scorer, i)->forecast, cycles);
-    g_byte_array_set_size(scorer->marks, 0);
+    g_array_set_size(scorer->marks, 0);
 }
 
 void scorer_flush(Scorer *scorer)
@@ -340,7 +332,7 @@ Scorer *scorer_new_full(Pipeline *pipeline, guint flags)
     scorer->none = score_new("(none)", "");
     scorer->oracle = score_new("(oracle)", "");
     scorer->history.block_launches = FIRST_BLOCK_LAUNCHES;
-    scorer->marks = g_byte_array_new();
+    scorer->marks = g_array_new(FALSE, TRUE, sizeof(guint8));
     scorer->scales = flags & SCORER_CURVE ? SCALES : 1;
     scorer->sparing = !(flags & SCORER_UNSPARING);
     pipeline_add_observer(pipeline, (Observer){on_event, on_replied, on_learning, scorer});
@@ -364,7 +356,7 @@ void scorer_free(Scorer *scorer)
     g_ptr_array_unref(scorer->scores);
     score_free(scorer->none);
     score_free(scorer->oracle);
-    g_byte_array_unref(scorer->marks);
+    g_array_unref(scorer->marks);
     g_free(scorer);
 }
 

@@ -74,7 +74,7 @@ struct Scorer {
     Score *none, *oracle;
     History history;
     Block blocks[MAX_BLOCKS];
-    GByteArray *marks; /* AppMarks for this cycle, by app id */
+    GArray *marks; /* AppMarks in a byte, for this cycle, by app id */
     gboolean weighed;
     RankedFunc on_ranked; /* may be NULL */
     void *ranked_data;

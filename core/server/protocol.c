@@ -4,6 +4,7 @@
 #include <sys/socket.h>
 #include <unistd.h>
 
+#include "autoclose.h"
 #include "profile/profile.h"
 #include "util/error.h"
 #include "util/text.h"
@@ -75,7 +76,6 @@ int control_connect(const char *path, GError **error)
         connect(fd, (const struct sockaddr *)&address, sizeof address) == 0)
         return fd;
     fail_errno(error, "cannot reach the daemon at %s", path);
-    if (fd >= 0)
-        close(fd);
+    close_if_open(&fd);
     return -1;
 }

@@ -7,6 +7,7 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
+#include "autoclose.h"
 #include "server/protocol.h"
 #include "util/error.h"
 #include "util/rate-limit.h"
@@ -267,8 +268,7 @@ Server *server_new(const char *path, RequestFunc handle, void *data, GError **er
     umask(mask);
     if (!bound || listen(fd, MAX_CLIENTS) < 0) {
         fail_errno(error, "cannot listen on %s", path);
-        if (fd >= 0)
-            close(fd);
+        close_if_open(&fd);
         return NULL;
     }
 

@@ -9,6 +9,7 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
+#include "autoclose.h"
 #include "state/format.h"
 #include "state/legacy.h"
 #include "state/snapshot.h"
@@ -327,7 +328,7 @@ void store_load(Store *store, Pipeline *pipeline)
 /* ---- Opening ---- */
 
 /* Saving must replace what a link points to, and never the link, even before the first save. */
-static char *follow_links(const char *path)
+static char *find_final_target(const char *path)
 {
     char *current = g_strdup(path);
     char *target = NULL;
@@ -368,7 +369,7 @@ Store *store_open(const char *path, GError **error)
     if (!*path || g_str_equal(path, "/dev/null"))
         return store;
 
-    store->path = follow_links(path);
+    store->path = find_final_target(path);
     if (claim(store, error))
         return store;
     store_free(store);
@@ -380,8 +381,7 @@ void store_free(Store *store)
     store_flush(store);
     g_source_remove(store->source);
     close(store->wakeup);
-    if (store->lock >= 0)
-        close(store->lock);
+    close_if_open(&store->lock);
     g_free(store->path);
     g_free(store->refusal);
     g_free(store->problem);

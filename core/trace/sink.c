@@ -7,6 +7,7 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
+#include "autoclose.h"
 #include "trace/row.h"
 #include "util/error.h"
 #include "util/log.h"
@@ -133,8 +134,7 @@ Sink *sink_open(const char *path, guint64 cap_bytes, gint64 *last_time_us, GErro
 void sink_close(Sink *sink)
 {
     sink_flush(sink);
-    if (sink->fd >= 0)
-        close(sink->fd);
+    close_if_open(&sink->fd);
     g_string_free(sink->buffer, TRUE);
     g_free(sink->path);
     g_free(sink);

@@ -5,6 +5,7 @@
 #include <sys/inotify.h>
 #include <unistd.h>
 
+#include "autoclose.h"
 #include "safeopen.h"
 #include "stem.h"
 
@@ -75,7 +76,7 @@ static Folder *visit(Folders *folders, const char *path)
         return folder;
     folder = g_new0(Folder, 1);
     g_hash_table_insert(folders->by_path, g_strdup(path), folder);
-    int found = -1;
+    autoclose int found = -1;
     if (hostfs_may_touch(&folders->hostfs, path))
         found = safeopen_look_up(AT_FDCWD, path, FALSE);
     if (found < 0)
@@ -86,7 +87,6 @@ static Folder *visit(Folders *folders, const char *path)
     if (watch >= 0)
         g_array_append_val(folders->watches, watch);
     hostfs_cached_facts(found, "", &folder->facts);
-    close(found);
     return folder;
 }
 
@@ -109,7 +109,8 @@ static void add_name(Folder *folder, const char *name)
 
 static void list(Folders *folders, Folder *folder, const char *path)
 {
-    int found = S_ISDIR(folder->facts.mode) ? safeopen_look_up(AT_FDCWD, path, FALSE) : -1;
+    autoclose int found =
+        S_ISDIR(folder->facts.mode) ? safeopen_look_up(AT_FDCWD, path, FALSE) : -1;
     FileFacts facts;
 
     folder->by_stem =
@@ -117,11 +118,9 @@ static void list(Folders *folders, Folder *folder, const char *path)
     if (found < 0)
         return;
     int fd = hostfs_cached_facts(found, "", &facts) ? safeopen_reopen(found, facts.mode) : -1;
-    close(found);
     DIR *listing = fd >= 0 ? fdopendir(fd) : NULL;
     if (!listing) {
-        if (fd >= 0)
-            close(fd);
+        close_if_open(&fd);
         return;
     }
     for (const struct dirent *entry; ++folders->steps < MAX_STEPS && (entry = readdir(listing));) {

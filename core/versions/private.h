@@ -5,6 +5,7 @@
 #include <string.h>
 
 #include "appname.h"
+#include "by-id.h"
 #include "util/rate-limit.h"
 #include "versions/survey.h"
 #include "versions/updates.h"
@@ -47,9 +48,7 @@ typedef struct {
 
 static inline AppState *app_state(const Updates *updates, preload_app_id app)
 {
-    if (app >= updates->apps->len)
-        g_array_set_size(updates->apps, app + 1);
-    return &g_array_index(updates->apps, AppState, app);
+    return array_by_id(updates->apps, app);
 }
 
 /* The file or folder in an app's name, without a folder's last slash. */

@@ -1,5 +1,7 @@
 #include "model.h"
 
+#include "by-id.h"
+
 /* Counts fade this many times slower than model.halflife: the streaks and recency already follow
  * what is new, and a context such as an hour of the day fills slowly. */
 #define HALFLIFE_MULTIPLE 12
@@ -31,9 +33,7 @@ void model_clear(Model *model)
 
 App *model_ensure_app(Model *model, preload_app_id id)
 {
-    if (id >= model->apps->len)
-        g_array_set_size(model->apps, id + 1);
-    App *app = model_app(model, id);
+    App *app = array_by_id(model->apps, id);
     if (!app->known) {
         double long_ago_s = model->now_s - fading_span_s(&model->fading, 0, 1);
         *app = (App){.known = true, .started_s = long_ago_s, .seen_s = long_ago_s};

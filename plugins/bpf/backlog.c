@@ -9,6 +9,8 @@
 #include <sys/eventfd.h>
 #include <unistd.h>
 
+#include "autoclose.h"
+
 /* This is about 250,000 files. Beyond it, events stay in the kernel, which then drops some. */
 #define MAX_BLOCKS 1024
 #define WORDS_PER_BLOCK 8000
@@ -110,10 +112,8 @@ void backlog_free(Backlog *backlog)
         eventfd_write(backlog->stop_fd, 1);
         pthread_join(backlog->thread, NULL);
     }
-    if (backlog->epoll_fd >= 0)
-        close(backlog->epoll_fd);
-    if (backlog->stop_fd >= 0)
-        close(backlog->stop_fd);
+    close_if_open(&backlog->epoll_fd);
+    close_if_open(&backlog->stop_fd);
     ring_buffer__free(backlog->ring);
     g_queue_clear_full(&backlog->blocks, g_free);
     g_free(backlog->current);

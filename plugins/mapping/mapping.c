@@ -5,6 +5,7 @@
 #include <fcntl.h>
 #include <unistd.h>
 
+#include "autoclose.h"
 #include "procfs.h"
 #include "region.h"
 
@@ -86,10 +87,8 @@ static void destroy(void *self)
 
     while (holder->regions.head)
         release(holder, holder->regions.head->data, false);
-    if (holder->pagemap_fd >= 0)
-        close(holder->pagemap_fd);
-    if (holder->statm_fd >= 0)
-        close(holder->statm_fd);
+    close_if_open(&holder->pagemap_fd);
+    close_if_open(&holder->statm_fd);
     g_free(holder);
 }
 

@@ -1,5 +1,7 @@
 #include "model.h"
 
+#include "by-id.h"
+
 /* Starts closer together than this share one unit of activity, so that the tools of one build do
  * not take the slots of the apps that are used every day. */
 #define BURST_S 600.0
@@ -33,9 +35,7 @@ void model_clear(Model *model)
 
 App *model_ensure_app(Model *model, preload_app_id id)
 {
-    if (id >= model->apps->len)
-        g_array_set_size(model->apps, id + 1);
-    App *app = model_app(model, id);
+    App *app = array_by_id(model->apps, id);
     if (!app->known) {
         *app = (App){
             .known = true,

@@ -6,6 +6,7 @@
 #include <sys/socket.h>
 #include <unistd.h>
 
+#include "autoclose.h"
 #include "server/protocol.h"
 #include "util/error.h"
 #include "util/text.h"
@@ -59,13 +60,9 @@ static gboolean exchange(int fd, const char *const *words, GString *reply, GErro
 JsonNode *client_ask(const Invocation *invocation, const char *const *words, GError **error)
 {
     g_autoptr(GString) reply = g_string_new(NULL);
-    int fd = connect_to_daemon(invocation, error);
+    autoclose int fd = connect_to_daemon(invocation, error);
 
-    if (fd < 0)
-        return NULL;
-    gboolean answered = exchange(fd, words, reply, error);
-    close(fd);
-    if (!answered)
+    if (fd < 0 || !exchange(fd, words, reply, error))
         return NULL;
 
     JsonNode *node = g_str_has_prefix(reply->str, REPLY_OK)

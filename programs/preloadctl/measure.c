@@ -5,6 +5,7 @@
 #include <stdlib.h>
 #include <unistd.h>
 
+#include "autoclose.h"
 #include "fetch/access.h"
 #include "lab/report/table.h"
 #include "programs/preloadctl/naming.h"
@@ -124,16 +125,11 @@ static void evict_file(const char *uri)
 {
     g_autofree char *path = uri ? g_filename_from_uri(uri, NULL, NULL) : NULL;
     struct stat status;
-    int found = path ? access_look_up(path, FALSE, &status) : -1;
+    autoclose int found = path ? access_look_up(path, FALSE, &status) : -1;
+    autoclose int fd = found >= 0 ? safeopen_reopen(found, status.st_mode) : -1;
 
-    if (found < 0)
-        return;
-    int fd = safeopen_reopen(found, status.st_mode);
-    close(found);
-    if (fd >= 0) {
+    if (fd >= 0)
         posix_fadvise(fd, 0, 0, POSIX_FADV_DONTNEED);
-        close(fd);
-    }
 }
 
 static gboolean time_one(Trial *trial, int kind, GError **error)

@@ -1,3 +1,4 @@
+#include "pathwalk.h"
 #include "view.h"
 
 #include <fcntl.h>
@@ -96,6 +97,30 @@ static void only_a_regular_file_is_opened(void **state)
     assert_null(hostfs_read(hostfs, "/proc/self/exe", 4, NULL));
 }
 
+static void a_walk_goes_up_from_where_a_link_leads(void **state)
+{
+    g_auto(PathWalk) walk = path_walk_begin("/a//link/../c");
+
+    assert_string_equal(path_walk_step(&walk), "/a");
+    assert_string_equal(path_walk_step(&walk), "/a/link");
+    assert_true(path_walk_follow(&walk, "/x/y"));
+    assert_string_equal(path_walk_step(&walk), "/x");
+    assert_string_equal(path_walk_step(&walk), "/x/y");
+    assert_string_equal(path_walk_step(&walk), "/x");
+    assert_string_equal(path_walk_step(&walk), "/x/c");
+    assert_true(path_walk_has_ended(&walk));
+}
+
+static void a_walk_gives_up_on_a_loop_as_the_kernel_does(void **state)
+{
+    g_auto(PathWalk) walk = path_walk_begin("/loop");
+    int links = 0;
+
+    while (g_str_equal(path_walk_step(&walk), "/loop") && path_walk_follow(&walk, "loop"))
+        links++;
+    assert_int_equal(links, 40);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -105,6 +130,8 @@ int main(void)
         cmocka_unit_test(a_remote_path_is_never_touched),
         cmocka_unit_test(a_kernel_path_must_lead_to_the_same_file),
         cmocka_unit_test(only_a_regular_file_is_opened),
+        cmocka_unit_test(a_walk_goes_up_from_where_a_link_leads),
+        cmocka_unit_test(a_walk_gives_up_on_a_loop_as_the_kernel_does),
     };
 
     return cmocka_run_group_tests(tests, NULL, NULL);
