@@ -21,12 +21,6 @@ static DaemonParts begin_request(Daemon *daemon)
     };
 }
 
-static void describe_fresh_status(GString *out, Daemon *daemon, uid_t viewer)
-{
-    daemon_refresh(daemon);
-    describe_status(out, daemon, viewer);
-}
-
 static gboolean check_config(const Daemon *daemon, char **path, GError **error)
 {
     g_autoptr(Config) config = daemon_read_config(daemon->options, daemon->loader, path, error);
@@ -43,7 +37,7 @@ gboolean daemon_listen(Daemon *daemon, GError **error)
     daemon->control = (ControlTarget){
         .daemon = daemon,
         .begin_request = begin_request,
-        .describe_status = describe_fresh_status,
+        .describe_status = describe_status,
         .describe_plugins = describe_plugins,
         .check_config = check_config,
         .reload = daemon_reload,
@@ -71,7 +65,7 @@ void daemon_dump(Daemon *daemon)
     g_autofree char *config = config_to_yaml(daemon->config);
     DaemonParts parts = begin_request(daemon);
 
-    describe_fresh_status(out, daemon, 0);
+    describe_status(out, daemon, 0);
     g_string_append(out, "\napps:\n");
     describe_apps(out, &parts, 0);
     g_string_replace(out, "}, {", "},\n{", 0);

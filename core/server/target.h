@@ -30,8 +30,8 @@ typedef struct {
     DaemonParts (*begin_request)(Daemon *daemon);
 
     /* These append JSON, showing only what `viewer` may see. A viewer of 0 sees all. */
-    void (*describe_status)(GString *out, Daemon *daemon, uid_t viewer);
     void (*describe_plugins)(GString *out, const Daemon *daemon, uid_t viewer);
+    void (*describe_status)(GString *out, const Daemon *daemon, uid_t viewer);
 
     /* Reads the configuration file without applying it. `path` receives which file, or NULL. */
     gboolean (*check_config)(const Daemon *daemon, char **path, GError **error);
