@@ -2,10 +2,13 @@
 
 import contextlib
 import ctypes
+import errno
 import json
 import mmap
 import os
+import re
 import shutil
+import signal
 import socket
 import subprocess
 import time
@@ -19,7 +22,7 @@ BUILD = Path(os.environ.get("PRELOAD_BUILD_DIR", SOURCE / "build"))
 PRELOAD = BUILD / "programs" / "preload"
 PRELOADCTL = BUILD / "programs" / "preloadctl"
 PLUGINS = BUILD / "plugins"
-SYS_CACHESTAT, MADV_PAGEOUT = 451, 21
+SYS_PROCESS_MADVISE, SYS_CACHESTAT, MADV_PAGEOUT = 440, 451, 21
 MIB = 1 << 20
 NOBODY = 65534
 
@@ -36,6 +39,17 @@ def wait_for(condition, what, timeout=20):
         assert time.monotonic() < deadline, f"timed out waiting for {what}"
         # Most conditions come true at once. Those that do not are polled less and less often.
         time.sleep(0.005 + min(time.monotonic() - deadline + timeout, 1) / 12)
+
+
+def stat_fields(pid):
+    """Those of /proc/PID/stat, from the state on."""
+    return Path(f"/proc/{pid}/stat").read_text(errors="replace").rpartition(")")[2].split()
+
+
+def age_s(process):
+    """How long ago a process began, by the kernel's record, which the daemon reads too."""
+    ticks = int(stat_fields(process.pid)[19])
+    return time.clock_gettime(time.CLOCK_BOOTTIME) - (ticks + 1) / os.sysconf("SC_CLK_TCK")
 
 
 def resident(path, offset=0, length=None):
@@ -67,6 +81,78 @@ def cached_now(path, offset=0, length=None):
 
 
 def evict(*paths):
+    """Takes files out of the page cache even if they are held, and tells no daemon of it. Pages
+    that a program has mapped stay, and so do those that are being read."""
+    holders = [daemon for daemon in Lab.current.daemons if daemon.holding_process()]
+
+    def is_done():
+        for daemon in holders:
+            page_out(daemon.holding_process(), paths)
+        drop_unmapped(*paths)
+        return not any(held_spans(daemon.holding_process(), paths) for daemon in holders)
+
+    try:
+        # It takes several steps, and a daemon that fetched between them would fetch twice.
+        with contextlib.ExitStack() as stops:
+            for daemon in holders:
+                stops.enter_context(stopped(daemon))
+            wait_for(is_done, "held pages to be evicted")
+    except PermissionError:
+        # Without privilege, only the daemon can free its pages. It then checks its plan anew.
+        for daemon in holders:
+            daemon.ctl("pause")
+        drop_unmapped(*paths)
+        for daemon in holders:
+            daemon.ctl("resume")
+
+
+@contextlib.contextmanager
+def stopped(daemon):
+    """Keeps a daemon from running. One that was stopped already stays so."""
+    def is_stopped(states):
+        return stat_fields(daemon.pid)[0] in states
+
+    was_stopped = is_stopped("T")
+    os.kill(daemon.pid, signal.SIGSTOP)
+    try:
+        # A small t is the stop of a traced process, which also comes at its system calls.
+        wait_for(lambda: is_stopped("Tt"), "the daemon to stop")
+        yield
+    finally:
+        if not was_stopped:
+            os.kill(daemon.pid, signal.SIGCONT)
+
+
+def held_spans(process, paths):
+    """The address and length of each mapping of these files with pages that no other maps."""
+    inodes = {os.stat(path).st_ino for path in paths}
+    try:
+        text = (process / "smaps").read_text(errors="replace") if process else ""
+    except (FileNotFoundError, ProcessLookupError):
+        return []
+    pattern = (r"^(\w+)-(\w+) \S+s \w+ \S+ (\d+) .*?"
+               r"^Private_Clean: +(\d+) kB\nPrivate_Dirty: +(\d+)")
+    return [(int(start, 16), int(end, 16) - int(start, 16))
+            for start, end, inode, clean, dirty in re.findall(pattern, text, re.M | re.S)
+            if int(inode) in inodes and int(clean) + int(dirty) > 0]
+
+
+def page_out(process, paths):
+    """Has the kernel take these files from a holding process, as when nothing else is left."""
+    libc = ctypes.CDLL(None, use_errno=True)
+    for span in held_spans(process, paths):
+        with contextlib.suppress(ProcessLookupError):
+            pidfd = os.pidfd_open(int(process.name))
+            result = libc.syscall(SYS_PROCESS_MADVISE, pidfd, (ctypes.c_size_t * 2)(*span),
+                                  ctypes.c_size_t(1), MADV_PAGEOUT, 0)
+            os.close(pidfd)
+            # Any other failure means that the mapping has just gone.
+            if result < 0 and ctypes.get_errno() in (errno.EPERM, errno.ENOSYS):
+                raise PermissionError("process_madvise is refused")
+
+
+def drop_unmapped(*paths):
+    """Asks the kernel to drop files, as any program can. Held pages stay."""
     for path in paths:
         with open(path, "rb") as file:
             os.fdatasync(file.fileno())
@@ -123,14 +209,15 @@ class Daemon:
         self.socket = self.home / "socket"
         self.logfile = self.home / "log"
         self.process = None
+        self.detached_pid = None
         self.configure(**settings)
 
     def configure(self, **settings):
-        """Writes the configuration: the tests' defaults, overlaid section by section."""
+        """Writes the configuration: the product's defaults, but for a short cycle and what keeps
+        the test to itself. The settings are laid over that, section by section."""
         own = [f"{self.lab.apps}/", "!/"]
         config = {
-            # Most tests evict files to see them come back, and a held page cannot be evicted.
-            "model": {"cycle": 0.2, "minsize": 0, "hold": "off"},
+            "model": {"cycle": 0.2, "minsize": 0},
             # The machine's own load and power supply must not decide a test.
             "system": {
                 "exeprefix": own,
@@ -140,9 +227,6 @@ class Daemon:
                 "mempressure": 100,
                 "installers": [],
             },
-            "scanners": ["procscan"],
-            "predictors": ["markov"],
-            "shadow": [],
         }
         for key, value in settings.items():
             config[key] = {**config.get(key, {}), **value} if isinstance(value, dict) else value
@@ -183,6 +267,18 @@ class Daemon:
         self.process.kill()
         self.process.wait()
         self.process = None
+
+    @property
+    def pid(self):
+        return self.process.pid if self.process else self.detached_pid
+
+    def holding_process(self):
+        """The /proc folder of the daemon's living child, or None."""
+        with contextlib.suppress(FileNotFoundError, ProcessLookupError):
+            for child in Path(f"/proc/{self.pid}/task/{self.pid}/children").read_text().split():
+                if Path(f"/proc/{child}/cmdline").read_bytes():
+                    return Path(f"/proc/{child}")
+        return None
 
     def run(self, *words, uid=None):
         command = [self.lab.tool(PRELOADCTL), "--socket", self.socket, *words]
@@ -266,7 +362,10 @@ class Daemon:
 class Lab:
     """A scratch folder on a real disk, and the processes started in it."""
 
+    current = None  # that of the running test
+
     def __init__(self, root):
+        Lab.current = self
         self.root = root
         self.apps = root / "apps"
         self.apps.mkdir()

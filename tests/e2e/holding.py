@@ -24,13 +24,7 @@ def wait_held(daemon, least_bytes):
 
 
 def holding_process(daemon):
-    """The /proc folder of the daemon's living child, or None."""
-    pid = daemon.process.pid
-    for child in Path(f"/proc/{pid}/task/{pid}/children").read_text().split():
-        with contextlib.suppress(OSError):
-            if Path(f"/proc/{child}/maps").read_text():
-                return Path(f"/proc/{child}")
-    return None
+    return daemon.holding_process()
 
 
 def is_mapped(daemon, path):

@@ -9,7 +9,7 @@ ALL = ["procscan", "fanotify", "bpf"]
 
 
 def tracing_daemon(lab, scanners=ALL, **settings):
-    settings = {"predictors": ["markov", "onlaunch"], "system": lab.unpaced(), **settings}
+    settings = {"system": lab.unpaced(), **settings}
     daemon = lab.daemon(scanners=scanners, **settings)
     for scanner in scanners:
         daemon.require(scanner)

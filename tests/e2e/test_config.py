@@ -212,7 +212,7 @@ def test_the_defaults_learn_programs_wherever_people_install_them(lab):
     for path in [*wanted, "/tmp/app"]:
         lab.program(path[1:])
     lab.file("opt/lib.so", 3 << 20)
-    (lab.apps / "preload.yaml").write_text("model: {cycle: 0.2}\nscanners: [procscan]")
+    (lab.apps / "preload.yaml").write_text("model: {cycle: 0.2}")
     shutil.copytree(lab.tool(PLUGINS), lab.apps / "plugins")
     for tool in (PRELOAD, PRELOADCTL):
         shutil.copy(tool, lab.apps)

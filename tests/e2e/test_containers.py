@@ -126,7 +126,7 @@ def test_a_user_cannot_name_a_layer_that_they_could_not_reach(lab):
 
 
 def test_many_containers_leave_one_app_and_layers_that_can_be_removed(lab):
-    image, daemon = Image(lab), tracing_daemon(lab, model={"hold": "auto"})
+    image, daemon = Image(lab), tracing_daemon(lab)
     image.launch(daemon, "private")
     for _ in range(30):
         with image.running("private"):

@@ -17,7 +17,7 @@ COMMANDS += "reload forget replay"
 @pytest.fixture
 def trained(lab):
     """A paused daemon that has seen one launch of an editor, which maps 4 MiB."""
-    daemon = lab.daemon(shadow=["naive"])
+    daemon = lab.daemon()
     daemon.ctl("pause")
     editor, data = lab.program("editor"), lab.file("my data", 4 * MIB)
     daemon.watch(editor, "map", data)
@@ -88,13 +88,13 @@ def test_a_new_daemon_has_an_answer_for_everything(lab):
 
 def test_status_fits_one_screen_and_shows_how_the_budget_was_reached(lab):
     daemon = lab.daemon(
-        scanners=["procscan", "fanotify"], uid=NOBODY if os.geteuid() == 0 else None,
+        uid=NOBODY if os.geteuid() == 0 else None,
         model={"memtotal": 1, "memfree": 0, "memcached": 0},
     )
     text, status = daemon.run("status", "--verbose").stdout, daemon.ctl("status")
     assert len(text.splitlines()) <= 23 and "max(0" not in daemon.run("status").stdout
-    assert all(len(line) <= 80 for line in text.splitlines() if "fanotify" not in line)
-    assert re.search(r"Plugins +procscan, markov, readahead\n +fanotify is unavailable: \w", text)
+    assert all(len(line) <= 80 for line in text.splitlines() if "unavailable" not in line)
+    assert re.search(r"Plugins +procscan, markov, .*readahead\n +fanotify is unavailable: \w", text)
     assert re.search(r"max\(0, 1% of .* total \+ 0% of .* free\)", text) and "estimate" in text
     budget = status["budget"]
     assert budget["formula_bytes"] == pytest.approx(budget["machine"]["total_bytes"] / 100, abs=1)
@@ -121,12 +121,15 @@ def test_apps_are_listed_likeliest_first_with_their_fixed_fields(trained, lab):
     assert table[2][1:] == ["1", "4.0", "MiB", str(editor)] and table[3][0] == "running"
 
 
-def test_plugins_gives_each_ones_role_state_and_options(trained):
-    daemon, _, _ = trained
+def test_plugins_gives_each_ones_role_state_and_options(lab):
+    """With the one scanner that works on every machine."""
+    daemon = lab.daemon(scanners=["procscan"])
     expected = [
         ["procscan", "scanner", "active"],
         ["markov", "predictor", "active"],
+        ["onlaunch", "predictor", "active"],
         ["naive", "shadow", "active"],
+        ["mapping", "holder", "active"],
         ["readahead", "fetcher", "active"],
     ]
     plugins = daemon.ctl("plugins")
@@ -141,9 +144,10 @@ def test_explain_gives_probabilities_reasons_footprint_and_residency(trained):
     assert app["tracked"] and app["resident_bytes"] > 3 * MIB
     assert {file["path"] for file in app["files"]} == {str(editor), str(data)}
     assert [(name, entry["shadow"]) for name, entry in app["predictors"].items()] == [
-        ("markov", False), ("naive", True)
+        ("markov", False), ("onlaunch", False), ("naive", True)
     ]
-    assert all(entry["probability"] and entry["reasons"] for entry in app["predictors"].values())
+    for name in "markov", "naive":
+        assert app["predictors"][name]["probability"] and app["predictors"][name]["reasons"]
 
     evict(data)
     assert daemon.ctl("explain", editor)["resident_bytes"] < 0.1 * MIB
@@ -169,7 +173,8 @@ def test_an_app_is_found_by_name_link_relative_path_or_the_path(trained, lab, mo
 def test_explain_says_why_a_program_is_not_tracked(lab):
     daemon = lab.daemon(model={"minsize": "2MiB"})
     small = lab.program("small")
-    assert "it must be running at one of the scans" in daemon.ctl("explain", small)["reason"]
+    polling = lab.daemon(name="polling", scanners=["procscan"])
+    assert "it must be running at one of the scans" in polling.ctl("explain", small)["reason"]
     process = lab.hold(small)
     daemon.wait_cycles(2)
     lab.release(process)

@@ -156,7 +156,7 @@ def test_missing_state_log_and_socket_directories_are_created(lab):
 
 
 def test_dry_run_learns_and_says_what_it_would_fetch_but_reads_nothing(lab):
-    daemon = lab.daemon("--dry-run", predictors=["markov", "onlaunch"])
+    daemon = lab.daemon("--dry-run")
     editor, data = lab.program("editor"), lab.file("data", 4 * MIB)
     daemon.watch(editor, "map", data)
     evict(data)
@@ -229,7 +229,8 @@ def test_an_ordinary_user_needs_no_paths(lab, adopt):
     user = {"env": environment, **as_user(uid)}
 
     assert run(lab.tool(PRELOAD), "--plugin-dir", lab.tool(PLUGINS), **user).returncode == 0
-    end = adopt(daemon.ctl("status")["pid"])
+    daemon.detached_pid = daemon.ctl("status")["pid"]
+    end = adopt(daemon.detached_pid)
     if uid:
         lab.hold(lab.program("roots"))
     editor, data = lab.program("editor"), lab.file("data")

@@ -9,7 +9,7 @@ import sys
 
 import pytest
 
-from harness import MIB, NOBODY, evict, needs_root, pinned, resident, wait_for
+from harness import MIB, NOBODY, age_s, evict, needs_root, pinned, resident, wait_for
 
 # ---- The accounts ----
 
@@ -85,7 +85,8 @@ def test_a_fetch_at_launch_is_not_counted_as_ready_in_time(lab, scanner):
 
 def test_a_program_that_was_running_before_the_daemon_is_no_launch(lab):
     editor = lab.program("editor")
-    lab.hold(editor, "sleep", 50)
+    process = lab.hold(editor)
+    wait_for(lambda: age_s(process) > 0.03, "its start to lie clearly before the daemon's")
     daemon = lab.daemon()
     daemon.wait_app(editor, running=True)
     assert outcomes(daemon) == {}

@@ -6,7 +6,9 @@ import resource
 import signal
 
 import pytest
-from harness import BUILD, MIB, NOBODY, cached_now, evict, needs_root, pinned, resident, wait_for
+from harness import (
+    BUILD, MIB, NOBODY, cached_now, drop_unmapped, needs_root, pinned, resident, wait_for
+)
 from holding import frozen, held_bytes, holding_daemon, holding_process, is_mapped, wait_held
 from scenery import disk_image, mounted
 from statefile import knowing
@@ -34,7 +36,7 @@ def test_what_is_held_cannot_be_evicted_and_status_counts_it(held):
     daemon, data = held
     daemon.process.send_signal(signal.SIGSTOP)
     try:
-        evict(data)
+        drop_unmapped(data)
         assert cached_now(data) > 0.9
     finally:
         daemon.process.send_signal(signal.SIGCONT)
@@ -87,7 +89,7 @@ def test_a_size_bounds_what_is_held_and_the_likelier_app_gets_it(lab, setting, m
     wait_held(daemon, most_bytes - MIB // 2)
     daemon.wait_cycles(2)
     assert held_bytes(daemon) <= most_bytes
-    evict(data)
+    drop_unmapped(data)
     assert cached_now(data) > 0.9
 
 
@@ -128,7 +130,7 @@ def test_a_reload_turns_it_off_and_on(lab, held, off):
 def test_pause_lets_go_before_it_returns_and_resume_holds_again(held):
     daemon, data = held
     daemon.ctl("pause")
-    evict(data)
+    drop_unmapped(data)
     assert resident(data) == 0 and held_bytes(daemon) == 0
     daemon.ctl("resume")
     wait_held(daemon, SIZE)
@@ -140,7 +142,7 @@ def test_pause_ends_a_holding_process_that_was_stopped(held):
     os.kill(int(process.name), signal.SIGSTOP)
     daemon.ctl("pause")
     assert not process.exists() and held_bytes(daemon) == 0
-    evict(data)
+    drop_unmapped(data)
     assert resident(data) == 0
 
 
@@ -181,7 +183,7 @@ def test_forget_lets_go_of_that_app_for_good(lab, held):
     _, other = learn(lab, daemon, "other")
     wait_held(daemon, 2 * SIZE)
     daemon.ctl("forget", lab.apps / "editor")
-    evict(data)
+    drop_unmapped(data)
     assert resident(data) == 0
     wait_held(daemon, SIZE)
     assert is_mapped(daemon, other) and not is_mapped(daemon, data)
@@ -337,7 +339,7 @@ def test_a_mount_that_is_named_is_held_and_the_log_says_what_follows(lab, option
 def test_another_disk_is_fetched_but_not_held_and_explain_says_why(lab):
     with mounted(lab.apps / "disk", "-o", "loop", disk_image(lab, "ext4", 16 * MIB)):
         own, data = lab.file("editor.so", SIZE), lab.file("disk/late.so", SIZE)
-        evict(data)
+        drop_unmapped(data)
         daemon = knowing(lab, {lab.apps / "editor": [own, data]}, model={"hold": "auto"},
                          system=lab.unpaced())
         wait_held(daemon, SIZE)

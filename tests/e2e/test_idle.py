@@ -4,24 +4,19 @@ import contextlib
 
 import pytest
 
-from harness import MIB, pinned, resident, wait_for
+from harness import MIB, pinned, resident
 from statefile import knowing
 from surroundings import GIB, Machine, make_cold, wait_fetched
 
-# The check that comes every 16 cycles regardless is then later than any wait here.
+# The check that comes every 64 cycles regardless is then later than any wait here.
 CYCLE_S = 2
 PRESSURE = "some avg10={} avg60=0.00 avg300=0.00 total={}"
 
 
-def pass_cycles(daemon, count):
-    """Without asking for the status, which would end the daemon's rest."""
-    goal = daemon.ctl("compare")["cycles"] + count
-    wait_for(lambda: daemon.ctl("compare")["cycles"] >= goal, "cycles to pass")
-
-
 @pytest.fixture
 def resting(lab):
-    """A daemon that found two apps cached, and has not noticed that the small one no longer is."""
+    """A daemon that found two apps cached, and has not noticed that the small one no longer is.
+    It holds nothing, since a holder would tell of the loss."""
     machine = Machine(lab)
     machine.write("proc/pressure/memory", PRESSURE.format(0, 1))
     many = [lab.file(f"many/{number}", 4096) for number in range(64)]
@@ -34,8 +29,8 @@ def resting(lab):
                 brief_pins.enter_context(pinned(path))
             daemon = knowing(lab, {lab.apps / "large": many, lab.apps / "small": few},
                              system={**machine.settings, "mempressure": 5},
-                             model={"cycle": CYCLE_S})
-            pass_cycles(daemon, 2)
+                             model={"cycle": CYCLE_S, "hold": "off"})
+            daemon.wait_cycles(2)
         make_cold(*few)
         yield daemon, machine, few
 
@@ -45,13 +40,14 @@ def shrink_cache(machine):
 
 
 def test_files_are_checked_only_once_the_cache_has_changed_size(resting):
+    """Waiting asks for the status over and over, which is no reason to check."""
     daemon, machine, evicted = resting
-    pass_cycles(daemon, 2)
+    daemon.wait_cycles(2)
     assert not any(map(resident, evicted))
     shrink_cache(machine)
     for path in evicted:
         wait_fetched(path)
-    assert daemon.ctl("compare")["cycles"] < 16
+    assert daemon.ask("status")["cycles"] < 16
 
 
 def test_pressure_that_began_during_a_rest_holds_back_the_next_fetch(resting):
@@ -59,5 +55,5 @@ def test_pressure_that_began_during_a_rest_holds_back_the_next_fetch(resting):
     with machine.rising("proc/pressure/memory", lambda total: PRESSURE.format(60, total)):
         shrink_cache(machine)
         daemon.wait_log("holding back: memory pressure")
-        pass_cycles(daemon, 1)
+        daemon.wait_cycles(1)
         assert not any(map(resident, evicted))

@@ -3,13 +3,12 @@
 import contextlib
 import os
 import subprocess
-import time
 from pathlib import Path
 
 import pytest
 
 import statefile
-from harness import MIB, needs_root, resident, wait_for
+from harness import MIB, age_s, needs_root, resident, wait_for
 from launches import ALL
 from statefile import knowing
 from surroundings import Machine, make_cold, mounted, wait_fetched
@@ -31,8 +30,8 @@ def test_the_first_cycle_does_not_fetch_an_app_that_has_finished_starting(lab, s
     running, stopped = lab.program("running"), lab.program("stopped")
     unwanted, wanted = lab.file("unwanted"), lab.file("wanted")
     make_cold(unwanted, wanted)
-    lab.hold(running)
-    time.sleep(1.1)
+    process = lab.hold(running)
+    wait_for(lambda: age_s(process) > 1.05, "its window to close")
     daemon = knowing(lab, {running: [unwanted], stopped: [wanted]},
                      scanners=["procscan", scanner], predictors=["markov", "onlaunch"],
                      model={"cycle": 600, "window": 1})

@@ -4,11 +4,10 @@ import os
 import shutil
 import signal
 import subprocess
-import time
 from pathlib import Path
 
 import pytest
-from harness import MIB, evict, needs_root, resident, wait_for
+from harness import MIB, age_s, evict, needs_root, resident, wait_for
 from launches import ALL, bytes_of, environment, expect_fetched_ahead, launch, start, tracing_daemon
 from scenery import script
 
@@ -197,12 +196,14 @@ def test_a_sample_that_falls_due_after_an_unheard_exec_counts_for_the_new_progra
     lab.processes.append(process)
     assert process.stdout.readline() == b"notice\n"
     daemon.wait_app(env, running=True)
-    time.sleep(0.1)
+    # The samples of a launch come further apart as it ages: each after 0.4 of its age.
+    wait_for(lambda: age_s(process) > 0.1, "the first, dense samples to be over")
     daemon.process.send_signal(signal.SIGSTOP)
     try:
         os.write(process.stdin.fileno(), b"\n")
         assert process.stdout.readline() == b"ready\n"
-        time.sleep(0.3)
+        stopped_s = age_s(process)
+        wait_for(lambda: age_s(process) > 1.5 * stopped_s + 0.05, "a sample to fall due")
     finally:
         daemon.process.send_signal(signal.SIGCONT)
     daemon.wait_app(compiler, running=True)

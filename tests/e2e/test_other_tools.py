@@ -5,14 +5,13 @@ import contextlib
 import fcntl
 import os
 import shutil
-import signal
 import struct
 import subprocess
 import sys
 from pathlib import Path
 
 import pytest
-from harness import BUILD, MIB, SOURCE, evict, needs_root, resident, wait_for
+from harness import BUILD, MIB, SOURCE, evict, needs_root, resident, stopped, wait_for
 from holding import is_mapped, wait_held
 from statefile import knowing
 
@@ -36,15 +35,6 @@ def need(*command):
                               check=True).stdout.strip()
     except (OSError, subprocess.CalledProcessError) as error:
         pytest.skip(f"cannot run {command[0]}: {getattr(error, 'stderr', error)}")
-
-
-@contextlib.contextmanager
-def stopped(daemon):
-    daemon.process.send_signal(signal.SIGSTOP)
-    try:
-        yield
-    finally:
-        daemon.process.send_signal(signal.SIGCONT)
 
 
 def system_point(lab):

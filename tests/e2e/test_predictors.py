@@ -1,10 +1,10 @@
 """Each predictor in a real daemon, fetching real files."""
 
 import os
-import subprocess
 
 import pytest
 from harness import evict, needs_root, resident, wait_for
+from scenery import hold
 
 
 @pytest.mark.parametrize("predictor, options, reason", [
@@ -34,14 +34,18 @@ def test_a_shadow_fetches_nothing(lab):
     assert resident(data) == 0
 
 
-def run_job(program, files):
-    """Reads the files in order, in a session of its own."""
-    steps = [word for file in files for word in ("read", file)]
-    subprocess.run([program, *steps], check=True, start_new_session=True)
-
-
 def opens_seen(daemon):
     return daemon.ctl("compare")["predictors"]["epcm"]["files"]["opens"]
+
+
+def run_job(daemon, program, files):
+    """Reads the files in order, in a session of its own. It stays until its opens are counted,
+    since those that come over a second after an exit are nobody's."""
+    goal = opens_seen(daemon) + len(files)
+    steps = [word for file in files for word in ("read", file)]
+    process = hold(daemon.lab, program, *steps, "wait", start_new_session=True)
+    wait_for(lambda: opens_seen(daemon) >= goal, "the opens to be seen")
+    daemon.lab.release(process)
 
 
 @needs_root
@@ -54,9 +58,7 @@ def test_epcm_fetches_the_files_that_follow_a_live_open(lab, scanners):
     daemon = lab.daemon(system=lab.unpaced(), scanners=scanners, predictors=["epcm"])
     daemon.require("fanotify")
     for job, files in [(program, wanted), (other_program, others)] * 3:
-        before = opens_seen(daemon)
-        run_job(job, files)
-        wait_for(lambda: opens_seen(daemon) >= before + len(files), "the opens to be seen")
+        run_job(daemon, job, files)
     daemon.wait_learned()
     daemon.stop()
     evict(*wanted, *others)

@@ -121,7 +121,8 @@ def test_hup_swaps_the_predictor_and_the_fetcher_and_loses_nothing(lab):
         daemon.configure(predictors=[predictor], fetcher=fetcher)
         daemon.process.send_signal(signal.SIGHUP)
         daemon.wait_log("reloaded the configuration", count)
-        assert [p["name"] for p in daemon.ctl("plugins")] == ["procscan", predictor, fetcher]
+        assert [plugin["name"] for plugin in daemon.ctl("plugins")
+                if plugin["role"] in ("predictor", "fetcher")] == [predictor, fetcher]
         assert knowledge() == learned
         expect_back(daemon, data)
 
@@ -137,7 +138,7 @@ def test_hup_swaps_the_predictor_and_the_fetcher_and_loses_nothing(lab):
 
 @pytest.mark.parametrize("how", ["pause", "dopredict"])
 def test_learning_goes_on_while_fetching_is_off(lab, how):
-    daemon = lab.daemon(predictors=["markov", "onlaunch"], system={"dopredict": how == "pause"})
+    daemon = lab.daemon(system={"dopredict": how == "pause"})
     editor, data = lab.program("editor"), lab.file("data")
     if how == "pause":
         assert daemon.ctl("pause") == {"paused": True}
@@ -166,10 +167,10 @@ def test_always_keeps_an_app_warm_that_no_predictor_asks_for(lab):
 
 
 def test_never_stops_both_learning_and_the_fetching_of_what_was_learned(lab):
-    daemon = lab.daemon(predictors=["markov", "onlaunch"])
+    daemon = lab.daemon()
     old, new, data = lab.program("games/old"), lab.program("games/new"), lab.file("data")
     daemon.watch(old, "map", data)
-    daemon.configure(predictors=["markov", "onlaunch"], apps={"never": [f"{lab.apps}/games/*"]})
+    daemon.configure(apps={"never": [f"{lab.apps}/games/*"]})
     daemon.ctl("reload")
     daemon.wait_cycles(1)
     evict(data)

@@ -73,7 +73,7 @@ def test_a_process_that_the_first_scan_did_not_see_is_a_launch(lab):
     proc.mkdir()
     for name in ["self", "meminfo", str(seen.pid)]:
         (proc / name).symlink_to(f"/proc/{name}")
-    daemon = lab.daemon("--record", trace, system={"procroot": str(proc)})
+    daemon = lab.daemon("--record", trace, scanners=["procscan"], system={"procroot": str(proc)})
     daemon.wait_app(early, running=True)
     (proc / str(hidden.pid)).symlink_to(f"/proc/{hidden.pid}")
     daemon.wait_app(late, running=True)
@@ -93,7 +93,7 @@ def test_the_daemon_goes_on_when_the_recording_is_full(lab):
 
 
 def test_shadow_scores_survive_a_restart_and_show_in_the_replays_table(lab):
-    daemon = lab.daemon(shadow=["naive"])
+    daemon = lab.daemon()
     use_apps(lab, daemon, "aa")
     before = daemon.ctl("compare")["predictors"]["naive"]
     daemon.stop()

@@ -92,10 +92,11 @@ def test_a_launch_that_lacks_a_page_of_a_long_file_still_earns_for_its_short_fil
 
 
 def test_a_launch_earns_what_a_fetch_that_is_still_running_has_brought(lab):
-    """What the fetch has yet to bring is not taken for evicted."""
+    """What the fetch has yet to bring is not taken for evicted. There is no fetch at exec, since
+    that would stall too."""
     trigger, size = lab.root / "trigger", 16384
     daemon = lab.daemon("--plugin-dir", BUILD / "tests" / "faulty-plugins", system=lab.unpaced(),
-                        fetcher="stalling", fetch={"depth": 1},
+                        predictors=["markov"], fetcher="stalling", fetch={"depth": 1},
                         plugins={"stalling": {"trigger": str(trigger), "requests": 20}})
     app, files = lab.program("app"), [lab.file(f"data{number}", size) for number in range(40)]
     steps = [word for file in files for word in ("map", file)]
@@ -122,7 +123,7 @@ def test_a_launch_earns_what_a_fetch_that_is_still_running_has_brought(lab):
 
 
 def test_what_was_fetched_in_vain_is_subtracted(lab):
-    daemon = lab.daemon(system=lab.unpaced(), model={"hold": "off"})
+    daemon = lab.daemon(system=lab.unpaced())
     app, data = lab.program("app"), lab.file("data", 32 * MIB)
     daemon.watch(app, "map", data)
     fetch_again(data)

@@ -5,11 +5,10 @@ import re
 import shutil
 import signal
 import subprocess
-from contextlib import contextmanager
 from pathlib import Path
 
 import pytest
-from harness import BUILD, MIB, NOBODY, evict, needs_root, resident, wait_for
+from harness import BUILD, MIB, NOBODY, evict, needs_root, resident, stopped, wait_for
 from scenery import (PYTHON_WAIT, SHELL_WAIT, descriptor_infos, disk_image, furnish_root,
                      hears_opens, hold, mounted, runtime, script, unshared, wine_prefix)
 
@@ -24,15 +23,6 @@ def daemon_with(lab, scanners, **settings):
     for scanner in scanners.split("+"):
         daemon.require(scanner)
     return daemon
-
-
-@contextmanager
-def stopped(daemon):
-    daemon.process.send_signal(signal.SIGSTOP)
-    try:
-        yield
-    finally:
-        daemon.process.send_signal(signal.SIGCONT)
 
 
 def watch(lab, daemon, app, *command, **popen):

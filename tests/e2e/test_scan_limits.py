@@ -9,9 +9,9 @@ import time
 
 import pytest
 import test_scanners
-from harness import MIB, evict, wait_for
+from harness import MIB, evict, stopped, wait_for
 from scenery import PYTHON_WAIT, hold, preloading, script
-from test_scan_daemon import daemon_with, stopped
+from test_scan_daemon import daemon_with
 from test_scanners import PAGE, hears_names, run_traced
 
 start = test_scanners.start

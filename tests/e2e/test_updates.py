@@ -11,16 +11,22 @@ from replaying import replay
 from statefile import knowing
 from surroundings import make_cold, scratch_disk, wait_fetched
 
+CLOCK_REALTIME_COARSE = 5
 HASHES = ["0c5kq1zvwm8h3yl7xr2d9fbn4sga6jip", "zz9m2b7wq4hx1k8vd3ny6fcr5lsg0api",
           "7wq4hx1k8vd3ny6fcr5lsg0apizz9m2b", "h3yl7xr2d9fbn4sga6jip0c5kq1zvwm8"]
 SCANNERS = pytest.mark.parametrize("scanners", [["procscan"], pytest.param(ALL, marks=needs_root)],
                                    ids=["procscan", "all"])
 
 
+def wait_file_clock():
+    """A file's times come from a clock that may be a tick behind the daemon's."""
+    now_ns = time.time_ns()
+    wait_for(lambda: time.clock_gettime_ns(CLOCK_REALTIME_COARSE) > now_ns, "the next tick")
+
+
 class Version:
     def __init__(self, lab, folder, library="lib/engine.so"):
-        # A file's times come from a clock that may be a tick behind the daemon's.
-        time.sleep(0.02)
+        wait_file_clock()
         self.folder = lab.apps / folder
         self.program = lab.program(f"{folder}/bin/app")
         self.library = lab.file(f"{folder}/{library}", 2 * MIB)
@@ -37,7 +43,7 @@ class Version:
 
 
 def point(link, target):
-    time.sleep(0.02)
+    wait_file_clock()
     link.parent.mkdir(parents=True, exist_ok=True)
     link.with_name("new").symlink_to(target)
     link.with_name("new").replace(link)
@@ -76,7 +82,7 @@ def test_an_update_is_fetched_with_no_launch_and_keeps_the_apps_identity(lab, sc
 
 
 def test_an_update_while_the_daemon_was_down_is_found_before_the_old_version_is_read(lab):
-    daemon = tracing_daemon(lab, ["procscan"])
+    daemon = lab.daemon(system=lab.unpaced())
     first = Version(lab, "app-1.2")
     before = first.launch(daemon)
     daemon.stop()
@@ -121,7 +127,7 @@ def test_a_version_that_nothing_announced_is_helped_as_it_starts(lab, old, new, 
 
 
 def test_a_new_version_that_began_just_before_the_daemon_is_helped(lab):
-    daemon = tracing_daemon(lab, ["procscan"], predictors=["onlaunch"], model={"window": 300})
+    daemon = lab.daemon(system=lab.unpaced(), predictors=["onlaunch"], model={"window": 300})
     Version(lab, "jdk-17.0.2").launch(daemon)
     daemon.stop()
     second = Version(lab, "jdk-21.0.1")
@@ -164,7 +170,7 @@ def test_an_old_version_that_is_started_after_the_link_moved_keeps_its_own_files
 
 
 def test_a_running_app_keeps_its_old_files_until_it_ends(lab):
-    daemon = tracing_daemon(lab, ["procscan"])
+    daemon = lab.daemon(system=lab.unpaced())
     first = Version(lab, "app-1.2")
     before = first.launch(daemon)
     process = start(lab, first.program, "map", first.library)

@@ -2,7 +2,6 @@
 
 import os
 import subprocess
-import time
 
 import pytest
 from harness import MIB, NOBODY, PRELOADCTL, evict, needs_root, resident, wait_for
@@ -189,7 +188,9 @@ def test_a_pause_with_a_time_ends_by_itself_and_one_without_does_not(lab):
     wait_for(lambda: not daemon.ask("status")["paused"], "the pause to end")
     daemon.ctl("pause", "300ms")
     daemon.ctl("pause")
-    time.sleep(0.5)
+    end_s = daemon.ask("status")["uptime_s"] + 0.3
+    wait_for(lambda: daemon.ask("status")["uptime_s"] > end_s, "the first pause's time to pass")
+    daemon.wait_cycles(1)
     assert daemon.ask("status")["paused"]
     for bad in ["soon", "0", "5x", "31d"]:
         result = daemon.run("pause", bad)
