@@ -20,5 +20,6 @@ subdir('support')
 
 subdir('faulty-plugins')
 subdir('formats/release-1.0.0')
+subdir('formats/release-1.1.0')
 subdir('fuzz')
 subdir('e2e')
