@@ -36,6 +36,7 @@ class Scanner:
         command = [*wrapper, host, lab.tool(PLUGINS) / f"{name}.so", f"{lab.apps}/", *settings]
         pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
         self.process = subprocess.Popen(command, text=True, **pipes, **as_user(uid))
+        self.pid = self.process.pid
         self.state, _, self.detail = self.process.stdout.readline().strip().partition(" ")
         self.reader = threading.Thread(target=self.read)
         self.reader.start()
