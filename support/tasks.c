@@ -27,7 +27,7 @@ typedef struct {
     int fd; /* an eventfd */
 } Signal;
 
-/* One blocking call. Its thread and its line each hold a reference. */
+/* One blocking call. Its thread and its sequence each hold a reference. */
 typedef struct {
     atomic_int references;
     BlockingCall function;
@@ -51,13 +51,13 @@ typedef struct {
     GQueue tasks;
     GPtrArray *answered; /* the calls that the first task has made so far */
     Call *awaited;       /* NULL if the first task can run */
-} Line;
+} Sequence;
 
 struct TaskQueue {
     void *owner;
     Signal *signal;
-    GPtrArray *lines;
-    GHashTable *line_of; /* pid -> Line */
+    GPtrArray *sequences;
+    GHashTable *sequence_of; /* pid -> Sequence */
     gsize waiting_bytes;
     guint thread_count;
     gboolean has_lost;
@@ -88,14 +88,14 @@ static void call_unref(gpointer data)
     g_free(call);
 }
 
-static void line_free(gpointer data)
+static void sequence_free(gpointer data)
 {
-    Line *line = data;
+    Sequence *sequence = data;
 
-    g_queue_clear_full(&line->tasks, g_free);
-    g_ptr_array_unref(line->answered);
-    g_clear_pointer(&line->awaited, call_unref);
-    g_free(line);
+    g_queue_clear_full(&sequence->tasks, g_free);
+    g_ptr_array_unref(sequence->answered);
+    g_clear_pointer(&sequence->awaited, call_unref);
+    g_free(sequence);
 }
 
 TaskQueue *task_queue_new(void *owner)
@@ -106,15 +106,15 @@ TaskQueue *task_queue_new(void *owner)
     queue->signal = g_new(Signal, 1);
     queue->signal->references = 1;
     queue->signal->fd = eventfd(0, EFD_NONBLOCK | EFD_CLOEXEC);
-    queue->lines = g_ptr_array_new_with_free_func(line_free);
-    queue->line_of = g_hash_table_new(NULL, NULL);
+    queue->sequences = g_ptr_array_new_with_free_func(sequence_free);
+    queue->sequence_of = g_hash_table_new(NULL, NULL);
     return queue;
 }
 
 void task_queue_free(TaskQueue *queue)
 {
-    g_hash_table_unref(queue->line_of);
-    g_ptr_array_unref(queue->lines);
+    g_hash_table_unref(queue->sequence_of);
+    g_ptr_array_unref(queue->sequences);
     signal_unref(queue->signal);
     g_free(queue);
 }
@@ -199,26 +199,26 @@ static Call *attempt(TaskQueue *queue, const GPtrArray *answered, TaskFunc run, 
     return g_steal_pointer(&queue->asked);
 }
 
-static Line *find_line(const TaskQueue *queue, pid_t pid)
+static Sequence *find_sequence(const TaskQueue *queue, pid_t pid)
 {
     if (task_queue_is_empty(queue))
         return NULL;
-    return g_hash_table_lookup(queue->line_of, GINT_TO_POINTER(pid));
+    return g_hash_table_lookup(queue->sequence_of, GINT_TO_POINTER(pid));
 }
 
 void task_queue_run(TaskQueue *queue, pid_t pid, TaskFunc run, const void *data, gsize size)
 {
-    Line *line = find_line(queue, pid);
+    Sequence *sequence = find_sequence(queue, pid);
 
-    if (!line) {
+    if (!sequence) {
         Call *call = attempt(queue, NULL, run, pid, data, size);
         if (!call)
             return;
-        line = g_new0(Line, 1);
-        line->answered = g_ptr_array_new_with_free_func(call_unref);
-        line->awaited = call;
-        g_ptr_array_add(queue->lines, line);
-        g_hash_table_insert(queue->line_of, GINT_TO_POINTER(pid), line);
+        sequence = g_new0(Sequence, 1);
+        sequence->answered = g_ptr_array_new_with_free_func(call_unref);
+        sequence->awaited = call;
+        g_ptr_array_add(queue->sequences, sequence);
+        g_hash_table_insert(queue->sequence_of, GINT_TO_POINTER(pid), sequence);
     } else if (queue->waiting_bytes > MAX_WAITING_BYTES) {
         queue->has_lost = TRUE;
         return;
@@ -228,53 +228,53 @@ void task_queue_run(TaskQueue *queue, pid_t pid, TaskFunc run, const void *data,
     *task = (Task){run, pid, size};
     if (size > 0)
         memcpy(task->data, data, size);
-    g_queue_push_tail(&line->tasks, task);
+    g_queue_push_tail(&sequence->tasks, task);
     queue->waiting_bytes += sizeof *task + size;
 }
 
 gboolean task_queue_holds(const TaskQueue *queue, pid_t pid)
 {
-    return find_line(queue, pid) != NULL;
+    return find_sequence(queue, pid) != NULL;
 }
 
 gboolean task_queue_is_empty(const TaskQueue *queue)
 {
-    return queue->lines->len == 0;
+    return queue->sequences->len == 0;
 }
 
 void task_queue_inherit(TaskQueue *queue, pid_t child, pid_t parent)
 {
-    Line *line = find_line(queue, parent);
+    Sequence *sequence = find_sequence(queue, parent);
 
-    if (line && !find_line(queue, child))
-        g_hash_table_insert(queue->line_of, GINT_TO_POINTER(child), line);
+    if (sequence && !find_sequence(queue, child))
+        g_hash_table_insert(queue->sequence_of, GINT_TO_POINTER(child), sequence);
 }
 
-static void advance_line(TaskQueue *queue, Line *line)
+static void advance_sequence(TaskQueue *queue, Sequence *sequence)
 {
-    if (line->awaited && line->awaited->is_answered) {
-        g_ptr_array_add(line->answered, g_steal_pointer(&line->awaited));
+    if (sequence->awaited && sequence->awaited->is_answered) {
+        g_ptr_array_add(sequence->answered, g_steal_pointer(&sequence->awaited));
         queue->thread_count--;
     }
-    for (guint done = 0; !line->awaited && line->tasks.length > 0; done++) {
+    for (guint done = 0; !sequence->awaited && sequence->tasks.length > 0; done++) {
         if (done == TASKS_PER_TURN) {
             eventfd_write(queue->signal->fd, 1);
             return;
         }
-        Task *task = g_queue_peek_head(&line->tasks);
-        line->awaited =
-            attempt(queue, line->answered, task->run, task->pid, task->data, task->size);
-        if (line->awaited)
+        Task *task = g_queue_peek_head(&sequence->tasks);
+        sequence->awaited =
+            attempt(queue, sequence->answered, task->run, task->pid, task->data, task->size);
+        if (sequence->awaited)
             return;
         queue->waiting_bytes -= sizeof *task + task->size;
-        g_free(g_queue_pop_head(&line->tasks));
-        g_ptr_array_set_size(line->answered, 0);
+        g_free(g_queue_pop_head(&sequence->tasks));
+        g_ptr_array_set_size(sequence->answered, 0);
     }
 }
 
-static gboolean has_no_tasks(gpointer pid, gpointer line, gpointer data)
+static gboolean has_no_tasks(gpointer pid, gpointer sequence, gpointer data)
 {
-    return ((Line *)line)->tasks.length == 0;
+    return ((Sequence *)sequence)->tasks.length == 0;
 }
 
 int task_queue_fd(const TaskQueue *queue)
@@ -287,15 +287,15 @@ void task_queue_resume(TaskQueue *queue)
     eventfd_t count = 0;
 
     eventfd_read(queue->signal->fd, &count);
-    for (guint i = 0; i < queue->lines->len; i++)
-        advance_line(queue, g_ptr_array_index(queue->lines, i));
-    g_hash_table_foreach_remove(queue->line_of, has_no_tasks, NULL);
-    for (guint i = 0; i < queue->lines->len;) {
-        Line *line = g_ptr_array_index(queue->lines, i);
-        if (line->awaited)
-            start_call(queue, line->awaited);
-        if (line->tasks.length == 0)
-            g_ptr_array_remove_index(queue->lines, i);
+    for (guint i = 0; i < queue->sequences->len; i++)
+        advance_sequence(queue, g_ptr_array_index(queue->sequences, i));
+    g_hash_table_foreach_remove(queue->sequence_of, has_no_tasks, NULL);
+    for (guint i = 0; i < queue->sequences->len;) {
+        Sequence *sequence = g_ptr_array_index(queue->sequences, i);
+        if (sequence->awaited)
+            start_call(queue, sequence->awaited);
+        if (sequence->tasks.length == 0)
+            g_ptr_array_remove_index(queue->sequences, i);
         else
             i++;
     }
@@ -309,13 +309,13 @@ static gboolean is_blocked(const Call *call)
     return procfs_read_stat(directory, &status) && !status.is_runnable;
 }
 
-/* Whether some line can be expected to advance soon. */
-static gboolean has_unblocked_line(TaskQueue *queue, gboolean asks_kernel)
+/* Whether some sequence can be expected to advance soon. */
+static gboolean has_unblocked_sequence(TaskQueue *queue, gboolean asks_kernel)
 {
     gboolean found = FALSE;
 
-    for (guint i = 0; i < queue->lines->len; i++) {
-        Call *call = ((Line *)g_ptr_array_index(queue->lines, i))->awaited;
+    for (guint i = 0; i < queue->sequences->len; i++) {
+        Call *call = ((Sequence *)g_ptr_array_index(queue->sequences, i))->awaited;
         if (!call || call->is_answered) {
             found = TRUE;
         } else if (call->has_thread && !call->was_seen_blocked) {
@@ -332,7 +332,7 @@ void task_queue_finish_unblocked(TaskQueue *queue)
     gint64 deadline_us = g_get_monotonic_time() + MAX_FINISH_US;
     gboolean timed_out = FALSE;
 
-    while (has_unblocked_line(queue, timed_out) && g_get_monotonic_time() < deadline_us) {
+    while (has_unblocked_sequence(queue, timed_out) && g_get_monotonic_time() < deadline_us) {
         timed_out = poll(&input, 1, BLOCKED_CHECK_MS) == 0;
         if (!timed_out)
             task_queue_resume(queue);

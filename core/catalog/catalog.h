@@ -6,8 +6,8 @@
 #include <preload-plugin.h>
 #include <sys/types.h>
 
+#include "catalog/file-version.h"
 #include "catalog/footprint.h"
-#include "catalog/version.h"
 
 typedef struct Catalog Catalog;
 

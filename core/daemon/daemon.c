@@ -25,8 +25,8 @@ static gboolean on_unknown_program(void *data, const char *name, uid_t uid)
 {
     Daemon *daemon = data;
 
-    return updates_may_explain(daemon->updates, name, uid) ||
-           library_may_explain(daemon->library, name, uid);
+    return updates_start_version_search(daemon->updates, name, uid) ||
+           library_start_profile_search(daemon->library, name, uid);
 }
 
 gboolean daemon_start(Daemon *daemon, GError **error)

@@ -1,4 +1,5 @@
-/* Shared by the files of this folder. */
+/* Sending events, calling predictors and removing apps and files, for the parts of the Pipeline.
+ * For the main thread. */
 #pragma once
 
 #include "pipeline/pipeline.h"

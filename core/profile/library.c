@@ -19,10 +19,11 @@
 #define RESCAN_DELAY_MS 300
 #define WATCHED_EVENTS (IN_CLOSE_WRITE | IN_CREATE | IN_DELETE | IN_MOVE | IN_MOVE_SELF)
 
-/* Tasks of one line run in order. Launches wait for the index, and not for what is wanted ahead. */
+/* These take the place of pids in the task queue, which runs the tasks of each in order. Launches
+ * wait for the index, and not for what is wanted ahead. */
 enum {
-    LINE_OF_LAUNCHES = 1,
-    LINE_AHEAD,
+    SEQUENCE_LAUNCHES = 1,
+    SEQUENCE_AHEAD,
 };
 
 typedef struct {
@@ -169,7 +170,7 @@ static gboolean load(Library *library, const Request *request)
     return TRUE;
 }
 
-static void load_for_launch(void *owner, pid_t line, const void *data, gsize size)
+static void load_for_launch(void *owner, int sequence, const void *data, gsize size)
 {
     Library *library = owner;
     const Request *request = data;
@@ -179,33 +180,34 @@ static void load_for_launch(void *owner, pid_t line, const void *data, gsize siz
         return;
     gboolean is_other_version =
         is_added && !catalog_find_app(library->pipeline->catalog, request->name);
-    if (!is_other_version || !updates_may_explain(library->updates, request->name, request->uid))
+    if (!is_other_version ||
+        !updates_start_version_search(library->updates, request->name, request->uid))
         scanners_adopt(library->scanners, request->name);
 }
 
-static void load_ahead(void *owner, pid_t line, const void *data, gsize size)
+static void load_ahead(void *owner, int sequence, const void *data, gsize size)
 {
     Library *library = owner;
 
     library->has_added |= load(library, data);
 }
 
-static void request_load(Library *library, pid_t line, TaskFunc task, const char *name, uid_t uid)
+static void request_load(Library *library, int sequence, TaskFunc task, const char *name, uid_t uid)
 {
     gsize size = sizeof(Request) + strlen(name) + 1;
     g_autofree Request *request = g_malloc(size);
 
     request->uid = uid;
     memcpy(request->name, name, strlen(name) + 1);
-    task_queue_run(library->tasks, line, task, request, size);
+    task_queue_run(library->tasks, sequence, task, request, size);
 }
 
-gboolean library_may_explain(Library *library, const char *name, uid_t uid)
+gboolean library_start_profile_search(Library *library, const char *name, uid_t uid)
 {
     /* Either way the task has to wait, so scanners_adopt() is not called before this returns. */
     if (library->scans == 0 && !find_listing(library, name))
         return FALSE;
-    request_load(library, LINE_OF_LAUNCHES, load_for_launch, name, uid);
+    request_load(library, SEQUENCE_LAUNCHES, load_for_launch, name, uid);
     return TRUE;
 }
 
@@ -236,7 +238,7 @@ static void take_line(Library *library, char *line)
 }
 
 /* A task, whose data is the argument of index_read(). */
-static void read_index(void *owner, pid_t line, const void *data, gsize size)
+static void read_index(void *owner, int sequence, const void *data, gsize size)
 {
     Library *library = owner;
     g_autoptr(GBytes) index = task_queue_ask(library->tasks, index_read, data);
@@ -262,7 +264,7 @@ static gboolean rescan(gpointer data)
     for (char **folder = library->folders; *folder; folder++)
         g_string_append_printf(folders, "%s\n", *folder);
     library->scans++;
-    task_queue_run(library->tasks, LINE_OF_LAUNCHES, read_index, folders->str, folders->len + 1);
+    task_queue_run(library->tasks, SEQUENCE_LAUNCHES, read_index, folders->str, folders->len + 1);
     return G_SOURCE_REMOVE;
 }
 
@@ -342,9 +344,9 @@ static gboolean on_tasks_ready(int fd, GIOCondition condition, gpointer data)
 
     task_queue_resume(library->tasks);
     for (guint i = 0; i < library->wanted->len; i++)
-        request_load(library, LINE_AHEAD, load_ahead, library->wanted->pdata[i], UID_UNKNOWN);
+        request_load(library, SEQUENCE_AHEAD, load_ahead, library->wanted->pdata[i], UID_UNKNOWN);
     g_ptr_array_set_size(library->wanted, 0);
-    if (library->has_added && !task_queue_holds(library->tasks, LINE_AHEAD)) {
+    if (library->has_added && !task_queue_holds(library->tasks, SEQUENCE_AHEAD)) {
         library->has_added = FALSE;
         library->added(library->data);
     }

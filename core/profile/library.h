@@ -14,9 +14,9 @@ void library_free(Library *library);
 /* Takes the value of system.profiles. The folders are read again whenever they change. */
 void library_scan(Library *library, char *const *folders);
 
-/* Whether there may be a profile of an unknown program that is starting. If so, it is read, and
- * scanners_adopt() is called after that. */
-gboolean library_may_explain(Library *library, const char *name, uid_t uid);
+/* Begins to read the profile that an unknown program which is starting may have, and returns
+ * whether it has. scanners_adopt() is then called after that. */
+gboolean library_start_profile_search(Library *library, const char *name, uid_t uid);
 
 /* Adds "profiles" and "profile_problem" to an open JSON object. */
 void library_describe(GString *out, const Library *library);

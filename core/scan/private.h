@@ -1,6 +1,6 @@
 /* The tracker's parts: reports.c takes reports, start.c decides what a new program is part of,
- * launch.c what to trace and when to learn, tracker.c lets time pass, and process.c keeps the
- * process table. For the main thread. */
+ * traced-launch.c what to trace and when to learn, tracker.c lets time pass, and process.c keeps
+ * the process table. For the main thread. */
 #pragma once
 
 #include "scan/tracker.h"
@@ -18,7 +18,7 @@ typedef struct {
     guint rejections; /* launches that stayed below model.minsize */
     guint64 rejected_bytes;
     uid_t rejected_uid;
-    gboolean awaits_adoption; /* see TrackerWorld.may_be_update */
+    gboolean awaits_adoption; /* see TrackerWorld.start_search */
     guint awaiting_flags;     /* of the start that waits */
     gboolean was_starting;    /* that start was within model.window when it was seen */
     char *skipped_mount;      /* see tracker_skipped_mount() */

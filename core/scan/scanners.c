@@ -130,7 +130,7 @@ static uid_t find_starter(void *data, pid_t pid)
     return mounts && hostfs_is_foreign_overlay(&hostfs, mounts_find(mounts, "/")) ? 0 : UID_UNKNOWN;
 }
 
-static gboolean may_be_update(void *data, const char *name, uid_t uid)
+static gboolean start_search(void *data, const char *name, uid_t uid)
 {
     const Scanners *scanners = data;
 
@@ -234,8 +234,8 @@ Scanners *scanners_new(Pipeline *pipeline, const Filesystems *filesystems, void 
 {
     static const GSourceFuncs timer_funcs = {.dispatch = on_timer};
     Scanners *scanners = g_new(Scanners, 1);
-    TrackerWorld world = {inspect,  trace,    sample,       accepts_file,  read_session, is_job,
-                          owner_of, scanners, find_starter, may_be_update, skipped_mount};
+    TrackerWorld world = {inspect,  trace,    sample,       accepts_file, read_session, is_job,
+                          owner_of, scanners, find_starter, start_search, skipped_mount};
 
     *scanners = (Scanners){
         .pipeline = pipeline,

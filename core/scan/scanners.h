@@ -19,7 +19,7 @@ typedef struct {
     gboolean watching_opens, is_in_report;
     pid_t sampled_pid; /* whose uses a polling scanner is in the middle of reporting, or 0 */
     gint64 served_us;
-    /* See TrackerWorld.may_be_update. It may be NULL. */
+    /* See TrackerWorld.start_search. It may be NULL. */
     gboolean (*on_unknown_program)(void *data, const char *name, uid_t uid);
     void *unknown_program_data;
 } Scanners;

@@ -226,9 +226,9 @@ static void begin_program(Tracker *tracker, Process *process, const char *name, 
     process_set_works_for(process, program->name);
     review_launches(tracker, process);
     if (!app && is_launch && program->rejections == 0 && !program->awaits_adoption &&
-        tracker->world.may_be_update) {
+        tracker->world.start_search) {
         program->awaits_adoption =
-            tracker->world.may_be_update(tracker->world.data, name, process->uid);
+            tracker->world.start_search(tracker->world.data, name, process->uid);
         program->awaiting_flags = start->flags;
         program->was_starting = is_starting;
     }

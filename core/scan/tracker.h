@@ -28,9 +28,9 @@ typedef struct {
     void *data;
     /* Who started the container that the process is in, or UID_UNKNOWN if it is in none. */
     uid_t (*find_starter)(void *data, pid_t pid);
-    /* Whether the program may be a known app's next version. If so, it becomes no app until
-     * tracker_adopt(). */
-    gboolean (*may_be_update)(void *data, const char *name, uid_t uid);
+    /* Begins to look for an earlier version or a profile of an unknown program, and returns whether
+     * it has. If so, the program becomes no app until tracker_adopt(). */
+    gboolean (*start_search)(void *data, const char *name, uid_t uid);
     /* The mount point of a file that is passed over because of its filesystem, or NULL. */
     const char *(*skipped_mount)(void *data, const char *path);
 } TrackerWorld;

@@ -217,7 +217,7 @@ static void do_import(Call *call)
 
 typedef enum {
     ANYBODY,
-    ANYBODY_AT_TIMES, /* an ordinary user's requests are rate-limited */
+    RATE_LIMITED, /* anybody, but an ordinary user only so often */
     TRUSTED,
 } Access;
 
@@ -240,12 +240,12 @@ static const struct {
     {"reload", 0, TRUSTED, do_reload},
     {"pause", 0, TRUSTED, do_pause},
     {"resume", 0, TRUSTED, do_resume},
-    {"warm", 2, ANYBODY_AT_TIMES, wish_warm},
-    {"forget", 2, ANYBODY_AT_TIMES, wish_forget},
-    {"forget-all", 0, ANYBODY_AT_TIMES, wish_forget_all},
-    {"never", 3, ANYBODY_AT_TIMES, wish_never},
-    {"never-all", 1, ANYBODY_AT_TIMES, wish_never_all},
-    {"always", 3, TRUSTED, wish_always},
+    {"warm", 2, RATE_LIMITED, user_command_warm},
+    {"forget", 2, RATE_LIMITED, user_command_forget},
+    {"forget-all", 0, RATE_LIMITED, user_command_forget_all},
+    {"never", 3, RATE_LIMITED, user_command_never},
+    {"never-all", 1, RATE_LIMITED, user_command_never_all},
+    {"always", 3, TRUSTED, user_command_always},
     {"check", 0, TRUSTED, do_check},
     {"scan", 0, TRUSTED, do_scan},
     {"begin-trial", 0, TRUSTED, do_begin_trial},

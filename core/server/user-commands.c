@@ -57,7 +57,7 @@ static Plan *plan_warming(const Call *call, const App *app)
     return plan_with_names(plan, catalog, forecast, limits.confidence, G_MAXUINT64);
 }
 
-void wish_warm(Call *call)
+void user_command_warm(Call *call)
 {
     Prefetcher *prefetcher = call->parts.prefetcher;
     const App *app = call_require_app(call);
@@ -95,7 +95,7 @@ void wish_warm(Call *call)
 
 /* ---- Forgetting ---- */
 
-static uid_t owner_of_wish(const Call *call)
+static uid_t affected_user(const Call *call)
 {
     return call->viewer == 0 ? EVERY_USER : call->viewer;
 }
@@ -148,8 +148,8 @@ static gboolean forget_path(Call *call, const char *path)
     if (path[0] != '/')
         return FALSE;
     /* A launch that is still being traced would bring the names back. */
-    tracker_discard_launches(call->parts.scanners->tracker, NULL, owner_of_wish(call));
-    guint files = pipeline_forget_path(call->parts.pipeline, path, owner_of_wish(call), &apps);
+    tracker_discard_launches(call->parts.scanners->tracker, NULL, affected_user(call));
+    guint files = pipeline_forget_path(call->parts.pipeline, path, affected_user(call), &apps);
     if (files + apps == 0)
         return FALSE;
     json_open(call->out, NULL, '{');
@@ -160,7 +160,7 @@ static gboolean forget_path(Call *call, const char *path)
     return TRUE;
 }
 
-void wish_forget(Call *call)
+void user_command_forget(Call *call)
 {
     App *app = call_find_app(call);
 
@@ -177,7 +177,7 @@ void wish_forget(Call *call)
     finish_erasing(call);
 }
 
-void wish_forget_all(Call *call)
+void user_command_forget_all(Call *call)
 {
     json_open(call->out, NULL, '{');
     json_put_int(call->out, "forgotten", erase_all(call));
@@ -194,7 +194,7 @@ static const char *find_refused(const Call *call)
 
     for (guint i = 0; i < refusals->len; i++) {
         const Refusal *refusal = refusals->pdata[i];
-        if (refusal->uid == owner_of_wish(call) && *refusal->name &&
+        if (refusal->uid == affected_user(call) && *refusal->name &&
             appname_answers_to(refusal->name, call->arguments[0]))
             return refusal->name;
     }
@@ -224,7 +224,7 @@ static void begin_reply(Call *call, const char *name, const char *key, gboolean 
     call->parts.pipeline->changes++;
 }
 
-void wish_always(Call *call)
+void user_command_always(Call *call)
 {
     Pipeline *pipeline = call->parts.pipeline;
     gboolean is_wanted = g_str_equal(call->arguments[2], "do");
@@ -262,15 +262,15 @@ static gboolean change_refusal(Call *call, const char *name, const char *verb)
     const char *shown_name = *name ? name : NULL;
 
     if (g_str_equal(verb, "do")) {
-        if (!refusals_add(refusals, owner_of_wish(call), name)) {
+        if (!refusals_add(refusals, affected_user(call), name)) {
             call_refuse(call, "the limit is %d apps for each user", MAX_REFUSALS_PER_USER);
             return FALSE;
         }
         begin_reply(call, shown_name, "never", TRUE);
         return TRUE;
     }
-    refusals_remove(refusals, owner_of_wish(call), name);
-    if (*name && pipeline_refuses(call->parts.pipeline, name, owner_of_wish(call))) {
+    refusals_remove(refusals, affected_user(call), name);
+    if (*name && pipeline_refuses(call->parts.pipeline, name, affected_user(call))) {
         call_refuse(call, "%s is still left out, by apps.never, by root or by `never --all`", name);
         return FALSE;
     }
@@ -279,7 +279,7 @@ static gboolean change_refusal(Call *call, const char *name, const char *verb)
     return FALSE;
 }
 
-void wish_never(Call *call)
+void user_command_never(Call *call)
 {
     App *app = NULL;
     g_autofree char *name = name_app(call, &app);
@@ -293,7 +293,7 @@ void wish_never(Call *call)
     finish_erasing(call);
 }
 
-void wish_never_all(Call *call)
+void user_command_never_all(Call *call)
 {
     if (call->viewer == 0) {
         call_refuse(call, "that opts one user out; to learn nothing, set system.doscan to false");

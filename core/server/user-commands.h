@@ -4,11 +4,11 @@
 
 #include "server/call.h"
 
-void wish_warm(Call *call);
-void wish_forget(Call *call);
-void wish_forget_all(Call *call);
+void user_command_warm(Call *call);
+void user_command_forget(Call *call);
+void user_command_forget_all(Call *call);
 /* The third argument is "do" or "undo". */
-void wish_always(Call *call);
-void wish_never(Call *call);
+void user_command_always(Call *call);
+void user_command_never(Call *call);
 /* Its one argument is the same. */
-void wish_never_all(Call *call);
+void user_command_never_all(Call *call);

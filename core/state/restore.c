@@ -3,7 +3,7 @@
 #include <math.h>
 #include <string.h>
 
-#include "state/records.h"
+#include "state/catalog-records.h"
 #include "state/snapshot.h"
 
 /* Ids index arrays, so a file cannot be allowed to ask for any. */

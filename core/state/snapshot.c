@@ -2,7 +2,7 @@
 
 #include <math.h>
 
-#include "state/records.h"
+#include "state/catalog-records.h"
 
 /* Copying into fresh pages is slow enough to hold up an exec. */
 #define COPY_BYTES ((gsize)64 << 10)

@@ -2,8 +2,8 @@
 
 #include <math.h>
 
+#include "trace/recording-file.h"
 #include "trace/row.h"
-#include "trace/sink.h"
 #include "util/sort.h"
 
 /* The core settings that bear on the scores. */
@@ -12,7 +12,7 @@ static const char *const settings[] = {"model.cycle",      "model.halflife", "mo
 
 struct Recorder {
     Pipeline *pipeline;
-    Sink *sink;
+    RecordingFile *file;
     GString *line;
     gint64 time_us;
     gboolean begun;
@@ -30,7 +30,7 @@ static void write_row(Recorder *recorder, TraceRow row)
     row.model_us = llround(MAX(clock->model_s, 0) * G_USEC_PER_SEC);
     g_string_truncate(recorder->line, 0);
     trace_append_row(recorder->line, &row, TRACE_RECORDING);
-    sink_add(recorder->sink, recorder->line);
+    recording_file_add(recorder->file, recorder->line);
 }
 
 static void write_detail(Recorder *recorder, TraceEvent event, const char *detail)
@@ -59,7 +59,7 @@ static gboolean begin(Recorder *recorder)
         write_detail(recorder, TRACE_BEGIN, G_STRINGIFY(TRACE_VERSION));
         write_changed_settings(recorder);
     }
-    return sink_is_open(recorder->sink);
+    return recording_file_is_open(recorder->file);
 }
 
 static void on_event(void *data, const struct preload_event *event, uid_t uid)
@@ -175,13 +175,13 @@ static void on_updating(void *data, const App *app, const AppUpdate *update)
 Recorder *recorder_new(Pipeline *pipeline, const char *path, guint64 cap_bytes, GError **error)
 {
     gint64 last_time_us;
-    Sink *sink = sink_open(path, cap_bytes, &last_time_us, error);
+    RecordingFile *file = recording_file_open(path, cap_bytes, &last_time_us, error);
 
-    if (!sink)
+    if (!file)
         return NULL;
     Recorder *recorder = g_new(Recorder, 1);
-    *recorder = (Recorder){pipeline, sink, g_string_new(NULL), last_time_us};
-    sink_flush(sink);
+    *recorder = (Recorder){pipeline, file, g_string_new(NULL), last_time_us};
+    recording_file_flush(file);
     pipeline_add_observer(pipeline, (Observer){.event = on_event,
                                                .learning = on_learning,
                                                .data = recorder,
@@ -191,7 +191,7 @@ Recorder *recorder_new(Pipeline *pipeline, const char *path, guint64 cap_bytes, 
 
 void recorder_free(Recorder *recorder)
 {
-    sink_close(recorder->sink);
+    recording_file_close(recorder->file);
     g_string_free(recorder->line, TRUE);
     for (guint i = 0; i < G_N_ELEMENTS(settings); i++)
         g_free(recorder->values[i]);
@@ -213,5 +213,5 @@ void recorder_cycle(Recorder *recorder, const Budget *budget, double streamed_by
                                    .sized = TRUE,
                                    .length = budget->bytes,
                                    .detail = words});
-    sink_flush(recorder->sink);
+    recording_file_flush(recorder->file);
 }

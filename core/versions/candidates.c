@@ -6,10 +6,10 @@
 #include "stem.h"
 #include "util/sort.h"
 
-#define MAX_RIVALS 32
+#define MAX_CANDIDATES 32
 #define MAX_TARGETS 64
 
-/* The name whose rivals are wanted. */
+/* The name whose candidates are wanted. */
 typedef struct {
     const char *folder, *name;
     char *stem;
@@ -139,43 +139,44 @@ static GPtrArray *find_pointed(const Search *search, const Place *place)
 
 /* ---- Claims ---- */
 
-static Claim judge(Search *search, const Place *place, const Rival *rival, GPtrArray *pointed)
+static Standing judge(Search *search, const Place *place, const Candidate *candidate,
+                      GPtrArray *pointed)
 {
-    gboolean is_new = is_newer(search, &rival->facts);
+    gboolean is_new = is_newer(search, &candidate->facts);
     /* A hash alone does not tell a file's next version from any other file. */
     gboolean is_nameless = place->kind == VERSION_HASH && !place->stem[1];
 
-    if (g_ptr_array_find_with_equal_func(pointed, rival->path, g_str_equal, NULL) ||
-        is_a_target(search, place, rival->path))
-        return CLAIM_LINKED;
-    if (is_nameless && S_ISREG(rival->facts.mode))
-        return CLAIM_NONE;
+    if (g_ptr_array_find_with_equal_func(pointed, candidate->path, g_str_equal, NULL) ||
+        is_a_target(search, place, candidate->path))
+        return STANDING_LINKED;
+    if (is_nameless && S_ISREG(candidate->facts.mode))
+        return STANDING_NONE;
     if (search->takes_newer_hash && is_new && place->kind == VERSION_HASH && !place->has_moved &&
-        S_ISDIR(rival->facts.mode) && (search->is_program || !is_nameless))
-        return CLAIM_NEWER;
+        S_ISDIR(candidate->facts.mode) && (search->is_program || !is_nameless))
+        return STANDING_NEWER;
     if (is_new || place->has_moved || (search->is_program && place->kind > VERSION_NUMBER))
-        return search->is_program || !place->facts.mode ? CLAIM_IF_GONE : CLAIM_NONE;
-    return CLAIM_NONE;
+        return search->is_program || !place->facts.mode ? STANDING_IF_GONE : STANDING_NONE;
+    return STANDING_NONE;
 }
 
-static int compare_rivals(gconstpointer first, gconstpointer second)
+static int compare_candidates(gconstpointer first, gconstpointer second)
 {
-    const Rival *a = first;
-    const Rival *b = second;
+    const Candidate *a = first;
+    const Candidate *b = second;
 
-    if (a->claim != b->claim)
-        return (int)b->claim - (int)a->claim;
+    if (a->standing != b->standing)
+        return (int)b->standing - (int)a->standing;
     if (a->facts.changed_s != b->facts.changed_s)
         return a->facts.changed_s < b->facts.changed_s ? 1 : -1;
     return strverscmp(b->path, a->path);
 }
 
-static void rival_clear(gpointer rival)
+static void candidate_clear(gpointer candidate)
 {
-    g_free(((Rival *)rival)->path);
+    g_free(((Candidate *)candidate)->path);
 }
 
-static void add_rivals(Search *search, Place *place, gboolean is_file, GArray *rivals)
+static void add_candidates(Search *search, Place *place, gboolean is_file, GArray *candidates)
 {
     const GPtrArray *names = folders_versions(search->folders, place->folder, place->name);
     g_autofree char *own_path = g_build_filename(place->folder, place->name, NULL);
@@ -183,45 +184,45 @@ static void add_rivals(Search *search, Place *place, gboolean is_file, GArray *r
 
     for (guint i = 0; names && i < names->len; i++) {
         g_autofree char *path = g_build_filename(place->folder, names->pdata[i], NULL);
-        Rival rival = {path};
+        Candidate candidate = {path};
         if (g_str_equal(path, own_path) ||
             (search->launched && !hostfs_below(search->launched, path)) ||
-            !folders_probe(search->folders, path, &rival.facts) ||
-            (rival.facts.mode & S_IFMT) != (is_file ? S_IFREG : S_IFDIR))
+            !folders_probe(search->folders, path, &candidate.facts) ||
+            (candidate.facts.mode & S_IFMT) != (is_file ? S_IFREG : S_IFDIR))
             continue;
         if (!pointed) {
             folders_probe(search->folders, own_path, &place->facts);
             pointed = find_pointed(search, place);
         }
-        if (is_trusted(search, place, rival.facts.owner))
-            rival.claim = judge(search, place, &rival, pointed);
-        if (rival.claim == CLAIM_NONE)
+        if (is_trusted(search, place, candidate.facts.owner))
+            candidate.standing = judge(search, place, &candidate, pointed);
+        if (candidate.standing == STANDING_NONE)
             continue;
-        rival.path = g_steal_pointer(&path);
-        g_array_append_val(rivals, rival);
+        candidate.path = g_steal_pointer(&path);
+        g_array_append_val(candidates, candidate);
     }
 }
 
-GArray *rivals_find(Search *search, const char *folder, const char *name, gboolean is_file,
-                    gboolean has_moved)
+GArray *candidates_find(Search *search, const char *folder, const char *name, gboolean is_file,
+                        gboolean has_moved)
 {
-    GArray *rivals = g_array_new(FALSE, FALSE, sizeof(Rival));
+    GArray *candidates = g_array_new(FALSE, FALSE, sizeof(Candidate));
     const FileFacts *facts = folders_visit(search->folders, folder);
     Place place = {folder, name, .has_moved = has_moved, .folder_owner = facts->owner};
 
-    g_array_set_clear_func(rivals, rival_clear);
+    g_array_set_clear_func(candidates, candidate_clear);
     /* No name has come or gone in a folder that has not changed. */
     if (!is_newer(search, facts) && !has_moved && !search->launched)
-        return rivals;
+        return candidates;
     /* Of a profile's files, times tell nothing. Only one that is not here can have moved. */
     if (search->since_s == LEARNED_ELSEWHERE_S && !search->launched) {
         g_autofree char *path = g_build_filename(folder, name, NULL);
         if (folders_probe(search->folders, path, &place.facts))
-            return rivals;
+            return candidates;
     }
     place.stem = stem_of(name, &place.kind);
-    add_rivals(search, &place, is_file, rivals);
+    add_candidates(search, &place, is_file, candidates);
     g_free(place.stem);
-    g_array_sort(rivals, compare_rivals);
-    return g_array_set_size(rivals, MIN(rivals->len, MAX_RIVALS));
+    g_array_sort(candidates, compare_candidates);
+    return g_array_set_size(candidates, MIN(candidates->len, MAX_CANDIDATES));
 }

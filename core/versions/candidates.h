@@ -1,4 +1,4 @@
-/* The other versions of one name in a folder, and how good a claim each has to take its place.
+/* The other versions of one name in a folder, and whether each may take its place.
  * docs/updates.md gives the rules. It belongs to one worker. */
 #pragma once
 
@@ -6,17 +6,17 @@
 #include "versions/folders.h"
 
 typedef enum {
-    CLAIM_NONE,
-    CLAIM_IF_GONE, /* it takes the place only of something that is no longer there */
-    CLAIM_NEWER,
-    CLAIM_LINKED,
-} Claim;
+    STANDING_NONE,
+    STANDING_IF_GONE, /* it takes the place only of something that is no longer there */
+    STANDING_NEWER,
+    STANDING_LINKED,
+} Standing;
 
 typedef struct {
     char *path;
     FileFacts facts;
-    Claim claim;
-} Rival;
+    Standing standing;
+} Candidate;
 
 /* What is being looked for. */
 typedef struct {
@@ -30,7 +30,7 @@ typedef struct {
     GPtrArray *targets;   /* where the app's own links lead since they changed; NULL until needed */
 } Search;
 
-/* An array of Rival, the best claim first. `is_file` says that the name is a regular file's, and
+/* An array of Candidate, the best first. `is_file` says that the name is a regular file's, and
  * not a folder's. `has_moved` says that the folder is itself part of a new version. */
-GArray *rivals_find(Search *search, const char *folder, const char *name, gboolean is_file,
-                    gboolean has_moved);
+GArray *candidates_find(Search *search, const char *folder, const char *name, gboolean is_file,
+                        gboolean has_moved);

@@ -19,7 +19,7 @@ typedef struct {
     Search search;
     /* A path -> the path that has taken its place. The two differ only in their last name. */
     GHashTable *moves;
-    uid_t owner;        /* of the outermost rival that was taken last */
+    uid_t owner;        /* of the outermost candidate that was taken last */
     gboolean has_moves; /* other than from a path to itself */
     Pacer pacer;        /* its job is NULL if a launch is waiting */
 } Walk;
@@ -56,17 +56,18 @@ void survey_free(Survey *survey)
 static gboolean follow(Walk *walk, const char *folder, char **names, gboolean has_moved,
                        gboolean must_exist);
 
-/* Takes the first rival, of those with a claim between the two, that has the rest of the path. */
-static gboolean take_rival(Walk *walk, const GArray *rivals, Claim least, Claim most,
-                           const char *path, char **rest)
+/* Takes the first candidate, of those with a standing between the two, that has the rest of the
+ * path. */
+static gboolean take_candidate(Walk *walk, const GArray *candidates, Standing least, Standing most,
+                               const char *path, char **rest)
 {
-    for (guint i = 0; i < rivals->len; i++) {
-        const Rival *rival = &g_array_index(rivals, Rival, i);
-        if (rival->claim < least || rival->claim > most ||
-            !follow(walk, rival->path, rest, TRUE, TRUE))
+    for (guint i = 0; i < candidates->len; i++) {
+        const Candidate *candidate = &g_array_index(candidates, Candidate, i);
+        if (candidate->standing < least || candidate->standing > most ||
+            !follow(walk, candidate->path, rest, TRUE, TRUE))
             continue;
-        g_hash_table_insert(walk->moves, g_strdup(path), g_strdup(rival->path));
-        walk->owner = rival->facts.owner;
+        g_hash_table_insert(walk->moves, g_strdup(path), g_strdup(candidate->path));
+        walk->owner = candidate->facts.owner;
         walk->has_moves = TRUE;
         return TRUE;
     }
@@ -92,10 +93,11 @@ static gboolean follow(Walk *walk, const char *folder, char **names, gboolean ha
     if (stem_kind(*names) == VERSION_NONE)
         return follow(walk, path, names + 1, has_moved, must_exist);
 
-    g_autoptr(GArray) rivals = rivals_find(&walk->search, folder, *names, !names[1], has_moved);
-    return take_rival(walk, rivals, CLAIM_NEWER, CLAIM_LINKED, path, names + 1) ||
-           follow(walk, path, names + 1, has_moved, must_exist || rivals->len > 0) ||
-           take_rival(walk, rivals, CLAIM_IF_GONE, CLAIM_IF_GONE, path, names + 1);
+    g_autoptr(GArray) candidates =
+        candidates_find(&walk->search, folder, *names, !names[1], has_moved);
+    return take_candidate(walk, candidates, STANDING_NEWER, STANDING_LINKED, path, names + 1) ||
+           follow(walk, path, names + 1, has_moved, must_exist || candidates->len > 0) ||
+           take_candidate(walk, candidates, STANDING_IF_GONE, STANDING_IF_GONE, path, names + 1);
 }
 
 /* NOLINTEND(misc-no-recursion) */

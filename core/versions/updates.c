@@ -86,7 +86,7 @@ static void after_survey(void *data, const Outcome *outcome)
 
 /* ---- Beginning a survey ---- */
 
-/* A page stands for all that is read of a file. */
+/* `end_page` is 1 if the file is read, and 0 for a name. */
 static Plan *list_files(const App *app)
 {
     Plan *plan = g_new0(Plan, 1);
@@ -219,7 +219,7 @@ static App *find_other_version(const Updates *updates, const char *name, uid_t u
     return best;
 }
 
-gboolean updates_may_explain(Updates *updates, const char *name, uid_t uid)
+gboolean updates_start_version_search(Updates *updates, const char *name, uid_t uid)
 {
     gboolean has_version = name[0] == '/' && stem_kind(name) != VERSION_NONE;
     const App *app = has_version ? find_other_version(updates, name, uid) : NULL;

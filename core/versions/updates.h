@@ -25,6 +25,6 @@ gboolean updates_are_due(const Updates *updates);
 /* Surveys those apps, one after the other. Returns whether that is worth waiting for. */
 gboolean updates_survey(Updates *updates);
 
-/* Whether an unknown program that is starting may be an app's next version. If so, a survey begins,
- * and scanners_adopt() is called after it. */
-gboolean updates_may_explain(Updates *updates, const char *name, uid_t uid);
+/* Begins a survey if an unknown program that is starting may be an app's next version, and returns
+ * whether it has. scanners_adopt() is then called after it. */
+gboolean updates_start_version_search(Updates *updates, const char *name, uid_t uid);

@@ -74,15 +74,15 @@ static void give_feature(const Model *model, const Ranking *ranking, guint featu
 static void measure_effects(const Model *model, const Ranking *ranking, const Candidate *candidate,
                             double effects[FEATURES])
 {
-    guint rivals = 0;
+    guint others = 0;
     for (preload_app_id id = 1; id < ranking->candidates->len; id++) {
-        const Candidate *rival = ranking_candidate(ranking, id);
-        rivals += rival != NULL;
-        for (guint i = 0; rival && i < FEATURES; i++)
-            effects[i] += model->weights.values[i] * (candidate->features[i] - rival->features[i]);
+        const Candidate *other = ranking_candidate(ranking, id);
+        others += other != NULL;
+        for (guint i = 0; other && i < FEATURES; i++)
+            effects[i] += model->weights.values[i] * (candidate->features[i] - other->features[i]);
     }
     for (guint i = 0; i < FEATURES; i++)
-        effects[i] /= MAX(rivals, 1);
+        effects[i] /= MAX(others, 1);
 
     /* To a reader, these pairs say the same thing. */
     effects[FEATURE_RATE] += effects[FEATURE_COUNT];

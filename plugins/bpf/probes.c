@@ -52,7 +52,7 @@ struct Probes {
     /* Attaching can wait for an RCU grace period, so a thread does it, and owns the link. */
     pthread_t switcher;
     gboolean has_switcher;
-    sem_t wish_changed;
+    sem_t wants_changed;
     atomic_bool wants_names, closing;
     int names_program_fd, names_link_fd;
 };
@@ -174,7 +174,7 @@ static void *switch_names(void *data)
             close(probes->names_link_fd);
             probes->names_link_fd = -1;
         }
-        sem_wait(&probes->wish_changed);
+        sem_wait(&probes->wants_changed);
     }
     return NULL;
 }
@@ -209,7 +209,7 @@ static gboolean attach(Probes *probes)
         probes->names_program_fd = bpf_program__fd(program);
         probes->names_link_fd = fd;
         probes->wants_names = TRUE;
-        sem_init(&probes->wish_changed, 0, 0);
+        sem_init(&probes->wants_changed, 0, 0);
         errno = pthread_create(&probes->switcher, NULL, switch_names, probes);
         probes->has_switcher = errno == 0;
         if (!probes->has_switcher)
@@ -320,7 +320,7 @@ void probes_free(Probes *probes)
 {
     if (probes->has_switcher) {
         probes->closing = TRUE;
-        sem_post(&probes->wish_changed);
+        sem_post(&probes->wants_changed);
         pthread_join(probes->switcher, NULL);
     }
     if (probes->names_link_fd >= 0)
@@ -425,5 +425,5 @@ gboolean probes_has_later_exec(const Probes *probes, pid_t pid, guint32 stamp)
 void probes_watch_names(Probes *probes, gboolean on)
 {
     if (probes->has_switcher && atomic_exchange(&probes->wants_names, on) != on)
-        sem_post(&probes->wish_changed);
+        sem_post(&probes->wants_changed);
 }

@@ -2,7 +2,7 @@
 #include "appname.h"
 #include "identity.h"
 #include "pids.h"
-#include "sample.h"
+#include "touched-pages.h"
 #include "usage.h"
 
 #include <errno.h>
@@ -230,12 +230,13 @@ static void report_uses(void *owner, pid_t pid, const void *data, gsize size)
 {
     Procscan *self = owner;
     g_autoptr(View) view = view_new(self->hostfs, pid);
-    g_autoptr(GBytes) memory = task_queue_ask(self->tasks, sample_read, view_directory(view));
+    g_autoptr(GBytes) memory =
+        task_queue_ask(self->tasks, touched_pages_read, view_directory(view));
 
     if (!memory)
         return;
     report_script(self, view, pid);
-    sample_report(memory, self->host, view, pid);
+    touched_pages_report(memory, self->host, view, pid);
     usage_report_open_files(self->host, view, pid);
 }
 

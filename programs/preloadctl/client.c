@@ -15,7 +15,7 @@
 #define REPLY_TIMEOUT_S 30
 #define DISK_TIMEOUT_S 300
 
-static int connect_to_daemon(const Invocation *invocation, GError **error)
+static int connect_to_daemon(const CtlInvocation *invocation, GError **error)
 {
     g_autofree char *own = control_default_socket();
     int fd = invocation->socket ? -1 : control_connect(own, NULL);
@@ -57,7 +57,7 @@ static gboolean exchange(int fd, const char *const *words, GString *reply, GErro
            fail_errno(error, "no answer from the daemon");
 }
 
-JsonNode *client_ask(const Invocation *invocation, const char *const *words, GError **error)
+JsonNode *client_ask(const CtlInvocation *invocation, const char *const *words, GError **error)
 {
     g_autoptr(GString) reply = g_string_new(NULL);
     autoclose int fd = connect_to_daemon(invocation, error);
@@ -75,7 +75,7 @@ JsonNode *client_ask(const Invocation *invocation, const char *const *words, GEr
     return node;
 }
 
-JsonNode *client_ask_about(const Invocation *invocation, const char *command, const char *app,
+JsonNode *client_ask_about(const CtlInvocation *invocation, const char *command, const char *app,
                            const char *extra, GError **error)
 {
     g_autofree char *found = strchr(app, '/') ? g_strdup(app) : g_find_program_in_path(app);

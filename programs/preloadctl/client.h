@@ -21,12 +21,12 @@ typedef struct {
     int runs;         /* measure --runs */
     int settle_ms;    /* measure --settle */
     char **arguments;
-} Invocation;
+} CtlInvocation;
 
 /* The reply, or NULL with CORE_ERROR_UNAVAILABLE if no daemon answers. */
-JsonNode *client_ask(const Invocation *invocation, const char *const *words, GError **error);
+JsonNode *client_ask(const CtlInvocation *invocation, const char *const *words, GError **error);
 /* The same for a command that takes an app. `extra` may be NULL. */
-JsonNode *client_ask_about(const Invocation *invocation, const char *command, const char *app,
+JsonNode *client_ask_about(const CtlInvocation *invocation, const char *command, const char *app,
                            const char *extra, GError **error);
 
 /* Prints the error, and returns the exit status for it. */

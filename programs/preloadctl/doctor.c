@@ -368,7 +368,7 @@ static void show_findings(JsonNode *report)
     }
 }
 
-int doctor_run(const Invocation *invocation)
+int doctor_run(const CtlInvocation *invocation)
 {
     g_autoptr(GError) error = NULL;
     g_autoptr(JsonNode) status = client_ask(invocation, (const char *[]){"status", NULL}, &error);

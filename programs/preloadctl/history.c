@@ -6,7 +6,7 @@
 #include "lab/report/chart.h"
 #include "lab/report/report.h"
 #include "lab/report/table.h"
-#include "programs/preloadctl/lab-shared.h"
+#include "programs/preloadctl/subcommand.h"
 #include "util/json.h"
 
 /* Disks that seek faster than this are SSDs, on which a cold start takes a fraction of a second. */
@@ -268,7 +268,7 @@ static gboolean write_page(const Account *account, const char *path, GError **er
     return output_commit(output, error);
 }
 
-int history_run(const Invocation *invocation)
+int history_run(const CtlInvocation *invocation)
 {
     g_autoptr(GError) error = NULL;
     g_autoptr(JsonNode) status = client_ask(invocation, (const char *[]){"status", NULL}, &error);

@@ -3,7 +3,7 @@
 
 #include "programs/preloadctl/client.h"
 
-int history_run(const Invocation *invocation);
+int history_run(const CtlInvocation *invocation);
 
 /* The sentences with which `status` opens. */
 char *history_summary(JsonNode *status);

@@ -166,7 +166,7 @@ static gboolean feed_csv(Feed *feed, Pool *pool, const char *conversion, GError 
     if (feed->rows == 0 && notes[0])
         return fail(error, "%s has no start, stop or use. %s", feed->name, notes[0]);
     for (guint i = 0; notes[i] && feed->options->warns; i++)
-        command_warn(notes[i]);
+        subcommand_warn(notes[i]);
     if (!pool_end_trace(pool, notes, error))
         return FALSE;
     write_launches(feed->options);

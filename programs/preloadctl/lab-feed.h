@@ -3,7 +3,7 @@
 #pragma once
 
 #include "lab/replay/pool.h"
-#include "programs/preloadctl/lab-shared.h"
+#include "programs/preloadctl/subcommand.h"
 
 typedef enum {
     TIME_UNIT_UNSAID,

@@ -5,8 +5,8 @@
 #include "lab/report/report.h"
 #include "machine/speed.h"
 #include "programs/preloadctl/lab-feed.h"
-#include "programs/preloadctl/lab-shared.h"
 #include "programs/preloadctl/lab.h"
+#include "programs/preloadctl/subcommand.h"
 #include "util/error.h"
 
 typedef struct {
@@ -45,10 +45,10 @@ static gboolean interpret_arguments(Arguments *arguments, GError **error)
 
     options->budget_bytes = REPLAY_DEFAULT_BUDGET_BYTES;
     options->app_bytes = REPLAY_DEFAULT_APP_BYTES;
-    if (!command_parse_size("--budget", arguments->budget, &options->budget_bytes, error) ||
-        !command_parse_size("--memory", arguments->memory, &options->memory_bytes, error) ||
-        !command_parse_size("--stream", arguments->stream, &options->stream_bytes, error) ||
-        !command_parse_size("--assume-size", arguments->app_size, &options->app_bytes, error))
+    if (!subcommand_parse_size("--budget", arguments->budget, &options->budget_bytes, error) ||
+        !subcommand_parse_size("--memory", arguments->memory, &options->memory_bytes, error) ||
+        !subcommand_parse_size("--stream", arguments->stream, &options->stream_bytes, error) ||
+        !subcommand_parse_size("--assume-size", arguments->app_size, &options->app_bytes, error))
         return FALSE;
     if (g_strv_length(arguments->words) < 2)
         return fail(error, "name one trace or more");
@@ -120,7 +120,7 @@ static gboolean parse_arguments(Arguments *arguments, GError **error)
         {"json", 0, 0, G_OPTION_ARG_NONE, &arguments->json, "Print JSON instead of tables", NULL},
         {NULL},
     };
-    const CommandHelp help = {
+    const SubcommandHelp help = {
         "TRACE...",
         "Scores predictors on traces, pooled, or on standard input for \"-\". Needs no daemon.",
         "Examples:\n"
@@ -132,7 +132,7 @@ static gboolean parse_arguments(Arguments *arguments, GError **error)
         entries,
     };
 
-    return command_take_options(&help, &arguments->words, error) &&
+    return subcommand_take_options(&help, &arguments->words, error) &&
            interpret_arguments(arguments, error);
 }
 
@@ -234,10 +234,10 @@ static gboolean run(const Arguments *arguments, GError **error)
 
 int replay_main(int argc, char **argv)
 {
-    g_auto(Arguments) arguments = {.words = command_copy_arguments(argc, argv)};
+    g_auto(Arguments) arguments = {.words = subcommand_copy_arguments(argc, argv)};
     g_autoptr(GError) error = NULL;
 
     if (!parse_arguments(&arguments, &error))
-        return command_misused(argv[0], error);
-    return run(&arguments, &error) ? EXIT_SUCCESS : command_fail(error);
+        return subcommand_misused(argv[0], error);
+    return run(&arguments, &error) ? EXIT_SUCCESS : subcommand_fail(error);
 }

@@ -5,8 +5,8 @@
 #include "lab/logs/anonymizer.h"
 #include "lab/logs/generator.h"
 #include "lab/logs/reader.h"
-#include "programs/preloadctl/lab-shared.h"
 #include "programs/preloadctl/lab.h"
+#include "programs/preloadctl/subcommand.h"
 #include "util/error.h"
 #include "util/json.h"
 #include "util/text.h"
@@ -60,7 +60,7 @@ static int finish(Writer *writer, const char *path, gboolean json)
     g_autofree char *name = text_inert(path ? path : "");
 
     if (!output_commit(writer->output, &error))
-        return command_fail(error);
+        return subcommand_fail(error);
     if (json) {
         json_open(summary, NULL, '{');
         json_put_text(summary, "output", path);
@@ -124,13 +124,13 @@ static gboolean anonymize(const char *trace, const char *key_path, const char *p
     }
     g_auto(GStrv) notes = trace_reader_notes(reader);
     for (guint i = 0; notes[i]; i++)
-        command_warn(notes[i]);
+        subcommand_warn(notes[i]);
     return !*error;
 }
 
 int anonymize_main(int argc, char **argv)
 {
-    g_auto(GStrv) words = command_copy_arguments(argc, argv);
+    g_auto(GStrv) words = subcommand_copy_arguments(argc, argv);
     g_autofree char *path = NULL;
     g_autofree char *key_path = NULL;
     g_autoptr(GError) error = NULL;
@@ -144,7 +144,7 @@ int anonymize_main(int argc, char **argv)
         {"json", 0, 0, G_OPTION_ARG_NONE, &json, "Print the summary as JSON", NULL},
         {NULL},
     };
-    const CommandHelp help = {
+    const SubcommandHelp help = {
         "TRACE [OUTPUT]",
         "Replaces the apps, paths and users in a trace with keyed hashes, so that it can be "
         "shared.\n"
@@ -155,11 +155,11 @@ int anonymize_main(int argc, char **argv)
         options,
     };
 
-    if (!command_take_options(&help, &words, &error) ||
+    if (!subcommand_take_options(&help, &words, &error) ||
         !(words[1] || fail(&error, "name a trace")) || !take_output(words + 2, &path, json, &error))
-        return command_misused(argv[0], error);
+        return subcommand_misused(argv[0], error);
     if (!anonymize(words[1], key_path, path, &writer, &error))
-        return command_fail(error);
+        return subcommand_fail(error);
     return finish(&writer, path, json);
 }
 
@@ -182,12 +182,12 @@ static gboolean parse_scenario(const ScenarioTexts *texts, Scenario *scenario, G
     /* Two weeks, as in the thesis. */
     guint64 seed = 1, users = 1, apps = 12, days = 14;
 
-    if (!command_parse_count("--seed", texts->seed, 0, G_MAXUINT32, &seed, error) ||
-        !command_parse_count("--users", texts->users, 1, GENERATOR_MAX_USERS, &users, error) ||
-        !command_parse_count("--apps", texts->apps, GENERATOR_MIN_APPS, GENERATOR_MAX_APPS, &apps,
-                             error) ||
-        !command_parse_count("--days", texts->days, 1, 36500, &days, error) ||
-        !command_parse_count("--events", texts->events, 1, 1000000000, &scenario->events, error))
+    if (!subcommand_parse_count("--seed", texts->seed, 0, G_MAXUINT32, &seed, error) ||
+        !subcommand_parse_count("--users", texts->users, 1, GENERATOR_MAX_USERS, &users, error) ||
+        !subcommand_parse_count("--apps", texts->apps, GENERATOR_MIN_APPS, GENERATOR_MAX_APPS,
+                                &apps, error) ||
+        !subcommand_parse_count("--days", texts->days, 1, 36500, &days, error) ||
+        !subcommand_parse_count("--events", texts->events, 1, 1000000000, &scenario->events, error))
         return FALSE;
     scenario->seed = (guint32)seed;
     scenario->users = (guint)users;
@@ -198,7 +198,7 @@ static gboolean parse_scenario(const ScenarioTexts *texts, Scenario *scenario, G
 
 int generate_main(int argc, char **argv)
 {
-    g_auto(GStrv) words = command_copy_arguments(argc, argv);
+    g_auto(GStrv) words = subcommand_copy_arguments(argc, argv);
     g_autofree char *path = NULL;
     g_autoptr(GError) error = NULL;
     g_auto(Writer) writer = {.layout = TRACE_PLAIN};
@@ -222,7 +222,7 @@ int generate_main(int argc, char **argv)
         {"json", 0, 0, G_OPTION_ARG_NONE, &json, "Print the summary as JSON", NULL},
         {NULL},
     };
-    const CommandHelp help = {
+    const SubcommandHelp help = {
         "[OUTPUT]",
         "Writes a synthetic trace of users who have favourite apps and habits.",
         "Examples:\n"
@@ -231,11 +231,11 @@ int generate_main(int argc, char **argv)
         options,
     };
 
-    if (!command_take_options(&help, &words, &error) ||
+    if (!subcommand_take_options(&help, &words, &error) ||
         !take_output(words + 1, &path, json, &error) || !parse_scenario(&texts, &scenario, &error))
-        return command_misused(argv[0], error);
+        return subcommand_misused(argv[0], error);
     if (!writer_open(&writer, path, NULL, &error))
-        return command_fail(error);
+        return subcommand_fail(error);
     generator_run(&scenario, write_row, &writer);
     return finish(&writer, path, json);
 }

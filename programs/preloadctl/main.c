@@ -24,7 +24,7 @@ typedef struct {
     /* One of: a request and how to show its reply; a command of ours; one with its own options. */
     const char *request;
     void (*show)(JsonNode *reply);
-    int (*run)(const Invocation *invocation);
+    int (*run)(const CtlInvocation *invocation);
     int (*main)(int argc, char **argv);
 } Command;
 
@@ -131,7 +131,7 @@ static double parse_time_s(const char *text)
     return seconds <= MAX_PAUSE_S ? seconds : 0;
 }
 
-static gboolean check_arguments(const Command *command, const Invocation *invocation,
+static gboolean check_arguments(const Command *command, const CtlInvocation *invocation,
                                 GError **error)
 {
     guint count = g_strv_length(invocation->arguments);
@@ -159,7 +159,7 @@ static gboolean check_arguments(const Command *command, const Invocation *invoca
     return TRUE;
 }
 
-static JsonNode *ask(const Command *command, const Invocation *invocation, GError **error)
+static JsonNode *ask(const Command *command, const CtlInvocation *invocation, GError **error)
 {
     const char *argument = invocation->arguments[0];
     const char *detail = invocation->files ? "files" : "summary";
@@ -175,7 +175,7 @@ static JsonNode *ask(const Command *command, const Invocation *invocation, GErro
                       (const char *[]){request, invocation->all ? detail : seconds, NULL}, error);
 }
 
-static int ask_and_show(const Command *command, const Invocation *invocation)
+static int ask_and_show(const Command *command, const CtlInvocation *invocation)
 {
     g_autoptr(GError) error = NULL;
     g_autoptr(JsonNode) reply = ask(command, invocation, &error);
@@ -238,7 +238,7 @@ static int parse_and_run(const Command *command, int argc, char **argv, int word
     g_autofree char *html = NULL;
     g_auto(GStrv) words = NULL;
     gboolean version = FALSE;
-    Invocation invocation = {.runs = UNSET, .settle_ms = UNSET};
+    CtlInvocation invocation = {.runs = UNSET, .settle_ms = UNSET};
     GOptionEntry entries[] = {
         {"socket", 0, 0, G_OPTION_ARG_FILENAME, &socket, "The daemon's socket", "PATH"},
         {"json", 0, 0, G_OPTION_ARG_NONE, &invocation.json, "Print JSON", NULL},

@@ -33,7 +33,7 @@ enum {
 static const char *const kind_names[KINDS] = {"cold", "prefetched", "warm"};
 
 typedef struct {
-    const Invocation *invocation;
+    const CtlInvocation *invocation;
     const char *name; /* of the app, as `explain` takes it */
     Stopwatch watch;
     JsonNode *app; /* the daemon's explanation, with files */
@@ -222,7 +222,7 @@ static void show_result(JsonNode *result)
     printf("\n%s\n", caveat);
 }
 
-static gboolean check_ready(const Invocation *invocation, JsonNode *status, GError **error)
+static gboolean check_ready(const CtlInvocation *invocation, JsonNode *status, GError **error)
 {
     g_autofree char *program = g_find_program_in_path(invocation->arguments[0]);
 
@@ -236,7 +236,7 @@ static gboolean check_ready(const Invocation *invocation, JsonNode *status, GErr
     return TRUE;
 }
 
-int measure_run(const Invocation *invocation)
+int measure_run(const CtlInvocation *invocation)
 {
     g_autoptr(GError) error = NULL;
     g_autoptr(JsonNode) status = client_ask(invocation, (const char *[]){"status", NULL}, &error);

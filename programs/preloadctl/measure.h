@@ -5,4 +5,4 @@
 #include "programs/preloadctl/client.h"
 
 /* Times launches of the user's program cold, prefetched and warm, evicting only its own files. */
-int measure_run(const Invocation *invocation);
+int measure_run(const CtlInvocation *invocation);

@@ -10,7 +10,7 @@
 /* ---- Export ---- */
 
 /* Moves the apps of the daemon's reply to `profile`, unless it has them. A NULL `app` is all. */
-static gboolean ask_for_profile(const Invocation *invocation, const char *app, Profile *profile,
+static gboolean ask_for_profile(const CtlInvocation *invocation, const char *app, Profile *profile,
                                 GError **error)
 {
     g_autoptr(JsonNode) reply =
@@ -45,7 +45,7 @@ static const char *prepare_app(ProfileApp *app, const WriteOptions *options, con
     return app->entries->len == 0 ? "nothing that can be shared has been learned of it" : NULL;
 }
 
-static gboolean export(const Invocation *invocation, const WriteOptions *options,
+static gboolean export(const CtlInvocation *invocation, const WriteOptions *options,
                        const Sharing *sharing, GError **error)
 {
     g_autoptr(Profile) profile = profile_new();
@@ -87,7 +87,7 @@ int profile_export_main(GStrv *words)
         {NULL},
     };
     g_autofree GOptionEntry *entries = write_options_entries(&options, own);
-    const CommandHelp help = {
+    const SubcommandHelp help = {
         "APP...|--all --output FILE",
         "Writes what the daemon has learned of some apps as a profile.",
         "Examples:\n"
@@ -96,12 +96,12 @@ int profile_export_main(GStrv *words)
         entries,
     };
 
-    if (!command_take_options(&help, words, &error) ||
+    if (!subcommand_take_options(&help, words, &error) ||
         !(all == !(*words)[1] || fail(&error, "name some apps, or else give --all")) ||
         !write_options_check(&options, &sharing, &error))
-        return command_misused("profile export", error);
+        return subcommand_misused("profile export", error);
 
-    Invocation invocation = {.socket = socket, .all = all, .arguments = *words + 1};
+    CtlInvocation invocation = {.socket = socket, .all = all, .arguments = *words + 1};
     return export(&invocation, &options, &sharing, &error) ? EXIT_SUCCESS : client_complain(error);
 }
 
@@ -148,19 +148,19 @@ int profile_import_main(GStrv *words)
         {"json", 0, 0, G_OPTION_ARG_NONE, &json, "Print JSON", NULL},
         {NULL},
     };
-    const CommandHelp help = {
+    const SubcommandHelp help = {
         "FILE...", "Gives profiles to the daemon. What it has learned by itself comes first.", NULL,
         options};
 
-    if (!command_take_options(&help, words, &error) ||
+    if (!subcommand_take_options(&help, words, &error) ||
         !((*words)[1] || fail(&error, "name a profile")))
-        return command_misused("profile import", error);
+        return subcommand_misused("profile import", error);
     g_autoptr(Profile) profile = load_all(*words + 1, is_ahead, &error);
     if (!profile)
-        return command_fail(error);
+        return subcommand_fail(error);
 
     g_autoptr(GString) text = profile_to_text(profile);
-    g_autoptr(JsonNode) reply = client_ask(&(Invocation){.socket = socket},
+    g_autoptr(JsonNode) reply = client_ask(&(CtlInvocation){.socket = socket},
                                            (const char *[]){"import", text->str, NULL}, &error);
     if (!reply)
         return client_complain(error);

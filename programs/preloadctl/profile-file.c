@@ -81,15 +81,15 @@ int profile_show_main(GStrv *words)
         {"socket", 0, G_OPTION_FLAG_HIDDEN, G_OPTION_ARG_FILENAME, &socket},
         {NULL},
     };
-    const CommandHelp help = {"FILE", "Checks a profile, and lists its apps and their files.", NULL,
-                              options};
+    const SubcommandHelp help = {"FILE", "Checks a profile, and lists its apps and their files.",
+                                 NULL, options};
 
-    if (!command_take_options(&help, words, &error) ||
+    if (!subcommand_take_options(&help, words, &error) ||
         !(g_strv_length(*words) == 2 || fail(&error, "name one profile")))
-        return command_misused("profile show", error);
+        return subcommand_misused("profile show", error);
     g_autoptr(Profile) profile = profile_load((*words)[1], &error);
     if (!profile)
-        return command_fail(error);
+        return subcommand_fail(error);
 
     for (guint i = 0; !json && i < profile->len; i++) {
         print_app(stdout, profile->pdata[i]);

@@ -2,7 +2,7 @@
  * `record` and `export` share. It runs in preloadctl. */
 #pragma once
 
-#include "programs/preloadctl/lab-shared.h"
+#include "programs/preloadctl/subcommand.h"
 #include "programs/profiling/sharing.h"
 
 /* `preloadctl profile show` */

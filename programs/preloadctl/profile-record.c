@@ -11,7 +11,7 @@ typedef struct {
     char *const *command;
     const char *app; /* from --app, or NULL */
     double limit_s;
-} Wish;
+} Subject;
 
 static void tell_what_was_seen(const Recording *recording, const TraceResult *result)
 {
@@ -39,7 +39,7 @@ static gboolean add_blocks(ProfileApp *app, const char *root, GError **error)
         return FALSE;
     warmer_find_blocks(warmer, app);
     if (app->blocks->len == 0)
-        command_warn("--blocks found none: that needs root, and ext4 on a block device");
+        subcommand_warn("--blocks found none: that needs root, and ext4 on a block device");
     return TRUE;
 }
 
@@ -56,7 +56,7 @@ static gboolean check_status(const TraceResult *result, GError **error)
                 caution);
 }
 
-static gboolean record(const Wish *wish, const WriteOptions *options, Sharing *sharing,
+static gboolean record(const Subject *subject, const WriteOptions *options, Sharing *sharing,
                        GError **error)
 {
     g_autoptr(Output) output = output_open(options->output, NULL, error);
@@ -69,10 +69,10 @@ static gboolean record(const Wish *wish, const WriteOptions *options, Sharing *s
         return FALSE;
     if (!g_file_test("/proc/self/maps", G_FILE_TEST_EXISTS))
         return fail(error, "/proc must be mounted");
-    if (!tracer_run(recording, wish->command, wish->limit_s, &result, error))
+    if (!tracer_run(recording, subject->command, subject->limit_s, &result, error))
         return FALSE;
 
-    const char *name = wish->app ? wish->app : recording->app;
+    const char *name = subject->app ? subject->app : recording->app;
     ProfileApp *app = recording_finish(recording, profile, name ? name : PROFILE_UNNAMED);
     sharing->was_given = recording_was_given;
     sharing->data = recording;
@@ -130,7 +130,7 @@ int profile_record_main(GStrv *words)
         {NULL},
     };
     g_autofree GOptionEntry *entries = write_options_entries(&options, own);
-    const CommandHelp help = {
+    const SubcommandHelp help = {
         "--output FILE -- COMMAND...",
         "Runs a command until it ends or you press Ctrl-C, and writes what it needed.\n"
         "It needs no daemon and no privilege.",
@@ -140,15 +140,15 @@ int profile_record_main(GStrv *words)
         entries,
     };
 
-    if (!command_take_options(&help, words, &error) ||
+    if (!subcommand_take_options(&help, words, &error) ||
         !write_options_check(&options, &sharing, &error) || (app && !resolve_app(&app, &error)))
-        return command_misused("profile record", error);
-    Wish wish = {command ? command : *words + 1, app, limit_s};
-    if (!wish.command[0] || (command && (*words)[1]))
+        return subcommand_misused("profile record", error);
+    Subject subject = {command ? command : *words + 1, app, limit_s};
+    if (!subject.command[0] || (command && (*words)[1]))
         fail(&error, "give the command to record after --");
     else if (!(limit_s >= 0 && limit_s < 1e9))
         fail(&error, "--for takes a number of seconds");
     if (error)
-        return command_misused("profile record", error);
-    return record(&wish, &options, &sharing, &error) ? EXIT_SUCCESS : command_fail(error);
+        return subcommand_misused("profile record", error);
+    return record(&subject, &options, &sharing, &error) ? EXIT_SUCCESS : subcommand_fail(error);
 }

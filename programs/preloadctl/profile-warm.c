@@ -105,7 +105,7 @@ int profile_warm_main(GStrv *words)
         {"socket", 0, G_OPTION_FLAG_HIDDEN, G_OPTION_ARG_FILENAME, &socket},
         {NULL},
     };
-    const CommandHelp help = {
+    const SubcommandHelp help = {
         "FILE...",
         "Fetches what profiles name, and returns when all of it is cached.\n"
         "It needs no daemon and no privilege.",
@@ -115,12 +115,12 @@ int profile_warm_main(GStrv *words)
         options,
     };
 
-    if (!command_take_options(&help, words, &error) ||
+    if (!subcommand_take_options(&help, words, &error) ||
         !((*words)[1] || fail(&error, "name a profile")) || !profile_resolve_root(&root, &error))
-        return command_misused("profile warm", error);
+        return subcommand_misused("profile warm", error);
     g_autoptr(Warmer) warmer = prepare(*words + 1, root, &error);
     if (!warmer)
-        return command_fail(error);
+        return subcommand_fail(error);
 
     Warmth warmth = warmer_fetch_all(warmer, show_progress, &meter);
     double seconds = (double)(g_get_monotonic_time() - began_us) / G_USEC_PER_SEC;
@@ -131,5 +131,5 @@ int profile_warm_main(GStrv *words)
     else if (!meter.is_quiet)
         print_summary(&warmth, seconds);
     fflush(stdout);
-    return check_warmth(&warmth, &error) ? EXIT_SUCCESS : command_fail(error);
+    return check_warmth(&warmth, &error) ? EXIT_SUCCESS : subcommand_fail(error);
 }

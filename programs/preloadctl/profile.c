@@ -30,7 +30,7 @@ static int run_command(int (*run)(GStrv *words), int argc, char **argv, int word
     int status = run(&words);
     if (fflush(stdout) == 0 && !ferror(stdout))
         return status;
-    command_warn("cannot write the output");
+    subcommand_warn("cannot write the output");
     return EXIT_FAILURE;
 }
 
@@ -60,5 +60,5 @@ int profile_main(int argc, char **argv)
         fail(&error, "unknown command: profile %s", argv[word]);
     else
         fail(&error, "profile takes record, export, import, warm or show");
-    return command_misused("profile", error);
+    return subcommand_misused("profile", error);
 }

@@ -6,7 +6,7 @@
 
 #include "appname.h"
 #include "identity.h"
-#include "sample.h"
+#include "touched-pages.h"
 #include "usage.h"
 
 static void take_report(const struct preload_host *host, const struct preload_report *report)
@@ -122,13 +122,14 @@ void recording_note_exec(Recording *recording, pid_t pid)
 void recording_sample(Recording *recording, pid_t pid)
 {
     g_autoptr(View) view = view_new(recording->hostfs, pid);
-    g_autoptr(GBytes) memory = recording->observation ? sample_read(view_directory(view)) : NULL;
+    g_autoptr(GBytes) memory =
+        recording->observation ? touched_pages_read(view_directory(view)) : NULL;
 
     if (!memory) {
         recording->has_unseen |= recording->observation && errno == EACCES;
         return;
     }
-    sample_report(memory, &recording->host, view, pid);
+    touched_pages_report(memory, &recording->host, view, pid);
     if (!recording->was_traced)
         usage_report_open_files(&recording->host, view, pid);
 }

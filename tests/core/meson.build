@@ -2,7 +2,7 @@ subdir('config')
 
 # FOLDER/NAME is FOLDER/test-NAME.c.
 core_tests = [
-  'catalog/footprint', 'catalog/version',
+  'catalog/footprint', 'catalog/file-version',
   'fetch/scheduler', 'fetch/workers',
   'machine/speed', 'machine/volume',
   'memory/budget', 'memory/contention',

@@ -1,4 +1,4 @@
-#include "programs/preloadctl/lab-shared.h"
+#include "programs/preloadctl/subcommand.h"
 
 #include <fcntl.h>
 #include <stdlib.h>
@@ -15,7 +15,7 @@ struct Output {
     FILE *file;
 };
 
-GStrv command_copy_arguments(int argc, char **argv)
+GStrv subcommand_copy_arguments(int argc, char **argv)
 {
     GStrv copy = g_new0(char *, argc + 1);
 
@@ -24,7 +24,7 @@ GStrv command_copy_arguments(int argc, char **argv)
     return copy;
 }
 
-gboolean command_take_options(const CommandHelp *help, GStrv *argv, GError **error)
+gboolean subcommand_take_options(const SubcommandHelp *help, GStrv *argv, GError **error)
 {
     g_autofree char *usage = g_strconcat((*argv)[0], " ", help->arguments, NULL);
     g_autoptr(GOptionContext) context = g_option_context_new(usage);
@@ -37,27 +37,27 @@ gboolean command_take_options(const CommandHelp *help, GStrv *argv, GError **err
     return g_option_context_parse_strv(context, argv, error);
 }
 
-void command_warn(const char *message)
+void subcommand_warn(const char *message)
 {
     g_autofree char *inert = text_inert(message);
 
     fprintf(stderr, "preloadctl: %s\n", inert);
 }
 
-int command_fail(const GError *error)
+int subcommand_fail(const GError *error)
 {
-    command_warn(error->message);
+    subcommand_warn(error->message);
     return EXIT_FAILURE;
 }
 
-int command_misused(const char *command, const GError *error)
+int subcommand_misused(const char *command, const GError *error)
 {
-    command_fail(error);
+    subcommand_fail(error);
     fprintf(stderr, "Try 'preloadctl %s --help'.\n", command);
     return EXIT_USAGE;
 }
 
-gboolean command_parse_size(const char *option, const char *text, guint64 *bytes, GError **error)
+gboolean subcommand_parse_size(const char *option, const char *text, guint64 *bytes, GError **error)
 {
     const struct preload_option size = {.name = option, .type = PRELOAD_OPTION_SIZE};
 
@@ -71,8 +71,8 @@ gboolean command_parse_size(const char *option, const char *text, guint64 *bytes
     return checked != NULL;
 }
 
-gboolean command_parse_count(const char *option, const char *text, guint64 least, guint64 most,
-                             guint64 *count, GError **error)
+gboolean subcommand_parse_count(const char *option, const char *text, guint64 least, guint64 most,
+                                guint64 *count, GError **error)
 {
     return !text || g_ascii_string_to_unsigned(text, 10, least, most, count, NULL) ||
            fail(error,

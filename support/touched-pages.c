@@ -1,4 +1,4 @@
-#include "sample.h"
+#include "touched-pages.h"
 
 #include "autoclose.h"
 #include "pagemap.h"
@@ -26,7 +26,7 @@ static void add_run(void *bytes, guint64 start, guint64 end)
     g_byte_array_append(bytes, (const guint8 *)&run, sizeof run);
 }
 
-GBytes *sample_read(const char *directory)
+GBytes *touched_pages_read(const char *directory)
 {
     gsize length = 0;
     g_autofree char *maps = procfs_read(directory, "maps", MAX_MAPS_BYTES, &length);
@@ -87,7 +87,7 @@ static void report_mapping(void *data, const ProcMapping *mapping, const char *p
     }
 }
 
-void sample_report(GBytes *bytes, const struct preload_host *host, View *view, pid_t pid)
+void touched_pages_report(GBytes *bytes, const struct preload_host *host, View *view, pid_t pid)
 {
     const Sample *sample = g_bytes_get_data(bytes, NULL);
     g_autofree char *maps = g_strdup((const char *)(sample->runs + sample->run_count));

@@ -1,5 +1,5 @@
-/* What the lab's commands share: options, errors, and their input and output files. It runs in
- * preloadctl, which has one thread. */
+/* What the commands with options of their own share: reading those options, errors, and input and
+ * output files. It runs in preloadctl, which has one thread. */
 #pragma once
 
 #include <glib.h>
@@ -10,21 +10,22 @@
 typedef struct {
     const char *arguments, *summary, *examples;
     const GOptionEntry *options;
-} CommandHelp;
+} SubcommandHelp;
 
 /* Leaves the command word and the other arguments in `argv`, for the caller to free. */
-gboolean command_take_options(const CommandHelp *help, GStrv *argv, GError **error);
-GStrv command_copy_arguments(int argc, char **argv);
+gboolean subcommand_take_options(const SubcommandHelp *help, GStrv *argv, GError **error);
+GStrv subcommand_copy_arguments(int argc, char **argv);
 
-void command_warn(const char *message);
+void subcommand_warn(const char *message);
 /* These print the error, and return the exit status. */
-int command_fail(const GError *error);
-int command_misused(const char *command, const GError *error);
+int subcommand_fail(const GError *error);
+int subcommand_misused(const char *command, const GError *error);
 
 /* These leave the value alone if `text` is NULL. */
-gboolean command_parse_size(const char *option, const char *text, guint64 *bytes, GError **error);
-gboolean command_parse_count(const char *option, const char *text, guint64 least, guint64 most,
-                             guint64 *count, GError **error);
+gboolean subcommand_parse_size(const char *option, const char *text, guint64 *bytes,
+                               GError **error);
+gboolean subcommand_parse_count(const char *option, const char *text, guint64 least, guint64 most,
+                                guint64 *count, GError **error);
 
 /* "-" is standard input. */
 typedef FILE Input;

@@ -1,4 +1,4 @@
-#include "catalog/version.h"
+#include "catalog/file-version.h"
 
 #include "catalog/footprint.h"
 

@@ -1,4 +1,4 @@
-#include "trace/sink.h"
+#include "trace/recording-file.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -16,7 +16,7 @@
 /* Enough for a whole row, a torn one, and the zeros that a power cut can leave. */
 #define TAIL_BYTES ((gsize)16 * TRACE_MAX_ROW_BYTES)
 
-struct Sink {
+struct RecordingFile {
     char *path;
     int fd;
     guint64 size, cap_bytes;
@@ -49,18 +49,18 @@ static gsize find_last_row(const char *text, gsize length, gint64 *time_us)
     return whole;
 }
 
-static gboolean resume(Sink *sink, gint64 *last_time_us, GError **error)
+static gboolean resume(RecordingFile *file, gint64 *last_time_us, GError **error)
 {
     const char *header = trace_header(TRACE_RECORDING);
-    gsize length = MIN(sink->size, TAIL_BYTES), header_length = strlen(header);
-    guint64 tail_offset = sink->size - length;
+    gsize length = MIN(file->size, TAIL_BYTES), header_length = strlen(header);
+    guint64 tail_offset = file->size - length;
     g_autofree char *text = g_malloc0(MAX(length, header_length));
 
-    if (pread(sink->fd, text, header_length, 0) < 0)
+    if (pread(file->fd, text, header_length, 0) < 0)
         return fail_errno(error, "cannot read it");
     if (memcmp(text, header, header_length) != 0)
         return fail(error, "it holds something other than a recording; name a new file");
-    if (pread(sink->fd, text, length, (off_t)tail_offset) != (ssize_t)length)
+    if (pread(file->fd, text, length, (off_t)tail_offset) != (ssize_t)length)
         return fail_errno(error, "cannot read it");
 
     gsize whole = find_last_row(text, length, last_time_us);
@@ -70,9 +70,9 @@ static gboolean resume(Sink *sink, gint64 *last_time_us, GError **error)
     if ((whole == 0 && tail_offset > 0) || torn_length > TRACE_MAX_ROW_BYTES ||
         (memchr(text + torn, '\n', length - torn) && !memchr(text + torn, '"', torn_length)))
         return fail(error, "its last rows are damaged; name a new file");
-    if (size < sink->size && ftruncate(sink->fd, (off_t)size) < 0)
+    if (size < file->size && ftruncate(file->fd, (off_t)size) < 0)
         return fail_errno(error, "cannot remove its torn last row");
-    sink->size = size;
+    file->size = size;
     return TRUE;
 }
 
@@ -87,96 +87,97 @@ static gboolean check_file(const struct stat *status, GError **error)
     return status->st_nlink == 1 || fail(error, "it has other hard links");
 }
 
-static gboolean open_file(Sink *sink, gint64 *last_time_us, GError **error)
+static gboolean open_file(RecordingFile *file, gint64 *last_time_us, GError **error)
 {
     struct stat status;
 
     /* Merely opening a device can have an effect. */
-    if (lstat(sink->path, &status) == 0 && !check_file(&status, error))
+    if (lstat(file->path, &status) == 0 && !check_file(&status, error))
         return FALSE;
-    sink->fd =
-        open(sink->path,
+    file->fd =
+        open(file->path,
              O_RDWR | O_CREAT | O_APPEND | O_NOFOLLOW | O_NONBLOCK | O_NOCTTY | O_CLOEXEC, 0600);
-    if (sink->fd < 0 || fstat(sink->fd, &status) < 0)
+    if (file->fd < 0 || fstat(file->fd, &status) < 0)
         return fail(error, "%s", g_strerror(errno));
     if (!check_file(&status, error))
         return FALSE;
-    if (flock(sink->fd, LOCK_EX | LOCK_NB) < 0 && errno == EWOULDBLOCK)
+    if (flock(file->fd, LOCK_EX | LOCK_NB) < 0 && errno == EWOULDBLOCK)
         return fail(error, "another daemon is recording to it");
 
-    sink->size = (guint64)status.st_size;
+    file->size = (guint64)status.st_size;
     *last_time_us = 0;
-    if (sink->size == 0)
-        g_string_append(sink->buffer, trace_header(TRACE_RECORDING));
-    else if (!resume(sink, last_time_us, error))
+    if (file->size == 0)
+        g_string_append(file->buffer, trace_header(TRACE_RECORDING));
+    else if (!resume(file, last_time_us, error))
         return FALSE;
-    return fchmod(sink->fd, 0600) == 0 || fail_errno(error, "cannot make it private");
+    return fchmod(file->fd, 0600) == 0 || fail_errno(error, "cannot make it private");
 }
 
-Sink *sink_open(const char *path, guint64 cap_bytes, gint64 *last_time_us, GError **error)
+RecordingFile *recording_file_open(const char *path, guint64 cap_bytes, gint64 *last_time_us,
+                                   GError **error)
 {
-    Sink *sink = g_new(Sink, 1);
+    RecordingFile *file = g_new(RecordingFile, 1);
 
-    *sink = (Sink){
+    *file = (RecordingFile){
         .path = g_strdup(path),
         .fd = -1,
         .cap_bytes = cap_bytes ? cap_bytes : G_MAXUINT64,
         .buffer = g_string_new(NULL),
     };
-    if (open_file(sink, last_time_us, error))
-        return sink;
+    if (open_file(file, last_time_us, error))
+        return file;
     g_prefix_error(error, "cannot record to %s: ", path);
-    g_string_truncate(sink->buffer, 0);
-    sink_close(sink);
+    g_string_truncate(file->buffer, 0);
+    recording_file_close(file);
     return NULL;
 }
 
-void sink_close(Sink *sink)
+void recording_file_close(RecordingFile *file)
 {
-    sink_flush(sink);
-    close_if_open(&sink->fd);
-    g_string_free(sink->buffer, TRUE);
-    g_free(sink->path);
-    g_free(sink);
+    recording_file_flush(file);
+    close_if_open(&file->fd);
+    g_string_free(file->buffer, TRUE);
+    g_free(file->path);
+    g_free(file);
 }
 
-gboolean sink_is_open(const Sink *sink)
+gboolean recording_file_is_open(const RecordingFile *file)
 {
-    return !sink->stopped;
+    return !file->stopped;
 }
 
-static void stop(Sink *sink, const char *cause)
+static void stop(RecordingFile *file, const char *cause)
 {
-    if (!sink->stopped)
-        log_warning("recording to %s has stopped: %s", sink->path, cause);
-    sink->stopped = TRUE;
+    if (!file->stopped)
+        log_warning("recording to %s has stopped: %s", file->path, cause);
+    file->stopped = TRUE;
 }
 
-void sink_flush(Sink *sink)
+void recording_file_flush(RecordingFile *file)
 {
-    for (gsize done = 0; done < sink->buffer->len;) {
-        ssize_t count = write(sink->fd, sink->buffer->str + done, sink->buffer->len - done);
+    for (gsize done = 0; done < file->buffer->len;) {
+        ssize_t count = write(file->fd, file->buffer->str + done, file->buffer->len - done);
         if (count < 0 && errno == EINTR)
             continue;
         if (count <= 0) {
-            stop(sink, g_strerror(errno));
-            if (ftruncate(sink->fd, (off_t)sink->size) < 0)
-                log_warning("%s may end in a torn row: %s", sink->path, g_strerror(errno));
-            g_string_truncate(sink->buffer, 0);
+            stop(file, g_strerror(errno));
+            if (ftruncate(file->fd, (off_t)file->size) < 0)
+                log_warning("%s may end in a torn row: %s", file->path, g_strerror(errno));
+            g_string_truncate(file->buffer, 0);
             return;
         }
         done += (gsize)count;
     }
-    sink->size += sink->buffer->len;
-    g_string_truncate(sink->buffer, 0);
+    file->size += file->buffer->len;
+    g_string_truncate(file->buffer, 0);
 }
 
-void sink_add(Sink *sink, const GString *row)
+void recording_file_add(RecordingFile *file, const GString *row)
 {
-    if (sink->size + sink->buffer->len + row->len > sink->cap_bytes)
-        stop(sink, "it has reached system.recordsize");
-    if (!sink->stopped)
-        g_string_append_len(sink->buffer, row->str, (gssize)row->len);
-    if (sink->stopped || sink->buffer->len >= BUFFER_BYTES)
-        sink_flush(sink);
+    if (file->size + file->buffer->len + row->len > file->cap_bytes)
+        stop(file, "it has reached system.recordsize");
+    if (!file->stopped)
+        g_string_append_len(file->buffer, row->str, (gssize)row->len);
+    if (file->stopped || file->buffer->len >= BUFFER_BYTES)
+        recording_file_flush(file);
 }

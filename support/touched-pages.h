@@ -7,7 +7,7 @@
 
 /* A BlockingCall, given "/proc/PID". It waits for the process's mmap lock, which the process can
  * hold while it waits for a disk. Returns NULL if the process is gone. */
-GBytes *sample_read(const char *directory);
+GBytes *touched_pages_read(const char *directory);
 
-/* Reports what sample_read() saw. For the main thread. */
-void sample_report(GBytes *bytes, const struct preload_host *host, View *view, pid_t pid);
+/* Reports what touched_pages_read() saw. For the main thread. */
+void touched_pages_report(GBytes *bytes, const struct preload_host *host, View *view, pid_t pid);

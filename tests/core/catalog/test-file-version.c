@@ -1,6 +1,6 @@
 #include "unit.h"
 
-#include "catalog/version.h"
+#include "catalog/file-version.h"
 
 static void each_change_is_judged_by_inode_place_and_size(void **state)
 {
