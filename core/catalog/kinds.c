@@ -4,11 +4,8 @@
 
 /* One launch without a helper takes its confidence below this, and four with it bring it back. */
 #define ALWAYS_CONFIDENCE 0.9F
-/* Launches of one kind differ by less than this share of their bytes, or than one seek's worth. */
-#define DIFFERENCE_DIVISOR 50
+/* Launches that differ by less than one seek's worth of bytes are of one kind. */
 #define LEAST_DIFFERENCE_BYTES ((guint64)512 << 10)
-/* So many first launches since login are traced, whatever the others have shown. */
-#define FIRST_LAUNCHES_TO_TRACE 3
 
 /* ---- Helpers ---- */
 
@@ -26,8 +23,8 @@ gboolean footprint_always_starts(const Footprint *footprint, const Catalog *cata
 gboolean app_wraps(const App *app, const Catalog *catalog, const App *other)
 {
     return other != app && footprint_always_starts(&app->footprint, catalog, other) &&
-           2 * footprint_bytes(&other->footprint, catalog, 0.5) >=
-               footprint_bytes(&app->footprint, catalog, 0.5);
+           2 * footprint_bytes(&other->footprint, catalog, MOST_LAUNCHES) >=
+               footprint_bytes(&app->footprint, catalog, MOST_LAUNCHES);
 }
 
 typedef struct {
@@ -82,7 +79,7 @@ static gboolean needs_more(const Footprint *first, const Footprint *usual, const
 
     /* If the usual launch has as much of its own, the app has changed, or was given other work. */
     return extra_bytes > LEAST_DIFFERENCE_BYTES &&
-           extra_bytes > footprint_bytes(usual, catalog, 0.5) / DIFFERENCE_DIVISOR &&
+           extra_bytes > footprint_bytes(usual, catalog, MOST_LAUNCHES) / MINOR_CHANGE_DIVISOR &&
            extra_bytes > 2 * footprint_bytes_beyond(usual, first);
 }
 
@@ -160,8 +157,9 @@ gboolean app_wants_trace(const App *app, LaunchKind kind, guint in_progress, dou
 {
     if (kind == LAUNCH_HANDOVER)
         return footprint_wants_trace(&app->footprints[kind], in_progress, wall_s);
+    /* A few first launches since login are traced, whatever the others have shown. */
     if (kind == LAUNCH_FIRST &&
-        (app->first_launches < FIRST_LAUNCHES_TO_TRACE ||
+        (app->first_launches < LAUNCHES_TO_JUDGE ||
          footprint_wants_trace(app_footprint_for(app, kind), in_progress, wall_s)))
         return TRUE;
     return footprint_wants_trace(&app->footprint, in_progress, wall_s);

@@ -3,12 +3,8 @@
 #include <math.h>
 #include <stdlib.h>
 
-/* Up to this many launches, confidence is the paper's plain share. Later, older launches fade. */
-#define MEMORY_LAUNCHES 5
 /* What was used once, long ago, falls below this after four more launches. */
 #define FORGET_BELOW 0.1F
-/* The fewest launches from which "most of the time" can be told from "once". */
-#define FIRST_LAUNCHES 3
 /* A launch is news if more than this share of its names or bytes was not expected. */
 #define NEWS_SHARE 0.1
 /* Tools such as grep bring news every time. Stop chasing them, until a day has passed. */
@@ -27,7 +23,7 @@ static gboolean has_rested(const Footprint *footprint, double wall_s)
 
 gboolean footprint_wants_trace(const Footprint *footprint, guint in_progress, double wall_s)
 {
-    if (footprint->launches + in_progress < FIRST_LAUNCHES)
+    if (footprint->launches + in_progress < LAUNCHES_TO_JUDGE)
         return TRUE;
     if (in_progress > 0)
         return FALSE;
@@ -134,7 +130,7 @@ static void merge_ranges(Merge *merge, Cursor known, Cursor seen, float prior)
         if (used) {
             range.order = blend_order(merge, range.order, used->order);
             merge->bytes += range_bytes(&range);
-            merge->new_bytes += before <= 0.5F ? range_bytes(&range) : 0;
+            merge->new_bytes += before <= MOST_LAUNCHES ? range_bytes(&range) : 0;
         }
         push_range(merge->ranges, range);
     }
@@ -157,7 +153,7 @@ static Entry merge_entry(Merge *merge, Footprint *result, const Footprint *known
                  rewritten || !old ? entry.confidence : 0);
     if (used) {
         merge->names++;
-        merge->new_names += entry.confidence <= 0.5F;
+        merge->new_names += entry.confidence <= MOST_LAUNCHES;
         entry.uid = used->uid;
         if (old && !(old->flags & ENTRY_IMPORTED))
             entry_add_earlier_user(result, &entry, old->uid);
@@ -286,8 +282,8 @@ guint64 footprint_bytes_beyond(const Footprint *footprint, const Footprint *othe
             stop = G_MAXUINT32;
             const Range *needed = cursor_at(&own, page, &stop);
             const Range *covered = cursor_at(&shared, page, &stop);
-            if (needed && needed->confidence > 0.5F && needed->order < ORDER_LATE &&
-                !(covered && covered->confidence > 0.5F))
+            if (needed && needed->confidence > MOST_LAUNCHES && needed->order < ORDER_LATE &&
+                !(covered && covered->confidence > MOST_LAUNCHES))
                 bytes += (stop - page) * PAGE_BYTES;
         }
     }

@@ -3,6 +3,17 @@
 
 #include "catalog/observation.h"
 
+/* A confidence above this means that most launches use the thing. */
+#define MOST_LAUNCHES 0.5F
+/* The fewest launches from which "most of the time" can be told from "once". */
+#define LAUNCHES_TO_JUDGE 3
+/* Up to this many launches, a share is the paper's plain one. Later, older launches fade, so that
+ * four launches in a row outweigh any history. */
+#define MEMORY_LAUNCHES 5
+/* Apps number their logs and session files, and their launches vary a little. So a change in less
+ * than this part of an app's bytes is no upgrade, and no other kind of launch. */
+#define MINOR_CHANGE_DIVISOR 50
+
 /* Folds one launch in, or the late part of the last one. */
 void footprint_learn(Footprint *footprint, Catalog *catalog, const ObservedLaunch *launch,
                      double wall_s);

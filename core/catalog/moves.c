@@ -1,9 +1,7 @@
 #include "catalog/moves.h"
 
+#include "catalog/learning.h"
 #include "util/sort.h"
-
-/* A smaller move is no upgrade. Apps also number their logs and session files. */
-#define UPGRADE_DIVISOR 50
 
 static preload_file_id move_file(Catalog *catalog, preload_file_id id, GHashTable *paths)
 {
@@ -56,7 +54,7 @@ static Footprint move_footprint(const Footprint *old, Catalog *catalog, const Ap
         all_bytes += entry_bytes(old, source, 0);
         footprint_append(&moved, catalog, entry, entry_ranges(old, source));
     }
-    if (moved_bytes > all_bytes / UPGRADE_DIVISOR) {
+    if (moved_bytes > all_bytes / MINOR_CHANGE_DIVISOR) {
         moved.stale = TRUE;
         moved.relearn_streak = 0;
     }

@@ -1,9 +1,6 @@
 #include "pipeline/private.h"
 #include "plan/demand.h"
 
-/* App.attention is a mean over about this many launches. */
-#define ATTENTION_LAUNCHES 5
-
 Pipeline *pipeline_new(const Config *config)
 {
     Pipeline *pipeline = g_new0(Pipeline, 1);
@@ -89,8 +86,8 @@ App *pipeline_start(Pipeline *pipeline, const char *name, uid_t uid, guint flags
         app->weight = (app->starts++ > 0 ? app_weight(app, now_s, halflife_s) : 0) + 1;
         app->started_wall_s = pipeline->clock.wall_s;
         app->last_start_s = now_s;
-        app->attention += (demand_attention(flags) - app->attention) /
-                          (double)MIN(app->starts, ATTENTION_LAUNCHES);
+        app->attention +=
+            (demand_attention(flags) - app->attention) / (double)MIN(app->starts, MEMORY_LAUNCHES);
     }
     /* What ran before the daemon did has lost nothing that we know of, so it is in no hurry. */
     app->open_since_s = now_s;

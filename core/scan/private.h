@@ -125,8 +125,8 @@ gboolean process_verify(Tracker *tracker, Process *process);
 void process_remove(Tracker *tracker, Process *process);
 void processes_bury(Tracker *tracker);
 
-/* For a traced process: whether all of its launches have each of their reads reported. */
-gboolean process_sees_reads(const Process *process);
+/* For a traced process that is being sampled: how long until its next sample. */
+double process_sample_interval_s(const Process *process, double now_s);
 void process_join(Tracker *tracker, Process *process, Launch *launch);
 /* NULL leaves all of its launches. */
 void process_leave(Tracker *tracker, Process *process, const Launch *launch);

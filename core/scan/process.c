@@ -4,13 +4,21 @@
 
 /* Reports of a launch's last uses can trail the report of its exit. */
 #define GRACE_S 0.25
+/* Each ancestor that is looked up costs a read of /proc, and a user can nest them without end. */
 #define MAX_ANCESTORS 32
 /* A process counts for the outermost launches around it, and its own. */
 #define MAX_ENCLOSING 6
+
+/* A traced process is sampled after `first_s`, and then after each `age_share` of its age, so that
+ * little of a short life is missed and a long one costs little. */
+typedef struct {
+    double first_s, age_share, least_s, most_s;
+} Sampling;
+
 /* A helper that lives for a few milliseconds should still be sampled once. */
-#define FIRST_SAMPLE_S 0.01
+static const Sampling frequent_sampling = {0.01, 0.4, 0.02, 2};
 /* Where every read is reported, samples add little, and would be most of the cost of tracing. */
-#define FIRST_RARE_SAMPLE_S 0.25
+static const Sampling rare_sampling = {0.25, 3, 0.02, 5};
 
 Process *process_find(const Tracker *tracker, pid_t pid)
 {
@@ -201,14 +209,22 @@ static void note_trace_change(Tracker *tracker, const Process *process, gboolean
         g_array_append_val(tracker->trace_changes, change);
 }
 
-gboolean process_sees_reads(const Process *process)
+static const Sampling *sampling_of(const Process *process)
 {
     for (guint i = 0; i < process->launches->len; i++) {
         if (observation_detail(((Launch *)process->launches->pdata[i])->observation) !=
             DETAIL_READS)
-            return FALSE;
+            return &frequent_sampling;
     }
-    return TRUE;
+    return &rare_sampling;
+}
+
+double process_sample_interval_s(const Process *process, double now_s)
+{
+    const Sampling *sampling = sampling_of(process);
+
+    return CLAMP(sampling->age_share * (now_s - process->traced_s), sampling->least_s,
+                 sampling->most_s);
 }
 
 void process_join(Tracker *tracker, Process *process, Launch *launch)
@@ -226,10 +242,8 @@ void process_join(Tracker *tracker, Process *process, Launch *launch)
     process->traced_s = now_s;
     /* What polling finds has been running for a while already. */
     process->sample_s = now_s;
-    if (process_sees_reads(process))
-        process->sample_s += FIRST_RARE_SAMPLE_S;
-    else if (tracker->abilities & PRELOAD_SEES_EXECS)
-        process->sample_s += FIRST_SAMPLE_S;
+    if (sampling_of(process) == &rare_sampling || (tracker->abilities & PRELOAD_SEES_EXECS))
+        process->sample_s += sampling_of(process)->first_s;
     if (!process_is_dead(process)) {
         launch->living++;
         launch->close_s = launch->end_s;

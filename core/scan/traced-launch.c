@@ -10,8 +10,6 @@
 /* A stable footprint is checked by one launch in so many, and no more often than this. */
 #define RECHECK_LAUNCHES 8
 #define RECHECK_S 600.0
-/* A program that stayed too small this often is measured again only as rarely. */
-#define MAX_REJECTIONS 3
 /* A launch that has used nothing new for this share of model.window has stopped loading. */
 #define PAUSE_SHARE 0.5
 
@@ -44,8 +42,9 @@ static gboolean is_worth_tracing(const Tracker *tracker, const Program *program,
     gboolean is_rested =
         program->open_launches == 0 && tracker_now_s(tracker) - program->traced_s >= RECHECK_S;
 
+    /* A program that keeps staying too small is measured again only as rarely as a stable app. */
     if (!app)
-        return is_rested || program->rejections + program->open_launches < MAX_REJECTIONS;
+        return is_rested || program->rejections + program->open_launches < LAUNCHES_TO_JUDGE;
 
     guint in_progress = count_in_progress(tracker, program, kind);
     TraceDetail known = app_footprint_for(app, kind)->detail;

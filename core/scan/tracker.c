@@ -2,13 +2,6 @@
 
 #include "scan/private.h"
 
-/* A process is sampled again after this share of its age, so little of a short life is missed. */
-#define SAMPLE_SHARE 0.4
-#define SAMPLE_MIN_S 0.02
-#define SAMPLE_MAX_S 2.0
-/* The same where every read is reported anyway. */
-#define RARE_SAMPLE_SHARE 3.0
-#define RARE_SAMPLE_MAX_S 5.0
 /* Exit reports can be lost, so each process is checked once in this many cycles anyway. */
 #define AUDIT_CYCLES 64
 /* Names with no process are remembered for this long, or until there are too many. */
@@ -182,15 +175,6 @@ static gboolean is_ending(const Process *process, double now_s)
     return FALSE;
 }
 
-static double sample_interval_s(const Process *process, double now_s)
-{
-    double age_s = now_s - process->traced_s;
-
-    if (process_sees_reads(process))
-        return CLAMP(RARE_SAMPLE_SHARE * age_s, SAMPLE_MIN_S, RARE_SAMPLE_MAX_S);
-    return CLAMP(SAMPLE_SHARE * age_s, SAMPLE_MIN_S, SAMPLE_MAX_S);
-}
-
 /* Returns when the next sample is due. */
 static double take_samples(Tracker *tracker)
 {
@@ -204,7 +188,7 @@ static double take_samples(Tracker *tracker)
             (is_due && !process->is_followed && !process_verify(tracker, process)))
             continue;
         if (is_due)
-            process->sample_s = now_s + sample_interval_s(process, now_s);
+            process->sample_s = now_s + process_sample_interval_s(process, now_s);
         next_s = MIN(next_s, process->sample_s);
         if (is_due)
             tracker->world.sample(tracker->world.data, process->pid);

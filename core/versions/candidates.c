@@ -6,6 +6,8 @@
 #include "stem.h"
 #include "util/sort.h"
 
+/* Each candidate and each target costs lookups for every path below it, and users can make either
+ * without end. */
 #define MAX_CANDIDATES 32
 #define MAX_TARGETS 64
 

@@ -11,6 +11,7 @@
 
 /* Users can make folders and links without end. A large Nix store has half as many names. */
 #define MAX_STEPS 400000
+/* A step is one name of a listing. A lookup takes several system calls, so it counts for more. */
 #define STEPS_PER_PROBE 8
 /* A busy folder reports once for each survey. */
 #define WATCHED_EVENTS (IN_CREATE | IN_DELETE | IN_MOVE | IN_ONESHOT | IN_ONLYDIR)

@@ -6,6 +6,7 @@
 #include <unistd.h>
 
 #include "autoclose.h"
+#include "catalog/learning.h"
 #include "fetch/access.h"
 #include "lab/report/table.h"
 #include "programs/preloadctl/naming.h"
@@ -14,8 +15,6 @@
 #include "util/error.h"
 #include "util/json.h"
 
-/* As many as the daemon needs to tell what is usual from what is not. */
-#define TRAINING_LAUNCHES 3
 #define LEARN_POLL_US 50000
 #define LEARN_POLLS 30
 
@@ -108,8 +107,8 @@ static gboolean train(Trial *trial, gboolean needs_scans, GError **error)
         return FALSE;
     trial->watch.poll = needs_scans ? ask_for_scan : NULL;
     trial->watch.data = trial;
-    for (int run = 0; run < TRAINING_LAUNCHES &&
-                      reply_number(trial->app, "footprint.launches") < TRAINING_LAUNCHES;
+    for (int run = 0; run < LAUNCHES_TO_JUDGE &&
+                      reply_number(trial->app, "footprint.launches") < LAUNCHES_TO_JUDGE;
          run++) {
         if (!teach_once(trial, error))
             return FALSE;
