@@ -69,10 +69,8 @@ void catalog_free(Catalog *catalog)
         if (catalog_app(catalog, id))
             catalog_remove_app(catalog, catalog_app(catalog, id));
     }
-    for (guint id = 1; id < catalog_file_limit(catalog); id++) {
-        if (catalog_file(catalog, id))
-            catalog_remove_file(catalog, catalog_file(catalog, id));
-    }
+    CATALOG_FOREACH_FILE (catalog, file)
+        catalog_remove_file(catalog, file);
     index_clear(&catalog->apps);
     index_clear(&catalog->files);
     g_free(catalog);

@@ -139,3 +139,8 @@ guint64 footprint_bytes(const Footprint *footprint, const Catalog *catalog, doub
 #define CATALOG_FOREACH_APP(catalog, app)                                                          \
     for (App *app = catalog_next_app(catalog, 0); app; app = catalog_next_app(catalog, app->id))
 App *catalog_next_app(const Catalog *catalog, preload_app_id after);
+
+/* The statement may remove its file. `break` only ends the turn, as `continue` does. */
+#define CATALOG_FOREACH_FILE(catalog, file)                                                        \
+    for (guint file##_id = 1; file##_id < catalog_file_limit(catalog); file##_id++)                \
+        for (File * (file) = catalog_file(catalog, file##_id); (file); (file) = NULL)

@@ -3,6 +3,8 @@
 #include <stdlib.h>
 #include <string.h>
 
+const char *const trace_detail_words[] = {"maps", "opens", "reads"};
+
 Footprint footprint_history(const Footprint *footprint)
 {
     Footprint empty = *footprint;

@@ -55,6 +55,9 @@ typedef enum {
     DETAIL_READS,
 } TraceDetail;
 
+/* Their names in traces, profiles and replies. */
+extern const char *const trace_detail_words[DETAIL_READS + 1];
+
 /* Why a launch was not learned whole. */
 typedef enum {
     LIMIT_FILES = 1 << 0,  /* it used more than LAUNCH_MAX_FILES files and names */

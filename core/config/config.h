@@ -120,6 +120,14 @@ void config_expand_rules(Config *config);
 /* model.formula, with "auto" decided. */
 BudgetFormula config_formula(const Config *config);
 
+static inline double config_halflife_s(const Config *config)
+{
+    return config->halflife_h * 3600;
+}
+
+/* The drivers and then the shadows, in the order of Pipeline.predictors. */
+const InstanceConfig *config_predictor_at(const Config *config, guint index);
+
 /* The effective configuration, as YAML that loads to the same values. */
 char *config_to_yaml(const Config *config);
 

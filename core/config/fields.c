@@ -91,6 +91,14 @@ BudgetFormula config_formula(const Config *config)
     return config->sets_percentages ? FORMULA_THESIS : FORMULA_ROOM;
 }
 
+const InstanceConfig *config_predictor_at(const Config *config, guint index)
+{
+    guint drivers = config->predictors->len;
+
+    return index < drivers ? config->predictors->pdata[index]
+                           : config->shadow->pdata[index - drivers];
+}
+
 char *config_lookup(const Config *config, const InstanceConfig *instance, const char *name)
 {
     const char *option = instance ? g_hash_table_lookup(instance->options, name) : NULL;

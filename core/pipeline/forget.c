@@ -30,16 +30,13 @@ gboolean pipeline_remove_files(Pipeline *pipeline, guint32 recent)
 {
     gboolean told = FALSE;
 
-    for (guint id = 1; id < catalog_file_limit(pipeline->catalog); id++) {
-        File *file = catalog_file(pipeline->catalog, id);
-        if (!file)
-            continue;
+    CATALOG_FOREACH_FILE (pipeline->catalog, file) {
         gboolean orphan = file->opener && !catalog_app(pipeline->catalog, file->opener);
         file->opener = orphan ? 0 : file->opener;
         if (file->holders > 0 || (file->recent > recent && !orphan))
             continue;
         struct preload_event event = pipeline_event(pipeline, PRELOAD_EVENT_FORGET_FILE, NULL);
-        event.file = id;
+        event.file = file->id;
         pipeline_send(pipeline, &event, UID_UNKNOWN);
         told |= file->recent != 0;
         catalog_remove_file(pipeline->catalog, file);
@@ -63,9 +60,8 @@ void pipeline_drop_app(Pipeline *pipeline, App *app)
     preload_app_id id = app->id;
 
     pipeline_remove_app(pipeline, app);
-    for (guint i = 1; i < catalog_file_limit(pipeline->catalog); i++) {
-        File *file = catalog_file(pipeline->catalog, i);
-        if (file && file->opener == id)
+    CATALOG_FOREACH_FILE (pipeline->catalog, file) {
+        if (file->opener == id)
             file->opener = 0;
     }
     pipeline_filter_sections(pipeline);
@@ -135,9 +131,8 @@ static void erase_entries(Catalog *catalog, App *app, Erasure erasure)
  * that another app opened last are spared. */
 static void erase_told_files(Pipeline *pipeline, const Erasure *erasure, preload_app_id opener)
 {
-    for (guint id = 1; id < catalog_file_limit(pipeline->catalog); id++) {
-        File *file = catalog_file(pipeline->catalog, id);
-        if (!file || !file->recent || !hostfs_below(file->path, erasure->folder) ||
+    CATALOG_FOREACH_FILE (pipeline->catalog, file) {
+        if (!file->recent || !hostfs_below(file->path, erasure->folder) ||
             (erasure->uid != EVERY_USER && file->uid != erasure->uid && file->uid != UID_UNKNOWN) ||
             (opener && file->opener && file->opener != opener))
             continue;
@@ -251,9 +246,8 @@ static gboolean release_excluded_files(Catalog *catalog, char *const *rules)
 {
     gboolean found = FALSE;
 
-    for (guint id = 1; id < catalog_file_limit(catalog); id++) {
-        File *file = catalog_file(catalog, id);
-        if (file && is_excluded_file(file, rules)) {
+    CATALOG_FOREACH_FILE (catalog, file) {
+        if (is_excluded_file(file, rules)) {
             file->recent = 0;
             found = TRUE;
         }

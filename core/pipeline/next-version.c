@@ -14,7 +14,7 @@ static App *merge(Pipeline *pipeline, App *older, App *newer, const AppUpdate *u
         app_move_files(older, older, pipeline->catalog, update);
     if (learned != kept)
         app_swap_footprints(kept, dropped);
-    app_add_history(kept, dropped, pipeline->config->halflife_h * 3600);
+    app_add_history(kept, dropped, config_halflife_s(pipeline->config));
 
     pipeline->is_merging = TRUE;
     pipeline_drop_app(pipeline, dropped);

@@ -8,8 +8,7 @@ Pipeline *pipeline_new(const Config *config)
     pipeline->config = config;
     pipeline->catalog = catalog_new();
     pipeline->predictors = g_ptr_array_new_with_free_func((GDestroyNotify)predictor_free);
-    pipeline->sections =
-        g_hash_table_new_full(g_str_hash, g_str_equal, g_free, (GDestroyNotify)section_free);
+    pipeline->sections = sections_new();
     pipeline->observers = g_array_new(FALSE, FALSE, sizeof(Observer));
     pipeline->refusals = refusals_new();
     return pipeline;
@@ -82,7 +81,7 @@ App *pipeline_start(Pipeline *pipeline, const char *name, uid_t uid, guint flags
         return app;
 
     if (app->starts == 0 || !(flags & PRELOAD_EVENT_ALREADY_RUNNING)) {
-        double halflife_s = pipeline->config->halflife_h * 3600;
+        double halflife_s = config_halflife_s(pipeline->config);
         app->weight = (app->starts++ > 0 ? app_weight(app, now_s, halflife_s) : 0) + 1;
         app->started_wall_s = pipeline->clock.wall_s;
         app->last_start_s = now_s;
@@ -135,7 +134,7 @@ void pipeline_stop(Pipeline *pipeline, App *app)
     if (app->processes == 0 || --app->processes > 0)
         return;
     /* An app that ran for months has not faded. */
-    app->weight = MAX(app_weight(app, now_s, pipeline->config->halflife_h * 3600), 1);
+    app->weight = MAX(app_weight(app, now_s, config_halflife_s(pipeline->config)), 1);
     app->last_start_s = now_s;
     app_set_has_run(app, pipeline->catalog, TRUE);
 

@@ -107,8 +107,7 @@ static void save_into(GHashTable *sections, Instance *instance, gboolean as_draf
 
 GHashTable *pipeline_save_sections(Pipeline *pipeline)
 {
-    GHashTable *sections =
-        g_hash_table_new_full(g_str_hash, g_str_equal, g_free, (GDestroyNotify)section_free);
+    GHashTable *sections = sections_new();
     GHashTableIter iter;
     gpointer key;
     Section *kept;
@@ -190,20 +189,13 @@ static Instance *reuse_or_create(Pipeline *pipeline, const Config *config,
     return instance_new(config, wanted, &context, error);
 }
 
-static const InstanceConfig *wanted_at(const Config *config, guint index)
-{
-    guint drivers = config->predictors->len;
-
-    return index < drivers ? config->predictors->pdata[index]
-                           : config->shadow->pdata[index - drivers];
-}
-
 gboolean pipeline_configure(Pipeline *pipeline, const Config *config, GError **error)
 {
     g_autoptr(GPtrArray) next = g_ptr_array_new_with_free_func((GDestroyNotify)predictor_free);
 
     for (guint i = 0; i < config->predictors->len + config->shadow->len; i++) {
-        Instance *instance = reuse_or_create(pipeline, config, wanted_at(config, i), error);
+        Instance *instance =
+            reuse_or_create(pipeline, config, config_predictor_at(config, i), error);
         if (!instance)
             return FALSE;
         Predictor *predictor = g_new(Predictor, 1);
@@ -223,7 +215,7 @@ gboolean pipeline_configure(Pipeline *pipeline, const Config *config, GError **e
     for (guint i = 0; i < pipeline->predictors->len; i++) {
         Predictor *predictor = pipeline->predictors->pdata[i];
         const Predictor *old = find_holder(previous, predictor->instance);
-        instance_rebind(predictor->instance, config, wanted_at(config, i));
+        instance_rebind(predictor->instance, config, config_predictor_at(config, i));
         if (old) {
             forecast_merge(predictor->forecast, old->forecast);
             predictor->cpu_s = old->cpu_s;

@@ -31,7 +31,7 @@ static gboolean is_gone_since(const Catalog *catalog, const App *app, double tim
 static gboolean has_faded(const Pipeline *pipeline, const App *app)
 {
     double now_s = pipeline->clock.model_s;
-    double halflife_s = pipeline->config->halflife_h * 3600;
+    double halflife_s = config_halflife_s(pipeline->config);
 
     if (app->processes > 0)
         return FALSE;
@@ -70,7 +70,7 @@ typedef struct {
 static double value_of(const Pipeline *pipeline, const App *app)
 {
     /* Running apps go after all others, and shared ones last of all. */
-    return app_weight(app, pipeline->clock.model_s, pipeline->config->halflife_h * 3600) +
+    return app_weight(app, pipeline->clock.model_s, config_halflife_s(pipeline->config)) +
            (app->processes > 0 ? 1e9 : 0) + (app->users->len > 1 || app->is_always ? 1e12 : 0);
 }
 
@@ -145,10 +145,9 @@ static guint32 find_recent_cutoff(const Catalog *catalog)
 
     g_autofree SortPair *told = g_new(SortPair, catalog_file_limit(catalog));
     guint count = 0;
-    for (guint id = 1; id < catalog_file_limit(catalog); id++) {
-        const File *file = catalog_file(catalog, id);
-        if (file && file->recent && file->holders == 0)
-            told[count++] = (SortPair){file->recent, id};
+    CATALOG_FOREACH_FILE (catalog, file) {
+        if (file->recent && file->holders == 0)
+            told[count++] = (SortPair){file->recent, file->id};
     }
     if (count <= MAX_TOLD_FILES)
         return 0;

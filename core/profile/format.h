@@ -4,9 +4,6 @@
 
 #include "profile/profile.h"
 
-/* The words for TraceDetail. */
-extern const char *const profile_detail_words[];
-
 /* Sorts the profile, so that equal profiles give equal text. */
 GString *profile_to_text(Profile *profile);
 

@@ -135,8 +135,8 @@ static gboolean parse_seen(Parser *parser, GError **error)
 {
     const char *word = take_word(parser);
 
-    for (guint i = 0; word && profile_detail_words[i]; i++) {
-        if (g_str_equal(word, profile_detail_words[i])) {
+    for (guint i = 0; word && i < G_N_ELEMENTS(trace_detail_words); i++) {
+        if (g_str_equal(word, trace_detail_words[i])) {
             parser->app->detail = i;
             return TRUE;
         }

@@ -4,8 +4,6 @@
 #include "profile/format.h"
 #include "util/text.h"
 
-const char *const profile_detail_words[] = {"maps", "opens", "reads", NULL};
-
 static guint phase_of(guint16 order)
 {
     return (guint)order * PROFILE_PHASES / (ORDER_LAST + 1);
@@ -62,7 +60,7 @@ static void write_app(GString *text, const ProfileApp *app)
     g_string_append(text, "\napp ");
     text_append_word(text, app->name);
     g_string_append_printf(text, "%s\nseen %s\n", app->is_ahead ? " ahead" : "",
-                           profile_detail_words[app->detail]);
+                           trace_detail_words[app->detail]);
     g_array_sort(app->entries, compare_entries);
     for (guint i = 0; i < app->entries->len; i++)
         write_entry(text, app, profile_entry(app, i));

@@ -75,10 +75,7 @@ static void put_timeline(const Scorer *scorer, const Score *score, GString *json
 
 static void put_options(const Scorer *scorer, guint index, GString *json)
 {
-    const Config *config = scorer->pipeline->config;
-    guint drivers = config->predictors->len;
-    const InstanceConfig *instance =
-        index < drivers ? config->predictors->pdata[index] : config->shadow->pdata[index - drivers];
+    const InstanceConfig *instance = config_predictor_at(scorer->pipeline->config, index);
 
     json_open(json, "options", '{');
     for (const struct preload_option *option = instance->plugin->descriptor.options; option->name;

@@ -157,7 +157,6 @@ static void put_footprint(GString *out, const DaemonParts *daemon, const App *ap
                           gboolean with_files, GHashTable *reachable)
 {
     const Footprint *footprint = app_next_footprint(app);
-    static const char *const details[] = {"maps", "opens", "reads"};
     double threshold = daemon->config->confidence;
     guint files = 0;
     guint names = 0;
@@ -189,7 +188,7 @@ static void put_footprint(GString *out, const DaemonParts *daemon, const App *ap
     json_put_int(out, "files", files);
     json_put_int(out, "names", names);
     json_put_int(out, "launches", app->footprint.launches);
-    json_put_text(out, "learned_from", details[footprint->detail]);
+    json_put_text(out, "learned_from", trace_detail_words[footprint->detail]);
     json_put_bool(out, "stale", footprint->stale);
     put_kinds(out, daemon, app);
     put_limits(out, daemon->config, app->footprint.limits);

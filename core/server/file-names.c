@@ -1,8 +1,8 @@
 #include "server/file-names.h"
 
 #include <errno.h>
-#include <unistd.h>
 
+#include "autoclose.h"
 #include "safeopen.h"
 #include "server/apps.h"
 
@@ -17,15 +17,13 @@ typedef struct {
 static gboolean is_reachable(const JobFile *file, Users *users, uid_t uid)
 {
     struct stat status;
-    int fd = access_look_up_as(users, uid, UID_UNKNOWN, file->known->path, FALSE, &status);
+    autoclose int fd =
+        access_look_up_as(users, uid, UID_UNKNOWN, file->known->path, FALSE, &status);
 
     if (fd < 0)
         return errno == ENOENT || errno == ENOTDIR;
     gboolean is_read = file->range_count > 0 && S_ISREG(status.st_mode);
-    int opened = is_read ? safeopen_reopen(fd, status.st_mode) : -1;
-    close(fd);
-    if (opened >= 0)
-        close(opened);
+    autoclose int opened = is_read ? safeopen_reopen(fd, status.st_mode) : -1;
     return !is_read || opened >= 0;
 }
 

@@ -29,11 +29,6 @@ static guint32 sum_step(guint32 sum, char byte)
     return (sum ^ (guchar)byte) * 16777619U;
 }
 
-GHashTable *sections_new(void)
-{
-    return g_hash_table_new_full(g_str_hash, g_str_equal, g_free, (GDestroyNotify)section_free);
-}
-
 /* ---- Writing ---- */
 
 static void append_record(GString *out, const char *name, const char *record, gsize length)

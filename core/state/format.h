@@ -18,8 +18,6 @@ typedef struct {
     const char *excess; /* a limit that cost records, as a phrase, or NULL */
 } Parsed;
 
-GHashTable *sections_new(void);
-
 /* FALSE with errno set. */
 gboolean state_write(int fd, GHashTable *sections);
 

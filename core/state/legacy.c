@@ -345,7 +345,7 @@ static void finish_app(const Import *import, OldExe *exe)
     footprint->learned_wall_s = (double)g_get_real_time() / G_USEC_PER_SEC;
 
     /* The count that fading would have left, had the starts been evenly spread. */
-    double memory_s = import->pipeline->config->halflife_h * 3600 / G_LN2;
+    double memory_s = config_halflife_s(import->pipeline->config) / G_LN2;
     exe->app->weight =
         fmax(1, (double)exe->app->starts * memory_s / fmax(import->time_s, memory_s));
     exe->app->last_start_s = import->time_s;

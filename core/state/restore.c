@@ -11,18 +11,50 @@
 #define MAX_FILE_ID (1 << 22)
 #define MAX_TIME_S 1e12
 
-static gboolean within(const struct preload_value *value, double limit)
-{
-    return value->type == PRELOAD_VALUE_NUMBER && value->number >= 0 && value->number <= limit;
-}
-
 static gboolean all_within(const struct preload_value *values, size_t count, double limit)
 {
     for (size_t i = 0; i < count; i++) {
-        if (!within(&values[i], limit))
+        if (!value_is_within(&values[i], 0, limit))
             return FALSE;
     }
     return TRUE;
+}
+
+/* A record whose first values have been checked. */
+typedef struct {
+    Pipeline *pipeline;
+    const struct preload_value *values;
+    size_t count;
+    App *app; /* that it names with an 'A' */
+    File *file;
+    LaunchKind kind; /* of the footprint that its tag names */
+} Record;
+
+/* A record's shape has a letter for each value that it must begin with. 'A' and 'F' are an app and
+ * a file that are known, 'a' and 'f' any, and 't' a text. These are numbers, from 0 to a limit. */
+static const double limits['z' + 1] = {
+    ['s'] = MAX_TIME_S,   ['u'] = G_MAXUINT32,      ['i'] = G_MAXINT,
+    ['h'] = G_MAXUINT16,  ['b'] = G_MAXUINT8,       ['p'] = 1,
+    ['d'] = DETAIL_READS, ['c'] = CONFIDENCE_PARTS, ['k'] = LAUNCH_KIND_COUNT - 1,
+};
+/* The HISTORY_VALUES of snapshot.c. */
+#define HISTORY_SHAPE "sdssss"
+
+static gboolean has_shape(Record *record, const char *shape)
+{
+    const Catalog *catalog = record->pipeline->catalog;
+    gboolean fits = record->count >= strlen(shape);
+
+    for (const struct preload_value *value = record->values; fits && *shape; shape++, value++) {
+        double limit = limits[(guchar)*shape];
+        fits = limit > 0 ? value_is_within(value, 0, limit)
+                         : record_matches(value, 1, (char[]){g_ascii_tolower(*shape), '\0'});
+        if (fits && *shape == 'A')
+            fits = (record->app = catalog_app(catalog, value->id)) != NULL;
+        else if (fits && *shape == 'F')
+            fits = (record->file = catalog_file(catalog, value->id)) != NULL;
+    }
+    return fits;
 }
 
 static gboolean is_new_name(const struct preload_value *values, guint max_id)
@@ -31,51 +63,43 @@ static gboolean is_new_name(const struct preload_value *values, guint max_id)
            strlen(values[1].text) < (size_t)2 * PATH_MAX;
 }
 
-static gboolean load_clock(Pipeline *pipeline, const struct preload_value *values, size_t count)
+static void advance_clock(Pipeline *pipeline, double model_s)
 {
-    if (!within(values, MAX_TIME_S))
-        return FALSE;
-    pipeline->clock.model_s = MAX(pipeline->clock.model_s, values[0].number);
+    pipeline->clock.model_s = MAX(pipeline->clock.model_s, model_s);
+}
+
+static gboolean load_clock(const Record *record)
+{
+    advance_clock(record->pipeline, record->values[0].number);
     return TRUE;
 }
 
-static gboolean load_rules(Pipeline *pipeline, const struct preload_value *values, size_t count)
+static gboolean load_rules(const Record *record)
 {
-    if (!within(values, G_MAXUINT32))
-        return FALSE;
-    pipeline->prefix_rules = (guint32)values[0].number;
+    record->pipeline->prefix_rules = (guint32)record->values[0].number;
     return TRUE;
 }
 
-static gboolean load_file(Pipeline *pipeline, const struct preload_value *values, size_t count)
+static gboolean load_file(const Record *record)
 {
-    Catalog *catalog = pipeline->catalog;
+    const struct preload_value *values = record->values;
+    Catalog *catalog = record->pipeline->catalog;
 
     if (!is_new_name(values, MAX_FILE_ID) || catalog_file(catalog, values[0].id) ||
-        catalog_find_file(catalog, values[1].text) || !within(&values[2], MAX_TIME_S))
+        catalog_find_file(catalog, values[1].text))
         return FALSE;
     catalog_add_file(catalog, values[1].text, values[0].id)->missing_since_s =
         (float)values[2].number;
     return TRUE;
 }
 
-static gboolean load_told(Pipeline *pipeline, const struct preload_value *values, size_t count)
+static gboolean load_told(const Record *record)
 {
-    File *file = catalog_file(pipeline->catalog, values[0].id);
-
-    if (!file || !all_within(values + 1, 3, G_MAXUINT32))
-        return FALSE;
-    file->uid = (uid_t)values[1].number;
-    file->recent = (guint32)values[2].number;
-    file->opener = (preload_app_id)values[3].number;
-    pipeline->recent = MAX(pipeline->recent, file->recent);
+    record->file->uid = (uid_t)record->values[1].number;
+    record->file->recent = (guint32)record->values[2].number;
+    record->file->opener = (preload_app_id)record->values[3].number;
+    record->pipeline->recent = MAX(record->pipeline->recent, record->file->recent);
     return TRUE;
-}
-
-/* These two take the HISTORY_VALUES of snapshot.c. */
-static gboolean is_history(const struct preload_value *values)
-{
-    return all_within(values, 6, MAX_TIME_S) && within(&values[1], DETAIL_READS);
 }
 
 static void read_history(Footprint *footprint, const struct preload_value *values)
@@ -88,13 +112,13 @@ static void read_history(Footprint *footprint, const struct preload_value *value
     footprint->relearn_streak = (guint)MIN(values[5].number, G_MAXINT);
 }
 
-static gboolean load_app(Pipeline *pipeline, const struct preload_value *values, size_t count)
+static gboolean load_app(const Record *record)
 {
-    Catalog *catalog = pipeline->catalog;
+    const struct preload_value *values = record->values;
+    Catalog *catalog = record->pipeline->catalog;
 
     if (!is_new_name(values, MAX_APP_ID) || catalog_app(catalog, values[0].id) ||
-        catalog_find_app(catalog, values[1].text) || !all_within(values + 2, 3, MAX_TIME_S) ||
-        !is_history(values + 5))
+        catalog_find_app(catalog, values[1].text))
         return FALSE;
 
     App *app = catalog_add_app(catalog, values[1].text, values[0].id);
@@ -102,96 +126,69 @@ static gboolean load_app(Pipeline *pipeline, const struct preload_value *values,
     app->weight = values[3].number;
     app->last_start_s = values[4].number;
     read_history(&app->footprint, values + 5);
-    return load_clock(pipeline, &values[4], 1);
-}
-
-static gboolean load_history(Pipeline *pipeline, LaunchKind kind,
-                             const struct preload_value *values, size_t count)
-{
-    App *app = catalog_app(pipeline->catalog, values[0].id);
-
-    if (!app || !is_history(values + 1))
-        return FALSE;
-    read_history(&app->footprints[kind], values + 1);
+    advance_clock(record->pipeline, app->last_start_s);
     return TRUE;
 }
 
-static gboolean load_habits(Pipeline *pipeline, const struct preload_value *values, size_t count)
+static gboolean load_history(const Record *record)
 {
-    App *app = catalog_app(pipeline->catalog, values[0].id);
-
-    if (!app || !all_within(values + 1, 3, G_MAXINT))
-        return FALSE;
-    app->first_launches = (guint)values[1].number;
-    app->outlives_program = values[2].number != 0;
-    app->footprint.limits = (guint)values[3].number;
+    read_history(&record->app->footprints[record->kind], record->values + 1);
     return TRUE;
 }
 
-static gboolean load_always(Pipeline *pipeline, const struct preload_value *values, size_t count)
+static gboolean load_habits(const Record *record)
 {
-    App *app = catalog_app(pipeline->catalog, values[0].id);
-
-    if (app)
-        app->is_always = TRUE;
-    return app != NULL;
-}
-
-static gboolean load_never(Pipeline *pipeline, const struct preload_value *values, size_t count)
-{
-    return within(&values[1], G_MAXUINT32) &&
-           refusals_add(pipeline->refusals, (uid_t)values[1].number, values[0].text);
-}
-
-static gboolean load_attention(Pipeline *pipeline, const struct preload_value *values, size_t count)
-{
-    App *app = catalog_app(pipeline->catalog, values[0].id);
-
-    if (!app || !within(&values[1], 1))
-        return FALSE;
-    app->attention = values[1].number;
+    record->app->first_launches = (guint)record->values[1].number;
+    record->app->outlives_program = record->values[2].number != 0;
+    record->app->footprint.limits = (guint)record->values[3].number;
     return TRUE;
 }
 
-static gboolean load_started(Pipeline *pipeline, const struct preload_value *values, size_t count)
+static gboolean load_always(const Record *record)
 {
-    App *app = catalog_app(pipeline->catalog, values[0].id);
-
-    if (!app || !within(&values[1], MAX_TIME_S))
-        return FALSE;
-    app->started_wall_s = values[1].number;
+    record->app->is_always = TRUE;
     return TRUE;
 }
 
-static gboolean load_starter(Pipeline *pipeline, const struct preload_value *values, size_t count)
+static gboolean load_never(const Record *record)
 {
-    File *file = catalog_file(pipeline->catalog, values[0].id);
+    return refusals_add(record->pipeline->refusals, (uid_t)record->values[1].number,
+                        record->values[0].text);
+}
 
-    if (!file || !within(&values[1], G_MAXUINT32))
-        return FALSE;
-    file->starter = (uid_t)values[1].number;
+static gboolean load_attention(const Record *record)
+{
+    record->app->attention = record->values[1].number;
     return TRUE;
 }
 
-static gboolean load_once(Pipeline *pipeline, const struct preload_value *values, size_t count)
+static gboolean load_started(const Record *record)
 {
-    App *app = catalog_app(pipeline->catalog, values[0].id);
-
-    if (!app || !all_within(values + 1, count - 1, G_MAXUINT32) ||
-        app->seen_once->len + count - 1 > APP_MAX_SEEN_ONCE)
-        return FALSE;
-    for (size_t i = 1; i < count; i++)
-        g_array_append_vals(app->seen_once, &(guint32){(guint32)values[i].number}, 1);
+    record->app->started_wall_s = record->values[1].number;
     return TRUE;
 }
 
-static gboolean load_user(Pipeline *pipeline, const struct preload_value *values, size_t count)
+static gboolean load_starter(const Record *record)
 {
-    App *app = catalog_app(pipeline->catalog, values[0].id);
+    record->file->starter = (uid_t)record->values[1].number;
+    return TRUE;
+}
 
-    if (!app || !within(&values[1], G_MAXUINT32))
+static gboolean load_once(const Record *record)
+{
+    GArray *hashes = record->app->seen_once;
+
+    if (!all_within(record->values + 1, record->count - 1, G_MAXUINT32) ||
+        hashes->len + record->count - 1 > APP_MAX_SEEN_ONCE)
         return FALSE;
-    app_add_user(app, (uid_t)values[1].number);
+    for (size_t i = 1; i < record->count; i++)
+        g_array_append_vals(hashes, &(guint32){(guint32)record->values[i].number}, 1);
+    return TRUE;
+}
+
+static gboolean load_user(const Record *record)
+{
+    app_add_user(record->app, (uid_t)record->values[1].number);
     return TRUE;
 }
 
@@ -201,8 +198,8 @@ static gboolean read_ranges(const struct preload_value *values, guint count, dou
 {
     for (guint i = 0; i < count; i++, values += RANGE_FIELDS) {
         if (!all_within(values, 2, G_MAXUINT32) || values[0].number < page ||
-            values[1].number < 1 || !within(&values[2], CONFIDENCE_PARTS) ||
-            !within(&values[3], ORDER_LAST))
+            values[1].number < 1 || !value_is_within(&values[2], 0, CONFIDENCE_PARTS) ||
+            !value_is_within(&values[3], 0, ORDER_LAST))
             return FALSE;
         page = floor(values[0].number) + floor(values[1].number);
         if (page > G_MAXUINT32)
@@ -213,18 +210,10 @@ static gboolean read_ranges(const struct preload_value *values, guint count, dou
     return TRUE;
 }
 
-static gboolean load_needs(Pipeline *pipeline, LaunchKind kind, const struct preload_value *values,
-                           size_t count)
+static gboolean load_needs(const Record *record)
 {
-    App *app = catalog_app(pipeline->catalog, values[0].id);
-
-    if (!app || !catalog_file(pipeline->catalog, values[1].id) ||
-        !within(&values[2], G_MAXUINT32) || !within(&values[3], CONFIDENCE_PARTS) ||
-        !within(&values[4], ORDER_LAST) || !within(&values[5], G_MAXUINT8) ||
-        (count - ENTRY_FIELDS) % RANGE_FIELDS != 0)
-        return FALSE;
-
-    Footprint *footprint = &app->footprints[kind];
+    const struct preload_value *values = record->values;
+    Footprint *footprint = &record->app->footprints[record->kind];
     const Entry *last =
         footprint->entry_count ? &footprint->entries[footprint->entry_count - 1] : NULL;
     gboolean continues = last && last->file == values[1].id;
@@ -238,39 +227,34 @@ static gboolean load_needs(Pipeline *pipeline, LaunchKind kind, const struct pre
         .confidence = (float)values[3].number / CONFIDENCE_PARTS,
         .order = (guint16)values[4].number,
         .flags = (guint8)values[5].number,
-        .range_count = (guint32)(count - ENTRY_FIELDS) / RANGE_FIELDS,
+        .range_count = (guint32)(record->count - ENTRY_FIELDS) / RANGE_FIELDS,
     };
 
-    if ((last && last->file > entry.file) ||
+    if ((record->count - ENTRY_FIELDS) % RANGE_FIELDS != 0 || (last && last->file > entry.file) ||
         !read_ranges(values + ENTRY_FIELDS, entry.range_count, page, ranges))
         return FALSE;
     if (continues)
         footprint_extend(footprint, ranges, entry.range_count);
     else
-        footprint_append(footprint, pipeline->catalog, entry, ranges);
+        footprint_append(footprint, record->pipeline->catalog, entry, ranges);
     return TRUE;
 }
 
-static gboolean load_earlier(Pipeline *pipeline, const struct preload_value *values, size_t count)
+static gboolean load_earlier(const Record *record)
 {
-    App *app = catalog_app(pipeline->catalog, values[0].id);
+    Footprint *footprint = &record->app->footprints[(int)record->values[2].number];
+    Entry *entry = footprint_find(footprint, record->file->id);
 
-    if (!app || !within(&values[2], LAUNCH_KIND_COUNT - 1) || !within(&values[3], G_MAXUINT32))
-        return FALSE;
-    Footprint *footprint = &app->footprints[(int)values[2].number];
-    Entry *entry = footprint_find(footprint, values[1].id);
     if (entry)
-        entry_add_earlier_user(footprint, entry, (uid_t)values[3].number);
+        entry_add_earlier_user(footprint, entry, (uid_t)record->values[3].number);
     return entry != NULL;
 }
 
-static gboolean load_version(Pipeline *pipeline, const struct preload_value *values, size_t count)
+static gboolean load_version(const Record *record)
 {
-    File *file = catalog_file(pipeline->catalog, values[0].id);
+    const struct preload_value *values = record->values;
 
-    if (!file || !all_within(values + 1, 3, G_MAXUINT32) || !all_within(values + 4, 2, G_MAXUINT16))
-        return FALSE;
-    file->version = (FileVersion){
+    record->file->version = (FileVersion){
         .change_hash = (guint32)values[1].number,
         .inode_hash = (guint32)values[2].number,
         .pages = (guint32)values[3].number,
@@ -279,17 +263,18 @@ static gboolean load_version(Pipeline *pipeline, const struct preload_value *val
     return TRUE;
 }
 
-static gboolean load_blocks(Pipeline *pipeline, const struct preload_value *values, size_t count)
+static gboolean load_blocks(const Record *record)
 {
-    App *app = catalog_app(pipeline->catalog, values[0].id);
+    const struct preload_value *values = record->values;
+    App *app = record->app;
 
-    if (!app || count % 2 != 0 || !within(&values[1], G_MAXUINT32))
+    if (record->count % 2 != 0)
         return FALSE;
     if (!app->metadata)
         app->metadata = g_array_new(FALSE, FALSE, sizeof(MetadataRange));
-    for (size_t i = 2; i < count; i += 2) {
-        if (!within(&values[i], (double)METADATA_LAST_PAGE) ||
-            !within(&values[i + 1], METADATA_MAX_PAGES) ||
+    for (size_t i = 2; i < record->count; i += 2) {
+        if (!value_is_within(&values[i], 0, (double)METADATA_LAST_PAGE) ||
+            !value_is_within(&values[i + 1], 0, METADATA_MAX_PAGES) ||
             app->metadata->len == METADATA_MAX_RANGES)
             return FALSE;
         MetadataRange range = {(guint64)values[i].number, (guint32)values[i + 1].number,
@@ -303,39 +288,37 @@ static gboolean load_record(void *pipeline, const char *tag, const struct preloa
                             size_t count)
 {
     static const struct {
-        const char *tag, *types;
-        gboolean (*load)(Pipeline *pipeline, const struct preload_value *values, size_t count);
+        const char *tag, *shape;
+        gboolean (*load)(const Record *record);
     } loaders[] = {
-        {"once", "a+", load_once},
-        {"rules", "n+", load_rules},
-        {"file", "ftn+", load_file},
-        {"told", "fnnn+", load_told},
-        {"app", "atnnnnnnnnn+", load_app},
-        {"user", "an+", load_user},
-        {"clock", "n+", load_clock},
-        {"habits", "annn+", load_habits},
-        {"version", "fnnnnn+", load_version},
-        {"attention", "an+", load_attention},
-        {"blocks", "an+", load_blocks},
-        {"started", "an+", load_started},
-        {"always", "a+", load_always},
-        {"never", "tn+", load_never},
-        {"earlier", "afnn+", load_earlier},
-        {"starter", "fn+", load_starter},
+        {"once", "A", load_once},
+        {"rules", "u", load_rules},
+        {"file", "fts", load_file},
+        {"told", "Fuuu", load_told},
+        {"app", "atsss" HISTORY_SHAPE, load_app},
+        {"user", "Au", load_user},
+        {"clock", "s", load_clock},
+        {"habits", "Aiii", load_habits},
+        {"version", "Fuuuhh", load_version},
+        {"attention", "Ap", load_attention},
+        {"blocks", "Au", load_blocks},
+        {"started", "As", load_started},
+        {"always", "A", load_always},
+        {"never", "tu", load_never},
+        {"earlier", "AFku", load_earlier},
+        {"starter", "Fu", load_starter},
     };
+    Record record = {pipeline, values, count};
 
-    for (int kind = 0; kind < LAUNCH_KIND_COUNT; kind++) {
-        if (g_str_equal(tag, footprint_tags[kind].needs))
-            return record_matches(values, count, "afnnnn+") &&
-                   load_needs(pipeline, kind, values, count);
-        if (g_strcmp0(tag, footprint_tags[kind].history) == 0)
-            return record_matches(values, count, "annnnnn+") &&
-                   load_history(pipeline, kind, values, count);
+    for (; record.kind < LAUNCH_KIND_COUNT; record.kind++) {
+        if (g_str_equal(tag, footprint_tags[record.kind].needs))
+            return has_shape(&record, "AFuchb") && load_needs(&record);
+        if (g_strcmp0(tag, footprint_tags[record.kind].history) == 0)
+            return has_shape(&record, "A" HISTORY_SHAPE) && load_history(&record);
     }
     for (guint i = 0; i < G_N_ELEMENTS(loaders); i++) {
         if (g_str_equal(tag, loaders[i].tag))
-            return record_matches(values, count, loaders[i].types) &&
-                   loaders[i].load(pipeline, values, count);
+            return has_shape(&record, loaders[i].shape) && loaders[i].load(&record);
     }
     return TRUE;
 }

@@ -2,6 +2,7 @@
 
 #include <math.h>
 
+#include "by-id.h"
 #include "state/catalog-records.h"
 
 /* Copying into fresh pages is slow enough to hold up an exec. */
@@ -109,8 +110,7 @@ static void save_app(Section *section, const App *app, GArray *is_named)
         for (guint i = 0; i < footprint->entry_count; i++) {
             const Entry *entry = &footprint->entries[i];
             save_entry(section, app, kind, entry);
-            g_array_set_size(is_named, MAX(is_named->len, entry->file + 1));
-            g_array_index(is_named, guint8, entry->file) = TRUE;
+            *(guint8 *)array_by_id(is_named, entry->file) = TRUE;
         }
     }
 }
@@ -134,10 +134,10 @@ GHashTable *snapshot_take(Pipeline *pipeline)
         ADD(section, "never", VALUE_TEXT(refusal->name), VALUE_NUMBER(refusal->uid));
     }
     ADD(section, "rules", VALUE_NUMBER(pipeline->prefix_rules));
-    for (guint id = 1; id < catalog_file_limit(catalog); id++) {
-        const File *file = catalog_file(catalog, id);
+    CATALOG_FOREACH_FILE (catalog, file) {
+        preload_file_id id = file->id;
         /* The others belong to launches in progress, or to programs that were not kept. */
-        if (!file || !(file->recent || (id < is_named->len && g_array_index(is_named, guint8, id))))
+        if (!file->recent && !*(guint8 *)array_by_id(is_named, id))
             continue;
         ADD(section, "file", VALUE_FILE(id), VALUE_TEXT(file->path),
             VALUE_NUMBER(file->missing_since_s));

@@ -110,23 +110,19 @@ static gboolean write_file(const char *path, GHashTable *sections, GError **erro
 
     g_mkdir_with_parents(directory, 0755);
     unlink(draft);
-    int fd = open(draft, O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, 0600);
+    autoclose int fd = open(draft, O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, 0600);
     if (fd < 0)
         return fail_errno(error, "cannot create %s", draft);
-    gboolean saved = (state_write(fd, sections) && fsync(fd) == 0 && rename(draft, path) == 0) ||
-                     fail_errno(error, "cannot save %s", path);
-    close(fd);
-    if (!saved) {
+    if (!state_write(fd, sections) || fsync(fd) < 0 || rename(draft, path) < 0) {
+        fail_errno(error, "cannot save %s", path);
         unlink(draft);
         return FALSE;
     }
 
     /* The rename is only safe once the directory is on disk too. */
-    fd = open(directory, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
-    if (fd >= 0) {
-        fsync(fd);
-        close(fd);
-    }
+    autoclose int directory_fd = open(directory, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
+    if (directory_fd >= 0)
+        fsync(directory_fd);
     return TRUE;
 }
 

@@ -118,7 +118,7 @@ static void on_learning(void *data, const App *app, const ObservedLaunch *observ
             .path = catalog_file(recorder->pipeline->catalog, entry->file)->path,
             .id = entry->file,
             .uid = entry->uid,
-            .detail = trace_detail_word(launch->detail),
+            .detail = trace_detail_words[launch->detail],
         };
 
         if (entry->flags & ENTRY_RECURS) {

@@ -9,12 +9,6 @@ static const char *const flag_words[] = {
     [PRELOAD_EVENT_ALREADY_RUNNING | PRELOAD_EVENT_HELPER] = "running+helper",
 };
 
-static const char *const detail_words[] = {
-    [DETAIL_MAPS] = "maps",
-    [DETAIL_OPENS] = "opens",
-    [DETAIL_READS] = "reads",
-};
-
 static const char *const kind_words[] = {
     [LAUNCH_USUAL] = "usual",
     [LAUNCH_FIRST] = "first",
@@ -146,14 +140,9 @@ guint trace_flags(const TraceRow *row)
            (numbered & (PRELOAD_EVENT_BACKGROUND | PRELOAD_EVENT_SERVICE));
 }
 
-const char *trace_detail_word(guint detail)
-{
-    return detail_words[detail];
-}
-
 guint trace_parse_detail(const char *word)
 {
-    return find_word(detail_words, G_N_ELEMENTS(detail_words), word);
+    return find_word(trace_detail_words, G_N_ELEMENTS(trace_detail_words), word);
 }
 
 char *trace_launch_words(const ObservedLaunch *launch)

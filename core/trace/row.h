@@ -70,11 +70,11 @@ gboolean trace_parse_time(const char *text, gint64 *time_us);
 void trace_set_flags(TraceRow *row, guint flags);
 guint trace_flags(const TraceRow *row);
 
-/* The word of the detail column for a TraceDetail, and back. */
-const char *trace_detail_word(guint detail);
+/* The TraceDetail for a word of the detail column. */
 guint trace_parse_detail(const char *word);
 
-/* The same for the row that ends a launch: its LaunchKind, and whether it is late or partial. */
+/* The words for the row that ends a launch, and back: its LaunchKind, and whether it is late or
+ * partial. */
 char *trace_launch_words(const ObservedLaunch *launch);
 void trace_parse_launch(const char *words, ObservedLaunch *launch);
 

@@ -29,6 +29,11 @@ void section_free(Section *section)
     g_free(section);
 }
 
+GHashTable *sections_new(void)
+{
+    return g_hash_table_new_full(g_str_hash, g_str_equal, g_free, (GDestroyNotify)section_free);
+}
+
 /* Most of a state file is integers, and printf() would take most of a save. */
 static void append_integer(GString *out, guint64 value)
 {

@@ -26,6 +26,9 @@ Section *section_new(const char *plugin);
 void section_free(Section *section);
 G_DEFINE_AUTOPTR_CLEANUP_FUNC(Section, section_free)
 
+/* An empty table of name -> Section. */
+GHashTable *sections_new(void);
+
 void section_add(Section *section, const char *tag, const struct preload_value *values,
                  size_t count);
 

@@ -49,9 +49,8 @@ void changes_note_mount(void *data, const Mount *mount)
             app_state(updates, app->id)->is_current = FALSE;
     }
     gboolean has_revived = FALSE;
-    for (guint id = 1; id < catalog_file_limit(catalog); id++) {
-        File *file = catalog_file(catalog, id);
-        if (file && file->missing_since_s != 0 && hostfs_below(file->path, mount->point)) {
+    CATALOG_FOREACH_FILE (catalog, file) {
+        if (file->missing_since_s != 0 && hostfs_below(file->path, mount->point)) {
             file->missing_since_s = 0;
             has_revived = TRUE;
         }

@@ -8,20 +8,6 @@
 #include "scoring.h"
 #include "state.h"
 
-static int create(const struct preload_host *host, void **self)
-{
-    Model *model = g_new(Model, 1);
-    model_init(model, host);
-    *self = model;
-    return PRELOAD_OK;
-}
-
-static void destroy(void *self)
-{
-    model_clear(self);
-    g_free(self);
-}
-
 static int observe(void *self, const struct preload_event *event)
 {
     model_observe(self, event);
@@ -58,17 +44,6 @@ static int explain(void *self, preload_app_id app, double horizon_s)
     return PRELOAD_OK;
 }
 
-static int save(void *self)
-{
-    state_save(self);
-    return PRELOAD_OK;
-}
-
-static int load(void *self, const char *tag, const struct preload_value *values, size_t count)
-{
-    return state_load(self, tag, values, count);
-}
-
 static size_t memory_bytes(void *self)
 {
     const Model *model = self;
@@ -80,8 +55,8 @@ static const struct preload_predictor predictor = {
     .struct_size = sizeof(predictor),
     .observe = observe,
     .predict = predict,
-    .save = save,
-    .load = load,
+    .save = state_save,
+    .load = state_load,
     .explain = explain,
     .memory_bytes = memory_bytes,
 };
@@ -92,8 +67,8 @@ static const struct preload_plugin plugin = {
     .name = "blend",
     .kind = PRELOAD_PREDICTOR,
     .vtable = &predictor,
-    .create = create,
-    .destroy = destroy,
+    .create = model_create,
+    .destroy = model_destroy,
     .summary = "Predicts launches from counts, recency, the last launches, what runs and the time",
 };
 

@@ -8,9 +8,11 @@
 /* A period counts as kept within a cycle plus this share of it. */
 #define PERIOD_TOLERANCE 0.02
 
-void model_init(Model *model, const struct preload_host *host)
+int model_create(const struct preload_host *host, void **self)
 {
     double cycle_s = host->option_number(host, "model.cycle");
+    Model *model = *self = g_new(Model, 1);
+
     *model = (Model){
         .host = host,
         .cycle_s = cycle_s > 0 ? cycle_s : 20,
@@ -21,14 +23,18 @@ void model_init(Model *model, const struct preload_host *host)
         .opening = ranking_new(),
         .latest = ranking_new(),
     };
+    return PRELOAD_OK;
 }
 
-void model_clear(Model *model)
+void model_destroy(void *self)
 {
+    Model *model = self;
+
     g_array_unref(model->apps);
     g_hash_table_unref(model->contexts);
     ranking_free(model->opening);
     ranking_free(model->latest);
+    g_free(model);
 }
 
 App *model_ensure_app(Model *model, preload_app_id id)

@@ -55,8 +55,9 @@ typedef struct {
     bool latest_is_fresh;
 } Model;
 
-void model_init(Model *model, const struct preload_host *host);
-void model_clear(Model *model);
+/* The plugin's create() and destroy(). Its instance is a Model. */
+int model_create(const struct preload_host *host, void **self);
+void model_destroy(void *self);
 /* The app's entry, made if need be. It moves when a higher id is added. */
 App *model_ensure_app(Model *model, preload_app_id id);
 /* Whether the last launch, which began the present quiet spell, came soon after a boot. */

@@ -101,8 +101,9 @@ static void save_weights(const Writer *writer, const Weights *weights)
     write_record(writer, "information", values, count);
 }
 
-void state_save(const Model *model)
+int state_save(void *self)
 {
+    const Model *model = self;
     double now_s = model_clock_s(model);
     Writer writer = {model, now_s, fading_weight_at(&model->fading, now_s)};
     const struct preload_value clock[CLOCK_NUMBERS] = {
@@ -127,6 +128,7 @@ void state_save(const Model *model)
     save_pace(&writer, &model->pace, false);
     save_pace(&writer, &model->boot_pace, true);
     save_weights(&writer, &model->weights);
+    return PRELOAD_OK;
 }
 
 static bool load_clock(Model *model, const struct preload_value *values, size_t count)
@@ -230,8 +232,9 @@ static bool load_information(Model *model, const struct preload_value *values, s
     return true;
 }
 
-int state_load(Model *model, const char *tag, const struct preload_value *values, size_t count)
+int state_load(void *self, const char *tag, const struct preload_value *values, size_t count)
 {
+    Model *model = self;
     static const struct {
         const char *tag;
         bool (*load)(Model *model, const struct preload_value *values, size_t count);

@@ -11,20 +11,6 @@
  * its own rate and no further. */
 #define OWN_RATE_FLOOR 0.25
 
-static int create(const struct preload_host *host, void **self)
-{
-    Model *model = g_new(Model, 1);
-    model_init(model, host);
-    *self = model;
-    return PRELOAD_OK;
-}
-
-static void destroy(void *self)
-{
-    model_clear(self);
-    g_free(self);
-}
-
 static int observe(void *self, const struct preload_event *event)
 {
     model_observe(self, event);
@@ -199,17 +185,6 @@ static int explain(void *self, preload_app_id id, double horizon_s)
     return PRELOAD_OK;
 }
 
-static int save(void *self)
-{
-    state_save(self);
-    return PRELOAD_OK;
-}
-
-static int load(void *self, const char *tag, const struct preload_value *values, size_t count)
-{
-    return state_load(self, tag, values, count);
-}
-
 static size_t memory_bytes(void *self)
 {
     const Model *model = self;
@@ -235,8 +210,8 @@ static const struct preload_predictor predictor = {
     .flags = PRELOAD_PREDICTOR_IMPORTS,
     .observe = observe,
     .predict = predict,
-    .save = save,
-    .load = load,
+    .save = state_save,
+    .load = state_load,
     .explain = explain,
     .memory_bytes = memory_bytes,
 };
@@ -249,8 +224,8 @@ static const struct preload_plugin plugin = {
     .options = options,
     .option_size = sizeof(options[0]),
     .vtable = &predictor,
-    .create = create,
-    .destroy = destroy,
+    .create = model_create,
+    .destroy = model_destroy,
     .summary = "Predicts launches from which apps are running, with a chain for each pair",
 };
 

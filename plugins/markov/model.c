@@ -8,9 +8,11 @@
 /* Losing a slot loses its chains, so two equally active apps must not keep trading one. */
 #define SLOT_MARGIN 1.25
 
-void model_init(Model *model, const struct preload_host *host)
+int model_create(const struct preload_host *host, void **self)
 {
     bool thesis = g_strcmp0(host->option_text(host, "estimator"), "thesis") == 0;
+    Model *model = *self = g_new(Model, 1);
+
     *model = (Model){
         .host = host,
         .estimator = thesis ? ESTIMATOR_THESIS : ESTIMATOR_EXPOSURE,
@@ -24,13 +26,17 @@ void model_init(Model *model, const struct preload_host *host)
         .slots = g_array_new(FALSE, TRUE, sizeof(ChainSlot)),
         .chains = g_array_new(FALSE, TRUE, sizeof(Chain)),
     };
+    return PRELOAD_OK;
 }
 
-void model_clear(Model *model)
+void model_destroy(void *self)
 {
+    Model *model = self;
+
     g_array_unref(model->apps);
     g_array_unref(model->slots);
     g_array_unref(model->chains);
+    g_free(model);
 }
 
 App *model_ensure_app(Model *model, preload_app_id id)

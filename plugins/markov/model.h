@@ -49,8 +49,9 @@ typedef struct {
     double legacy_time_s; /* the model time of a preload 0.6.4 state being imported */
 } Model;
 
-void model_init(Model *model, const struct preload_host *host);
-void model_clear(Model *model);
+/* The plugin's create() and destroy(). Its instance is a Model. */
+int model_create(const struct preload_host *host, void **self);
+void model_destroy(void *self);
 void model_observe(Model *model, const struct preload_event *event);
 
 /* The app's entry, made if need be. It moves when a higher id is added. */

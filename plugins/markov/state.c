@@ -44,8 +44,9 @@ static void save_chain(const Model *model, guint slot_a, guint slot_b, double we
     model->host->write_record(model->host, thesis ? "thesis" : "exposure", values, count);
 }
 
-void state_save(const Model *model)
+int state_save(void *self)
 {
+    const Model *model = self;
     double weight = model_weight_now(model);
     for (preload_app_id id = 1; id < model->apps->len; id++) {
         const App *app = model_app(model, id);
@@ -71,6 +72,7 @@ void state_save(const Model *model)
                 save_chain(model, a, b, weight);
         }
     }
+    return PRELOAD_OK;
 }
 
 static void load_app(Model *model, const struct preload_value *values)
@@ -227,8 +229,9 @@ static void load_thesis_chain(Model *model, const struct preload_value *values)
     load_chain(model, values, ESTIMATOR_THESIS);
 }
 
-int state_load(Model *model, const char *tag, const struct preload_value *values, size_t count)
+int state_load(void *self, const char *tag, const struct preload_value *values, size_t count)
 {
+    Model *model = self;
     static const struct {
         const char *tag;
         size_t apps, numbers;

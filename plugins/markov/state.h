@@ -4,5 +4,6 @@
 
 #include "model.h"
 
-void state_save(const Model *model);
-int state_load(Model *model, const char *tag, const struct preload_value *values, size_t count);
+/* The plugin's save() and load(). */
+int state_save(void *self);
+int state_load(void *self, const char *tag, const struct preload_value *values, size_t count);

@@ -32,7 +32,7 @@ static void put_apps(GString *out, const Profile *profile, gboolean with_files)
         json_open(out, NULL, '{');
         json_put_text(out, "path", app->name);
         json_put_bool(out, "ahead", app->is_ahead);
-        json_put_text(out, "learned_from", profile_detail_words[app->detail]);
+        json_put_text(out, "learned_from", trace_detail_words[app->detail]);
         json_put_int(out, "bytes", (gint64)totals.bytes);
         json_put_int(out, "files", totals.files);
         json_put_int(out, "names", totals.names);
