@@ -133,7 +133,7 @@ void table_append_html(GString *out, const Table *table)
     if (table->id)
         html_append(out, " id=\"%s\"", table->id);
     g_string_append(out, ">\n");
-    for (guint i = 0; i < table->cells->len; i++) {
+    for (guint i = 0; columns > 0 && i < table->cells->len; i++) {
         const Cell *cell = cell_at(table, i);
         const char *tag = i < columns ? "th" : "td";
         char mark = table->marks->str[i % columns];
