@@ -53,7 +53,12 @@ def furnish_root(root, program):
 
 
 @contextmanager
-def mounted(point, *arguments):
+def mounted(point, *arguments, lazy=False):
+    """`lazy` is for a mount on which a file is still open at the end."""
+    def is_unmounted():
+        return (subprocess.run(["umount", "-q", *["--lazy"] * lazy, point]).returncode == 0
+                or subprocess.run(["mountpoint", "-q", point]).returncode != 0)
+
     point.mkdir(exist_ok=True)
     result = subprocess.run(["mount", *map(str, arguments), point], capture_output=True, text=True)
     if result.returncode:
@@ -62,7 +67,7 @@ def mounted(point, *arguments):
         yield point
     finally:
         # A daemon may have one of its files open for a moment.
-        wait_for(lambda: subprocess.run(["umount", "-q", point]).returncode == 0, "an unmount")
+        wait_for(is_unmounted, "an unmount")
 
 
 def disk_image(lab, kind, size):

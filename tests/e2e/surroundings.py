@@ -10,6 +10,7 @@ from pathlib import Path
 import pytest
 
 from harness import MIB, evict, resident, wait_for
+from scenery import mounted
 
 GIB = 1 << 30
 
@@ -72,19 +73,6 @@ class Machine:
             os.close(fd)
 
 
-@contextlib.contextmanager
-def mounted(point, *arguments):
-    point.mkdir(exist_ok=True)
-    result = subprocess.run(["mount", *arguments, point], capture_output=True, text=True)
-    if result.returncode != 0:
-        pytest.skip(f"cannot mount: {result.stderr}")
-    try:
-        yield point
-    finally:
-        if point.is_mount():
-            subprocess.run(["umount", "--lazy", point], check=True)
-
-
 def scratch_disk(lab, point):
     image = lab.root / "disk.img"
     with open(image, "wb") as file:
@@ -98,8 +86,13 @@ def make_cold(*paths):
     wait_for(lambda: evict(*paths) or not any(map(resident, paths)), "files to be evicted")
 
 
-def wait_fetched(path):
-    wait_for(lambda: resident(path) == 1, f"{path} to be fetched")
+def wait_fetched(path, *span):
+    wait_for(lambda: resident(path, *span) == 1, f"{path} to be fetched")
+
+
+def fetch_again(path):
+    evict(path)
+    wait_fetched(path)
 
 
 def wait_holding(daemon, phrase):

@@ -10,8 +10,9 @@ from pathlib import Path
 import pytest
 
 from harness import MIB, needs_root, resident, wait_for
+from scenery import mounted
 from statefile import knowing
-from surroundings import Machine, make_cold, mounted, scratch_disk, wait_fetched, wait_holding
+from surroundings import Machine, make_cold, scratch_disk, wait_fetched, wait_holding
 
 STALLED = "some avg10=96.00 avg60=0.00 avg300=0.00 total={}"
 COUNTERS = "{completed} 0 0 0 0 0 0 0 {in_flight} {busy_ms} 0"

@@ -4,12 +4,10 @@ import os
 
 import pytest
 from harness import MIB, NOBODY, evict, needs_root, resident, wait_for
+from launches import tracing_daemon
+from surroundings import wait_fetched
 
 EVENT_SCANNERS = ["fanotify", "bpf"]
-
-
-def fetched(path, *span):
-    wait_for(lambda: resident(path, *span) == 1, f"{path} to be fetched")
 
 
 def replace(lab, path, size):
@@ -17,12 +15,6 @@ def replace(lab, path, size):
     new = lab.file(path.name + ".new", size)
     evict(new)
     new.rename(path)
-
-
-def tracing_daemon(lab, scanner, **settings):
-    daemon = lab.daemon(scanners=["procscan", scanner], **settings)
-    daemon.require(scanner)
-    return daemon
 
 
 def test_only_files_of_most_launches_are_fetched(lab):
@@ -33,8 +25,8 @@ def test_only_files_of_most_launches_are_fetched(lab):
         daemon.watch(app, *(step for path in files for step in ("map", path)))
     daemon.wait_cycles(1)
     evict(once, mostly, always)
-    fetched(always)
-    fetched(mostly)
+    wait_fetched(always)
+    wait_fetched(mostly)
     daemon.wait_cycles(2)
     assert resident(once) == 0
     assert str(once) not in daemon.footprint(app)
@@ -55,12 +47,12 @@ def test_library_upgraded_by_rename_is_fetched_and_relearned(lab):
         daemon.watch(app, "touch", library, 0, MIB)
 
     replace(lab, library, 16 * MIB)
-    fetched(library)
+    wait_fetched(library)
 
     daemon.watch(app, "touch", library, 12 * MIB, 2 * MIB)
     daemon.wait_cycles(1)
     evict(library)
-    fetched(library, 12 * MIB, 2 * MIB)
+    wait_fetched(library, 12 * MIB, 2 * MIB)
     daemon.wait_cycles(2)
     assert resident(library, 0, 8 * MIB) == 0
 
@@ -72,7 +64,7 @@ def test_library_grown_or_truncated_in_place_is_fetched_as_it_is(lab, fetcher):
     daemon.watch(app, "map", library)
     for size in (MIB + 100, 8 * MIB):
         evict(lab.file("library", size))
-        fetched(library)
+        wait_fetched(library)
 
 
 def test_deleted_file_leaves_the_footprint_without_errors(lab):
@@ -83,7 +75,7 @@ def test_deleted_file_leaves_the_footprint_without_errors(lab):
     deleted.unlink()
     daemon.wait_app(app, bytes=before - MIB)
     evict(kept)
-    fetched(kept)
+    wait_fetched(kept)
     assert str(deleted) not in daemon.log()
 
 
@@ -105,7 +97,7 @@ def test_fetching_does_not_grow_a_footprint(lab):
     first = daemon.footprint(app)[str(library)]
     for _ in range(2):
         evict(library)
-        fetched(library, 0, 25 * MIB)
+        wait_fetched(library, 0, 25 * MIB)
         daemon.watch(app, *steps)
     # The kernel maps cached neighbours of a touched page, up to a large folio.
     assert daemon.footprint(app)[str(library)] <= first + 4 * MIB
@@ -116,20 +108,20 @@ def test_fetching_does_not_grow_a_footprint(lab):
 @pytest.mark.parametrize("scanner", EVENT_SCANNERS)
 def test_footprint_is_fetched_at_exec(lab, scanner):
     app, data = lab.program("app"), lab.file("data", 8 * MIB)
-    daemon = tracing_daemon(lab, scanner, predictors=["onlaunch"])
+    daemon = tracing_daemon(lab, ["procscan", scanner], predictors=["onlaunch"])
     daemon.watch(app, "notice", "read", data)
     evict(data)
     daemon.wait_cycles(2)
     assert resident(data) == 0
 
     lab.hold(app)
-    fetched(data)
+    wait_fetched(data)
 
 
 @needs_root
 def test_exec_of_a_warm_app_reads_nothing(lab):
     app, data = lab.program("app"), lab.file("data")
-    daemon = tracing_daemon(lab, "fanotify", predictors=["onlaunch"])
+    daemon = tracing_daemon(lab, ["procscan", "fanotify"], predictors=["onlaunch"])
     for _ in range(2):
         daemon.watch(app, "notice", "read", data)
     daemon.wait_cycles(1)
@@ -142,7 +134,7 @@ def test_exec_of_a_warm_app_reads_nothing(lab):
 def test_names_and_directories_are_in_the_footprint(lab):
     app, inode = lab.program("app"), lab.file("folder/only-looked-at")
     absent = lab.apps / "absent"
-    daemon = tracing_daemon(lab, "bpf")
+    daemon = tracing_daemon(lab, ["procscan", "bpf"])
     daemon.watch(app, "notice", "stat", inode, "stat", absent, "list", inode.parent)
     footprint = daemon.footprint(app)
     assert [footprint.get(str(path)) for path in (inode, absent, inode.parent)] == [0, 0, 0]
@@ -151,7 +143,7 @@ def test_names_and_directories_are_in_the_footprint(lab):
 @needs_root
 def test_an_app_with_a_stable_footprint_is_no_longer_traced(lab):
     app, library = lab.program("app"), lab.file("library")
-    daemon = tracing_daemon(lab, "fanotify")
+    daemon = tracing_daemon(lab, ["procscan", "fanotify"])
     for _ in range(3):
         daemon.watch(app, "map", library)
     lab.hold(app, "map", library)
@@ -168,7 +160,7 @@ def test_a_small_change_is_an_upgrade_unless_the_file_is_the_users(lab, owner, i
     daemon.watch(app, "map", library, "map", settings, uid=NOBODY)
     settings.write_bytes(bytes(MIB))
     evict(settings)
-    fetched(settings)
+    wait_fetched(settings)
     daemon.wait_cycles(1)
     assert daemon.ctl("explain", app)["footprint"]["stale"] == is_upgrade
 
@@ -181,4 +173,4 @@ def test_every_order_fetches_everything(lab, order):
     daemon.watch(app, *(step for path in files for step in ("map", path)))
     evict(*files)
     for path in files:
-        fetched(path)
+        wait_fetched(path)

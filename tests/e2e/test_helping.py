@@ -10,6 +10,7 @@ import sys
 import pytest
 
 from harness import MIB, NOBODY, age_s, evict, needs_root, pinned, resident, wait_for
+from surroundings import fetch_again
 
 # ---- The accounts ----
 
@@ -17,11 +18,6 @@ from harness import MIB, NOBODY, age_s, evict, needs_root, pinned, resident, wai
 def outcomes(daemon):
     daemon.wait_cycles(0)
     return {name: count for name, count in daemon.ctl("status")["launches"].items() if count}
-
-
-def come_back(daemon, path):
-    evict(path)
-    wait_for(lambda: resident(path) == 1, "the file to come back")
 
 
 @pytest.mark.parametrize("scanner", ["procscan", "fanotify", "bpf"])
@@ -45,7 +41,7 @@ def test_status_reports_the_true_hits_and_misses_of_a_scripted_run(lab, scanner)
                 assert daemon.ctl("status")["fetch"]["fetched_bytes"] < 0.1 * MIB
 
             # One fetch earns one hit, not one for each later launch.
-            come_back(daemon, text)
+            fetch_again(text)
             with pinned(text):
                 daemon.wait_cycles(1)
                 daemon.watch(editor, "map", text)
@@ -54,7 +50,7 @@ def test_status_reports_the_true_hits_and_misses_of_a_scripted_run(lab, scanner)
 
         # Fetched, but evicted again before the launch. That reads nothing, to stay a clear miss.
         with pinned(text):
-            come_back(daemon, image)
+            fetch_again(image)
             daemon.ctl("pause")
             daemon.wait_cycles(1)
             evict(image)

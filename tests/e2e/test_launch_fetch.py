@@ -10,8 +10,9 @@ import pytest
 import statefile
 from harness import MIB, age_s, needs_root, resident, wait_for
 from launches import ALL
+from scenery import mounted
 from statefile import knowing
-from surroundings import Machine, make_cold, mounted, wait_fetched
+from surroundings import Machine, make_cold, wait_fetched
 
 
 def at_exec(lab, **settings):

@@ -15,7 +15,7 @@ from fuseserver import FuseServer
 from harness import needs_root, wait_for
 from launches import launch, saved_state, start, tracing_daemon
 from statefile import knowing
-from test_updates import Version, point
+from updating import Version, point
 
 pytestmark = needs_root
 

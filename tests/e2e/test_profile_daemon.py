@@ -17,9 +17,11 @@ def folders(lab):
     return made
 
 
-def daemon_with(lab, folders, scanners=("procscan",), **settings):
+def daemon_with(lab, folders, scanners=None, **settings):
     system = {"profiles": list(map(str, folders)), **lab.unpaced()}
-    return tracing_daemon(lab, list(scanners), system=system, **settings)
+    if not scanners:
+        return lab.daemon(system=system, **settings)
+    return tracing_daemon(lab, scanners, system=system, **settings)
 
 
 def wait_listed(daemon, count):

@@ -8,16 +8,12 @@ from contextlib import ExitStack
 import pytest
 from harness import BUILD, MIB, NOBODY, evict, needs_root, pinned, resident, wait_for
 from replaying import ctl, in_turn, replay, write_trace
+from surroundings import fetch_again
 
 
 def saved_s(daemon):
     daemon.wait_cycles(1)
     return daemon.ctl("status")["saved_s"]
-
-
-def fetch_again(data):
-    evict(data)
-    wait_for(lambda: resident(data) == 1, "the file to be fetched")
 
 
 @pytest.fixture

@@ -12,7 +12,7 @@ import pytest
 import statefile
 from harness import MIB, PRELOAD, SOURCE, needs_root, wait_for
 from statefile import SAMPLE, knowing
-from surroundings import mounted
+from scenery import mounted
 
 NAMES = ["one", "two", "three", "four"]
 
@@ -168,7 +168,8 @@ def test_the_state_is_private_and_a_link_to_it_stays_a_link(lab):
 @pytest.fixture
 def small_disk(lab, daemon):
     """Moves the state to a filesystem of its own."""
-    with mounted(lab.root / "disk", "-t", "tmpfs", "-o", "size=64k,mode=755", "test") as point:
+    arguments = "-t", "tmpfs", "-o", "size=64k,mode=755", "test"
+    with mounted(lab.root / "disk", *arguments, lazy=True) as point:
         content = daemon.state.read_bytes()
         daemon.state = point / "state"
         daemon.state.write_bytes(content)

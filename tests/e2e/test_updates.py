@@ -2,7 +2,6 @@
 
 import os
 import shutil
-import time
 
 import pytest
 from harness import MIB, NOBODY, evict, needs_root, resident, wait_for
@@ -10,43 +9,12 @@ from launches import ALL, launch, start, tracing_daemon
 from replaying import replay
 from statefile import knowing
 from surroundings import make_cold, scratch_disk, wait_fetched
+from updating import Version, point
 
-CLOCK_REALTIME_COARSE = 5
 HASHES = ["0c5kq1zvwm8h3yl7xr2d9fbn4sga6jip", "zz9m2b7wq4hx1k8vd3ny6fcr5lsg0api",
           "7wq4hx1k8vd3ny6fcr5lsg0apizz9m2b", "h3yl7xr2d9fbn4sga6jip0c5kq1zvwm8"]
 SCANNERS = pytest.mark.parametrize("scanners", [["procscan"], pytest.param(ALL, marks=needs_root)],
                                    ids=["procscan", "all"])
-
-
-def wait_file_clock():
-    """A file's times come from a clock that may be a tick behind the daemon's."""
-    now_ns = time.time_ns()
-    wait_for(lambda: time.clock_gettime_ns(CLOCK_REALTIME_COARSE) > now_ns, "the next tick")
-
-
-class Version:
-    def __init__(self, lab, folder, library="lib/engine.so"):
-        wait_file_clock()
-        self.folder = lab.apps / folder
-        self.program = lab.program(f"{folder}/bin/app")
-        self.library = lab.file(f"{folder}/{library}", 2 * MIB)
-        make_cold(self.library)
-
-    def launch(self, daemon, **how):
-        launch(daemon, self.program, "map", self.library, **how)
-        return daemon.app(self.program)
-
-    def give_to(self, uid):
-        for path in [self.folder, *self.folder.rglob("*")]:
-            os.chown(path, uid, uid)
-        return self
-
-
-def point(link, target):
-    wait_file_clock()
-    link.parent.mkdir(parents=True, exist_ok=True)
-    link.with_name("new").symlink_to(target)
-    link.with_name("new").replace(link)
 
 
 def paths(daemon):
@@ -89,6 +57,8 @@ def test_an_update_while_the_daemon_was_down_is_found_before_the_old_version_is_
     second = Version(lab, "app-1.3")
     point(lab.apps / "current", "app-1.3")
     make_cold(first.library)
+    # Fetching waits for the search for one cycle, and a busy machine may need more than 0.2 s.
+    daemon.configure(model={"cycle": 600}, system=lab.unpaced())
     daemon.start()
     wait_fetched(second.library)
     assert daemon.app(second.program)["id"] == before["id"] and resident(first.library) == 0
