@@ -107,7 +107,8 @@ def test_bad_usage_exits_with_2_and_its_cause(flags, cause):
 
 @pytest.mark.parametrize("flags, added", [([], 15), (["-n3"], 3), (["--nice", "0"], 0)])
 def test_nice_is_added_to_the_callers_level(lab, flags, added):
-    daemon = lab.daemon(start=False)
+    # At nice 15 on a busy machine, loading and closing the kernel's programs takes half a minute.
+    daemon = lab.daemon(start=False, scanners=["procscan"])
     start_with(daemon, "-f", "-l", "", *flags, nice=())
     assert os.getpriority(os.PRIO_PROCESS, daemon.process.pid) == min(os.nice(0) + added, 19)
 

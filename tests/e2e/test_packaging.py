@@ -40,17 +40,20 @@ COMP_WORDS[COMP_CWORD]=${COMP_WORDS[COMP_CWORD]%.}
 printf '%s\n' "${COMPREPLY[@]}"
 """
 
-# zsh completes only on a terminal. The inner shell lists the matches, and then exits.
+# zsh completes only on a terminal. The inner shell lists the matches, and lives until they have
+# been read.
 ZSH = r"""
 zmodload zsh/zpty
 export FOLDER=$1
 zpty inner zsh -f -i
 zpty -w inner 'fpath=($FOLDER $fpath); autoload compinit; compinit -u -D; LISTMAX=999; LINES=999'
-zpty -w inner 'show() { zle list-choices; zle -R; exit }; zle -N show; bindkey "^T" show'
+zpty -w inner 'show() { zle list-choices; zle -R; echo DO""NE }; zle -N show; bindkey "^T" show'
 zpty -w inner 'echo READ""Y'
 zpty -r inner seen '*READY*'
 zpty -w -n inner "$2"$'\x14'
-while zpty -r inner seen; do print -r -- $seen; done
+zpty -r inner seen '*DONE*'
+print -r -- $seen
+zpty -d inner
 """
 
 FISH = "set -p fish_complete_path $argv[1]; complete -C $argv[2]"
