@@ -134,10 +134,11 @@ def test_each_bundle_of_electron_is_an_app(lab, daemon, runtime, habits):
 
 
 def test_electron_under_another_name_is_known_by_its_default_app(lab, runtime):
+    """Only polling looks for that file. A scanner that hears the exec goes by the name."""
     shell = runtime("shell/shell")
     lab.file("shell/resources/default_app.asar", 2)
-    learn_apart(lab, lab.daemon(), {lab.file(name, 2): [shell, name]
-                                    for name in ["a.asar", "b.asar"]})
+    learn_apart(lab, lab.daemon(scanners=["procscan"]),
+                {lab.file(name, 2): [shell, name] for name in ["a.asar", "b.asar"]})
 
 
 def test_a_document_is_never_part_of_a_name(lab, daemon, runtime):
