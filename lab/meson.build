@@ -1,12 +1,11 @@
 lab_sources = files(
   'formats/csv.c', 'formats/field.c', 'formats/reply.c', 'formats/worded-date.c',
-  'logs/activitywatch.c', 'logs/anonymizer.c', 'logs/generator.c',
-  'logs/reader.c',
-  'replay/feed-plain.c', 'replay/feed-recording.c', 'replay/pool.c', 'replay/replay-config.c',
-  'replay/replay.c', 'replay/scoring.c',
-  'report/chart.c', 'report/report-csv.c', 'report/report-html.c',
-  'report/report.c', 'report/table.c',
-  'simulator/computer.c', 'simulator/waiting.c',
+  'logs/activitywatch.c', 'logs/anonymizer.c', 'logs/generator.c', 'logs/reader.c',
+  'replay/cycle.c', 'replay/feed-plain.c', 'replay/feed-recording.c', 'replay/pool.c',
+  'replay/replay-config.c', 'replay/replay.c', 'replay/scoring.c',
+  'report/chart.c', 'report/report-csv.c', 'report/report-html.c', 'report/report.c',
+  'report/table.c',
+  'simulator/computer.c', 'simulator/disk-reads.c', 'simulator/ram.c', 'simulator/waiting.c',
 )
 
 lab = declare_dependency(

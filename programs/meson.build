@@ -29,11 +29,9 @@ executable('preload-boot', boot_sources,
 
 ctl_sources = files(
   'preloadctl/client.c', 'preloadctl/doctor.c', 'preloadctl/history.c', 'preloadctl/lab-feed.c',
-  'preloadctl/lab-replay.c', 'preloadctl/subcommand.c',
-  'preloadctl/lab-traces.c', 'preloadctl/main.c', 'preloadctl/measure.c', 'preloadctl/metrics.c',
-  'preloadctl/naming.c', 'preloadctl/profile-daemon.c', 'preloadctl/profile-file.c',
-  'preloadctl/profile-record.c',
-  'preloadctl/profile-warm.c', 'preloadctl/profile.c', 'preloadctl/show.c',
-  'preloadctl/stopwatch.c',
+  'preloadctl/lab-replay.c', 'preloadctl/lab-traces.c', 'preloadctl/main.c', 'preloadctl/measure.c',
+  'preloadctl/metrics.c', 'preloadctl/naming.c', 'preloadctl/profile-daemon.c',
+  'preloadctl/profile-file.c', 'preloadctl/profile-record.c', 'preloadctl/profile-warm.c',
+  'preloadctl/profile.c', 'preloadctl/show.c', 'preloadctl/stopwatch.c', 'preloadctl/subcommand.c',
 )
 executable('preloadctl', ctl_sources, dependencies: [lab, profiling], install: true)

@@ -15,7 +15,7 @@ PROJECT = BENCH.parent
 HOST_PACKAGES = ("debootstrap", "e2fsprogs", "fuse3", "gcc", "iproute2", "libfuse3-dev",
                  "libx11-dev", "pkg-config", "xvfb")
 TOOL_LIBRARIES = {"disk": "fuse3", "launch": "x11"}
-RELEASE_COMMIT = "f4bf70c"
+RELEASE_COMMIT = "af9cba8"
 
 
 def install_packages(names: Sequence[str]) -> None:

@@ -73,17 +73,11 @@ guint32 ledger_residency_hash(const Ledger *ledger, preload_file_id file)
     return account ? account->residency_hash : 0;
 }
 
-/* Where the kernel does not say what is cached, what a fetch brought must have been missing. */
-static guint64 missing_bytes(const JobFile *seen)
-{
-    return seen->opaque ? seen->fetched_bytes : seen->missing_bytes;
-}
-
 static void book_file(Ledger *ledger, const Job *job, const JobFile *seen, gboolean ahead)
 {
     guint64 fetched = seen->fetched_bytes;
-    guint64 missing = missing_bytes(seen);
-    Account *account = open_account(ledger, seen->known->id);
+    guint64 missing = job_file_missing_bytes(seen);
+    Account *account = open_account(ledger, seen->id);
 
     account->residency_hash = seen->residency_hash;
     account->uid = seen->uid;
@@ -92,7 +86,7 @@ static void book_file(Ledger *ledger, const Job *job, const JobFile *seen, gbool
     else
         write_off(ledger, account, missing - MIN(missing, account->unfetched_bytes));
     account->unfetched_bytes = (guint32)MIN(missing - MIN(missing, fetched), G_MAXUINT32);
-    if (job->flags & JOB_SPECULATIVE) {
+    if (job->mode.priority == JOB_SPECULATIVE) {
         fetched -= MIN(fetched, account->early_bytes);
         account->early_bytes = 0;
     }
@@ -101,9 +95,9 @@ static void book_file(Ledger *ledger, const Job *job, const JobFile *seen, gbool
 }
 
 /* No more of a file can be waiting than is cached. */
-static void book_audit(Ledger *ledger, const JobFile *seen)
+void ledger_book_audit(Ledger *ledger, const JobFile *seen)
 {
-    Account *account = find_account(ledger, seen->known->id);
+    Account *account = find_account(ledger, seen->id);
     guint64 size = seen->state == FILE_PRESENT ? seen->version.pages * PAGE_BYTES : 0;
     guint64 cached = size - MIN(size, seen->missing_bytes);
 
@@ -114,59 +108,33 @@ static void book_audit(Ledger *ledger, const JobFile *seen)
     account->unfetched_bytes = (guint32)MIN(account->unfetched_bytes + lost, G_MAXUINT32);
 }
 
-Plan *ledger_plan_audit(const Ledger *ledger, const Catalog *catalog, const Plan *checked)
+void ledger_list_unchecked(const Ledger *ledger, const Plan *checked,
+                           void (*add)(void *data, preload_file_id file, uid_t uid), void *data)
 {
     const GArray *items = checked ? checked->items : NULL;
-    Plan *plan = g_new0(Plan, 1);
 
-    plan->items = g_array_new(FALSE, FALSE, sizeof(PlanItem));
     for (guint file = 1, next = 0; ledger->waiting_bytes > 0 && file < ledger->files->len; file++) {
         const Account *account = find_account(ledger, file);
-        PlanItem whole = {.file = file, .uid = account->uid, .end_page = G_MAXUINT32};
         guint64 bytes = 0;
 
         for (; items && next < items->len && g_array_index(items, PlanItem, next).file == file;
              next++)
             bytes += item_bytes(&g_array_index(items, PlanItem, next));
-        if (account->unused_bytes > bytes && catalog_file(catalog, file))
-            g_array_append_val(plan->items, whole);
+        if (account->unused_bytes > bytes)
+            add(data, file, account->uid);
     }
-    return plan;
 }
 
-static void add_to_outcome(Outcome *outcome, const JobFile *seen)
-{
-    outcome->files++;
-    outcome->ranges += seen->range_count;
-    outcome->wanted_bytes += seen->wanted_bytes;
-    outcome->missing_bytes += missing_bytes(seen);
-    outcome->fetched_bytes += seen->fetched_bytes;
-    if (seen->opaque)
-        outcome->opaque_bytes += seen->wanted_bytes;
-}
-
-void ledger_book_job(Ledger *ledger, const Catalog *catalog, const Job *job, gboolean ahead,
-                     Outcome *outcome)
+void ledger_book_job(Ledger *ledger, const Catalog *catalog, const Job *job, gboolean ahead)
 {
     ledger->fetched_bytes += job->read_bytes;
-    outcome->read_bytes += job->read_bytes;
-    outcome->cancelled |= job->cancelled;
-
     for (guint i = 0; i < job->files->len; i++) {
         const JobFile *seen = job_file(job, i);
-        outcome->names += seen->range_count == 0 && seen->state != FILE_UNCHECKED;
-        if (seen->range_count == 0)
-            continue;
-        if (seen->state != FILE_ABSENT && seen->state != FILE_UNUSABLE)
-            add_to_outcome(outcome, seen);
         if (!ahead)
             ledger->at_launch_bytes += seen->fetched_bytes;
         /* It may have been forgotten meanwhile. */
-        if (seen->state == FILE_UNCHECKED || catalog_file(catalog, seen->known->id) != seen->known)
-            continue;
-        if (job->flags & JOB_AUDIT)
-            book_audit(ledger, seen);
-        else
+        if (seen->range_count > 0 && seen->state != FILE_UNCHECKED &&
+            catalog_file(catalog, seen->id) == seen->source)
             book_file(ledger, job, seen, ahead);
     }
 }
@@ -181,7 +149,7 @@ void ledger_book_progress(Ledger *ledger, const Job *job, const Footprint *footp
 {
     for (guint i = 0; i < job->files->len; i++) {
         const JobFile *file = job_file(job, i);
-        const Entry *entry = file->range_count ? footprint_find(footprint, file->known->id) : NULL;
+        const Entry *entry = file->range_count ? footprint_find(footprint, file->id) : NULL;
         if (!entry || !is_needed(entry, threshold))
             continue;
 

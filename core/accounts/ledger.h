@@ -2,9 +2,8 @@
  * They belong to the main thread. */
 #pragma once
 
-#include "accounts/outcome.h"
+#include "fetch/outcome.h"
 #include "accounts/savings.h"
-#include "fetch/job.h"
 #include "plan/plan.h"
 
 typedef struct {
@@ -25,13 +24,15 @@ typedef struct {
 void ledger_init(Ledger *ledger);
 void ledger_clear(Ledger *ledger);
 
-/* Books a finished job, and adds it to the outcome. */
-void ledger_book_job(Ledger *ledger, const Catalog *catalog, const Job *job, gboolean ahead,
-                     Outcome *outcome);
+/* Books a finished part of a job. */
+void ledger_book_job(Ledger *ledger, const Catalog *catalog, const Job *job, gboolean ahead);
 
-/* The whole of each file that has more bytes waiting than a check of `checked` would look at, for a
- * JOB_AUDIT. `checked` may be NULL. */
-Plan *ledger_plan_audit(const Ledger *ledger, const Catalog *catalog, const Plan *checked);
+/* Calls `add` for each file that has more bytes waiting than a check of `checked` would look at,
+ * with the user for whom it was fetched. `checked` may be NULL. */
+void ledger_list_unchecked(const Ledger *ledger, const Plan *checked,
+                           void (*add)(void *data, preload_file_id file, uid_t uid), void *data);
+/* Takes a check of the whole of such a file. */
+void ledger_book_audit(Ledger *ledger, const JobFile *seen);
 
 /* Speculation can run for minutes. This books what a running job has fetched of a footprint so far,
  * and is for just before ledger_claim(). */

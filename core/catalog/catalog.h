@@ -28,17 +28,6 @@ typedef struct {
     char path[];
 } File;
 
-/* A stretch of a block device that holds inodes or directories: see fetch/metadata.h. */
-typedef struct {
-    guint64 first_page;
-    guint32 pages;
-    guint32 mount_hash;
-} MetadataRange;
-
-#define METADATA_LAST_PAGE ((guint64)1 << 39)
-#define METADATA_MAX_PAGES 512   /* in one range */
-#define METADATA_MAX_RANGES 4096 /* for one app */
-
 /* A launch is evidence only about launches of its own kind. */
 typedef enum {
     LAUNCH_USUAL,
@@ -56,8 +45,7 @@ typedef struct {
     double last_start_s;
     double started_wall_s; /* the Unix time of its last start, or 0 if that was not noted */
     double attention;      /* how much its recent launches were waited for, from 0 to 1 */
-    double excused_s;      /* when a launch of it was last allowed to read its files again, or 0 */
-    double in_use_until_s; /* the end of the window of its last exec */
+    double last_exec_s;    /* 0 if none was seen since the daemon started */
     double open_since_s;   /* while it runs, its pages are planned from this model time on */
     guint processes;       /* it is running if this is not 0 */
     GArray *metadata; /* MetadataRange, or NULL if unknown. It is replaced, and never changed. */

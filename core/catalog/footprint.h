@@ -20,6 +20,9 @@
 /* The time at which a profile counts as learned: before anything on this machine was changed. */
 #define LEARNED_ELSEWHERE_S 1.0
 
+/* Stands for a user who could not be told. It has the rights of nobody in particular. */
+#define UID_UNKNOWN ((uid_t)-1)
+
 typedef struct {
     guint32 first_page, end_page;
     float confidence;
@@ -47,6 +50,17 @@ typedef struct {
     guint8 earlier_users;             /* a bit for each place in Footprint.earlier_users */
     guint32 first_range, range_count; /* in Footprint.ranges: ascending and disjoint */
 } Entry;
+
+/* A stretch of a block device that holds inodes or directories: see fetch/metadata.h. */
+typedef struct {
+    guint64 first_page;
+    guint32 pages;
+    guint32 mount_hash;
+} MetadataRange;
+
+#define METADATA_LAST_PAGE ((guint64)1 << 39)
+#define METADATA_MAX_PAGES 512   /* in one range */
+#define METADATA_MAX_RANGES 4096 /* for one app */
 
 /* How much of a launch the scanners could see. */
 typedef enum {

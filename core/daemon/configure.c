@@ -24,13 +24,12 @@ static Instance *reuse_or_create(Instance *old, const Config *config, const Inst
 gboolean daemon_apply_config(Daemon *daemon, const Config *config, GError **error)
 {
     g_autoptr(Instance) holder = NULL;
-    g_autoptr(Instance) fetcher =
-        reuse_or_create(daemon->prefetcher->fetcher, config, config->fetcher, error);
+    g_autoptr(Instance) fetcher = reuse_or_create(daemon->fetcher, config, config->fetcher, error);
 
     if (!fetcher)
         return FALSE;
     if (config->holder && config->hold_bytes > 0) {
-        holder = reuse_or_create(holding_holder(daemon->holding), config, config->holder, error);
+        holder = reuse_or_create(daemon->holder, config, config->holder, error);
         if (!holder)
             return FALSE;
     }
@@ -39,12 +38,18 @@ gboolean daemon_apply_config(Daemon *daemon, const Config *config, GError **erro
         return FALSE;
 
     instance_rebind(fetcher, config, config->fetcher);
-    prefetcher_set_fetcher(daemon->prefetcher, fetcher);
+    g_clear_pointer(&daemon->fetcher, instance_unref);
+    daemon->fetcher = g_steal_pointer(&fetcher);
     if (holder)
         instance_rebind(holder, config, config->holder);
-    holding_configure(daemon->holding, holder);
-    holding_trim(daemon->holding, config->dopredict ? config->hold_bytes : 0);
-    speculation_reset(daemon->speculation);
+    if (holder != daemon->holder || !config->dopredict)
+        holding_let_go(daemon->policy->holding);
+    g_clear_pointer(&daemon->holder, instance_unref);
+    daemon->holder = g_steal_pointer(&holder);
+    holdable_note_change(daemon->holdable);
+    if (daemon->holder)
+        holdable_announce(daemon->holdable, config);
+    speculation_reset(daemon->policy->speculation);
     scanners_commit(daemon->scanners, g_steal_pointer(&scanners));
     library_scan(daemon->library, config->profile_folders);
     if (!daemon->cycle_source || config->cycle_s != daemon->config->cycle_s) {
@@ -80,8 +85,10 @@ gboolean daemon_reload(Daemon *daemon, GError **error)
     config_free(daemon->config);
     daemon->config = g_steal_pointer(&config);
     daemon_forget_excluded(daemon);
-    holding_settle(daemon->holding);
-    daemon_refresh(daemon);
+    policy_begin_cycle(daemon->policy);
+    holding_release_misplaced_files(daemon->policy->holding);
+    holding_settle(daemon->policy->holding);
+    monitor_wake(&daemon->policy->speculation->monitor);
     g_free(daemon->config_path);
     daemon->config_path = g_steal_pointer(&path);
     log_notice("reloaded the configuration");

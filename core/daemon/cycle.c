@@ -1,7 +1,6 @@
 /* One round of thesis Algorithm 4.1. */
 #include "daemon/daemon.h"
 #include "daemon/process.h"
-#include "util/log.h"
 
 gboolean daemon_sees(const Daemon *daemon, guint ability)
 {
@@ -13,47 +12,11 @@ gboolean daemon_sees(const Daemon *daemon, guint ability)
     return FALSE;
 }
 
-/* Whether fetching would be welcome. That takes a dozen files, so an idle cycle does not ask. */
-static void look_at_load(Daemon *daemon)
-{
-    const Config *config = daemon->config;
-
-    if (daemon->knows_load)
-        return;
-    daemon->knows_load = TRUE;
-    daemon_look_at_cgroup(daemon);
-
-    g_autofree char *before = daemon->restraint;
-    daemon->restraint = daemon->prefetcher->budget.input.machine.total_bytes
-                            ? load_check(&daemon->load, config, daemon->filesystems,
-                                         daemon->pipeline->clock.model_s)
-                            : g_strdup_printf("%s/meminfo cannot be read", config->proc_root);
-    g_autofree char *installer =
-        installers_find(daemon->installers, config, daemon->pipeline->clock.model_s);
-    if (!daemon->restraint && installer)
-        daemon->restraint = g_strdup_printf("a package manager is running: %s", installer);
-    if (daemon->restraint && !before)
-        log_info("holding back: %s", daemon->restraint);
-    else if (before && !daemon->restraint)
-        log_info("speculating again");
-    if (daemon->load.lacks_memory)
-        daemon_note_memory_pressure(daemon);
-}
-
-void daemon_refresh(Daemon *daemon)
-{
-    if (!daemon->knows_load) {
-        daemon_look_at_memory(daemon);
-        look_at_load(daemon);
-    }
-    monitor_wake(&daemon->speculation->monitor);
-}
-
 /* Where execs are heard as they happen, polling adds only exits. Those can wait, since an app that
  * has just ended is still cached. */
 static void scan(Daemon *daemon)
 {
-    Monitor *monitor = &daemon->speculation->monitor;
+    Monitor *monitor = &daemon->policy->speculation->monitor;
 
     if (monitor_is_idle(monitor, daemon->pipeline->changes) &&
         daemon_sees(daemon, PRELOAD_SEES_EXECS) &&
@@ -63,65 +26,25 @@ static void scan(Daemon *daemon)
     monitor_note_poll(monitor, daemon->pipeline->changes);
 }
 
-void daemon_speculate(void *data)
-{
-    Daemon *daemon = data;
-
-    look_at_load(daemon);
-    if (daemon->prefetcher->paused || !daemon->config->dopredict) {
-        speculation_stop(daemon->speculation);
-    } else if (daemon->restraint) {
-        speculation_stop(daemon->speculation);
-        speculation_maintain(daemon->speculation);
-    } else {
-        speculation_fetch(daemon->speculation);
-    }
-}
-
-void daemon_speculate_if_due(void *data)
-{
-    Daemon *daemon = data;
-
-    if (daemon->restraint || speculation_is_due(daemon->speculation))
-        daemon_speculate(daemon);
-}
-
-void daemon_drop_plan(void *data)
-{
-    Daemon *daemon = data;
-
-    speculation_stop(daemon->speculation);
-    speculation_reset(daemon->speculation);
-}
-
-void daemon_replan(void *data)
-{
-    daemon_drop_plan(data);
-    daemon_speculate(data);
-}
-
 /* Returns whether fetching should wait, since it might be of versions that are out of date. */
 static gboolean look_for_updates(Daemon *daemon)
 {
-    if (daemon->prefetcher->paused || !updates_are_due(daemon->updates))
+    if (daemon->policy->prefetcher->paused || !updates_are_due(daemon->updates))
         return FALSE;
-    look_at_load(daemon);
-    return !daemon->restraint && updates_survey(daemon->updates);
+    return !policy_find_restraint(daemon->policy) && updates_survey(daemon->updates);
 }
 
 gboolean daemon_cycle(gpointer data)
 {
     Daemon *daemon = data;
     Pipeline *pipeline = daemon->pipeline;
-    const Budget *budget = &daemon->prefetcher->budget;
+    const Budget *budget = &daemon->policy->prefetcher->budget;
 
     daemon_tick(daemon);
-    daemon_look_at_memory(daemon);
-    holding_audit(daemon->holding);
-    daemon->knows_load = FALSE;
+    policy_begin_cycle(daemon->policy);
     /* Without PSI, pressure is told from rates, which need a look in every cycle. */
     if (!daemon->load.has_psi)
-        look_at_load(daemon);
+        policy_find_restraint(daemon->policy);
     scan(daemon);
 
     /* No event comes between these, so that a recording replays to the same scores. */
@@ -129,14 +52,14 @@ gboolean daemon_cycle(gpointer data)
     pipeline_predict(pipeline);
     scorer_cycle(daemon->scorer, budget->bytes);
     if (daemon->recorder)
-        recorder_cycle(daemon->recorder, budget, daemon->contention.streamed_bytes);
+        recorder_cycle(daemon->recorder, budget, daemon->policy->governor.streamed_bytes);
 
     pipeline_serve_scanners(pipeline);
-    if (executors_pending(daemon->prefetcher->executors) == 0 &&
+    if (executors_pending(daemon->executors) == 0 &&
         tracker_open_launches(daemon->scanners->tracker) == 0)
         process_return_memory(&daemon->page_faults);
     if (!look_for_updates(daemon))
-        daemon_speculate_if_due(daemon);
+        policy_speculate_if_due(daemon->policy);
     daemon_save_if_due(daemon);
     return G_SOURCE_CONTINUE;
 }

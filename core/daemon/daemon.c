@@ -29,34 +29,59 @@ static gboolean on_unknown_program(void *data, const char *name, uid_t uid)
            library_start_profile_search(daemon->library, name, uid);
 }
 
+static Forecast *find_demand(void *pipeline)
+{
+    return pipeline_demand(pipeline);
+}
+
+static Forecast *find_reply(void *pipeline)
+{
+    return pipeline_combined_reply(pipeline);
+}
+
+static void on_mounts_changed(void *data)
+{
+    const Daemon *daemon = data;
+
+    holdable_note_change(daemon->holdable);
+    holding_release_misplaced_files(daemon->policy->holding);
+}
+
+static void start_policy(Daemon *daemon)
+{
+    Prefetcher *prefetcher =
+        prefetcher_new((World){&daemon_clock, &daemon_probe, &daemon_io, daemon}, daemon->pipeline,
+                       (ForecastSource){find_demand, find_reply, daemon->pipeline});
+
+    prefetcher->dry_run = daemon->options->dry_run;
+    daemon->installers = installers_new();
+    daemon->holdable = holdable_new(daemon->filesystems);
+    daemon->policy = policy_new(prefetcher);
+    daemon->inspector = inspector_new(prefetcher);
+    pipeline_add_observer(daemon->pipeline,
+                          (Observer){.replied = policy_note_event, .data = daemon->policy});
+    filesystems_watch(daemon->filesystems, on_mounts_changed, daemon);
+}
+
 gboolean daemon_start(Daemon *daemon, GError **error)
 {
     const Options *options = daemon->options;
 
     if (!(daemon->store = store_open(options->state_file, error)) ||
-        !daemon_listen(daemon, error) || !(daemon->prefetcher = prefetcher_new(error)))
+        !daemon_listen(daemon, error) || !(daemon->executors = executors_new(error)))
         return FALSE;
     process_lower_priority(options->nice);
 
     daemon_load(daemon);
     daemon->filesystems = filesystems_new(daemon->config->proc_root);
-    if (!prefetcher_start(daemon->prefetcher, daemon->pipeline, daemon->filesystems,
-                          options->dry_run, error))
+    if (!executors_start(daemon->executors, error))
         return FALSE;
-    daemon->launches = launches_new(daemon->prefetcher);
-    daemon->readers = readers_new();
-    daemon->holding =
-        holding_new(daemon->prefetcher, daemon->filesystems, daemon_watch_memory, daemon);
-    daemon->speculation =
-        speculation_new(daemon->prefetcher, daemon->holding, daemon_speculate, daemon);
-    pipeline_add_observer(daemon->pipeline,
-                          (Observer){.event = daemon_note_launch, .data = daemon});
+    start_policy(daemon);
     daemon->scanners = scanners_new(daemon->pipeline, daemon->filesystems, daemon_tick, daemon);
-    daemon->installers = installers_new();
-    daemon->updates =
-        updates_new(daemon->prefetcher, daemon->filesystems, daemon->scanners,
-                    &(UpdateListener){daemon_drop_plan, daemon_speculate_if_due, daemon});
-    daemon->library = library_new(daemon->scanners, daemon->updates, daemon_replan, daemon);
+    daemon->updates = updates_new(
+        daemon->policy->prefetcher, daemon->executors, daemon->filesystems, daemon->scanners,
+        &(UpdateListener){policy_drop_plan, policy_speculate_if_due, daemon->policy});
+    daemon->library = library_new(daemon->scanners, daemon->updates, policy_replan, daemon->policy);
     daemon->scanners->on_unknown_program = on_unknown_program;
     daemon->scanners->unknown_program_data = daemon;
     if (!daemon_apply_config(daemon, daemon->config, error))
@@ -80,13 +105,12 @@ gboolean daemon_stop(Daemon *daemon)
     g_clear_handle_id(&daemon->cycle_source, g_source_remove);
     g_clear_handle_id(&daemon->pause_source, g_source_remove);
     g_clear_handle_id(&daemon->trial_source, g_source_remove);
-    g_clear_handle_id(&daemon->watch_source, g_source_remove);
     if (daemon->updates)
         updates_stop(daemon->updates);
-    if (daemon->holding) {
-        holding_let_go(daemon->holding, FALSE);
-        holding_suspend(daemon->holding, TRUE);
-        holding_settle(daemon->holding);
+    if (daemon->policy) {
+        daemon->policy->prefetcher->paused = TRUE;
+        holding_let_go(daemon->policy->holding);
+        holding_settle(daemon->policy->holding);
     }
     if (daemon->scorer) {
         daemon_tick(daemon);
@@ -96,7 +120,8 @@ gboolean daemon_stop(Daemon *daemon)
         saved = !store_will_retry(daemon->store);
     }
 
-    gboolean idle = !daemon->prefetcher || executors_stop(daemon->prefetcher->executors);
+    gboolean idle = !daemon->executors || executors_stop(daemon->executors);
+    g_clear_handle_id(&daemon->wake_source, g_source_remove);
     g_clear_pointer(&daemon->recorder, recorder_free);
     g_clear_pointer(&daemon->store, store_free);
     g_clear_pointer(&daemon->server, server_free);
@@ -108,18 +133,19 @@ gboolean daemon_stop(Daemon *daemon)
     }
     g_clear_pointer(&daemon->updates, updates_free);
     g_clear_pointer(&daemon->installers, installers_free);
-    g_clear_pointer(&daemon->speculation, speculation_free);
-    g_clear_pointer(&daemon->holding, holding_free);
+    g_clear_pointer(&daemon->inspector, inspector_free);
+    g_clear_pointer(&daemon->policy, policy_free);
     g_clear_pointer(&daemon->alarm, reclaim_alarm_free);
-    g_clear_pointer(&daemon->readers, readers_free);
-    g_clear_pointer(&daemon->launches, launches_free);
-    g_clear_pointer(&daemon->prefetcher, prefetcher_free);
+    g_clear_pointer(&daemon->holdable, holdable_free);
+    g_clear_pointer(&daemon->channel, channel_free);
+    g_clear_pointer(&daemon->holder, instance_unref);
+    g_clear_pointer(&daemon->fetcher, instance_unref);
+    g_clear_pointer(&daemon->executors, executors_free);
     g_clear_pointer(&daemon->scorer, scorer_free);
     g_clear_pointer(&daemon->pipeline, pipeline_free);
     g_clear_pointer(&daemon->filesystems, filesystems_free);
     g_clear_pointer(&daemon->config, config_free);
     g_free(daemon->config_path);
     g_free(daemon->config_problem);
-    g_free(daemon->restraint);
     return saved;
 }

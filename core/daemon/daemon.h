@@ -2,14 +2,15 @@
  * Algorithm 4.1). Only this folder sees its fields, and only the main thread uses it. */
 #pragma once
 
+#include "daemon/inspection.h"
 #include "daemon/options.h"
+#include "fetch/executor.h"
+#include "hold/channel.h"
+#include "hold/holdable.h"
 #include "machine/installers.h"
 #include "machine/load.h"
-#include "machine/readers.h"
 #include "machine/reclaim-alarm.h"
-#include "memory/contention.h"
-#include "policy/launches.h"
-#include "policy/speculation.h"
+#include "policy/policy.h"
 #include "profile/library.h"
 #include "scan/scanners.h"
 #include "scoring/scorer.h"
@@ -30,10 +31,8 @@ struct Daemon {
     Store *store;
     Filesystems *filesystems;
     Scanners *scanners;
-    Prefetcher *prefetcher;
-    Launches *launches;
-    Holding *holding;
-    Speculation *speculation;
+    Policy *policy;
+    Inspector *inspector;
     Updates *updates;
     Library *library;
     Scorer *scorer;
@@ -41,29 +40,38 @@ struct Daemon {
     Server *server;     /* may be NULL */
     ControlTarget control;
 
+    /* The world that policy is given: see world.c and io.c. */
     double first_model_s;
     gint64 first_monotonic_us;
-    Contention contention;
-    Readers *readers;
+    guint wake_source;
     ReclaimAlarm *alarm;       /* may be NULL */
     guint64 alarm_limit_bytes; /* of the cgroup that it was made for */
+    MemorySample sample;
+    guint64 cgroup_cycle; /* in which the cgroup was last read */
     Load load;
     Installers *installers;
-    gboolean knows_load;   /* it has been looked at in this cycle */
-    char *restraint;       /* the machine's reason not to speculate, or NULL */
-    guint64 wasted_bytes;  /* by the last cycle */
+    Holdable *holdable;
+    Executors *executors;
+    Instance *fetcher;
+    Instance *holder; /* may be NULL */
+    Channel *channel; /* NULL while there is no holding process */
+
     guint64 saved_changes; /* Pipeline.changes at the last save */
     long page_faults;
     double saved_s;
     guint cycle_source;
-    guint watch_source; /* set while held pages need a look before the next cycle */
-    guint save_source;  /* set while a new app waits to be saved */
+    guint save_source; /* set while a new app waits to be saved */
 
     gboolean paused;    /* by `preloadctl pause` */
     guint pause_source; /* set while that has a time limit */
     guint trial_source; /* set during `preloadctl measure`: ends a trial that was abandoned */
     Ledger before_trial;
 };
+
+/* The `self` of these is the Daemon. */
+extern const WorldClock daemon_clock;
+extern const WorldProbe daemon_probe;
+extern const WorldIo daemon_io;
 
 /* Reads the file that the options name or imply. `path` receives which, or NULL. */
 Config *daemon_read_config(const Options *options, Loader *loader, char **path, GError **error);
@@ -78,26 +86,6 @@ void daemon_tick(void *data);
 
 /* A GSourceFunc, whose data is the daemon. */
 gboolean daemon_cycle(gpointer data);
-/* Fetches by the last forecasts, unless there is a reason to hold back. `data` is the Daemon. */
-void daemon_speculate(void *data);
-/* The two halves of an UpdateListener, whose data is the daemon. */
-void daemon_drop_plan(void *data);
-/* A profile or a wish has changed what is worth fetching ahead. */
-void daemon_replan(void *data);
-void daemon_speculate_if_due(void *data);
-/* Brings the budget and the restraint up to date, and has the next cycle leave nothing out. */
-void daemon_refresh(Daemon *daemon);
-
-/* Brings the budget up to date, and lets go of memory that is needed. Call it once a cycle. */
-void daemon_look_at_memory(Daemon *daemon);
-/* Also notices a limit that the cgroup did not have before. */
-void daemon_look_at_cgroup(Daemon *daemon);
-/* Goes on looking for as long as pages are held. `data` is the Daemon. */
-void daemon_watch_memory(void *data);
-void daemon_note_memory_pressure(Daemon *daemon);
-/* An Observer.event, whose data is the daemon. It makes room for a launch, and excuses its reads.
- */
-void daemon_note_launch(void *data, const struct preload_event *event, uid_t uid);
 
 /* Makes `config` the one that everything runs by, or else changes nothing. */
 gboolean daemon_apply_config(Daemon *daemon, const Config *config, GError **error);

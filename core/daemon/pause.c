@@ -13,21 +13,21 @@ const char *daemon_restraint(const Daemon *daemon)
         return "preloadctl measure is running";
     if (!daemon->config->dopredict)
         return "system.dopredict is off";
-    if (daemon->restraint)
-        return daemon->restraint;
-    return daemon->speculation->disk_problem;
+    if (daemon->policy->restraint)
+        return daemon->policy->restraint;
+    return daemon->policy->speculation->disk_problem;
 }
 
 static void tell_prefetcher(const Daemon *daemon)
 {
-    daemon->prefetcher->paused = daemon->paused || daemon->trial_source;
-    daemon->prefetcher->is_in_trial = daemon->trial_source != 0;
-    if (daemon->prefetcher->paused) {
-        speculation_stop(daemon->speculation);
-        holding_let_go(daemon->holding, FALSE);
+    daemon->policy->prefetcher->paused = daemon->paused || daemon->trial_source;
+    daemon->policy->prefetcher->is_in_trial = daemon->trial_source != 0;
+    if (daemon->policy->prefetcher->paused) {
+        speculation_stop(daemon->policy->speculation);
+        holding_let_go(daemon->policy->holding);
         /* Once the reply has come, no file of ours may keep a filesystem busy. */
-        executors_wait(daemon->prefetcher->executors);
-        holding_settle(daemon->holding);
+        executors_wait(daemon->executors);
+        holding_settle(daemon->policy->holding);
     }
 }
 
@@ -61,14 +61,14 @@ void daemon_begin_trial(Daemon *daemon)
     if (daemon->trial_source)
         g_source_remove(daemon->trial_source);
     else
-        daemon->before_trial = daemon->prefetcher->ledger;
+        daemon->before_trial = daemon->policy->prefetcher->ledger;
     daemon->trial_source = g_timeout_add_seconds(TRIAL_LEASE_S, abandon_trial, daemon);
     tell_prefetcher(daemon);
 }
 
 void daemon_end_trial(Daemon *daemon, const App *app)
 {
-    Ledger *ledger = &daemon->prefetcher->ledger;
+    Ledger *ledger = &daemon->policy->prefetcher->ledger;
 
     if (!daemon->trial_source)
         return;
@@ -86,5 +86,5 @@ const Ledger *daemon_ledger(const Daemon *daemon)
 {
     if (daemon->trial_source)
         return &daemon->before_trial;
-    return &daemon->prefetcher->ledger;
+    return &daemon->policy->prefetcher->ledger;
 }

@@ -12,13 +12,22 @@ static DaemonParts begin_request(Daemon *daemon)
         .config = daemon->config,
         .pipeline = daemon->pipeline,
         .scanners = daemon->scanners,
-        .prefetcher = daemon->prefetcher,
-        .holding = daemon->holding,
+        .prefetcher = daemon->policy->prefetcher,
+        .holding = daemon->policy->holding,
+        .holdable = daemon->holder ? daemon->holdable : NULL,
+        .filesystems = daemon->filesystems,
+        .executors = daemon->executors,
+        .can_fetch = instance_is_on(daemon->fetcher),
         .scorer = daemon->scorer,
         .library = daemon->library,
         .store = daemon->store,
         .sees_execs = daemon_sees(daemon, PRELOAD_SEES_EXECS),
     };
+}
+
+static void replan(void *daemon)
+{
+    policy_replan(((Daemon *)daemon)->policy);
 }
 
 static gboolean check_config(const Daemon *daemon, char **path, GError **error)
@@ -43,7 +52,7 @@ gboolean daemon_listen(Daemon *daemon, GError **error)
         .reload = daemon_reload,
         .save = daemon_save,
         .note_erasure = daemon_note_erasure,
-        .replan = daemon_replan,
+        .replan = replan,
         .pause = daemon_pause,
         .begin_trial = daemon_begin_trial,
         .end_trial = daemon_end_trial,

@@ -61,7 +61,7 @@ void daemon_start_scoring(Daemon *daemon)
     const Section *savings = g_hash_table_lookup(daemon->pipeline->sections, SAVINGS_SECTION);
 
     if (savings)
-        savings_load(daemon->prefetcher->savings, savings, daemon->pipeline->catalog);
+        savings_load(daemon->policy->prefetcher->savings, savings, daemon->pipeline->catalog);
     g_hash_table_remove(daemon->pipeline->sections, SAVINGS_SECTION);
     daemon->scorer = scorer_new(daemon->pipeline);
     if (scores)
@@ -79,7 +79,7 @@ void daemon_save(Daemon *daemon, SavedFunc done, void *data)
     GHashTable *sections = snapshot_take(daemon->pipeline);
     g_hash_table_insert(sections, g_strdup(SCORES_SECTION), scores);
     g_hash_table_insert(sections, g_strdup(SAVINGS_SECTION),
-                        savings_save(daemon->prefetcher->savings));
+                        savings_save(daemon->policy->prefetcher->savings));
     store_save(daemon->store, sections, done, data);
 }
 
@@ -107,8 +107,8 @@ GPtrArray *daemon_note_erasure(Daemon *daemon)
 {
     GPtrArray *deleted = g_ptr_array_new_with_free_func(g_free);
 
-    daemon_drop_plan(daemon);
-    holding_settle(daemon->holding);
+    policy_drop_plan(daemon->policy);
+    holding_settle(daemon->policy->holding);
     store_erase_copies(daemon->store, deleted);
     return deleted;
 }

@@ -30,24 +30,24 @@ static void describe_memory(GString *out, const char *key, const Memory *memory)
 static void describe_budget(GString *out, const Daemon *daemon)
 {
     const Config *config = daemon->config;
-    const Budget *budget = &daemon->prefetcher->budget;
+    const Budget *budget = &daemon->policy->prefetcher->budget;
     gboolean is_room =
         config_formula(config) == FORMULA_ROOM && !budget->input.machine.hides_inactive;
 
     json_open(out, "budget", '{');
     put_bytes(out, "bytes", budget->bytes);
-    put_bytes(out, "planned_bytes", daemon->speculation->planned_bytes);
+    put_bytes(out, "planned_bytes", daemon->policy->speculation->planned_bytes);
     json_put_text(out, "limited_by", budget->limited_by);
     json_put_text(out, "formula", is_room ? "room" : "thesis");
     put_bytes(out, "formula_bytes", budget->formula_bytes);
     put_bytes(out, "free_term_bytes", budget->terms.free_bytes);
     put_bytes(out, "cached_term_bytes", budget->terms.cached_bytes);
-    json_put_bool(out, "streaming", daemon->speculation->eviction.is_streaming);
+    json_put_bool(out, "streaming", daemon->policy->speculation->eviction.is_streaming);
     json_put_int(out, "memtotal", config->memtotal_percent);
     json_put_int(out, "memfree", config->memfree_percent);
     json_put_int(out, "memcached", config->memcached_percent);
     put_bytes(out, "own_bytes", budget->input.own_bytes);
-    json_put_real(out, "backoff", budget->input.backoff);
+    json_put_real(out, "backoff", budget->backoff);
     describe_memory(out, "machine", &budget->input.machine);
     describe_memory(out, "cgroup", &budget->input.cgroup);
     json_close(out, '}');
@@ -66,7 +66,7 @@ static void describe_ledger(GString *out, const Daemon *daemon)
     json_close(out, '}');
 
     json_open(out, "fetch", '{');
-    json_put_int(out, "pending", executors_pending(daemon->prefetcher->executors));
+    json_put_int(out, "pending", executors_pending(daemon->executors));
     put_bytes(out, "fetched_bytes", ledger->fetched_bytes);
     put_bytes(out, "at_launch_bytes", ledger->at_launch_bytes);
     put_bytes(out, "used_bytes", ledger->used_bytes);
@@ -77,7 +77,7 @@ static void describe_ledger(GString *out, const Daemon *daemon)
 
 static void describe_savings(GString *out, const Daemon *daemon)
 {
-    const Savings *savings = daemon->prefetcher->savings;
+    const Savings *savings = daemon->policy->prefetcher->savings;
     g_autoptr(GPtrArray) disks = filesystems_disks(daemon->filesystems);
     char date[11];
     Saving today = savings_of_day(savings, daemon->pipeline->clock.wall_s, 0, date);
@@ -128,9 +128,9 @@ static void describe_instances(GString *out, const char *key, const Daemon *daem
         describe_instance(out, predictor->instance, predictor->drives ? "predictor" : "shadow",
                           viewer);
     }
-    if (holding_holder(daemon->holding))
-        describe_instance(out, holding_holder(daemon->holding), "holder", viewer);
-    describe_instance(out, daemon->prefetcher->fetcher, "fetcher", viewer);
+    if (daemon->holder)
+        describe_instance(out, daemon->holder, "holder", viewer);
+    describe_instance(out, daemon->fetcher, "fetcher", viewer);
     json_close(out, ']');
 }
 
@@ -165,11 +165,10 @@ void describe_status(GString *out, const Daemon *daemon, uid_t viewer)
     json_put_bool(out, "sees_execs", daemon_sees(daemon, PRELOAD_SEES_EXECS));
     json_put_bool(out, "sees_reads", daemon_sees(daemon, PRELOAD_SEES_READS));
     json_put_bool(out, "paused", daemon->paused);
-    json_put_bool(out, "dry_run", daemon->prefetcher->dry_run);
+    json_put_bool(out, "dry_run", daemon->policy->prefetcher->dry_run);
     json_put_text(out, "holding", daemon_restraint(daemon));
-    put_bytes(out, "held_bytes", holding_bytes(daemon->holding));
-    json_put_bool(out, "giving_way",
-                  contention_is_resting(&daemon->contention, pipeline->clock.model_s));
+    put_bytes(out, "held_bytes", holding_bytes(daemon->policy->holding));
+    json_put_bool(out, "giving_way", daemon->policy->governor.is_giving_way);
     describe_savings(out, daemon);
     describe_ledger(out, daemon);
     describe_budget(out, daemon);

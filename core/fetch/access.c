@@ -10,7 +10,7 @@
 #include <sys/syscall.h>
 #include <unistd.h>
 
-#include "catalog/catalog.h"
+#include "catalog/footprint.h"
 #include "safeopen.h"
 
 #ifndef SYS_setgroups32

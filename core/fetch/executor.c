@@ -9,18 +9,23 @@
 #include "util/error.h"
 #include "util/loop.h"
 
-/* These are for each disk, and leave out speculation. Beyond the queue's length, the oldest launch
- * is no longer worth helping. */
-#define MAX_RUNNING_JOBS 4
-#define MAX_QUEUED_JOBS 64
+/* How many jobs of each priority may run on one disk, and how many may wait. Beyond that, the oldest
+ * launch is no longer worth helping, and older speculation is out of date. */
+static const struct {
+    guint running, queued;
+} slots[JOB_PRIORITY_COUNT] = {
+    [JOB_URGENT] = {4, 64},
+    [JOB_BACKGROUND] = {4, 64},
+    [JOB_SPECULATIVE] = {1, 1},
+};
+
 #define WAIT_US G_TIME_SPAN_SECOND
 
 /* It exists while its disk has any job. */
 typedef struct {
     Executors *all;
-    char *disk_name;
-    GQueue queued, running; /* Job */
-    Job *speculation, *next_speculation;
+    char *name;
+    GQueue queued[JOB_PRIORITY_COUNT], running[JOB_PRIORITY_COUNT]; /* Job */
 } Executor;
 
 struct Executors {
@@ -29,8 +34,6 @@ struct Executors {
     Users *users;
     guint pending;
     gboolean stopping;
-    void (*done)(void *data, const Job *job);
-    void *data;
 
     pthread_mutex_t lock; /* for `finished` */
     GQueue finished;      /* Task */
@@ -50,7 +53,7 @@ static void executor_free(gpointer data)
 {
     Executor *executor = data;
 
-    g_free(executor->disk_name);
+    g_free(executor->name);
     g_free(executor);
 }
 
@@ -71,47 +74,44 @@ static void start_job(Executor *executor, Job *job)
     Task *task = g_new(Task, 1);
 
     *task = (Task){{.data = task}, executor, executor->all->urgent_workers, job};
-    if (job->flags & JOB_BACKGROUND)
+    if (job->mode.priority != JOB_URGENT)
         task->workers = executor->all->background_workers;
     worker_pool_run(task->workers, run_task, task);
 }
 
 static gboolean may_start(const Executor *executor, const Job *job)
 {
-    if (job->flags & JOB_AFTER_OTHERS)
-        return executor->running.length == 0;
-    return executor->running.length < MAX_RUNNING_JOBS;
+    guint running = executor->running[job->mode.priority].length;
+
+    if (job->mode.flags & JOB_AFTER_OTHERS)
+        return running == 0 && executor->running[JOB_URGENT].length == 0;
+    return running < slots[job->mode.priority].running;
 }
 
-static void start_waiting_jobs(Executor *executor)
+/* Returns whether any job is running. */
+static gboolean start_waiting_jobs(Executor *executor)
 {
-    for (GList *link = executor->queued.head, *next; link; link = next) {
-        next = link->next;
-        if (!may_start(executor, link->data))
-            continue;
-        g_queue_unlink(&executor->queued, link);
-        g_queue_push_tail_link(&executor->running, link);
-        start_job(executor, link->data);
-    }
-    if (executor->next_speculation && !executor->speculation) {
-        executor->speculation = g_steal_pointer(&executor->next_speculation);
-        start_job(executor, executor->speculation);
-    }
-}
+    gboolean is_busy = FALSE;
 
-static void finish_job(Executors *all, Job *job)
-{
-    all->pending--;
-    all->done(all->data, job);
-    job_free(job);
+    for (int priority = 0; priority < JOB_PRIORITY_COUNT; priority++) {
+        for (GList *link = executor->queued[priority].head, *next; link; link = next) {
+            next = link->next;
+            if (!may_start(executor, link->data))
+                continue;
+            g_queue_unlink(&executor->queued[priority], link);
+            g_queue_push_tail_link(&executor->running[priority], link);
+            start_job(executor, link->data);
+        }
+        is_busy |= executor->running[priority].length > 0;
+    }
+    return is_busy;
 }
 
 static void drop_job(Executors *all, Job *job)
 {
-    if (!job)
-        return;
     job->cancelled = TRUE;
-    finish_job(all, job);
+    all->pending--;
+    job_finish(job);
 }
 
 static gboolean collect_tasks(int fd, GIOCondition condition, gpointer data)
@@ -128,14 +128,11 @@ static gboolean collect_tasks(int fd, GIOCondition condition, gpointer data)
     while (finished.head) {
         g_autofree Task *task = g_queue_pop_head_link(&finished)->data;
         Executor *executor = task->executor;
-        if (executor->speculation == task->job)
-            executor->speculation = NULL;
-        else
-            g_queue_remove(&executor->running, task->job);
-        start_waiting_jobs(executor);
-        if (!executor->speculation && executor->running.length == 0)
-            g_hash_table_remove(all->by_disk, executor->disk_name);
-        finish_job(all, task->job);
+        g_queue_remove(&executor->running[task->job->mode.priority], task->job);
+        if (!start_waiting_jobs(executor))
+            g_hash_table_remove(all->by_disk, executor->name);
+        all->pending--;
+        job_finish(task->job);
     }
     return G_SOURCE_CONTINUE;
 }
@@ -155,11 +152,8 @@ Executors *executors_new(GError **error)
     return all;
 }
 
-gboolean executors_start(Executors *executors, void (*done)(void *data, const Job *job), void *data,
-                         GError **error)
+gboolean executors_start(Executors *executors, GError **error)
 {
-    executors->done = done;
-    executors->data = data;
     executors->wakeup = eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK);
     if (executors->wakeup < 0)
         return fail_errno(error, "cannot make an eventfd");
@@ -168,17 +162,28 @@ gboolean executors_start(Executors *executors, void (*done)(void *data, const Jo
     return executors->background_workers != NULL;
 }
 
-static Executor *find_or_add_executor(Executors *all, const char *disk_name)
+static Executor *find_or_add_executor(Executors *all, const char *name)
 {
-    Executor *executor = g_hash_table_lookup(all->by_disk, disk_name);
+    Executor *executor = g_hash_table_lookup(all->by_disk, name);
 
     if (!executor) {
         executor = g_new0(Executor, 1);
         executor->all = all;
-        executor->disk_name = g_strdup(disk_name);
-        g_hash_table_insert(all->by_disk, executor->disk_name, executor);
+        executor->name = g_strdup(name);
+        g_hash_table_insert(all->by_disk, executor->name, executor);
     }
     return executor;
+}
+
+/* Speculation and tasks can wait for a busy disk, and must not keep a later one from starting. */
+static void supersede_running_jobs(Executor *executor, const Job *later)
+{
+    for (int priority = 0; priority < JOB_PRIORITY_COUNT; priority++) {
+        for (const GList *link = executor->running[priority].head; link; link = link->next) {
+            if (later->mode.kind == JOB_TASK || later->mode.priority == JOB_SPECULATIVE)
+                ((Job *)link->data)->superseded = TRUE;
+        }
+    }
 }
 
 void executors_submit(Executors *executors, Job *job)
@@ -189,82 +194,59 @@ void executors_submit(Executors *executors, Job *job)
         return;
     }
 
-    Executor *executor = find_or_add_executor(executors, job->disk_name);
-    Job *displaced = NULL;
-    if (job->flags & JOB_SPECULATIVE) {
-        displaced = executor->next_speculation;
-        executor->next_speculation = job;
-        if (executor->speculation)
-            executor->speculation->superseded = TRUE;
-    } else {
-        /* A task that waits for a busy disk must not keep a later one from starting. */
-        for (const GList *link = executor->running.head; job->task && link; link = link->next)
-            ((Job *)link->data)->superseded = TRUE;
-        g_queue_push_tail(&executor->queued, job);
-        if (executor->queued.length > MAX_QUEUED_JOBS)
-            displaced = g_queue_pop_head(&executor->queued);
-    }
+    Executor *executor = find_or_add_executor(executors, job->queue_name);
+    JobPriority priority = job->mode.priority;
+    GQueue *queue = &executor->queued[priority];
+
+    supersede_running_jobs(executor, job);
+    g_queue_push_tail(queue, job);
     start_waiting_jobs(executor);
-    drop_job(executors, displaced);
+    if (queue->length > slots[priority].queued)
+        drop_job(executors, g_queue_pop_head(queue));
 }
 
-gboolean executors_have_room(const Executors *executors, const char *disk_name)
+gboolean executors_have_room(const Executors *executors, const Job *job)
 {
-    const Executor *executor = g_hash_table_lookup(executors->by_disk, disk_name);
+    const Executor *executor = g_hash_table_lookup(executors->by_disk, job->queue_name);
+    JobPriority priority = job->mode.priority;
 
-    return !executors->stopping && (!executor || executor->queued.length < MAX_QUEUED_JOBS);
+    return !executors->stopping &&
+           (!executor || executor->queued[priority].length < slots[priority].queued);
 }
 
-void executors_cancel_speculation(Executors *executors)
-{
-    /* A copy, because `done` may submit more. */
-    g_autoptr(GList) each = g_hash_table_get_values(executors->by_disk);
-
-    for (const GList *link = each; link; link = link->next) {
-        Executor *executor = link->data;
-        if (executor->speculation)
-            executor->speculation->cancelled = TRUE;
-        drop_job(executors, g_steal_pointer(&executor->next_speculation));
-    }
-}
-
-GPtrArray *executors_speculations(const Executors *executors)
+/* The jobs of one priority on every disk, in an array that does not own them. */
+static GPtrArray *list_jobs(const Executors *all, JobPriority priority, gboolean with_queued)
 {
     GPtrArray *jobs = g_ptr_array_new();
     GHashTableIter iterator;
     Executor *executor = NULL;
 
-    g_hash_table_iter_init(&iterator, executors->by_disk);
+    g_hash_table_iter_init(&iterator, all->by_disk);
     while (g_hash_table_iter_next(&iterator, NULL, (gpointer *)&executor)) {
-        if (executor->speculation)
-            g_ptr_array_add(jobs, executor->speculation);
+        for (const GList *link = executor->running[priority].head; link; link = link->next)
+            g_ptr_array_add(jobs, link->data);
+        for (const GList *link = executor->queued[priority].head; with_queued && link;
+             link = link->next)
+            g_ptr_array_add(jobs, link->data);
     }
     return jobs;
 }
 
-/* Cancels the jobs of one app's launch, or all if `app` is 0. Those that are queued still run,
- * since the accounts need their check. */
-static void cancel_jobs(Executors *all, preload_app_id app)
+GPtrArray *executors_speculations(const Executors *executors)
 {
-    GHashTableIter iterator;
-    Executor *executor = NULL;
-
-    g_hash_table_iter_init(&iterator, all->by_disk);
-    while (g_hash_table_iter_next(&iterator, NULL, (gpointer *)&executor)) {
-        const GList *lists[] = {executor->queued.head, executor->running.head};
-        for (guint i = 0; i < G_N_ELEMENTS(lists); i++) {
-            for (const GList *link = lists[i]; link; link = link->next) {
-                Job *job = link->data;
-                if (app == 0 || job->launch_of == app)
-                    job->cancelled = TRUE;
-            }
-        }
-    }
+    return list_jobs(executors, JOB_SPECULATIVE, FALSE);
 }
 
-void executors_cancel_launch(Executors *executors, preload_app_id app)
+/* Those that are queued still run, since the accounts need their check. */
+void executors_cancel(Executors *executors, JobPriority priority, preload_app_id launch_of)
 {
-    cancel_jobs(executors, app);
+    g_autoptr(GPtrArray) jobs = list_jobs(executors, priority, TRUE);
+
+    for (guint i = 0; i < jobs->len; i++) {
+        Job *job = jobs->pdata[i];
+        if (launch_of == 0 || job->launch_of == launch_of)
+            job->cancelled = TRUE;
+    }
 }
 
 guint executors_pending(const Executors *executors)
@@ -287,8 +269,8 @@ gboolean executors_wait(Executors *executors)
 gboolean executors_stop(Executors *executors)
 {
     executors->stopping = TRUE;
-    executors_cancel_speculation(executors);
-    cancel_jobs(executors, 0);
+    for (int priority = 0; priority < JOB_PRIORITY_COUNT; priority++)
+        executors_cancel(executors, (JobPriority)priority, 0);
     return executors_wait(executors);
 }
 

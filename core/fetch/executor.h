@@ -1,6 +1,6 @@
 /* Each real disk has one executor, which queues the disk's jobs and runs them on worker threads. So
  * jobs that share a disk take turns, and a read that hangs stalls no other disk. All of these
- * functions, and `done`, run on the main thread. */
+ * functions, and Job.done, run on the main thread. */
 #pragma once
 
 #include "fetch/job.h"
@@ -9,14 +9,13 @@ typedef struct Executors Executors;
 
 /* Call this before lowering the process's priority: launches are fetched at the present one. */
 Executors *executors_new(GError **error);
-/* Call this after. `done` gets each job exactly once, run or not, and the job is then freed. */
-gboolean executors_start(Executors *executors, void (*done)(void *data, const Job *job), void *data,
-                         GError **error);
+/* Call this after. */
+gboolean executors_start(Executors *executors, GError **error);
 
 /* Takes the job. New speculation replaces any that has not begun. */
 void executors_submit(Executors *executors, Job *job);
-void executors_cancel_speculation(Executors *executors);
-void executors_cancel_launch(Executors *executors, preload_app_id app);
+/* Cancels the jobs of a priority: those of one app's launch, or all if `launch_of` is 0. */
+void executors_cancel(Executors *executors, JobPriority priority, preload_app_id launch_of);
 /* The jobs of speculation that are running, in an array that does not own them. */
 GPtrArray *executors_speculations(const Executors *executors);
 guint executors_pending(const Executors *executors);
@@ -28,5 +27,5 @@ gboolean executors_wait(Executors *executors);
 gboolean executors_stop(Executors *executors);
 void executors_free(Executors *executors);
 
-/* Whether a job could be submitted with none being dropped. */
-gboolean executors_have_room(const Executors *executors, const char *disk_name);
+/* Whether the job could be submitted with none being dropped. */
+gboolean executors_have_room(const Executors *executors, const Job *job);

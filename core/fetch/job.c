@@ -1,21 +1,54 @@
 #include "fetch/job.h"
 
-#include <unistd.h>
-
-Job *job_new(const char *disk_name, const Config *config, Instance *fetcher)
+Job *job_new(JobMode mode, GDestroyNotify free_source)
 {
     Job *job = g_new0(Job, 1);
 
-    job->disk_name = g_strdup(disk_name);
+    job->mode = mode;
+    job->free_source = free_source;
+    job->files = g_array_new(FALSE, FALSE, sizeof(JobFile));
+    job->ranges = g_array_new(FALSE, FALSE, sizeof(JobRange));
     job->disks = g_ptr_array_new();
     job->mounts = g_array_new(FALSE, FALSE, sizeof(JobMount));
-    job->files = g_array_new(FALSE, TRUE, sizeof(JobFile));
-    job->ranges = g_array_new(FALSE, FALSE, sizeof(JobRange));
-    job->settings = config->fetch;
-    job->disk_idle_s = config->disk_idle_s;
-    job->fetcher = fetcher ? instance_ref(fetcher) : NULL;
-    job->holder_fd = -1;
     return job;
+}
+
+Job *job_new_part(const Job *whole)
+{
+    Job *part = g_memdup2(whole, sizeof *whole);
+
+    part->files = g_array_new(FALSE, FALSE, sizeof(JobFile));
+    g_array_ref(part->ranges);
+    if (part->metadata)
+        g_array_ref(part->metadata);
+    part->queue_name = NULL;
+    part->disks = g_ptr_array_new();
+    part->mounts = g_array_new(FALSE, FALSE, sizeof(JobMount));
+    part->asks_local_servers = FALSE;
+    return part;
+}
+
+JobFile *job_add_file(Job *job, const char *path, void *source, uid_t uid, uid_t starter)
+{
+    JobFile file = {.path = path,
+                    .source = source,
+                    .uid = uid,
+                    .starter = starter,
+                    .first_range = job->ranges->len,
+                    .order = ORDER_LAST};
+
+    return job_file(job, g_array_append_val(job->files, file)->len - 1);
+}
+
+void job_add_range(Job *job, JobRange range)
+{
+    JobFile *file = job_file(job, job->files->len - 1);
+
+    g_array_append_val(job->ranges, range);
+    file->range_count++;
+    file->order = MIN(file->order, range.order);
+    file->wanted_bytes += range.length;
+    file->missing_bytes = file->wanted_bytes;
 }
 
 guint16 job_add_mount(Job *job, const Mount *mount, Volume *volume)
@@ -33,10 +66,20 @@ guint16 job_add_mount(Job *job, const Mount *mount, Volume *volume)
     return (guint16)(job->mounts->len - 1);
 }
 
-void job_free(Job *job)
+void job_finish(Job *job)
 {
-    for (guint i = 0; i < job->files->len; i++)
-        file_unref(job_file(job, i)->known);
+    gboolean is_last = !job->parts_left || --*job->parts_left == 0;
+
+    if (is_last)
+        g_free(job->parts_left);
+    if (job->done)
+        job->done(job->data, job, is_last);
+    if (is_last && job->fetcher.release)
+        job->fetcher.release(job->fetcher.self);
+    if (job->free_task_data)
+        job->free_task_data(job->task_data);
+    for (guint i = 0; job->free_source && i < job->files->len; i++)
+        job->free_source(job_file(job, i)->source);
     for (guint i = 0; i < job->mounts->len; i++) {
         g_free(job_mount(job, i)->point);
         volume_unref(job_mount(job, i)->volume);
@@ -46,9 +89,6 @@ void job_free(Job *job)
     g_array_unref(job->files);
     g_array_unref(job->ranges);
     g_clear_pointer(&job->metadata, g_array_unref);
-    g_clear_pointer(&job->fetcher, instance_unref);
-    if (job->holder_fd >= 0)
-        close(job->holder_fd);
-    g_free(job->disk_name);
+    g_free(job->queue_name);
     g_free(job);
 }

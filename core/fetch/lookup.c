@@ -23,7 +23,7 @@
 static int look_up(JobFile *file, Users *users, gboolean cached_only, struct stat *status)
 {
     int found =
-        access_look_up_as(users, file->uid, file->starter, file->known->path, cached_only, status);
+        access_look_up_as(users, file->uid, file->starter, file->path, cached_only, status);
 
     if (found >= 0)
         file->state = FILE_PRESENT;
@@ -51,7 +51,7 @@ static int open_regular(JobFile *file, int found, const struct stat *status)
 
 static int open_file(const JobFile *file, Users *users, gboolean cached_only, struct stat *status)
 {
-    JobFile copy = {.known = file->known, .uid = file->uid, .starter = file->starter};
+    JobFile copy = {.path = file->path, .uid = file->uid, .starter = file->starter};
     int found = look_up(&copy, users, cached_only, status);
 
     if (found < 0)
@@ -143,7 +143,7 @@ gboolean lookup_is_cached(const Job *job, JobFile *file, Users *users)
     struct stat status;
     const JobMount *mount = job_mount(job, file->mount);
     gboolean asks_server = (job->asks_local_servers && mount->is_local_fuse) ||
-                           (job->flags & JOB_READ_THROUGH && mount->has_server);
+                           (job->mode.flags & JOB_READ_THROUGH && mount->has_server);
     int found = look_up(file, users, !asks_server, file->range_count ? &status : NULL);
 
     if (found < 0) {
@@ -292,7 +292,7 @@ GArray *lookup_find_reads(Job *job, guint index, Users *users)
     for (guint i = 0; i < reads->len; i++) {
         Read *read = &g_array_index(reads, Read, i);
         read->file = index;
-        read->path = file->known->path;
+        read->path = file->path;
         read->inode = status.st_ino;
     }
     if (job->settings.order == FETCH_ORDER_BLOCK)

@@ -95,7 +95,7 @@ static void add_path(Search *search, const char *path, gboolean is_read)
 
 static void add_file_and_parents(Search *search, const JobFile *file)
 {
-    g_autofree char *path = g_strdup(file->known->path);
+    g_autofree char *path = g_strdup(file->path);
     gsize top_length = strlen(search->mount->point);
 
     add_path(search, path, file->flags & ENTRY_LISTED);
@@ -174,7 +174,7 @@ static gboolean names_are_cached(const Job *job, Users *users)
         const JobFile *file = job_file(job, i);
         if (!access_become(users, file->uid))
             continue;
-        int found = access_look_up(file->known->path, TRUE, NULL);
+        int found = access_look_up(file->path, TRUE, NULL);
         if (found >= 0)
             close(found);
         else if (errno == EAGAIN)

@@ -15,14 +15,14 @@
 static gboolean fetch_in_chunks(const Job *job, int fd, const Read *read, guint64 chunk_bytes)
 {
     guint64 end = read->offset + read->length;
-    struct preload_request request = {sizeof request, fd, !(job->flags & JOB_SPECULATIVE)};
+    struct preload_request request = {sizeof request, fd, job->mode.priority != JOB_SPECULATIVE};
 
     request.offset = read->offset - read->offset % (guint64)getpagesize();
     for (; request.offset < end && !job->cancelled; request.offset += chunk_bytes) {
         request.length = MIN(chunk_bytes, end - request.offset);
-        if (!job->fetcher)
+        if (!job->fetcher.fetch)
             posix_fadvise(fd, (off_t)request.offset, (off_t)request.length, POSIX_FADV_WILLNEED);
-        else if (!INSTANCE_CALL(job->fetcher, fetcher, fetch, &request))
+        else if (!job->fetcher.fetch(job->fetcher.self, &request))
             return FALSE;
     }
     return TRUE;
@@ -55,7 +55,7 @@ static guint64 fetch_read(Job *job, int fd, const struct stat *status, const Rea
     gint64 missing = pagecache_missing(fd, status, read->offset, read->length);
 
     /* Pages that are still on their way count as cached. */
-    if (missing == 0 && job->flags & JOB_READ_THROUGH)
+    if (missing == 0 && job->mode.flags & JOB_READ_THROUGH)
         read_through(job, fd, read);
     if (missing == 0)
         return 0;
@@ -66,7 +66,7 @@ static guint64 fetch_read(Job *job, int fd, const struct stat *status, const Rea
     /* Read-ahead calls stop at the device's window, and still report success. */
     if (left > 0 && left < missing && fetch_in_chunks(job, fd, read, SMALL_CHUNK_BYTES))
         left = pagecache_unrequested(fd, read->offset, read->length);
-    if (job->flags & JOB_READ_THROUGH) {
+    if (job->mode.flags & JOB_READ_THROUGH) {
         read_through(job, fd, read);
         left = pagecache_unrequested(fd, read->offset, read->length);
     }
@@ -105,11 +105,11 @@ static void await_read(const Batch *batch, const Read *read)
 
     if (fd < 0)
         return;
-    if (batch->job->flags & JOB_UNMARKED) {
+    if (batch->job->mode.flags & JOB_UNMARKED) {
         g_auto(PageProbe) probe = pagecache_probe(fd, read->offset, read->length);
         for (guint64 left = read->length; left > 0; left -= MIN(left, SMALL_CHUNK_BYTES))
             pagecache_probe_touch(&probe, read->offset + left - 1);
-    } else if (batch->job->flags & JOB_WAIT_FOR_DATA || fcntl(fd, F_GETFL) & O_NOATIME) {
+    } else if (batch->job->mode.flags & JOB_WAIT_FOR_DATA || fcntl(fd, F_GETFL) & O_NOATIME) {
         guint64 left = read->length;
         posix_fadvise(fd, 0, 0, POSIX_FADV_RANDOM);
         while (left > 0 && pread(fd, &byte, 1, (off_t)(read->offset + left - 1)) >= 0)

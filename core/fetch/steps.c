@@ -4,7 +4,6 @@
 
 #include "fetch/lookup.h"
 #include "fetch/metadata.h"
-#include "fetch/offer.h"
 #include "fetch/pacer.h"
 #include "fetch/pagecache.h"
 #include "fetch/reading.h"
@@ -43,7 +42,7 @@ typedef struct {
 
 static gboolean is_speculative(const Job *job)
 {
-    return (job->flags & JOB_SPECULATIVE) != 0;
+    return job->mode.priority == JOB_SPECULATIVE;
 }
 
 static gboolean may_go_on(Progress *progress)
@@ -59,13 +58,13 @@ static gboolean may_go_on(Progress *progress)
 static gboolean check_files(Job *job, Users *users)
 {
     gboolean all_cached = TRUE;
-    gboolean in_a_hurry = !(job->flags & (JOB_SPECULATIVE | JOB_CHECK_ONLY));
+    gboolean in_a_hurry = job->mode.kind == JOB_FETCH && !is_speculative(job);
 
     for (guint i = 0; i < job->files->len && (all_cached || !in_a_hurry); i++) {
         JobFile *file = job_file(job, i);
         if (is_speculative(job) && job->cancelled)
             break;
-        if (file->range_count == 0 && !file->was_missing && !(job->flags & JOB_ALL_NAMES))
+        if (file->range_count == 0 && !file->was_missing && !(job->mode.flags & JOB_ALL_NAMES))
             continue;
         gboolean cached = lookup_is_cached(job, file, users);
         /* A cached name says nothing of a directory's listing, or of a link's text. */
@@ -78,7 +77,7 @@ static gboolean check_files(Job *job, Users *users)
 /* Otherwise the job waits for the program to wake the disk, which shows that it does need it. */
 static gboolean may_wake_disk(const Job *job, Users *users)
 {
-    if (job->flags & JOB_MAY_WAKE)
+    if (job->mode.flags & JOB_MAY_WAKE)
         return TRUE;
     for (guint i = 0; !is_speculative(job) && i < job->files->len; i++) {
         JobFile *file = job_file(job, i);
@@ -161,7 +160,7 @@ static void take_turns_by_directory(const Job *job, SortPair *files, guint count
     g_autoptr(GHashTable) turns = g_hash_table_new(NULL, NULL);
 
     for (guint i = 0; i < count; i++) {
-        const char *path = job_file(job, files[i].value)->known->path;
+        const char *path = job_file(job, files[i].value)->path;
         guint hash = 0;
         for (const char *end = strrchr(path, '/'); path < end; path++)
             hash = hash * 33 + (guchar)*path;
@@ -239,12 +238,12 @@ static gboolean read_files(Progress *progress, guint last_phase)
             return FALSE;
         if (is_speculative(job))
             batch.count = speculative_batch_length(&progress->rules, batch.reads, batch.count);
-        if (!(job->flags & (JOB_SPECULATIVE | JOB_READ_THROUGH)) &&
+        if (!is_speculative(job) && !(job->mode.flags & JOB_READ_THROUGH) &&
             progress->rules.order == FETCH_ORDER_BLOCK)
             batch_read_in_order(&batch);
         else
             batch_read_in_parallel(&batch, progress->workers, (guint)job->settings.depth);
-        if (job->flags & JOB_WAIT_FOR_DATA)
+        if (job->mode.flags & JOB_WAIT_FOR_DATA)
             batch_await(&batch);
         done += batch.count;
     }
@@ -288,13 +287,9 @@ void job_run(Job *job, WorkerPool *workers, Users *users)
 {
     DiskCounters counters;
 
-    if (job->task) {
-        if (job->flags & JOB_MAY_WAKE || !pacer_disk_sleeps(job))
+    if (job->mode.kind == JOB_TASK) {
+        if (job->mode.flags & JOB_MAY_WAKE || !pacer_disk_sleeps(job))
             job->task(job, users);
-        return;
-    }
-    if (job->flags & JOB_HOLD) {
-        offer_files(job, users);
         return;
     }
     if (is_speculative(job) && pacer_disk_sleeps(job)) {
@@ -304,9 +299,9 @@ void job_run(Job *job, WorkerPool *workers, Users *users)
     if (job->asks_local_servers && pacer_disk_sleeps(job))
         job->asks_local_servers = FALSE;
     gboolean all_cached = check_files(job, users);
-    if (job->flags & JOB_FIND_METADATA)
+    if (job->mode.flags & JOB_FIND_METADATA)
         metadata_find(job, users);
-    if (all_cached || job->cancelled || job->flags & JOB_CHECK_ONLY)
+    if (all_cached || job->cancelled || job->mode.kind == JOB_CHECK)
         return;
     if (pacer_disk_sleeps(job) && !may_wake_disk(job, users) && !pacer_await_waking(job)) {
         job->stopped_by = "is asleep";

@@ -169,11 +169,11 @@ gboolean channel_ask(Channel *channel, HolderCommand command, guint32 serial)
     return send(channel->fd, request, HEADER_BYTES, MSG_DONTWAIT | MSG_NOSIGNAL) > 0;
 }
 
-gboolean channel_release(Channel *channel, const GArray *files)
+gboolean channel_release(Channel *channel, HolderCommand command, const GArray *files)
 {
     g_autofree HolderRequest *request = g_new0(HolderRequest, 1);
 
-    request->command = HOLDER_RELEASE;
+    request->command = command;
     for (guint done = 0; done < files->len; done += request->count) {
         request->count = MIN(files->len - done, HOLDER_MAX_FILES);
         gsize bytes = request->count * sizeof request->files[0];

@@ -28,7 +28,7 @@ gboolean channel_await(Channel *channel);
 
 /* These never wait. They return FALSE if the process is too far behind to take a request. */
 gboolean channel_ask(Channel *channel, HolderCommand command, guint32 serial);
-gboolean channel_release(Channel *channel, const GArray *files);
+gboolean channel_release(Channel *channel, HolderCommand command, const GArray *files);
 
 /* A descriptor of the caller's own, which stays safe to use after the channel is freed. */
 int channel_duplicate(const Channel *channel);

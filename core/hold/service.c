@@ -42,7 +42,9 @@ typedef struct {
     int fd;
     int watch; /* of changes_fd */
     guint64 refused_bytes;
-    gboolean yields;
+    struct preload_range *ranges;
+    guint range_count;
+    gboolean yields, evicts;
 } OfferedFile;
 
 static void release_file(gpointer data)
@@ -52,10 +54,15 @@ static void release_file(gpointer data)
 
     if (file->handle) {
         holder->plugin->holder.release(holder->self, file->handle, file->yields);
+        /* The kernel would evict a working set's own pages first, since those are older. */
+        for (guint i = 0; file->evicts && i < file->range_count; i++)
+            posix_fadvise(file->fd, (off_t)file->ranges[i].offset, (off_t)file->ranges[i].length,
+                          POSIX_FADV_DONTNEED);
         inotify_rm_watch(file->service->changes_fd, file->watch);
         close(file->fd);
     }
     file->service->refused_bytes -= file->refused_bytes;
+    g_free(file->ranges);
     g_free(file);
 }
 
@@ -139,6 +146,8 @@ static int hold_file(Service *service, const HolderRequest *request, int fd)
     /* An earlier offer of the file has the same watch, so that one goes first. */
     g_hash_table_insert(service->files, GUINT_TO_POINTER(request->file), kept);
     if (kept->handle) {
+        kept->ranges = g_memdup2(request->ranges, request->count * sizeof *request->ranges);
+        kept->range_count = request->count;
         g_autofree char *link = g_strdup_printf("/proc/self/fd/%d", fd);
         kept->watch = inotify_add_watch(service->changes_fd, link, IN_ATTRIB);
     }
@@ -174,18 +183,15 @@ static void await_request(Service *service)
     }
 }
 
-static gboolean mark_yielding(gpointer id, gpointer file, gpointer data)
-{
-    if (file)
-        ((OfferedFile *)file)->yields = TRUE;
-    return TRUE;
-}
-
 static void release_files(GHashTable *files, const HolderRequest *request)
 {
     for (guint i = 0; i < request->count; i++) {
         gpointer id = GUINT_TO_POINTER(request->files[i]);
-        mark_yielding(id, g_hash_table_lookup(files, id), NULL);
+        OfferedFile *file = g_hash_table_lookup(files, id);
+        if (!file)
+            continue;
+        file->yields = TRUE;
+        file->evicts = request->command == HOLDER_EVICT;
         g_hash_table_remove(files, id);
     }
 }
@@ -219,10 +225,8 @@ static int serve(Instance *holder)
             g_hash_table_foreach_remove(files, is_deleted, NULL);
         if (request->command == HOLDER_HOLD)
             status = hold_file(&service, request, fd);
-        else if (request->command == HOLDER_RELEASE)
+        else if (request->command == HOLDER_RELEASE || request->command == HOLDER_EVICT)
             release_files(files, request);
-        else if (request->command == HOLDER_YIELD)
-            g_hash_table_foreach_remove(files, mark_yielding, NULL);
         else
             status = report(&service, request);
     }

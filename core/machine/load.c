@@ -126,14 +126,17 @@ static double read_busy_percent(Load *load, const char *proc_root, const Filesys
     return (double)busy_ms / 10 / elapsed_s;
 }
 
-static guint64 sum_fields(const char *text, const char *first, const char *second)
+static guint64 count_swapped_pages(const char *vmstat)
 {
-    guint64 a = 0;
-    guint64 b = 0;
+    static const char *const keys[] = {"pswpin", "pswpout", "zswpin", "zswpout"};
+    guint64 sum = 0;
 
-    procfs_parse_field(text, first, &a);
-    procfs_parse_field(text, second, &b);
-    return a + b;
+    for (guint i = 0; i < G_N_ELEMENTS(keys); i++) {
+        guint64 pages = 0;
+        procfs_parse_field(vmstat, keys[i], &pages);
+        sum += pages;
+    }
+    return sum;
 }
 
 static gboolean supply_says(const char *directory, const char *name, const char *expected)
@@ -181,7 +184,7 @@ char *load_check(Load *load, const Config *config, const Filesystems *filesystem
     double busy = read_busy_percent(load, proc, filesystems, elapsed_s);
     g_autofree char *vmstat = procfs_read_text(proc, "vmstat");
     double swapping =
-        (double)advance(load, &load->swapped_pages, sum_fields(vmstat, "pswpin", "pswpout"));
+        (double)advance(load, &load->swapped_pages, count_swapped_pages(vmstat));
 
     if (!load->looked && memory < 0)
         log_notice("pressure stall information is unavailable: using vmstat and diskstats");
@@ -189,9 +192,7 @@ char *load_check(Load *load, const Config *config, const Filesystems *filesystem
     load->looked = TRUE;
     load->has_psi = memory >= 0;
 
-    load->lacks_memory =
-        exceeds(memory, config->mem_pressure_percent, config->mem_pressure_percent);
-    if (load->lacks_memory)
+    if (exceeds(memory, config->mem_pressure_percent, config->mem_pressure_percent))
         return g_strdup_printf("memory pressure: tasks stalled %.0f%% of the time", memory);
     if (memory < 0 && exceeds(swapping / elapsed_s, SWAP_PAGES_PER_S, config->mem_pressure_percent))
         return g_strdup("memory pressure: the machine is swapping");

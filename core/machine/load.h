@@ -21,7 +21,6 @@ typedef struct {
     guint64 swapped_pages;
     DiskTimes disk_times;
     gboolean looked, has_psi;
-    gboolean lacks_memory; /* the last look found memory pressure */
 } Load;
 
 /* Takes a new look, and returns why speculation should hold back, or NULL. */

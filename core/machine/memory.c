@@ -76,7 +76,7 @@ ReclaimCounters memory_read_counters(const char *proc_root)
     g_autofree char *text = procfs_read_text(proc_root, "vmstat");
     ReclaimCounters counters = {
         .machine_reclaim = count_machine_reclaim(text),
-        .swapped_in = field_or_zero(text, "pswpin"),
+        .swapped_in = field_or_zero(text, "pswpin") + field_or_zero(text, "zswpin"),
         .names_scanned = field_or_zero(text, "slabs_scanned") + field_or_zero(text, "drop_slab"),
     };
 

@@ -1,7 +1,7 @@
 /* How much memory there is: on the machine, and inside the daemon's cgroup. */
 #pragma once
 
-#include "memory/contention.h"
+#include "memory/governor.h"
 
 /* All zeros if it cannot be read. */
 Memory memory_read_machine(const char *proc_root);

@@ -2,10 +2,7 @@
 
 /* What is available also holds the running programs' own files, so never claim all of it. */
 #define AVAILABLE_SHARE 0.75
-/* Memory is tight when less than this share is free, and plentiful when more than the second is. */
 #define TIGHT_SHARE 0.1
-#define PLENTIFUL_SHARE 0.25
-#define RECOVERY 1.25
 
 /* What a stream leaves behind is as good as free, and what we hold is ours to fill anew. */
 static BudgetTerms find_terms(const Config *config, const Memory *memory, const BudgetInput *input)
@@ -31,9 +28,9 @@ static guint64 formula(const Config *config, const Memory *memory, const BudgetI
     return (guint64)MAX(bytes, 0);
 }
 
-static guint64 ceiling(const Memory *memory)
+static guint64 ceiling(guint64 available_bytes)
 {
-    return (guint64)((double)memory->available_bytes * AVAILABLE_SHARE);
+    return (guint64)((double)available_bytes * AVAILABLE_SHARE);
 }
 
 static void lower(Budget *budget, guint64 bytes, const char *cause)
@@ -50,43 +47,31 @@ Budget budget_compute(const Config *config, const BudgetInput *input)
 
     budget.terms = find_terms(config, &input->machine, input);
     budget.bytes = budget.formula_bytes = formula(config, &input->machine, input);
-    budget.launch_bytes = ceiling(&input->machine);
+    budget.launch_bytes = ceiling(input->machine.available_bytes);
     lower(&budget, budget.launch_bytes, "available");
     if (input->cgroup.total_bytes > 0) {
-        budget.launch_bytes = MIN(budget.launch_bytes, ceiling(&input->cgroup));
+        budget.launch_bytes = MIN(budget.launch_bytes, ceiling(input->cgroup.available_bytes));
         lower(&budget, MIN(formula(config, &input->cgroup, input), budget.launch_bytes), "cgroup");
     }
     lower(&budget, config->budget_bytes, "budget");
+
+    guint64 whole_bytes = budget.bytes;
+    lower(&budget, input->limit_bytes, "backoff");
     budget.plan_bytes = budget.bytes;
     budget.hold_bytes = MIN(budget.bytes, config->hold_bytes);
-    lower(&budget, (guint64)((double)budget.bytes * input->backoff), "backoff");
+    lower(&budget, ceiling(input->lasting_bytes), "backoff");
+    budget.backoff = whole_bytes > 0 ? (double)budget.bytes / (double)whole_bytes : 1;
     return budget;
 }
 
-const Memory *budget_scarcest(const BudgetInput *input)
+const Memory *memory_scarcest(const Memory *machine, const Memory *cgroup)
 {
-    if (input->cgroup.total_bytes > 0 &&
-        input->cgroup.available_bytes < input->machine.available_bytes)
-        return &input->cgroup;
-    return &input->machine;
+    if (cgroup->total_bytes > 0 && cgroup->available_bytes < machine->available_bytes)
+        return cgroup;
+    return machine;
 }
 
 gboolean memory_is_tight(const Memory *memory)
 {
     return (double)memory->free_bytes < TIGHT_SHARE * (double)memory->total_bytes;
-}
-
-double budget_next_backoff(const Budget *budget, guint64 wasted_bytes)
-{
-    const BudgetInput *input = &budget->input;
-    const Memory *scarcest = budget_scarcest(input);
-    /* A trickle of evictions is normal on a full cache. */
-    gboolean thrashing =
-        wasted_bytes > (MAX(input->own_bytes, input->held_bytes) + wasted_bytes) / 10;
-
-    if (thrashing && (memory_is_tight(&input->machine) || memory_is_tight(&input->cgroup)))
-        return MAX(input->backoff / 2, BUDGET_LEAST_BACKOFF);
-    if ((double)scarcest->free_bytes > PLENTIFUL_SHARE * (double)scarcest->total_bytes)
-        return 1;
-    return MIN(input->backoff * RECOVERY, 1);
 }

@@ -16,8 +16,10 @@ typedef struct {
     Memory machine;
     Memory cgroup;      /* all zeros if there is no limit */
     guint64 own_bytes;  /* of the cache, what we fetched and nobody has used */
-    double backoff;     /* 1, or less after fetching did harm or was in vain */
     guint64 held_bytes; /* of the cache, what we hold */
+    /* These two are the governor's. */
+    guint64 limit_bytes;   /* what a working set leaves us */
+    guint64 lasting_bytes; /* of what is available, how much has been so all along of late */
 } BudgetInput;
 
 /* The two quantities of the formula that depend on which one is used. */
@@ -33,19 +35,14 @@ typedef struct {
     guint64 plan_bytes;     /* the size of the plan */
     guint64 hold_bytes;     /* how much of the plan is held, where it is cached */
     guint64 bytes;          /* how much of the plan is fetched */
+    double backoff;         /* the share of the budget that the governor's two limits leave */
     const char *limited_by; /* "formula", "available", "cgroup", "budget" or "backoff" */
 } Budget;
 
-/* The least backoff, from which recovery takes 19 cycles. */
-#define BUDGET_LEAST_BACKOFF (1.0 / 64)
-
 Budget budget_compute(const Config *config, const BudgetInput *input);
 
-/* The next backoff, given the bytes that were just found evicted unused. */
-double budget_next_backoff(const Budget *budget, guint64 wasted_bytes);
-
 /* The cgroup's memory if it has less room than the machine, or else the machine's. */
-const Memory *budget_scarcest(const BudgetInput *input);
+const Memory *memory_scarcest(const Memory *machine, const Memory *cgroup);
 
 /* Whether so little is free that new pages will evict old ones. */
 gboolean memory_is_tight(const Memory *memory);

@@ -121,7 +121,7 @@ void pipeline_exec(Pipeline *pipeline, App *app, uid_t uid, guint flags, gboolea
     struct preload_event event = pipeline_event(pipeline, PRELOAD_EVENT_EXEC, app);
 
     event.flags = flags & ~PRELOAD_EVENT_ALREADY_RUNNING;
-    app->in_use_until_s = pipeline->clock.model_s + pipeline->config->window_s;
+    app->last_exec_s = pipeline->clock.model_s;
     pipeline->handover = is_handover ? app->id : 0;
     pipeline_send(pipeline, &event, uid);
     pipeline->handover = 0;

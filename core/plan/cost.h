@@ -27,6 +27,17 @@ static inline double cost_at_exec_seconds(const DiskSpeed *disk, guint64 seeks, 
 /* Ranges of a file that are no further apart than the kernel's usual read-ahead take one seek. */
 #define COST_RUN_GAP_BYTES ((guint64)128 << 10)
 
+/* A program that faults a range in waits for each read-ahead window. A longer range than this many
+ * is read from end to end, and the kernel then reads ahead with no more seeks. */
+#define COST_MOST_SEEKS_PER_RANGE 16
+/* A cold folder takes one seek for its entries, and one for the inodes of its files. */
+#define COST_SEEKS_PER_FOLDER 2
+
+static inline guint64 cost_fault_seeks(guint64 bytes)
+{
+    return MIN((bytes + COST_RUN_GAP_BYTES - 1) / COST_RUN_GAP_BYTES, COST_MOST_SEEKS_PER_RANGE);
+}
+
 /* The longest gap that the disk passes over in less time than it takes to seek. */
 static inline guint64 cost_seek_bytes(const DiskSpeed *disk)
 {

@@ -2,13 +2,22 @@
 
 #include <float.h>
 
-/* A job that lowered its own priority has said that nobody waits for it. */
-#define BACKGROUND_ATTENTION 0.01
-#define SERVICE_ATTENTION 0.02
+/* A job that lowered its own priority has said that nobody waits for it, and a service has nobody.
+ */
+#define UNATTENDED_ATTENTION 0.01
+/* However often such a job runs, it gets only the room that is left, since its demand is scaled to
+ * less than any forecast. An app counts as one if people waited for under a tenth of its launches.
+ */
+#define LEAST_AWAITED_ATTENTION 0.1
+#define LEFTOVER_SCALE 1e-12
 /* What a helper always needs is in its parent's footprint too. */
 #define HELPER_ATTENTION 0.25
 /* An open app is taken to need its pages again this often, for each start that it would make. */
 #define OPEN_APP_SHARE 0.5
+/* Use comes in runs, so an app that is expected at all is at least this likely to be used again
+ * within as long a time as has passed since its last exec. Without this, what is held for others
+ * would push out an app that is still loading, or one that the kernel alone would have kept. */
+#define RECENT_USE_SHARE 0.2
 /* Far below any forecast, and far enough above zero to keep an order. */
 #define OTHER_APP_PROBABILITY 1e-25
 
@@ -17,12 +26,17 @@ double demand_attention(guint flags)
     double attention = 1;
 
     if (flags & PRELOAD_EVENT_BACKGROUND)
-        attention *= BACKGROUND_ATTENTION;
+        attention *= UNATTENDED_ATTENTION;
     if (flags & PRELOAD_EVENT_SERVICE)
-        attention *= SERVICE_ATTENTION;
+        attention *= UNATTENDED_ATTENTION;
     if (flags & PRELOAD_EVENT_HELPER)
         attention *= HELPER_ATTENTION;
     return attention;
+}
+
+gboolean demand_is_awaited(double attention)
+{
+    return attention >= LEAST_AWAITED_ATTENTION;
 }
 
 static gboolean is_excluded(const Config *config, const App *app)
@@ -63,11 +77,13 @@ Forecast *demand_new(const Catalog *catalog, const Config *config, const Forecas
             probability = app->attention > 0 ? per_start : 0;
         if (looks_ahead && app->processes > 0 && now_s >= app->open_since_s)
             probability = OPEN_APP_SHARE * per_start * MAX(app->weight, 1);
-        /* Or what is held for others would push out the pages of an app that is still loading. */
-        if (looks_ahead && app->processes > 0 && now_s < app->in_use_until_s)
-            probability = 1;
+        if (looks_ahead && probability > 0 && app->last_exec_s > 0)
+            probability = MAX(probability, RECENT_USE_SHARE * config->cycle_s /
+                                               MAX(now_s - app->last_exec_s, config->cycle_s));
         if (probability > 0)
             probability = MAX(MIN(probability, 1) * app->attention, DBL_MIN);
+        if (probability > 0 && !demand_is_awaited(app->attention))
+            probability = MAX(probability * LEFTOVER_SCALE, DBL_MIN);
         if (app->is_always || app_list_matches(config->always, app->name))
             probability = 1;
         if (probability > 0 && !is_excluded(config, app))

@@ -17,3 +17,4 @@ void demand_add_other_apps(Forecast *demand, const Catalog *catalog, const Confi
 
 /* How much a launch with these flags (enum preload_event_flag) is waited for, from 0 to 1. */
 double demand_attention(guint flags);
+gboolean demand_is_awaited(double attention);

@@ -264,7 +264,7 @@ static gboolean is_in_set(void *set, preload_file_id file)
     return g_hash_table_contains(set, GUINT_TO_POINTER(file));
 }
 
-static guint count_files(const Plan *plan)
+guint plan_count_files(const Plan *plan)
 {
     guint count = 0;
 
@@ -275,7 +275,7 @@ static guint count_files(const Plan *plan)
 
 Plan *plan_best_files(const Plan *plan, guint most_files)
 {
-    if (count_files(plan) <= most_files)
+    if (plan_count_files(plan) <= most_files)
         return plan_best_part(plan, plan->bytes);
 
     const PlanItem *items = (const PlanItem *)(void *)plan->items->data;

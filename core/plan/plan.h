@@ -77,6 +77,7 @@ Plan *plan_with_names(const Plan *bare, const Catalog *catalog, const Forecast *
                       double threshold, guint64 max_names);
 /* The index after the last of the items that share a file with the item at `first`. */
 guint plan_file_end(const Plan *plan, guint first);
+guint plan_count_files(const Plan *plan);
 /* A part of a plan by which to notice that it has left the cache: the large files, and by turns a
  * few dozen of the others, with at least one of each app. */
 Plan *plan_sample(const Plan *plan, const Catalog *catalog, guint turn);

@@ -1,17 +1,10 @@
 #include "policy/cold-cost.h"
 
-/* A longer range is read from end to end, and the kernel then reads ahead with no more seeks. */
-#define MAX_SEEKS_PER_RANGE 16
-/* One for its entries, and one for the inodes of its files. */
-#define SEEKS_PER_FOLDER 2
-
-static SpeedFinder new_finder(const Prefetcher *prefetcher)
+static DiskSpeed measured_speed(const Prefetcher *prefetcher, const File *file)
 {
-    return (SpeedFinder){prefetcher, .speed = speed_estimate_new(FALSE).speed, .is_measured = TRUE};
+    return prefetcher->world.probe->find_speed(prefetcher->world.self, file->path, TRUE);
 }
 
-/* The kernel reads no more than its read-ahead window at once, and a program waits for each read.
- */
 static ColdCost cost_of_entry(const Footprint *footprint, const Entry *entry, double threshold,
                               const DiskSpeed *disk)
 {
@@ -22,8 +15,7 @@ static ColdCost cost_of_entry(const Footprint *footprint, const Entry *entry, do
     for (guint i = 0; i < entry->range_count; i++) {
         if (ranges[i].confidence <= threshold || ranges[i].order >= ORDER_LATE)
             continue;
-        guint64 windows = (range_bytes(&ranges[i]) + COST_RUN_GAP_BYTES - 1) / COST_RUN_GAP_BYTES;
-        seeks += MIN(windows, MAX_SEEKS_PER_RANGE);
+        seeks += cost_fault_seeks(range_bytes(&ranges[i]));
         bytes += range_bytes(&ranges[i]);
     }
     return (ColdCost){cost_seconds(disk, seeks, 0), cost_seconds(disk, 0, bytes)};
@@ -36,7 +28,6 @@ static ColdCost sum_files(const Prefetcher *prefetcher, const Footprint *footpri
     const Pipeline *pipeline = prefetcher->pipeline;
     const Ledger *ledger = &prefetcher->ledger;
     double threshold = pipeline->config->confidence;
-    SpeedFinder finder = new_finder(prefetcher);
     ColdCost sum = {0};
 
     for (guint i = 0; i < footprint->entry_count && (!is_claim || ledger->waiting_bytes > 0); i++) {
@@ -49,7 +40,7 @@ static ColdCost sum_files(const Prefetcher *prefetcher, const Footprint *footpri
             continue;
 
         DiskSpeed disk =
-            prefetcher_find_speed(&finder, catalog_file(pipeline->catalog, entry->file));
+            measured_speed(prefetcher, catalog_file(pipeline->catalog, entry->file));
         ColdCost cost = cost_of_entry(footprint, entry, threshold, &disk);
         sum.seeks_s += cost.seeks_s * ours / bytes;
         sum.transfer_s += cost.transfer_s * ours / bytes;
@@ -70,7 +61,6 @@ ColdCost cold_cost_of_claim(const Prefetcher *prefetcher, const Footprint *footp
 double cold_cost_of_names_s(const Prefetcher *prefetcher, const Footprint *footprint)
 {
     const Pipeline *pipeline = prefetcher->pipeline;
-    SpeedFinder finder = new_finder(prefetcher);
     g_autoptr(GHashTable) folders = g_hash_table_new_full(g_str_hash, g_str_equal, g_free, NULL);
     double seconds = 0;
 
@@ -83,8 +73,8 @@ double cold_cost_of_names_s(const Prefetcher *prefetcher, const Footprint *footp
                                            ? g_strdup(file->path)
                                            : g_path_get_dirname(file->path)))
             continue;
-        DiskSpeed disk = prefetcher_find_speed(&finder, file);
-        seconds += cost_seconds(&disk, SEEKS_PER_FOLDER, 0);
+        DiskSpeed disk = measured_speed(prefetcher, file);
+        seconds += cost_seconds(&disk, COST_SEEKS_PER_FOLDER, 0);
     }
     return seconds;
 }

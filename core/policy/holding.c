@@ -1,6 +1,6 @@
 #include "policy/holding.h"
 
-#include "hold/holdable.h"
+#include "policy/catalog-jobs.h"
 #include "util/log.h"
 #include "util/sort.h"
 
@@ -21,14 +21,15 @@ typedef struct {
 
 struct Holding {
     Prefetcher *prefetcher;
-    Filesystems *filesystems;
-    Holdable *holdable;
-    Instance *holder;
+    const World *world;
     void (*on_start)(void *data);
     void *data;
 
-    Channel *channel; /* NULL while there is no holding process */
-    gboolean is_ending;
+    enum {
+        HOLDER_NONE,
+        HOLDER_ACTIVE,
+        HOLDER_ENDING
+    } state;
     GArray *files;    /* HeldFile, by id */
     GArray *releases; /* the ids of released files that the process has yet to be told of */
     guint64 sent_bytes, held_bytes;
@@ -36,7 +37,7 @@ struct Holding {
     guint32 reported_serial;
     gboolean is_offering;
     guint64 offer_limit_bytes; /* the least that was trimmed to since the offer began */
-    gboolean awaits_touch, is_outdated, is_suspended;
+    gboolean awaits_touch, is_outdated;
 };
 
 static HeldFile *held_file(const Holding *holding, preload_file_id id)
@@ -46,10 +47,33 @@ static HeldFile *held_file(const Holding *holding, preload_file_id id)
     return &g_array_index(holding->files, HeldFile, id);
 }
 
-static gboolean is_enabled(const Holding *holding)
+/* How many files may be held now. */
+static guint find_room(const Holding *holding)
 {
-    return holding->holder && instance_is_on(holding->holder) && !holding->is_suspended &&
-           !holding->prefetcher->paused && !holding->prefetcher->dry_run;
+    if (holding->prefetcher->paused || holding->prefetcher->dry_run)
+        return 0;
+    return holding->world->io->holder_room(holding->world->self);
+}
+
+static gboolean tell_holder(const Holding *holding, HolderCommand command, const GArray *files)
+{
+    return holding_is_active(holding) &&
+           holding->world->io->tell_holder(holding->world->self, command, holding->serial, files);
+}
+
+const char *holding_file_refusal(const Holding *holding, const File *file)
+{
+    const HeldFile *held = held_file(holding, file->id);
+
+    return held->refused_inode == file->version.inode_hash ? held->refusal : NULL;
+}
+
+static gboolean may_hold(const Holding *holding, preload_file_id id, dev_t *device)
+{
+    const File *file = catalog_file(holding->prefetcher->pipeline->catalog, id);
+
+    return file && !holding_file_refusal(holding, file) &&
+           holding->world->probe->may_hold(holding->world->self, file->path, device);
 }
 
 /* ---- Letting go ---- */
@@ -61,33 +85,17 @@ static void forget_sending(Holding *holding, HeldFile *file)
     file->is_withdrawn = holding->is_offering;
 }
 
-void holding_let_go(Holding *holding, gboolean for_others)
+void holding_let_go(Holding *holding)
 {
     if (!holding_is_active(holding))
         return;
-    if (for_others)
-        (void)channel_ask(holding->channel, HOLDER_YIELD, 0);
-    channel_end(holding->channel);
-    holding->is_ending = TRUE;
+    holding->state = HOLDER_ENDING;
+    holding->world->io->end_holder(holding->world->self);
     for (guint id = 1; id < holding->files->len; id++)
         forget_sending(holding, held_file(holding, id));
     g_array_set_size(holding->releases, 0);
     holding->awaits_touch = FALSE;
     holding->is_outdated = TRUE;
-}
-
-void holding_suspend(Holding *holding, gboolean suspended)
-{
-    holding->is_outdated |= holding->is_suspended && !suspended;
-    holding->is_suspended = suspended;
-    if (suspended)
-        holding_let_go(holding, TRUE);
-}
-
-static void ask_for_report(Holding *holding)
-{
-    if (holding_is_active(holding))
-        (void)channel_ask(holding->channel, HOLDER_AUDIT, holding->serial);
 }
 
 static void release(Holding *holding, preload_file_id id)
@@ -97,28 +105,24 @@ static void release(Holding *holding, preload_file_id id)
 }
 
 /* Offers can fill the socket, and the releases then wait for their end. */
-static void send_releases(Holding *holding)
+static void send_releases(Holding *holding, HolderCommand command)
 {
     if (holding->releases->len == 0)
         return;
     holding->serial++;
-    if (!holding_is_active(holding) || channel_release(holding->channel, holding->releases))
+    if (tell_holder(holding, command, holding->releases) || !holding_is_active(holding))
         g_array_set_size(holding->releases, 0);
     else if (!holding->is_offering)
-        holding_let_go(holding, FALSE);
-    ask_for_report(holding);
+        holding_let_go(holding);
+    (void)tell_holder(holding, HOLDER_AUDIT, NULL);
 }
 
-void holding_trim(Holding *holding, guint64 bytes)
+void holding_trim(Holding *holding, guint64 bytes, gboolean evicts)
 {
     holding->offer_limit_bytes = MIN(holding->offer_limit_bytes, bytes);
     if (holding->sent_bytes <= bytes)
         return;
     log_debug("releasing %" G_GUINT64_FORMAT " held bytes", holding->sent_bytes - bytes);
-    if (bytes == 0) {
-        holding_let_go(holding, TRUE);
-        return;
-    }
 
     g_autofree SortPair *ranking = g_new(SortPair, holding->files->len);
     guint count = 0;
@@ -131,79 +135,65 @@ void holding_trim(Holding *holding, guint64 bytes)
     while (count > 0 && holding->sent_bytes > bytes)
         release(holding, ranking[--count].value);
     holding->is_outdated = TRUE;
-    send_releases(holding);
+    send_releases(holding, evicts ? HOLDER_EVICT : HOLDER_RELEASE);
+    if (bytes == 0)
+        holding_let_go(holding);
 }
 
-const char *holding_refusal(const Holding *holding, const File *file, const Mount *mount)
+/* Whatever is erased from the catalog must not stay open, and its id will be used again. Files go
+ * by the thousand, so the next audit sends their releases together. */
+void holding_forget_file(Holding *holding, preload_file_id id)
 {
-    const HeldFile *held = held_file(holding, file->id);
-
-    if (held->refusal && held->refused_inode == file->version.inode_hash)
-        return held->refusal;
-    return holdable_refusal(holding->holdable, holding->prefetcher->pipeline->config, mount);
-}
-
-/* The mount of a file that may be held, or NULL. */
-static const Mount *find_holdable_mount(const Holding *holding, preload_file_id id)
-{
-    const Pipeline *pipeline = holding->prefetcher->pipeline;
-    const File *file = catalog_file(pipeline->catalog, id);
-    const Mount *mount =
-        file ? filesystems_accept(holding->filesystems, pipeline->config, file->path) : NULL;
-
-    return mount && !holding_refusal(holding, file, mount) ? mount : NULL;
+    if (id >= holding->files->len)
+        return;
+    HeldFile *file = held_file(holding, id);
+    if (file->bytes > 0 || file->wanted_hash)
+        release(holding, id);
+    *file = (HeldFile){.is_withdrawn = file->is_withdrawn};
 }
 
 /* After a lazy unmount, a file's path leads to another mount or to none. */
-static void release_misplaced_files(void *data)
+void holding_release_misplaced_files(Holding *holding)
 {
-    Holding *holding = data;
-
-    holdable_note_change(holding->holdable);
     for (guint id = 1; holding_is_active(holding) && id < holding->files->len; id++) {
-        const HeldFile *file = held_file(holding, id);
-        if (file->bytes == 0 && file->wanted_hash == 0)
+        dev_t device = 0;
+        if (held_file(holding, id)->bytes == 0 && held_file(holding, id)->wanted_hash == 0)
             continue;
-        const Mount *mount = find_holdable_mount(holding, id);
-        if (!mount || mount->device != held_file(holding, id)->device) {
+        if (!may_hold(holding, id, &device) || device != held_file(holding, id)->device) {
             release(holding, id);
             holding->is_outdated = TRUE;
         }
     }
-    send_releases(holding);
+    send_releases(holding, HOLDER_RELEASE);
 }
 
 static gboolean is_settled(const Holding *holding)
 {
-    return !holding->channel || (!holding->is_ending && !holding->is_offering &&
-                                 holding->reported_serial == holding->serial);
+    if (holding->state != HOLDER_ACTIVE)
+        return holding->state == HOLDER_NONE;
+    return !holding->is_offering && holding->reported_serial == holding->serial;
 }
 
 gboolean holding_settle(Holding *holding)
 {
-    send_releases(holding);
-    if (holding->is_offering)
-        executors_wait(holding->prefetcher->executors);
+    send_releases(holding, HOLDER_RELEASE);
     while (!is_settled(holding)) {
-        gboolean was_ending = holding->is_ending;
-        if (channel_await(holding->channel))
+        gboolean was_ending = holding->state == HOLDER_ENDING;
+        if (holding->world->io->await_holder(holding->world->self))
             continue;
         if (was_ending)
             return FALSE;
-        holding_let_go(holding, FALSE);
+        holding_let_go(holding);
     }
     return TRUE;
 }
 
-/* ---- The holding process ---- */
+/* ---- The holder ---- */
 
-static void on_report(void *data, const HolderReply *report)
+void holding_note_report(Holding *holding, const HolderReply *report)
 {
-    Holding *holding = data;
-
-    if (holding->is_ending)
+    if (!holding_is_active(holding))
         return;
-    (void)instance_check(holding->holder, "hold", PRELOAD_OK);
     holding->awaits_touch = FALSE;
     holding->reported_serial = report->serial;
     if (report->serial != holding->serial)
@@ -218,58 +208,33 @@ static void on_report(void *data, const HolderReply *report)
     holding->is_outdated = TRUE;
 }
 
-static void on_end(void *data)
+void holding_note_end(Holding *holding)
 {
-    Holding *holding = data;
-
-    g_clear_pointer(&holding->channel, channel_free);
-    holding->is_ending = FALSE;
+    holding->state = HOLDER_NONE;
     holding->held_bytes = 0;
-}
-
-static void on_failure(void *data, const char *cause)
-{
-    Holding *holding = data;
-
-    if (holding->is_ending)
-        return;
-    instance_set_cause(g_strdup(cause));
-    (void)instance_check(holding->holder, "hold", PRELOAD_FAILED);
-    holding_let_go(holding, FALSE);
-}
-
-static gboolean start_process(Holding *holding)
-{
-    g_autoptr(GError) error = NULL;
-
-    holding->channel = channel_open(
-        holding->holder, &(ChannelListener){on_report, on_failure, on_end, holding}, &error);
-    if (holding->channel)
-        holding->on_start(holding->data);
-    else
-        on_failure(holding, error->message);
-    return holding->channel != NULL;
 }
 
 void holding_touch(Holding *holding)
 {
-    if (holding_is_active(holding) && !holding->awaits_touch)
-        holding->awaits_touch = channel_ask(holding->channel, HOLDER_TOUCH, holding->serial);
+    if (!holding->awaits_touch)
+        holding->awaits_touch = tell_holder(holding, HOLDER_TOUCH, NULL);
 }
 
 void holding_audit(Holding *holding)
 {
     if (holding->releases->len > 0)
-        send_releases(holding);
+        send_releases(holding, HOLDER_RELEASE);
     else
-        ask_for_report(holding);
+        (void)tell_holder(holding, HOLDER_AUDIT, NULL);
 }
 
 /* ---- Following the plan ---- */
 
 static gboolean is_holdable(void *holding, preload_file_id id)
 {
-    return find_holdable_mount(holding, id) != NULL;
+    dev_t device;
+
+    return may_hold(holding, id, &device);
 }
 
 static gboolean keeps_nothing(void *data, preload_file_id id)
@@ -279,9 +244,10 @@ static gboolean keeps_nothing(void *data, preload_file_id id)
 
 Plan *holding_choose(Holding *holding, const Plan *plan)
 {
-    guint64 bytes = is_enabled(holding) ? holding->prefetcher->budget.hold_bytes : 0;
+    guint room = find_room(holding);
+    guint64 bytes = room > 0 ? holding->prefetcher->budget.hold_bytes : 0;
     g_autoptr(Plan) holdable = plan_filter(plan, bytes > 0 ? is_holdable : keeps_nothing, holding);
-    g_autoptr(Plan) few = plan_best_files(holdable, channel_most_files());
+    g_autoptr(Plan) few = plan_best_files(holdable, room);
 
     return plan_best_part(few, bytes);
 }
@@ -297,7 +263,7 @@ static void note_wanted(Holding *holding, const Plan *plan)
         const FileVersion *version = &catalog_file(catalog, item->file)->version;
         HeldFile *file = held_file(holding, item->file);
         if (file->wanted_hash == 0) {
-            file->device = find_holdable_mount(holding, item->file)->device;
+            (void)may_hold(holding, item->file, &file->device);
             file->wanted_hash = version->inode_hash + version->pages;
             file->value = 0;
         }
@@ -314,89 +280,95 @@ static gboolean needs_offer(void *data, preload_file_id id)
     return file->hash != file->wanted_hash;
 }
 
-static void on_offered(void *data, const Job *job)
+static void on_offered(void *data, const Job *job, gboolean is_last)
 {
     Holding *holding = data;
 
     for (guint i = 0; i < job->files->len; i++) {
         const JobFile *seen = job_file(job, i);
-        HeldFile *file = held_file(holding, seen->known->id);
+        HeldFile *file = held_file(holding, seen->id);
         if (file->is_withdrawn || (seen->hold_refusal && file->bytes > 0)) {
-            release(holding, seen->known->id);
+            release(holding, seen->id);
         } else if (seen->hold_refusal) {
             file->refusal = seen->hold_refusal;
-            file->refused_inode = seen->known->version.inode_hash;
+            file->refused_inode = ((File *)seen->source)->version.inode_hash;
         } else if (seen->offered_bytes > 0) {
             holding->sent_bytes += seen->offered_bytes - file->bytes;
             file->bytes = seen->offered_bytes;
             file->hash = seen->missing_bytes == 0 ? file->wanted_hash : 0;
         }
     }
-}
-
-static void after_offers(void *data, const Outcome *outcome)
-{
-    Holding *holding = data;
-
     holding->is_offering = FALSE;
     for (guint id = 1; id < holding->files->len; id++)
         held_file(holding, id)->is_withdrawn = FALSE;
-    send_releases(holding);
-    holding_trim(holding, holding->offer_limit_bytes);
+    send_releases(holding, HOLDER_RELEASE);
+    holding_trim(holding, holding->offer_limit_bytes, FALSE);
     holding->serial++;
     holding_audit(holding);
 }
 
 void holding_update(Holding *holding, const Plan *plan)
 {
-    holding->is_outdated = holding->is_offering || holding->is_ending;
+    holding->is_outdated = holding->is_offering || holding->state == HOLDER_ENDING;
     if (holding->is_outdated)
         return;
 
     g_autoptr(Plan) chosen = holding_choose(holding, plan);
     if (chosen->bytes == 0) {
-        holding_let_go(holding, FALSE);
+        holding_let_go(holding);
         holding->is_outdated = FALSE;
         return;
     }
-    if (!holding->channel && !start_process(holding))
-        return;
 
     note_wanted(holding, chosen);
     for (guint id = 1; id < holding->files->len; id++) {
         if (held_file(holding, id)->bytes > 0 && held_file(holding, id)->wanted_hash == 0)
             release(holding, id);
     }
-    send_releases(holding);
+    send_releases(holding, HOLDER_RELEASE);
 
     g_autoptr(Plan) changes = plan_filter(chosen, needs_offer, holding);
-    if (!holding_is_active(holding) || changes->items->len == 0)
+    if (holding->state == HOLDER_ENDING || changes->items->len == 0)
         return;
+    if (holding->state == HOLDER_NONE) {
+        holding->state = HOLDER_ACTIVE;
+        holding->on_start(holding->data);
+    }
     holding->is_offering = TRUE;
     holding->offer_limit_bytes = G_MAXUINT64;
-    prefetcher_submit(holding->prefetcher, changes,
-                      &(FetchOptions){.flags = JOB_HOLD | JOB_BACKGROUND,
-                                      .done = after_offers,
-                                      .data = holding,
-                                      .channel = holding->channel,
-                                      .offered = on_offered});
+
+    Job *job = catalog_job_for_plan(holding->prefetcher->pipeline, changes,
+                                    (JobMode){JOB_TASK, JOB_BACKGROUND}, 0);
+    job->done = on_offered;
+    job->data = holding;
+    holding->world->io->offer(holding->world->self, job);
 }
 
 /* ---- Questions ---- */
 
 gboolean holding_is_outdated(const Holding *holding)
 {
-    return holding->is_outdated && is_enabled(holding);
+    return holding->is_outdated && find_room(holding) > 0;
 }
 
 gboolean holding_is_active(const Holding *holding)
 {
-    return holding->channel && !holding->is_ending;
+    return holding->state == HOLDER_ACTIVE;
+}
+
+gboolean holding_is_offering(const Holding *holding)
+{
+    return holding->is_offering;
 }
 
 guint64 holding_bytes(const Holding *holding)
 {
     return holding->held_bytes;
+}
+
+guint64 holding_kept_bytes(const Holding *holding)
+{
+    return MIN(holding->held_bytes, holding->sent_bytes);
 }
 
 guint64 holding_bytes_beyond(const Holding *holding, const Footprint *footprint)
@@ -413,64 +385,25 @@ guint64 holding_bytes_beyond(const Holding *holding, const Footprint *footprint)
     return total;
 }
 
-Instance *holding_holder(const Holding *holding)
-{
-    return holding->holder;
-}
-
 /* ---- Life ---- */
 
-/* Whatever is erased from the catalog must not stay open, and its id will be used again. Files go
- * by the thousand, so the next audit sends their releases together. */
-static void on_event(void *data, const struct preload_event *event, uid_t uid)
-{
-    Holding *holding = data;
-
-    if (event->type != PRELOAD_EVENT_FORGET_FILE || event->file >= holding->files->len)
-        return;
-    HeldFile *file = held_file(holding, event->file);
-    if (file->bytes > 0 || file->wanted_hash)
-        release(holding, event->file);
-    *file = (HeldFile){.is_withdrawn = file->is_withdrawn};
-}
-
-Holding *holding_new(Prefetcher *prefetcher, Filesystems *filesystems, void (*on_start)(void *data),
-                     void *data)
+Holding *holding_new(Prefetcher *prefetcher, void (*on_start)(void *data), void *data)
 {
     Holding *holding = g_new(Holding, 1);
 
     *holding = (Holding){
         .prefetcher = prefetcher,
-        .filesystems = filesystems,
-        .holdable = holdable_new(filesystems),
+        .world = &prefetcher->world,
         .on_start = on_start,
         .data = data,
         .files = g_array_new(FALSE, TRUE, sizeof(HeldFile)),
         .releases = g_array_new(FALSE, FALSE, sizeof(preload_file_id)),
     };
-    filesystems_watch(filesystems, release_misplaced_files, holding);
-    pipeline_add_observer(prefetcher->pipeline, (Observer){.event = on_event, .data = holding});
     return holding;
-}
-
-void holding_configure(Holding *holding, Instance *holder)
-{
-    if (holder != holding->holder) {
-        holding_let_go(holding, FALSE);
-        g_clear_pointer(&holding->holder, instance_unref);
-        holding->holder = holder ? instance_ref(holder) : NULL;
-    }
-    release_misplaced_files(holding);
-    if (holder)
-        holdable_announce(holding->holdable, holding->prefetcher->pipeline->config);
 }
 
 void holding_free(Holding *holding)
 {
-    g_clear_pointer(&holding->channel, channel_free);
-    g_clear_pointer(&holding->holder, instance_unref);
-    filesystems_watch(holding->filesystems, NULL, NULL);
-    holdable_free(holding->holdable);
     g_array_unref(holding->releases);
     g_array_unref(holding->files);
     g_free(holding);

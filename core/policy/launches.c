@@ -20,7 +20,7 @@ typedef struct {
 
     /* These are set at the EXEC. */
     Forecast *reply;
-    guint flags; /* JobFlags */
+    JobMode mode;
     uid_t uid;
     Check check;
     gboolean has_ended; /* the app has stopped */
@@ -36,8 +36,9 @@ struct Launches {
     Pipeline *pipeline;
     GArray *apps;          /* AppState, by id */
     LaunchFetch *starting; /* a START whose EXEC may follow */
-    GArray *to_inspect;    /* app ids */
-    guint inspect_source;
+    guint fetches;         /* at exec, under way */
+    double last_exec_s;
+    gboolean has_read; /* see launches_take_reading() */
 };
 
 static AppState *app_state(const Launches *launches, preload_app_id app)
@@ -47,60 +48,9 @@ static AppState *app_state(const Launches *launches, preload_app_id app)
     return &g_array_index(launches->apps, AppState, app);
 }
 
-/* ---- Inspecting an app's files while they are cached ---- */
-
-typedef struct {
-    Catalog *catalog;
-    char *app_name;
-} Inspection;
-
-static void keep_metadata(void *data, const Outcome *outcome)
+static double now_s(const Launches *launches)
 {
-    g_autofree Inspection *inspection = data;
-    g_autofree char *name = inspection->app_name;
-    App *app = catalog_find_app(inspection->catalog, name);
-
-    if (!app || !outcome->metadata || outcome->cancelled)
-        return;
-    g_clear_pointer(&app->metadata, g_array_unref);
-    app->metadata = g_array_new(FALSE, FALSE, sizeof(MetadataRange));
-    g_array_append_vals(app->metadata, outcome->metadata->data,
-                        MIN(outcome->metadata->len, METADATA_MAX_RANGES));
-}
-
-/* Any check notes each file's version. This one comes before anybody can replace them. */
-static gboolean inspect_apps(gpointer data)
-{
-    Launches *launches = data;
-    Catalog *catalog = launches->pipeline->catalog;
-    guint flags = JOB_CHECK_ONLY | JOB_BACKGROUND;
-
-    if (launches->pipeline->config->fetch.metadata)
-        flags |= JOB_FIND_METADATA;
-    for (guint i = 0; i < launches->to_inspect->len; i++) {
-        const App *app = catalog_app(catalog, g_array_index(launches->to_inspect, guint32, i));
-        if (!app)
-            continue;
-        Inspection *inspection = g_new(Inspection, 1);
-        *inspection = (Inspection){catalog, g_strdup(app->name)};
-        prefetcher_fetch_app(launches->prefetcher, app, flags, 0, keep_metadata, inspection);
-    }
-    g_array_set_size(launches->to_inspect, 0);
-    launches->inspect_source = 0;
-    return G_SOURCE_REMOVE;
-}
-
-static void inspect_soon(Launches *launches, preload_app_id app)
-{
-    g_array_append_val(launches->to_inspect, app);
-    if (!launches->inspect_source)
-        launches->inspect_source =
-            g_idle_add_full(G_PRIORITY_DEFAULT, inspect_apps, launches, NULL);
-}
-
-static void on_learning(void *launches, const App *app, const ObservedLaunch *launch)
-{
-    inspect_soon(launches, app->id);
+    return world_now_s(&launches->prefetcher->world);
 }
 
 /* ---- Booking ---- */
@@ -169,7 +119,8 @@ static void note_start(Launches *launches, const struct preload_event *event)
     const Pipeline *pipeline = launches->pipeline;
     const Footprint *footprint = app_next_footprint(catalog_app(pipeline->catalog, event->app));
     Ledger *ledger = &launches->prefetcher->ledger;
-    g_autoptr(GPtrArray) running = executors_speculations(launches->prefetcher->executors);
+    const World *world = &launches->prefetcher->world;
+    g_autoptr(GPtrArray) running = world->io->list_speculations(world->self);
 
     for (guint i = 0; i < running->len; i++)
         ledger_book_progress(ledger, running->pdata[i], footprint, pipeline->config->confidence);
@@ -203,19 +154,16 @@ static void after_jobs(void *data, const Outcome *outcome)
 {
     LaunchFetch *launch = data;
     Launches *launches = launch->launches;
-    const Pipeline *pipeline = launches->pipeline;
-    const App *app = catalog_app(pipeline->catalog, launch->app);
     Residency *residency = &app_state(launches, launch->app)->residency;
 
-    residency_record(residency, pipeline->clock.model_s, launch->check, outcome);
+    launches->fetches--;
+    launches->has_read |= outcome->missing_bytes > 0;
+    residency_record(residency, now_s(launches), launch->check, outcome);
     if (launch->check == CHECK_SAMPLE && residency->incomplete && !launch->has_ended &&
         !outcome->cancelled) {
         submit_launch(launch);
         return;
     }
-    /* An app that an older version learned has no metadata yet. */
-    if (app && !app->metadata && pipeline->config->fetch.metadata && outcome->fetched_bytes > 0)
-        inspect_soon(launches, app->id);
     finish_launch(launch, outcome);
 }
 
@@ -225,22 +173,24 @@ static void submit_launch(LaunchFetch *launch)
     const Pipeline *pipeline = prefetcher->pipeline;
     const App *app = catalog_app(pipeline->catalog, launch->app);
     Residency *residency = &app_state(launch->launches, launch->app)->residency;
-    g_autoptr(Plan) plan = prefetcher_plan(prefetcher, launch->reply, launch->flags);
+    g_autoptr(Plan) plan = prefetcher_plan(prefetcher, launch->reply, launch->mode);
     FetchOptions options = {
-        .flags = launch->flags, .uid = launch->uid, .done = after_jobs, .data = launch};
+        .mode = launch->mode, .uid = launch->uid, .done = after_jobs, .data = launch};
 
+    launch->launches->fetches++;
+    launch->launches->last_exec_s = now_s(launch->launches);
     residency->suspect |= plan->items->len <= HUGE_RANGES;
-    launch->check = residency_choose_check(residency, pipeline->clock.model_s, TRUE);
+    launch->check = residency_choose_check(residency, now_s(launch->launches), TRUE);
     if (launch->check == CHECK_SAMPLE && launch->reply->ranges->len == 0) {
         g_autoptr(Plan) sample = plan_sample(plan, pipeline->catalog, residency->samples++);
-        options.flags = JOB_CHECK_ONLY;
+        options.mode = (JobMode){JOB_CHECK};
         prefetcher_submit(prefetcher, sample, &options);
         return;
     }
 
     launch->check = CHECK_ALL;
     residency->suspect = FALSE;
-    if (app && !(launch->flags & JOB_CHECK_ONLY)) {
+    if (app && launch->mode.kind == JOB_FETCH) {
         options.launch_of = app->id;
         options.purpose = app->name;
     }
@@ -251,7 +201,7 @@ static Forecast *take_reply(const Launches *launches)
 {
     if (!launches->pipeline->config->dopredict || launches->prefetcher->paused)
         return forecast_new();
-    return pipeline_combined_reply(launches->pipeline);
+    return launches->prefetcher->forecasts.reply(launches->prefetcher->forecasts.data);
 }
 
 static void on_exec(Launches *launches, const struct preload_event *event, uid_t uid)
@@ -261,7 +211,7 @@ static void on_exec(Launches *launches, const struct preload_event *event, uid_t
     gboolean is_helper = (event->flags & PRELOAD_EVENT_HELPER) != 0;
 
     if ((forecast_is_empty(reply) && !launches->starting) || state->current ||
-        !residency_allows_exec(&state->residency, launches->pipeline->clock.model_s, is_helper)) {
+        !residency_allows_exec(&state->residency, now_s(launches), is_helper)) {
         finish_start(launches);
         return;
     }
@@ -276,9 +226,9 @@ static void on_exec(Launches *launches, const struct preload_event *event, uid_t
     if (forecast_is_empty(launch->reply)) {
         /* With nothing to fetch, a check still tells whether speculation was in time. */
         forecast_raise_app(launch->reply, event->app, 1);
-        launch->flags = JOB_CHECK_ONLY;
+        launch->mode.kind = JOB_CHECK;
     } else if (is_helper) {
-        launch->flags = JOB_AFTER_OTHERS;
+        launch->mode.flags = JOB_AFTER_OTHERS;
     }
     state->current = launch;
     submit_launch(launch);
@@ -293,7 +243,7 @@ static void end_fetch(Launches *launches, preload_app_id app)
         return;
     state->current->has_ended = TRUE;
     state->current = NULL;
-    executors_cancel_launch(launches->prefetcher->executors, app);
+    launches->prefetcher->world.io->cancel(launches->prefetcher->world.self, JOB_URGENT, app);
 }
 
 static void fetch_reply(Launches *launches, uid_t uid)
@@ -302,14 +252,24 @@ static void fetch_reply(Launches *launches, uid_t uid)
 
     if (forecast_is_empty(reply))
         return;
-    g_autoptr(Plan) plan = prefetcher_plan(launches->prefetcher, reply, 0);
+    g_autoptr(Plan) plan = prefetcher_plan(launches->prefetcher, reply, (JobMode){JOB_FETCH});
     prefetcher_submit(launches->prefetcher, plan, &(FetchOptions){.uid = uid});
 }
 
-static void on_replied(void *data, const struct preload_event *event, uid_t uid)
+gboolean launches_take_reading(Launches *launches)
 {
-    Launches *launches = data;
+    /* A read that hangs must not pass for a launch for ever. */
+    gboolean is_reading =
+        launches->has_read ||
+        (launches->fetches > 0 &&
+         now_s(launches) < launches->last_exec_s + launches->pipeline->config->window_s);
 
+    launches->has_read = FALSE;
+    return is_reading;
+}
+
+void launches_note_event(Launches *launches, const struct preload_event *event, uid_t uid)
+{
     if (event->type != PRELOAD_EVENT_EXEC)
         finish_start(launches);
     switch (event->type) {
@@ -349,18 +309,12 @@ Launches *launches_new(Prefetcher *prefetcher)
     launches->prefetcher = prefetcher;
     launches->pipeline = prefetcher->pipeline;
     launches->apps = g_array_new(FALSE, TRUE, sizeof(AppState));
-    launches->to_inspect = g_array_new(FALSE, FALSE, sizeof(preload_app_id));
-    pipeline_add_observer(
-        launches->pipeline,
-        (Observer){.replied = on_replied, .learning = on_learning, .data = launches});
     return launches;
 }
 
 void launches_free(Launches *launches)
 {
     finish_start(launches);
-    g_clear_handle_id(&launches->inspect_source, g_source_remove);
-    g_array_unref(launches->to_inspect);
     g_array_unref(launches->apps);
     g_free(launches);
 }

@@ -1,5 +1,5 @@
 /* Fetches at once what predictors reply to an event, which is mostly the app that is starting, and
- * books each launch. It listens to the pipeline on the main thread. */
+ * books each launch. It belongs to the main thread. */
 #pragma once
 
 #include "policy/prefetcher.h"
@@ -7,5 +7,11 @@
 typedef struct Launches Launches;
 
 Launches *launches_new(Prefetcher *prefetcher);
-/* The executors must have been stopped. */
+/* Every job must have come back. */
 void launches_free(Launches *launches);
+
+/* Call this once the predictors have replied to the event. */
+void launches_note_event(Launches *launches, const struct preload_event *event, uid_t uid);
+
+/* Whether an app has been read from the disk as it started, since the last call. */
+gboolean launches_take_reading(Launches *launches);

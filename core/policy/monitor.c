@@ -48,16 +48,14 @@ void residency_record(Residency *residency, double now_s, Check check, const Out
 
     gboolean leads_to_full_check = check == CHECK_SAMPLE && residency->incomplete;
     if (outcome->fetched_bytes == 0 && !leads_to_full_check)
-        residency->paid_until_s = MAX(residency->paid_until_s, now_s) + EXEC_INTERVAL_S;
+        rate_limit_charge(&residency->vain_execs, now_s, EXEC_INTERVAL_S);
 }
 
 gboolean residency_allows_exec(const Residency *residency, double now_s, gboolean is_helper)
 {
-    double owed_s = residency->paid_until_s - now_s;
+    double burst_s = is_helper && !residency->incomplete ? 0 : (EXEC_BURST - 1) * EXEC_INTERVAL_S;
 
-    if (is_helper && !residency->incomplete)
-        return owed_s <= 0;
-    return owed_s <= (EXEC_BURST - 1) * EXEC_INTERVAL_S;
+    return rate_limit_wait_s(&residency->vain_execs, now_s, burst_s) == 0;
 }
 
 void monitor_wake(Monitor *monitor)

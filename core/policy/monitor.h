@@ -3,7 +3,8 @@
  * to all. It gets data and makes no system call. The main thread uses it. */
 #pragma once
 
-#include "accounts/outcome.h"
+#include "fetch/outcome.h"
+#include "util/rate-limit.h"
 
 typedef enum {
     CHECK_NOTHING,
@@ -13,12 +14,12 @@ typedef enum {
 
 /* What is known of one plan. All zeros means that it is taken to be cached. */
 typedef struct {
-    gboolean incomplete; /* the last check found more than a little missing, or did not end */
-    gboolean opaque;     /* the kernel does not say what of it is cached */
-    gboolean suspect;    /* there is a reason to check all of it once the rest is over */
-    double rest_until_s; /* this bounds what full checks cost */
-    double paid_until_s; /* this bounds how often execs are checked in vain */
-    guint samples;       /* each takes different files */
+    gboolean incomplete;  /* the last check found more than a little missing, or did not end */
+    gboolean opaque;      /* the kernel does not say what of it is cached */
+    gboolean suspect;     /* there is a reason to check all of it once the rest is over */
+    double rest_until_s;  /* this bounds what full checks cost */
+    RateLimit vain_execs; /* this bounds how often execs are checked in vain */
+    guint samples;        /* each takes different files */
 } Residency;
 
 /* How long to rest after a check of this size. */

@@ -44,6 +44,25 @@ static char *describe_forecast(const Catalog *catalog, const Forecast *forecast)
 
 /* ---- Planning ---- */
 
+static double now_s(const Speculation *speculation)
+{
+    return world_now_s(&speculation->prefetcher->world);
+}
+
+static Forecast *find_demand(const Speculation *speculation)
+{
+    const ForecastSource *forecasts = &speculation->prefetcher->forecasts;
+
+    return forecasts->demand(forecasts->data);
+}
+
+static DiskSpeed find_speed(void *data, const File *file)
+{
+    const World *world = data;
+
+    return world->probe->find_speed(world->self, file->path, FALSE);
+}
+
 /* While everything fits, the probabilities only order the work, so the plan can stay. */
 static gboolean plan_stands(const Speculation *speculation, const Forecast *demand, guint64 hash)
 {
@@ -57,16 +76,15 @@ static gboolean plan_stands(const Speculation *speculation, const Forecast *dema
 static Forecast *update_plan(Speculation *speculation)
 {
     const Pipeline *pipeline = speculation->prefetcher->pipeline;
-    Forecast *demand = pipeline_demand(pipeline);
+    Forecast *demand = find_demand(speculation);
     guint64 hash = hash_demand(pipeline->catalog, demand);
 
     if (plan_stands(speculation, demand, hash))
         return demand;
 
     g_autoptr(Plan) previous = speculation->plan;
-    SpeedFinder finder = {speculation->prefetcher, NULL, speed_estimate_new(FALSE).speed};
     PlanLimits limits = {speculation->prefetcher->budget.plan_bytes, pipeline->config->confidence,
-                         prefetcher_find_speed, &finder, previous};
+                         find_speed, &speculation->prefetcher->world, previous};
     speculation->plan = plan_new(pipeline->catalog, demand, &limits);
     speculation->plan_hash = demand->ranges->len == 0 ? hash : 0;
     return demand;
@@ -106,7 +124,7 @@ static gboolean plan_is_outdated(const Speculation *speculation)
         speculation->eviction.is_streaming != speculation->planned_under.is_streaming)
         return TRUE;
 
-    g_autoptr(Forecast) demand = pipeline_demand(pipeline);
+    g_autoptr(Forecast) demand = find_demand(speculation);
     guint64 hash = hash_demand(pipeline->catalog, demand);
     if (!fetched->is_cut)
         return !plan_stands(speculation, demand, hash) || fetched->bytes > budget->bytes;
@@ -123,8 +141,7 @@ static void after_sample(void *data, const Outcome *outcome)
 
     if (residency->incomplete || outcome->cancelled)
         return;
-    residency_record(residency, speculation->prefetcher->pipeline->clock.model_s, CHECK_SAMPLE,
-                     outcome);
+    residency_record(residency, now_s(speculation), CHECK_SAMPLE, outcome);
     if (residency->incomplete)
         speculation->on_eviction(speculation->data);
 }
@@ -137,27 +154,16 @@ gboolean speculation_is_due(Speculation *speculation)
     residency->incomplete |= holding_is_outdated(speculation->holding);
     if (!residency->incomplete && !residency->suspect)
         residency->suspect = plan_is_outdated(speculation);
-    Check check = monitor_choose_check(&speculation->monitor, prefetcher->pipeline->clock.model_s,
+    Check check = monitor_choose_check(&speculation->monitor, now_s(speculation),
                                        prefetcher->budget.input.machine.cached_bytes);
     if (check == CHECK_SAMPLE) {
         g_autoptr(Plan) sample =
             plan_sample(speculation->fetched, prefetcher->pipeline->catalog, residency->samples++);
         FetchOptions options = {
-            .flags = JOB_CHECK_ONLY | JOB_BACKGROUND, .done = after_sample, .data = speculation};
+            .mode = {JOB_CHECK, JOB_BACKGROUND}, .done = after_sample, .data = speculation};
         prefetcher_submit(prefetcher, sample, &options);
     }
     return check == CHECK_ALL;
-}
-
-/* What was fetched for an earlier plan is in no check of this one. `checked` may be NULL. */
-static void audit_accounts(const Speculation *speculation, const Plan *checked)
-{
-    Prefetcher *prefetcher = speculation->prefetcher;
-    g_autoptr(Plan) audit =
-        ledger_plan_audit(&prefetcher->ledger, prefetcher->pipeline->catalog, checked);
-
-    prefetcher_submit(prefetcher, audit,
-                      &(FetchOptions){.flags = JOB_AUDIT | JOB_CHECK_ONLY | JOB_BACKGROUND});
 }
 
 /* ---- Fetching ---- */
@@ -173,8 +179,7 @@ static void after_fetch(void *data, const Outcome *outcome)
     Speculation *speculation = data;
 
     if (--speculation->fetches == 0 && speculation->fetched)
-        residency_record(&speculation->monitor.plan,
-                         speculation->prefetcher->pipeline->clock.model_s, CHECK_ALL, outcome);
+        residency_record(&speculation->monitor.plan, now_s(speculation), CHECK_ALL, outcome);
     if (outcome->cancelled || outcome->disk_problem)
         speculation->names_hash = 0;
     if (!outcome->cancelled) {
@@ -198,7 +203,7 @@ void speculation_fetch(Speculation *speculation)
 
     g_autofree char *purpose = describe_forecast(pipeline->catalog, demand);
     FetchOptions options = {
-        .flags = JOB_SPECULATIVE | JOB_BACKGROUND,
+        .mode = {JOB_FETCH, JOB_SPECULATIVE},
         .ahead = TRUE,
         .purpose = purpose,
         .done = after_fetch,
@@ -206,9 +211,10 @@ void speculation_fetch(Speculation *speculation)
     };
     guint64 names_hash = catalog_generation(pipeline->catalog) + 1;
     names_hash = names_hash * 1000003 + speculation->eviction.names_scanned;
-    names_hash = names_hash * 1000003 + filesystems_generation(prefetcher->filesystems);
+    names_hash =
+        names_hash * 1000003 + prefetcher->world.probe->mount_generation(prefetcher->world.self);
     if (names_hash != speculation->names_hash)
-        options.flags |= JOB_ALL_NAMES;
+        options.mode.flags |= JOB_ALL_NAMES;
     speculation->names_hash = names_hash;
 
     /* A fetch can last for many cycles, and what it has brought so far must not be lost. */
@@ -216,13 +222,16 @@ void speculation_fetch(Speculation *speculation)
         hold_plan(speculation);
     monitor_begin_full_check(&speculation->monitor);
     g_autoptr(Plan) named = add_names(speculation, speculation->fetched, demand);
-    audit_accounts(speculation, speculation->fetched);
+    /* What was fetched for an earlier plan is in no check of this one. */
+    prefetcher_audit(prefetcher, speculation->fetched);
     prefetcher_submit(prefetcher, named, &options);
 }
 
 void speculation_stop(Speculation *speculation)
 {
-    executors_cancel_speculation(speculation->prefetcher->executors);
+    const World *world = &speculation->prefetcher->world;
+
+    world->io->cancel(world->self, JOB_SPECULATIVE, 0);
     speculation->monitor.plan.incomplete = TRUE;
     g_clear_pointer(&speculation->disk_problem, g_free);
 }
@@ -233,8 +242,7 @@ static void after_maintenance(void *data, const Outcome *outcome)
 {
     Speculation *speculation = data;
 
-    speculation->maintenance_rest_until_s =
-        speculation->prefetcher->pipeline->clock.model_s + monitor_rest_s(outcome);
+    speculation->maintenance_rest_until_s = now_s(speculation) + monitor_rest_s(outcome);
     hold_plan(speculation);
 }
 
@@ -243,7 +251,7 @@ void speculation_maintain(Speculation *speculation)
     Prefetcher *prefetcher = speculation->prefetcher;
     guint64 cached_bytes = prefetcher->budget.input.machine.cached_bytes;
 
-    if (prefetcher->pipeline->clock.model_s < speculation->maintenance_rest_until_s ||
+    if (now_s(speculation) < speculation->maintenance_rest_until_s ||
         (cached_bytes == speculation->maintained_cached_bytes &&
          !holding_is_outdated(speculation->holding)))
         return;
@@ -253,9 +261,9 @@ void speculation_maintain(Speculation *speculation)
     g_autoptr(Forecast) demand = update_plan(speculation);
     g_autoptr(Plan) nothing = plan_best_part(speculation->plan, 0);
     g_autoptr(Plan) names = add_names(speculation, nothing, demand);
-    audit_accounts(speculation, NULL);
+    prefetcher_audit(prefetcher, NULL);
     prefetcher_submit(prefetcher, names,
-                      &(FetchOptions){.flags = JOB_CHECK_ONLY | JOB_ALL_NAMES | JOB_BACKGROUND,
+                      &(FetchOptions){.mode = {JOB_CHECK, JOB_BACKGROUND, JOB_ALL_NAMES},
                                       .done = after_maintenance,
                                       .data = speculation});
 }

@@ -36,7 +36,7 @@ typedef struct {
 /* `on_eviction` is called when a sample shows that much of the plan has left the cache. */
 Speculation *speculation_new(Prefetcher *prefetcher, Holding *holding,
                              void (*on_eviction)(void *data), void *data);
-/* The executors must have been stopped. */
+/* Every job must have come back. */
 void speculation_free(Speculation *speculation);
 
 /* Has the next plan made anew. Call this after each change of configuration. */

@@ -2,8 +2,6 @@
 
 #include <string.h>
 
-#include "plan/cost.h"
-
 typedef struct {
     guint32 first_page, end_page;
     gboolean unused; /* prefetched, and not yet asked for */
@@ -74,12 +72,37 @@ static void push_run(PageCache *cache, Run run)
     cache->scratch[cache->scratch_count++] = run;
 }
 
-/* Leaves in `scratch` what the file holds once the extents are read. */
-static void merge(PageCache *cache, const Slot *slot, const Extent *extent, const Extent *end,
-                  gboolean prefetch, CacheResult *result)
+typedef enum {
+    ACCESS_READ,
+    ACCESS_PREFETCH,
+    ACCESS_FIND, /* lists what is missing */
+    ACCESS_TAKE, /* lists what is there, and removes it */
+} Access;
+
+/* Takes a stretch of pages that is asked for. `run` is the one that has them, or NULL. */
+static void access_pages(PageCache *cache, Access access, Extent pages, const Run *run,
+                         CacheResult *result, GArray *listed)
+{
+    guint32 count = pages.end_page - pages.first_page;
+
+    if (run) {
+        result->hit_pages += count;
+        result->prefetched_pages += run->unused && access == ACCESS_READ ? count : 0;
+    } else {
+        result->missed_pages += count;
+    }
+    if (access == ACCESS_READ || access == ACCESS_PREFETCH)
+        push_run(cache, (Run){pages.first_page, pages.end_page,
+                              access == ACCESS_PREFETCH && (!run || run->unused)});
+    else if (access == (run ? ACCESS_TAKE : ACCESS_FIND))
+        extents_append(listed, pages.file, pages.first_page, pages.end_page);
+}
+
+/* Takes the extents of one file, and leaves in `scratch` what the file then has. */
+static void merge(PageCache *cache, Access access, const Slot *slot, const Extent *extent,
+                  const Extent *end, CacheResult *result, GArray *listed)
 {
     guint32 count = slot ? slot->count : 0;
-    guint64 read_ahead_end = 0; /* a miss before this page takes no new seek */
 
     cache->scratch_count = 0;
     for (guint32 page = 0, next = 0, stop; next < count || extent < end; page = stop) {
@@ -93,49 +116,103 @@ static void merge(PageCache *cache, const Slot *slot, const Extent *extent, cons
         if (extent < end)
             stop = MIN(stop, wanted ? extent->end_page : extent->first_page);
 
-        if (held && wanted) {
-            result->hit_pages += stop - page;
-            result->prefetched_pages += run->unused && !prefetch ? stop - page : 0;
-            push_run(cache, (Run){page, stop, run->unused && prefetch});
-        } else if (held) {
+        if (wanted)
+            access_pages(cache, access, (Extent){extent->file, page, stop}, held ? run : NULL,
+                         result, listed);
+        else if (held)
             push_run(cache, (Run){page, stop, run->unused});
-        } else if (wanted) {
-            result->missed_pages += stop - page;
-            result->seeks += page >= read_ahead_end;
-            read_ahead_end = stop + COST_RUN_GAP_BYTES / PAGE_BYTES + 1;
-            push_run(cache, (Run){page, stop, prefetch});
-        }
         next += held && run->end_page == stop;
         extent += wanted && extent->end_page == stop;
     }
 }
 
-CacheResult cache_read(PageCache *cache, const GArray *extents, gboolean prefetch)
+/* Gives a file the runs in `scratch`. Unless it becomes the newest, it must have had some. */
+static void store_scratch(PageCache *cache, preload_file_id file, gboolean makes_newest)
 {
+    if (file >= cache->slots->len)
+        g_ptr_array_set_size(cache->slots, (int)file + 1);
+
+    Slot *slot = slot_of(cache, file);
+    if (slot && (makes_newest || cache->scratch_count == 0))
+        unlink_slot(cache, slot);
+    if (cache->scratch_count == 0) {
+        g_clear_pointer(&cache->slots->pdata[file], g_free);
+        return;
+    }
+    if (!slot || slot->count != cache->scratch_count)
+        cache->slots->pdata[file] = slot =
+            g_realloc(slot, sizeof *slot + cache->scratch_count * sizeof(Run));
+    slot->count = cache->scratch_count;
+    memcpy(slot->runs, cache->scratch, slot->count * sizeof(Run));
+    if (makes_newest)
+        link_newest(cache, file);
+}
+
+static CacheResult access_extents(PageCache *cache, Access access, const GArray *extents,
+                                  GArray *listed)
+{
+    const Extent *all = (const Extent *)(void *)extents->data;
     CacheResult result = {0};
 
     for (guint first = 0, end; first < extents->len; first = end) {
-        const Extent *all = &g_array_index(extents, Extent, 0);
         preload_file_id file = all[first].file;
+        const Slot *slot = file < cache->slots->len ? slot_of(cache, file) : NULL;
 
         for (end = first; end < extents->len && all[end].file == file;)
             end++;
-        if (file >= cache->slots->len)
-            g_ptr_array_set_size(cache->slots, (int)file + 1);
-        Slot *slot = slot_of(cache, file);
-        merge(cache, slot, all + first, all + end, prefetch, &result);
-
-        if (slot)
-            unlink_slot(cache, slot);
-        if (!slot || slot->count != cache->scratch_count)
-            cache->slots->pdata[file] = slot =
-                g_realloc(slot, sizeof *slot + cache->scratch_count * sizeof(Run));
-        slot->count = cache->scratch_count;
-        memcpy(slot->runs, cache->scratch, slot->count * sizeof(Run));
-        link_newest(cache, file);
+        if (!slot && access == ACCESS_TAKE)
+            continue;
+        merge(cache, access, slot, all + first, all + end, &result, listed);
+        if (access != ACCESS_FIND)
+            store_scratch(cache, file, access != ACCESS_TAKE);
     }
+    return result;
+}
+
+CacheResult cache_read(PageCache *cache, const GArray *extents, gboolean prefetch)
+{
+    CacheResult result =
+        access_extents(cache, prefetch ? ACCESS_PREFETCH : ACCESS_READ, extents, NULL);
+
     cache->pages += result.missed_pages;
     return result;
+}
+
+GArray *cache_find_missing(PageCache *cache, const GArray *extents)
+{
+    GArray *missing = extents_new();
+
+    access_extents(cache, ACCESS_FIND, extents, missing);
+    return missing;
+}
+
+GArray *cache_take(PageCache *cache, const GArray *extents)
+{
+    GArray *taken = extents_new();
+
+    cache->pages -= access_extents(cache, ACCESS_TAKE, extents, taken).hit_pages;
+    return taken;
+}
+
+guint64 cache_pages(const PageCache *cache)
+{
+    return cache->pages;
+}
+
+GArray *extents_new(void)
+{
+    return g_array_new(FALSE, FALSE, sizeof(Extent));
+}
+
+guint64 extents_pages(const GArray *extents)
+{
+    guint64 pages = 0;
+
+    for (guint i = 0; i < extents->len; i++) {
+        const Extent *extent = &g_array_index(extents, Extent, i);
+        pages += extent->end_page - extent->first_page;
+    }
+    return pages;
 }
 
 void extents_append(GArray *extents, preload_file_id file, guint32 first_page, guint32 end_page)
@@ -164,32 +241,21 @@ GArray *extents_of_footprint(const Footprint *footprint, double threshold)
     return extents;
 }
 
-guint64 cache_touch_file(PageCache *cache, preload_file_id file)
-{
-    const Slot *slot = file < cache->slots->len ? slot_of(cache, file) : NULL;
-    guint64 pages = 0;
-
-    if (!slot)
-        return 0;
-    for (guint32 i = 0; i < slot->count; i++)
-        pages += slot->runs[i].end_page - slot->runs[i].first_page;
-    unlink_slot(cache, slot);
-    link_newest(cache, file);
-    return pages;
-}
-
-static void evict(PageCache *cache, preload_file_id file, guint64 pages)
+/* `taken` may be NULL. */
+static void evict(PageCache *cache, preload_file_id file, guint64 pages, GArray *taken)
 {
     Slot *slot = slot_of(cache, file);
 
     while (pages > 0 && slot->count > 0) {
         Run *last = &slot->runs[slot->count - 1];
-        guint32 taken = (guint32)MIN(pages, last->end_page - last->first_page);
+        guint32 count = (guint32)MIN(pages, last->end_page - last->first_page);
 
-        last->end_page -= taken;
+        if (taken)
+            g_array_prepend_vals(taken, &(Extent){file, last->end_page - count, last->end_page}, 1);
+        last->end_page -= count;
         slot->count -= last->end_page == last->first_page;
-        cache->pages -= taken;
-        pages -= taken;
+        cache->pages -= count;
+        pages -= count;
     }
     if (slot->count == 0) {
         unlink_slot(cache, slot);
@@ -197,14 +263,23 @@ static void evict(PageCache *cache, preload_file_id file, guint64 pages)
     }
 }
 
+GArray *cache_take_oldest(PageCache *cache, guint64 pages)
+{
+    GArray *taken = extents_new();
+
+    if (cache->pages > 0)
+        evict(cache, slot_of(cache, 0)->newer, pages, taken);
+    return taken;
+}
+
 void cache_shrink(PageCache *cache, guint64 pages)
 {
     while (cache->pages > pages)
-        evict(cache, slot_of(cache, 0)->newer, cache->pages - pages);
+        evict(cache, slot_of(cache, 0)->newer, cache->pages - pages, NULL);
 }
 
 void cache_drop_file(PageCache *cache, preload_file_id file)
 {
     if (file < cache->slots->len && slot_of(cache, file))
-        evict(cache, file, G_MAXUINT64);
+        evict(cache, file, G_MAXUINT64, NULL);
 }

@@ -206,7 +206,7 @@ const char *find_exclusion(const Config *config, const char *name)
 
 static void add_if_skipped(GPtrArray *skipped, const DaemonParts *daemon, const char *path)
 {
-    const GPtrArray *mounts = filesystems_mounts(daemon->prefetcher->filesystems);
+    const GPtrArray *mounts = filesystems_mounts(daemon->filesystems);
     const Mount *mount = path ? mounts_find(mounts, path) : NULL;
 
     if (filesystems_refusal(daemon->config, mount) && !g_ptr_array_find(skipped, mount, NULL))
@@ -252,14 +252,17 @@ static void put_not_held(GString *out, const DaemonParts *daemon, const App *app
     g_autoptr(GHashTable) told = g_hash_table_new_full(g_str_hash, g_str_equal, g_free, NULL);
 
     json_open(out, "not_held", '[');
-    for (guint i = 0; holding_holder(daemon->holding) && i < footprint->entry_count; i++) {
+    for (guint i = 0; daemon->holdable && i < footprint->entry_count; i++) {
         const Entry *entry = &footprint->entries[i];
         const File *file = catalog_file(daemon->pipeline->catalog, entry->file);
         if (entry->range_count == 0 || (viewer != 0 && !entry_has_user(footprint, entry, viewer)))
             continue;
-        const Mount *mount =
-            filesystems_accept(daemon->prefetcher->filesystems, daemon->config, file->path);
-        const char *reason = mount ? holding_refusal(daemon->holding, file, mount) : NULL;
+        const Mount *mount = filesystems_accept(daemon->filesystems, daemon->config, file->path);
+        if (!mount)
+            continue;
+        const char *reason = holdable_refusal(daemon->holdable, daemon->config, mount);
+        if (!reason)
+            reason = holding_file_refusal(daemon->holding, file);
         if (reason && g_hash_table_add(told, g_strconcat(reason, mount->point, NULL)))
             put_mount(out, mount, reason);
     }

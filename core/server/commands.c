@@ -183,7 +183,7 @@ static void do_explain(Call *call)
                    footprint_bytes(app_next_footprint(app), call->parts.pipeline->catalog,
                                    call->parts.config->confidence),
                    g_timeout_add(LOOK_TIMEOUT_S * 1000, on_look_timeout, look)};
-    prefetcher_fetch_app(call->parts.prefetcher, app, JOB_CHECK_ONLY, call->viewer, on_looked,
+    prefetcher_fetch_app(call->parts.prefetcher, app, (JobMode){JOB_CHECK}, call->viewer, on_looked,
                          look);
 }
 

@@ -3,6 +3,8 @@
 #include <errno.h>
 
 #include "autoclose.h"
+#include "fetch/engine.h"
+#include "policy/catalog-jobs.h"
 #include "safeopen.h"
 #include "server/apps.h"
 
@@ -17,8 +19,7 @@ typedef struct {
 static gboolean is_reachable(const JobFile *file, Users *users, uid_t uid)
 {
     struct stat status;
-    autoclose int fd =
-        access_look_up_as(users, uid, UID_UNKNOWN, file->known->path, FALSE, &status);
+    autoclose int fd = access_look_up_as(users, uid, UID_UNKNOWN, file->path, FALSE, &status);
 
     if (fd < 0)
         return errno == ENOENT || errno == ENOTDIR;
@@ -34,12 +35,12 @@ static void look_up_files(Job *job, Users *users)
 
     for (guint i = 0; i < job->files->len && !job->cancelled; i++) {
         if (is_reachable(job_file(job, i), users, check->call.viewer))
-            g_hash_table_add(check->call.reachable, g_strdup(job_file(job, i)->known->path));
+            g_hash_table_add(check->call.reachable, g_strdup(job_file(job, i)->path));
     }
     check->is_complete = !job->cancelled;
 }
 
-static void finish_check(void *data, const Outcome *outcome)
+static void finish_check(void *data, const Job *job, gboolean is_last)
 {
     g_autofree Check *check = data;
 
@@ -52,14 +53,12 @@ static void finish_check(void *data, const Outcome *outcome)
     g_hash_table_unref(check->call.reachable);
 }
 
-/* `end_page` is 1 if the file is read, and 0 for a name. */
-static void list_entries(GArray *items, const Footprint *footprint, uid_t uid)
+static void add_entries(Job *job, const Call *call, const Footprint *footprint)
 {
     for (guint i = 0; i < footprint->entry_count; i++) {
-        const Entry *entry = &footprint->entries[i];
-        PlanItem item = {entry->file, uid, .end_page = entry->range_count > 0};
-        if (entry_has_user(footprint, entry, uid))
-            g_array_append_val(items, item);
+        if (entry_has_user(footprint, &footprint->entries[i], call->viewer))
+            catalog_job_add_entry(job, call->parts.pipeline->catalog, &footprint->entries[i],
+                                  call->viewer);
     }
 }
 
@@ -68,26 +67,24 @@ gboolean file_names_check(Call *call, const App *app, void (*command)(Call *call
     if (call->viewer == 0 || call->reachable)
         return TRUE;
 
-    g_autoptr(Plan) plan = g_new0(Plan, 1);
-    plan->items = g_array_new(FALSE, FALSE, sizeof(PlanItem));
+    Job *job = catalog_job_new((JobMode){JOB_TASK, JOB_URGENT, JOB_MAY_WAKE});
     CATALOG_FOREACH_APP (call->parts.pipeline->catalog, other) {
         if ((!app || other == app) && may_see(other, call->viewer)) {
-            list_entries(plan->items, &other->footprints[LAUNCH_USUAL], call->viewer);
-            list_entries(plan->items, &other->footprints[LAUNCH_FIRST], call->viewer);
+            add_entries(job, call, &other->footprints[LAUNCH_USUAL]);
+            add_entries(job, call, &other->footprints[LAUNCH_FIRST]);
         }
     }
 
     g_string_free(g_steal_pointer(&call->out), TRUE);
     Check *check = g_new(Check, 1);
-    *check = (Check){*call, command, .is_complete = plan->items->len == 0};
+    *check = (Check){*call, command, .is_complete = job->files->len == 0};
     check->call.arguments = g_strdupv((GStrv)call->arguments);
     check->call.reachable = g_hash_table_new_full(g_str_hash, g_str_equal, g_free, NULL);
-    FetchOptions options = {.flags = JOB_MAY_WAKE,
-                            .done = finish_check,
-                            .data = check,
-                            .task = look_up_files,
-                            .task_data = check};
-    if (!prefetcher_submit_task(call->parts.prefetcher, plan, &options))
-        finish_check(check, NULL);
+    job->task = look_up_files;
+    job->task_queue = "names";
+    job->done = finish_check;
+    job->task_data = job->data = check;
+    if (!engine_try_task(call->parts.executors, call->parts.filesystems, call->parts.config, job))
+        finish_check(check, NULL, TRUE);
     return FALSE;
 }

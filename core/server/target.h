@@ -2,6 +2,8 @@
  * that this folder need not know how it is built. Everything here is used on the main thread. */
 #pragma once
 
+#include "fetch/executor.h"
+#include "hold/holdable.h"
 #include "policy/holding.h"
 #include "profile/library.h"
 #include "scan/scanners.h"
@@ -17,6 +19,10 @@ typedef struct {
     Scanners *scanners;
     Prefetcher *prefetcher;
     const Holding *holding;
+    Holdable *holdable; /* NULL if holding is off */
+    const Filesystems *filesystems;
+    Executors *executors;
+    gboolean can_fetch; /* the fetcher works */
     Scorer *scorer;
     const Library *library;
     const Store *store;

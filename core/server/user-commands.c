@@ -49,7 +49,7 @@ static Plan *plan_warming(const Call *call, const App *app)
 
     forecast_raise_app(forecast, app->id, 1);
     if (call->viewer == 0)
-        return prefetcher_plan(prefetcher, forecast, 0);
+        return prefetcher_plan(prefetcher, forecast, (JobMode){JOB_FETCH});
 
     PlanLimits limits = {prefetcher->budget.plan_bytes / count_users(catalog),
                          call->parts.config->confidence};
@@ -64,7 +64,7 @@ void user_command_warm(Call *call)
 
     if (!app)
         return;
-    if (!instance_is_on(prefetcher->fetcher)) {
+    if (!call->parts.can_fetch) {
         call_refuse(call, "the fetcher is off; `preloadctl plugins` says why");
         return;
     }
@@ -81,15 +81,17 @@ void user_command_warm(Call *call)
     *warming = (Warming){call_defer(call),
                          footprint_bytes(app_next_footprint(app), call->parts.pipeline->catalog,
                                          call->parts.config->confidence)};
-    FetchOptions options = {.flags = JOB_WAIT_FOR_DATA | JOB_MAY_WAKE | JOB_ALL_NAMES,
+    FetchOptions options = {.mode.flags = JOB_WAIT_FOR_DATA | JOB_MAY_WAKE | JOB_ALL_NAMES,
                             .uid = call->viewer,
                             .ahead = TRUE,
                             .purpose = app->name,
                             .done = on_warmed,
                             .data = warming};
     /* Others' launches go first. */
-    if (call->viewer != 0)
-        options.flags |= JOB_AFTER_OTHERS | JOB_BACKGROUND;
+    if (call->viewer != 0) {
+        options.mode.priority = JOB_BACKGROUND;
+        options.mode.flags |= JOB_AFTER_OTHERS;
+    }
     prefetcher_submit(prefetcher, plan, &options);
 }
 

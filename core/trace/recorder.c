@@ -8,7 +8,8 @@
 
 /* The core settings that bear on the scores. */
 static const char *const settings[] = {"model.cycle",      "model.halflife", "model.window",
-                                       "model.confidence", "model.maxapps",  "model.maxsize"};
+                                       "model.confidence", "model.maxapps",  "model.maxsize",
+                                       "model.budget",     "model.hold"};
 
 struct Recorder {
     Pipeline *pipeline;
@@ -204,8 +205,9 @@ void recorder_cycle(Recorder *recorder, const Budget *budget, double streamed_by
         return;
     write_changed_settings(recorder);
 
-    CycleMemory memory = {budget_scarcest(&budget->input)->available_bytes, budget->hold_bytes,
-                          (guint64)(streamed_bytes - recorder->streamed_bytes)};
+    CycleMemory memory = {
+        memory_scarcest(&budget->input.machine, &budget->input.cgroup)->available_bytes,
+        budget->hold_bytes, (guint64)(streamed_bytes - recorder->streamed_bytes)};
     g_autofree char *words = trace_cycle_words(&memory);
     recorder->streamed_bytes = streamed_bytes;
     write_row(recorder, (TraceRow){.event = TRACE_CYCLE,

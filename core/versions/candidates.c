@@ -86,7 +86,7 @@ static void find_targets(Search *search, const Place *place)
     }
     sort_pairs(names, count);
     for (guint i = 0; i < count && search->targets->len < MAX_TARGETS; i++)
-        add_target(search, place, job_file(job, names[i].value)->known->path);
+        add_target(search, place, job_file(job, names[i].value)->path);
 }
 
 static gboolean is_a_target(Search *search, const Place *place, const char *path)

@@ -24,6 +24,7 @@ typedef struct {
 
 struct Updates {
     Prefetcher *prefetcher;
+    Executors *executors;
     Pipeline *pipeline;
     Filesystems *filesystems;
     Scanners *scanners;

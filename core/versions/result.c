@@ -55,5 +55,6 @@ void result_apply(Updates *updates, const Request *request, App *app)
     app_state(updates, app->id)->is_current = FALSE;
     updates->listener.moved(updates->listener.data);
     if (app->processes > 0 && config->dopredict && !updates->prefetcher->paused)
-        prefetcher_fetch_app(updates->prefetcher, app, 0, request->uid, NULL, NULL);
+        prefetcher_fetch_app(updates->prefetcher, app, (JobMode){JOB_FETCH}, request->uid, NULL,
+                             NULL);
 }

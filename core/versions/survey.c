@@ -237,10 +237,10 @@ static void follow_files(Walk *walk, Survey *survey, Users *users)
         const JobFile *file = job_file(job, i);
         if (file->range_count > 0 &&
             access_become(users, file->starter == UID_UNKNOWN ? file->uid : file->starter))
-            find_moves(walk, file->known->path);
+            find_moves(walk, file->path);
     }
     for (guint i = 0; walk->has_moves && i < job->files->len && may_go_on(walk); i++) {
-        const char *path = job_file(job, i)->known->path;
+        const char *path = job_file(job, i)->path;
         char *moved = apply_moves(walk, path);
         if (!moved)
             continue;
@@ -266,7 +266,7 @@ void survey_run(Job *job, Users *users)
     g_autoptr(GHashTable) moves = g_hash_table_new_full(g_str_hash, g_str_equal, g_free, g_free);
     Walk walk = {{folders, job, survey->sole_user}, moves};
 
-    if (job->flags & JOB_BACKGROUND)
+    if (job->mode.priority == JOB_BACKGROUND)
         walk.pacer = pacer_begin_steps(job);
     if (survey->program && !survey->is_starting && access_become(users, survey->uid))
         follow_program(&walk, survey);

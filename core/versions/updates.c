@@ -2,6 +2,8 @@
 #include <sys/inotify.h>
 #include <unistd.h>
 
+#include "fetch/engine.h"
+#include "policy/catalog-jobs.h"
 #include "stem.h"
 #include "util/log.h"
 #include "util/loop.h"
@@ -56,7 +58,7 @@ static void note_survey(Updates *updates, Survey *survey, preload_app_id app)
     state->watches = g_array_ref(survey->watches);
 }
 
-static void after_survey(void *data, const Outcome *outcome)
+static void after_survey(void *data, const Job *job, gboolean is_last)
 {
     g_autoptr(Request) request = data;
     const char *launched = request->launched;
@@ -80,27 +82,16 @@ static void after_survey(void *data, const Outcome *outcome)
     if (launched)
         scanners_adopt(updates->scanners, launched);
     /* After one has given up on a busy disk, the rest wait for the next cycle. */
-    if (request->is_background && (outcome->disk_problem || !survey_next(updates)))
+    if (request->is_background && (job->stopped_by || !survey_next(updates)))
         updates->listener.finished(updates->listener.data);
 }
 
 /* ---- Beginning a survey ---- */
 
-/* `end_page` is 1 if the file is read, and 0 for a name. */
-static Plan *list_files(const App *app)
+static void add_files(Job *job, const Catalog *catalog, const Footprint *footprint)
 {
-    Plan *plan = g_new0(Plan, 1);
-
-    plan->items = g_array_new(FALSE, FALSE, sizeof(PlanItem));
-    for (int kind = 0; kind < LAUNCH_KIND_COUNT; kind++) {
-        for (guint i = 0; i < app->footprints[kind].entry_count; i++) {
-            const Entry *entry = &app->footprints[kind].entries[i];
-            PlanItem item = {entry->file, entry->uid, .end_page = entry->range_count > 0,
-                             .order = entry->order};
-            g_array_append_val(plan->items, item);
-        }
-    }
-    return plan;
+    for (guint i = 0; i < footprint->entry_count; i++)
+        catalog_job_add_entry(job, catalog, &footprint->entries[i], footprint->entries[i].uid);
 }
 
 static Survey *prepare_survey(const Updates *updates, const App *app, const Request *request)
@@ -135,7 +126,9 @@ static Survey *prepare_survey(const Updates *updates, const App *app, const Requ
 static gboolean begin_survey(Updates *updates, const App *app, Request wanted)
 {
     Request *request = g_memdup2(&wanted, sizeof wanted);
-    g_autoptr(Plan) plan = list_files(app);
+    Job *job =
+        catalog_job_new(wanted.is_background ? (JobMode){JOB_TASK, JOB_BACKGROUND}
+                                             : (JobMode){JOB_TASK, JOB_URGENT, JOB_MAY_WAKE});
     AppState *state = app_state(updates, app->id);
 
     request->updates = updates;
@@ -143,12 +136,15 @@ static gboolean begin_survey(Updates *updates, const App *app, Request wanted)
     request->name = g_strdup(app->name);
     request->survey = prepare_survey(updates, app, request);
     state->is_current |= !request->launched;
-    FetchOptions options = {.flags = wanted.is_background ? JOB_BACKGROUND : JOB_MAY_WAKE,
-                            .done = after_survey,
-                            .data = request,
-                            .task = survey_run,
-                            .task_data = request->survey};
-    if (!prefetcher_submit_task(updates->prefetcher, plan, &options)) {
+    for (int kind = 0; kind < LAUNCH_KIND_COUNT; kind++)
+        add_files(job, updates->pipeline->catalog, &app->footprints[kind]);
+    job->task = survey_run;
+    job->task_data = request->survey;
+    job->task_queue = "surveys";
+    job->done = after_survey;
+    job->data = request;
+    if (!engine_try_task(updates->executors, updates->filesystems, updates->pipeline->config,
+                         job)) {
         request_free(request);
         return FALSE;
     }
@@ -253,13 +249,14 @@ static void on_learning(void *data, const App *app, const ObservedLaunch *launch
 
 /* ---- Life ---- */
 
-Updates *updates_new(Prefetcher *prefetcher, Filesystems *filesystems, Scanners *scanners,
-                     const UpdateListener *listener)
+Updates *updates_new(Prefetcher *prefetcher, Executors *executors, Filesystems *filesystems,
+                     Scanners *scanners, const UpdateListener *listener)
 {
     Updates *updates = g_new(Updates, 1);
 
     *updates = (Updates){
         .prefetcher = prefetcher,
+        .executors = executors,
         .pipeline = prefetcher->pipeline,
         .filesystems = filesystems,
         .scanners = scanners,

@@ -2,6 +2,7 @@
  * belongs to the main thread. */
 #pragma once
 
+#include "fetch/executor.h"
 #include "policy/prefetcher.h"
 #include "scan/scanners.h"
 
@@ -13,8 +14,8 @@ typedef struct {
     void *data;
 } UpdateListener;
 
-Updates *updates_new(Prefetcher *prefetcher, Filesystems *filesystems, Scanners *scanners,
-                     const UpdateListener *listener);
+Updates *updates_new(Prefetcher *prefetcher, Executors *executors, Filesystems *filesystems,
+                     Scanners *scanners, const UpdateListener *listener);
 /* No more surveys begin, and no result is applied. */
 void updates_stop(Updates *updates);
 /* The executors must have been stopped. */

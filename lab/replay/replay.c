@@ -59,41 +59,6 @@ void replay_free(Replay *replay)
     g_free(replay);
 }
 
-static void end_warm_up(Replay *replay)
-{
-    scorer_reset(replay->scorer);
-    waiting_reset(replay->waiting);
-    replay->is_warming_up = FALSE;
-}
-
-void replay_cycle(Replay *replay, guint64 budget_bytes, const CycleMemory *recorded)
-{
-    const ReplayOptions *options = replay->options;
-    double hour = floor(replay->pipeline->clock.model_s / 3600);
-    CycleMemory memory = {budget_bytes / 3 * 4, budget_bytes};
-
-    if (recorded)
-        memory = *recorded;
-    if (options->memory_bytes > 0)
-        memory.room_bytes = options->memory_bytes;
-    if (options->has_budget)
-        memory.hold_bytes = budget_bytes;
-    memory.hold_bytes = MIN(memory.hold_bytes, replay->config->hold_bytes);
-    if (options->has_stream || !recorded) {
-        double hourly_bytes =
-            (double)(options->has_stream ? options->stream_bytes : memory.room_bytes);
-        memory.streamed_bytes = (guint64)fmin(fmax(hour - replay->hour, 0) * hourly_bytes, 0x1p60);
-    }
-    replay->hour = hour;
-
-    if (replay->is_warming_up &&
-        (double)(replay->last_us - replay->first_us) >= options->warm_up_s * G_USEC_PER_SEC)
-        end_warm_up(replay);
-    pipeline_predict(replay->pipeline);
-    scorer_cycle(replay->scorer, budget_bytes);
-    waiting_cycle(replay->waiting, budget_bytes, &memory);
-}
-
 static gboolean paths_fit(Replay *replay)
 {
     const Catalog *catalog = replay->pipeline->catalog;
@@ -149,7 +114,6 @@ void replay_finish(Replay *replay)
     if (replay->plain)
         plain_feed_finish(replay->plain);
     if (replay->is_warming_up)
-        end_warm_up(replay);
-    waiting_flush(replay->waiting);
+        replay_end_warm_up(replay);
     scorer_weigh(replay->scorer);
 }

@@ -69,6 +69,9 @@ Config *replay_make_config(const ReplayOptions *options, GHashTable *recorded, G
 /* Begins a cycle that may have launches. `recorded` may be NULL. */
 void replay_cycle(Replay *replay, guint64 budget_bytes, const CycleMemory *recorded);
 
+/* Forgets the figures so far. */
+void replay_end_warm_up(Replay *replay);
+
 PlainFeed *plain_feed_new(Replay *replay);
 void plain_feed_row(PlainFeed *feed, const TraceRow *row);
 /* Those that have started and not stopped. */

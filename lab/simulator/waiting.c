@@ -1,5 +1,5 @@
-/* What a launch uses is known only later, so launches wait in a queue, each with the plans of its
- * moment. Plans are made only for the first launch of a cycle. */
+/* What a launch uses is known only later. So at its exec it reads what it usually does, and that is
+ * corrected if it turns out to have been traced. */
 #include "lab/simulator/waiting.h"
 
 #include <math.h>
@@ -7,294 +7,333 @@
 #include "plan/demand.h"
 #include "util/json.h"
 
-/* Past these, the oldest launch is taken to have used what it usually does. */
-#define MAX_QUEUED_LAUNCHES 1024
-#define MAX_QUEUED_ITEMS (1 << 20)
-
-/* The computers of the predictors follow these. */
+/* The arms of the predictors follow these. */
 enum {
     NO_DAEMON,
     AT_EXEC_ALONE,
     BASELINES,
 };
 
+/* One computer, and whose forecasts it follows. */
 typedef struct {
-    preload_app_id app;
+    Waiting *waiting;
+    guint index;
+    char *label; /* NULL for a baseline */
+    Computer *computer;
+} Arm;
+
+/* The last launch of an app, for as long as it may be corrected. */
+typedef struct {
     gboolean is_awaited;
-    gboolean is_over; /* no news of its uses will come any more */
     double deadline_s;
-    Interlude interlude;
-    GPtrArray *plans;     /* one for each predictor; NULL unless it is the first of its cycle */
-    GArray *known, *used; /* Extent; `used` is NULL until the launch has been seen */
-    guint64 items;        /* in the plans and in `known` */
-} QueuedLaunch;
+    GArray *usual;     /* Extent: what it was taken to read */
+    GPtrArray *missed; /* for each arm, the part of that which the program had to read itself */
+} OpenLaunch;
 
 struct Waiting {
     Pipeline *pipeline;
-    DiskSpeed disk;
-    GPtrArray *computers;
-    GPtrArray *labels;  /* of the predictors that have a computer */
-    GPtrArray *demands; /* one for each predictor; empty once this cycle's plans are made */
-    GPtrArray *plans;   /* the last that were made, or NULL */
-    guint64 budget_bytes;
-    Interlude interlude;
-    double idle_since_s, cycle_s; /* the second is when the cycle began */
-    GQueue queue;                 /* QueuedLaunch, oldest first */
-    guint64 queued_items;
-    double launches, room_bytes, streamed_bytes; /* summed over the launches */
+    SimulatedDisk *disk;
+    GPtrArray *arms;
+    GHashTable *open_launches; /* app id -> OpenLaunch */
+    preload_app_id started;    /* the app of the last event, if that was a START */
+    Forecast *reply;           /* what each daemon fetches at once, during an EXEC */
+    double cycle_s;            /* when the last cycle began, or NAN */
+    CycleMemory memory;
+    guint64 needed_bytes;                        /* by launches that are waited for */
+    double launches, room_bytes, streamed_bytes; /* the second is summed over the launches */
 };
 
-/* ---- The queue ---- */
-
-static void free_launch(gpointer data)
+static Computer *computer_at(const Waiting *waiting, guint index)
 {
-    QueuedLaunch *launch = data;
-
-    g_clear_pointer(&launch->plans, g_ptr_array_unref);
-    g_clear_pointer(&launch->used, g_array_unref);
-    g_array_unref(launch->known);
-    g_free(launch);
+    return ((Arm *)waiting->arms->pdata[index])->computer;
 }
 
-static void run_launch(Waiting *waiting, QueuedLaunch *launch)
+/* ---- Arms ---- */
+
+static Forecast *find_demand(void *data)
 {
-    launch->interlude.run_bytes = waiting->interlude.run_bytes;
-    for (guint i = 0; i < waiting->computers->len; i++) {
-        Computer *computer = waiting->computers->pdata[i];
-        if (launch->plans)
-            computer_pass_time(computer, &launch->interlude,
-                               i >= BASELINES ? launch->plans->pdata[i - BASELINES] : NULL);
-        computer_launch(computer, launch->used ? launch->used : launch->known, launch->known,
-                        launch->is_awaited);
-    }
-    waiting->launches++;
-    waiting->room_bytes += (double)launch->interlude.room_bytes;
-    waiting->streamed_bytes += (double)launch->interlude.streamed_bytes;
+    const Arm *arm = data;
+    const Pipeline *pipeline = arm->waiting->pipeline;
+    const Predictor *predictor = pipeline->predictors->pdata[arm->index - BASELINES];
+
+    return demand_new(pipeline->catalog, pipeline->config, predictor->forecast,
+                      predictor->instance->plugin->predictor.predict != NULL,
+                      pipeline->clock.model_s);
 }
 
-/* Runs the launches at the head of the queue that are over, or past their deadline by `now_s`. */
-static void drain(Waiting *waiting, double now_s)
+/* As the default configuration's `onlaunch` would reply. */
+static Forecast *find_reply(void *data)
 {
-    for (QueuedLaunch *launch; (launch = g_queue_peek_head(&waiting->queue));) {
-        if (!launch->is_over && now_s < launch->deadline_s &&
-            waiting->queue.length <= MAX_QUEUED_LAUNCHES &&
-            waiting->queued_items <= MAX_QUEUED_ITEMS)
-            return;
-        run_launch(waiting, launch);
-        waiting->queued_items -= launch->items;
-        free_launch(g_queue_pop_head(&waiting->queue));
-    }
+    const Waiting *waiting = ((Arm *)data)->waiting;
+    Forecast *reply = forecast_new();
+
+    forecast_merge(reply, waiting->reply);
+    reply->handover = waiting->reply->handover;
+    return reply;
 }
 
-static QueuedLaunch *find_open(const Waiting *waiting, preload_app_id app)
+static void add_arm(Waiting *waiting, const char *label)
 {
-    for (const GList *link = waiting->queue.tail; link; link = link->prev) {
-        QueuedLaunch *launch = link->data;
-        if (launch->app == app)
-            return launch->is_over ? NULL : launch;
-    }
-    return NULL;
+    Arm *arm = g_new(Arm, 1);
+
+    *arm = (Arm){waiting, waiting->arms->len, g_strdup(label), computer_new(waiting->disk)};
+    if (arm->index != NO_DAEMON)
+        computer_start_daemon(arm->computer, waiting->pipeline,
+                              (ForecastSource){find_demand, find_reply, arm});
+    g_ptr_array_add(waiting->arms, arm);
+}
+
+static void free_arm(gpointer data)
+{
+    Arm *arm = data;
+
+    computer_free(arm->computer);
+    g_free(arm->label);
+    g_free(arm);
 }
 
 /* ---- Launches ---- */
 
-static DiskSpeed find_speed(void *waiting, const File *file)
+static void free_launch(gpointer data)
 {
-    return ((Waiting *)waiting)->disk;
-}
+    OpenLaunch *launch = data;
 
-static void make_plans(Waiting *waiting, QueuedLaunch *launch)
-{
-    const Pipeline *pipeline = waiting->pipeline;
-    g_autoptr(GPtrArray) previous = waiting->plans;
-
-    waiting->plans = g_ptr_array_new_with_free_func((GDestroyNotify)plan_free);
-    for (guint i = 0; i < waiting->demands->len; i++) {
-        PlanLimits limits = {waiting->budget_bytes, pipeline->config->confidence, find_speed,
-                             waiting, previous ? previous->pdata[i] : NULL};
-        Plan *plan = plan_new(pipeline->catalog, waiting->demands->pdata[i], &limits);
-        g_ptr_array_add(waiting->plans, plan);
-        launch->items += plan->items->len;
-    }
-    g_ptr_array_set_size(waiting->demands, 0);
-    launch->plans = g_ptr_array_ref(waiting->plans);
-
-    /* A plan is fetched from the first cycle after the last launch. */
-    if (waiting->cycle_s > waiting->idle_since_s)
-        launch->interlude.idle_s = pipeline->clock.model_s - waiting->idle_since_s;
-    waiting->interlude.has_booted = FALSE;
-    waiting->interlude.streamed_bytes = 0;
+    g_array_unref(launch->usual);
+    g_ptr_array_unref(launch->missed);
+    g_free(launch);
 }
 
 /* A wrapper script starts anew each time that it hands a request to its running app. */
-static const Footprint *find_known_footprint(const Catalog *catalog, const App *app)
+static gboolean hands_over(const Catalog *catalog, const App *app)
 {
-    if (app->footprints[LAUNCH_HANDOVER].launches > 0) {
-        CATALOG_FOREACH_APP (catalog, other) {
-            if (other->processes > 0 && app_wraps(app, catalog, other))
-                return &app->footprints[LAUNCH_HANDOVER];
-        }
+    if (app->footprints[LAUNCH_HANDOVER].launches == 0)
+        return FALSE;
+    CATALOG_FOREACH_APP (catalog, other) {
+        if (other->processes > 0 && app_wraps(app, catalog, other))
+            return TRUE;
     }
-    return app_next_footprint(app);
+    return FALSE;
 }
 
-static void on_start(Waiting *waiting, const struct preload_event *event)
+static void tell_computers(const Waiting *waiting, const struct preload_event *event, uid_t uid)
+{
+    for (guint i = 0; i < waiting->arms->len; i++) {
+        computer_run_until(computer_at(waiting, i), event->time_s);
+        computer_note_event(computer_at(waiting, i), event, uid);
+    }
+}
+
+/* Takes a START, or the EXEC of an app that was running already. */
+static void launch_app(Waiting *waiting, struct preload_event event, uid_t uid)
 {
     const Pipeline *pipeline = waiting->pipeline;
-    const App *app = catalog_app(pipeline->catalog, event->app);
-    QueuedLaunch *launch = g_new(QueuedLaunch, 1);
+    const App *app = catalog_app(pipeline->catalog, event.app);
+    OpenLaunch *launch = g_new(OpenLaunch, 1);
 
-    *launch = (QueuedLaunch){
-        .app = app->id,
-        .is_awaited = !(event->flags & PRELOAD_EVENT_BACKGROUND),
-        .deadline_s = event->time_s + pipeline->config->window_s + pipeline->config->cycle_s,
-        .interlude = waiting->interlude,
-        .known = extents_of_footprint(find_known_footprint(pipeline->catalog, app),
-                                      pipeline->config->confidence),
+    forecast_raise_app(waiting->reply, app->id, 1);
+    if (event.type == PRELOAD_EVENT_EXEC || hands_over(pipeline->catalog, app))
+        waiting->reply->handover = app->id;
+    *launch = (OpenLaunch){
+        .is_awaited = !(event.flags & PRELOAD_EVENT_BACKGROUND),
+        .deadline_s = event.time_s + pipeline->config->window_s + pipeline->config->cycle_s,
+        .usual = reads_of_footprint(waiting->disk, pipeline->catalog,
+                                    forecast_footprint(waiting->reply, app),
+                                    pipeline->config->confidence),
+        .missed = g_ptr_array_new_with_free_func((GDestroyNotify)g_array_unref),
     };
-    launch->items = launch->known->len;
-    if (waiting->demands->len > 0)
-        make_plans(waiting, launch);
-    waiting->idle_since_s = event->time_s;
-    waiting->queued_items += launch->items;
-    g_queue_push_tail(&waiting->queue, launch);
-    drain(waiting, event->time_s);
+    event.type = PRELOAD_EVENT_EXEC;
+    for (guint i = 0; i < waiting->arms->len; i++) {
+        Computer *computer = computer_at(waiting, i);
+        computer_run_until(computer, event.time_s);
+        computer->is_awaited = launch->is_awaited;
+        computer_note_event(computer, &event, uid);
+        g_ptr_array_add(launch->missed, computer_use(computer, launch->usual));
+    }
+    forecast_clear(waiting->reply);
+    waiting->reply->handover = 0;
+    waiting->needed_bytes += launch->is_awaited ? reads_file_bytes(launch->usual) : 0;
+    waiting->launches++;
+    waiting->room_bytes += (double)waiting->memory.room_bytes;
+    g_hash_table_insert(waiting->open_launches, GUINT_TO_POINTER(app->id), launch);
 }
 
 static void on_event(void *data, const struct preload_event *event, uid_t uid)
 {
     Waiting *waiting = data;
-    QueuedLaunch *launch = NULL;
+    preload_app_id started = waiting->started;
 
-    switch (event->type) {
-    case PRELOAD_EVENT_START:
-        if (!(event->flags & PRELOAD_EVENT_ALREADY_RUNNING))
-            on_start(waiting, event);
-        break;
-    case PRELOAD_EVENT_STOP:
-    case PRELOAD_EVENT_FORGET_APP:
-        if ((launch = find_open(waiting, event->app)))
-            launch->is_over = TRUE;
-        break;
-    case PRELOAD_EVENT_FORGET_FILE:
-        for (guint i = 0; i < waiting->computers->len; i++)
-            computer_forget_file(waiting->computers->pdata[i], event->file);
-        break;
-    default:
-        break;
+    waiting->started = event->type == PRELOAD_EVENT_START ? event->app : 0;
+    if (event->type == PRELOAD_EVENT_USE || event->type == PRELOAD_EVENT_CYCLE)
+        return;
+    if (event->type == PRELOAD_EVENT_EXEC) {
+        if (started != event->app)
+            launch_app(waiting, *event, uid);
+        return;
     }
+    tell_computers(waiting, event, uid);
+    if (event->type == PRELOAD_EVENT_START && !(event->flags & PRELOAD_EVENT_ALREADY_RUNNING))
+        launch_app(waiting, *event, uid);
+    if (event->type == PRELOAD_EVENT_FORGET_APP)
+        g_hash_table_remove(waiting->open_launches, GUINT_TO_POINTER(event->app));
+    if (event->type == PRELOAD_EVENT_FORGET_FILE)
+        simulated_disk_forget_file(waiting->disk, event->file);
+}
+
+static GArray *subtract(const GArray *extents, const GArray *others)
+{
+    g_autoptr(PageCache) set = cache_new();
+
+    cache_read(set, others, FALSE);
+    return cache_find_missing(set, extents);
 }
 
 static void on_learning(void *data, const App *app, const ObservedLaunch *observed)
 {
-    QueuedLaunch *launch = observed->is_late ? NULL : find_open(data, app->id);
+    Waiting *waiting = data;
+    const Pipeline *pipeline = waiting->pipeline;
+    OpenLaunch *launch = g_hash_table_lookup(waiting->open_launches, GUINT_TO_POINTER(app->id));
 
-    /* A hand-over to this very app is another launch than the one that started it. */
-    if (!launch || (observed->kind == LAUNCH_HANDOVER && app->processes > 1))
+    if (!launch || observed->is_late)
         return;
-    launch->used = extents_of_footprint(&observed->used, 0);
-    launch->is_over = TRUE;
+
+    g_autoptr(GArray) used =
+        reads_of_footprint(waiting->disk, pipeline->catalog, &observed->used, 0);
+    g_autoptr(GArray) unexpected = subtract(used, launch->usual);
+    for (guint i = 0; i < launch->missed->len; i++) {
+        Computer *computer = computer_at(waiting, i);
+        g_autoptr(GArray) needless = subtract(launch->missed->pdata[i], used);
+        computer->is_awaited = launch->is_awaited;
+        computer_take_back(computer, needless);
+        g_array_unref(computer_use(computer, unexpected));
+    }
+    if (launch->is_awaited) {
+        waiting->needed_bytes += reads_file_bytes(used);
+        waiting->needed_bytes -= MIN(reads_file_bytes(launch->usual), waiting->needed_bytes);
+    }
+    g_hash_table_remove(waiting->open_launches, GUINT_TO_POINTER(app->id));
 }
 
-static void add_computer(Waiting *waiting, const char *label)
+/* ---- Cycles ---- */
+
+static gboolean is_over(gpointer app, gpointer launch, gpointer now_s)
 {
-    g_ptr_array_add(waiting->computers, computer_new(waiting->disk, TRUE));
-    g_ptr_array_add(waiting->labels, g_strdup(label));
+    return ((OpenLaunch *)launch)->deadline_s < *(double *)now_s;
 }
 
-void waiting_cycle(Waiting *waiting, guint64 budget_bytes, const CycleMemory *memory)
+static void run_cycle(const Arm *arm, double time_s)
+{
+    computer_run_until(arm->computer, time_s);
+    if (arm->label)
+        computer_cycle(arm->computer);
+    else if (arm->computer->policy)
+        policy_wake(arm->computer->policy);
+}
+
+/* A trace tells only of the room for the cache, so programs have the rest of the most there was. */
+static void set_memory(Computer *computer, guint64 room_bytes)
+{
+    Ram *ram = computer->ram;
+
+    ram->total_pages = MAX(ram->total_pages, room_bytes / PAGE_BYTES);
+    ram->program_pages = ram->total_pages - room_bytes / PAGE_BYTES;
+    ram_run_programs(ram);
+}
+
+void waiting_cycle(Waiting *waiting, const CycleMemory *memory)
 {
     const Pipeline *pipeline = waiting->pipeline;
+    double now_s = pipeline->clock.model_s;
+    double skipped_s = now_s - waiting->cycle_s - pipeline->config->cycle_s;
+    gboolean has_skipped = skipped_s > pipeline->config->cycle_s / 2;
 
-    for (guint i = waiting->labels->len; i < pipeline->predictors->len; i++)
-        add_computer(waiting, ((Predictor *)pipeline->predictors->pdata[i])->instance->label);
-    drain(waiting, pipeline->clock.model_s);
-    g_ptr_array_set_size(waiting->demands, 0);
-    for (guint i = 0; i < pipeline->predictors->len; i++) {
-        const Predictor *predictor = pipeline->predictors->pdata[i];
-        g_ptr_array_add(waiting->demands,
-                        demand_new(pipeline->catalog, pipeline->config, predictor->forecast,
-                                   predictor->instance->plugin->predictor.predict != NULL,
-                                   pipeline->clock.model_s));
+    for (guint i = waiting->arms->len - BASELINES; i < pipeline->predictors->len; i++)
+        add_arm(waiting, ((Predictor *)pipeline->predictors->pdata[i])->instance->label);
+    for (guint i = 0; i < waiting->arms->len; i++) {
+        const Arm *arm = waiting->arms->pdata[i];
+        /* The first of the skipped cycles stands for all. Streams come halfway, and one more. */
+        if (has_skipped) {
+            run_cycle(arm, now_s - skipped_s);
+            computer_run_until(arm->computer, now_s - skipped_s / 2);
+        }
+        computer_stream(arm->computer, memory->streamed_bytes);
+        if (has_skipped && memory->streamed_bytes > 0)
+            run_cycle(arm, now_s - skipped_s / 4);
+        computer_run_until(arm->computer, now_s);
+        set_memory(arm->computer, memory->room_bytes);
+        run_cycle(arm, now_s);
     }
-    waiting->cycle_s = pipeline->clock.model_s;
-    waiting->budget_bytes = budget_bytes;
-    waiting->interlude.room_bytes = memory->room_bytes;
-    waiting->interlude.hold_bytes = memory->hold_bytes;
-    waiting->interlude.streamed_bytes =
-        MIN(waiting->interlude.streamed_bytes + memory->streamed_bytes, G_MAXINT64);
+    g_hash_table_foreach_remove(waiting->open_launches, is_over, &now_s);
+    waiting->cycle_s = now_s;
+    waiting->memory = *memory;
+    waiting->streamed_bytes += (double)memory->streamed_bytes;
 }
 
 void waiting_set_run_bytes(Waiting *waiting, guint64 run_bytes)
 {
-    waiting->interlude.run_bytes = run_bytes;
+    waiting->disk->run_bytes = run_bytes;
 }
 
 void waiting_boot(Waiting *waiting)
 {
-    waiting->interlude.has_booted = TRUE;
-    waiting->idle_since_s = waiting->pipeline->clock.model_s;
-    g_clear_pointer(&waiting->plans, g_ptr_array_unref);
+    for (guint i = 0; i < waiting->arms->len; i++)
+        computer_boot(computer_at(waiting, i));
+    g_hash_table_remove_all(waiting->open_launches);
+    waiting->cycle_s = NAN;
 }
 
 /* ---- The result ---- */
 
-void waiting_flush(Waiting *waiting)
-{
-    drain(waiting, INFINITY);
-}
-
 void waiting_reset(Waiting *waiting)
 {
-    waiting_flush(waiting);
     waiting->launches = waiting->room_bytes = waiting->streamed_bytes = 0;
-    for (guint i = 0; i < waiting->computers->len; i++) {
-        Computer *computer = waiting->computers->pdata[i];
-        computer->waited_s = 0;
-        computer->missing_bytes = computer->needed_bytes = computer->read_bytes = 0;
-    }
+    waiting->needed_bytes = 0;
+    g_hash_table_remove_all(waiting->open_launches);
+    for (guint i = 0; i < waiting->arms->len; i++)
+        computer_at(waiting, i)->totals = (ReadTotals){0};
 }
 
 void waiting_add(Waiting *sum, const Waiting *more)
 {
-    for (guint i = sum->labels->len; i < more->labels->len; i++)
-        add_computer(sum, more->labels->pdata[i]);
+    for (guint i = sum->arms->len; i < more->arms->len; i++)
+        add_arm(sum, ((Arm *)more->arms->pdata[i])->label);
     sum->launches += more->launches;
     sum->room_bytes += more->room_bytes;
     sum->streamed_bytes += more->streamed_bytes;
-    sum->interlude.run_bytes = MAX(sum->interlude.run_bytes, more->interlude.run_bytes);
-    for (guint i = 0; i < more->computers->len; i++) {
-        Computer *to = sum->computers->pdata[i];
-        const Computer *from = more->computers->pdata[i];
+    sum->needed_bytes += more->needed_bytes;
+    sum->disk->run_bytes = MAX(sum->disk->run_bytes, more->disk->run_bytes);
+    for (guint i = 0; i < more->arms->len; i++) {
+        ReadTotals *to = &computer_at(sum, i)->totals;
+        const ReadTotals *from = &computer_at(more, i)->totals;
         to->waited_s += from->waited_s;
         to->missing_bytes += from->missing_bytes;
-        to->needed_bytes += from->needed_bytes;
         to->read_bytes += from->read_bytes;
     }
 }
 
-static void put_computer(GString *json, const char *key, const Computer *computer)
+static void put_totals(GString *json, const char *key, const Waiting *waiting, guint index)
 {
+    const ReadTotals *totals = &computer_at(waiting, index)->totals;
+
     json_open(json, key, '{');
-    json_put_real(json, "waited_s", computer->waited_s);
+    json_put_real(json, "waited_s", totals->waited_s);
     json_put_real(json, "missing_share",
-                  (double)computer->missing_bytes / (double)computer->needed_bytes);
-    json_put_int(json, "read_bytes", (gint64)MIN(computer->read_bytes, G_MAXINT64));
+                  (double)totals->missing_bytes / (double)waiting->needed_bytes);
+    json_put_int(json, "read_bytes", (gint64)MIN(totals->read_bytes, G_MAXINT64));
     json_close(json, '}');
 }
 
 void waiting_report_members(Waiting *waiting, GString *json)
 {
-    json_put_real(json, "seek_s", waiting->disk.seek_s);
-    json_put_real(json, "bytes_per_s", waiting->disk.bytes_per_s);
+    json_put_real(json, "seek_s", waiting->disk->speed.seek_s);
+    json_put_real(json, "bytes_per_s", waiting->disk->speed.bytes_per_s);
     json_put_real(json, "memory_bytes", round(waiting->room_bytes / waiting->launches));
     json_put_real(json, "streamed_bytes", waiting->streamed_bytes);
-    json_put_int(json, "assumed_run_bytes", (gint64)waiting->interlude.run_bytes);
-    put_computer(json, "no_daemon", waiting->computers->pdata[NO_DAEMON]);
-    put_computer(json, "at_exec", waiting->computers->pdata[AT_EXEC_ALONE]);
+    json_put_int(json, "assumed_run_bytes", (gint64)waiting->disk->run_bytes);
+    put_totals(json, "no_daemon", waiting, NO_DAEMON);
+    put_totals(json, "at_exec", waiting, AT_EXEC_ALONE);
     json_open(json, "predictors", '{');
-    for (guint i = BASELINES; i < waiting->computers->len; i++)
-        put_computer(json, waiting->labels->pdata[i - BASELINES], waiting->computers->pdata[i]);
+    for (guint i = BASELINES; i < waiting->arms->len; i++)
+        put_totals(json, ((Arm *)waiting->arms->pdata[i])->label, waiting, i);
     json_close(json, '}');
 }
 
@@ -302,15 +341,18 @@ void waiting_report_members(Waiting *waiting, GString *json)
 
 Waiting *waiting_new(Pipeline *pipeline, DiskSpeed disk)
 {
-    Waiting *waiting = g_new0(Waiting, 1);
+    Waiting *waiting = g_new(Waiting, 1);
 
-    waiting->pipeline = pipeline;
-    waiting->disk = disk;
-    waiting->computers = g_ptr_array_new_with_free_func((GDestroyNotify)computer_free);
-    g_ptr_array_add(waiting->computers, computer_new(disk, FALSE));
-    g_ptr_array_add(waiting->computers, computer_new(disk, TRUE));
-    waiting->labels = g_ptr_array_new_with_free_func(g_free);
-    waiting->demands = g_ptr_array_new_with_free_func((GDestroyNotify)forecast_free);
+    *waiting = (Waiting){
+        .pipeline = pipeline,
+        .disk = simulated_disk_new(disk),
+        .arms = g_ptr_array_new_with_free_func(free_arm),
+        .open_launches = g_hash_table_new_full(NULL, NULL, NULL, free_launch),
+        .reply = forecast_new(),
+        .cycle_s = NAN,
+    };
+    for (int i = 0; i < BASELINES; i++)
+        add_arm(waiting, NULL);
     pipeline_add_observer(pipeline,
                           (Observer){.event = on_event, .learning = on_learning, .data = waiting});
     return waiting;
@@ -318,10 +360,9 @@ Waiting *waiting_new(Pipeline *pipeline, DiskSpeed disk)
 
 void waiting_free(Waiting *waiting)
 {
-    g_queue_clear_full(&waiting->queue, free_launch);
-    g_ptr_array_unref(waiting->computers);
-    g_ptr_array_unref(waiting->labels);
-    g_ptr_array_unref(waiting->demands);
-    g_clear_pointer(&waiting->plans, g_ptr_array_unref);
+    g_ptr_array_unref(waiting->arms);
+    g_hash_table_unref(waiting->open_launches);
+    simulated_disk_free(waiting->disk);
+    forecast_free(waiting->reply);
     g_free(waiting);
 }

@@ -1,5 +1,5 @@
 /* The seconds that a replay's launches would have waited for the disk: with no daemon, with
- * fetching at exec alone, and with each predictor driving the daemon's planner. Only the main
+ * fetching at exec alone, and with each predictor driving the daemon's policy. Only the main
  * thread uses it.
  */
 #pragma once
@@ -15,15 +15,14 @@ typedef struct Waiting Waiting;
 Waiting *waiting_new(Pipeline *pipeline, DiskSpeed disk);
 void waiting_free(Waiting *waiting);
 
-/* Takes the forecasts for the cycle that begins: call it after pipeline_predict(). */
-void waiting_cycle(Waiting *waiting, guint64 budget_bytes, const CycleMemory *memory);
-/* See Interlude.run_bytes. */
+/* Runs the cycle that begins, and stands in for any that the replay has skipped. Call it after
+ * pipeline_predict(). */
+void waiting_cycle(Waiting *waiting, const CycleMemory *memory);
+/* See SimulatedDisk.run_bytes. */
 void waiting_set_run_bytes(Waiting *waiting, guint64 run_bytes);
 /* The caches are empty from here on. */
 void waiting_boot(Waiting *waiting);
 
-/* Counts the launches that are still under way. */
-void waiting_flush(Waiting *waiting);
 /* Forgets the figures so far, but not what is cached. */
 void waiting_reset(Waiting *waiting);
 /* Adds the figures of another replay with the same predictors. */

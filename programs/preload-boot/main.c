@@ -5,10 +5,12 @@
 #include <signal.h>
 #include <stdio.h>
 #include <stdlib.h>
+#include <sys/stat.h>
 #include <unistd.h>
 
 #include "build-config.h"
 #include "machine/memory.h"
+#include "machine/volume.h"
 #include "profile/format.h"
 #include "programs/preload-boot/opens.h"
 #include "programs/profiling/sharing.h"

@@ -59,7 +59,7 @@ static void add_budget_terms(Table *table, JsonNode *budget)
     else if (g_strcmp0(limit, "budget") == 0)
         ROW(table, "", "lowered to model.budget");
     else if (g_strcmp0(limit, "backoff") == 0)
-        ROW(table, "", "lowered to %.0f%%: what was fetched was evicted unused, or was in the way",
+        ROW(table, "", "lowered to %.0f%%: other programs have needed the room of late",
             100 * reply_number(budget, "backoff"));
 }
 

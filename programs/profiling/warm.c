@@ -6,26 +6,31 @@
 #include <sys/syscall.h>
 #include <unistd.h>
 
+#include "fetch/engine.h"
+#include "fetch/outcome.h"
 #include "machine/memory.h"
+#include "policy/catalog-jobs.h"
 #include "util/error.h"
 #include "versions/survey.h"
 
 /* Enough lookups and reads in flight for a cloud volume's queue. */
 #define FULL_DEPTH 128
 #define PROGRESS_MS 200
-#define CHECK_FLAGS (JOB_CHECK_ONLY | JOB_READ_THROUGH)
-#define FETCH_FLAGS (JOB_MAY_WAKE | JOB_ALL_NAMES | JOB_READ_THROUGH)
+
+static const JobMode check_all = {JOB_CHECK, JOB_URGENT, JOB_READ_THROUGH};
+static const JobMode fetch_all = {JOB_FETCH, JOB_URGENT,
+                                  JOB_MAY_WAKE | JOB_ALL_NAMES | JOB_READ_THROUGH};
 
 struct Warmer {
     char *root; /* "" for none */
     Config *config;
     Pipeline *pipeline;
     Filesystems *filesystems;
-    Prefetcher *prefetcher;
+    Executors *executors;
+    guint64 room_bytes;
 
     /* The last fetch. */
     Outcome outcome;
-    GArray *blocks; /* receives Outcome.metadata; may be NULL */
     _Atomic guint64 done_bytes;
     guint64 all_bytes;
     WarmProgress progress;
@@ -38,8 +43,8 @@ Warmer *warmer_new(const char *root, gboolean uses_remote, GError **error)
         fail(error, "/proc must be mounted");
         return NULL;
     }
-    Prefetcher *prefetcher = prefetcher_new(error);
-    if (!prefetcher)
+    Executors *executors = executors_new(error);
+    if (!executors)
         return NULL;
 
     g_autoptr(Warmer) warmer = g_new0(Warmer, 1);
@@ -49,8 +54,8 @@ Warmer *warmer_new(const char *root, gboolean uses_remote, GError **error)
     config_set(warmer->config, "system.mapprefix", "", NULL);
     warmer->pipeline = pipeline_new(warmer->config);
     warmer->filesystems = filesystems_new(warmer->config->proc_root);
-    warmer->prefetcher = prefetcher;
-    if (!prefetcher_start(prefetcher, warmer->pipeline, warmer->filesystems, FALSE, error))
+    warmer->executors = executors;
+    if (!executors_start(executors, error))
         return NULL;
     return g_steal_pointer(&warmer);
 }
@@ -58,9 +63,10 @@ Warmer *warmer_new(const char *root, gboolean uses_remote, GError **error)
 void warmer_free(Warmer *warmer)
 {
     /* A read that hangs still uses all of it. */
-    if (!executors_stop(warmer->prefetcher->executors))
+    if (!executors_stop(warmer->executors))
         return;
-    prefetcher_free(warmer->prefetcher);
+    executors_free(warmer->executors);
+    outcome_clear(&warmer->outcome);
     pipeline_free(warmer->pipeline);
     filesystems_free(warmer->filesystems);
     config_free(warmer->config);
@@ -81,43 +87,50 @@ void warmer_add(Warmer *warmer, const ProfileApp *from, gboolean ignores_sizes)
 
 /* ---- Fetching ---- */
 
-static void keep_outcome(void *data, const Outcome *outcome)
+static void collect_part(void *data, const Job *part, gboolean is_last)
 {
     Warmer *warmer = data;
 
-    warmer->outcome = *outcome;
-    if (warmer->blocks && outcome->metadata)
-        g_array_append_vals(warmer->blocks, outcome->metadata->data,
-                            MIN(outcome->metadata->len, METADATA_MAX_RANGES));
+    outcome_add(&warmer->outcome, part);
+    catalog_note_job(warmer->pipeline, part);
 }
 
-static Plan *plan_all(const Warmer *warmer, guint flags)
+static Plan *plan_all(const Warmer *warmer, guint64 budget_bytes, gboolean with_names)
 {
+    const Catalog *catalog = warmer->pipeline->catalog;
     g_autoptr(Forecast) forecast = forecast_new();
+    PlanLimits limits = {budget_bytes, warmer->config->confidence};
 
-    CATALOG_FOREACH_APP (warmer->pipeline->catalog, app)
+    CATALOG_FOREACH_APP (catalog, app)
         forecast_raise_app(forecast, app->id, 1);
-    return prefetcher_plan(warmer->prefetcher, forecast, flags);
+    g_autoptr(Plan) plan = plan_new(catalog, forecast, &limits);
+    return plan_with_names(plan, catalog, forecast, limits.confidence,
+                           with_names ? G_MAXUINT64 : 0);
 }
 
-static void submit(Warmer *warmer, const Plan *plan, guint flags)
+static void submit(Warmer *warmer, JobMode mode)
 {
-    FetchOptions options = {
-        .flags = flags, .done = keep_outcome, .data = warmer, .done_bytes = &warmer->done_bytes};
+    const Catalog *catalog = warmer->pipeline->catalog;
+    gboolean is_fetch = mode.kind == JOB_FETCH;
+    g_autoptr(Plan) plan = plan_all(warmer, is_fetch ? warmer->room_bytes : G_MAXINT64,
+                                    is_fetch || mode.flags & JOB_FIND_METADATA);
+    Job *job = catalog_job_for_plan(warmer->pipeline, plan, mode, 0);
+    const App *only = catalog_app_count(catalog) == 1 ? catalog_next_app(catalog, 0) : NULL;
 
-    /* That has the app's metadata swept first. */
-    if (catalog_app_count(warmer->pipeline->catalog) == 1 && !(flags & JOB_CHECK_ONLY))
-        options.launch_of = catalog_next_app(warmer->pipeline->catalog, 0)->id;
-    prefetcher_submit(warmer->prefetcher, plan, &options);
-}
-
-static Outcome fetch_and_wait(Warmer *warmer, guint flags)
-{
-    g_autoptr(Plan) plan = plan_all(warmer, flags);
-
-    if (!(flags & JOB_CHECK_ONLY))
+    if (is_fetch)
         warmer->all_bytes = plan->bytes;
-    submit(warmer, plan, flags);
+    if (is_fetch && only && only->metadata)
+        job->metadata = g_array_ref(only->metadata);
+    job->done_bytes = &warmer->done_bytes;
+    job->done = collect_part;
+    job->data = warmer;
+    outcome_clear(&warmer->outcome);
+    engine_submit(warmer->executors, warmer->filesystems, warmer->config, job);
+}
+
+static Outcome fetch_and_wait(Warmer *warmer, JobMode mode)
+{
+    submit(warmer, mode);
     warmer_await(warmer);
     return warmer->outcome;
 }
@@ -125,7 +138,7 @@ static Outcome fetch_and_wait(Warmer *warmer, guint flags)
 /* ---- Files that are elsewhere ---- */
 
 /* Where the path leads if its links are followed inside the root. NULL if nowhere else. */
-static char *follow_links(const Warmer *warmer, const char *path)
+static char *resolve_in_root(const Warmer *warmer, const char *path)
 {
     struct open_how how = {.flags = O_PATH | O_CLOEXEC, .resolve = RESOLVE_IN_ROOT};
     int root = open(*warmer->root ? warmer->root : "/", O_PATH | O_CLOEXEC);
@@ -140,42 +153,36 @@ static char *follow_links(const Warmer *warmer, const char *path)
     return target && !g_str_equal(target, path) ? g_steal_pointer(&target) : NULL;
 }
 
-static Plan *list_missing_files(const Catalog *catalog)
-{
-    Plan *plan = g_new0(Plan, 1);
-
-    plan->items = g_array_new(FALSE, FALSE, sizeof(PlanItem));
-    for (guint id = 1; id < catalog_file_limit(catalog); id++) {
-        PlanItem item = {id, geteuid(), .end_page = 1};
-        if (catalog_file(catalog, id) && catalog_file(catalog, id)->missing_since_s != 0)
-            g_array_append_val(plan->items, item);
-    }
-    return plan;
-}
-
 /* Returns whether any of the files that were not found has turned up under another path. */
 static gboolean follow_moves(Warmer *warmer)
 {
     Catalog *catalog = warmer->pipeline->catalog;
     g_autoptr(Survey) survey = survey_new(filesystems_mounts(warmer->filesystems), -1);
-    g_autoptr(Plan) plan = list_missing_files(catalog);
-    FetchOptions options = {.flags = JOB_MAY_WAKE,
-                            .done = keep_outcome,
-                            .data = warmer,
-                            .task = survey_run,
-                            .task_data = survey};
+    g_autoptr(GPtrArray) missing = g_ptr_array_new();
+    Job *job = catalog_job_new((JobMode){JOB_TASK, JOB_URGENT, JOB_MAY_WAKE});
 
+    for (guint id = 1; id < catalog_file_limit(catalog); id++) {
+        File *file = catalog_file(catalog, id);
+        if (!file || file->missing_since_s == 0)
+            continue;
+        g_ptr_array_add(missing, file);
+        catalog_job_add_file(job, file, geteuid());
+        job_add_range(job, (JobRange){0, PAGE_BYTES});
+    }
+    job->task = survey_run;
+    job->task_data = survey;
+    job->task_queue = "surveys";
     /* The root counts as a program that is starting, for which no other version is sought. */
     survey->program = g_strdup(warmer->root);
     survey->is_starting = TRUE;
     survey->sole_user = geteuid();
     survey->files_since_s = LEARNED_ELSEWHERE_S;
-    if (prefetcher_submit_task(warmer->prefetcher, plan, &options))
-        warmer_await(warmer);
+    engine_submit(warmer->executors, warmer->filesystems, warmer->config, job);
+    warmer_await(warmer);
 
-    for (guint i = 0; i < plan->items->len; i++) {
-        const File *file = catalog_file(catalog, g_array_index(plan->items, PlanItem, i).file);
-        char *target = follow_links(warmer, file->path);
+    for (guint i = 0; i < missing->len; i++) {
+        const File *file = missing->pdata[i];
+        char *target = resolve_in_root(warmer, file->path);
         if (target)
             g_hash_table_insert(survey->paths, g_strdup(file->path), target);
     }
@@ -210,39 +217,30 @@ static guint64 find_room(const Config *config)
     return MIN(machine.available_bytes, cgroup.available_bytes);
 }
 
-static guint count_files(const Plan *plan)
-{
-    guint count = 0;
-
-    for (guint first = 0; first < plan->items->len; first = plan_file_end(plan, first))
-        count++;
-    return count;
-}
-
 Warmth warmer_fetch_all(Warmer *warmer, WarmProgress progress, void *data)
 {
     Warmth warmth = {.room_bytes = find_room(warmer->config)};
-    g_autoptr(Plan) whole = plan_all(warmer, JOB_CHECK_ONLY);
+    g_autoptr(Plan) whole = plan_all(warmer, G_MAXINT64, FALSE);
     guint source = g_timeout_add(PROGRESS_MS, report_progress, warmer);
 
     warmer->progress = progress;
     warmer->data = data;
     warmer->config->fetch.depth = FULL_DEPTH;
     warmer->config->fetch.phases = 1;
-    warmer->prefetcher->budget.launch_bytes = warmth.room_bytes;
-    warmth.fetched_bytes = fetch_and_wait(warmer, FETCH_FLAGS).fetched_bytes;
+    warmer->room_bytes = warmth.room_bytes;
+    warmth.fetched_bytes = fetch_and_wait(warmer, fetch_all).fetched_bytes;
     gboolean has_moved = follow_moves(warmer);
 
     /* The kernel may drop a few pages at any time, so what is gone already is fetched once more. */
-    Outcome check = fetch_and_wait(warmer, CHECK_FLAGS);
+    Outcome check = fetch_and_wait(warmer, check_all);
     if (has_moved || (check.missing_bytes > 0 && whole->bytes <= warmth.room_bytes)) {
-        warmth.fetched_bytes += fetch_and_wait(warmer, FETCH_FLAGS).fetched_bytes;
-        check = fetch_and_wait(warmer, CHECK_FLAGS);
+        warmth.fetched_bytes += fetch_and_wait(warmer, fetch_all).fetched_bytes;
+        check = fetch_and_wait(warmer, check_all);
     }
     g_source_remove(source);
 
     warmth.files = check.files;
-    warmth.absent_files = count_files(whole) - MIN(count_files(whole), check.files);
+    warmth.absent_files = plan_count_files(whole) - MIN(plan_count_files(whole), check.files);
     warmth.bytes = check.wanted_bytes;
     warmth.uncached_bytes =
         MAX(check.missing_bytes, warmth.bytes - MIN(warmth.bytes, warmth.room_bytes));
@@ -251,24 +249,22 @@ Warmth warmer_fetch_all(Warmer *warmer, WarmProgress progress, void *data)
 
 void warmer_begin_launch(Warmer *warmer, guint64 most_bytes)
 {
-    warmer->prefetcher->budget.launch_bytes = most_bytes;
-
-    g_autoptr(Plan) plan = plan_all(warmer, 0);
-    submit(warmer, plan, JOB_MAY_WAKE | JOB_ALL_NAMES | JOB_UNMARKED);
+    warmer->room_bytes = most_bytes;
+    submit(warmer, (JobMode){JOB_FETCH, JOB_URGENT, JOB_MAY_WAKE | JOB_ALL_NAMES | JOB_UNMARKED});
 }
 
 void warmer_await(Warmer *warmer)
 {
-    while (executors_pending(warmer->prefetcher->executors) > 0)
+    while (executors_pending(warmer->executors) > 0)
         g_main_context_iteration(NULL, TRUE);
 }
 
 void warmer_find_blocks(Warmer *warmer, ProfileApp *app)
 {
     warmer_add(warmer, app, TRUE);
-    warmer->blocks = app->blocks;
-    fetch_and_wait(warmer, JOB_CHECK_ONLY | JOB_FIND_METADATA);
-    warmer->blocks = NULL;
+    const GArray *found =
+        fetch_and_wait(warmer, (JobMode){JOB_CHECK, JOB_URGENT, JOB_FIND_METADATA}).metadata;
+    g_array_append_vals(app->blocks, found->data, found->len);
     if (*warmer->root)
         profile_move_blocks(app->blocks, warmer->root, "/");
 }

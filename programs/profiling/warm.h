@@ -1,8 +1,7 @@
 /* Fetches profiles with no daemon, no plugin and no privilege. It is the daemon's planner and
- * prefetcher around a catalog of its own. It runs the main loop while it waits. */
+ * fetch engine around a catalog of its own. It runs the main loop while it waits. */
 #pragma once
 
-#include "policy/prefetcher.h"
 #include "profile/profile.h"
 
 typedef struct Warmer Warmer;

@@ -3,11 +3,11 @@ subdir('config')
 # FOLDER/NAME is FOLDER/test-NAME.c.
 core_tests = [
   'catalog/footprint', 'catalog/file-version',
-  'fetch/scheduler', 'fetch/workers',
+  'fetch/engine', 'fetch/scheduler', 'fetch/workers',
   'machine/speed', 'machine/volume',
-  'memory/budget', 'memory/contention',
+  'memory/budget', 'memory/governor',
   'plan/plan',
-  'policy/monitor',
+  'policy/day', 'policy/holding', 'policy/launches', 'policy/monitor', 'policy/speculation',
   'scan/tracker',
   'scoring/bootstrap', 'scoring/cache',
   'state/format', 'state/legacy',
@@ -18,15 +18,20 @@ if 'naive' in built_plugins
   core_tests += 'scoring/scorer'
 endif
 
+# The tests of policy run it on a simulated computer.
+scene = declare_dependency(
+  link_with: static_library('scene', 'policy/scene.c', dependencies: [lab, unit]),
+)
+
 foreach path : core_tests
   name = path.replace('/', '-')
   test(name,
     executable('test-' + name, path.replace('/', '/test-') + '.c',
       c_args: '-DSEED_DIR="@0@"'.format(meson.project_source_root() / 'tests/fuzz/seeds/legacy'),
-      dependencies: [lab, unit],
+      dependencies: [scene, lab, unit],
     ),
     depends: built_plugins.get('naive', []),
     env: test_env,
-    suite: path == 'fetch/workers' ? ['unit', 'threads'] : 'unit',
+    suite: path in ['fetch/engine', 'fetch/workers'] ? ['unit', 'threads'] : 'unit',
   )
 endforeach

@@ -286,6 +286,7 @@ def rising_counters(machine, *names):
 @pytest.mark.parametrize("counters", [
     "pgscan_kswapd workingset_activate_file",
     "pgscan_kswapd pswpin",
+    "pgscan_kswapd zswpin",
     "pgscan_direct allocstall_normal workingset_activate_file",
     "pgscan_direct allocstall_movable workingset_activate_file",
 ])

@@ -5,10 +5,12 @@ from harness import MIB
 from replaying import replay, run_replay, write_trace
 
 SIZE = 12_000 * 1024
-# One seek and one long read on the hard disk, of 8 ms and 120 MB/s.
+# The hard disk has 8 ms and 120 MB/s. A cold program waits for 16 seeks in a long range, and two
+# for its folder. A fetch at exec needs one for the range, and the program waits for a fifth of each.
 TRANSFER_S = SIZE / 120e6
-COLD_S = 0.008 + TRANSFER_S
-AT_EXEC_S = 0.2 * 0.008 + TRANSFER_S
+FOLDER_S = 2 * 0.008
+COLD_S = 16 * 0.008 + FOLDER_S + TRANSFER_S
+AT_EXEC_S = 0.2 * (0.008 + FOLDER_S) + TRANSFER_S
 
 
 @pytest.fixture
@@ -16,7 +18,7 @@ def trace(tmp_path):
     return tmp_path / "trace.csv"
 
 
-def launches(apps, gap_s=3600, path="/lib/{app}"):
+def launches(apps, gap_s=3600, path="/{app}/lib"):
     for index, app in enumerate(apps):
         yield f"{index * gap_s},start,{app}"
         yield f"{index * gap_s},use,{app},{path.format(app=app, index=index)},0,{SIZE}"
@@ -54,14 +56,14 @@ def test_without_streams_only_a_small_memory_makes_launches_wait(trace):
 @pytest.mark.parametrize("disk, seek_s, speed", [("ssd", 0.0002, 500e6), ("sd", 0.001, 20e6)])
 def test_the_disk_sets_the_cost(trace, disk, seek_s, speed):
     report = replay(write_trace(trace, launches("a")), "--disk", disk)
-    assert waits_s(report)["none"] == pytest.approx(seek_s + SIZE / speed)
+    assert waits_s(report)["none"] == pytest.approx(18 * seek_s + SIZE / speed)
 
 
 def test_a_launch_that_would_not_be_traced_is_scored_but_teaches_nothing(trace):
     """After three equal launches, the next few are not traced. They move to another file."""
     rows = [*launches("a" * 4, gap_s=60)]
     for index in range(4, 9):
-        rows += [f"{index * 60},start,a", f"{index * 60},use,a,/lib/new,0,{SIZE}",
+        rows += [f"{index * 60},start,a", f"{index * 60},use,a,/new/lib,0,{SIZE}",
                  f"{index * 60 + 1},stop,a"]
     report = replay(write_trace(trace, rows), "-p", "markov")
     assert waits_s(report)["none"] == pytest.approx(2 * COLD_S)

@@ -228,23 +228,6 @@ def test_no_read_is_made_in_the_idle_io_class(lab, machine, data, io_class):
     assert priorities["preload-idle"] == priorities["preload-launch"] == {2 << 13 | 4}
 
 
-@pytest.mark.parametrize("tight", [True, False])
-def test_evictions_shrink_the_budget_only_when_memory_is_tight(lab, machine, data, tight):
-    machine.memory(total=GIB, free=MIB if tight else GIB / 2, cached=GIB / 4, available=GIB / 2)
-    daemon = start(lab, machine, data)
-    backoffs = []
-
-    def has_reacted():
-        evict(data)
-        status = daemon.ctl("status")
-        backoffs.append(status["budget"]["backoff"])
-        return min(backoffs) < 1 if tight else status["fetch"]["wasted_bytes"] > 24 * MIB
-
-    wait_for(has_reacted, "evictions to be noticed")
-    assert (min(backoffs) < 1) == tight
-    wait_for(lambda: daemon.ctl("status")["budget"]["backoff"] == 1, "the budget to recover")
-
-
 def test_descriptors_and_state_stay_flat_over_cycles_and_reloads(lab, machine, data):
     daemon = start(lab, machine, data)
 

@@ -12,7 +12,6 @@ from harness import BUILD, SOURCE
 PRODUCT = ["api", "support", "core", "lab", "programs", "plugins"]
 # Beside the including file's own folder, these are on the compiler's search path.
 SEARCHED = ["core", "support", "api", "."]
-STILL_CIRCULAR = ["core/daemon", "core/policy", "core/fetch", "lab/simulator", "lab/replay"]
 
 
 def includes(root):
@@ -73,8 +72,7 @@ def find_call_circle(objects):
         # Plugins are linked apart, so several may define one name.
         candidates = definers.get(symbol, set())
         for used in {other for other in candidates if other.parent == file.parent} or candidates:
-            if used.parent != file.parent or str(file.parent) not in STILL_CIRCULAR:
-                graph.setdefault(file, {})[used] = f"{file} calls {symbol} in {used}"
+            graph.setdefault(file, {})[used] = f"{file} calls {symbol} in {used}"
     return circle_in(graph)
 
 

@@ -109,7 +109,9 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     hold(data, size);
     g_free(load_check(&load, &config, filesystems, 2));
 
-    BudgetInput input = {.machine = memory_read_machine(root), .backoff = 1};
+    BudgetInput input = {.machine = memory_read_machine(root),
+                         .limit_bytes = G_MAXINT64,
+                         .lasting_bytes = G_MAXINT64};
     input.cgroup = memory_read_cgroup(root, root, input.machine.total_bytes);
     g_assert_cmpuint(input.cgroup.available_bytes, <=, input.cgroup.total_bytes);
     g_assert_cmpuint(budget_compute(&config, &input).bytes, <=, input.machine.available_bytes);

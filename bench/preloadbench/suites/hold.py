@@ -29,7 +29,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(workspace: Workspace, options: argparse.Namespace) -> Report:
     ours = our_setup(options)
     starts = schedule.read_trace(options.trace) if options.trace else schedule.synthetic_trace()
-    order = streams.most_used_order(starts, streams.LAUNCHES // (4 if options.quick else 1))
+    order = streams.most_used_order(starts, streams.LAUNCHES)
+    if options.quick:
+        order = order[:len(order) // 4]
     contenders: streams.Contenders = {
         setup.title if setup else "no daemon": setup
         for name, setup in zip(COLUMNS, (None, RELEASE, ours))

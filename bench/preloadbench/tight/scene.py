@@ -19,7 +19,7 @@ MEMORY_BYTES = 400 * MIB
 APPS = 12
 APP_BYTES = 40 * MIB
 LARGE_FILES = 4
-LARGE_BYTES = 500 * MIB
+LARGE_BYTES = 600 * MIB
 SOURCE_BYTES = 256 << 10
 SOURCES = int(0.8 * MEMORY_BYTES) // SOURCE_BYTES
 
@@ -82,6 +82,9 @@ class Scene:
         self.time("cp", "--reflink=never", self.disk.root / f"large/{number % LARGE_FILES}", target)
         run("sync", target)
         target.unlink()
+
+    def play(self, number: int) -> None:
+        self.time("cat", self.disk.root / f"large/{number % LARGE_FILES}")
 
     def cached_share(self, apps: Sequence[int]) -> float:
         return sum(cached_bytes(self.data(app)) for app in apps) / (len(apps) * APP_BYTES)

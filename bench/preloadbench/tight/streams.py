@@ -1,4 +1,4 @@
-"""What stays in memory through large copies, and what keeping it there costs."""
+"""What stays in memory through large reads, and what keeping it there costs."""
 
 import time
 from collections import Counter
@@ -8,12 +8,14 @@ from pathlib import Path
 from ..daemons import CYCLE_S, DEFAULT_CYCLE_S, Daemon, Setup
 from ..day.schedule import Start
 from ..report import Table, percent
-from ..system import MIB, descendants, progress
+from ..system import MIB, BenchError, descendants, progress
 from .scene import APP_BYTES, APPS, LARGE_FILES, MEMORY_BYTES, Scene, cached_bytes
 
 KEPT_APPS = range(int(0.4 * MEMORY_BYTES) // APP_BYTES)
 LAUNCHES = 80
-LAUNCHES_PER_COPY = 5
+LEAST_APPS = 10
+LAUNCH_GAP_S = 1.5
+LAUNCHES_PER_FILM = 5
 BEST_HELD_APPS = int(0.7 * MEMORY_BYTES) // APP_BYTES
 GIB = 1 << 30
 
@@ -29,7 +31,7 @@ def cpu_s(daemon: Daemon) -> float:
 def through_copies(scene: Scene, contenders: Contenders) -> Table:
     table = Table(["", "least left after a copy", "read again", "the daemon's CPU meanwhile"],
                   caption=f"On `{scene.disk.profile}`: apps that fill 40% of memory, through "
-                  "copies of five times its size.")
+                  "copies of six times its size.")
     for title, setup in contenders.items():
         with scene.running(setup, apps=KEPT_APPS) as daemon:
             read, used_s = (daemon.bytes_read(), cpu_s(daemon)) if daemon else (0, 0.0)
@@ -48,10 +50,14 @@ def through_copies(scene: Scene, contenders: Contenders) -> Table:
 
 
 def most_used_order(starts: Sequence[Start], count: int) -> list[int]:
-    """The first launches of the trace's twelve most used apps."""
+    """Of the trace's twelve most used apps, the first launches in a row that are of ten or more."""
     numbers = {app: number for number, (app, _) in
                enumerate(Counter(app for _, app in starts).most_common(APPS))}
-    return [numbers[app] for _, app in starts if app in numbers][:count]
+    order = [numbers[app] for _, app in starts if app in numbers]
+    for first in range(len(order)):
+        if len(set(order[first:first + count])) >= LEAST_APPS:
+            return order[first:first + count]
+    raise BenchError(f"the trace has no {count} launches in a row of {LEAST_APPS} apps")
 
 
 def missed_by_holding_most_used(order: Sequence[int]) -> float:
@@ -63,28 +69,39 @@ def missed_by_holding_most_used(order: Sequence[int]) -> float:
     return misses / len(order)
 
 
+def play_launches(scene: Scene, setup: Setup | None, order: Sequence[int]) -> tuple[int, int]:
+    """Returns the bytes that launches found missing, and all that were read but the films'."""
+    missing = read = 0
+    with scene.running(setup) as daemon:
+        for number, app in enumerate(order, 1):
+            before = scene.disk.bytes_read()
+            missing += APP_BYTES - cached_bytes(scene.data(app))
+            scene.launch(app)
+            time.sleep(LAUNCH_GAP_S if daemon else 0)
+            read += scene.disk.bytes_read() - before
+            if number % LAUNCHES_PER_FILM == 0:
+                before = daemon.bytes_read() if daemon else 0
+                scene.play(number // LAUNCHES_PER_FILM)
+                read += daemon.bytes_read() - before if daemon else 0
+    return missing, read
+
+
 def missing_at_launch(scene: Scene, contenders: Contenders, order: Sequence[int]) -> Table:
-    table = Table(["", "missing at launch", "read, without the copies"],
-                  caption=f"{len(order)} launches of {len(set(order))} apps, with a copy after "
+    table = Table(["", "missing at launch", "missing bytes removed", "read, without the films"],
+                  caption=f"{len(order)} launches of {len(set(order))} apps, with a film after "
                   "every fifth.")
-    for title, setup in contenders.items():
-        missing = read = 0
-        with scene.running(setup) as daemon:
-            for number, app in enumerate(order, 1):
-                before = scene.disk.bytes_read()
-                missing += APP_BYTES - cached_bytes(scene.data(app))
-                scene.launch(app)
-                time.sleep(1.2 * CYCLE_S if daemon else 0)
-                read += scene.disk.bytes_read() - before
-                if number % LAUNCHES_PER_COPY == 0:
-                    before = daemon.bytes_read() if daemon else 0
-                    scene.copy(number // LAUNCHES_PER_COPY)
-                    read += daemon.bytes_read() - before if daemon else 0
-        table.rows.append([title, f"**{percent(missing / APP_BYTES / len(order))}**",
-                           f"{read / MIB:,.0f} MiB"])
-        progress(", ".join(table.rows[-1]))
+    plays = {title: play_launches(scene, setup, order) for title, setup in contenders.items()}
+    all_bytes = APP_BYTES * len(order)
+
+    def cells(missing: float) -> list[str]:
+        baseline = plays.get("no daemon")
+        return [percent(missing / all_bytes),
+                f"**{percent(1 - missing / baseline[0])}**" if baseline else ""]
+
+    for title, (missing, read) in plays.items():
+        table.rows.append([title, *cells(missing), f"{read / MIB:,.0f} MiB"])
     table.rows.append([f"holding the {BEST_HELD_APPS} most used so far, by arithmetic",
-                       percent(missed_by_holding_most_used(order)), ""])
+                       *cells(missed_by_holding_most_used(order) * all_bytes), ""])
     return table
 
 

@@ -1,6 +1,8 @@
 #include "memory/budget.h"
 #include "unit.h"
 
+#define NO_LIMITS .limit_bytes = G_MAXINT64, .lasting_bytes = G_MAXINT64
+
 static Memory memory(guint64 total_mib, guint64 free_mib, guint64 cached_mib, guint64 available_mib)
 {
     return (Memory){total_mib * MIB, free_mib * MIB, cached_mib * MIB, available_mib * MIB};
@@ -10,7 +12,7 @@ static Budget by_default(BudgetInput input)
 {
     g_autoptr(Config) config = config_new();
 
-    input.backoff = input.backoff ? input.backoff : 1;
+    input.limit_bytes = input.lasting_bytes = G_MAXINT64;
     return budget_compute(config, &input);
 }
 
@@ -33,7 +35,7 @@ static void a_full_cache_leaves_a_budget(void **state)
 static void other_percentages_apply(void **state)
 {
     g_autoptr(Config) config = config_new();
-    BudgetInput input = {.machine = memory(8000, 3000, 2000, 5000), .backoff = 1};
+    BudgetInput input = {.machine = memory(8000, 3000, 2000, 5000), NO_LIMITS};
 
     config->memtotal_percent = 5;
     config->memfree_percent = 50;
@@ -46,7 +48,7 @@ static void other_percentages_apply(void **state)
 static void our_own_cache_does_not_feed_it(void **state)
 {
     g_autoptr(Config) config = config_new();
-    BudgetInput input = {memory(8000, 160, 4800, 4900), .own_bytes = 800 * MIB, .backoff = 1};
+    BudgetInput input = {memory(8000, 160, 4800, 4900), .own_bytes = 800 * MIB, NO_LIMITS};
 
     config->formula = FORMULA_THESIS;
     assert_int_equal(budget_compute(config, &input).bytes, 1200 * MIB);
@@ -56,7 +58,7 @@ static void our_own_cache_does_not_feed_it(void **state)
 static void cache_that_is_not_in_use_is_room_unless_a_percentage_is_set(void **state)
 {
     g_autoptr(Config) config = config_new();
-    BudgetInput input = {memory(8000, 160, 4800, 4900), .backoff = 1, .held_bytes = 800 * MIB};
+    BudgetInput input = {memory(8000, 160, 4800, 4900), NO_LIMITS, .held_bytes = 800 * MIB};
 
     input.machine.inactive_bytes = 3000 * MIB;
     assert_int_equal(budget_compute(config, &input).bytes, 3460 * MIB);
@@ -66,17 +68,24 @@ static void cache_that_is_not_in_use_is_room_unless_a_percentage_is_set(void **s
     assert_int_equal(budget_compute(config, &input).bytes, 3460 * MIB);
 }
 
-static void sizes_cap_the_plan_and_what_is_held_and_backoff_only_what_is_fetched(void **state)
+static void sizes_and_the_governors_limit_cap_the_plan_and_what_is_held(void **state)
 {
     g_autoptr(Config) config = config_new();
-    BudgetInput input = {memory(8000, 3000, 2000, 5000), .backoff = 0.5};
+    BudgetInput input = {memory(8000, 3000, 2000, 5000), NO_LIMITS};
 
     assert_true(config_set(config, "model.budget", "1G", NULL));
     assert_true(config_set(config, "model.hold", "768M", NULL));
     Budget budget = budget_compute(config, &input);
-    assert_int_equal(budget.plan_bytes, 1024 * MIB);
+    assert_int_equal(budget.bytes, 1024 * MIB);
     assert_int_equal(budget.hold_bytes, 768 * MIB);
+    assert_float_equal(budget.backoff, 1, 0);
+
+    input.limit_bytes = 512 * MIB;
+    budget = budget_compute(config, &input);
     assert_int_equal(budget.bytes, 512 * MIB);
+    assert_int_equal(budget.hold_bytes, 512 * MIB);
+    assert_float_equal(budget.backoff, 0.5, 0);
+    assert_string_equal(budget.limited_by, "backoff");
 }
 
 static void available_memory_caps_it(void **state)
@@ -98,18 +107,6 @@ static void a_cgroup_caps_it(void **state)
     assert_string_equal(budget.limited_by, "cgroup");
 }
 
-static void waste_backs_it_off_only_when_memory_is_tight(void **state)
-{
-    Budget tight = by_default((BudgetInput){.machine = memory(8000, 160, 4800, 4900)});
-    Budget roomy = by_default((BudgetInput){.machine = memory(8000, 3000, 2000, 5000)});
-
-    assert_float_equal(budget_next_backoff(&tight, 100 * MIB), 0.5, 0);
-    assert_float_equal(budget_next_backoff(&roomy, 100 * MIB), 1, 0);
-    tight.input.backoff = 0.5;
-    assert_int_equal(by_default(tight.input).bytes, 720 * MIB);
-    assert_true(budget_next_backoff(&tight, 0) > 0.5);
-}
-
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -118,10 +115,9 @@ int main(void)
         cmocka_unit_test(other_percentages_apply),
         cmocka_unit_test(our_own_cache_does_not_feed_it),
         cmocka_unit_test(cache_that_is_not_in_use_is_room_unless_a_percentage_is_set),
-        cmocka_unit_test(sizes_cap_the_plan_and_what_is_held_and_backoff_only_what_is_fetched),
+        cmocka_unit_test(sizes_and_the_governors_limit_cap_the_plan_and_what_is_held),
         cmocka_unit_test(available_memory_caps_it),
         cmocka_unit_test(a_cgroup_caps_it),
-        cmocka_unit_test(waste_backs_it_off_only_when_memory_is_tight),
     };
 
     return cmocka_run_group_tests(tests, NULL, NULL);

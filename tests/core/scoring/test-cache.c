@@ -5,12 +5,10 @@
 
 #include <cmocka.h>
 
-#include "plan/cost.h"
 #include "scoring/cache.h"
 
 #define FILES 6
-#define GAP_PAGES ((int)(COST_RUN_GAP_BYTES / PAGE_BYTES))
-#define PAGES (3 * GAP_PAGES)
+#define PAGES 96
 
 /* The same cache, a page at a time. */
 typedef struct {
@@ -22,22 +20,15 @@ typedef struct {
 static CacheResult model_read(Model *model, const GArray *extents, gboolean prefetch)
 {
     CacheResult result = {0};
-    int last_miss = -1;
 
     for (guint i = 0; i < extents->len; i++) {
         Extent extent = g_array_index(extents, Extent, i);
         model->touched[extent.file] = ++model->clock;
-        if (i == 0 || g_array_index(extents, Extent, i - 1).file != extent.file)
-            last_miss = -1;
         for (guint page = extent.first_page; page < extent.end_page; page++) {
             gboolean *held = &model->held[extent.file][page];
             gboolean *unused = &model->unused[extent.file][page];
             result.hit_pages += *held;
             result.missed_pages += !*held;
-            if (!*held) {
-                result.seeks += last_miss < 0 || (int)page - last_miss - 1 > GAP_PAGES;
-                last_miss = (int)page;
-            }
             result.prefetched_pages += *held && *unused && !prefetch;
             *unused = prefetch && (!*held || *unused);
             *held = TRUE;

@@ -1,4 +1,4 @@
-#include "fetch/offer.h"
+#include "hold/offer.h"
 
 #include <fcntl.h>
 #include <linux/magic.h>
@@ -51,13 +51,13 @@ static gboolean offer_file(const Job *job, JobFile *file, int fd, const struct s
             file->missing_bytes += pagecache_add_cached(cached, fd, range->offset,
                                                         MIN(range->length, size - range->offset));
     }
-    request->file = file->known->id;
+    request->file = file->id;
     request->count = MIN(cached->len, HOLDER_MAX_RANGES);
     for (guint i = 0; i < request->count; i++) {
         request->ranges[i] = g_array_index(cached, struct preload_range, i);
         bytes += request->ranges[i].length;
     }
-    if (bytes > 0 && !channel_send_file(job->holder_fd, request, fd))
+    if (bytes > 0 && !channel_send_file(GPOINTER_TO_INT(job->task_data), request, fd))
         return FALSE;
     file->offered_bytes = bytes;
     return TRUE;

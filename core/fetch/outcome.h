@@ -1,7 +1,7 @@
 /* What a fetch or a check came to. It is filled in and read on the main thread. */
 #pragma once
 
-#include <glib.h>
+#include "fetch/job.h"
 
 typedef struct {
     guint files, ranges;
@@ -11,6 +11,7 @@ typedef struct {
     guint64 opaque_bytes;  /* of those, where the kernel does not say */
     guint64 fetched_bytes; /* of file data, gaps included */
     guint64 read_bytes;    /* from storage, metadata included */
+    double estimated_s;    /* the disk time that the scheduler expected */
     gboolean cancelled;
     char *disk_problem; /* why a disk was passed over, or NULL */
     GArray *metadata;   /* MetadataRange, if the fetch was to find them; else NULL */
@@ -18,3 +19,13 @@ typedef struct {
 
 /* The outcome is freed when this returns. */
 typedef void (*OutcomeFunc)(void *data, const Outcome *outcome);
+
+/* Adds the results of one part of a job. */
+void outcome_add(Outcome *outcome, const Job *part);
+void outcome_clear(Outcome *outcome);
+
+/* Where the kernel does not say what is cached, what a fetch brought must have been missing. */
+static inline guint64 job_file_missing_bytes(const JobFile *seen)
+{
+    return seen->opaque ? seen->fetched_bytes : seen->missing_bytes;
+}

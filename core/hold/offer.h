@@ -4,5 +4,6 @@
 #include "fetch/access.h"
 #include "fetch/job.h"
 
-/* Reads nothing from a disk. Sets each file's `offered_bytes` or `hold_refusal`. */
+/* A Job.task, whose data is a descriptor from channel_duplicate(). It reads nothing from a disk.
+ * Sets each file's `offered_bytes` or `hold_refusal`. */
 void offer_files(Job *job, Users *users);
