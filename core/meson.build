@@ -52,9 +52,3 @@ core = declare_dependency(
   include_directories: include_directories('.'),
   dependencies: core_deps,
 )
-
-daemon_sources = files(
-  'daemon/clock.c', 'daemon/configure.c', 'daemon/cycle.c', 'daemon/daemon.c',
-  'daemon/inspection.c', 'daemon/io.c', 'daemon/main.c', 'daemon/options.c', 'daemon/pause.c',
-  'daemon/process.c', 'daemon/requests.c', 'daemon/saving.c', 'daemon/status.c', 'daemon/world.c',
-)

@@ -12,7 +12,14 @@ profiling = declare_dependency(
   dependencies: core,
 )
 
+daemon_sources = files(
+  'preload/clock.c', 'preload/configure.c', 'preload/cycle.c', 'preload/daemon.c',
+  'preload/inspection.c', 'preload/io.c', 'preload/main.c', 'preload/options.c', 'preload/pause.c',
+  'preload/process.c', 'preload/requests.c', 'preload/saving.c', 'preload/status.c',
+  'preload/world.c',
+)
 preload = executable('preload', daemon_sources,
+  include_directories: include_directories('..'),
   dependencies: [core, systemd],
   install: true,
   install_dir: get_option('sbindir'),

@@ -1,4 +1,4 @@
-#include "daemon/inspection.h"
+#include "programs/preload/inspection.h"
 
 struct Inspector {
     Prefetcher *prefetcher;
@@ -49,8 +49,7 @@ static void inspect_soon(Inspector *inspector, preload_app_id app)
 {
     g_array_append_val(inspector->apps, app);
     if (!inspector->source)
-        inspector->source =
-            g_idle_add_full(G_PRIORITY_DEFAULT, inspect_apps, inspector, NULL);
+        inspector->source = g_idle_add_full(G_PRIORITY_DEFAULT, inspect_apps, inspector, NULL);
 }
 
 static void on_learning(void *inspector, const App *app, const ObservedLaunch *launch)
@@ -74,8 +73,9 @@ Inspector *inspector_new(Prefetcher *prefetcher)
     Inspector *inspector = g_new(Inspector, 1);
 
     *inspector = (Inspector){prefetcher, g_array_new(FALSE, FALSE, sizeof(preload_app_id))};
-    pipeline_add_observer(prefetcher->pipeline,
-                          (Observer){.event = on_event, .learning = on_learning, .data = inspector});
+    pipeline_add_observer(
+        prefetcher->pipeline,
+        (Observer){.event = on_event, .learning = on_learning, .data = inspector});
     return inspector;
 }
 

@@ -2,9 +2,9 @@
  * plugin, and the holding process. */
 #include <unistd.h>
 
-#include "daemon/daemon.h"
 #include "fetch/engine.h"
 #include "hold/offer.h"
+#include "programs/preload/daemon.h"
 
 /* ---- Fetching ---- */
 

@@ -1,6 +1,6 @@
 /* One round of thesis Algorithm 4.1. */
-#include "daemon/daemon.h"
-#include "daemon/process.h"
+#include "programs/preload/daemon.h"
+#include "programs/preload/process.h"
 
 gboolean daemon_sees(const Daemon *daemon, guint ability)
 {

@@ -1,5 +1,5 @@
 /* Stops fetching on request: `preloadctl pause`, and the trials of `preloadctl measure`. */
-#include "daemon/daemon.h"
+#include "programs/preload/daemon.h"
 #include "util/log.h"
 
 /* Longer than any one launch that is worth timing. */

@@ -1,7 +1,7 @@
 /* The live daemon's clock. A replay has the trace's times instead. */
 #include <math.h>
 
-#include "daemon/daemon.h"
+#include "programs/preload/daemon.h"
 
 void daemon_tick(void *data)
 {

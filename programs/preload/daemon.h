@@ -2,8 +2,6 @@
  * Algorithm 4.1). Only this folder sees its fields, and only the main thread uses it. */
 #pragma once
 
-#include "daemon/inspection.h"
-#include "daemon/options.h"
 #include "fetch/executor.h"
 #include "hold/channel.h"
 #include "hold/holdable.h"
@@ -12,6 +10,8 @@
 #include "machine/reclaim-alarm.h"
 #include "policy/policy.h"
 #include "profile/library.h"
+#include "programs/preload/inspection.h"
+#include "programs/preload/options.h"
 #include "scan/scanners.h"
 #include "scoring/scorer.h"
 #include "server/server.h"

@@ -1,6 +1,6 @@
 /* Reading the configuration, and putting it into effect at the start and at each reload. */
-#include "daemon/daemon.h"
-#include "daemon/process.h"
+#include "programs/preload/daemon.h"
+#include "programs/preload/process.h"
 #include "util/log.h"
 
 Config *daemon_read_config(const Options *options, Loader *loader, char **path, GError **error)

@@ -6,10 +6,10 @@
 #include <unistd.h>
 
 #include "build-config.h"
-#include "daemon/daemon.h"
-#include "daemon/process.h"
 #include "hold/messages.h"
 #include "hold/service.h"
+#include "programs/preload/daemon.h"
+#include "programs/preload/process.h"
 #include "util/log.h"
 #include "util/text.h"
 

@@ -1,11 +1,11 @@
 /* Starting and stopping. */
-#include "daemon/daemon.h"
+#include "programs/preload/daemon.h"
 
 #include <stdlib.h>
 #include <unistd.h>
 
 #include "build-config.h"
-#include "daemon/process.h"
+#include "programs/preload/process.h"
 #include "util/log.h"
 
 static void announce(const Daemon *daemon)

@@ -2,7 +2,7 @@
  * Only the main thread calls these. */
 #pragma once
 
-#include "daemon/options.h"
+#include "programs/preload/options.h"
 
 /* Opens /dev/null as any of 0, 1 and 2 that is closed, so that no other file is taken for one. */
 void process_fill_standard_descriptors(void);

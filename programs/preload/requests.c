@@ -1,5 +1,5 @@
 /* Connects the daemon to those who ask about it: the control socket and SIGUSR1. */
-#include "daemon/daemon.h"
+#include "programs/preload/daemon.h"
 #include "server/apps.h"
 #include "server/commands.h"
 #include "util/error.h"

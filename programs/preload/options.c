@@ -1,4 +1,4 @@
-#include "daemon/options.h"
+#include "programs/preload/options.h"
 
 #include <getopt.h>
 #include <preload-plugin.h>

@@ -1,5 +1,5 @@
 /* When the daemon loads and saves its state, and what goes into it. */
-#include "daemon/daemon.h"
+#include "programs/preload/daemon.h"
 #include "state/snapshot.h"
 #include "util/log.h"
 

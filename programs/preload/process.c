@@ -1,4 +1,4 @@
-#include "daemon/process.h"
+#include "programs/preload/process.h"
 
 #include <errno.h>
 #include <fcntl.h>

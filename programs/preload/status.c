@@ -3,7 +3,7 @@
 #include <unistd.h>
 
 #include "build-config.h"
-#include "daemon/daemon.h"
+#include "programs/preload/daemon.h"
 #include "server/apps.h"
 #include "util/json.h"
 

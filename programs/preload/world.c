@@ -2,8 +2,8 @@
 #include <math.h>
 #include <sys/resource.h>
 
-#include "daemon/daemon.h"
 #include "machine/memory.h"
+#include "programs/preload/daemon.h"
 
 #define FALSE_ALARM_REST_S 0.05
 
@@ -82,7 +82,8 @@ static MemorySample sample_memory(void *data)
     /* The cgroup takes a dozen files. One with no limit is read at first, with the restraints, and
      * once a cycle while pages are held. */
     if (sample->cgroup.total_bytes > 0 || cached_bytes == 0 ||
-        (holding_is_active(daemon->policy->holding) && daemon->cgroup_cycle != daemon->pipeline->cycles))
+        (holding_is_active(daemon->policy->holding) &&
+         daemon->cgroup_cycle != daemon->pipeline->cycles))
         read_cgroup(daemon);
     sample->has_alarm = daemon->alarm != NULL;
     /* Nothing has been evicted or read again while the cache keeps its size to the page. */
