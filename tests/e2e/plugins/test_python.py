@@ -7,7 +7,7 @@ import pytest
 from harness import MIB, NOBODY, evict, needs_root, resident, wait_for
 from replaying import in_turn, replay, run_replay, write_trace
 
-EXAMPLE = Path(__file__).parents[2] / "examples/follower.py"
+EXAMPLE = Path(__file__).parents[3] / "examples/follower.py"
 
 pytestmark = pytest.mark.usefixtures("embedded_python")
 

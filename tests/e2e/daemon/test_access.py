@@ -231,5 +231,5 @@ def test_hostile_names_stay_inert_in_logs_tables_and_json(lab):
 
 def test_every_test_that_the_security_page_cites_exists():
     cited = set(re.findall(r"`(test_\w+)`", (SOURCE / "docs" / "security.md").read_text()))
-    sources = "".join(path.read_text() for path in (SOURCE / "tests" / "e2e").glob("test_*.py"))
+    sources = "".join(path.read_text() for path in (SOURCE / "tests" / "e2e").rglob("test_*.py"))
     assert cited and cited - set(re.findall(r"def (test_\w+)", sources)) == set()

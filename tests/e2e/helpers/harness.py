@@ -17,7 +17,7 @@ from pathlib import Path
 import pytest
 import yaml
 
-SOURCE = Path(__file__).resolve().parents[2]
+SOURCE = Path(__file__).resolve().parents[3]
 BUILD = Path(os.environ.get("PRELOAD_BUILD_DIR", SOURCE / "build"))
 PRELOAD = BUILD / "programs" / "preload"
 PRELOADCTL = BUILD / "programs" / "preloadctl"
