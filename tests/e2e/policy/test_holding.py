@@ -86,6 +86,9 @@ def test_a_size_bounds_what_is_held_and_the_likelier_app_gets_it(lab, setting, m
     for _ in range(2):
         daemon.watch(usual, "map", data)
     learn(lab, daemon, "rare")
+    # Or the one that has just run would count for more.
+    daemon.stop()
+    daemon.start()
     wait_held(daemon, most_bytes - MIB // 2)
     daemon.wait_cycles(2)
     assert held_bytes(daemon) <= most_bytes
