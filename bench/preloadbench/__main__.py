@@ -41,7 +41,8 @@ def parse_arguments(arguments: list[str]) -> argparse.Namespace:
 
     parser = argparse.ArgumentParser(
         prog="bench/run", description="Measures preload beside preload 0.6.4. Needs root, and "
-        "drops the machine's page cache. The default suite is launch. See docs/benchmark.md.")
+        "drops the machine's page cache. The default suite is launch. "
+        "See docs/benchmark-method.md.")
     suites = parser.add_subparsers(dest="name", metavar="SUITE", required=True)
     for name in SUITES:
         suite = importlib.import_module(f"{__package__}.suites.{name}")
