@@ -97,6 +97,9 @@ class Daemon:
         prefixes += [f"{self.disk.root}/", f"{self.workspace.cache}/companion/", "!/"]
         settings = {"model.cycle": CYCLE_S, "system.exeprefix": prefixes,
                     "system.mapprefix": prefixes, **settings}
+        if self.setup.ours and not self.setup.released:
+            # The disk stands for the system's own, on which pages are held by default.
+            settings = {"system.holdmounts": ["auto", str(self.disk.root)], **settings}
         self.configuration.write_text((as_yaml if self.setup.ours else as_key_file)(settings))
 
     def __enter__(self) -> "Daemon":

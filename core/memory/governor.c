@@ -104,36 +104,43 @@ static Interval measure_interval(Governor *governor, double now_s, const MemoryS
 /* ---- Giving way ---- */
 
 /* Refaults alone do not tell a working set from a film that is played again, so room is given on
- * trial. If a burst has read more again than all of memory holds, room was of no use to it. We then
- * take the room back, and wait through bursts of up to twice that length before we give any. */
-static void end_burst(Governor *governor, double available_bytes)
+ * trial. A working set stops evicting once it has the room. If a burst went on to evict as much as
+ * it had before, room did not help. We then take it back, and wait through bursts of up to twice
+ * that length before we give any. */
+static void end_burst(Governor *governor)
 {
-    if (governor->burst.doubtful_bytes > available_bytes) {
+    if (governor->burst.evicted_bytes > governor->burst.room_bytes) {
         governor->patience_bytes = MAX(governor->patience_bytes, 2 * governor->burst.bytes);
         governor->limit_bytes = MAX(governor->limit_bytes, governor->burst.limit_before_bytes);
     }
-    governor->burst.bytes = governor->burst.doubtful_bytes = 0;
-    governor->burst.limit_before_bytes = governor->limit_bytes;
+    governor->burst = (Burst){.last_s = -INFINITY, .limit_before_bytes = governor->limit_bytes};
 }
 
 /* Returns how many bytes were read again that more room may have saved. */
 static double find_lack(Governor *governor, double now_s, const Interval *interval,
                         double available_bytes, double unheld_bytes)
 {
+    Burst *burst = &governor->burst;
     double read_bytes = MAX(interval->evicted_bytes, interval->refaulted_bytes);
+    double tolerated_bytes = TOLERATED_SHARE * available_bytes;
 
     governor->patience_bytes *= exp(-interval->elapsed_s / PATIENCE_LIFE_S);
-    if (read_bytes > TOLERATED_SHARE * available_bytes * interval->elapsed_s / PAUSE_S)
-        governor->burst.last_s = now_s;
-    governor->burst.bytes += read_bytes;
-    governor->burst.doubtful_bytes += excess(interval->refaulted_bytes, interval->needed_bytes);
-    if (now_s - governor->burst.last_s > PAUSE_S)
-        end_burst(governor, available_bytes);
+    if (read_bytes > tolerated_bytes * interval->elapsed_s / PAUSE_S)
+        burst->last_s = now_s;
+    burst->bytes += read_bytes;
+    if (burst->room_bytes > 0)
+        burst->evicted_bytes += excess(interval->evicted_bytes, interval->needed_bytes);
+    if (now_s - burst->last_s > PAUSE_S)
+        end_burst(governor);
 
     /* Until a burst has gone through the room that it has, it cannot have evicted its own pages. */
-    if (governor->burst.bytes <= MAX(governor->patience_bytes, unheld_bytes))
+    if (burst->bytes <= unheld_bytes || interval->refaulted_bytes <= interval->needed_bytes)
         return interval->needed_bytes;
-    return MAX(interval->needed_bytes, interval->refaulted_bytes);
+    /* A trial that patience leaves out is judged all the same, or patience would fade in vain. */
+    if (burst->room_bytes == 0)
+        burst->room_bytes = unheld_bytes;
+    return burst->bytes > governor->patience_bytes ? interval->refaulted_bytes
+                                                   : interval->needed_bytes;
 }
 
 static void follow_interval(Governor *governor, double now_s, const MemorySample *sample,
@@ -154,10 +161,12 @@ static void follow_interval(Governor *governor, double now_s, const MemorySample
     governor->limit_bytes += recovered_bytes;
     /* What is fetched into room that programs take and leave by turns is only lost again. */
     governor->lasting_bytes = MIN(governor->lasting_bytes + recovered_bytes, available_bytes);
+
+    double recent_lack_bytes = excess(governor->tolerated_bytes, recovered_bytes) + lack_bytes;
+    governor->tolerated_bytes = MIN(recent_lack_bytes, TOLERATED_SHARE * available_bytes);
+    lack_bytes = MIN(lack_bytes, recent_lack_bytes - governor->tolerated_bytes);
     if (lack_bytes > 0)
-        governor->limit_bytes =
-            excess(MIN(governor->limit_bytes, harmless_bytes + TOLERATED_SHARE * available_bytes),
-                   lack_bytes);
+        governor->limit_bytes = excess(MIN(governor->limit_bytes, harmless_bytes), lack_bytes);
     governor->coming_bytes =
         HEADROOM_FACTOR * lack_bytes * MIN(SHORTEST_STEP_S / interval.elapsed_s, 1);
     governor->needs_room =

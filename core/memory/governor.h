@@ -33,6 +33,16 @@ typedef struct {
         is_launching; /* an app has been read from the disk as it started, since the last step */
 } OwnUse;
 
+/* What others have read since they last paused. */
+typedef struct {
+    double bytes;
+    double last_s;
+    double limit_before_bytes;
+    /* The room that it had when it began to read pages again, or 0, and what it has evicted since.
+     * That leaves out what the kernel takes for a working set. */
+    double room_bytes, evicted_bytes;
+} Burst;
+
 /* Start it at zero. */
 typedef struct {
     /* Its answer. */
@@ -52,16 +62,12 @@ typedef struct {
     MemorySample sample;
     double limit_bytes;      /* the most that we may have in memory, for the sake of others */
     double lasting_bytes;    /* the least that has been available of late */
+    double tolerated_bytes;  /* of recent lack, the part that has been let pass */
     double coming_bytes;     /* that a working set is expected to need before the next step */
     double short_s;          /* when reclaim was last at work on our memory */
     double scan_bytes_per_s; /* between the last two samples */
     double recent_streamed_bytes, recent_growth_bytes; /* these fade */
-    struct {
-        double bytes;
-        double doubtful_bytes; /* refaults that the kernel did not take for a working set */
-        double limit_before_bytes;
-        double last_s;
-    } burst;               /* what others have read since they last paused */
+    Burst burst;
     double patience_bytes; /* a burst is taken for a stream until it is this long; it fades */
 } Governor;
 

@@ -12,7 +12,7 @@ from ..system import MIB, BenchError, descendants, progress
 from .scene import APP_BYTES, APPS, LARGE_FILES, MEMORY_BYTES, Scene, cached_bytes
 
 KEPT_APPS = range(int(0.4 * MEMORY_BYTES) // APP_BYTES)
-LAUNCHES = 80
+LAUNCHES = 160
 LEAST_APPS = 10
 LAUNCH_GAP_S = 1.5
 LAUNCHES_PER_FILM = 5

@@ -89,14 +89,14 @@ static void a_stream_is_touched_through_and_not_given_way_to(void **state)
     assert_float_equal(machine->governor.next_step_s, 0.3, 1e-6);
 }
 
-/* 400 held, and 10 tolerated, less 30 that were lacking, less twice as many for the next step. */
+/* 400 held, less the 20 that were lacking beyond the tolerated 10, less twice that ahead. */
 static void as_much_goes_as_a_working_set_lacks(void **state)
 {
     Machine *machine = *state;
 
     refault(machine, 30, TRUE);
     step(machine, STEP_S);
-    assert_int_equal(keep_mib(machine), 320);
+    assert_int_equal(keep_mib(machine), 340);
     assert_true(machine->governor.needs_room && machine->governor.is_giving_way);
     step(machine, STEP_S);
     assert_int_equal(keep_mib(machine), 380);
@@ -110,7 +110,7 @@ static void pages_that_are_swapped_back_in_are_lacking_too(void **state)
     evict(machine, 0);
     machine->sample.counters.swapped_in += pages(30);
     step(machine, STEP_S);
-    assert_int_equal(keep_mib(machine), 320);
+    assert_int_equal(keep_mib(machine), 340);
 }
 
 static void a_few_refaults_release_nothing(void **state)
