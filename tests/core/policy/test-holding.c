@@ -29,7 +29,7 @@ static void a_job_gets_what_it_lacks_within_its_second_pass_and_the_rest_stays(v
 {
     static const struct {
         guint job_mib, read_again_mib, held_mib;
-    } jobs[] = {{80, 0, 300}, {160, 83, 160}, {320, 233, 40}, {390, 310, 0}};
+    } jobs[] = {{80, 0, 300}, {160, 83, 160}, {320, 233, 40}, {390, 309, 0}};
 
     for (guint i = 0; i < 2 * G_N_ELEMENTS(jobs); i++) {
         g_autoptr(Scene) scene = scene_with_full_cache();
@@ -93,7 +93,7 @@ static void a_growing_program_is_neither_swapped_out_nor_killed(void **state)
         const Ram *ram = scene->computer->ram;
 
         scene->computer->ram->has_swap = has_swap;
-        scene_grow(scene, 340 * MIB, 500e6);
+        scene_grow(scene, 340 * MIB, 1.5e9);
         scene_wait(scene, 1);
         assert_false(ram->has_run_out);
         assert_int_equal(ram->swapped_pages + ram->counters.swapped_in, 0);

@@ -68,8 +68,11 @@ static void what_cannot_be_held_is_not_fetched_under_a_stream_and_comes_back_aft
 
     scene->config->hold_bytes = 0;
     scene_learn_apps(scene, 4);
-    for (guint film = 0; film < 30; film++)
-        scene_read(scene, film, 600 * MIB);
+    /* It leaves the disk idle for most of the time. */
+    for (guint part = 0; part < 300; part++) {
+        scene_read(scene, part, 30 * MIB);
+        scene_wait(scene, 1);
+    }
     assert_int_equal(scene_fetched_mib(scene), 0);
     scene_wait(scene, 60);
     assert_int_equal(scene_fetched_mib(scene), 160);
