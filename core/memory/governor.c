@@ -118,11 +118,11 @@ static void end_burst(Governor *governor)
 
 /* Returns how many bytes were read again that more room may have saved. */
 static double find_lack(Governor *governor, double now_s, const Interval *interval,
-                        double available_bytes, double unheld_bytes)
+                        const MemorySample *sample, double unheld_bytes)
 {
     Burst *burst = &governor->burst;
     double read_bytes = MAX(interval->evicted_bytes, interval->refaulted_bytes);
-    double tolerated_bytes = TOLERATED_SHARE * available_bytes;
+    double tolerated_bytes = TOLERATED_SHARE * (double)scarcest(sample)->available_bytes;
 
     governor->patience_bytes *= exp(-interval->elapsed_s / PATIENCE_LIFE_S);
     if (read_bytes > tolerated_bytes * interval->elapsed_s / PAUSE_S)
@@ -133,8 +133,12 @@ static double find_lack(Governor *governor, double now_s, const Interval *interv
     if (now_s - burst->last_s > PAUSE_S)
         end_burst(governor);
 
+    /* It has read a little more between the sample and the search. */
+    if (sample->large_read_bytes > 0)
+        burst->stream_end_bytes = burst->bytes + unheld_bytes + (double)sample->large_read_bytes;
     /* Until a burst has gone through the room that it has, it cannot have evicted its own pages. */
-    if (burst->bytes <= unheld_bytes || interval->refaulted_bytes <= interval->needed_bytes)
+    if (burst->bytes <= MAX(unheld_bytes, burst->stream_end_bytes) ||
+        interval->refaulted_bytes <= interval->needed_bytes)
         return interval->needed_bytes;
     /* A trial that patience leaves out is judged all the same, or patience would fade in vain. */
     if (burst->room_bytes == 0)
@@ -152,7 +156,7 @@ static void follow_interval(Governor *governor, double now_s, const MemorySample
     /* We can have this much and take nothing from anybody. */
     double harmless_bytes =
         (double)(MAX(use->held_bytes, use->waiting_bytes) + scarcest(sample)->free_bytes);
-    double lack_bytes = find_lack(governor, now_s, &interval, available_bytes, unheld_bytes);
+    double lack_bytes = find_lack(governor, now_s, &interval, sample, unheld_bytes);
     double recovered_bytes = available_bytes * interval.elapsed_s / RECOVERY_S;
 
     if (now_s - governor->burst.last_s > PAUSE_S &&
@@ -252,6 +256,11 @@ Governor governor_step(Governor governor, const Config *config, double now_s,
     }
     answer(&governor, config, sample, use);
     return governor;
+}
+
+gboolean governor_would_begin_trial(const Governor *before, const Governor *after)
+{
+    return before->burst.room_bytes == 0 && after->burst.room_bytes > 0;
 }
 
 /* What does not fit beside the held pages would evict itself as it is read. */

@@ -22,7 +22,10 @@ typedef struct {
     Memory cgroup; /* all zeros if there is no limit */
     ReclaimCounters counters;
     guint64 own_read_bytes; /* all that the daemon has read from storage */
-    gboolean has_alarm;     /* the cgroup says by itself when it begins to reclaim */
+    /* What is left to read of a file that is larger than memory. It takes a search of every
+     * process, so it is filled in only if governor_would_begin_trial(). */
+    guint64 large_read_bytes;
+    gboolean has_alarm; /* the cgroup says by itself when it begins to reclaim */
 } MemorySample;
 
 /* What the daemon is doing with memory. */
@@ -38,6 +41,7 @@ typedef struct {
     double bytes;
     double last_s;
     double limit_before_bytes;
+    double stream_end_bytes; /* it is known to be a stream until it is this long */
     /* The room that it had when it began to read pages again, or 0, and what it has evicted since.
      * That leaves out what the kernel takes for a working set. */
     double room_bytes, evicted_bytes;
@@ -73,6 +77,9 @@ typedef struct {
 
 Governor governor_step(Governor governor, const Config *config, double now_s,
                        const MemorySample *sample, const OwnUse *use);
+
+/* Whether that step would first take a burst's refaults for a lack of room. */
+gboolean governor_would_begin_trial(const Governor *before, const Governor *after);
 
 /* The most that may stay held while an app starts that lacks this much. */
 guint64 governor_keep_beside_launch(const Governor *governor, guint64 lacking_bytes);

@@ -21,6 +21,19 @@ static void plan_next_wake(void *data)
     world->clock->wake_after(world->self, seconds, is_holding && policy->governor.is_quiet);
 }
 
+static Governor step_governor(const Policy *policy, MemorySample *sample, const OwnUse *use)
+{
+    const World *world = &policy->prefetcher->world;
+    const Config *config = policy->prefetcher->pipeline->config;
+    Governor next = governor_step(policy->governor, config, world_now_s(world), sample, use);
+
+    if (!governor_would_begin_trial(&policy->governor, &next))
+        return next;
+    sample->large_read_bytes = world->probe->find_large_read(
+        world->self, memory_scarcest(&sample->machine, &sample->cgroup)->available_bytes);
+    return governor_step(policy->governor, config, world_now_s(world), sample, use);
+}
+
 void policy_wake(Policy *policy)
 {
     Prefetcher *prefetcher = policy->prefetcher;
@@ -31,8 +44,7 @@ void policy_wake(Policy *policy)
                   launches_take_reading(policy->launches)};
     gboolean was_giving_way = governor->is_giving_way;
 
-    policy->governor = governor_step(policy->governor, prefetcher->pipeline->config,
-                                     world_now_s(world), &sample, &use);
+    policy->governor = step_governor(policy, &sample, &use);
     prefetcher->budget = governor->budget;
     policy->speculation->eviction =
         (Eviction){sample.counters.names_scanned, governor->is_streaming};
@@ -56,8 +68,8 @@ void policy_note_event(void *data, const struct preload_event *event, uid_t uid)
     if (event->type == PRELOAD_EVENT_EXEC && holding_is_active(policy->holding) &&
         demand_is_awaited(demand_attention(event->flags))) {
         guint64 lacking_bytes = holding_bytes_beyond(policy->holding, app_next_footprint(app));
-        holding_trim(policy->holding,
-                     governor_keep_beside_launch(&policy->governor, lacking_bytes), FALSE);
+        holding_trim(policy->holding, governor_keep_beside_launch(&policy->governor, lacking_bytes),
+                     FALSE);
     }
     launches_note_event(policy->launches, event, uid);
 }

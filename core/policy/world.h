@@ -15,6 +15,8 @@ typedef struct {
 
 typedef struct {
     MemorySample (*sample_memory)(void *self);
+    /* For MemorySample.large_read_bytes, of files of more than this size. It is costly. */
+    guint64 (*find_large_read)(void *self, guint64 least_bytes);
     /* Why fetching ahead would be unwelcome now, such as battery power, or NULL. It is costly. */
     char *(*find_restraint)(void *self);
     /* Of the disk under a path, or of the slowest disk for NULL. See disks_measured_speed(). */

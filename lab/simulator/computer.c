@@ -28,6 +28,11 @@ static MemorySample sample_memory(void *self)
                           .own_read_bytes = computer->own_read_bytes};
 }
 
+static guint64 find_large_read(void *computer, guint64 least_bytes)
+{
+    return ((Computer *)computer)->large_read_bytes;
+}
+
 static char *find_restraint(void *computer)
 {
     return NULL;
@@ -119,8 +124,8 @@ static gboolean tell_holders_news(void *self)
 }
 
 static const WorldClock simulated_clock = {now_s, wake_after};
-static const WorldProbe simulated_probe = {sample_memory, find_restraint, find_speed, may_hold,
-                                           mount_generation};
+static const WorldProbe simulated_probe = {sample_memory, find_large_read, find_restraint,
+                                           find_speed,    may_hold,        mount_generation};
 static const WorldIo simulated_io = {submit, cancel,      list_speculations, holder_room,
                                      submit, tell_holder, end_holder,        tell_holders_news};
 

@@ -17,7 +17,8 @@ typedef struct {
     SimulatedDisk *disk; /* borrowed */
     Ram *ram;
     double now_s;
-    gboolean is_awaited; /* somebody waits for the program that is reading */
+    gboolean is_awaited;      /* somebody waits for the program that is reading */
+    guint64 large_read_bytes; /* that a program has left to read of a file larger than memory */
     ReadTotals totals;
     Policy *policy; /* NULL if no daemon runs */
 

@@ -2,6 +2,7 @@
 #include <math.h>
 #include <sys/resource.h>
 
+#include "machine/large-reads.h"
 #include "machine/memory.h"
 #include "programs/preload/daemon.h"
 
@@ -96,6 +97,11 @@ static MemorySample sample_memory(void *data)
     return *sample;
 }
 
+static guint64 find_large_read(void *daemon, guint64 least_bytes)
+{
+    return large_reads_find_remaining_bytes(((Daemon *)daemon)->config->proc_root, least_bytes);
+}
+
 static char *find_restraint(void *data)
 {
     Daemon *daemon = data;
@@ -140,5 +146,5 @@ static guint mount_generation(void *daemon)
     return filesystems_generation(((Daemon *)daemon)->filesystems);
 }
 
-const WorldProbe daemon_probe = {sample_memory, find_restraint, find_speed, may_hold,
-                                 mount_generation};
+const WorldProbe daemon_probe = {sample_memory, find_large_read, find_restraint,
+                                 find_speed,    may_hold,        mount_generation};

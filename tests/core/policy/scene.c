@@ -171,6 +171,8 @@ guint scene_read(Scene *scene, guint file, guint64 bytes)
     for (guint64 piece = 0; piece < bytes / MIB; piece++) {
         g_autoptr(GArray) reads = extents_new();
         extents_append(reads, number_of_piece(file, piece), 0, MIB / PAGE_BYTES);
+        if (scene->shows_large_files && bytes > SCENE_MEMORY_BYTES)
+            scene->computer->large_read_bytes = bytes - (piece + 1) * MIB;
         g_autoptr(GArray) missing = ram_read(scene->computer->ram, reads, TRUE);
         read_bytes += reads_file_bytes(missing);
         /* The daemon yields the disk meanwhile, so its fetching gets no time. */

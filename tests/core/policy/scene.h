@@ -17,6 +17,7 @@ typedef struct {
     double next_cycle_s;
     Forecast *reply;
     gboolean fetches_at_exec;
+    gboolean shows_large_files; /* or else what is read looks like a tree of small ones */
 } Scene;
 
 /* `disk` is "hdd" or "ssd". */

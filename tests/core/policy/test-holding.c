@@ -55,7 +55,19 @@ static void the_apps_come_back_after_the_job(void **state)
     assert_int_equal(scene_held_mib(scene), 300);
 }
 
-static void room_that_did_not_help_a_film_is_taken_back_and_not_given_again(void **state)
+static void a_film_that_is_played_again_gets_no_room(void **state)
+{
+    g_autoptr(Scene) scene = scene_with_full_cache();
+
+    scene->shows_large_files = TRUE;
+    for (int i = 0; i < 5; i++) {
+        scene_read(scene, 0, FILM_BYTES);
+        assert_int_equal(scene_held_mib(scene), 300);
+        scene_wait(scene, 60);
+    }
+}
+
+static void room_that_did_not_help_a_backup_is_taken_back_and_not_given_again(void **state)
 {
     g_autoptr(Scene) scene = scene_with_full_cache();
 
@@ -71,7 +83,7 @@ static void room_that_did_not_help_a_film_is_taken_back_and_not_given_again(void
     }
 }
 
-static void a_job_still_gets_its_room_after_such_a_film(void **state)
+static void a_job_still_gets_its_room_after_such_a_backup(void **state)
 {
     g_autoptr(Scene) scene = scene_with_full_cache();
     guint passes = 0;
@@ -137,8 +149,9 @@ int main(void)
         cmocka_unit_test(apps_stay_through_streams_and_are_not_read_again),
         cmocka_unit_test(a_job_gets_what_it_lacks_within_its_second_pass_and_the_rest_stays),
         cmocka_unit_test(the_apps_come_back_after_the_job),
-        cmocka_unit_test(room_that_did_not_help_a_film_is_taken_back_and_not_given_again),
-        cmocka_unit_test(a_job_still_gets_its_room_after_such_a_film),
+        cmocka_unit_test(a_film_that_is_played_again_gets_no_room),
+        cmocka_unit_test(room_that_did_not_help_a_backup_is_taken_back_and_not_given_again),
+        cmocka_unit_test(a_job_still_gets_its_room_after_such_a_backup),
         cmocka_unit_test(a_growing_program_is_neither_swapped_out_nor_killed),
         cmocka_unit_test(forgetting_one_app_releases_no_other),
         cmocka_unit_test(a_trim_during_an_offer_releases_only_what_must_go),

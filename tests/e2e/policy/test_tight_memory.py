@@ -96,6 +96,20 @@ def test_what_cannot_be_held_is_not_read_in_a_loop_and_the_accounts_stay_true(la
     wait_for(lambda: min(map(cached_now, files)) > 0.9, "the apps to come back", timeout=60)
 
 
+def test_a_large_file_that_is_read_again_gets_no_room(lab, group):
+    daemon, files = start_with_apps(lab, group, 4)
+    wait_held(daemon, 4 * APP_SIZE)
+    film = sparse_file(lab, "film", 2 * LIMIT)
+    # It reads a chunk for each line that it gets.
+    script = f"film = open('{film}', 'rb', 0)\nfor _ in open(0): print(len(film.read({MIB * 8})))"
+    for _ in range(2):
+        with subprocess.Popen([sys.executable, "-Su", "-c", script], stdin=subprocess.PIPE,
+                              stdout=subprocess.PIPE, bufsize=0, preexec_fn=group.join) as player:
+            while player.stdin.write(b"\n") and int(player.stdout.readline()):
+                daemon.wait_cycles(1)
+    assert min(map(cached_now, files)) > 0.9
+
+
 def test_a_working_set_gets_the_room_and_the_apps_come_back_after_it(lab, group):
     daemon, files = start_with_apps(lab, group, 4)
     wait_held(daemon, 4 * APP_SIZE)
@@ -107,9 +121,9 @@ def test_a_working_set_gets_the_room_and_the_apps_come_back_after_it(lab, group)
         return daemon.ask("status")["giving_way"]
 
     wait_for(has_given_way, "the daemon to give way")
-    assert held_bytes(daemon) == 0
     wait_for(lambda: read_part(group, working_set, 0, size) or cached_now(working_set) > 0.95,
              "the working set to fit")
+    assert held_bytes(daemon) <= LIMIT - size
     os.unlink(working_set)
     wait_for(lambda: held_bytes(daemon) >= 3 * APP_SIZE, "the apps to be held again", timeout=60)
 
