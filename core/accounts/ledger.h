@@ -2,8 +2,8 @@
  * They belong to the main thread. */
 #pragma once
 
-#include "fetch/outcome.h"
 #include "accounts/savings.h"
+#include "fetch/outcome.h"
 #include "plan/plan.h"
 
 typedef struct {

@@ -28,8 +28,8 @@ static Job *find_or_add_part(Split *split, const Volume *volume)
             return part;
     }
     Job *part = split->parts->len == 0 ? split->job : job_new_part(split->job);
-    part->queue_name = part->mode.kind == JOB_TASK ? g_strdup(part->task_queue)
-                                                   : g_steal_pointer(&name);
+    part->queue_name =
+        part->mode.kind == JOB_TASK ? g_strdup(part->task_queue) : g_steal_pointer(&name);
     g_ptr_array_add(split->parts, part);
     return part;
 }

@@ -10,6 +10,7 @@ void engine_submit(Executors *executors, const Filesystems *filesystems, const C
                    Job *job);
 
 /* The same for a task that may be left undone. If none of its files is accepted, or too many tasks
- * wait, it returns FALSE and Job.done is not called. Otherwise that is called from the main loop. */
+ * wait, it returns FALSE and Job.done is not called. Otherwise that is called from the main loop.
+ */
 gboolean engine_try_task(Executors *executors, const Filesystems *filesystems, const Config *config,
                          Job *job);

@@ -9,8 +9,8 @@
 #include "util/error.h"
 #include "util/loop.h"
 
-/* How many jobs of each priority may run on one disk, and how many may wait. Beyond that, the oldest
- * launch is no longer worth helping, and older speculation is out of date. */
+/* How many jobs of each priority may run on one disk, and how many may wait. Beyond that, the
+ * oldest launch is no longer worth helping, and older speculation is out of date. */
 static const struct {
     guint running, queued;
 } slots[JOB_PRIORITY_COUNT] = {

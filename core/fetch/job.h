@@ -5,8 +5,8 @@
 
 #include <stdatomic.h>
 
-#include "catalog/footprint.h"
 #include "catalog/file-version.h"
+#include "catalog/footprint.h"
 #include "config/config.h"
 #include "fetch/access.h"
 #include "machine/volume.h"
@@ -32,7 +32,7 @@ typedef enum {
     JOB_FIND_METADATA = 1 << 3, /* after the check, note where the files' metadata lies */
     JOB_MAY_WAKE = 1 << 4,      /* read even from a disk that is asleep */
     JOB_READ_THROUGH = 1 << 5,  /* nobody else needs the disk: read every byte, at full depth */
-    JOB_UNMARKED = 1 << 6, /* leave no page marked as accessed, so that use can be told */
+    JOB_UNMARKED = 1 << 6,      /* leave no page marked as accessed, so that use can be told */
 } JobFlags;
 
 typedef struct {

@@ -22,8 +22,7 @@
 
 static int look_up(JobFile *file, Users *users, gboolean cached_only, struct stat *status)
 {
-    int found =
-        access_look_up_as(users, file->uid, file->starter, file->path, cached_only, status);
+    int found = access_look_up_as(users, file->uid, file->starter, file->path, cached_only, status);
 
     if (found >= 0)
         file->state = FILE_PRESENT;

@@ -23,9 +23,9 @@ void outcome_add(Outcome *outcome, const Job *part)
         if (!outcome->metadata)
             outcome->metadata = g_array_new(FALSE, FALSE, sizeof(MetadataRange));
         if (part->metadata)
-            g_array_append_vals(outcome->metadata, part->metadata->data,
-                                MIN(part->metadata->len,
-                                    METADATA_MAX_RANGES - outcome->metadata->len));
+            g_array_append_vals(
+                outcome->metadata, part->metadata->data,
+                MIN(part->metadata->len, METADATA_MAX_RANGES - outcome->metadata->len));
     }
 
     for (guint i = 0; i < part->files->len; i++) {

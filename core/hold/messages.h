@@ -19,7 +19,7 @@
 typedef enum {
     HOLDER_HOLD,    /* the ranges of the descriptor that comes with it, in place of any earlier */
     HOLDER_RELEASE, /* the files, whose pages are then the first that the kernel evicts */
-    HOLDER_EVICT, /* the same, and evict them now */
+    HOLDER_EVICT,   /* the same, and evict them now */
     HOLDER_TOUCH,   /* the kernel is reclaiming; a report follows */
     HOLDER_AUDIT,   /* release the files that were deleted; a report follows */
 } HolderCommand;

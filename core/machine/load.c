@@ -183,8 +183,7 @@ char *load_check(Load *load, const Config *config, const Filesystems *filesystem
     double io = read_pressure(load, proc, "pressure/io", &load->io_stall_us, elapsed_s);
     double busy = read_busy_percent(load, proc, filesystems, elapsed_s);
     g_autofree char *vmstat = procfs_read_text(proc, "vmstat");
-    double swapping =
-        (double)advance(load, &load->swapped_pages, count_swapped_pages(vmstat));
+    double swapping = (double)advance(load, &load->swapped_pages, count_swapped_pages(vmstat));
 
     if (!load->looked && memory < 0)
         log_notice("pressure stall information is unavailable: using vmstat and diskstats");

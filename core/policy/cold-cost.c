@@ -39,8 +39,7 @@ static ColdCost sum_files(const Prefetcher *prefetcher, const Footprint *footpri
         if (ours == 0 || entry->confidence <= threshold)
             continue;
 
-        DiskSpeed disk =
-            measured_speed(prefetcher, catalog_file(pipeline->catalog, entry->file));
+        DiskSpeed disk = measured_speed(prefetcher, catalog_file(pipeline->catalog, entry->file));
         ColdCost cost = cost_of_entry(footprint, entry, threshold, &disk);
         sum.seeks_s += cost.seeks_s * ours / bytes;
         sum.transfer_s += cost.transfer_s * ours / bytes;

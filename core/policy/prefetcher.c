@@ -88,7 +88,8 @@ void prefetcher_submit(Prefetcher *prefetcher, const Plan *plan, const FetchOpti
     if (launching && launching->metadata && pipeline->config->fetch.metadata)
         job->metadata = g_array_ref(launching->metadata);
     job->done = collect_part;
-    job->data = g_memdup2(&(Fetch){prefetcher, *options, g_strdup(options->purpose)}, sizeof(Fetch));
+    job->data =
+        g_memdup2(&(Fetch){prefetcher, *options, g_strdup(options->purpose)}, sizeof(Fetch));
     prefetcher->world.io->submit(prefetcher->world.self, job);
 }
 

@@ -37,4 +37,3 @@ void replay_cycle(Replay *replay, guint64 budget_bytes, const CycleMemory *recor
     scorer_cycle(replay->scorer, budget_bytes);
     waiting_cycle(replay->waiting, &memory);
 }
-

@@ -15,7 +15,7 @@ Ram *ram_new(void)
                  .inactive = cache_new(),
                  .active = cache_new(),
                  .held = cache_new(),
-.unused = cache_new(),
+                 .unused = cache_new(),
                  .shadows = cache_new(),
                  .recent_shadows = cache_new()};
     return ram;
@@ -164,7 +164,8 @@ void ram_drop(Ram *ram, const GArray *extents)
 
 void ram_drop_file(Ram *ram, preload_file_id file)
 {
-    PageCache *lists[] = {ram->inactive, ram->active, ram->held, ram->unused, ram->shadows, ram->recent_shadows};
+    PageCache *lists[] = {ram->inactive, ram->active,  ram->held,
+                          ram->unused,   ram->shadows, ram->recent_shadows};
 
     for (guint i = 0; i < G_N_ELEMENTS(lists); i++)
         cache_drop_file(lists[i], file);

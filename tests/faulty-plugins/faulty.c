@@ -1,4 +1,4 @@
-/* A plugin with the one fault that its build selects, for tests/e2e/plugins/test_plugin_faults.py. */
+/* A plugin with the one fault that its build selects, for test_plugin_faults.py. */
 #include <preload-plugin.h>
 #include <string.h>
 

@@ -1,6 +1,6 @@
 /* Learning a disk's speed from synthetic counters. */
-#include "unit.h"
 #include "machine/speed.h"
+#include "unit.h"
 
 #define KIB 1024
 

@@ -3,8 +3,8 @@
 #include <stdio.h>
 #include <unistd.h>
 
-#include "unit.h"
 #include "machine/volume.h"
+#include "unit.h"
 
 static const char table[] =
     "1 0 8:1 / / rw - ext4 /dev/root rw\n"

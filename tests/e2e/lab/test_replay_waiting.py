@@ -6,7 +6,7 @@ from replaying import replay, run_replay, write_trace
 
 SIZE = 12_000 * 1024
 # The hard disk has 8 ms and 120 MB/s. A cold program waits for 16 seeks in a long range, and two
-# for its folder. A fetch at exec needs one for the range, and the program waits for a fifth of each.
+# for its folder. A fetch at exec needs one for the range, and a fifth of each is waited for.
 TRANSFER_S = SIZE / 120e6
 FOLDER_S = 2 * 0.008
 COLD_S = 16 * 0.008 + FOLDER_S + TRANSFER_S
