@@ -3,6 +3,8 @@
 #include <math.h>
 #include <unistd.h>
 
+/* docs/memory.md says what each rule is worth. */
+
 /* Room must be free before it is needed. So it is made for twice what a working set or a growing
  * program has just taken, and for twice what a launch lacks, which also takes memory of its own. */
 #define HEADROOM_FACTOR 2
@@ -14,6 +16,7 @@
 #define RECOVERY_S 600.0
 /* A burst of reading ends after this long in which it read less than the tolerated share. */
 #define PAUSE_S 2.0
+/* Patience fades, or one long backup would make every later job wait for its room. */
 #define PATIENCE_LIFE_S 3600.0
 /* Programs are growing if they took this share of what is available within about so many seconds.
  */

@@ -129,7 +129,7 @@ void scorer_load(Scorer *scorer, const Section *section)
 
     if (!section)
         return;
-    simulation_clear(scorer);
+    coverage_clear(scorer);
     section_foreach(section, load_record, scorer);
 
     /* Any record may have been lost, so the blocks speak for themselves. */

@@ -63,7 +63,7 @@ static gboolean is_in_step(const Scorer *scorer)
 static void rearrange(Scorer *scorer)
 {
     /* Waiting launches hold plans by the old order. */
-    simulation_end_cycle(scorer, TRUE);
+    coverage_end_cycle(scorer, TRUE);
 
     g_autoptr(GPtrArray) previous = scorer->scores;
     scorer->scores = g_ptr_array_new_with_free_func((GDestroyNotify)score_free);
@@ -188,7 +188,7 @@ static void on_launch(Scorer *scorer, const struct preload_event *event)
         scorer->on_ranked(scorer->ranked_data, event, rankings, scorer->scores->len);
     /* A second launch in the cycle finds everything cached, and a storm of them must stay cheap. */
     if (!(*marks & APP_LAUNCHED))
-        simulation_launch(scorer, event->app);
+        coverage_launch(scorer, event->app);
     *marks |= APP_LAUNCHED;
 }
 
@@ -219,7 +219,7 @@ static void calibrate(const Scorer *scorer, Score *score, const Forecast *foreca
 
 static void end_cycle(Scorer *scorer)
 {
-    simulation_end_cycle(scorer, FALSE);
+    coverage_end_cycle(scorer, FALSE);
     for (guint i = 0; i < scorer->scores->len; i++) {
         calibrate(scorer, score_at(scorer, i), score_at(scorer, i)->forecast, 1);
         forecast_clear(score_at(scorer, i)->forecast);
@@ -256,7 +256,7 @@ void scorer_idle(Scorer *scorer, double cycles)
 void scorer_flush(Scorer *scorer)
 {
     scorer_follow(scorer);
-    simulation_end_cycle(scorer, TRUE);
+    coverage_end_cycle(scorer, TRUE);
     end_cycle(scorer);
 }
 
@@ -266,7 +266,7 @@ static void forget_app(Scorer *scorer, preload_app_id app)
 {
     Score *score;
 
-    simulation_forget_app(scorer, app);
+    coverage_forget_app(scorer, app);
     *marks_of(scorer, app) = 0;
     for (guint i = 0; (score = scorer_any(scorer, i)); i++) {
         *score_app(score, app) = (Tally){0};
@@ -276,7 +276,7 @@ static void forget_app(Scorer *scorer, preload_app_id app)
 
 static void forget_file(Scorer *scorer, preload_file_id file)
 {
-    simulation_forget_file(scorer, file);
+    coverage_forget_file(scorer, file);
     for (guint i = 0; i < scorer->scores->len; i++) {
         if (score_at(scorer, i)->files)
             file_score_forget(score_at(scorer, i)->files, file);
@@ -291,7 +291,7 @@ static void on_event(void *data, const struct preload_event *event, uid_t uid)
         scorer_follow(scorer);
         on_launch(scorer, event);
     } else if (event->type == PRELOAD_EVENT_STOP) {
-        simulation_stop(scorer, event->app);
+        coverage_stop(scorer, event->app);
     } else if (event->type == PRELOAD_EVENT_CYCLE) {
         end_cycle(scorer);
     } else if (event->type == PRELOAD_EVENT_FORGET_APP) {
@@ -317,7 +317,7 @@ static void on_replied(void *data, const struct preload_event *event, uid_t uid)
 static void on_learning(void *data, const App *app, const ObservedLaunch *launch)
 {
     if (!launch->is_late && launch->kind != LAUNCH_HANDOVER)
-        simulation_learning(data, app, &launch->used);
+        coverage_learning(data, app, &launch->used);
 }
 
 /* ---- Beginning and end ---- */
@@ -352,7 +352,7 @@ void scorer_tell_rankings(Scorer *scorer, RankedFunc function, void *data)
 
 void scorer_free(Scorer *scorer)
 {
-    simulation_clear(scorer);
+    coverage_clear(scorer);
     g_ptr_array_unref(scorer->scores);
     score_free(scorer->none);
     score_free(scorer->oracle);

@@ -115,12 +115,12 @@ static inline Score *scorer_any(const Scorer *scorer, guint index)
     return index == count + 1 ? scorer->oracle : NULL;
 }
 
-/* simulation.c */
-void simulation_launch(Scorer *scorer, preload_app_id app);
-void simulation_learning(Scorer *scorer, const App *app, const Footprint *launch);
-void simulation_stop(Scorer *scorer, preload_app_id app);
+/* coverage.c */
+void coverage_launch(Scorer *scorer, preload_app_id app);
+void coverage_learning(Scorer *scorer, const App *app, const Footprint *launch);
+void coverage_stop(Scorer *scorer, preload_app_id app);
 /* With `all`, waits for no footprint. */
-void simulation_end_cycle(Scorer *scorer, gboolean all);
-void simulation_forget_app(Scorer *scorer, preload_app_id app);
-void simulation_forget_file(Scorer *scorer, preload_file_id file);
-void simulation_clear(Scorer *scorer);
+void coverage_end_cycle(Scorer *scorer, gboolean all);
+void coverage_forget_app(Scorer *scorer, preload_app_id app);
+void coverage_forget_file(Scorer *scorer, preload_file_id file);
+void coverage_clear(Scorer *scorer);

@@ -166,6 +166,8 @@ void describe_status(GString *out, const Daemon *daemon, uid_t viewer)
     json_put_bool(out, "sees_reads", daemon_sees(daemon, PRELOAD_SEES_READS));
     json_put_bool(out, "paused", daemon->paused);
     json_put_bool(out, "dry_run", daemon->policy->prefetcher->dry_run);
+    json_put_text(out, "restraint", daemon_restraint(daemon));
+    /* The same under its released name, which has nothing to do with held pages. */
     json_put_text(out, "holding", daemon_restraint(daemon));
     put_bytes(out, "held_bytes", holding_bytes(daemon->policy->holding));
     json_put_bool(out, "giving_way", daemon->policy->governor.is_giving_way);

@@ -101,7 +101,7 @@ static void print_status(JsonNode *status, gboolean is_verbose)
     printf("%spreload %s%s, pid %.0f, up %s, %s\n", BOLD, reply_text(status, "version"), PLAIN,
            reply_number(status, "pid"), uptime, COUNT(status, "cycles", "cycle"));
     if (reply_text(status, "holding"))
-        ROW(table, "Holding", "%s", reply_text(status, "holding"));
+        ROW(table, "Held back", "%s", reply_text(status, "holding"));
     if (reply_flag(status, "dry_run"))
         ROW(table, "Dry run", "nothing is fetched");
     ROW(table, "Apps", "%.0f known, %.0f running, %.0f being learned", reply_number(status, "apps"),

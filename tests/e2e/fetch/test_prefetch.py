@@ -146,7 +146,7 @@ def test_learning_goes_on_while_fetching_is_off(lab, how):
     evict(data)
     daemon.wait_cycles(3)
     assert resident(data) == 0
-    assert re.search(f"Holding .*{how}", daemon.run("status").stdout)
+    assert re.search(f"Held back .*{how}", daemon.run("status").stdout)
 
     daemon.configure()
     daemon.ctl("resume" if how == "pause" else "reload")

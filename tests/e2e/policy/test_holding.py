@@ -230,7 +230,8 @@ def test_a_file_that_has_gone_is_released_even_while_nothing_is_fetched(lab, how
     daemon.configure(model={"hold": "auto"}, system={**machine.settings, "onbattery": False})
     daemon.start()
     wait_held(daemon, SIZE / 2)
-    assert daemon.ask("status")["holding"] == "on battery"
+    status = daemon.ask("status")
+    assert status["restraint"] == status["holding"] == "on battery"
     if how == "deleted":
         data.unlink()
     else:

@@ -1,4 +1,6 @@
-/* Runs launches through a simulated page cache for each predictor.
+/* Scores how much of each launch a predictor's forecast alone had covered, in the plan and in a
+ * cache of the budget's size, as the thesis does. It is cheap enough to run live, and is no model
+ * of a machine: that is lab/simulator.
  *
  * What a launch needs is known only when it has been learned, so launches wait in a queue, with
  * the plans of their cycle. Plans are made only for cycles with a launch, and never on the way from
@@ -178,7 +180,7 @@ static void release(Scorer *scorer, QueuedLaunch *launch)
     g_free(round);
 }
 
-void simulation_end_cycle(Scorer *scorer, gboolean all)
+void coverage_end_cycle(Scorer *scorer, gboolean all)
 {
     const Pipeline *pipeline = scorer->pipeline;
 
@@ -204,7 +206,7 @@ void simulation_end_cycle(Scorer *scorer, gboolean all)
     }
 }
 
-void simulation_launch(Scorer *scorer, preload_app_id app)
+void coverage_launch(Scorer *scorer, preload_app_id app)
 {
     const Pipeline *pipeline = scorer->pipeline;
 
@@ -238,7 +240,7 @@ static QueuedLaunch *find_open(const Scorer *scorer, preload_app_id app)
     return NULL;
 }
 
-void simulation_learning(Scorer *scorer, const App *app, const Footprint *launch)
+void coverage_learning(Scorer *scorer, const App *app, const Footprint *launch)
 {
     QueuedLaunch *waiting = find_open(scorer, app->id);
 
@@ -252,7 +254,7 @@ void simulation_learning(Scorer *scorer, const App *app, const Footprint *launch
     scorer->waiting_extents += waiting->demand->len;
 }
 
-void simulation_stop(Scorer *scorer, preload_app_id app)
+void coverage_stop(Scorer *scorer, preload_app_id app)
 {
     QueuedLaunch *waiting = find_open(scorer, app);
 
@@ -260,7 +262,7 @@ void simulation_stop(Scorer *scorer, preload_app_id app)
         waiting->over = TRUE;
 }
 
-void simulation_forget_app(Scorer *scorer, preload_app_id app)
+void coverage_forget_app(Scorer *scorer, preload_app_id app)
 {
     for (const GList *link = scorer->waiting.head; link; link = link->next) {
         QueuedLaunch *launch = link->data;
@@ -271,7 +273,7 @@ void simulation_forget_app(Scorer *scorer, preload_app_id app)
     }
 }
 
-void simulation_forget_file(Scorer *scorer, preload_file_id file)
+void coverage_forget_file(Scorer *scorer, preload_file_id file)
 {
     Score *score;
 
@@ -281,7 +283,7 @@ void simulation_forget_file(Scorer *scorer, preload_file_id file)
     }
 }
 
-void simulation_clear(Scorer *scorer)
+void coverage_clear(Scorer *scorer)
 {
     while (scorer->waiting.length > 0)
         release(scorer, g_queue_pop_head(&scorer->waiting));
