@@ -115,6 +115,7 @@ static void end_burst(Governor *governor)
     if (governor->burst.evicted_bytes > governor->burst.room_bytes) {
         governor->patience_bytes = MAX(governor->patience_bytes, 2 * governor->burst.bytes);
         governor->limit_bytes = MAX(governor->limit_bytes, governor->burst.limit_before_bytes);
+        governor->lasting_bytes = INFINITY;
     }
     governor->burst = (Burst){.last_s = -INFINITY, .limit_before_bytes = governor->limit_bytes};
 }
@@ -178,11 +179,15 @@ static void follow_interval(Governor *governor, double now_s, const MemorySample
         HEADROOM_FACTOR * lack_bytes * MIN(SHORTEST_STEP_S / interval.elapsed_s, 1);
     governor->needs_room =
         lack_bytes > 0 && governor->limit_bytes - governor->coming_bytes < (double)use->held_bytes;
+    /* Whole files are released, so more may go than was lacking. To fetch that back would take the
+     * disk from the working set. */
+    if (governor->needs_room)
+        governor->lasting_bytes = MIN(governor->lasting_bytes, governor->limit_bytes);
 
     /* The first sample of a stream has seen only its beginning, and cannot tell its speed. */
     double scan_bytes_per_s = interval.scanned_bytes / interval.elapsed_s;
     governor->next_step_s = SHORTEST_STEP_S;
-    if (governor->scan_bytes_per_s > 0 && scan_bytes_per_s > 0 && !governor->needs_room)
+    if (governor->scan_bytes_per_s > 0 && scan_bytes_per_s > 0 && lack_bytes == 0)
         governor->next_step_s =
             CLAMP(unheld_bytes / scan_bytes_per_s / STEPS_IN_A_PASS, SHORTEST_STEP_S, QUIET_STEP_S);
     governor->scan_bytes_per_s = scan_bytes_per_s;
@@ -224,7 +229,8 @@ static void answer(Governor *governor, const Config *config, const MemorySample 
     governor->keep_bytes = (guint64)keep_bytes;
 
     governor->wants_touch = governor->scan_bytes_per_s > 0 && !is_growing;
-    governor->is_quiet = governor->scan_bytes_per_s == 0 && !is_growing && !governor->needs_room;
+    governor->is_quiet =
+        governor->scan_bytes_per_s == 0 && !is_growing && governor->coming_bytes == 0;
     governor->is_streaming = memory_is_tight(memory) &&
                              governor->recent_streamed_bytes / STREAM_LIFE_S >
                                  excess(available_bytes, (double)use->held_bytes) / TURNOVER_S;

@@ -47,12 +47,12 @@ static void with_no_daemon(void **state)
 
 static void with_the_daemon(void **state)
 {
-    assert_day(play(TRUE, TRUE), (Day){3305, 4746, 32});
+    assert_day(play(TRUE, TRUE), (Day){3313, 4755, 32});
 }
 
 static void with_a_daemon_that_fetches_only_ahead(void **state)
 {
-    assert_day(play(TRUE, FALSE), (Day){3286, 4857, 39});
+    assert_day(play(TRUE, FALSE), (Day){3314, 4762, 40});
 }
 
 int main(void)

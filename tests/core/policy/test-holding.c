@@ -29,7 +29,7 @@ static void a_job_gets_what_it_lacks_within_its_second_pass_and_the_rest_stays(v
 {
     static const struct {
         guint job_mib, read_again_mib, held_mib;
-    } jobs[] = {{80, 0, 300}, {160, 83, 160}, {320, 233, 40}, {390, 309, 0}};
+    } jobs[] = {{80, 0, 300}, {160, 83, 200}, {320, 233, 80}, {390, 309, 0}};
 
     for (guint i = 0; i < 2 * G_N_ELEMENTS(jobs); i++) {
         g_autoptr(Scene) scene = scene_with_full_cache();
