@@ -34,6 +34,18 @@ systemd = dependency('libsystemd', required: get_option('systemd'))
 
 prefix = get_option('prefix')
 plugin_dir = prefix / get_option('libdir') / 'preload'
+sysconf_dir = prefix / get_option('sysconfdir')
+data_dir = prefix / get_option('datadir')
+localstate_dir = prefix / get_option('localstatedir')
+# What help, manual pages and units may name.
+paths = {
+  'BIN_DIR': prefix / get_option('bindir'),
+  'SBIN_DIR': prefix / get_option('sbindir'),
+  'DATA_DIR': data_dir,
+  'PLUGIN_DIR': plugin_dir,
+  'SYSCONF_DIR': sysconf_dir,
+  'LOCALSTATE_DIR': localstate_dir,
+}
 
 subdir('api')
 subdir('support')

@@ -1,3 +1,5 @@
+subdir('commands')
+
 # Recording and warming profiles, with no daemon.
 profiling_sources = files(
   'profiling/calls.c', 'profiling/recording.c', 'profiling/sharing.c', 'profiling/tracer.c',
@@ -18,7 +20,7 @@ daemon_sources = files(
   'preload/process.c', 'preload/requests.c', 'preload/saving.c', 'preload/status.c',
   'preload/world.c',
 )
-preload = executable('preload', daemon_sources,
+preload = executable('preload', daemon_sources, command_line['preload'],
   include_directories: include_directories('..'),
   dependencies: [core, systemd],
   install: true,
@@ -28,7 +30,7 @@ preload = executable('preload', daemon_sources,
 boot_sources = files(
   'preload-boot/main.c', 'preload-boot/opens.c', 'preload-boot/pages.c', 'preload-boot/watch.c',
 )
-executable('preload-boot', boot_sources,
+executable('preload-boot', boot_sources, command_line['preload-boot'],
   dependencies: profiling,
   install: true,
   install_dir: get_option('sbindir'),
@@ -39,6 +41,9 @@ ctl_sources = files(
   'preloadctl/lab-replay.c', 'preloadctl/lab-traces.c', 'preloadctl/main.c', 'preloadctl/measure.c',
   'preloadctl/metrics.c', 'preloadctl/naming.c', 'preloadctl/profile-daemon.c',
   'preloadctl/profile-file.c', 'preloadctl/profile-record.c', 'preloadctl/profile-warm.c',
-  'preloadctl/profile.c', 'preloadctl/show.c', 'preloadctl/stopwatch.c', 'preloadctl/subcommand.c',
+  'preloadctl/show.c', 'preloadctl/stopwatch.c', 'preloadctl/subcommand.c',
 )
-executable('preloadctl', ctl_sources, dependencies: [lab, profiling], install: true)
+executable('preloadctl', ctl_sources, command_line['preloadctl'],
+  dependencies: [lab, profiling],
+  install: true,
+)

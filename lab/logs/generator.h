@@ -4,14 +4,10 @@
 
 #include "trace/row.h"
 
-#define GENERATOR_MIN_APPS 2
-#define GENERATOR_MAX_APPS 1000
-#define GENERATOR_MAX_USERS 16
-
 typedef struct {
     guint32 seed;
     guint users;
-    guint apps;     /* of each user, one of which is the browser that they all share */
+    guint apps;     /* of each user, at least 2, one of which is the browser that they all share */
     guint days;     /* when to end, unless `events` is set */
     guint64 events; /* exactly this many rows, or 0 */
     gboolean uses;  /* give each launch its files */

@@ -3,17 +3,32 @@ if not scdoc.found()
   subdir_done()
 endif
 
-foreach page : ['preload.8', 'preload-boot.8', 'preloadctl.1', 'preload.yaml.5']
-  source = configure_file(input: page + '.scd', output: page + '.scd', configuration: paths)
-  if page == 'preload.yaml.5' and meson.can_run_host_binaries()
-    source = custom_target('with-reference.scd',
-      input: source,
-      output: 'with-reference.scd',
-      command: [find_program('reference.sh'), '@INPUT@', preload, plugin_build_dir],
-      depends: built_plugin_targets,
-      capture: true,
-    )
-  endif
+sources = {
+  'preload.yaml.5': configure_file(input: 'preload.yaml.5.scd', output: 'preload.yaml.5.scd',
+    configuration: paths,
+  ),
+}
+if meson.can_run_host_binaries()
+  sources += {'preload.yaml.5': custom_target('with-reference.scd',
+    input: sources['preload.yaml.5'],
+    output: 'with-reference.scd',
+    command: [find_program('reference.sh'), '@INPUT@', preload, plugin_build_dir],
+    depends: built_plugin_targets,
+    capture: true,
+  )}
+endif
+foreach name : program_names
+  page = name + (name in ['preload', 'preload-boot'] ? '.8' : '.1')
+  sources += {page: custom_target(page + '.scd',
+    input: page + '.scd',
+    output: page + '.scd',
+    command: [generate_commands, 'page', name, '--fill', '@INPUT@'],
+    depend_files: command_table,
+    capture: true,
+  )}
+endforeach
+
+foreach page, source : sources
   custom_target(page,
     input: source,
     output: page,

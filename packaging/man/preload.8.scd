@@ -20,53 +20,7 @@ It takes the command line, signals, configuration and state of preload 0.6.4.
 
 # OPTIONS
 
-*-c*, *--conffile* _file_
-	Read this YAML file or _preload.conf_. An empty name means none.
-
-*-s*, *--statefile* _file_
-	Keep what is learned here. An empty name means nowhere.
-
-*-l*, *--logfile* _file_
-	Log here. An empty name means standard error.
-
-*-f*, *--foreground*
-	Do not detach.
-
-*-n*, *--nice* _n_
-	Add _n_ to the nice level. The default is 15.
-
-*-V*, *--verbose* _n_
-	Log at this level, from 0 to 10. The default is 4, and 5 shows what is learned and fetched.
-
-*-d*, *--debug*
-	The same as *-l '' -f -V 9*.
-
-*--socket* _path_
-	Listen here for *preloadctl*(1).
-
-*--plugin-dir* _folder_
-	Look here for plugins before _@PLUGIN_DIR@_. It may be repeated.
-
-*--dry-run*
-	Learn and plan, but fetch nothing.
-
-*--record* _file_
-	Write a trace of what happens, for *preloadctl replay*.
-
-*--check-config*
-	Print the effective configuration as YAML, or why it is bad, and exit.
-
-*--print-schema*
-	Print a JSON Schema of the configuration, and exit.
-
-*--print-reference*
-	Print every key of the configuration and of the installed plugins, and exit.
-
-*-h*, *--help*
-	Show a summary of the options.
-
-*-v*, *--version*
-	Print the version.
+; options
 
 # SIGNALS
 

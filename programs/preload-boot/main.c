@@ -12,13 +12,14 @@
 #include "machine/memory.h"
 #include "machine/volume.h"
 #include "profile/format.h"
+#include "programs/commands/command-line.h"
 #include "programs/preload-boot/opens.h"
+#include "programs/preload-boot/options.h"
 #include "programs/profiling/sharing.h"
 #include "programs/profiling/warm.h"
 #include "util/error.h"
 #include "util/text.h"
 
-#define EXIT_USAGE 2
 #define DEFAULT_PROFILE LOCALSTATE_DIR "/lib/preload/boot" PROFILE_SUFFIX
 /* Where 1.1.0 kept it. That one is read until there is a newer. */
 #define OLD_PROFILE SYSCONF_DIR "/preload/boot" PROFILE_SUFFIX
@@ -32,14 +33,6 @@
 #define WARM_SHARE 0.9
 /* It exists from early in the boot until people may log in. See pam_nologin(8). */
 #define NO_LOGIN_FILE "/run/nologin"
-
-typedef struct {
-    char *path;
-    const char *old_path; /* NULL if the path was given */
-    char *root;
-    double quiet_s, limit_s, slow_ms;
-    gboolean shows_version;
-} Options;
 
 typedef struct {
     const Options *options;
@@ -279,41 +272,6 @@ static gboolean run(const Options *options, GError **error)
 
 /* ---- The command line ---- */
 
-static gboolean parse_options(Options *options, int argc, char **argv, GError **error)
-{
-    const GOptionEntry entries[] = {
-        {"profile", 0, 0, G_OPTION_ARG_FILENAME, &options->path,
-         "The boot's profile (" DEFAULT_PROFILE ")", "FILE"},
-        {"root", 0, 0, G_OPTION_ARG_FILENAME, &options->root, "The root that boots (/)", "DIR"},
-        {"quiet-time", 0, 0, G_OPTION_ARG_DOUBLE, &options->quiet_s,
-         "The boot is over when no new file is opened for this long (10)", "SECONDS"},
-        {"time-limit", 0, 0, G_OPTION_ARG_DOUBLE, &options->limit_s, "Or after this long (120)",
-         "SECONDS"},
-        {"slow", 0, 0, G_OPTION_ARG_DOUBLE, &options->slow_ms,
-         "Do nothing on a disk whose reads take less than this (1)", "MS"},
-        {"version", 'v', 0, G_OPTION_ARG_NONE, &options->shows_version, "Print the version", NULL},
-        {NULL},
-    };
-    g_autoptr(GOptionContext) context = g_option_context_new(NULL);
-
-    g_option_context_set_summary(context, "Fetches what the last boot read, and learns this one.");
-    g_option_context_add_main_entries(context, entries, NULL);
-    if (!g_option_context_parse(context, &argc, &argv, error))
-        return FALSE;
-    if (argc > 1)
-        return fail(error, "unexpected argument '%s'", argv[1]);
-    if (!(options->quiet_s > 0 && options->limit_s > 0 && options->slow_ms >= 0))
-        return fail(error, "--quiet-time and --time-limit must be above 0, and --slow at least 0");
-    if (!options->path) {
-        options->path = g_strdup(DEFAULT_PROFILE);
-        options->old_path = OLD_PROFILE;
-    }
-
-    g_autofree char *root = options->root;
-    options->root = realpath(root ? root : "/", NULL);
-    return options->root || fail_errno(error, "--root %s", root);
-}
-
 static int run_if_useful(const Options *options)
 {
     g_autoptr(GError) error = NULL;
@@ -336,17 +294,15 @@ static int run_if_useful(const Options *options)
 
 int main(int argc, char **argv)
 {
-    Options options = {.quiet_s = 10, .limit_s = 120, .slow_ms = 1};
-    g_autoptr(GError) error = NULL;
-    int status = EXIT_USAGE;
+    Options options;
+    int status = 0;
 
-    if (!parse_options(&options, argc, argv, &error))
-        say("%s", error->message);
-    else if (options.shows_version)
-        status = puts("preload-boot " PRELOAD_VERSION) < 0;
-    else
+    if (command_line_parse(argv, &options, NULL, &status)) {
+        options.old_path = options.path ? NULL : OLD_PROFILE;
+        options.path = options.path ? options.path : g_strdup(DEFAULT_PROFILE);
+        options.root = options.root ? options.root : g_strdup("/");
         status = run_if_useful(&options);
-    g_free(options.path);
-    g_free(options.root);
+    }
+    command_line_clear(&options);
     return status;
 }

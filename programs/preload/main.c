@@ -5,7 +5,6 @@
 #include <sys/signalfd.h>
 #include <unistd.h>
 
-#include "build-config.h"
 #include "hold/messages.h"
 #include "hold/service.h"
 #include "programs/preload/daemon.h"
@@ -13,19 +12,17 @@
 #include "util/log.h"
 #include "util/text.h"
 
-#define EXIT_USAGE 2
-
 typedef struct {
     Daemon daemon;
     GMainLoop *loop;
 } Service;
 
-static int complain(const GError *error, int status)
+static int complain(const GError *error)
 {
     g_autofree char *text = text_inert_lines(error->message);
 
-    fprintf(stderr, "preload: %s\n%s", text, status == EXIT_USAGE ? "Try `preload --help`.\n" : "");
-    return status;
+    fprintf(stderr, "preload: %s\n", text);
+    return EXIT_FAILURE;
 }
 
 /* The store logs a failure. */
@@ -86,7 +83,7 @@ static int serve(Service *service)
     process_drop_capabilities(options);
     if (error || !log_open(options->log_file, &error) || !daemon_start(&service->daemon, &error)) {
         daemon_stop(&service->daemon);
-        return complain(error, EXIT_FAILURE);
+        return complain(error);
     }
 
     g_autoptr(GMainLoop) loop = service->loop = g_main_loop_new(NULL, FALSE);
@@ -117,13 +114,11 @@ int main(int argc, char **argv)
         return holder_service_main(argc, argv);
     process_fill_standard_descriptors();
     setlocale(LC_CTYPE, "");
-    if (!options_parse(&options, argc, argv, &error))
-        return complain(error, EXIT_USAGE);
+    int status = 0;
+    if (!command_line_parse(argv, &options, NULL, &status))
+        return status;
+    options_fill_defaults(&options);
     log_set_level(options.verbosity);
-    if (options.show_help)
-        return print_and_free(options_help());
-    if (options.show_version)
-        return print_and_free(g_strdup("preload " PRELOAD_VERSION "\n"));
 
     g_autoptr(Loader) loader = loader_new(options.plugin_directories);
     if (options.print_schema || options.print_reference)
@@ -133,7 +128,7 @@ int main(int argc, char **argv)
     g_autofree char *path = NULL;
     g_autoptr(Config) config = daemon_read_config(&options, loader, &path, &error);
     if (!config)
-        return complain(error, EXIT_FAILURE);
+        return complain(error);
     if (options.check_config)
         return print_and_free(config_to_yaml(config));
 

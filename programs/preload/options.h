@@ -1,8 +1,8 @@
-/* Parses the daemon's command line (thesis 5.6), with defaults for root or for an ordinary user.
- * The main thread does so once, and the options never change afterwards. */
+/* The daemon's command line (thesis 5.6), which commands/command_table.py describes. The main
+ * thread reads it once, and the options never change afterwards. */
 #pragma once
 
-#include <glib.h>
+#include "programs/commands/command-line.h"
 
 typedef struct {
     /* Absolute, or empty for none. */
@@ -19,10 +19,10 @@ typedef struct {
     int nice;
     int verbosity;
     gboolean dry_run;
-    gboolean show_help, show_version, check_config, print_schema, print_reference;
+    gboolean check_config, print_schema, print_reference;
 } Options;
 
-char *options_help(void);
-gboolean options_parse(Options *options, int argc, char **argv, GError **error);
+/* Adds the default paths, for root or for an ordinary user, and makes all paths absolute. */
+void options_fill_defaults(Options *options);
 void options_clear(Options *options);
 G_DEFINE_AUTO_CLEANUP_CLEAR_FUNC(Options, options_clear)

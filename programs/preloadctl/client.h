@@ -3,25 +3,9 @@
 #pragma once
 
 #include "lab/formats/reply.h"
+#include "programs/preloadctl/invocation.h"
 
-enum {
-    EXIT_USAGE = 2,
-    EXIT_NO_DAEMON = 3
-};
-
-/* What the command line said before and around the command. */
-typedef struct {
-    char *socket; /* NULL for the user's own daemon, or else the system's */
-    gboolean json;
-    gboolean all;     /* forget --all, never --all */
-    gboolean undo;    /* always --undo, never --undo */
-    gboolean verbose; /* status --verbose */
-    gboolean files;   /* explain --files */
-    char *html;       /* report --html */
-    int runs;         /* measure --runs */
-    int settle_ms;    /* measure --settle */
-    char **arguments;
-} CtlInvocation;
+#define EXIT_NO_DAEMON 3
 
 /* The reply, or NULL with CORE_ERROR_UNAVAILABLE if no daemon answers. */
 JsonNode *client_ask(const CtlInvocation *invocation, const char *const *words, GError **error);

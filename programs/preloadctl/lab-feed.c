@@ -55,9 +55,8 @@ static gboolean check_reading(const Feed *feed, GError **error)
 
     if (trace_reader_layout(feed->reader) == TRACE_RECORDING || starts < 2)
         return TRUE;
-    if (feed->options->unit == TIME_UNIT_UNSAID && feed->counts[TRACE_USE] == 0 &&
-        least_s >= DAY_OF_2000 && most_s < DAY_OF_2100 &&
-        most_s - least_s < LEAST_MEAN_GAP_S * (double)starts)
+    if (!feed->options->time_unit && feed->counts[TRACE_USE] == 0 && least_s >= DAY_OF_2000 &&
+        most_s < DAY_OF_2100 && most_s - least_s < LEAST_MEAN_GAP_S * (double)starts)
         return fail(error,
                     "%s: its times look like a spreadsheet's dates; say which they are, "
                     "with --time-unit days or --time-unit seconds",
@@ -67,7 +66,7 @@ static gboolean check_reading(const Feed *feed, GError **error)
 
 static gboolean convert_time(const Feed *feed, TraceRow *row, GError **error)
 {
-    if (feed->options->unit != TIME_IN_DAYS)
+    if (g_strcmp0(feed->options->time_unit, "days") != 0)
         return TRUE;
     if (row->time_us < (gint64)DAY_OF_1970 * G_USEC_PER_SEC ||
         row->time_us >= (gint64)DAY_OF_2100 * G_USEC_PER_SEC)

@@ -5,14 +5,8 @@
 #include "lab/replay/pool.h"
 #include "programs/preloadctl/subcommand.h"
 
-typedef enum {
-    TIME_UNIT_UNSAID,
-    TIME_IN_SECONDS,
-    TIME_IN_DAYS, /* since 1899-12-30, as in spreadsheets */
-} TimeUnit;
-
 typedef struct {
-    TimeUnit unit;
+    const char *time_unit; /* "seconds", "days" since 1899-12-30 as in spreadsheets, or NULL */
     gboolean has_only_starts;
     gboolean warns;       /* of what is left out, on standard error */
     GString *launch_rows; /* the pool's, which are moved to `launches` if that is not NULL */

@@ -11,6 +11,8 @@
 #include "util/json.h"
 #include "util/text.h"
 
+/* Two weeks, as in the thesis. */
+#define DEFAULT_DAYS 14
 #define KEY_BYTES 32
 #define MAX_KEY_BYTES 4096
 
@@ -74,12 +76,13 @@ static int finish(Writer *writer, const char *path, gboolean json)
 }
 
 /* The output may be named by --output or by the last argument. */
-static gboolean take_output(GStrv rest, char **path, gboolean json, GError **error)
+static gboolean take_output(const CtlInvocation *invocation, const char *last, const char **path,
+                            GError **error)
 {
-    if (rest[0] && (*path || rest[1]))
-        return fail(error, "unexpected argument \"%s\"", rest[*path ? 0 : 1]);
-    *path = *path ? *path : g_strdup(rest[0]);
-    return !json || is_file(*path) ||
+    if (last && invocation->output)
+        return fail(error, "unexpected argument \"%s\"", last);
+    *path = last ? last : invocation->output;
+    return !invocation->json || is_file(*path) ||
            fail(error, "--json prints a summary, so the trace needs a file: give --output");
 }
 
@@ -128,114 +131,39 @@ static gboolean anonymize(const char *trace, const char *key_path, const char *p
     return !*error;
 }
 
-int anonymize_main(int argc, char **argv)
+int anonymize_run(const CtlInvocation *invocation)
 {
-    g_auto(GStrv) words = subcommand_copy_arguments(argc, argv);
-    g_autofree char *path = NULL;
-    g_autofree char *key_path = NULL;
     g_autoptr(GError) error = NULL;
     g_auto(Writer) writer = {0};
-    gboolean json = FALSE;
-    const GOptionEntry options[] = {
-        {"output", 'o', 0, G_OPTION_ARG_FILENAME, &path, "Write here, not to standard output",
-         "FILE"},
-        {"key-file", 'k', 0, G_OPTION_ARG_FILENAME, &key_path,
-         "Take the secret key from a file (default: a random key, which is not kept)", "FILE"},
-        {"json", 0, 0, G_OPTION_ARG_NONE, &json, "Print the summary as JSON", NULL},
-        {NULL},
-    };
-    const SubcommandHelp help = {
-        "TRACE [OUTPUT]",
-        "Replaces the apps, paths and users in a trace with keyed hashes, so that it can be "
-        "shared.\n"
-        "Times and sizes are kept. Unknown columns and events are left out.",
-        "Examples:\n"
-        "  preloadctl anonymize week.csv -o shared.csv\n"
-        "  preloadctl anonymize week2.csv --key-file secret -o shared2.csv\n",
-        options,
-    };
+    const char *path = NULL;
 
-    if (!subcommand_take_options(&help, &words, &error) ||
-        !(words[1] || fail(&error, "name a trace")) || !take_output(words + 2, &path, json, &error))
-        return subcommand_misused(argv[0], error);
-    if (!anonymize(words[1], key_path, path, &writer, &error))
+    if (!take_output(invocation, invocation->arguments[1], &path, &error))
+        return command_line_refuse(invocation->command, error);
+    if (!anonymize(invocation->arguments[0], invocation->key_file, path, &writer, &error))
         return subcommand_fail(error);
-    return finish(&writer, path, json);
+    return finish(&writer, path, invocation->json);
 }
 
-typedef struct {
-    char *seed, *users, *apps, *days, *events;
-} ScenarioTexts;
-
-static void scenario_texts_clear(ScenarioTexts *texts)
+int generate_run(const CtlInvocation *invocation)
 {
-    g_free(texts->seed);
-    g_free(texts->users);
-    g_free(texts->apps);
-    g_free(texts->days);
-    g_free(texts->events);
-}
-G_DEFINE_AUTO_CLEANUP_CLEAR_FUNC(ScenarioTexts, scenario_texts_clear)
-
-static gboolean parse_scenario(const ScenarioTexts *texts, Scenario *scenario, GError **error)
-{
-    /* Two weeks, as in the thesis. */
-    guint64 seed = 1, users = 1, apps = 12, days = 14;
-
-    if (!subcommand_parse_count("--seed", texts->seed, 0, G_MAXUINT32, &seed, error) ||
-        !subcommand_parse_count("--users", texts->users, 1, GENERATOR_MAX_USERS, &users, error) ||
-        !subcommand_parse_count("--apps", texts->apps, GENERATOR_MIN_APPS, GENERATOR_MAX_APPS,
-                                &apps, error) ||
-        !subcommand_parse_count("--days", texts->days, 1, 36500, &days, error) ||
-        !subcommand_parse_count("--events", texts->events, 1, 1000000000, &scenario->events, error))
-        return FALSE;
-    scenario->seed = (guint32)seed;
-    scenario->users = (guint)users;
-    scenario->apps = (guint)apps;
-    scenario->days = (guint)days;
-    return !texts->days || !texts->events || fail(error, "give --days or --events, not both");
-}
-
-int generate_main(int argc, char **argv)
-{
-    g_auto(GStrv) words = subcommand_copy_arguments(argc, argv);
-    g_autofree char *path = NULL;
     g_autoptr(GError) error = NULL;
     g_auto(Writer) writer = {.layout = TRACE_PLAIN};
-    g_auto(ScenarioTexts) texts = {0};
-    Scenario scenario = {.uses = TRUE};
-    gboolean json = FALSE;
-    const GOptionEntry options[] = {
-        {"output", 'o', 0, G_OPTION_ARG_FILENAME, &path, "Write here, not to standard output",
-         "FILE"},
-        {"seed", 0, 0, G_OPTION_ARG_FILENAME, &texts.seed, "The same seed gives the same trace (1)",
-         "N"},
-        {"users", 0, 0, G_OPTION_ARG_FILENAME, &texts.users,
-         "Users who take turns, and share only a browser (1)", "N"},
-        {"apps", 0, 0, G_OPTION_ARG_FILENAME, &texts.apps,
-         "Apps of each user, besides a desktop (12)", "N"},
-        {"days", 0, 0, G_OPTION_ARG_FILENAME, &texts.days, "End after this many days (14)", "N"},
-        {"events", 0, 0, G_OPTION_ARG_FILENAME, &texts.events, "End after this many rows instead",
-         "N"},
-        {"no-uses", 0, G_OPTION_FLAG_REVERSE, G_OPTION_ARG_NONE, &scenario.uses,
-         "Write only starts and stops", NULL},
-        {"json", 0, 0, G_OPTION_ARG_NONE, &json, "Print the summary as JSON", NULL},
-        {NULL},
-    };
-    const SubcommandHelp help = {
-        "[OUTPUT]",
-        "Writes a synthetic trace of users who have favourite apps and habits.",
-        "Examples:\n"
-        "  preloadctl generate --users 2 -o two-users.csv\n"
-        "  preloadctl generate --apps 100 --events 1000000 | preloadctl replay -\n",
-        options,
+    const char *path = NULL;
+    const Scenario scenario = {
+        .seed = (guint32)invocation->seed,
+        .users = (guint)invocation->users,
+        .apps = (guint)invocation->apps,
+        .days = invocation->days ? (guint)invocation->days : DEFAULT_DAYS,
+        .events = invocation->events,
+        .uses = !invocation->has_no_uses,
     };
 
-    if (!subcommand_take_options(&help, &words, &error) ||
-        !take_output(words + 1, &path, json, &error) || !parse_scenario(&texts, &scenario, &error))
-        return subcommand_misused(argv[0], error);
+    if (invocation->days && invocation->events)
+        fail(&error, "give --days or --events, not both");
+    if (error || !take_output(invocation, invocation->arguments[0], &path, &error))
+        return command_line_refuse(invocation->command, error);
     if (!writer_open(&writer, path, NULL, &error))
         return subcommand_fail(error);
     generator_run(&scenario, write_row, &writer);
-    return finish(&writer, path, json);
+    return finish(&writer, path, invocation->json);
 }

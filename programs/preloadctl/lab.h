@@ -1,8 +1,9 @@
-/* The preloadctl commands that need no daemon. argv[0] is the command word, and the result is the
- * exit status: 0, 1 for a failure, or 2 for wrong usage. It runs in preloadctl, which has one
- * thread. */
+/* The lab's commands, which need no daemon. Each returns the exit status. They run in preloadctl,
+ * which has one thread. */
 #pragma once
 
-int replay_main(int argc, char **argv);
-int anonymize_main(int argc, char **argv);
-int generate_main(int argc, char **argv);
+#include "programs/preloadctl/invocation.h"
+
+int replay_run(const CtlInvocation *invocation);
+int anonymize_run(const CtlInvocation *invocation);
+int generate_run(const CtlInvocation *invocation);

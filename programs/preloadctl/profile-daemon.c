@@ -32,8 +32,8 @@ static gboolean ask_for_profile(const CtlInvocation *invocation, const char *app
 }
 
 /* Returns why the app cannot be shared, or NULL. */
-static const char *prepare_app(ProfileApp *app, const WriteOptions *options, const Sharing *sharing,
-                               LeftOut *left_out)
+static const char *prepare_app(ProfileApp *app, const CtlInvocation *options,
+                               const Sharing *sharing, LeftOut *left_out)
 {
     left_out->hides_name = FALSE;
     profile_prepare_to_share(app, sharing, left_out);
@@ -45,8 +45,7 @@ static const char *prepare_app(ProfileApp *app, const WriteOptions *options, con
     return app->entries->len == 0 ? "nothing that can be shared has been learned of it" : NULL;
 }
 
-static gboolean export(const CtlInvocation *invocation, const WriteOptions *options,
-                       const Sharing *sharing, GError **error)
+static gboolean export(const CtlInvocation *invocation, const Sharing *sharing, GError **error)
 {
     g_autoptr(Profile) profile = profile_new();
     g_auto(LeftOut) left_out = {0};
@@ -59,7 +58,7 @@ static gboolean export(const CtlInvocation *invocation, const WriteOptions *opti
     }
     for (guint i = profile->len; i-- > 0;) {
         g_autofree char *name = text_inert(((ProfileApp *)profile->pdata[i])->name);
-        const char *problem = prepare_app(profile->pdata[i], options, sharing, &left_out);
+        const char *problem = prepare_app(profile->pdata[i], invocation, sharing, &left_out);
         if (!problem)
             continue;
         if (!invocation->all)
@@ -70,39 +69,18 @@ static gboolean export(const CtlInvocation *invocation, const WriteOptions *opti
     if (profile->len == 0)
         return fail(error, "the daemon knows no app that can be exported");
 
-    g_autoptr(Output) output = output_open(options->output, NULL, error);
-    return output && profile_write_and_tell(profile, output, options, &left_out, error);
+    g_autoptr(Output) output = output_open(invocation->output, NULL, error);
+    return output && profile_write_and_tell(profile, output, invocation, &left_out, error);
 }
 
-int profile_export_main(GStrv *words)
+int profile_export_run(const CtlInvocation *invocation)
 {
-    g_auto(WriteOptions) options = {0};
     g_autoptr(GError) error = NULL;
-    g_autofree char *socket = NULL;
-    gboolean all = FALSE;
     Sharing sharing;
-    const GOptionEntry own[] = {
-        {"all", 0, 0, G_OPTION_ARG_NONE, &all, "Every app that you may see", NULL},
-        {"socket", 0, 0, G_OPTION_ARG_FILENAME, &socket, "The daemon's socket", "PATH"},
-        {NULL},
-    };
-    g_autofree GOptionEntry *entries = write_options_entries(&options, own);
-    const SubcommandHelp help = {
-        "APP...|--all --output FILE",
-        "Writes what the daemon has learned of some apps as a profile.",
-        "Examples:\n"
-        "  preloadctl profile export firefox --output firefox.profile\n"
-        "  preloadctl profile export --all --ahead --output classroom.profile\n",
-        entries,
-    };
 
-    if (!subcommand_take_options(&help, words, &error) ||
-        !(all == !(*words)[1] || fail(&error, "name some apps, or else give --all")) ||
-        !write_options_check(&options, &sharing, &error))
-        return subcommand_misused("profile export", error);
-
-    CtlInvocation invocation = {.socket = socket, .all = all, .arguments = *words + 1};
-    return export(&invocation, &options, &sharing, &error) ? EXIT_SUCCESS : client_complain(error);
+    if (!write_options_check(invocation, &sharing, &error))
+        return command_line_refuse(invocation->command, error);
+    return export(invocation, &sharing, &error) ? EXIT_SUCCESS : client_complain(error);
 }
 
 /* ---- Import ---- */
@@ -136,34 +114,19 @@ static void print_imported(JsonNode *reply)
     }
 }
 
-int profile_import_main(GStrv *words)
+int profile_import_run(const CtlInvocation *invocation)
 {
     g_autoptr(GError) error = NULL;
-    g_autofree char *socket = NULL;
-    gboolean is_ahead = FALSE, json = FALSE;
-    const GOptionEntry options[] = {
-        {"ahead", 0, 0, G_OPTION_ARG_NONE, &is_ahead,
-         "Fetch the apps before their first launch, marked or not", NULL},
-        {"socket", 0, 0, G_OPTION_ARG_FILENAME, &socket, "The daemon's socket", "PATH"},
-        {"json", 0, 0, G_OPTION_ARG_NONE, &json, "Print JSON", NULL},
-        {NULL},
-    };
-    const SubcommandHelp help = {
-        "FILE...", "Gives profiles to the daemon. What it has learned by itself comes first.", NULL,
-        options};
+    g_autoptr(Profile) profile = load_all(invocation->arguments, invocation->is_ahead, &error);
 
-    if (!subcommand_take_options(&help, words, &error) ||
-        !((*words)[1] || fail(&error, "name a profile")))
-        return subcommand_misused("profile import", error);
-    g_autoptr(Profile) profile = load_all(*words + 1, is_ahead, &error);
     if (!profile)
         return subcommand_fail(error);
 
     g_autoptr(GString) text = profile_to_text(profile);
-    g_autoptr(JsonNode) reply = client_ask(&(CtlInvocation){.socket = socket},
-                                           (const char *[]){"import", text->str, NULL}, &error);
+    g_autoptr(JsonNode) reply =
+        client_ask(invocation, (const char *[]){"import", text->str, NULL}, &error);
     if (!reply)
         return client_complain(error);
-    (json ? print_json : print_imported)(reply);
+    (invocation->json ? print_json : print_imported)(reply);
     return EXIT_SUCCESS;
 }

@@ -71,23 +71,12 @@ static void print_files(const ProfileApp *app)
     }
 }
 
-int profile_show_main(GStrv *words)
+int profile_show_run(const CtlInvocation *invocation)
 {
     g_autoptr(GError) error = NULL;
-    g_autofree char *socket = NULL;
-    gboolean json = FALSE;
-    const GOptionEntry options[] = {
-        {"json", 0, 0, G_OPTION_ARG_NONE, &json, "Print JSON, with the names too", NULL},
-        {"socket", 0, G_OPTION_FLAG_HIDDEN, G_OPTION_ARG_FILENAME, &socket},
-        {NULL},
-    };
-    const SubcommandHelp help = {"FILE", "Checks a profile, and lists its apps and their files.",
-                                 NULL, options};
+    g_autoptr(Profile) profile = profile_load(invocation->arguments[0], &error);
+    gboolean json = invocation->json;
 
-    if (!subcommand_take_options(&help, words, &error) ||
-        !(g_strv_length(*words) == 2 || fail(&error, "name one profile")))
-        return subcommand_misused("profile show", error);
-    g_autoptr(Profile) profile = profile_load((*words)[1], &error);
     if (!profile)
         return subcommand_fail(error);
 
@@ -107,74 +96,16 @@ int profile_show_main(GStrv *words)
 
 /* ---- Writing ---- */
 
-void write_options_clear(WriteOptions *options)
+const char *profile_root(const CtlInvocation *options)
 {
-    g_free(options->output);
-    g_free(options->root);
-    g_strfreev(options->included);
+    return options->root && !g_str_equal(options->root, "/") ? options->root : "";
 }
 
-GOptionEntry *write_options_entries(WriteOptions *options, const GOptionEntry *own)
+gboolean write_options_check(const CtlInvocation *options, Sharing *sharing, GError **error)
 {
-    const GOptionEntry shared[] = {
-        {"output", 'o', 0, G_OPTION_ARG_FILENAME, &options->output, "Write the profile here",
-         "FILE"},
-        {"ahead", 0, 0, G_OPTION_ARG_NONE, &options->is_ahead,
-         "Mark it to be fetched before its first launch", NULL},
-        {"include", 0, 0, G_OPTION_ARG_FILENAME_ARRAY, &options->included,
-         "Keep this file or folder, though it may be personal", "PATH"},
-        {"personal", 0, 0, G_OPTION_ARG_NONE, &options->keeps_personal,
-         "Keep all home folders, user names and documents", NULL},
-        {"root", 0, 0, G_OPTION_ARG_FILENAME, &options->root,
-         "Keep only what is in this image, by its path there", "DIR"},
-        {"blocks", 0, 0, G_OPTION_ARG_NONE, &options->has_blocks,
-         "Add where the folders lie, for exact copies of this disk (root)", NULL},
-        {"json", 0, 0, G_OPTION_ARG_NONE, &options->json, "Print the summary as JSON", NULL},
-    };
-    GArray *entries = g_array_new(TRUE, TRUE, sizeof(GOptionEntry));
-
-    g_array_append_vals(entries, shared, G_N_ELEMENTS(shared));
-    for (; own->long_name; own++)
-        g_array_append_vals(entries, own, 1);
-    return (GOptionEntry *)(void *)g_array_free(entries, FALSE);
-}
-
-static gboolean make_real(char **path, const char *option, GError **error)
-{
-    char *real = realpath(*path, NULL);
-
-    if (!real)
-        return fail_errno(error, "%s %s", option, *path);
-    g_free(*path);
-    *path = real;
-    return TRUE;
-}
-
-gboolean profile_resolve_root(char **root, GError **error)
-{
-    if (!*root)
-        *root = g_strdup("/");
-    if (!make_real(root, "--root", error))
-        return FALSE;
-    if (!g_file_test(*root, G_FILE_TEST_IS_DIR))
-        return fail(error, "--root %s is not a folder", *root);
-    if (g_str_equal(*root, "/"))
-        **root = '\0';
-    return TRUE;
-}
-
-gboolean write_options_check(WriteOptions *options, Sharing *sharing, GError **error)
-{
-    if (!options->output || !*options->output)
-        return fail(error, "name the file to write with --output");
-    if (!profile_resolve_root(&options->root, error))
-        return FALSE;
-    for (char **path = options->included; path && *path; path++) {
-        if (!make_real(path, "--include", error))
-            return FALSE;
-    }
-    *sharing = (Sharing){options->root, options->keeps_personal, options->included};
-    return TRUE;
+    *sharing = (Sharing){profile_root(options), options->keeps_personal, options->included};
+    return (options->output && *options->output) ||
+           fail(error, "name the file to write with --output");
 }
 
 static void tell_left_out(const LeftOut *left_out)
@@ -189,7 +120,7 @@ static void tell_left_out(const LeftOut *left_out)
                 size, left_out->files, plural(left_out->files), largest);
 }
 
-gboolean profile_write_and_tell(Profile *profile, Output *output, const WriteOptions *options,
+gboolean profile_write_and_tell(Profile *profile, Output *output, const CtlInvocation *options,
                                 const LeftOut *left_out, GError **error)
 {
     FILE *stream = g_str_equal(options->output, "-") ? stderr : stdout;

@@ -6,26 +6,14 @@
 #include "programs/profiling/sharing.h"
 
 /* `preloadctl profile show` */
-int profile_show_main(GStrv *words);
+int profile_show_run(const CtlInvocation *invocation);
 
-/* The options of the two commands that write a profile. */
-typedef struct {
-    char *output, *root;
-    GStrv included;
-    gboolean keeps_personal, is_ahead, has_blocks, json;
-} WriteOptions;
-
-void write_options_clear(WriteOptions *options);
-G_DEFINE_AUTO_CLEANUP_CLEAR_FUNC(WriteOptions, write_options_clear)
-
-/* A command's own options, and then those. */
-GOptionEntry *write_options_entries(WriteOptions *options, const GOptionEntry *own);
-/* Checks them, makes their paths absolute, and fills in `sharing`, which borrows from them. */
-gboolean write_options_check(WriteOptions *options, Sharing *sharing, GError **error);
+/* Checks the options, and fills in `sharing`, which borrows from them. */
+gboolean write_options_check(const CtlInvocation *options, Sharing *sharing, GError **error);
 
 /* Writes the profile, and says what it has and what was left out. */
-gboolean profile_write_and_tell(Profile *profile, Output *output, const WriteOptions *options,
+gboolean profile_write_and_tell(Profile *profile, Output *output, const CtlInvocation *options,
                                 const LeftOut *left_out, GError **error);
 
-/* Replaces the value of --root with the folder that it leads to, and NULL or "/" with "". */
-gboolean profile_resolve_root(char **root, GError **error);
+/* The value of --root, which is "" for the machine's own. */
+const char *profile_root(const CtlInvocation *options);

@@ -90,35 +90,13 @@ static Warmer *prepare(char *const *paths, const char *root, GError **error)
     return g_steal_pointer(&warmer);
 }
 
-int profile_warm_main(GStrv *words)
+int profile_warm_run(const CtlInvocation *invocation)
 {
     g_autoptr(GError) error = NULL;
-    g_autofree char *root = NULL;
-    g_autofree char *socket = NULL;
-    gboolean json = FALSE;
     gint64 began_us = g_get_monotonic_time();
-    Meter meter = {.is_terminal = isatty(STDERR_FILENO)};
-    const GOptionEntry options[] = {
-        {"root", 0, 0, G_OPTION_ARG_FILENAME, &root, "The folder that the paths are in", "DIR"},
-        {"quiet", 'q', 0, G_OPTION_ARG_NONE, &meter.is_quiet, "Print only errors", NULL},
-        {"json", 0, 0, G_OPTION_ARG_NONE, &json, "Print the summary as JSON", NULL},
-        {"socket", 0, G_OPTION_FLAG_HIDDEN, G_OPTION_ARG_FILENAME, &socket},
-        {NULL},
-    };
-    const SubcommandHelp help = {
-        "FILE...",
-        "Fetches what profiles name, and returns when all of it is cached.\n"
-        "It needs no daemon and no privilege.",
-        "Examples:\n"
-        "  preloadctl profile warm /app.profile; exec /app/server\n"
-        "  preloadctl profile warm app.profile --root /var/lib/machines/app\n",
-        options,
-    };
+    Meter meter = {invocation->is_quiet, isatty(STDERR_FILENO)};
+    g_autoptr(Warmer) warmer = prepare(invocation->arguments, profile_root(invocation), &error);
 
-    if (!subcommand_take_options(&help, words, &error) ||
-        !((*words)[1] || fail(&error, "name a profile")) || !profile_resolve_root(&root, &error))
-        return subcommand_misused("profile warm", error);
-    g_autoptr(Warmer) warmer = prepare(*words + 1, root, &error);
     if (!warmer)
         return subcommand_fail(error);
 
@@ -126,7 +104,7 @@ int profile_warm_main(GStrv *words)
     double seconds = (double)(g_get_monotonic_time() - began_us) / G_USEC_PER_SEC;
     if (meter.is_terminal && meter.shown_us > 0)
         fputs("\033[K", stderr);
-    if (json)
+    if (invocation->json)
         print_as_json(&warmth, seconds);
     else if (!meter.is_quiet)
         print_summary(&warmth, seconds);

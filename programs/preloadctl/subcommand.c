@@ -5,7 +5,6 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-#include "config/value.h"
 #include "util/error.h"
 #include "util/text.h"
 
@@ -14,28 +13,6 @@ struct Output {
     char *temporary; /* NULL if `file` is the destination itself */
     FILE *file;
 };
-
-GStrv subcommand_copy_arguments(int argc, char **argv)
-{
-    GStrv copy = g_new0(char *, argc + 1);
-
-    for (int i = 0; i < argc; i++)
-        copy[i] = g_strdup(argv[i]);
-    return copy;
-}
-
-gboolean subcommand_take_options(const SubcommandHelp *help, GStrv *argv, GError **error)
-{
-    g_autofree char *usage = g_strconcat((*argv)[0], " ", help->arguments, NULL);
-    g_autoptr(GOptionContext) context = g_option_context_new(usage);
-
-    if (!g_get_prgname())
-        g_set_prgname("preloadctl");
-    g_option_context_set_summary(context, help->summary);
-    g_option_context_set_description(context, help->examples);
-    g_option_context_add_main_entries(context, help->options, NULL);
-    return g_option_context_parse_strv(context, argv, error);
-}
 
 void subcommand_warn(const char *message)
 {
@@ -48,37 +25,6 @@ int subcommand_fail(const GError *error)
 {
     subcommand_warn(error->message);
     return EXIT_FAILURE;
-}
-
-int subcommand_misused(const char *command, const GError *error)
-{
-    subcommand_fail(error);
-    fprintf(stderr, "Try 'preloadctl %s --help'.\n", command);
-    return EXIT_USAGE;
-}
-
-gboolean subcommand_parse_size(const char *option, const char *text, guint64 *bytes, GError **error)
-{
-    const struct preload_option size = {.name = option, .type = PRELOAD_OPTION_SIZE};
-
-    if (!text)
-        return TRUE;
-    g_autofree char *checked = value_check(&size, text, error);
-    if (checked)
-        *bytes = g_ascii_strtoull(checked, NULL, 10);
-    else
-        g_prefix_error(error, "%s ", option);
-    return checked != NULL;
-}
-
-gboolean subcommand_parse_count(const char *option, const char *text, guint64 least, guint64 most,
-                                guint64 *count, GError **error)
-{
-    return !text || g_ascii_string_to_unsigned(text, 10, least, most, count, NULL) ||
-           fail(error,
-                "%s must be a whole number from %" G_GUINT64_FORMAT " to %" G_GUINT64_FORMAT
-                ", not \"%s\"",
-                option, least, most, text);
 }
 
 Input *input_open(const char *path, GError **error)

@@ -1,5 +1,5 @@
-/* What the commands with options of their own share: reading those options, errors, and input and
- * output files. It runs in preloadctl, which has one thread. */
+/* What the commands that work on files share: errors, and input and output. It runs in preloadctl,
+ * which has one thread. */
 #pragma once
 
 #include <glib.h>
@@ -7,25 +7,9 @@
 
 #include "programs/preloadctl/client.h"
 
-typedef struct {
-    const char *arguments, *summary, *examples;
-    const GOptionEntry *options;
-} SubcommandHelp;
-
-/* Leaves the command word and the other arguments in `argv`, for the caller to free. */
-gboolean subcommand_take_options(const SubcommandHelp *help, GStrv *argv, GError **error);
-GStrv subcommand_copy_arguments(int argc, char **argv);
-
 void subcommand_warn(const char *message);
-/* These print the error, and return the exit status. */
+/* Prints the error, and returns the exit status. */
 int subcommand_fail(const GError *error);
-int subcommand_misused(const char *command, const GError *error);
-
-/* These leave the value alone if `text` is NULL. */
-gboolean subcommand_parse_size(const char *option, const char *text, guint64 *bytes,
-                               GError **error);
-gboolean subcommand_parse_count(const char *option, const char *text, guint64 least, guint64 most,
-                                guint64 *count, GError **error);
 
 /* "-" is standard input. */
 typedef FILE Input;

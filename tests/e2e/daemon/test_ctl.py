@@ -54,8 +54,8 @@ def test_help_lists_the_commands_with_examples_and_exit_codes(lab, form):
         (["explain", ""], "usage: preloadctl explain APP"),
         (["forget", "--all", "editor"], "usage: preloadctl forget APP|PATH|--all"),
         (["measure"], "usage: preloadctl measure"),
-        (["measure", "--runs", "0", "true"], "--runs must be from 1"),
-        (["measure", "--settle", "-5", "true"], "--settle must be at least 1"),
+        (["measure", "--runs", "0", "true"], "--runs must be a whole number from 1"),
+        (["measure", "--settle", "-5", "true"], "--settle must be a whole number from 1"),
     ],
 )
 def test_bad_usage_exits_with_2_and_its_cause(lab, arguments, cause):

@@ -92,11 +92,11 @@ def test_version_is_printed_for_each_spelling_that_0_6_4_takes(flags):
         ("--colour", "unknown or ambiguous option --colour"),
         ("-fx", "unknown option -x"),
         ("--debug=1", "--debug takes no value"),
-        ("-V loud", "--verbose takes a whole number from 0 to 10, not 'loud'"),
-        ("-V -1", "--verbose takes"),
-        ("-n 1.5", "--nice takes a whole number"),
+        ("-V loud", "--verbose must be a whole number from 0 to 32767, not 'loud'"),
+        ("-V -1", "--verbose must be"),
+        ("-n 1.5", "--nice must be a whole number"),
         ("--statefile", "--statefile needs a value"),
-        ("status", "unexpected argument 'status'; commands go to preloadctl"),
+        ("status", "unexpected argument 'status'"),
     ],
 )
 def test_bad_usage_exits_with_2_and_its_cause(flags, cause):

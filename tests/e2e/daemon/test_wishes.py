@@ -211,5 +211,6 @@ def test_each_command_has_its_own_help():
 
     listed = help_of().partition("Commands:\n")[2].partition("\n\n")[0]
     for command in [line.split()[0] for line in listed.splitlines()]:
-        assert command in help_of(command).split("\n\n")[0] and "Commands:" not in help_of(command)
+        assert command in help_of(command).split("\n\n")[0]
+        assert ("Commands:" in help_of(command)) == (command == "profile")
     assert "--undo" in help_of("never") and "--undo" not in help_of("status")

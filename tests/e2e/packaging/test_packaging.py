@@ -8,35 +8,56 @@ import subprocess
 
 import pytest
 from builds import need, needs_sanitizers_off, run
-from harness import MIB, NOBODY, PRELOAD, PRELOADCTL, SOURCE, evict, needs_root, resident, wait_for
+from harness import (BUILD, MIB, NOBODY, PRELOAD, PRELOADCTL, SOURCE, evict, needs_root, resident,
+                     wait_for)
 
 pytestmark = needs_sanitizers_off
 PACKAGING = SOURCE / "packaging"
-COMPLETIONS = PACKAGING / "completions"
+COMPLETIONS = BUILD / "packaging" / "completions"
+PROGRAMS = sorted(path for path in PRELOAD.parent.glob("preload*") if path.is_file())
 
 
 def options_of(*command):
     return set(re.findall(r"^ +(?:-., )?(--[a-z-]+)", run(*command, "--help"), flags=re.M))
 
 
-def commands():
-    listing = re.search(r"^Commands:\n(.*?)\n\n", run(PRELOADCTL, "--help"), flags=re.S | re.M)
-    return set(re.findall(r"^  ([a-z]+)", listing[1], flags=re.M))
+def commands(*command):
+    listing = run(*command, "--help").partition("Commands:\n")[2].partition("\n\n")[0]
+    return set(re.findall(r"^  ([a-z]+)", listing, flags=re.M))
 
 
-@pytest.mark.parametrize("program, page", [(PRELOAD, "preload.8"), (PRELOADCTL, "preloadctl.1")])
-def test_the_manual_page_has_every_command_and_option(program, page):
-    bold = set(re.findall(r"\*([a-z-]+)\*", (PACKAGING / "man" / f"{page}.scd").read_text()))
-    expected = options_of(program) | (commands() if program == PRELOADCTL else set())
-    assert "--socket" in expected and expected <= bold
+def walk(*command):
+    """The command, and all that are under it."""
+    yield command
+    for word in commands(*command):
+        yield from walk(*command, word)
+
+
+@pytest.mark.parametrize("program", PROGRAMS, ids=lambda path: path.name)
+def test_the_manual_page_has_every_command_with_every_option(program):
+    need("scdoc")
+    page = next((BUILD / "packaging" / "man").glob(f"{program.name}.?.scd")).read_text()
+    shared = set(re.findall(r"\*(--[a-z-]+)\*", page.partition("# OPTIONS")[2]))
+    assert "--help" in shared and "@" not in page
+    page = page.partition("# COMMANDS")[2]
+    for command in walk(program):
+        entry = re.search(rf"^\*{' '.join(command[1:])}\*.*\n(\t.*\n|\n)*", page, flags=re.M)
+        own = set(re.findall(r"\*(--[a-z-]+)\*", entry[0])) if command[1:] else set()
+        assert options_of(*command) <= own | shared
+
+
+def test_every_command_has_an_action():
+    source = (SOURCE / "programs" / "preloadctl" / "main.c").read_text()
+    assert set(re.findall(r'^    {"([a-z ]+)",', source, flags=re.M)) == {
+        " ".join(command[1:]) for command in walk(PRELOADCTL) if not commands(*command)}
 
 
 BASH = r"""
-source "$1/preload.bash"
+source "$1/${2%% *}"
 read -ra COMP_WORDS <<<"$2."
 COMP_CWORD=$((${#COMP_WORDS[@]} - 1))
 COMP_WORDS[COMP_CWORD]=${COMP_WORDS[COMP_CWORD]%.}
-"_${COMP_WORDS[0]}" "${COMP_WORDS[0]}" "${COMP_WORDS[COMP_CWORD]}" "${COMP_WORDS[COMP_CWORD - 1]}"
+"_${COMP_WORDS[0]/-/_}" "${COMP_WORDS[0]}" "${COMP_WORDS[COMP_CWORD]}"
 printf '%s\n' "${COMPREPLY[@]}"
 """
 
@@ -74,9 +95,22 @@ def complete(request, tmp_path):
 
 
 def test_commands_and_options_are_completed(complete):
-    assert commands() <= complete("preloadctl ")
-    assert options_of(PRELOAD) <= complete("preload --")
-    assert options_of(PRELOADCTL, "replay") <= complete("preloadctl replay --")
+    assert commands(PRELOADCTL) <= complete("preloadctl ")
+    assert commands(PRELOADCTL, "profile") <= complete("preloadctl --json profile ")
+    for program in PROGRAMS:
+        assert options_of(program) <= complete(f"{program.name} --")
+    for command in ["replay", "profile record"]:
+        assert options_of(PRELOADCTL, *command.split()) <= complete(f"preloadctl {command} --")
+    assert "--undo" not in complete("preloadctl status --")
+    assert {"days", "seconds"} <= complete("preloadctl replay a.csv --time-unit ")
+
+
+def test_files_and_programs_are_completed(complete, tmp_path):
+    (tmp_path / "week.csv").touch()
+    assert "week.csv" in complete("preloadctl replay we")
+    assert "week.csv" in complete("preload -c we")
+    assert "preload-boot" in complete("preloadctl profile record -o x -- preload-")
+    assert "--runs" not in complete("preloadctl measure true --")
 
 
 def test_the_names_of_learned_apps_are_completed(complete, lab):

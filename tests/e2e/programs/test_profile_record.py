@@ -171,15 +171,16 @@ def test_a_command_that_cannot_run_loses_no_profile_and_one_that_fails_is_told(l
 
 
 @pytest.mark.parametrize("words, cause", [
-    ([], "takes record, export"),
+    ([], "no command given"),
     (["recrod"], "unknown command"),
     (["record", "--", "true"], "--output"),
-    (["record", "-o", "x"], "the command to record"),
+    (["record", "-o", "x"], "-- COMMAND"),
+    (["record", "-o", "x", "nice", "--", "true"], "the whole command after --"),
     (["record", "-o", "x", "--for", "-1", "--", "true"], "--for"),
     (["export", "-o", "x"], "--all"),
-    (["import"], "name a profile"),
+    (["import"], "an argument is missing"),
     (["warm", "x", "--root", "/absent"], "--root /absent"),
-    (["show", "a", "b"], "one profile"),
+    (["show", "a", "b"], "unexpected argument"),
 ])
 def test_bad_usage_is_explained(lab, words, cause):
     result = profile_command(lab, *words, cwd=lab.root)
