@@ -9,17 +9,24 @@ typedef struct {
     const char *limits[2];
     const char *usage;
     const char *active, *inactive; /* these and the rest are in memory.stat */
-    const char *refaults[3];
+    const char *refaults[3], *activations[2];
 } CgroupLayout;
 
-static const CgroupLayout v1 = {
-    "fs/cgroup/memory",      {"memory.limit_in_bytes"},
-    "memory.usage_in_bytes", "total_active_file",
-    "total_inactive_file",   {"total_workingset_refault_file", "total_workingset_refault_anon"}};
+static const CgroupLayout v1 = {"fs/cgroup/memory",
+                                {"memory.limit_in_bytes"},
+                                "memory.usage_in_bytes",
+                                "total_active_file",
+                                "total_inactive_file",
+                                {"total_workingset_refault_file", "total_workingset_refault_anon"},
+                                {"total_workingset_activate_file"}};
 static const CgroupLayout v2 = {
-    "fs/cgroup",      {"memory.max", "memory.high"},
-    "memory.current", "active_file",
-    "inactive_file",  {"workingset_refault_file", "workingset_refault_anon", "workingset_refault"}};
+    "fs/cgroup",
+    {"memory.max", "memory.high"},
+    "memory.current",
+    "active_file",
+    "inactive_file",
+    {"workingset_refault_file", "workingset_refault_anon", "workingset_refault"},
+    {"workingset_activate_file", "workingset_activate"}};
 
 static gboolean read_kib(const char *text, const char *key, guint64 *bytes)
 {
@@ -110,6 +117,8 @@ static Memory read_group(const CgroupLayout *layout, const char *directory, guin
     g_autofree char *stats = procfs_read_text(directory, "memory.stat");
     for (guint i = 0; i < G_N_ELEMENTS(layout->refaults); i++)
         memory.refaulted_pages += field_or_zero(stats, layout->refaults[i]);
+    for (guint i = 0; i < G_N_ELEMENTS(layout->activations); i++)
+        memory.activated_pages += field_or_zero(stats, layout->activations[i]);
     memory.inactive_bytes = field_or_zero(stats, layout->inactive);
     memory.cached_bytes = memory.inactive_bytes + field_or_zero(stats, layout->active);
     memory.cached_bytes = MIN(memory.cached_bytes, memory.total_bytes - memory.free_bytes);

@@ -9,7 +9,8 @@ typedef struct {
     /* Of the cache, what the kernel has not seen in use since it was read or last looked at. */
     guint64 inactive_bytes;
     gboolean hides_inactive; /* as a container's made-up meminfo may */
-    guint64 refaulted_pages; /* a cgroup's count of pages that were evicted and read again */
+    /* A cgroup's own share of ReclaimCounters.refaulted and .activated. */
+    guint64 refaulted_pages, activated_pages;
 } Memory;
 
 typedef struct {

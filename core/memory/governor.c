@@ -73,7 +73,9 @@ static Interval measure_interval(Governor *governor, double now_s, const MemoryS
     const ReclaimCounters *after = &sample->counters;
     double own_bytes = excess((double)sample->own_read_bytes, (double)last->own_read_bytes);
     gboolean is_machine_short = after->machine_reclaim > before->machine_reclaim;
-    double nearby_bytes = 0; /* the most refaults that can be our concern */
+    /* The most refaults that can be our concern, and the most of those for a working set. */
+    double nearby_bytes = 0;
+    double nearby_activated_bytes = 0;
     Interval interval = {now_s - governor->time_s};
 
     /* What we read is ours to answer for, and so is a launch, for which the plan makes room. */
@@ -86,13 +88,17 @@ static Interval measure_interval(Governor *governor, double now_s, const MemoryS
         interval.evicted_bytes = excess(bytes_risen(before->evicted, after->evicted), own_bytes);
     }
     /* What we release ends reclaim for a moment, while the working set goes on reading. */
-    if (now_s - governor->short_s < PAUSE_S)
-        nearby_bytes = INFINITY;
-    else if (last->cgroup.total_bytes > 0)
+    if (now_s - governor->short_s < PAUSE_S) {
+        nearby_bytes = nearby_activated_bytes = INFINITY;
+    } else if (last->cgroup.total_bytes > 0) {
         nearby_bytes = bytes_risen(last->cgroup.refaulted_pages, sample->cgroup.refaulted_pages);
+        nearby_activated_bytes =
+            bytes_risen(last->cgroup.activated_pages, sample->cgroup.activated_pages);
+    }
 
     double swapped_bytes = MIN(bytes_risen(before->swapped_in, after->swapped_in), nearby_bytes);
-    double activated_bytes = MIN(bytes_risen(before->activated, after->activated), nearby_bytes);
+    double activated_bytes =
+        MIN(bytes_risen(before->activated, after->activated), nearby_activated_bytes);
     double refaulted_bytes = MIN(bytes_risen(before->refaulted, after->refaulted), nearby_bytes);
     interval.refaulted_bytes = excess(refaulted_bytes, own_bytes);
     interval.needed_bytes = excess(activated_bytes, own_bytes) + swapped_bytes;
@@ -267,9 +273,10 @@ Governor governor_step(Governor governor, const Config *config, double now_s,
     return governor;
 }
 
-gboolean governor_would_begin_trial(const Governor *before, const Governor *after)
+gboolean governor_would_give_way(const Governor *before, const Governor *after)
 {
-    return before->burst.room_bytes == 0 && after->burst.room_bytes > 0;
+    return (before->burst.room_bytes == 0 && after->burst.room_bytes > 0) ||
+           (before->coming_bytes == 0 && after->coming_bytes > 0);
 }
 
 /* What does not fit beside the held pages would evict itself as it is read. */

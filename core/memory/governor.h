@@ -23,7 +23,7 @@ typedef struct {
     ReclaimCounters counters;
     guint64 own_read_bytes; /* all that the daemon has read from storage */
     /* What is left to read of a file that is larger than memory. It takes a search of every
-     * process, so it is filled in only if governor_would_begin_trial(). */
+     * process, so it is filled in only if governor_would_give_way(). */
     guint64 large_read_bytes;
     gboolean has_alarm; /* the cgroup says by itself when it begins to reclaim */
 } MemorySample;
@@ -78,8 +78,9 @@ typedef struct {
 Governor governor_step(Governor governor, const Config *config, double now_s,
                        const MemorySample *sample, const OwnUse *use);
 
-/* Whether that step would first take a burst's refaults for a lack of room. */
-gboolean governor_would_begin_trial(const Governor *before, const Governor *after);
+/* Whether that step would begin a trial, or begin to give room. One burst can do the second many
+ * times, since a reader may end and another begin without a pause. */
+gboolean governor_would_give_way(const Governor *before, const Governor *after);
 
 /* The most that may stay held while an app starts that lacks this much. */
 guint64 governor_keep_beside_launch(const Governor *governor, guint64 lacking_bytes);

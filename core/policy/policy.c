@@ -27,7 +27,7 @@ static Governor step_governor(const Policy *policy, MemorySample *sample, const 
     const Config *config = policy->prefetcher->pipeline->config;
     Governor next = governor_step(policy->governor, config, world_now_s(world), sample, use);
 
-    if (!governor_would_begin_trial(&policy->governor, &next))
+    if (!governor_would_give_way(&policy->governor, &next))
         return next;
     sample->large_read_bytes = world->probe->find_large_read(
         world->self, memory_scarcest(&sample->machine, &sample->cgroup)->available_bytes);

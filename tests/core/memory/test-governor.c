@@ -152,6 +152,42 @@ static void another_cgroups_thrashing_is_not_ours(void **state)
     assert_false(machine->governor.wants_touch);
 }
 
+static void another_cgroups_working_set_does_not_make_our_stream_one(void **state)
+{
+    Machine *machine = *state;
+
+    machine->sample.cgroup = machine->sample.machine;
+    machine->sample.machine = (Memory){8000 * MIB, 6000 * MIB, 640 * MIB, 7000 * MIB};
+    machine->sample.large_read_bytes = 2000 * MIB;
+    for (int i = 0; i < 100; i++) {
+        refault(machine, 10, TRUE);
+        refault(machine, 10, FALSE);
+        machine->sample.cgroup.refaulted_pages += pages(10);
+        machine->sample.counters.machine_reclaim = 0;
+        step(machine, STEP_S);
+    }
+    assert_true(keep_mib(machine) > 400);
+}
+
+static void a_reader_that_begins_within_a_trial_is_looked_for_before_room_is_given(void **state)
+{
+    Machine *machine = *state;
+
+    evict(machine, 300);
+    refault(machine, 1, FALSE);
+    step(machine, STEP_S);
+    assert_true(machine->governor.burst.room_bytes > 0);
+
+    Governor before = machine->governor;
+    refault(machine, 30, FALSE);
+    step(machine, STEP_S);
+    assert_true(governor_would_give_way(&before, &machine->governor));
+    machine->governor = before;
+    machine->sample.large_read_bytes = 2000 * MIB;
+    step(machine, 0);
+    assert_int_equal(keep_mib(machine), 490);
+}
+
 /* At 640 MiB in ten minutes. */
 static void room_comes_back_slowly_or_once_half_of_memory_is_free(void **state)
 {
@@ -201,6 +237,8 @@ int main(void)
         TEST(a_few_refaults_release_nothing),
         TEST(our_own_reads_and_a_launchs_are_no_lack),
         TEST(another_cgroups_thrashing_is_not_ours),
+        TEST(another_cgroups_working_set_does_not_make_our_stream_one),
+        TEST(a_reader_that_begins_within_a_trial_is_looked_for_before_room_is_given),
         TEST(room_comes_back_slowly_or_once_half_of_memory_is_free),
         TEST(room_is_made_ahead_of_a_growing_program_and_nothing_is_touched),
         TEST(room_that_a_program_has_just_left_is_held_but_not_fetched_into),
