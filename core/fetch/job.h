@@ -133,6 +133,7 @@ struct Job {
     guint *parts_left; /* shared by the parts; NULL if it was not split */
     FetchSettings settings;
     int disk_idle_s;
+    const char *proc_root; /* interned */
     /* The kernel asks a FUSE server even about cached names, so only that can tell what is cached.
      */
     gboolean asks_local_servers;
@@ -167,4 +168,9 @@ static inline JobFile *job_file(const Job *job, guint index)
 static inline const JobMount *job_mount(const Job *job, guint index)
 {
     return &g_array_index(job->mounts, JobMount, index);
+}
+
+static inline const Volume *job_volume(const Job *job, guint file)
+{
+    return job_mount(job, job_file(job, file)->mount)->volume;
 }

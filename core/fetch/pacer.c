@@ -2,10 +2,13 @@
 
 #include "fetch/pagecache.h"
 #include "fetch/scheduler.h"
+#include "machine/cpus.h"
 
 /* A disk is free if it is busy for less than this share of one interval. */
 #define INTERVAL_US 40000
 #define BUSY_SHARE 0.3
+/* A login leaves a CPU free now and then, and seldom for so many intervals. */
+#define FREE_CPU_LOOKS 4
 /* Less than this is an error of accounting. */
 #define FOREIGN_BYTES 2048
 #define BATCH_END_LIMIT_US (2 * G_TIME_SPAN_SECOND)
@@ -23,6 +26,9 @@ gboolean pacer_read_counters(const Job *job, DiskCounters *sum)
             continue;
         sum->read_bytes += counters.read_bytes;
         sum->in_flight += counters.in_flight;
+        sum->completed += counters.completed;
+        sum->busy_ms += counters.busy_ms;
+        sum->time_us = counters.time_us;
         any = TRUE;
     }
     return any;
@@ -67,6 +73,16 @@ static gboolean await_batch_end(const Pacer *pacer)
     return FALSE;
 }
 
+/* A loop device reads ahead in its image, and the disk counts that as nobody's. */
+static gboolean knows_own_reads(const Job *job)
+{
+    for (guint i = 0; i < job->mounts->len; i++) {
+        if (job_mount(job, i)->volume->has_loop_device && job_mount(job, i)->volume->unpacking)
+            return FALSE;
+    }
+    return TRUE;
+}
+
 /* Watches the disks for one interval. */
 static gboolean any_disk_is_busy(const Job *job)
 {
@@ -99,8 +115,38 @@ static gboolean await_free_disks(Job *job, gint64 until_us)
     return FALSE;
 }
 
+/* Somebody else may have used the disks during the batch that has just ended. */
+static gboolean yield_disks(const Pacer *pacer)
+{
+    gint64 now_us = g_get_monotonic_time();
+    double rest_s = schedule_rest_s((double)(now_us - pacer->since_us) / G_USEC_PER_SEC);
+    DiskCounters now;
+
+    if (knows_own_reads(pacer->job))
+        return await_free_disks(pacer->job, now_us + (gint64)(rest_s * G_USEC_PER_SEC));
+    pacer_read_counters(pacer->job, &now);
+    return disk_busy_share(&pacer->counters, &now) <= BUSY_SHARE || await_free_disks(pacer->job, 0);
+}
+
+void pacer_yield_cpus(Pacer *pacer)
+{
+    double used_s = pacer->cpu_s > 0 ? cpus_used_s() - pacer->cpu_s : 0;
+    gint64 until_us = g_get_monotonic_time() + (gint64)(schedule_rest_s(used_s) * G_USEC_PER_SEC);
+    guint looks_left = 1; /* that must find a CPU free, in a row */
+
+    while (pacer->job->disks->len > 0 && !pacer->job->cancelled &&
+           g_get_monotonic_time() < until_us) {
+        looks_left = cpus_are_all_taken(pacer->job->proc_root) ? FREE_CPU_LOOKS : looks_left - 1;
+        if (looks_left == 0)
+            break;
+        g_usleep(CLAMP(until_us - g_get_monotonic_time(), 0, INTERVAL_US));
+    }
+    pacer->cpu_s = cpus_used_s();
+}
+
 static void begin_batch(Pacer *pacer)
 {
+    pacer_yield_cpus(pacer);
     pacer->own_bytes = pacer->job->read_bytes;
     pacer->since_us = g_get_monotonic_time();
     pacer_read_counters(pacer->job, &pacer->counters);
@@ -115,9 +161,7 @@ gboolean pacer_await_turn(Pacer *pacer)
         if (pacer_read_counters(job, &pacer->counters))
             free = await_free_disks(job, 0);
     } else if (job->read_bytes > pacer->own_bytes && await_batch_end(pacer)) {
-        gint64 now_us = g_get_monotonic_time();
-        double rest_s = schedule_rest_s((double)(now_us - pacer->since_us) / G_USEC_PER_SEC);
-        free = await_free_disks(job, now_us + (gint64)(rest_s * G_USEC_PER_SEC));
+        free = yield_disks(pacer);
     }
     begin_batch(pacer);
     return free && !job->cancelled;

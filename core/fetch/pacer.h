@@ -12,6 +12,7 @@ typedef struct {
     guint64 own_bytes;
     gint64 since_us;
     guint64 thread_bytes; /* what the calling thread had read when its last step ended */
+    double cpu_s;         /* what the process had used at the last look at the CPUs */
 } Pacer;
 
 /* The sum over the job's disks, which also learn their speed from this. FALSE if none has any. */
@@ -22,8 +23,11 @@ gboolean pacer_disk_sleeps(const Job *job);
 /* Waits a few seconds for somebody else to wake them. FALSE means give up. */
 gboolean pacer_await_waking(const Job *job);
 
-/* Call this before each batch of speculation. It waits for the last one to end and for the disks to
- * be free. FALSE means give up. */
+/* While others want every CPU, this rests for many times the CPU time used since the last call. */
+void pacer_yield_cpus(Pacer *pacer);
+
+/* Call this before each batch of speculation. It waits for the last one to end, and yields the
+ * disks and the CPUs. FALSE means give up. */
 gboolean pacer_await_turn(Pacer *pacer);
 
 /* These are for work on one thread that cannot tell beforehand which of its steps will read. Each

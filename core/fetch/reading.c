@@ -5,6 +5,7 @@
 
 #include "fetch/lookup.h"
 #include "fetch/pagecache.h"
+#include "procfs.h"
 
 /* If the device's window was misjudged, this size is sure to fit. */
 #define SMALL_CHUNK_BYTES ((guint64)64 << 10)
@@ -51,7 +52,7 @@ static int open_for(const Batch *batch, const Read *read, struct stat *status)
  * more than the bytes read from storage, which it adds to the job's. */
 static guint64 fetch_read(Job *job, int fd, const struct stat *status, const Read *read)
 {
-    const Volume *volume = job_mount(job, job_file(job, read->file)->mount)->volume;
+    const Volume *volume = job_volume(job, read->file);
     gint64 missing = pagecache_missing(fd, status, read->offset, read->length);
 
     /* Pages that are still on their way count as cached. */
@@ -82,14 +83,16 @@ static guint64 fetch_read(Job *job, int fd, const struct stat *status, const Rea
 
 static void issue_read(void *data, guint index)
 {
-    const Batch *batch = data;
+    Batch *batch = data;
     const Read *read = &batch->reads[index];
     struct stat status;
     int fd = open_for(batch, read, &status);
 
     if (fd < 0)
         return;
-    job_file(batch->job, read->file)->fetched_bytes += fetch_read(batch->job, fd, &status, read);
+    guint64 fetched_bytes = fetch_read(batch->job, fd, &status, read);
+    job_file(batch->job, read->file)->fetched_bytes += fetched_bytes;
+    batch->fetched_bytes += fetched_bytes;
     if (batch->job->done_bytes)
         *batch->job->done_bytes += read->length;
     close(fd);
@@ -130,6 +133,31 @@ void batch_read_in_order(Batch *batch)
             await_read(batch, &batch->reads[i - READS_AHEAD]);
         issue_read(batch, i);
     }
+}
+
+/* The time for which the calling thread has not been waiting for a CPU. */
+static double unhindered_s(void)
+{
+    g_autofree char *text = procfs_read_text("/proc/thread-self", "schedstat");
+    guint64 running_and_waiting_ns[2] = {0};
+
+    procfs_parse_numbers(text, running_and_waiting_ns, 2);
+    return (double)g_get_monotonic_time() / 1e6 - (double)running_and_waiting_ns[1] / 1e9;
+}
+
+void batch_read_compressed(Batch *batch, WorkerPool *workers, const DiskSpeed *disk)
+{
+    Unpacking *unpacking = job_volume(batch->job, batch->reads->file)->unpacking;
+    gboolean is_parallel = batch->count > 1 && unpacking_wants_parallel(unpacking);
+    double began_s = unhindered_s();
+
+    /* SquashFS unpacks on the thread that asks. EROFS and btrfs do so later, on their own. */
+    batch_read_in_parallel(batch, workers, is_parallel ? g_get_num_processors() : 1);
+    batch_await(batch);
+    double disk_s = cost_seconds(disk, batch->count, batch->fetched_bytes);
+    if (batch->fetched_bytes > 0)
+        unpacking_add_batch(unpacking, is_parallel, (double)batch->fetched_bytes,
+                            unhindered_s() - began_s - disk_s);
 }
 
 void batch_await(const Batch *batch)

@@ -11,11 +11,14 @@ typedef struct {
     Users *users;
     const Read *reads;
     guint count;
+    _Atomic guint64 fetched_bytes; /* a result */
 } Batch;
 
 /* Issues the reads from `width` threads, and so only roughly in order. */
 void batch_read_in_parallel(Batch *batch, WorkerPool *workers, guint width);
 /* Issues them strictly in order, a few ahead of the disk. */
 void batch_read_in_order(Batch *batch);
+/* For reads of one compressed volume: waits for them, and has it learn from their time. */
+void batch_read_compressed(Batch *batch, WorkerPool *workers, const DiskSpeed *disk);
 /* Waits until they have arrived. */
 void batch_await(const Batch *batch);

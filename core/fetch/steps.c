@@ -22,6 +22,8 @@ static const FetchSettings for_flash = {16 << 10, 8, 8, FETCH_ORDER_NONE};
 /* Nobody knows what a lookup will read, so a batch of them is bounded by the clock instead. */
 #define BATCH_LOOKUP_US 20000
 #define BATCH_LOOKUP_THREADS 4
+/* These take a few milliseconds. */
+#define CHECKS_IN_A_BATCH 512
 
 /* A job goes in rounds. Each looks some files up, and then issues the reads that are due. */
 typedef struct {
@@ -57,6 +59,7 @@ static gboolean may_go_on(Progress *progress)
 /* This is the usual case, in which one thread finds that there is nothing to do. */
 static gboolean check_files(Job *job, Users *users)
 {
+    Pacer pacer = {.job = job};
     gboolean all_cached = TRUE;
     gboolean in_a_hurry = job->mode.kind == JOB_FETCH && !is_speculative(job);
 
@@ -66,6 +69,8 @@ static gboolean check_files(Job *job, Users *users)
             break;
         if (file->range_count == 0 && !file->was_missing && !(job->mode.flags & JOB_ALL_NAMES))
             continue;
+        if (is_speculative(job) && i % CHECKS_IN_A_BATCH == CHECKS_IN_A_BATCH - 1)
+            pacer_yield_cpus(&pacer);
         gboolean cached = lookup_is_cached(job, file, users);
         /* A cached name says nothing of a directory's listing, or of a link's text. */
         file->cached = cached && file->range_count > 0;
@@ -207,15 +212,18 @@ static gboolean look_up_files(Progress *progress, guint round)
 
 /* ---- Reading ---- */
 
-/* A cap on a cgroup or a cloud volume does not show in a disk's speed, so size is bounded too. */
-static guint speculative_batch_length(const ScheduleRules *rules, const Read *reads, guint count)
+/* A cap on a cgroup or a cloud volume does not show in a disk's speed, so size is bounded too. The
+ * reads of a compressed volume are timed, and so share a batch with no others. */
+static guint speculative_batch_length(const ScheduleRules *rules, const Batch *batch)
 {
+    const Unpacking *unpacking = job_volume(batch->job, batch->reads->file)->unpacking;
     guint64 bytes = 0;
     guint length = 0;
 
-    while (length < MIN(count, BATCH_READS) && bytes < BATCH_BYTES)
-        bytes += reads[length++].length;
-    return schedule_batch(rules, reads, length, BATCH_S);
+    while (length < MIN(batch->count, BATCH_READS) && bytes < BATCH_BYTES &&
+           job_volume(batch->job, batch->reads[length].file)->unpacking == unpacking)
+        bytes += batch->reads[length++].length;
+    return schedule_batch(rules, batch->reads, length, BATCH_S);
 }
 
 /* Issues the waiting reads whose phase is `last_phase` or earlier. FALSE means give up. */
@@ -237,9 +245,11 @@ static gboolean read_files(Progress *progress, guint last_phase)
         if (!may_go_on(progress))
             return FALSE;
         if (is_speculative(job))
-            batch.count = speculative_batch_length(&progress->rules, batch.reads, batch.count);
-        if (!is_speculative(job) && !(job->mode.flags & JOB_READ_THROUGH) &&
-            progress->rules.order == FETCH_ORDER_BLOCK)
+            batch.count = speculative_batch_length(&progress->rules, &batch);
+        if (is_speculative(job) && job_volume(job, batch.reads->file)->unpacking)
+            batch_read_compressed(&batch, progress->workers, &progress->rules.disk);
+        else if (!is_speculative(job) && !(job->mode.flags & JOB_READ_THROUGH) &&
+                 progress->rules.order == FETCH_ORDER_BLOCK)
             batch_read_in_order(&batch);
         else
             batch_read_in_parallel(&batch, progress->workers, (guint)job->settings.depth);

@@ -14,6 +14,7 @@ struct Disk {
     char *directory, *name;
     guint64 sequence; /* the kernel's number for the medium; 0 before Linux 5.15 */
     gboolean claims_to_rotate;
+    guint model_hash; /* tells it from other kinds of disk, whatever its name is after a boot */
 
     pthread_mutex_t lock; /* for the rest */
     SpeedEstimate estimate;
@@ -62,9 +63,40 @@ static gboolean read_stat(const Disk *disk, DiskCounters *counters)
     return TRUE;
 }
 
-Disk *disk_new(const char *directory)
+static gboolean restore_estimate(void *data, const char *tag, const struct preload_value *values,
+                                 size_t count)
+{
+    Disk *disk = data;
+
+    if (g_str_equal(tag, "disk") && record_has_shape(values, count, 0, 7) &&
+        values[0].number == disk->model_hash)
+        disk->estimate =
+            speed_estimate_bounded((SpeedEstimate){{values[1].number, values[2].number},
+                                                   values[3].number,
+                                                   values[4].number,
+                                                   values[5].number,
+                                                   values[6].number});
+    return TRUE;
+}
+
+void disk_save(Disk *disk, Section *section)
+{
+    pthread_mutex_lock(&disk->lock);
+    SpeedEstimate known = disk->estimate;
+    pthread_mutex_unlock(&disk->lock);
+    const struct preload_value values[] = {
+        VALUE_NUMBER(disk->model_hash),        VALUE_NUMBER(known.speed.seek_s),
+        VALUE_NUMBER(known.speed.bytes_per_s), VALUE_NUMBER(known.seek_weight),
+        VALUE_NUMBER(known.bandwidth_weight),  VALUE_NUMBER(known.least_seek_s),
+        VALUE_NUMBER(known.least_seek_weight)};
+
+    section_add(section, "disk", values, G_N_ELEMENTS(values));
+}
+
+Disk *disk_new(const char *directory, const Section *saved)
 {
     Disk *disk = g_new0(Disk, 1);
+    g_autofree char *model = procfs_read_text(directory, "device/model");
     DiskCounters counters;
 
     g_atomic_ref_count_init(&disk->references);
@@ -73,7 +105,11 @@ Disk *disk_new(const char *directory)
     disk->name = g_path_get_basename(directory);
     disk->sequence = read_number(disk, "diskseq");
     disk->claims_to_rotate = read_number(disk, "queue/rotational") != 0;
+    disk->model_hash = g_str_hash(model ? model : "") * 1000003 +
+                       (guint)(read_number(disk, "size") >> 10) * 2 + disk->claims_to_rotate;
     disk->estimate = speed_estimate_new(disk->claims_to_rotate);
+    if (saved)
+        section_foreach(saved, restore_estimate, disk);
     /* The reads since boot are the first lesson, but a loop device's count includes every file that
      * it has ever served. */
     if (g_str_has_prefix(disk->name, "loop"))

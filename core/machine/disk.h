@@ -4,6 +4,7 @@
 #pragma once
 
 #include "machine/speed.h"
+#include "util/section.h"
 
 typedef struct Disk Disk;
 
@@ -12,8 +13,10 @@ typedef struct {
     guint depth;        /* how many requests the device takes at once; 0 if unknown */
 } DiskQueue;
 
-/* `directory` is the whole disk's in /sys. The daemon gets its disks from volumes. */
-Disk *disk_new(const char *directory);
+/* `directory` is the whole disk's in /sys. `saved` has what disk_save() wrote in an earlier run,
+ * and may be NULL. The daemon gets its disks from volumes. */
+Disk *disk_new(const char *directory, const Section *saved);
+void disk_save(Disk *disk, Section *section);
 Disk *disk_ref(Disk *disk);
 void disk_unref(Disk *disk);
 G_DEFINE_AUTOPTR_CLEANUP_FUNC(Disk, disk_unref)

@@ -112,6 +112,12 @@ static void use_sys_root(VolumeCache *cache, const char *sys_root)
     cache->finder = volume_finder_new(sys_root);
 }
 
+VolumeFinder *filesystems_finder(const Filesystems *filesystems, const Config *config)
+{
+    use_sys_root(filesystems->cache, config->sys_root);
+    return filesystems->cache->finder;
+}
+
 Volume *filesystems_volume(const Filesystems *filesystems, const Config *config, const Mount *mount)
 {
     VolumeCache *cache = filesystems->cache;

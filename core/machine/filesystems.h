@@ -19,6 +19,9 @@ const Mount *filesystems_accept(const Filesystems *filesystems, const Config *co
  * memory anyway, or if `mount` is NULL. */
 const char *filesystems_refusal(const Config *config, const Mount *mount);
 
+/* It is valid until the next call with another system.sysroot. */
+VolumeFinder *filesystems_finder(const Filesystems *filesystems, const Config *config);
+
 /* A new reference to what lies under a mount. Never NULL. */
 Volume *filesystems_volume(const Filesystems *filesystems, const Config *config,
                            const Mount *mount);

@@ -54,6 +54,17 @@ SpeedEstimate speed_estimate_new(gboolean claims_to_rotate)
     return (SpeedEstimate){claims_to_rotate ? hard_disk : flash, CLAIM_WEIGHT, CLAIM_WEIGHT};
 }
 
+SpeedEstimate speed_estimate_bounded(SpeedEstimate estimate)
+{
+    DiskSpeed *speed = &estimate.speed;
+
+    speed->seek_s = CLAMP(speed->seek_s, fastest.seek_s, slowest.seek_s);
+    speed->bytes_per_s = CLAMP(speed->bytes_per_s, slowest.bytes_per_s, fastest.bytes_per_s);
+    estimate.seek_weight = MIN(estimate.seek_weight, MAX_WEIGHT);
+    estimate.bandwidth_weight = MIN(estimate.bandwidth_weight, MAX_WEIGHT);
+    return estimate;
+}
+
 gboolean speed_has_measured_seeks(const SpeedEstimate *estimate)
 {
     return estimate->seek_weight >= MEASURED_WEIGHT;

@@ -24,6 +24,9 @@ typedef struct {
 /* The speed of an ordinary hard disk or SSD, which the first few hundred reads outweigh. */
 SpeedEstimate speed_estimate_new(gboolean claims_to_rotate);
 
+/* A saved estimate, with each figure brought within what learning could have given. */
+SpeedEstimate speed_estimate_bounded(SpeedEstimate estimate);
+
 /* The speed of an ordinary "hdd", "sd" card or "ssd". FALSE for any other name. */
 gboolean speed_of_kind(const char *name, DiskSpeed *speed);
 

@@ -18,7 +18,9 @@
 
 struct VolumeFinder {
     char *sys_root;
-    GHashTable *disks; /* folder in /sys -> Disk */
+    GHashTable *disks;      /* folder in /sys -> Disk */
+    GHashTable *unpackings; /* a hash of the mount point, which may be private -> Unpacking */
+    Section *saved;         /* may be NULL */
 };
 
 typedef struct {
@@ -27,23 +29,27 @@ typedef struct {
     const GPtrArray *mounts;
     GHashTable *followed; /* Mount -> whether it led to a disk */
     guint level;          /* how many block devices are above */
+    gboolean is_compressed;
 } Search;
 
 static gboolean follow_path(Search *search, const char *path);
 
 VolumeFinder *volume_finder_new(const char *sys_root)
 {
-    VolumeFinder *finder = g_new(VolumeFinder, 1);
+    VolumeFinder *finder = g_new0(VolumeFinder, 1);
 
     finder->sys_root = g_strdup(sys_root);
     finder->disks =
         g_hash_table_new_full(g_str_hash, g_str_equal, g_free, (GDestroyNotify)disk_unref);
+    finder->unpackings = g_hash_table_new_full(NULL, NULL, NULL, g_atomic_rc_box_release);
     return finder;
 }
 
 void volume_finder_free(VolumeFinder *finder)
 {
     g_hash_table_unref(finder->disks);
+    g_hash_table_unref(finder->unpackings);
+    g_clear_pointer(&finder->saved, section_free);
     g_free(finder->sys_root);
     g_free(finder);
 }
@@ -60,6 +66,74 @@ GPtrArray *volume_finder_disks(const VolumeFinder *finder)
     return disks;
 }
 
+/* ---- Speeds ---- */
+
+Section *volume_finder_save_speeds(const VolumeFinder *finder)
+{
+    Section *section = section_new("");
+    GHashTableIter iterator;
+    gpointer key = NULL;
+    gpointer value = NULL;
+
+    g_hash_table_iter_init(&iterator, finder->disks);
+    while (g_hash_table_iter_next(&iterator, NULL, &value))
+        disk_save(value, section);
+    g_hash_table_iter_init(&iterator, finder->unpackings);
+    while (g_hash_table_iter_next(&iterator, &key, &value)) {
+        const Unpacking *unpacking = value;
+        const struct preload_value values[] = {VALUE_NUMBER(GPOINTER_TO_UINT(key)),
+                                               VALUE_NUMBER(unpacking->bytes[0]),
+                                               VALUE_NUMBER(unpacking->seconds[0])};
+        section_add(section, "unpacking", values, G_N_ELEMENTS(values));
+    }
+    return section;
+}
+
+void volume_finder_load_speeds(VolumeFinder *finder, Section *saved)
+{
+    finder->saved = saved;
+}
+
+typedef struct {
+    guint hash;
+    Unpacking *unpacking;
+} UnpackingSearch;
+
+static gboolean restore_unpacking(void *data, const char *tag, const struct preload_value *values,
+                                  size_t count)
+{
+    const UnpackingSearch *search = data;
+
+    if (g_str_equal(tag, "unpacking") && record_has_shape(values, count, 0, 3) &&
+        values[0].number == search->hash)
+        unpacking_add_batch(search->unpacking, FALSE, values[1].number, values[2].number);
+    return TRUE;
+}
+
+static Unpacking *find_unpacking(VolumeFinder *finder, const char *point)
+{
+    guint hash = g_str_hash(point);
+    Unpacking *unpacking = g_hash_table_lookup(finder->unpackings, GUINT_TO_POINTER(hash));
+
+    if (unpacking)
+        return unpacking;
+    unpacking = g_atomic_rc_box_new0(Unpacking);
+    g_hash_table_insert(finder->unpackings, GUINT_TO_POINTER(hash), unpacking);
+    if (finder->saved)
+        section_foreach(finder->saved, restore_unpacking, &(UnpackingSearch){hash, unpacking});
+    return unpacking;
+}
+
+DiskSpeed volume_speed(const Volume *volume, gboolean only_measured)
+{
+    DiskSpeed speed =
+        only_measured ? disks_measured_speed(volume->disks) : disks_slowest_speed(volume->disks);
+
+    if (volume->unpacking)
+        speed.bytes_per_s = 1 / (1 / speed.bytes_per_s + unpacking_s_per_byte(volume->unpacking));
+    return speed;
+}
+
 /* ---- Block devices ---- */
 
 static void add_disk(Search *search, const char *directory)
@@ -67,7 +141,7 @@ static void add_disk(Search *search, const char *directory)
     Disk *disk = g_hash_table_lookup(search->finder->disks, directory);
 
     if (!disk || disk_was_replaced(disk)) {
-        disk = disk_new(directory);
+        disk = disk_new(directory, search->finder->saved);
         g_hash_table_insert(search->finder->disks, g_strdup(directory), disk);
     }
     if (!g_ptr_array_find(search->volume->disks, disk, NULL))
@@ -136,6 +210,7 @@ static gboolean follow_backing_file(Search *search, const char *directory)
     if (!path)
         return FALSE;
     g_autofree char *link = link_of_node(search, path);
+    search->volume->has_loop_device = TRUE;
     if (!link && search->level == 1 && major(search->volume->device) == LOOP_MAJOR)
         search->volume->image_path = g_strdup(path);
     return link ? follow_device(search, link) : follow_path(search, path);
@@ -201,8 +276,12 @@ static char *link_of_mount(const Search *search, const Mount *mount)
 
 static gboolean follow_mount(Search *search, const Mount *mount)
 {
+    static const char *const compressing[] = {"cramfs", "erofs", "squashfs", NULL};
     g_autofree char *link = link_of_mount(search, mount);
 
+    /* btrfs, bcachefs and F2FS each have an option that begins with this word. */
+    if (g_strv_contains(compressing, mount->type) || strstr(mount->options, ",compress"))
+        search->is_compressed = TRUE;
     if (link) {
         if (search->level == 0)
             narrow_window(search->volume, link);
@@ -283,6 +362,8 @@ Volume *volume_find(VolumeFinder *finder, const GPtrArray *mounts, const Mount *
     volume->metadata_node = find_metadata_node(&search, mount);
     follow_below(&search, mount);
     g_ptr_array_sort(volume->disks, compare_names);
+    if (search.is_compressed)
+        volume->unpacking = g_atomic_rc_box_acquire(find_unpacking(finder, mount->point));
     if (volume->window_bytes == 0)
         volume->window_bytes = DEFAULT_WINDOW_BYTES;
     return volume;
@@ -300,6 +381,7 @@ static void volume_clear(gpointer data)
     g_ptr_array_unref(volume->disks);
     g_free(volume->metadata_node);
     g_free(volume->image_path);
+    g_clear_pointer(&volume->unpacking, g_atomic_rc_box_release);
 }
 
 void volume_unref(Volume *volume)

@@ -3,6 +3,7 @@
 #pragma once
 
 #include "machine/disk.h"
+#include "machine/unpacking.h"
 #include "mounts.h"
 
 typedef struct {
@@ -16,6 +17,8 @@ typedef struct {
      * filesystem has a cache of its own for them, as XFS and btrfs have. */
     char *metadata_node;
     char *image_path; /* the file behind it, if it is mounted from a loop device; else NULL */
+    gboolean has_loop_device; /* at any level */
+    Unpacking *unpacking;     /* shared by the mount's volumes; NULL if nothing is compressed */
 } Volume;
 
 /* Remembers each disk that it has met, so that volumes share them. */
@@ -24,6 +27,11 @@ typedef struct VolumeFinder VolumeFinder;
 VolumeFinder *volume_finder_new(const char *sys_root);
 void volume_finder_free(VolumeFinder *finder);
 G_DEFINE_AUTOPTR_CLEANUP_FUNC(VolumeFinder, volume_finder_free)
+
+/* What has been learned of the disks and mounts that it has met. Give that to the next run's finder
+ * before it meets any, which takes the section. */
+Section *volume_finder_save_speeds(const VolumeFinder *finder);
+void volume_finder_load_speeds(VolumeFinder *finder, Section *saved);
 
 /* Every disk that it has met, in an array that holds references. */
 GPtrArray *volume_finder_disks(const VolumeFinder *finder);
@@ -34,6 +42,10 @@ Volume *volume_find(VolumeFinder *finder, const GPtrArray *mounts, const Mount *
 Volume *volume_ref(Volume *volume);
 void volume_unref(Volume *volume);
 G_DEFINE_AUTOPTR_CLEANUP_FUNC(Volume, volume_unref)
+
+/* What a cold read of its files costs, decompression included. For `only_measured`, see
+ * speed_measured(). */
+DiskSpeed volume_speed(const Volume *volume, gboolean only_measured);
 
 /* The first of its disks that is asleep, or NULL. A read may go to any of them. */
 Disk *volume_sleeping_disk(const Volume *volume, int idle_s);

@@ -19,7 +19,7 @@ typedef struct {
     guint64 (*find_large_read)(void *self, guint64 least_bytes);
     /* Why fetching ahead would be unwelcome now, such as battery power, or NULL. It is costly. */
     char *(*find_restraint)(void *self);
-    /* Of the disk under a path, or of the slowest disk for NULL. See disks_measured_speed(). */
+    /* Of the volume under a path, or of the slowest disk for NULL. See volume_speed(). */
     DiskSpeed (*find_speed)(void *self, const char *path, gboolean only_measured);
     /* Whether a path lies where pages may be held. If so, `device` receives its mount's. */
     gboolean (*may_hold)(void *self, const char *path, dev_t *device);

@@ -72,8 +72,8 @@ gboolean daemon_start(Daemon *daemon, GError **error)
         return FALSE;
     process_lower_priority(options->nice);
 
-    daemon_load(daemon);
     daemon->filesystems = filesystems_new(daemon->config->proc_root);
+    daemon_load(daemon);
     if (!executors_start(daemon->executors, error))
         return FALSE;
     start_policy(daemon);

@@ -5,6 +5,7 @@
 
 #define SCORES_SECTION "core:scores"
 #define SAVINGS_SECTION "core:savings"
+#define SPEEDS_SECTION "core:speeds"
 /* After a failed save, the next try comes this many cycles later at most. */
 #define RETRY_CYCLES 3
 /* A new app is saved after so many of model.window, by when its launch has been learned. */
@@ -46,9 +47,15 @@ static void on_learning(void *daemon, const App *app, const ObservedLaunch *laun
 
 void daemon_load(Daemon *daemon)
 {
+    g_autofree char *name = NULL;
+    Section *speeds = NULL;
+
     daemon->pipeline = pipeline_new(daemon->config);
     daemon->pipeline->clock.wall_s = (double)g_get_real_time() / 1e6;
     store_load(daemon->store, daemon->pipeline);
+    g_hash_table_steal_extended(daemon->pipeline->sections, SPEEDS_SECTION, (gpointer *)&name,
+                                (gpointer *)&speeds);
+    volume_finder_load_speeds(filesystems_finder(daemon->filesystems, daemon->config), speeds);
     pipeline_add_observer(daemon->pipeline,
                           (Observer){.event = on_event, .learning = on_learning, .data = daemon});
     daemon->first_model_s = daemon->saved_s = daemon->pipeline->clock.model_s;
@@ -80,6 +87,9 @@ void daemon_save(Daemon *daemon, SavedFunc done, void *data)
     g_hash_table_insert(sections, g_strdup(SCORES_SECTION), scores);
     g_hash_table_insert(sections, g_strdup(SAVINGS_SECTION),
                         savings_save(daemon->policy->prefetcher->savings));
+    g_hash_table_insert(
+        sections, g_strdup(SPEEDS_SECTION),
+        volume_finder_save_speeds(filesystems_finder(daemon->filesystems, daemon->config)));
     store_save(daemon->store, sections, done, data);
 }
 

@@ -124,11 +124,12 @@ static DiskSpeed find_speed(void *data, const char *path, gboolean only_measured
     const Daemon *daemon = data;
     const Mount *mount =
         path ? filesystems_accept(daemon->filesystems, daemon->config, path) : NULL;
-    g_autoptr(Volume) volume =
-        mount ? filesystems_volume(daemon->filesystems, daemon->config, mount) : NULL;
-    g_autoptr(GPtrArray) disks =
-        volume ? g_ptr_array_ref(volume->disks) : filesystems_disks(daemon->filesystems);
 
+    if (mount) {
+        g_autoptr(Volume) volume = filesystems_volume(daemon->filesystems, daemon->config, mount);
+        return volume_speed(volume, only_measured);
+    }
+    g_autoptr(GPtrArray) disks = filesystems_disks(daemon->filesystems);
     return only_measured ? disks_measured_speed(disks) : disks_slowest_speed(disks);
 }
 
