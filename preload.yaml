@@ -13,7 +13,7 @@ model:
   # Programs that use fewer bytes of files than this are not tracked. Sizes may be written as 2MiB.
   minsize: 2000000
   # Of what one launch reads, only the first this many bytes are learned.
-  maxsize: 1GiB
+  maxsize: 100%
 
   # The most memory to fill ahead of launches: auto, off or a size. Available memory and cgroup
   # limits cap it too. `preloadctl status --verbose` shows how it was reached.

@@ -342,6 +342,9 @@ struct preload_request {
     int fd;                  /* read-only; the host closes it */
     bool urgent;             /* a program is waiting for it */
     uint64_t offset, length; /* offset is page-aligned */
+    /* The range is just one huge page, none of it is cached, and it is worth waiting for. Hosts up
+     * to 1.1.0 end the struct before this. */
+    bool is_huge_page;
 };
 
 struct preload_fetcher {

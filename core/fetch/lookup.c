@@ -11,7 +11,8 @@
 #include "fetch/scheduler.h"
 #include "safeopen.h"
 
-/* Ranges are checked, and reads are queued, in pieces of at most this size. */
+/* Ranges are checked, and reads are queued, in pieces that end at multiples of this size. A whole
+ * one can then be a huge page. */
 #define PIECE_BYTES ((guint64)2 << 20)
 /* A file that was replaced is fetched whole up to this size, or to twice the end of its old ranges.
  */
@@ -68,6 +69,11 @@ int lookup_open_cached(const JobFile *file, Users *users, struct stat *status)
     return open_file(file, users, TRUE, status);
 }
 
+static guint64 piece_end(guint64 offset)
+{
+    return offset - offset % PIECE_BYTES + PIECE_BYTES;
+}
+
 /* Adds to `pieces`, if given, the pieces of a range that are not wholly cached. */
 static guint64 find_missing(JobFile *file, int fd, const struct stat *status, JobRange range,
                             GArray *pieces)
@@ -75,9 +81,10 @@ static guint64 find_missing(JobFile *file, int fd, const struct stat *status, Jo
     guint64 end = MIN(range.offset + range.length, (guint64)status->st_size);
     guint64 total = 0;
 
-    for (guint64 offset = range.offset; offset < end; offset += PIECE_BYTES) {
-        Read piece = {
-            .offset = offset, .length = MIN(PIECE_BYTES, end - offset), .first_use = range.order};
+    for (guint64 offset = range.offset; offset < end; offset = piece_end(offset)) {
+        Read piece = {.offset = offset,
+                      .length = MIN(piece_end(offset), end) - offset,
+                      .first_use = range.order};
         gint64 missing = -1;
         if (!file->opaque)
             missing = pagecache_missing(fd, status, offset, piece.length);
@@ -181,7 +188,7 @@ static void join_neighbours(Job *job, GArray *reads, guint64 gap_bytes)
         guint64 gap = before ? read[i].offset - before->offset - before->length : 0;
         if (!before || gap > gap_bytes || !take_spare(job, gap)) {
             read[kept++] = read[i];
-        } else if (before->length + gap + read[i].length <= PIECE_BYTES) {
+        } else if (read[i].offset < piece_end(before->offset)) {
             before->length += gap + read[i].length;
             before->first_use = MIN(before->first_use, read[i].first_use);
         } else {

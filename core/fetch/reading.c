@@ -5,6 +5,7 @@
 
 #include "fetch/lookup.h"
 #include "fetch/pagecache.h"
+#include "huge-page.h"
 #include "procfs.h"
 
 /* If the device's window was misjudged, this size is sure to fit. */
@@ -13,20 +14,36 @@
  * sweep, and the program's own reads would wait behind ours. */
 #define READS_AHEAD 8
 
-static gboolean fetch_in_chunks(const Job *job, int fd, const Read *read, guint64 chunk_bytes)
+static gboolean fetch_in_chunks(const Job *job, int fd, const Read *read, guint64 chunk_bytes,
+                                gboolean is_huge_page)
 {
     guint64 end = read->offset + read->length;
     struct preload_request request = {sizeof request, fd, job->mode.priority != JOB_SPECULATIVE};
 
+    request.is_huge_page = is_huge_page;
     request.offset = read->offset - read->offset % (guint64)getpagesize();
     for (; request.offset < end && !job->cancelled; request.offset += chunk_bytes) {
         request.length = MIN(chunk_bytes, end - request.offset);
-        if (!job->fetcher.fetch)
+        if (!job->fetcher.fetch) {
+            huge_page_fetch(&request);
             posix_fadvise(fd, (off_t)request.offset, (off_t)request.length, POSIX_FADV_WILLNEED);
-        else if (!job->fetcher.fetch(job->fetcher.self, &request))
+        } else if (!job->fetcher.fetch(job->fetcher.self, &request)) {
             return FALSE;
+        }
     }
     return TRUE;
+}
+
+/* Its thread waits for a huge page, which would leave gaps in a sweep. It also takes a mapping,
+ * which without O_NOATIME shows as an access. */
+static gboolean suits_huge_page(const Job *job, int fd, const Read *read)
+{
+    guint64 huge_bytes = (guint64)getpagesize() / sizeof(guint64) * (guint64)getpagesize();
+
+    return read->length == huge_bytes && read->offset % huge_bytes == 0 &&
+           job->settings.order != FETCH_ORDER_BLOCK && !job_volume(job, read->file)->unpacking &&
+           !(job->mode.flags & JOB_UNMARKED) &&
+           (job->mode.flags & JOB_WAIT_FOR_DATA || fcntl(fd, F_GETFL) & O_NOATIME);
 }
 
 /* Some filesystems, such as those of FUSE, drop requests to read ahead. None can drop these. */
@@ -62,12 +79,13 @@ static guint64 fetch_read(Job *job, int fd, const struct stat *status, const Rea
         return 0;
     guint64 before = thread_read_bytes();
     gint64 left = missing;
-    if (fetch_in_chunks(job, fd, read, volume->window_bytes))
+    gboolean is_huge = (guint64)missing == read->length && suits_huge_page(job, fd, read);
+    if (fetch_in_chunks(job, fd, read, is_huge ? read->length : volume->window_bytes, is_huge))
         left = pagecache_unrequested(fd, read->offset, read->length);
     /* Read-ahead calls stop at the device's window, and still report success. */
-    if (left > 0 && left < missing && fetch_in_chunks(job, fd, read, SMALL_CHUNK_BYTES))
+    if (left > 0 && left < missing && fetch_in_chunks(job, fd, read, SMALL_CHUNK_BYTES, FALSE))
         left = pagecache_unrequested(fd, read->offset, read->length);
-    if (job->mode.flags & JOB_READ_THROUGH) {
+    if (job->mode.flags & JOB_READ_THROUGH && !(is_huge && left == 0)) {
         read_through(job, fd, read);
         left = pagecache_unrequested(fd, read->offset, read->length);
     }

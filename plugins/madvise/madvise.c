@@ -5,9 +5,7 @@
 #include <preload-plugin.h>
 #include <sys/mman.h>
 
-#ifndef MADV_POPULATE_READ
-#define MADV_POPULATE_READ 22 /* Linux 5.14 */
-#endif
+#include "huge-page.h"
 
 typedef struct {
     const struct preload_host *host;
@@ -26,6 +24,8 @@ static int fetch(void *self, const struct preload_request *request)
                            g_strerror(errno));
         return PRELOAD_OK;
     }
+    if (fetcher->populate)
+        huge_page_fetch(request);
     /* This queues the whole range as one read. Populating alone would read a page at a time, or
      * else around the range and beyond the plan. */
     madvise(map, request->length, MADV_WILLNEED);

@@ -7,6 +7,8 @@
 #include <string.h>
 #include <unistd.h>
 
+#include "huge-page.h"
+
 typedef struct {
     const struct preload_host *host;
     size_t first_method;
@@ -15,6 +17,7 @@ typedef struct {
 /* Each method returns 0 or an errno. */
 static int by_readahead(const struct preload_request *request)
 {
+    huge_page_fetch(request);
     return readahead(request->fd, (off_t)request->offset, request->length) < 0 ? errno : 0;
 }
 
