@@ -44,7 +44,7 @@ typedef struct {
     guint64 refused_bytes;
     struct preload_range *ranges;
     guint range_count;
-    gboolean yields, evicts;
+    gboolean is_watched, yields, evicts;
 } OfferedFile;
 
 static void release_file(gpointer data)
@@ -150,16 +150,22 @@ static int hold_file(Service *service, const HolderRequest *request, int fd)
         kept->range_count = request->count;
         g_autofree char *link = g_strdup_printf("/proc/self/fd/%d", fd);
         kept->watch = inotify_add_watch(service->changes_fd, link, IN_ATTRIB);
+        /* Hard links share a watch, and the first release ends it. */
+        struct stat facts;
+        kept->is_watched = kept->watch >= 0 && fstat(fd, &facts) == 0 && facts.st_nlink == 1;
     }
     return status;
 }
 
-static gboolean is_deleted(gpointer id, gpointer value, gpointer data)
+/* Unless `with_watched` is set, it passes over the files whose deletion the kernel would tell of.
+ */
+static gboolean is_deleted(gpointer id, gpointer value, gpointer with_watched)
 {
     const OfferedFile *file = value;
     struct stat status;
 
-    return file->handle && (fstat(file->fd, &status) < 0 || status.st_nlink == 0);
+    return file->handle && (with_watched || !file->is_watched) &&
+           (fstat(file->fd, &status) < 0 || status.st_nlink == 0);
 }
 
 /* An open file that has been deleted keeps its space, and its filesystem from being remounted
@@ -179,7 +185,7 @@ static void await_request(Service *service)
                 has_changed |= event->mask != IN_IGNORED;
         }
         if (has_changed)
-            g_hash_table_foreach_remove(service->files, is_deleted, NULL);
+            g_hash_table_foreach_remove(service->files, is_deleted, GINT_TO_POINTER(TRUE));
     }
 }
 

@@ -52,6 +52,23 @@ ReclaimAlarm *reclaim_alarm_new(const Config *config, guint64 machine_bytes)
     return alarm.fd >= 0 ? g_memdup2(&alarm, sizeof alarm) : NULL;
 }
 
+/* See the kernel's accounting/psi.rst. A shorter window takes CAP_SYS_RESOURCE. */
+ReclaimAlarm *reclaim_alarm_new_for_machine(const Config *config)
+{
+    static const char any_stall_in_2_s[] = "some 1 2000000";
+    g_autofree char *path = g_build_filename(config->proc_root, "pressure", "memory", NULL);
+    ReclaimAlarm alarm = {.fd = open(path, O_RDWR | O_CLOEXEC)};
+    struct statfs filesystem = {0};
+
+    if (alarm.fd < 0)
+        return NULL;
+    if (fstatfs(alarm.fd, &filesystem) == 0 && filesystem.f_type == PROC_SUPER_MAGIC &&
+        write(alarm.fd, any_stall_in_2_s, sizeof any_stall_in_2_s) > 0)
+        return g_memdup2(&alarm, sizeof alarm);
+    close(alarm.fd);
+    return NULL;
+}
+
 void reclaim_alarm_free(ReclaimAlarm *alarm)
 {
     g_clear_handle_id(&alarm->source, g_source_remove);

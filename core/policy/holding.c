@@ -245,7 +245,7 @@ static gboolean keeps_nothing(void *data, preload_file_id id)
 Plan *holding_choose(Holding *holding, const Plan *plan)
 {
     guint room = find_room(holding);
-    guint64 bytes = room > 0 ? holding->prefetcher->budget.hold_bytes : 0;
+    guint64 bytes = room > 0 ? holding->prefetcher->budget->hold_bytes : 0;
     g_autoptr(Plan) holdable = plan_filter(plan, bytes > 0 ? is_holdable : keeps_nothing, holding);
     g_autoptr(Plan) few = plan_best_files(holdable, room);
 

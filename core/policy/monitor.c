@@ -79,11 +79,21 @@ void monitor_note_poll(Monitor *monitor, guint64 changes)
     monitor->changes = changes;
 }
 
-Check monitor_choose_check(Monitor *monitor, double now_s, guint64 cached_bytes)
+gboolean monitor_sees_turnover(const Monitor *monitor, CacheState cache, guint64 plan_bytes)
 {
-    gboolean cache_changed = cached_bytes != monitor->cached_bytes;
+    guint64 resized_bytes =
+        MAX(cache.bytes, monitor->cache.bytes) - MIN(cache.bytes, monitor->cache.bytes);
 
-    monitor->cached_bytes = cached_bytes;
+    return resized_bytes + (cache.evicted_bytes - monitor->cache.evicted_bytes) >
+           plan_bytes / NEGLIGIBLE_DIVISOR;
+}
+
+Check monitor_choose_check(Monitor *monitor, double now_s, CacheState cache, guint64 plan_bytes)
+{
+    gboolean cache_changed = monitor_sees_turnover(monitor, cache, plan_bytes);
+
+    if (cache_changed)
+        monitor->cache = cache;
     if (++monitor->unchecked_cycles >= MAX_UNCHECKED_CYCLES)
         monitor->plan.suspect = TRUE;
     return residency_choose_check(&monitor->plan, now_s, cache_changed);

@@ -33,12 +33,18 @@ void residency_record(Residency *residency, double now_s, Check check, const Out
  * that fetch nothing are rationed. A helper, such as a compiler in a build, gets no first burst. */
 gboolean residency_allows_exec(const Residency *residency, double now_s, gboolean is_helper);
 
+/* The machine's page cache. */
+typedef struct {
+    guint64 bytes;
+    guint64 evicted_bytes; /* since boot */
+} CacheState;
+
 /* The daemon's cycles. While nothing happens, most of them skip all that they can. */
 typedef struct {
     Residency plan;
-    guint64 cached_bytes; /* of the machine, in the last cycle */
-    guint64 changes;      /* Pipeline.changes, in the last cycle */
-    guint idle_cycles;    /* that may yet be skipped; none at first */
+    CacheState cache;  /* when it last gave a reason to look */
+    guint64 changes;   /* Pipeline.changes, in the last cycle */
+    guint idle_cycles; /* that may yet be skipped; none at first */
     guint unchecked_cycles;
 } Monitor;
 
@@ -50,7 +56,10 @@ void monitor_note_poll(Monitor *monitor, guint64 changes);
 
 /* Call each of these once a cycle. The first returns whether nothing has happened lately. */
 gboolean monitor_is_idle(Monitor *monitor, guint64 changes);
-Check monitor_choose_check(Monitor *monitor, double now_s, guint64 cached_bytes);
+Check monitor_choose_check(Monitor *monitor, double now_s, CacheState cache, guint64 plan_bytes);
+
+/* Whether the cache has changed enough for a plan of this size to have lost more than a little. */
+gboolean monitor_sees_turnover(const Monitor *monitor, CacheState cache, guint64 plan_bytes);
 
 /* The plan counts as incomplete until residency_record() says otherwise. */
 void monitor_begin_full_check(Monitor *monitor);

@@ -45,9 +45,10 @@ void policy_wake(Policy *policy)
     gboolean was_giving_way = governor->is_giving_way;
 
     policy->governor = step_governor(policy, &sample, &use);
-    prefetcher->budget = governor->budget;
     policy->speculation->eviction =
-        (Eviction){sample.counters.names_scanned, governor->is_streaming};
+        (Eviction){sample.counters.names_scanned,
+                   governor->is_streaming,
+                   {sample.machine.cached_bytes, sample.counters.evicted * PAGE_BYTES}};
     if (governor->is_giving_way && !was_giving_way && use.held_bytes > 0)
         log_info("letting go of memory: a working set needs the room");
     if (governor->needs_room)
@@ -146,6 +147,7 @@ Policy *policy_new(Prefetcher *prefetcher)
     Policy *policy = g_new0(Policy, 1);
 
     policy->prefetcher = prefetcher;
+    prefetcher->budget = &policy->governor.budget;
     policy->holding = holding_new(prefetcher, plan_next_wake, policy);
     policy->speculation = speculation_new(prefetcher, policy->holding, speculate, policy);
     policy->launches = launches_new(prefetcher);

@@ -96,7 +96,7 @@ void prefetcher_submit(Prefetcher *prefetcher, const Plan *plan, const FetchOpti
 Plan *prefetcher_plan(const Prefetcher *prefetcher, const Forecast *forecast, JobMode mode)
 {
     const Pipeline *pipeline = prefetcher->pipeline;
-    PlanLimits limits = {prefetcher->budget.launch_bytes, pipeline->config->confidence};
+    PlanLimits limits = {prefetcher->budget->launch_bytes, pipeline->config->confidence};
 
     if (mode.kind == JOB_CHECK)
         limits.budget_bytes = G_MAXINT64;

@@ -21,7 +21,7 @@ typedef struct {
     ForecastSource forecasts;
     gboolean dry_run; /* decide everything, and read nothing */
     gboolean paused;
-    Budget budget; /* the governor's last */
+    const Budget *budget; /* the governor's */
     Ledger ledger;
     Savings *savings;
     guint64 booked_read_bytes, booked_wasted_bytes; /* of the ledger's, what `savings` has */

@@ -69,7 +69,7 @@ static gboolean plan_stands(const Speculation *speculation, const Forecast *dema
     const Plan *plan = speculation->plan;
 
     return plan && hash == speculation->plan_hash && !plan->is_cut &&
-           plan->bytes <= speculation->prefetcher->budget.plan_bytes && demand->ranges->len == 0;
+           plan->bytes <= speculation->prefetcher->budget->plan_bytes && demand->ranges->len == 0;
 }
 
 /* Returns the demand that the plan is for. */
@@ -83,7 +83,7 @@ static Forecast *update_plan(Speculation *speculation)
         return demand;
 
     g_autoptr(Plan) previous = speculation->plan;
-    PlanLimits limits = {speculation->prefetcher->budget.plan_bytes, pipeline->config->confidence,
+    PlanLimits limits = {speculation->prefetcher->budget->plan_bytes, pipeline->config->confidence,
                          find_speed, &speculation->prefetcher->world, previous};
     speculation->plan = plan_new(pipeline->catalog, demand, &limits);
     speculation->plan_hash = demand->ranges->len == 0 ? hash : 0;
@@ -93,7 +93,7 @@ static Forecast *update_plan(Speculation *speculation)
 /* Under a stream, whatever is not held would be read again in every cycle. */
 static Plan *choose_part_to_fetch(const Speculation *speculation)
 {
-    guint64 budget_bytes = speculation->prefetcher->budget.bytes;
+    guint64 budget_bytes = speculation->prefetcher->budget->bytes;
 
     if (!speculation->eviction.is_streaming)
         return plan_best_part(speculation->plan, budget_bytes);
@@ -109,7 +109,8 @@ static Plan *add_names(const Speculation *speculation, const Plan *bare, Forecas
 
     demand_add_other_apps(demand, pipeline->catalog, pipeline->config, pipeline->clock.model_s);
     return plan_with_names(bare, pipeline->catalog, demand, pipeline->config->confidence,
-                           speculation->prefetcher->budget.plan_bytes / NAMES_DIVISOR / NAME_BYTES);
+                           speculation->prefetcher->budget->plan_bytes / NAMES_DIVISOR /
+                               NAME_BYTES);
 }
 
 /* ---- Monitoring ---- */
@@ -117,7 +118,7 @@ static Plan *add_names(const Speculation *speculation, const Plan *bare, Forecas
 static gboolean plan_is_outdated(const Speculation *speculation)
 {
     const Plan *fetched = speculation->fetched;
-    const Budget *budget = &speculation->prefetcher->budget;
+    const Budget *budget = speculation->prefetcher->budget;
     const Pipeline *pipeline = speculation->prefetcher->pipeline;
 
     if (speculation->eviction.names_scanned != speculation->planned_under.names_scanned ||
@@ -129,7 +130,8 @@ static gboolean plan_is_outdated(const Speculation *speculation)
     if (!fetched->is_cut)
         return !plan_stands(speculation, demand, hash) || fetched->bytes > budget->bytes;
     /* One that was cut at the budget stays only while the machine does nothing. */
-    return budget->input.machine.cached_bytes != speculation->monitor.cached_bytes ||
+    return monitor_sees_turnover(&speculation->monitor, speculation->eviction.cache,
+                                 fetched->bytes) ||
            hash != speculation->plan_hash ||
            budget->bytes > fetched->bytes + fetched->bytes / BUDGET_SLACK_DIVISOR;
 }
@@ -155,7 +157,7 @@ gboolean speculation_is_due(Speculation *speculation)
     if (!residency->incomplete && !residency->suspect)
         residency->suspect = plan_is_outdated(speculation);
     Check check = monitor_choose_check(&speculation->monitor, now_s(speculation),
-                                       prefetcher->budget.input.machine.cached_bytes);
+                                       speculation->eviction.cache, speculation->planned_bytes);
     if (check == CHECK_SAMPLE) {
         g_autoptr(Plan) sample =
             plan_sample(speculation->fetched, prefetcher->pipeline->catalog, residency->samples++);
@@ -249,7 +251,7 @@ static void after_maintenance(void *data, const Outcome *outcome)
 void speculation_maintain(Speculation *speculation)
 {
     Prefetcher *prefetcher = speculation->prefetcher;
-    guint64 cached_bytes = prefetcher->budget.input.machine.cached_bytes;
+    guint64 cached_bytes = prefetcher->budget->input.machine.cached_bytes;
 
     if (now_s(speculation) < speculation->maintenance_rest_until_s ||
         (cached_bytes == speculation->maintained_cached_bytes &&

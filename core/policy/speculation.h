@@ -9,6 +9,7 @@
 typedef struct {
     guint64 names_scanned; /* changes when it drops cached names */
     gboolean is_streaming; /* it would soon evict whatever is fetched and not held */
+    CacheState cache;
 } Eviction;
 
 typedef struct {

@@ -51,7 +51,7 @@ static Plan *plan_warming(const Call *call, const App *app)
     if (call->viewer == 0)
         return prefetcher_plan(prefetcher, forecast, (JobMode){JOB_FETCH});
 
-    PlanLimits limits = {prefetcher->budget.plan_bytes / count_users(catalog),
+    PlanLimits limits = {prefetcher->budget->plan_bytes / count_users(catalog),
                          call->parts.config->confidence};
     g_autoptr(Plan) plan = plan_new(catalog, forecast, &limits);
     return plan_with_names(plan, catalog, forecast, limits.confidence, G_MAXUINT64);

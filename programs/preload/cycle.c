@@ -38,7 +38,7 @@ gboolean daemon_cycle(gpointer data)
 {
     Daemon *daemon = data;
     Pipeline *pipeline = daemon->pipeline;
-    const Budget *budget = &daemon->policy->prefetcher->budget;
+    const Budget *budget = daemon->policy->prefetcher->budget;
 
     daemon_tick(daemon);
     policy_begin_cycle(daemon->policy);

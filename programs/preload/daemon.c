@@ -54,6 +54,7 @@ static void start_policy(Daemon *daemon)
                        (ForecastSource){find_demand, find_reply, daemon->pipeline});
 
     prefetcher->dry_run = daemon->options->dry_run;
+    daemon->machine_alarm = reclaim_alarm_new_for_machine(daemon->config);
     daemon->installers = installers_new();
     daemon->holdable = holdable_new(daemon->filesystems);
     daemon->policy = policy_new(prefetcher);
@@ -136,6 +137,7 @@ gboolean daemon_stop(Daemon *daemon)
     g_clear_pointer(&daemon->inspector, inspector_free);
     g_clear_pointer(&daemon->policy, policy_free);
     g_clear_pointer(&daemon->alarm, reclaim_alarm_free);
+    g_clear_pointer(&daemon->machine_alarm, reclaim_alarm_free);
     g_clear_pointer(&daemon->holdable, holdable_free);
     g_clear_pointer(&daemon->channel, channel_free);
     g_clear_pointer(&daemon->holder, instance_unref);

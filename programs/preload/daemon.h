@@ -44,8 +44,10 @@ struct Daemon {
     double first_model_s;
     gint64 first_monotonic_us;
     guint wake_source;
-    ReclaimAlarm *alarm;       /* may be NULL */
-    guint64 alarm_limit_bytes; /* of the cgroup that it was made for */
+    ReclaimAlarm *alarm;         /* may be NULL */
+    guint64 alarm_limit_bytes;   /* of the cgroup that it was made for */
+    ReclaimAlarm *machine_alarm; /* may be NULL */
+    double unquiet_s;            /* when memory was last reclaimed, or nothing was held */
     MemorySample sample;
     guint64 cgroup_cycle; /* in which the cgroup was last read */
     Load load;

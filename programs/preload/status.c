@@ -30,7 +30,7 @@ static void describe_memory(GString *out, const char *key, const Memory *memory)
 static void describe_budget(GString *out, const Daemon *daemon)
 {
     const Config *config = daemon->config;
-    const Budget *budget = &daemon->policy->prefetcher->budget;
+    const Budget *budget = daemon->policy->prefetcher->budget;
     gboolean is_room =
         config_formula(config) == FORMULA_ROOM && !budget->input.machine.hides_inactive;
 
@@ -166,6 +166,8 @@ void describe_status(GString *out, const Daemon *daemon, uid_t viewer)
     json_put_bool(out, "sees_reads", daemon_sees(daemon, PRELOAD_SEES_READS));
     json_put_bool(out, "paused", daemon->paused);
     json_put_bool(out, "dry_run", daemon->policy->prefetcher->dry_run);
+    /* An idle daemon has had no reason to look. */
+    policy_find_restraint(daemon->policy);
     json_put_text(out, "restraint", daemon_restraint(daemon));
     /* The same under its released name, which has nothing to do with held pages. */
     json_put_text(out, "holding", daemon_restraint(daemon));

@@ -7,6 +7,9 @@
 #include "programs/preload/daemon.h"
 
 #define FALSE_ALARM_REST_S 0.05
+/* After so long without reclaim, the machine's late alarm takes the place of the governor's steps.
+ */
+#define LONG_QUIET_S 20.0
 
 /* ---- The clock ---- */
 
@@ -37,6 +40,7 @@ static void on_alarm(void *data)
     Daemon *daemon = data;
 
     daemon_tick(daemon);
+    daemon->unquiet_s = now_s(daemon);
     policy_wake(daemon->policy);
     /* A look that finds no reclaim after all must not lead straight to the next. */
     if (daemon->alarm && holding_is_active(daemon->policy->holding) &&
@@ -58,7 +62,13 @@ static void wake_after(void *data, double seconds, gboolean or_at_reclaim)
     }
     if (daemon->alarm)
         reclaim_alarm_set(daemon->alarm, or_at_reclaim ? on_alarm : NULL, daemon);
-    set_timer(daemon, seconds);
+    if (!or_at_reclaim)
+        daemon->unquiet_s = now_s(daemon);
+    gboolean rests = daemon->machine_alarm && now_s(daemon) - daemon->unquiet_s > LONG_QUIET_S &&
+                     (daemon->alarm || sample->cgroup.total_bytes == 0);
+    if (daemon->machine_alarm)
+        reclaim_alarm_set(daemon->machine_alarm, rests ? on_alarm : NULL, daemon);
+    set_timer(daemon, rests ? INFINITY : seconds);
 }
 
 const WorldClock daemon_clock = {now_s, wake_after};
