@@ -15,6 +15,7 @@ profiling = declare_dependency(
 )
 
 daemon_sources = files(
+  'preload/appimage-reader.c', 'preload/appimages.c',
   'preload/clock.c', 'preload/configure.c', 'preload/cycle.c', 'preload/daemon.c',
   'preload/inspection.c', 'preload/io.c', 'preload/main.c', 'preload/options.c', 'preload/pause.c',
   'preload/process.c', 'preload/requests.c', 'preload/saving.c', 'preload/status.c',

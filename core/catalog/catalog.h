@@ -46,6 +46,7 @@ typedef struct {
     double started_wall_s; /* the Unix time of its last start, or 0 if that was not noted */
     double attention;      /* how much its recent launches were waited for, from 0 to 1 */
     double last_exec_s;    /* 0 if none was seen since the daemon started */
+    double image_read_s;   /* how long an AppImage's mount last took to read; 0 if not seen */
     double open_since_s;   /* while it runs, its pages are planned from this model time on */
     guint processes;       /* it is running if this is not 0 */
     GArray *metadata; /* MetadataRange, or NULL if unknown. It is replaced, and never changed. */

@@ -1,8 +1,6 @@
 #include "hold/service.h"
 
 #include <fcntl.h>
-#include <grp.h>
-#include <linux/capability.h>
 #include <poll.h>
 #include <signal.h>
 #include <sys/inotify.h>
@@ -10,13 +8,13 @@
 #include <sys/resource.h>
 #include <sys/socket.h>
 #include <sys/stat.h>
-#include <sys/syscall.h>
 #include <unistd.h>
 
 #include "hold/messages.h"
 #include "host/instance.h"
 #include "util/error.h"
 #include "util/log.h"
+#include "util/privileges.h"
 
 /* No account has this id, so no other process can signal this one. Many run as `nobody`. */
 #define UNUSED_ID 65533
@@ -274,16 +272,10 @@ static void prepare_process(void)
 
 static gboolean drop_privileges(const Instance *holder, GError **error)
 {
-    struct __user_cap_header_struct header = {_LINUX_CAPABILITY_VERSION_3, 0};
-    struct __user_cap_data_struct none[2] = {0};
-
-    if (geteuid() == 0 &&
-        (setgroups(0, NULL) < 0 || setgid(UNUSED_ID) < 0 || setuid(UNUSED_ID) < 0))
+    if (!privileges_change_user(UNUSED_ID, UNUSED_ID))
         send_log(&holder->host, PRELOAD_LOG_NOTICE,
                  "the holding process may not change its user, and only drops its capabilities");
-    if (syscall(SYS_capset, &header, none) < 0 || prctl(PR_SET_DUMPABLE, 0) < 0)
-        return fail_errno(error, "cannot drop privileges");
-    return TRUE;
+    return privileges_drop_capabilities() || fail_errno(error, "cannot drop privileges");
 }
 
 static InstanceConfig *read_arguments(Loader *loader, int argc, char **argv, GError **error)

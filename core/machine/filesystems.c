@@ -2,6 +2,8 @@
 
 #include <glib-unix.h>
 
+#include "catalog/appimage.h"
+
 /* A volume can gain or lose a disk while it stays mounted, and nothing announces that. */
 #define VOLUME_LIFE_US (60 * G_TIME_SPAN_SECOND)
 
@@ -21,9 +23,8 @@ struct Filesystems {
     VolumeCache *cache;
     guint source;
     void (*changed)(void *data);
-    void *data;
     void (*mounted)(void *data, const Mount *mount);
-    void *mounted_data;
+    void *data;
 };
 
 static void cached_volume_free(gpointer data)
@@ -48,7 +49,7 @@ static gboolean on_change(int fd, GIOCondition condition, gpointer data)
     for (guint i = 0; filesystems->mounted && i < filesystems->table->mounts->len; i++) {
         const Mount *mount = filesystems->table->mounts->pdata[i];
         if (mount->class != MOUNT_MEMORY && !mounts_include(before, mount->device, mount->point))
-            filesystems->mounted(filesystems->mounted_data, mount);
+            filesystems->mounted(filesystems->data, mount);
     }
     return G_SOURCE_CONTINUE;
 }
@@ -93,7 +94,7 @@ const Mount *filesystems_accept(const Filesystems *filesystems, const Config *co
     /* In a chroot, the table has no entry for the root. */
     static const Mount unlisted = {.point = "/", .type = "", .options = "", .class = MOUNT_LOCAL};
 
-    if (path[0] != '/' || !prefix_accepts(config->mapprefix, path))
+    if (path[0] != '/' || appimage_inner_path(path) || !prefix_accepts(config->mapprefix, path))
         return NULL;
     const Mount *mount = mounts_find(filesystems->table->mounts, path);
     if (!mount)
@@ -146,17 +147,12 @@ GPtrArray *filesystems_mounts(const Filesystems *filesystems)
     return filesystems->table->mounts;
 }
 
-void filesystems_watch(Filesystems *filesystems, void (*changed)(void *data), void *data)
+void filesystems_watch(Filesystems *filesystems, void (*changed)(void *data),
+                       void (*mounted)(void *data, const Mount *mount), void *data)
 {
     filesystems->changed = changed;
-    filesystems->data = data;
-}
-
-void filesystems_watch_mounting(Filesystems *filesystems,
-                                void (*mounted)(void *data, const Mount *mount), void *data)
-{
     filesystems->mounted = mounted;
-    filesystems->mounted_data = data;
+    filesystems->data = data;
 }
 
 guint filesystems_generation(const Filesystems *filesystems)

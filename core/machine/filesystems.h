@@ -32,12 +32,10 @@ GPtrArray *filesystems_disks(const Filesystems *filesystems);
 /* The present mounts: an array of Mount, which a change replaces. */
 GPtrArray *filesystems_mounts(const Filesystems *filesystems);
 
-/* Has one function called after each change of the mount table. NULL ends that. */
-void filesystems_watch(Filesystems *filesystems, void (*changed)(void *data), void *data);
-
-/* The same for each new mount that has files worth fetching. */
-void filesystems_watch_mounting(Filesystems *filesystems,
-                                void (*mounted)(void *data, const Mount *mount), void *data);
+/* Has one function called after each change of the mount table, and then another for each new mount
+ * that is not in memory. */
+void filesystems_watch(Filesystems *filesystems, void (*changed)(void *data),
+                       void (*mounted)(void *data, const Mount *mount), void *data);
 
 /* Rises with each change of the mount table. */
 guint filesystems_generation(const Filesystems *filesystems);

@@ -20,9 +20,17 @@ void unpacking_add_batch(Unpacking *unpacking, gboolean was_parallel, double byt
     }
 }
 
+static double s_per_byte(double seconds, double bytes)
+{
+    return seconds / MAX(bytes, LEAST_BYTES);
+}
+
 double unpacking_s_per_byte(const Unpacking *unpacking)
 {
-    return unpacking->seconds[0] / MAX(unpacking->bytes[0], LEAST_BYTES);
+    /* Where threads gain nothing, their batches tell as much as the others. */
+    return MAX(s_per_byte(unpacking->seconds[0], unpacking->bytes[0]),
+               s_per_byte(unpacking->seconds[0] + unpacking->seconds[1],
+                          unpacking->bytes[0] + unpacking->bytes[1]));
 }
 
 gboolean unpacking_wants_parallel(const Unpacking *unpacking)

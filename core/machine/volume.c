@@ -81,9 +81,9 @@ Section *volume_finder_save_speeds(const VolumeFinder *finder)
     g_hash_table_iter_init(&iterator, finder->unpackings);
     while (g_hash_table_iter_next(&iterator, &key, &value)) {
         const Unpacking *unpacking = value;
-        const struct preload_value values[] = {VALUE_NUMBER(GPOINTER_TO_UINT(key)),
-                                               VALUE_NUMBER(unpacking->bytes[0]),
-                                               VALUE_NUMBER(unpacking->seconds[0])};
+        const struct preload_value values[] = {
+            VALUE_NUMBER(GPOINTER_TO_UINT(key)), VALUE_NUMBER(unpacking->bytes[0]),
+            VALUE_NUMBER(unpacking_s_per_byte(unpacking) * unpacking->bytes[0])};
         section_add(section, "unpacking", values, G_N_ELEMENTS(values));
     }
     return section;

@@ -3,6 +3,7 @@
 #include <float.h>
 #include <math.h>
 
+#include "catalog/appimage.h"
 #include "util/sort.h"
 
 /* Keeps log(1 - p) finite. */
@@ -17,7 +18,9 @@ static void want_entry(GArray *wanted, const Catalog *catalog, const App *app,
                        const Footprint *footprint, const Entry *entry, double probability,
                        double threshold)
 {
-    if (entry->range_count == 0 || catalog_file(catalog, entry->file)->missing_since_s != 0)
+    const File *file = catalog_file(catalog, entry->file);
+
+    if (entry->range_count == 0 || file->missing_since_s != 0 || appimage_inner_path(file->path))
         return;
     for (guint i = 0; i < entry->range_count; i++) {
         const Range *range = &entry_ranges(footprint, entry)[i];

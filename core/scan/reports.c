@@ -1,6 +1,7 @@
 /* What each kind of report means for processes, apps and launches. */
 #include <string.h>
 
+#include "catalog/appimage.h"
 #include "scan/private.h"
 
 /* The process that a report is about. One scanner's reports come in order, so if this one has
@@ -115,6 +116,21 @@ static void note_skipped(const Tracker *tracker, const Process *process, const c
     }
 }
 
+static void add_use_in_appimage(Tracker *tracker, const Process *process, struct preload_report use)
+{
+    const char *inner_path = appimage_inner_path(use.path);
+
+    for (guint i = 0;
+         use.use >= PRELOAD_USE_OPEN && process->launches && i < process->launches->len; i++) {
+        Launch *launch = process->launches->pdata[i];
+        g_autofree char *path =
+            g_strconcat(launch->program->name, APPIMAGE_FOLDER, inner_path, NULL);
+        use.path = path;
+        if (prefix_accepts(tracker->pipeline->config->mapprefix, path))
+            launch_add_use(tracker, launch, process, &use);
+    }
+}
+
 static void on_use(Tracker *tracker, const struct preload_report *report, guint abilities)
 {
     gboolean is_open = report->use == PRELOAD_USE_OPEN ||
@@ -127,6 +143,10 @@ static void on_use(Tracker *tracker, const struct preload_report *report, guint 
     const Process *process = process_resolve(tracker, report->pid);
     if (!process || (!process->launches && !(tell && process->tree)))
         return;
+    if (appimage_inner_path(report->path)) {
+        add_use_in_appimage(tracker, process, *report);
+        return;
+    }
     if (tracker->world.accepts_file &&
         !tracker->world.accepts_file(tracker->world.data, report->path)) {
         note_skipped(tracker, process, report->path);

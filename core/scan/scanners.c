@@ -6,6 +6,7 @@
 #include <unistd.h>
 
 #include "autoclose.h"
+#include "catalog/appimage.h"
 #include "hostfs.h"
 #include "procfs.h"
 #include "safeopen.h"
@@ -101,7 +102,8 @@ static gboolean accepts_file(void *data, const char *path)
 {
     const Scanners *scanners = data;
 
-    return filesystems_accept(scanners->filesystems, scanners->pipeline->config, path) != NULL;
+    return appimage_inner_path(path) ||
+           filesystems_accept(scanners->filesystems, scanners->pipeline->config, path) != NULL;
 }
 
 static const char *skipped_mount(void *data, const char *path)

@@ -288,6 +288,7 @@ void describe_app(GString *out, const DaemonParts *daemon, const App *app, uid_t
     put_footprint(out, daemon, app, viewer, with_files, reachable);
     put_skipped(out, daemon, app->name, app, viewer);
     put_not_held(out, daemon, app, viewer);
+    json_put_real(out, "unpacking_saves_s", app->image_read_s);
 }
 
 static char *find_reason(const DaemonParts *daemon, const char *name, uid_t viewer)

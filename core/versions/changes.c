@@ -39,9 +39,8 @@ gboolean changes_read_watches(int fd, GIOCondition condition, gpointer data)
 }
 
 /* The files of a disk that has come back are live at once. It may have been updated elsewhere. */
-void changes_note_mount(void *data, const Mount *mount)
+void updates_note_mount(Updates *updates, const Mount *mount)
 {
-    Updates *updates = data;
     Catalog *catalog = updates->pipeline->catalog;
 
     CATALOG_FOREACH_APP (catalog, app) {

@@ -65,8 +65,7 @@ static inline char *program_of(const char *name)
 
 /* Whether one of the watches, which may be NULL, is in Updates.fired. */
 gboolean changes_have_fired(const Updates *updates, const GArray *watches);
-/* Callbacks for Updates.watch_fd and for a new mount. Their data is the Updates. */
+/* The callback for Updates.watch_fd. Its data is the Updates. */
 gboolean changes_read_watches(int fd, GIOCondition condition, gpointer data);
-void changes_note_mount(void *data, const Mount *mount);
 
 void result_apply(Updates *updates, const Request *request, App *app);

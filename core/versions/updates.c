@@ -270,7 +270,6 @@ Updates *updates_new(Prefetcher *prefetcher, Executors *executors, Filesystems *
         updates->source = loop_watch_fd(updates->watch_fd, changes_read_watches, updates);
     else
         log_notice("updates are noticed only at launches, since inotify is unavailable: %m");
-    filesystems_watch_mounting(filesystems, changes_note_mount, updates);
     pipeline_add_observer(
         updates->pipeline,
         (Observer){.replied = on_replied, .learning = on_learning, .data = updates});
@@ -280,7 +279,6 @@ Updates *updates_new(Prefetcher *prefetcher, Executors *executors, Filesystems *
 void updates_stop(Updates *updates)
 {
     updates->has_stopped = TRUE;
-    filesystems_watch_mounting(updates->filesystems, NULL, NULL);
 }
 
 void updates_free(Updates *updates)

@@ -21,6 +21,9 @@ void updates_stop(Updates *updates);
 /* The executors must have been stopped. */
 void updates_free(Updates *updates);
 
+/* A new mount may hold the next version of an app, or files that were missing. */
+void updates_note_mount(Updates *updates, const Mount *mount);
+
 /* Whether any app may have been updated since its last survey. At first all may. */
 gboolean updates_are_due(const Updates *updates);
 /* Surveys those apps, one after the other. Returns whether that is worth waiting for. */

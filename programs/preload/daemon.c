@@ -47,6 +47,20 @@ static void on_mounts_changed(void *data)
     holding_release_misplaced_files(daemon->policy->holding);
 }
 
+static void on_mounted(void *data, const Mount *mount)
+{
+    Daemon *daemon = data;
+
+    daemon_note_mount(daemon, mount);
+    updates_note_mount(daemon->updates, mount);
+}
+
+static void on_event(void *daemon, const struct preload_event *event, uid_t uid)
+{
+    if (event->type == PRELOAD_EVENT_STOP || event->type == PRELOAD_EVENT_FORGET_APP)
+        daemon_end_readers(daemon, event->app);
+}
+
 static void start_policy(Daemon *daemon)
 {
     Prefetcher *prefetcher =
@@ -61,7 +75,8 @@ static void start_policy(Daemon *daemon)
     daemon->inspector = inspector_new(prefetcher);
     pipeline_add_observer(daemon->pipeline,
                           (Observer){.replied = policy_note_event, .data = daemon->policy});
-    filesystems_watch(daemon->filesystems, on_mounts_changed, daemon);
+    pipeline_add_observer(daemon->pipeline, (Observer){.event = on_event, .data = daemon});
+    filesystems_watch(daemon->filesystems, on_mounts_changed, on_mounted, daemon);
 }
 
 gboolean daemon_start(Daemon *daemon, GError **error)
@@ -106,6 +121,7 @@ gboolean daemon_stop(Daemon *daemon)
     g_clear_handle_id(&daemon->cycle_source, g_source_remove);
     g_clear_handle_id(&daemon->pause_source, g_source_remove);
     g_clear_handle_id(&daemon->trial_source, g_source_remove);
+    daemon_end_readers(daemon, 0);
     if (daemon->updates)
         updates_stop(daemon->updates);
     if (daemon->policy) {

@@ -57,6 +57,7 @@ struct Daemon {
     Instance *fetcher;
     Instance *holder; /* may be NULL */
     Channel *channel; /* NULL while there is no holding process */
+    GSList *readers;  /* of AppImages that are starting: see appimages.c */
 
     guint64 saved_changes; /* Pipeline.changes at the last save */
     long page_faults;
@@ -114,6 +115,11 @@ void daemon_begin_trial(Daemon *daemon);
 void daemon_end_trial(Daemon *daemon, const App *app);
 /* The accounts, without any trial in progress. */
 const Ledger *daemon_ledger(const Daemon *daemon);
+
+/* If a new mount is that of an AppImage which is starting, this has it read ahead. */
+void daemon_note_mount(Daemon *daemon, const Mount *mount);
+/* Ends that for one app, or for all with 0. */
+void daemon_end_readers(Daemon *daemon, preload_app_id app);
 
 /* Opens the control socket, unless the options turn it off. */
 gboolean daemon_listen(Daemon *daemon, GError **error);

@@ -7,6 +7,7 @@
 
 #include "hold/messages.h"
 #include "hold/service.h"
+#include "programs/preload/appimage-reader.h"
 #include "programs/preload/daemon.h"
 #include "programs/preload/process.h"
 #include "util/log.h"
@@ -112,6 +113,8 @@ int main(int argc, char **argv)
 
     if (g_strcmp0(argv[0], HOLDER_PROCESS_NAME) == 0)
         return holder_service_main(argc, argv);
+    if (g_strcmp0(argv[0], APPIMAGE_READER_NAME) == 0)
+        return appimage_reader_main(argc, argv);
     process_fill_standard_descriptors();
     setlocale(LC_CTYPE, "");
     int status = 0;

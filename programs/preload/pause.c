@@ -18,11 +18,12 @@ const char *daemon_restraint(const Daemon *daemon)
     return daemon->policy->speculation->disk_problem;
 }
 
-static void tell_prefetcher(const Daemon *daemon)
+static void tell_prefetcher(Daemon *daemon)
 {
     daemon->policy->prefetcher->paused = daemon->paused || daemon->trial_source;
     daemon->policy->prefetcher->is_in_trial = daemon->trial_source != 0;
     if (daemon->policy->prefetcher->paused) {
+        daemon_end_readers(daemon, 0);
         speculation_stop(daemon->policy->speculation);
         holding_let_go(daemon->policy->holding);
         /* Once the reply has come, no file of ours may keep a filesystem busy. */

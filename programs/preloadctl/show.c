@@ -251,6 +251,10 @@ void show_explanation(JsonNode *app)
         reply_flag(app, "running") ? ", running now" : "");
     ROW(table, "Saved", "about %.1f s", reply_number(app, "saved_s"));
     add_footprint(table, app);
+    if (reply_number(app, "unpacking_saves_s") > 0)
+        ROW(table, "AppImage",
+            "unpack it with --appimage-extract to save about %.1f s at each launch",
+            reply_number(app, "unpacking_saves_s"));
     add_mounts(table, "Skipped", app, "skipped");
     add_mounts(table, "Not held", app, "not_held");
     if (reply_find(app, "predictors"))

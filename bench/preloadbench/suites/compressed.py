@@ -3,6 +3,7 @@
 import argparse
 import os
 import shutil
+import subprocess
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -14,7 +15,7 @@ from ..daemons import DEFAULT_CYCLE_S, Daemon, Setup
 from ..formats.packagings import APPIMAGE_PAYLOAD_OFFSET
 from ..options import add_selector, our_setup
 from ..report import Report, Table, percent, share_removed, spread
-from ..system import mounted, progress, run as run_command
+from ..system import BenchError, mounted, progress, run as run_command
 from ..workspace import Workspace, install_packages
 
 RUNS = 3
@@ -23,6 +24,7 @@ PACKAGES = ("chromium", "squashfs-tools", "squashfuse")
 CASES = ("snap-xz", "appimage-xz", "appimage-gzip")
 PROGRAM = Path("/usr/lib/chromium")
 SNAP_WAIT_S = 20
+TRAINING_LAUNCHES = 1
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -53,11 +55,17 @@ def packed(workspace: Workspace, compression: str) -> Path:
 
 
 def launch(workspace: Workspace, program: Path) -> float:
-    """The seconds to render an empty page and exit."""
-    began_s = time.monotonic()
-    run_command("env", f"HOME={workspace.scratch}", program, "--headless", "--no-sandbox",
-                "--disable-gpu", "--dump-dom", "about:blank")
-    return time.monotonic() - began_s
+    """The seconds to render an empty page and exit. Without a terminal, root's program would count
+    as a service, for which nobody waits."""
+    terminal, other_end = os.openpty()
+    command = ["setsid", "--ctty", "--wait", str(program), "--headless", "--no-sandbox",
+               "--disable-gpu", "--dump-dom", "about:blank"]
+    with open(terminal), open(other_end) as keyboard, open(workspace.scratch / "log", "wb") as log:
+        began_s = time.monotonic()
+        if subprocess.run(command, stdin=keyboard, stdout=log, stderr=log, check=False,
+                          env={**os.environ, "HOME": str(workspace.scratch)}).returncode:
+            raise BenchError(f"{program} failed: see {log.name}")
+        return time.monotonic() - began_s
 
 
 @contextmanager
@@ -90,8 +98,9 @@ def measure(workspace: Workspace, disk: disks.Disk, case: str, setup: Setup,
     times: dict[str, list[float]] = {"warm": [], "cold": [], "ours": [], "claimed": []}
     launch(workspace, plain)
     with cold_program(disk, image) as program, Daemon(workspace, disk, setup, None) as daemon:
-        launch(workspace, program)
-        daemon.wait_until_learned()
+        for _ in range(TRAINING_LAUNCHES):
+            launch(workspace, program)
+            daemon.wait_until_learned()
     for _ in range(runs):
         times["warm"].append(launch(workspace, plain))
         with cold_program(disk, image) as program:

@@ -63,8 +63,10 @@ def measure(workspace: Workspace, disk: disks.Disk, ours: Setup,
     touch: list[Word] = [app, script]
     profile = workspace.scratch / "large.profile"
     with Daemon(workspace, disk, ours, None) as learner:
-        run_command(*touch)
-        learner.wait_until_learned()
+        # A large file is taken for a person's data until a second launch has used it.
+        for _ in range(2):
+            run_command(*touch)
+            learner.wait_until_learned()
         profile.write_text(learner.control("profile", "export", str(app)))
 
     preloadctl = ours.prefix(workspace) / "bin/preloadctl"
