@@ -4,7 +4,7 @@ subdir('config')
 core_tests = [
   'catalog/footprint', 'catalog/file-version',
   'fetch/engine', 'fetch/scheduler', 'fetch/workers',
-  'machine/speed', 'machine/volume',
+  'machine/speed', 'machine/unpacking', 'machine/volume',
   'memory/budget', 'memory/governor',
   'plan/plan',
   'policy/day', 'policy/holding', 'policy/launches', 'policy/monitor', 'policy/speculation',

@@ -98,7 +98,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
         .io_pressure_percent = 30,
     };
     Load load = {0};
-    const Mount plain = {.device = makedev(8, 0), .type = "ext4"};
+    const Mount plain = {.device = makedev(8, 0), .point = "/", .type = "ext4", .options = ""};
     hold(data, size);
     Filesystems *filesystems = filesystems_new(root);
     /* Counters need two looks, and the first half of the input is the earlier one. */

@@ -86,6 +86,24 @@ static void the_first_cycle_and_each_fourth_are_never_idle(void **state)
     assert_false(monitor_is_idle(&monitor, 2));
 }
 
+static void only_a_turnover_that_could_matter_is_a_reason_to_look(void **state)
+{
+    Monitor monitor = {.cache = {1000 * MIB}};
+    const guint64 plan_bytes = 500 * MIB;
+
+    assert_int_equal(monitor_choose_check(&monitor, 0, (CacheState){1003 * MIB}, plan_bytes),
+                     CHECK_NOTHING);
+    assert_int_equal(monitor_choose_check(&monitor, 0, (CacheState){1006 * MIB}, plan_bytes),
+                     CHECK_SAMPLE);
+    assert_int_equal(
+        monitor_choose_check(&monitor, 0, (CacheState){1006 * MIB, 4 * MIB}, plan_bytes),
+        CHECK_NOTHING);
+    /* A full cache keeps its size under a stream. */
+    assert_int_equal(
+        monitor_choose_check(&monitor, 0, (CacheState){1006 * MIB, 6 * MIB}, plan_bytes),
+        CHECK_SAMPLE);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -94,6 +112,7 @@ int main(void)
         cmocka_unit_test(a_sample_that_tells_nothing_is_not_trusted),
         cmocka_unit_test(only_checks_that_fetch_nothing_are_rationed),
         cmocka_unit_test(the_first_cycle_and_each_fourth_are_never_idle),
+        cmocka_unit_test(only_a_turnover_that_could_matter_is_a_reason_to_look),
     };
 
     return cmocka_run_group_tests(tests, NULL, NULL);

@@ -25,7 +25,9 @@ def attributes(node):
 
 
 class FuseServer:
-    def __init__(self, point):
+    def __init__(self, point, only_user=None):
+        self.only_user = only_user
+        self.readers = []  # the uid, gid and pid of each read
         self.point, self.file = point, point / "data"
         self.requests = []
         self.hang_reads = False
@@ -39,7 +41,8 @@ class FuseServer:
             self.fd = os.open("/dev/fuse", os.O_RDWR | os.O_NONBLOCK)
         except OSError as error:
             pytest.skip(f"no FUSE: {error}")
-        options = f"fd={self.fd},rootmode=40000,user_id=0,group_id=0,allow_other".encode()
+        user, others = (self.only_user, "") if self.only_user else (0, ",allow_other")
+        options = f"fd={self.fd},rootmode=40000,user_id={user},group_id={user}{others}".encode()
         if libc.mount(b"test", bytes(self.point), b"fuse.test", ctypes.c_ulong(0), options) != 0:
             os.close(self.fd)
             pytest.skip(f"cannot mount FUSE: {os.strerror(ctypes.get_errno())}")
@@ -57,8 +60,8 @@ class FuseServer:
             if not select.select([self.fd], [], [], 0.02)[0]:
                 continue
             if self.deaf.is_set():
-                self.done.wait()
-                return
+                self.done.wait(0.02)
+                continue
             try:
                 request = os.read(self.fd, 1 << 20)
                 self.answer(request)
@@ -69,7 +72,7 @@ class FuseServer:
         return bool(select.select([self.fd], [], [], 0)[0])
 
     def answer(self, request):
-        _, opcode, unique, node, *_ = REQUEST.unpack_from(request)
+        _, opcode, unique, node, uid, gid, pid, *_ = REQUEST.unpack_from(request)
         argument = request[REQUEST.size:]
         self.requests.append(opcode)
         if opcode in (FORGET, BATCH_FORGET, INTERRUPT) or (opcode == READ and self.hang_reads):
@@ -84,6 +87,7 @@ class FuseServer:
         elif opcode == OPEN:
             body = struct.pack("<Q2I", 0, KEEP_CACHE, 0)
         elif opcode == READ:
+            self.readers.append((uid, gid, pid))
             body = bytes(struct.unpack_from("<2QI", argument)[2])
         elif opcode != RELEASE:
             error = errno.ENOENT if opcode == LOOKUP else errno.ENOSYS

@@ -4,7 +4,7 @@ import contextlib
 
 import pytest
 
-from harness import MIB, pinned, resident
+from harness import MIB, pinned, resident, wait_for
 from statefile import knowing
 from surroundings import GIB, Machine, make_cold, wait_fetched
 
@@ -57,3 +57,9 @@ def test_pressure_that_began_during_a_rest_holds_back_the_next_fetch(resting):
         daemon.wait_log("holding back: memory pressure")
         daemon.wait_cycles(1)
         assert not any(map(resident, evicted))
+
+
+def test_an_idle_daemon_tells_of_a_restraint_that_has_only_now_begun(resting):
+    daemon, machine, _ = resting
+    with machine.rising("proc/pressure/memory", lambda total: PRESSURE.format(60, total)):
+        wait_for(lambda: daemon.ask("status")["restraint"], "the restraint to be told")
