@@ -33,6 +33,9 @@
 #define WARM_SHARE 0.9
 /* It exists from early in the boot until people may log in. See pam_nologin(8). */
 #define NO_LOGIN_FILE "/run/nologin"
+/* On a quick boot it comes and goes between two checks. This stays: systemd's record of having
+ * started the unit that removes it. */
+#define LOGIN_UNIT_LINK "/run/systemd/units/invocation:systemd-user-sessions.service"
 
 typedef struct {
     const Options *options;
@@ -147,7 +150,7 @@ static void check_for_login(Boot *boot)
 {
     if (exists(boot->root, NO_LOGIN_FILE)) {
         boot->were_logins_barred = boot->expects_login = TRUE;
-    } else if (boot->were_logins_barred) {
+    } else if (boot->were_logins_barred || exists(boot->root, LOGIN_UNIT_LINK)) {
         boot->has_login_begun = TRUE;
         opens_begin_login(boot->opens);
         fetch(boot, TRUE);
@@ -251,7 +254,8 @@ static gboolean run(const Options *options, GError **error)
                                   exists(root, "/usr/lib/tmpfiles.d/systemd-nologin.conf")};
     g_unix_signal_add(SIGTERM, on_signal, &boot);
     g_unix_signal_add(SIGINT, on_signal, &boot);
-    check_for_login(&boot);
+    boot.were_logins_barred = exists(root, NO_LOGIN_FILE);
+    boot.expects_login |= boot.were_logins_barred;
     g_autoptr(Opens) opens = boot.opens = opens_new(root, pages, &problem);
     if (begin_fetching(&boot) > WARM_SHARE)
         boot.why_not_learned = "its files were cached before it began";

@@ -112,6 +112,17 @@ def test_the_files_of_a_login_are_fetched_only_once_logins_are_allowed(lab, root
     wait_for(lambda: resident(desktop) == 1, "the login to be fetched")
 
 
+def test_a_boot_is_learned_though_logins_were_barred_for_only_a_moment(lab, root):
+    service = cold_file(lab, "usr/service")
+    for sign in ("run/systemd/system/unit", "usr/lib/tmpfiles.d/systemd-nologin.conf"):
+        lab.file(f"root/{sign}", 1)
+    boot = begin_boot(lab, root, "--quiet-time", "1", "--time-limit", "5")
+    service.read_bytes()
+    lab.file("root/run/systemd/units/invocation:systemd-user-sessions.service", 1)
+    end_boot(boot)
+    assert "read /usr/service " in (lab.root / "boot.profile").read_text()
+
+
 @pytest.mark.parametrize("first_mib, end_mib", [(0, 8), (2, 6)], ids=["whole", "part"])
 def test_what_the_kernel_reclaims_during_the_boot_is_learned(lab, root, first_mib, end_mib):
     if tuple(map(int, os.uname().release.split(".")[:2])) < (6, 5):
