@@ -16,11 +16,11 @@ from .settings import parse_override
 from .system import CLONE_NEWNET, CLONE_NEWNS, BenchError, progress, run, unshare
 from .workspace import HOST_PACKAGES, PROJECT, Workspace, install_packages
 
-SUITES = ("day", "launch", "hold", "formats", "growth", "harm", "soak", "cost", "boot", "papers",
+SUITES = ("desktop", "day", "launch", "hold", "formats", "growth", "harm", "soak", "cost", "papers",
           "profiles", "compressed", "large", "guest")
 STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 # These say where things are on one machine, and change no figure.
-PATH_OPTIONS = ("--cache", "--output", "--prefix")
+PATH_OPTIONS = ("--cache", "--output", "--prefix", "--build", "--state")
 
 
 def parse_arguments(arguments: list[str]) -> argparse.Namespace:

@@ -1,10 +1,11 @@
 """The disks: an image on a loop device, behind a model, a throttle or nothing."""
 
+import fcntl
 import os
 import signal
 import time
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -20,6 +21,7 @@ CAPPED_BYTES_PER_S = 125 * MIB
 SECTOR_BYTES = 512
 IMAGE_SIZE = "8G"
 MOUNT_OPTIONS = ("-t", "ext4", "-o", "noatime")
+LOOP_CTL_ADD, LOOP_CTL_REMOVE = 0x4C80, 0x4C81
 
 
 @dataclass
@@ -104,10 +106,23 @@ def copy_image(source: Path, target: Path) -> None:
 
 
 @contextmanager
-def loop_device(backing: Path, rotational: bool) -> Iterator[Path]:
-    device = Path(run("losetup", "--find", "--show", "--direct-io=on", backing).strip())
-    queue = Path("/sys/block", device.name, "queue")
+def unused_loop_device() -> Iterator[str]:
+    """Its counters begin at zero, as a disk's do at a boot. A used one keeps those of its past."""
+    with open("/dev/loop-control", "rb") as control:
+        number = fcntl.ioctl(control, LOOP_CTL_ADD, -1)
+        try:
+            yield f"/dev/loop{number}"
+        finally:
+            with suppress(OSError):  # Somebody else has taken it since.
+                fcntl.ioctl(control, LOOP_CTL_REMOVE, number)
+
+
+@contextmanager
+def loop_device(backing: Path, rotational: bool, unused: bool = False) -> Iterator[Path]:
     with ExitStack() as stack:
+        choice = stack.enter_context(unused_loop_device()) if unused else "--find"
+        device = Path(run("losetup", "--show", "--direct-io=on", choice, backing).strip())
+        queue = Path("/sys/block", device.name, "queue")
         stack.callback(run, "losetup", "--detach", device)
         for name, value in (("rotational", int(rotational)), ("read_ahead_kb", 128)):
             stack.callback((queue / name).write_text, (queue / name).read_text())
@@ -116,7 +131,8 @@ def loop_device(backing: Path, rotational: bool) -> Iterator[Path]:
 
 
 @contextmanager
-def attached(workspace: Workspace, profile: str, image: Path | None = None) -> Iterator[Disk]:
+def attached(workspace: Workspace, profile: str, image: Path | None = None,
+             unused: bool = False) -> Iterator[Disk]:
     """Mounts the image, always at the same place, so that a learned state suits every disk."""
     with ExitStack() as stack:
         backing, model_pid = image or workspace.image, None
@@ -126,7 +142,7 @@ def attached(workspace: Workspace, profile: str, image: Path | None = None) -> I
             served.touch()
             model = server(workspace.tool("disk"), profile, backing, served)
             backing, model_pid = served, int(stack.enter_context(model))
-        device = stack.enter_context(loop_device(backing, rotational=profile == "hdd"))
+        device = stack.enter_context(loop_device(backing, profile == "hdd", unused))
         disk = Disk(profile, workspace.mount, Path("/sys/block", device.name), model_pid=model_pid)
         if profile == "capped":
             number = (disk.sysfs / "dev").read_text().strip()

@@ -37,9 +37,6 @@ POSTGRESQL = Program(
     "PostgreSQL", ("/opt/bench/postgresql/postgres", "-D", "/home/bench/database",
                    "-h", "127.0.0.1", "-p", "5432", "-k", "/tmp"),
     probe=partial(answers, ("127.0.0.1", 5432), postgresql_greeting(), b"R"))
-REDIS = Program(
-    "Redis", ("/usr/bin/redis-server", "--bind", "127.0.0.1", "--save", "", "--dir", "/tmp"),
-    probe=partial(answers, ("127.0.0.1", 6379), b"PING\r\n", b"+PONG"))
 DBUS = Program(
     "D-Bus", ("/usr/bin/dbus-daemon", "--system", "--nofork", "--nopidfile",
               f"--address=unix:abstract={BUS_NAME}"),
