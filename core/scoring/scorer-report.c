@@ -1,13 +1,10 @@
 /* The scores as JSON, from which the table, the CSV and the page are all made. */
 #include <math.h>
 
-#include "scoring/bootstrap.h"
 #include "scoring/scores.h"
 #include "util/json.h"
 
-static const char *const depth_keys[DEPTHS] = {"1", "3", "5"};
-
-static void put_hits(GString *json, const char *key, const Tally *tally)
+void tally_put_hits(const Tally *tally, GString *json, const char *key)
 {
     json_open(json, key, '{');
     for (guint i = 0; i < DEPTHS; i++)
@@ -48,7 +45,7 @@ static void put_results(const Scorer *scorer, const Score *score, GString *json)
 
     json_put_int(json, "launches", (gint64)score->total.launches);
     if (score != scorer->none)
-        put_hits(json, "hit_at", &score->total);
+        tally_put_hits(&score->total, json, "hit_at");
     put_memory(scorer, score, 0, json, "memory");
     if (scorer->scales == 1)
         return;
@@ -67,7 +64,7 @@ static void put_timeline(const Scorer *scorer, const Score *score, GString *json
         json_open(json, NULL, '{');
         json_put_int(json, "time", (gint64)scorer->blocks[i].wall_s);
         json_put_int(json, "launches", (gint64)score->blocks[i].launches);
-        put_hits(json, "hit_at", &score->blocks[i]);
+        tally_put_hits(&score->blocks[i], json, "hit_at");
         json_close(json, '}');
     }
     json_close(json, ']');
@@ -84,37 +81,6 @@ static void put_options(const Scorer *scorer, guint index, GString *json)
     json_close(json, '}');
 }
 
-/* Only blocks that both saw whole are compared: one of them may have joined later. */
-static Interval compare(const Scorer *scorer, const Score *a, const Score *b, guint depth,
-                        double *launches)
-{
-    BlockSum sums[MAX_BLOCKS];
-    guint count = 0;
-
-    *launches = 0;
-    for (guint i = 0; i < MAX_BLOCKS; i++) {
-        double all = scorer->blocks[i].launches;
-        if (all == 0 || a->blocks[i].launches != all || b->blocks[i].launches != all)
-            continue;
-        /* A block that is not yet full goes with the one before it. */
-        if (count == 0 || all >= scorer->history.block_launches)
-            sums[count++] = (BlockSum){0};
-        sums[count - 1].launches += all;
-        sums[count - 1].sum += a->blocks[i].hits[depth] - b->blocks[i].hits[depth];
-        *launches += all;
-    }
-    return bootstrap_mean(sums, count);
-}
-
-static void put_interval(GString *json, const char *key, Interval interval, double least)
-{
-    json_open(json, key, '{');
-    json_put_real(json, "mean", interval.mean);
-    json_put_real(json, "low", MAX(least, interval.low));
-    json_put_real(json, "high", MIN(1, interval.high));
-    json_close(json, '}');
-}
-
 static void put_predictor(const Scorer *scorer, guint index, GString *json, uid_t viewer)
 {
     const Score *score = score_at(scorer, index);
@@ -125,9 +91,7 @@ static void put_predictor(const Scorer *scorer, guint index, GString *json, uid_
     json_put_bool(json, "shadow", !score->drives);
     json_put_text(json, "failure", failure_shown_to(score->failure, viewer));
     put_results(scorer, score, json);
-    /* The baseline never has a hit. */
-    put_interval(json, "hit_at_3",
-                 compare(scorer, score, scorer->none, VERDICT_DEPTH, &(double){0}), 0);
+    comparison_put_interval(scorer, score, NULL, VERDICT_DEPTH, json, "hit_at_3");
     calibration_report(&score->calibration, json);
     if (score->files)
         file_score_report(score->files, json);
@@ -136,37 +100,6 @@ static void put_predictor(const Scorer *scorer, guint index, GString *json, uid_
     put_bytes(json, "memory_bytes", score->heap_bytes);
     json_close(json, '}');
     put_timeline(scorer, score, json);
-    json_close(json, '}');
-}
-
-static void put_verdict(const Score *a, const Score *b, Interval interval, GString *json)
-{
-    const Score *better = interval.low > 0 ? a : NULL;
-    const char *undecided =
-        isnan(interval.low) ? "too few launches to tell" : "no clear difference";
-
-    better = interval.high < 0 ? b : better;
-    g_autofree char *decided = better ? g_strconcat(better->label, " is better", NULL) : NULL;
-    json_put_text(json, "better", better ? better->label : NULL);
-    json_put_text(json, "verdict", better ? decided : undecided);
-}
-
-static void put_pair(const Scorer *scorer, const Score *a, const Score *b, GString *json)
-{
-    Interval intervals[DEPTHS];
-    double launches;
-
-    json_open(json, NULL, '{');
-    json_put_text(json, "a", a->label);
-    json_put_text(json, "b", b->label);
-    json_open(json, "difference", '{');
-    for (guint i = 0; i < DEPTHS; i++) {
-        intervals[i] = compare(scorer, a, b, i, &launches);
-        put_interval(json, depth_keys[i], intervals[i], -1);
-    }
-    json_close(json, '}');
-    json_put_int(json, "launches", (gint64)launches);
-    put_verdict(a, b, intervals[VERDICT_DEPTH], json);
     json_close(json, '}');
 }
 
@@ -182,20 +115,12 @@ static void put_apps(Scorer *scorer, GString *json, uid_t viewer)
         json_put_int(json, "launches", (gint64)launches);
         json_open(json, "hit_at", '{');
         for (guint i = 0; i < scorer->scores->len; i++)
-            put_hits(json, score_at(scorer, i)->label, score_app(score_at(scorer, i), app->id));
+            tally_put_hits(score_app(score_at(scorer, i), app->id), json,
+                           score_at(scorer, i)->label);
         json_close(json, '}');
         json_close(json, '}');
     }
     json_close(json, ']');
-}
-
-void scorer_report_hits(const Scorer *scorer, GString *json)
-{
-    json_put_int(json, "launches", (gint64)scorer->none->total.launches);
-    json_open(json, "hit_at", '{');
-    for (guint i = 0; i < scorer->scores->len; i++)
-        put_hits(json, score_at(scorer, i)->label, &score_at(scorer, i)->total);
-    json_close(json, '}');
 }
 
 void scorer_report_members(Scorer *scorer, GString *json, uid_t viewer)
@@ -218,12 +143,7 @@ void scorer_report_members(Scorer *scorer, GString *json, uid_t viewer)
     json_close(json, '}');
     json_close(json, '}');
 
-    json_open(json, "pairs", '[');
-    for (guint i = 0; i < scorer->scores->len; i++) {
-        for (guint j = i + 1; j < scorer->scores->len; j++)
-            put_pair(scorer, score_at(scorer, i), score_at(scorer, j), json);
-    }
-    json_close(json, ']');
+    comparison_put_pairs(scorer, VERDICT_DEPTH, json);
     put_apps(scorer, json, viewer);
 }
 

@@ -27,7 +27,7 @@ static void save(Section *section, const char *tag, const Score *score, struct p
 
 static void save_score(Section *section, const Score *score)
 {
-    save(section, "total", score, VALUE_NUMBER(0), &score->total, sizeof(Tally));
+    save(section, "total", score, VALUE_NUMBER(0), &score->total, SAVED_TALLY_BYTES);
     save(section, "memory", score, VALUE_NUMBER(0), score->memory, sizeof(MemoryTotals));
     if (score->files)
         save(section, "files", score, VALUE_NUMBER(0), file_score_totals(score->files),
@@ -36,10 +36,10 @@ static void save_score(Section *section, const Score *score)
         save(section, "bin", score, VALUE_NUMBER(i), &score->calibration.bins[i],
              sizeof(CalibrationBin));
     for (guint i = 0; i < MAX_BLOCKS; i++)
-        save(section, "hits", score, VALUE_NUMBER(i), &score->blocks[i], sizeof(Tally));
+        save(section, "hits", score, VALUE_NUMBER(i), &score->blocks[i], SAVED_TALLY_BYTES);
     for (guint id = 1; id < score->apps->len; id++)
         save(section, "app", score, VALUE_APP(id), &g_array_index(score->apps, Tally, id),
-             sizeof(Tally));
+             SAVED_TALLY_BYTES);
 }
 
 Section *scorer_save(Scorer *scorer)
@@ -100,7 +100,7 @@ static gboolean load_record(void *data, const char *tag, const struct preload_va
     Score *score = intern_score(scorer, values[0].text, values[1].text);
     if (score && by_app)
         return catalog_app(scorer->pipeline->catalog, values[2].id) &&
-               restore(score_app(score, values[2].id), sizeof(Tally), values, count);
+               restore(score_app(score, values[2].id), SAVED_TALLY_BYTES, values, count);
     if (!score || !(values[2].number >= 0 && values[2].number < MAX_BLOCKS))
         return FALSE;
 
@@ -110,9 +110,9 @@ static gboolean load_record(void *data, const char *tag, const struct preload_va
     if (g_str_equal(tag, "block"))
         return restore(&scorer->blocks[index], sizeof(Block), values, count);
     if (g_str_equal(tag, "total"))
-        return restore(&score->total, sizeof(Tally), values, count);
+        return restore(&score->total, SAVED_TALLY_BYTES, values, count);
     if (g_str_equal(tag, "hits"))
-        return restore(&score->blocks[index], sizeof(Tally), values, count);
+        return restore(&score->blocks[index], SAVED_TALLY_BYTES, values, count);
     if (g_str_equal(tag, "memory"))
         return restore(score->memory, sizeof(MemoryTotals), values, count);
     if (g_str_equal(tag, "bin") && index < CALIBRATION_BINS)

@@ -12,6 +12,7 @@ Score *score_new(const char *label, const char *plugin)
     score->plugin = g_strdup(plugin);
     score->forecast = forecast_new();
     score->apps = g_array_new(FALSE, TRUE, sizeof(Tally));
+    score->traces = g_array_new(FALSE, FALSE, sizeof(Tally));
     score->cpu_s = score->heap_bytes = NAN;
     for (guint i = 0; i < SCALES; i++)
         score->caches[i] = cache_new();
@@ -24,6 +25,7 @@ static void score_free(Score *score)
         cache_free(score->caches[i]);
     g_clear_pointer(&score->files, file_score_free);
     g_array_unref(score->apps);
+    g_array_unref(score->traces);
     forecast_free(score->forecast);
     g_free(score->failure);
     g_free(score->plugin);
@@ -127,6 +129,7 @@ static guint rank_of(const Scorer *scorer, const Forecast *forecast, preload_app
 void tally_add(Tally *tally, const Tally *more)
 {
     tally->launches += more->launches;
+    tally->waited_s += more->waited_s;
     for (guint i = 0; i < DEPTHS; i++)
         tally->hits[i] += more->hits[i];
 }
@@ -173,9 +176,10 @@ static void on_launch(Scorer *scorer, const struct preload_event *event)
     for (guint i = 0; (score = scorer_any(scorer, i)); i++) {
         gboolean foreseen = score == scorer->oracle && *marks & APP_RANKED;
         guint rank = foreseen ? 0 : rank_of(scorer, score->forecast, event->app);
-        Tally launch = {.launches = 1};
+        /* A predictor that has failed is not scored. */
+        Tally launch = {.launches = !score->failure};
 
-        for (guint j = 0; j < DEPTHS; j++)
+        for (guint j = 0; j < DEPTHS && !score->failure; j++)
             launch.hits[j] = rank < depths[j];
         tally_add(&score->total, &launch);
         tally_add(&score->blocks[block], &launch);
@@ -328,9 +332,8 @@ Scorer *scorer_new_full(Pipeline *pipeline, guint flags)
 
     scorer->pipeline = pipeline;
     scorer->scores = g_ptr_array_new_with_free_func((GDestroyNotify)score_free);
-    /* No label can have brackets. */
-    scorer->none = score_new("(none)", "");
-    scorer->oracle = score_new("(oracle)", "");
+    scorer->none = score_new(LABEL_NONE, "");
+    scorer->oracle = score_new(LABEL_ORACLE, "");
     scorer->history.block_launches = FIRST_BLOCK_LAUNCHES;
     scorer->marks = g_array_new(FALSE, TRUE, sizeof(guint8));
     scorer->scales = flags & SCORER_CURVE ? SCALES : 1;

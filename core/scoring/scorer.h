@@ -7,6 +7,10 @@
 
 typedef struct Scorer Scorer;
 
+/* The baselines. No label of a predictor can have brackets. */
+#define LABEL_NONE "(none)"
+#define LABEL_ORACLE "(oracle)"
+
 /* Adds its Observer, so the pipeline must get no event once the scorer is freed. */
 Scorer *scorer_new(Pipeline *pipeline);
 void scorer_free(Scorer *scorer);
@@ -47,9 +51,6 @@ void scorer_idle(Scorer *scorer, double cycles);
 
 /* Scores the launches that are still waiting for their footprints. */
 void scorer_flush(Scorer *scorer);
-
-/* Appends `launches`, and `hit_at` by label, to an open JSON object. */
-void scorer_report_hits(const Scorer *scorer, GString *json);
 
 /* What scorer_report() puts between its braces. */
 void scorer_report_members(Scorer *scorer, GString *json, uid_t viewer);

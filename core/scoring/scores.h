@@ -12,6 +12,9 @@
 #define DEPTHS 3
 #define VERDICT_DEPTH 1
 static const guint depths[DEPTHS] = {1, 3, 5};
+static const char *const depth_keys[DEPTHS] = {"1", "3", "5"};
+/* A figure that can be compared is the index of a depth, or this for the seconds waited. */
+#define FIGURE_WAITED DEPTHS
 
 /* The budget itself comes first, and is the only one that is simulated live. */
 #define SCALES 7
@@ -24,7 +27,9 @@ static const double budget_scales[SCALES] = {1, 1.0 / 16, 1.0 / 8, 1.0 / 4, 1.0 
 typedef struct {
     double launches;
     double hits[DEPTHS];
+    double waited_s; /* only a replay knows it */
 } Tally;
+#define SAVED_TALLY_BYTES offsetof(Tally, waited_s)
 
 typedef struct {
     double ranges, planned_ranges; /* thesis 6.1.1 */
@@ -39,7 +44,8 @@ typedef struct {
     Forecast *forecast; /* as it stood when the cycle began */
     Tally total;
     Tally blocks[MAX_BLOCKS];
-    GArray *apps; /* Tally, by app id */
+    GArray *apps;   /* Tally, by app id */
+    GArray *traces; /* Tally, for each of the replays that it is the sum of */
     Calibration calibration;
     PageCache *caches[SCALES];
     MemoryTotals memory[SCALES];
@@ -91,6 +97,7 @@ struct Scorer {
 Score *score_new(const char *label, const char *plugin);
 Tally *score_app(Score *score, preload_app_id app);
 void tally_add(Tally *tally, const Tally *more);
+void tally_put_hits(const Tally *tally, GString *json, const char *key);
 /* Counts launches in the history, and returns their block. */
 guint scorer_place_in_history(Scorer *scorer, double wall_s, double launches);
 /* Makes `scores` match the pipeline's predictors. */
@@ -114,6 +121,12 @@ static inline Score *scorer_any(const Scorer *scorer, guint index)
         return scorer->none;
     return index == count + 1 ? scorer->oracle : NULL;
 }
+
+/* comparison.c. The first puts the mean for each launch of a's figure, less b's unless b is NULL.
+ */
+void comparison_put_interval(const Scorer *scorer, const Score *a, const Score *b, guint figure,
+                             GString *json, const char *key);
+void comparison_put_pairs(const Scorer *scorer, guint figure, GString *json);
 
 /* coverage.c */
 void coverage_launch(Scorer *scorer, preload_app_id app);

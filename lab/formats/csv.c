@@ -294,8 +294,8 @@ void csv_append_text(GString *out, const char *name)
     g_autoptr(GString) safe = g_string_new(NULL);
 
     for (const char *p = name; *p; p++) {
-        const char *first = p + strspn(p, " \"");
-        if ((p == name || p[-1] == ';') && *first && strchr("=+-@", *first))
+        const char *first = p + strspn(p, " \"\t\r\n");
+        if ((p == name || strchr(";\t\r\n", p[-1])) && *first && strchr("=+-@", *first))
             g_string_append_c(safe, '\'');
         g_string_append_c(safe, *p);
     }

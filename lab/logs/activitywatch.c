@@ -11,7 +11,8 @@
 /* An app that has not had the focus for this long is taken to have been closed when it lost it. */
 #define CLOSED_AFTER_MIN 30
 #define CLOSED_AFTER_US ((gint64)CLOSED_AFTER_MIN * 60 * G_USEC_PER_SEC)
-#define MAX_DURATION_S 1e7
+/* Of a CSV file. An export in JSON is bounded by its size. */
+#define MAX_ROWS 5000000
 
 typedef struct {
     const char *host, *app;
@@ -35,6 +36,11 @@ static JsonNode *parse(FILE *file, GError **error)
                : NULL;
 }
 
+static gboolean names_app(const char *app)
+{
+    return app && *app && !g_str_equal(app, "unknown");
+}
+
 /* Returns how many of its events were of no use. */
 static guint add_bucket(GArray *focuses, JsonNode *bucket)
 {
@@ -47,8 +53,8 @@ static guint add_bucket(GArray *focuses, JsonNode *bucket)
         const char *time = reply_text(event, "timestamp");
         double duration_s = reply_figure(event, "duration");
 
-        if (!has_windows || !focus.app || !*focus.app || g_str_equal(focus.app, "unknown") ||
-            !(duration_s >= 0 && duration_s < MAX_DURATION_S) || !time ||
+        if (!has_windows || !names_app(focus.app) ||
+            !(duration_s >= 0 && duration_s < TRACE_MAX_DURATION_S) || !time ||
             field_parse_time(time, FALSE, &focus.begin_us))
             continue;
         focus.end_us = focus.begin_us + (gint64)(duration_s * G_USEC_PER_SEC);
@@ -100,7 +106,20 @@ static GArray *infer_rows(GArray *focuses)
     return rows;
 }
 
-GString *activitywatch_to_csv(FILE *file, char **note, GError **error)
+static GString *write_csv(GArray *focuses, guint skipped, char **note)
+{
+    g_autoptr(GArray) rows = infer_rows(focuses);
+    GString *csv = g_string_new(trace_header(TRACE_WITH_USERS));
+    for (guint i = 0; i < rows->len; i++)
+        trace_append_row(csv, &g_array_index(rows, TraceRow, i), TRACE_WITH_USERS);
+    *note =
+        g_strdup_printf("From ActivityWatch: an app is launched when it gets the focus after %d "
+                        "minutes without. Events that name no app's window: %u.",
+                        CLOSED_AFTER_MIN, skipped);
+    return csv;
+}
+
+GString *activitywatch_read_json(FILE *file, char **note, GError **error)
 {
     g_autoptr(JsonNode) root = parse(file, error);
     g_autoptr(GArray) focuses = g_array_new(FALSE, FALSE, sizeof(Focus));
@@ -119,13 +138,28 @@ GString *activitywatch_to_csv(FILE *file, char **note, GError **error)
         return NULL;
     }
 
-    g_autoptr(GArray) rows = infer_rows(focuses);
-    GString *csv = g_string_new(trace_header(TRACE_WITH_USERS));
-    for (guint i = 0; i < rows->len; i++)
-        trace_append_row(csv, &g_array_index(rows, TraceRow, i), TRACE_WITH_USERS);
-    *note =
-        g_strdup_printf("From ActivityWatch: an app is launched when it gets the focus after %d "
-                        "minutes without. Events that name no app's window: %u.",
-                        CLOSED_AFTER_MIN, skipped);
-    return csv;
+    return write_csv(focuses, skipped, note);
+}
+
+GString *activitywatch_read_csv(TraceReader *reader, char **note, GError **error)
+{
+    g_autoptr(GArray) focuses = g_array_new(FALSE, FALSE, sizeof(Focus));
+    g_autoptr(GStringChunk) names = g_string_chunk_new(TRACE_MAX_NAME_BYTES);
+    guint skipped = 0;
+
+    for (const TraceRow *row; (row = trace_reader_next(reader, error));) {
+        Focus focus = {g_string_chunk_insert_const(names, row->user),
+                       g_string_chunk_insert_const(names, row->app), row->time_us,
+                       row->time_us + (gint64)row->length};
+        if (focuses->len + skipped == MAX_ROWS) {
+            fail(error, "a log of focus may have at most %d rows", MAX_ROWS);
+            trace_reader_locate(reader, error);
+            break;
+        }
+        if (names_app(focus.app))
+            g_array_append_val(focuses, focus);
+        else
+            skipped++;
+    }
+    return *error ? NULL : write_csv(focuses, skipped, note);
 }

@@ -1,9 +1,10 @@
-/* Turns ActivityWatch's JSON export into a trace. It says which window had the focus, and not what
- * was running, so launches are inferred. Window titles are dropped. */
+/* Infers launches from an export of ActivityWatch, which tells only which window had the focus. It
+ * runs in preloadctl, which has one thread. */
 #pragma once
 
-#include <glib.h>
-#include <stdio.h>
+#include "lab/logs/reader.h"
 
-/* `note` receives a sentence on what was inferred and left out. */
-GString *activitywatch_to_csv(FILE *file, char **note, GError **error);
+/* These return a trace with a user for each host, and set `note` to a sentence on how it was made.
+ * The second takes a reader of which trace_reader_tells_focus() is true. */
+GString *activitywatch_read_json(FILE *file, char **note, GError **error);
+GString *activitywatch_read_csv(TraceReader *reader, char **note, GError **error);

@@ -1,5 +1,6 @@
 #include "lab/logs/reader.h"
 
+#include <math.h>
 #include <string.h>
 
 #include "lab/formats/csv.h"
@@ -24,12 +25,14 @@ typedef enum {
     COLUMN_BEHIND,
     COLUMN_DETAIL,
     COLUMN_USER,
+    COLUMN_DURATION,
+    COLUMN_TITLE,
     COLUMN_COUNT,
 } Column;
 
 static const char *const column_names[COLUMN_COUNT] = {
-    "time",       "event", "app", "path",   "offset", "length", "pid",
-    "model_time", "id",    "uid", "behind", "detail", "user",
+    "time", "event", "app",    "path",   "offset", "length",   "pid",   "model_time",
+    "id",   "uid",   "behind", "detail", "user",   "duration", "title",
 };
 
 /* What other logs call a column, best first. These count only where its own name is absent. */
@@ -39,6 +42,12 @@ static const char *const other_names[COLUMN_COUNT][9] = {
     [COLUMN_APP] = {"app_name", "application", "program", "executable", "exe", "command", "process",
                     "package"},
     [COLUMN_USER] = {"user_id", "userid", "username", "user_name", "participant"},
+};
+
+/* What other logs call these events. In a row with a path, they may be said of that file. */
+static const char *const other_events[][8] = {
+    [TRACE_START] = {"started", "open", "opened", "launch", "launched"},
+    [TRACE_STOP] = {"stopped", "close", "closed", "exit", "exited", "quit"},
 };
 
 typedef struct {
@@ -93,7 +102,7 @@ static const char *match_columns(TraceReader *reader, const char *line, char del
         for (Column column = 0; column < COLUMN_COUNT; column++) {
             if (g_ascii_strcasecmp(name, column_names[column]) != 0)
                 continue;
-            if (reader->positions[column] >= 0)
+            if (reader->positions[column] >= 0 && column < COLUMN_DURATION)
                 repeated = column_names[column];
             reader->positions[column] = i;
         }
@@ -108,6 +117,12 @@ static const char *match_columns(TraceReader *reader, const char *line, char del
 static gboolean has(const TraceReader *reader, Column column)
 {
     return reader->positions[column] >= 0;
+}
+
+gboolean trace_reader_tells_focus(const TraceReader *reader)
+{
+    return has(reader, COLUMN_DURATION) && has(reader, COLUMN_TITLE) &&
+           !has(reader, COLUMN_EVENT) && !has(reader, COLUMN_MODEL_TIME);
 }
 
 static gboolean read_header(TraceReader *reader, GError **error)
@@ -276,7 +291,7 @@ static gboolean check_time(TraceReader *reader, const char *user, gint64 time_us
         return fail(error, "the row has no time");
     if (reader->row_line == 0 && time_us > MAX_FIRST_TIME_US)
         return check(reader, COLUMN_TIME, "looks like milliseconds; write Unix seconds", error);
-    if (last && time_us < last->time_us)
+    if (last && time_us < last->time_us && !trace_reader_tells_focus(reader))
         return fail(error,
                     "time \"%.64s\" is out of order: it is earlier than that of line "
                     "%" G_GUINT64_FORMAT "; sort the rows by time",
@@ -291,6 +306,25 @@ static gboolean check_time(TraceReader *reader, const char *user, gint64 time_us
     return TRUE;
 }
 
+/* Takes seconds, or hours, minutes and seconds with colons between. */
+static gboolean read_duration(const TraceReader *reader, TraceRow *row, GError **error)
+{
+    g_auto(GStrv) parts = g_strsplit(field(reader, COLUMN_DURATION), ":", 3);
+    double seconds = parts[0] ? 0 : NAN;
+
+    for (guint i = 0; parts[i]; i++) {
+        char *end = NULL;
+        if (reader->delimiter == ';')
+            g_strdelimit(parts[i], ",", '.');
+        seconds = 60 * seconds + g_ascii_strtod(parts[i], &end);
+        seconds = *end || end == parts[i] ? NAN : seconds;
+    }
+    if (!(seconds >= 0 && seconds < TRACE_MAX_DURATION_S))
+        return check(reader, COLUMN_DURATION, "is no number of seconds", error);
+    row->length = (guint64)(seconds * G_USEC_PER_SEC);
+    return TRUE;
+}
+
 static gboolean read_row(TraceReader *reader, TraceEvent event, GError **error)
 {
     TraceRow row = {
@@ -302,8 +336,10 @@ static gboolean read_row(TraceReader *reader, TraceEvent event, GError **error)
     };
 
     if (!read_time(reader, COLUMN_TIME, &row.time_us, error) ||
-        !check_time(reader, row.user, row.time_us, error) || !check_names(&row, error) ||
-        !read_range(reader, &row, error))
+        !check_time(reader, row.user, row.time_us, error) || !read_range(reader, &row, error))
+        return FALSE;
+    if (trace_reader_tells_focus(reader) ? !read_duration(reader, &row, error)
+                                         : !check_names(&row, error))
         return FALSE;
     if (reader->layout == TRACE_RECORDING ? !read_recorded(reader, &row, error)
                                           : !read_count(reader, COLUMN_PID, &row.id, error))
@@ -344,7 +380,7 @@ static gboolean is_filler(const TraceReader *reader)
 }
 
 /* With no event column each row is a start, unless that column only has a name that is unknown. */
-static gboolean assume_start(const TraceReader *reader, TraceEvent *event, GError **error)
+static gboolean assume_start(const TraceReader *reader, GError **error)
 {
     for (guint i = 0; i < reader->record->count; i++) {
         const char *text = reader->record->fields[i];
@@ -352,7 +388,6 @@ static gboolean assume_start(const TraceReader *reader, TraceEvent *event, GErro
             (g_ascii_strcasecmp(text, "start") == 0 || g_ascii_strcasecmp(text, "stop") == 0))
             return fail(error, "the header has no \"event\" column; name column %u so", i + 1);
     }
-    *event = TRACE_START;
     return TRUE;
 }
 
@@ -369,10 +404,17 @@ static gboolean read_event(TraceReader *reader, TraceEvent *event, GError **erro
                         "holds the separator",
                         reader->field_count);
     }
+    *event = TRACE_START;
     if (!has(reader, COLUMN_EVENT))
-        return assume_start(reader, event, error);
+        return trace_reader_tells_focus(reader) || assume_start(reader, error);
     for (*event = 0; *event < limit; (*event)++) {
         if (g_ascii_strcasecmp(name, trace_event_name(*event)) == 0)
+            return TRUE;
+    }
+    g_autofree char *lower = g_ascii_strdown(name, -1);
+    for (*event = 0; *event < G_N_ELEMENTS(other_events); (*event)++) {
+        if (reader->layout != TRACE_RECORDING && !*field(reader, COLUMN_PATH) &&
+            g_strv_contains(other_events[*event], lower))
             return TRUE;
     }
     if (!*name)

@@ -7,7 +7,8 @@
 #include "trace/row.h"
 
 #define TRACE_MAX_NAME_BYTES 4096
-#define TRACE_MAX_USERS 256
+#define TRACE_MAX_USERS 1000
+#define TRACE_MAX_DURATION_S 1e7
 #define TRACE_MAX_TITLE_LINES 100
 /* The catalog counts a file's pages in 32 bits. */
 #define TRACE_MAX_FILE_BYTES (G_GUINT64_CONSTANT(1) << 43)
@@ -25,6 +26,9 @@ const TraceRow *trace_reader_next(TraceReader *reader, GError **error);
 TraceLayout trace_reader_layout(const TraceReader *reader);
 /* Whether it has a column of events. If not, every row is a start. */
 gboolean trace_reader_has_events(const TraceReader *reader);
+/* Whether it is ActivityWatch's log of focus. Its rows are then no launches, may come in any order,
+ * and have their duration in microseconds as their `length`. */
+gboolean trace_reader_tells_focus(const TraceReader *reader);
 guint64 trace_reader_bytes(const TraceReader *reader);
 
 /* Puts the trace's name and the current line before the message, and returns FALSE. */

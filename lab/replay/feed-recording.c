@@ -52,17 +52,19 @@ static void note_setting(RecordingFeed *feed, const char *assignment)
 
     if (g_strv_length(sides) != 2 || !g_str_has_prefix(sides[0], "model."))
         return;
-    g_autofree char *known = config_lookup(feed->replay->config, NULL, sides[0]);
-    if (known) {
+    g_autofree char *wanted = config_lookup(feed->replay->wanted, NULL, sides[0]);
+    if (wanted) {
         g_hash_table_insert(feed->settings, g_strdup(sides[0]), g_strdup(sides[1]));
-        feed->settings_changed |= !g_str_equal(known, sides[1]);
+        feed->settings_changed = TRUE;
+        feed->replay->overrules_file |=
+            feed->replay->options->conffile && !g_str_equal(wanted, sides[1]);
     }
 }
 
 static gboolean reconfigure(RecordingFeed *feed, GError **error)
 {
     Replay *replay = feed->replay;
-    g_autoptr(Config) config = replay_make_config(replay->options, feed->settings, error);
+    g_autoptr(Config) config = replay_make_config(replay, feed->settings, error);
 
     if (!config || !pipeline_configure(replay->pipeline, config, error))
         return FALSE;
@@ -128,11 +130,15 @@ static void follow_update(RecordingFeed *feed, const TraceRow *row)
 static void run_cycle(Replay *replay, const TraceRow *row)
 {
     const ReplayOptions *options = replay->options;
-    CycleMemory memory;
+    CycleMemory memory = {0};
+    gboolean tells_memory = trace_parse_cycle(row->detail, &memory);
 
+    /* All of the budget could be held, so model.hold was no limit. */
+    if (memory.hold_bytes >= row->length)
+        memory.hold_bytes = SIZE_AUTO;
     pipeline_cycle(replay->pipeline);
     replay_cycle(replay, options->has_budget ? options->budget_bytes : row->length,
-                 trace_parse_cycle(row->detail, &memory) ? &memory : NULL);
+                 tells_memory ? &memory : NULL);
 }
 
 gboolean recording_feed_row(RecordingFeed *feed, const TraceRow *row, GError **error)

@@ -2,20 +2,21 @@
 
 #include <string.h>
 
-#include "lab/formats/csv.h"
+#include "lab/replay/launch-rows.h"
+#include "lab/replay/sum.h"
 #include "util/json.h"
 
 /* One user of the current trace. */
 typedef struct {
-    Pool *pool;
     char *user;
-    Replay *replay;
+    GPtrArray *replays; /* the shared one, and one for each predictor with settings of its own */
+    LaunchRows *rows;   /* may be NULL */
 } Member;
 
 struct Pool {
     const ReplayOptions *options;
+    const Config *wanted;
     GString *launches;
-    gboolean has_header;
 
     /* The current trace. */
     char *name;
@@ -25,33 +26,40 @@ struct Pool {
     GHashTable *by_user; /* -> Member */
 
     /* All that have ended. */
-    Replay *sum;
+    Sum *sum;
     guint traces;
-    double span_s;
+    gboolean is_recording; /* the first is one */
+    double span_s, cycle_s;
+    guint64 rows, assumed_apps, assumed_uses;
     GString *parts;   /* JSON, an open array */
     GPtrArray *notes; /* in pairs: a trace's name, and a sentence */
 };
 
 static void member_free(Member *member)
 {
-    g_clear_pointer(&member->replay, replay_free);
+    g_clear_pointer(&member->rows, launch_rows_free);
+    g_ptr_array_unref(member->replays);
     g_free(member->user);
     g_free(member);
 }
 
-Pool *pool_new(const ReplayOptions *options, GString *launches)
+Pool *pool_new(const ReplayOptions *options, const Config *wanted, GString *launches)
 {
     Pool *pool = g_new(Pool, 1);
 
     *pool = (Pool){
         .options = options,
+        .wanted = wanted,
         .launches = launches,
         .members = g_ptr_array_new_with_free_func((GDestroyNotify)member_free),
         .by_user = g_hash_table_new(g_str_hash, g_str_equal),
+        .sum = sum_new(options, wanted),
         .parts = g_string_new("{"),
         .notes = g_ptr_array_new_with_free_func(g_free),
     };
     json_open(pool->parts, "parts", '[');
+    if (launches)
+        launch_rows_put_header(launches, wanted);
     return pool;
 }
 
@@ -59,50 +67,11 @@ void pool_free(Pool *pool)
 {
     g_hash_table_unref(pool->by_user);
     g_ptr_array_unref(pool->members);
-    g_clear_pointer(&pool->sum, replay_free);
+    sum_free(pool->sum);
     g_ptr_array_unref(pool->notes);
     g_string_free(pool->parts, TRUE);
     g_free(pool->name);
     g_free(pool);
-}
-
-/* ---- A row for each launch ---- */
-
-static void put_header(GString *out, const Pipeline *pipeline)
-{
-    g_string_append(out, "trace,user,time,app");
-    for (guint i = 0; i < 2 * pipeline->predictors->len; i++) {
-        const Predictor *predictor = pipeline->predictors->pdata[i / 2];
-        g_autofree char *name =
-            g_strconcat(predictor->instance->label, i % 2 ? " probability" : " rank", NULL);
-        trace_append_field(g_string_append_c(out, ','), name);
-    }
-    g_string_append_c(out, '\n');
-}
-
-static void put_launch(void *data, const struct preload_event *start, const Ranking *rankings,
-                       guint count)
-{
-    const Member *member = data;
-    GString *out = member->pool->launches;
-    char number[G_ASCII_DTOSTR_BUF_SIZE];
-
-    if (member->replay->is_warming_up)
-        return;
-    csv_append_text(out, member->pool->name);
-    csv_append_text(g_string_append_c(out, ','), member->user);
-    g_string_append_printf(out, ",%s,",
-                           g_ascii_formatd(number, sizeof number, "%.6f", start->wall_s));
-    csv_append_text(out, catalog_app(member->replay->pipeline->catalog, start->app)->name);
-    for (guint i = 0; i < count; i++) {
-        if (rankings[i].rank == 0)
-            g_string_append(out, ",,");
-        else
-            g_string_append_printf(
-                out, ",%u,%s", rankings[i].rank,
-                g_ascii_formatd(number, sizeof number, "%.6g", rankings[i].probability));
-    }
-    g_string_append_c(out, '\n');
 }
 
 /* ---- Traces ---- */
@@ -115,29 +84,36 @@ void pool_begin_trace(Pool *pool, const char *name, TraceLayout layout, gboolean
     pool->has_only_starts = has_only_starts;
 }
 
-static Member *add_member(Pool *pool, const char *user, GError **error)
+static gboolean add_replay(const Pool *pool, Member *member, const InstanceConfig *own,
+                           GError **error)
 {
-    Replay *replay = replay_new(pool->options, pool->layout, error);
+    Replay *replay = replay_new(pool->options, pool->wanted, own, pool->layout, error);
 
     if (!replay)
-        return NULL;
-    Member *member = g_memdup2(&(Member){pool, g_strdup(user), replay}, sizeof(Member));
+        return FALSE;
     replay->has_only_starts = pool->has_only_starts;
-    g_ptr_array_add(pool->members, member);
-    g_hash_table_insert(pool->by_user, member->user, member);
-    if (pool->launches && !pool->has_header)
-        put_header(pool->launches, replay->pipeline);
-    pool->has_header = TRUE;
-    if (pool->launches)
-        scorer_tell_rankings(replay->scorer, put_launch, member);
-    return member;
+    g_ptr_array_add(member->replays, replay);
+    return TRUE;
 }
 
-gboolean pool_check_options(const Pool *pool, GError **error)
+static Member *add_member(Pool *pool, const char *user, GError **error)
 {
-    g_autoptr(Config) config = replay_make_config(pool->options, NULL, error);
+    Member *member = g_new(Member, 1);
 
-    return config != NULL;
+    *member = (Member){g_strdup(user), g_ptr_array_new_with_free_func((GDestroyNotify)replay_free)};
+    g_ptr_array_add(pool->members, member);
+    g_hash_table_insert(pool->by_user, member->user, member);
+    if (!add_replay(pool, member, NULL, error))
+        return NULL;
+    for (guint i = 0; i < pool->wanted->predictors->len; i++) {
+        const InstanceConfig *predictor = pool->wanted->predictors->pdata[i];
+        if (!replay_runs(member->replays->pdata[0], predictor) &&
+            !add_replay(pool, member, predictor, error))
+            return NULL;
+    }
+    if (pool->launches)
+        member->rows = launch_rows_new(pool->launches, pool->name, user, member->replays);
+    return member;
 }
 
 gboolean pool_row(Pool *pool, const TraceRow *row, GError **error)
@@ -145,29 +121,32 @@ gboolean pool_row(Pool *pool, const TraceRow *row, GError **error)
     Member *member = g_hash_table_lookup(pool->by_user, row->user);
 
     member = member ? member : add_member(pool, row->user, error);
-    return member && replay_row(member->replay, row, error);
+    for (guint i = 0; member && i < member->replays->len; i++) {
+        if (!replay_row(member->replays->pdata[i], row, error))
+            return FALSE;
+    }
+    return member != NULL;
 }
 
-static void add_member_to_sum(Pool *pool, Member *member)
+static void add_member_to_sum(Pool *pool, const Member *member)
 {
-    const Replay *replay = member->replay;
-    Replay *sum = pool->sum;
+    const Replay *shared = member->replays->pdata[0];
 
+    for (guint i = 0; i < member->replays->len; i++)
+        replay_finish(member->replays->pdata[i]);
     json_open(pool->parts, NULL, '{');
     json_put_text(pool->parts, "trace", pool->name);
     json_put_text(pool->parts, "user", *member->user ? member->user : NULL);
-    scorer_report_hits(replay->scorer, pool->parts);
+    sum_add(pool->sum, member->replays, pool->parts);
     json_close(pool->parts, '}');
-    pool->span_s += (double)(replay->last_us - replay->first_us) / G_USEC_PER_SEC;
-    if (!sum) {
-        pool->sum = g_steal_pointer(&member->replay);
-        return;
+    if (pool->traces == 0) {
+        pool->is_recording = shared->recording != NULL;
+        pool->cycle_s = shared->config->cycle_s;
     }
-    scorer_add(sum->scorer, replay->scorer);
-    waiting_add(sum->waiting, replay->waiting);
-    sum->rows += replay->rows;
-    sum->assumed_apps += replay->assumed_apps;
-    sum->assumed_uses += replay->assumed_uses;
+    pool->span_s += (double)(shared->last_us - shared->first_us) / G_USEC_PER_SEC;
+    pool->rows += shared->rows;
+    pool->assumed_apps += shared->assumed_apps;
+    pool->assumed_uses += shared->assumed_uses;
 }
 
 static void add_note(Pool *pool, const char *note)
@@ -190,20 +169,23 @@ gboolean pool_end_trace(Pool *pool, char *const *notes, GError **error)
 
     if (pool->members->len == 0 && !add_member(pool, "", error))
         return FALSE;
+    for (; *notes; notes++)
+        add_note(pool, *notes);
     for (guint i = 0; i < pool->members->len; i++) {
-        Member *member = pool->members->pdata[i];
+        const Member *member = pool->members->pdata[i];
+        const Replay *shared = member->replays->pdata[0];
 
-        replay_finish(member->replay);
-        ignored_starts += member->replay->ignored_starts;
-        ignored_stops += member->replay->ignored_stops;
         add_member_to_sum(pool, member);
+        ignored_starts += shared->ignored_starts;
+        ignored_stops += shared->ignored_stops;
+        if (shared->overrules_file)
+            add_note(pool, "The recording's own settings took the place of the configuration's. "
+                           "To change one, use --set.");
     }
     g_hash_table_remove_all(pool->by_user);
     g_ptr_array_set_size(pool->members, 0);
     pool->traces++;
 
-    for (; *notes; notes++)
-        add_note(pool, *notes);
     note_count(pool, "Starts that were no launch, since the app was running", ignored_starts);
     note_count(pool, "Stops that were ignored, since the app was not running", ignored_stops);
     return TRUE;
@@ -221,19 +203,21 @@ static void put_assumption(GString *json, const char *key, guint64 count, guint6
 
 static void put_trace(const Pool *pool, GString *json)
 {
-    const Replay *sum = pool->sum;
     g_autofree char *name =
         pool->traces == 1 ? g_strdup(pool->name) : g_strdup_printf("%u traces", pool->traces);
 
     json_open(json, "trace", '{');
     json_put_text(json, "name", name);
-    json_put_bool(json, "recording", sum->recording != NULL);
-    json_put_int(json, "events", (gint64)sum->rows);
+    json_put_bool(json, "recording", pool->is_recording);
+    json_put_int(json, "events", (gint64)pool->rows);
     json_put_real(json, "span_s", pool->span_s);
-    json_put_real(json, "cycle_s", sum->config->cycle_s);
+    json_put_real(json, "cycle_s", pool->cycle_s);
     json_put_real(json, "warm_up_s", pool->options->warm_up_s);
-    put_assumption(json, "assumed_apps", sum->assumed_apps, pool->options->app_bytes);
-    put_assumption(json, "assumed_uses", sum->assumed_uses, REPLAY_ASSUMED_FILE_BYTES);
+    put_assumption(json, "assumed_apps", pool->assumed_apps, pool->options->app_bytes);
+    put_assumption(json, "assumed_uses", pool->assumed_uses, REPLAY_ASSUMED_FILE_BYTES);
+    g_autofree char *ignored =
+        replay_list_ignored_keys(pool->options, pool->wanted, pool->is_recording);
+    json_put_text(json, "no_effect", *ignored ? ignored : NULL);
     json_open(json, "notes", '[');
     for (guint i = 0; i < pool->notes->len; i += 2) {
         g_autofree char *named =
@@ -249,10 +233,7 @@ static void put_trace(const Pool *pool, GString *json)
 void pool_report(Pool *pool, GString *json)
 {
     json_open(json, NULL, '{');
-    json_open(json, "waiting", '{');
-    waiting_report_members(pool->sum->waiting, json);
-    json_close(json, '}');
     put_trace(pool, json);
-    scorer_report_members(pool->sum->scorer, json, 0);
+    sum_report(pool->sum, json);
     json_close(json, '}');
 }

@@ -6,14 +6,11 @@
 
 typedef struct Pool Pool;
 
-/* The options are borrowed. If `launches` is not NULL, a CSV row is appended to it for each launch,
- * and the caller may empty it at any time. */
-Pool *pool_new(const ReplayOptions *options, GString *launches);
+/* The options and their configuration are borrowed. If `launches` is not NULL, a CSV row is
+ * appended to it for each launch, and the caller may empty it at any time. */
+Pool *pool_new(const ReplayOptions *options, const Config *wanted, GString *launches);
 void pool_free(Pool *pool);
 G_DEFINE_AUTOPTR_CLEANUP_FUNC(Pool, pool_free)
-
-/* Says what is wrong with the options, before any trace is read. */
-gboolean pool_check_options(const Pool *pool, GError **error);
 
 void pool_begin_trace(Pool *pool, const char *name, TraceLayout layout, gboolean has_only_starts);
 gboolean pool_row(Pool *pool, const TraceRow *row, GError **error);

@@ -13,22 +13,27 @@
 #define PATH_CHECK_BYTES (8 << 20)
 #define MAX_RUNNING 100000
 
-Replay *replay_new(const ReplayOptions *options, TraceLayout layout, GError **error)
+DiskSpeed replay_disk_speed(const ReplayOptions *options)
 {
-    Config *config = replay_make_config(options, NULL, error);
+    return options->disk.bytes_per_s > 0 ? options->disk : speed_estimate_new(TRUE).speed;
+}
+
+Replay *replay_new(const ReplayOptions *options, const Config *wanted, const InstanceConfig *own,
+                   TraceLayout layout, GError **error)
+{
+    Replay begun = {options, wanted, own};
+    Config *config = begun.config = replay_make_config(&begun, NULL, error);
     gboolean as_live = layout == TRACE_RECORDING && !options->every_cycle;
 
     if (!config)
         return NULL;
-    g_autoptr(Replay) replay = g_new0(Replay, 1);
-    replay->options = options;
-    replay->config = config;
+    g_autoptr(Replay) replay = g_memdup2(&begun, sizeof begun);
+    SimulatedDisk *disk = simulated_disk_new(replay_disk_speed(options));
+    disk->depth = options->depth > 0 ? options->depth : DEFAULT_DEPTH;
     replay->pipeline = pipeline_new(config);
     replay->scorer = scorer_new_full(replay->pipeline, (options->curve ? SCORER_CURVE : 0) |
                                                            (as_live ? 0 : SCORER_UNSPARING));
-    replay->waiting =
-        waiting_new(replay->pipeline,
-                    options->disk.bytes_per_s > 0 ? options->disk : speed_estimate_new(TRUE).speed);
+    replay->waiting = waiting_new(replay->pipeline, disk, !own);
     replay->hour = NAN;
     replay->is_warming_up = options->warm_up_s > 0;
     if (layout == TRACE_RECORDING)
@@ -113,7 +118,5 @@ void replay_finish(Replay *replay)
     /* A recording is left as the daemon left it, so that the scores are the same. */
     if (replay->plain)
         plain_feed_finish(replay->plain);
-    if (replay->is_warming_up)
-        replay_end_warm_up(replay);
-    scorer_weigh(replay->scorer);
+    replay_close_scores(replay);
 }

@@ -3,12 +3,11 @@
 #pragma once
 
 #include "lab/logs/reader.h"
-#include "lab/replay/scoring.h"
 #include "lab/simulator/waiting.h"
+#include "scoring/scorer.h"
 
 #define REPLAY_MAX_PREDICTORS 64
 #define REPLAY_DEFAULT_BUDGET_BYTES ((guint64)256 << 20)
-#define REPLAY_DEFAULT_APP_BYTES ((guint64)32 << 20)
 /* For a use without a length: the kernel's usual read-ahead window. */
 #define REPLAY_ASSUMED_FILE_BYTES ((guint64)128 << 10)
 
@@ -21,6 +20,7 @@ typedef struct {
     guint64 budget_bytes;
     /* For the seconds waited. Zeros give a hard disk, and memory of which the budget is 3/4. */
     DiskSpeed disk;
+    double depth;
     guint64 memory_bytes;
     gboolean has_stream;
     guint64 stream_bytes; /* read once by others in each hour */
@@ -34,7 +34,14 @@ typedef struct RecordingFeed RecordingFeed;
 
 typedef struct {
     const ReplayOptions *options;
+    const Config *wanted; /* from replay_load_config() */
+    /* The one of its predictors that this runs; or NULL for all that have no settings of their own.
+     */
+    const InstanceConfig *own;
     Config *config;
+    guint64 configured_budget_bytes;   /* model.budget, which each cycle may lower in `config` */
+    gboolean names_budget, names_hold; /* somebody has set model.budget, or model.hold */
+    gboolean overrules_file;           /* a recording has changed a setting of --conffile */
     Pipeline *pipeline;
     Scorer *scorer;
     Waiting *waiting;
@@ -51,11 +58,21 @@ typedef struct {
     guint64 ignored_starts, ignored_stops;
 } Replay;
 
-/* The options are borrowed. */
-Replay *replay_new(const ReplayOptions *options, TraceLayout layout, GError **error);
+/* The defaults or the file, with the predictors that the options choose. The settings that one of
+ * them has of its own are among its options. All that is wrong with the options shows here. */
+Config *replay_load_config(const ReplayOptions *options, GError **error);
+/* The keys that were given, and have no effect in a replay, with commas between. */
+char *replay_list_ignored_keys(const ReplayOptions *options, const Config *wanted,
+                               gboolean of_recording);
+DiskSpeed replay_disk_speed(const ReplayOptions *options);
+
+/* It borrows what it is given. */
+Replay *replay_new(const ReplayOptions *options, const Config *wanted, const InstanceConfig *own,
+                   TraceLayout layout, GError **error);
 void replay_free(Replay *replay);
 G_DEFINE_AUTOPTR_CLEANUP_FUNC(Replay, replay_free)
 
+gboolean replay_runs(const Replay *replay, const InstanceConfig *predictor);
 gboolean replay_row(Replay *replay, const TraceRow *row, GError **error);
 
 /* After this it has only its figures. */
@@ -64,13 +81,13 @@ void replay_finish(Replay *replay);
 /* ---- Between its parts ---- */
 
 /* `recorded` holds a recording's settings, key -> value, over which the options win; or is NULL. */
-Config *replay_make_config(const ReplayOptions *options, GHashTable *recorded, GError **error);
+Config *replay_make_config(Replay *replay, GHashTable *recorded, GError **error);
 
 /* Begins a cycle that may have launches. `recorded` may be NULL. */
 void replay_cycle(Replay *replay, guint64 budget_bytes, const CycleMemory *recorded);
 
-/* Forgets the figures so far. */
-void replay_end_warm_up(Replay *replay);
+/* After the last cycle. From here on the scorer can only be read. */
+void replay_close_scores(Replay *replay);
 
 PlainFeed *plain_feed_new(Replay *replay);
 void plain_feed_row(PlainFeed *feed, const TraceRow *row);

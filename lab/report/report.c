@@ -20,14 +20,15 @@ GArray *report_entrants(JsonNode *report)
     const Entrant baselines[] = {
         {"(no prefetching)", reply_find(report, "baselines.none"), TRUE, FALSE,
          reply_find(report, "waiting.no_daemon")},
-        {"(oracle)", reply_find(report, "baselines.oracle"), TRUE, TRUE},
+        {"(oracle)", reply_find(report, "baselines.oracle"), TRUE, TRUE,
+         reply_find(report, "waiting.oracle")},
     };
 
     for (const GList *link = labels; link; link = link->next) {
         JsonNode *scores = reply_member(predictors, link->data);
         Entrant entrant = {link->data, scores, FALSE,
                            reply_figure(scores, "calibration.expected") > 0,
-                           reply_member(waits, link->data)};
+                           reply_text(scores, "failure") ? NULL : reply_member(waits, link->data)};
         g_array_append_val(entrants, entrant);
     }
     return g_array_append_vals(entrants, baselines, G_N_ELEMENTS(baselines));
@@ -36,6 +37,15 @@ GArray *report_entrants(JsonNode *report)
 JsonNode *report_app_hits(JsonNode *app, const Entrant *predictor)
 {
     return reply_member(reply_find(app, "hit_at"), predictor->label);
+}
+
+/* Of an interval, the one that verdicts go by: where there are several traces, it weighs them
+ * alike. */
+static JsonNode *weighed(JsonNode *node, const char *path)
+{
+    JsonNode *interval = reply_find(node, path);
+
+    return reply_find(interval, "by_trace") ? reply_find(interval, "by_trace") : interval;
 }
 
 /* ---- Figures as text ---- */
@@ -87,6 +97,16 @@ static char *format_wait(JsonNode *computer)
     return isnan(seconds) ? g_strdup("-") : g_strdup_printf("%.1f s", seconds);
 }
 
+static char *format_interval(JsonNode *interval, double scale, gboolean has_sign)
+{
+    double low = scale * reply_figure(interval, "low"),
+           high = scale * reply_figure(interval, "high");
+
+    if (isnan(low))
+        return g_strdup("-");
+    return g_strdup_printf(has_sign ? "%+.1f to %+.1f" : "%.1f to %.1f", low, high);
+}
+
 /* ---- Tables ---- */
 
 /* Takes the title and the table over. */
@@ -117,13 +137,16 @@ static void add_launch_row(Table *table, const Entrant *entrant, gboolean is_rep
     table_take(table, format_bytes(reply_figure(scores, "cost.memory_bytes")));
 }
 
-static void add_memory_row(Table *table, const Entrant *entrant)
+/* A replay's bytes are those of its computers, so its simulated cache gives only shares. */
+static void add_memory_row(Table *table, const Entrant *entrant, gboolean is_replay)
 {
     JsonNode *memory = reply_find(entrant->scores, "memory");
 
     table_take(table, g_strdup(entrant->label));
     table_take(table, format_percent(reply_figure(memory, "hit_ratio")));
     table_take(table, format_percent(reply_figure(memory, "byte_hit_ratio")));
+    if (is_replay)
+        return;
     table_take(table, format_bytes(reply_figure(memory, "bytes_hit")));
     table_take(table, format_bytes(reply_figure(memory, "bytes_wasted")));
 }
@@ -132,6 +155,7 @@ static void add_waiting_row(Table *table, const char *label, JsonNode *computer,
 {
     table_take(table, g_strdup(label));
     table_take(table, format_wait(computer));
+    table_take(table, format_interval(weighed(computer, "per_launch_s"), 1e3, FALSE));
     table_take(table, format_percent(1 - reply_figure(computer, "waited_s") /
                                              reply_figure(waiting, "no_daemon.waited_s")));
     table_take(table, format_percent(reply_figure(computer, "missing_share")));
@@ -140,23 +164,23 @@ static void add_waiting_row(Table *table, const char *label, JsonNode *computer,
 
 static void add_waiting_table(GPtrArray *tables, JsonNode *waiting, const GArray *entrants)
 {
-    if (!(reply_figure(waiting, "no_daemon.waited_s") > 0))
-        return;
     g_autofree char *memory = format_bytes(reply_figure(waiting, "memory_bytes"));
     g_autofree char *streamed = format_bytes(reply_figure(waiting, "streamed_bytes"));
-    char *title = g_strdup_printf("Waiting, with %s of memory, %s of large reads, and a disk of %g "
-                                  "ms and %.0f MB/s",
-                                  memory, streamed, 1e3 * reply_figure(waiting, "seek_s"),
-                                  reply_figure(waiting, "bytes_per_s") / 1e6);
-    Table *table =
-        add_table(tables, title,
-                  table_new("predictor", ">waited", ">removed", ">missing", ">bytes read", NULL));
+    char *title =
+        g_strdup_printf("Waiting, with %s of memory, %s of large reads, and a disk of %g "
+                        "ms, %g MB/s and depth %g",
+                        memory, streamed, 1e3 * reply_figure(waiting, "seek_s"),
+                        reply_figure(waiting, "bytes_per_s") / 1e6, reply_figure(waiting, "depth"));
+    Table *table = add_table(tables, title,
+                             table_new("predictor", ">waited", ">ms a launch", ">removed",
+                                       ">missing", ">bytes read", NULL));
 
     for (guint i = 0; i < entrants->len; i++) {
         const Entrant *entrant = &g_array_index(entrants, Entrant, i);
         if (!entrant->baseline)
             add_waiting_row(table, entrant->label, entrant->waiting, waiting);
     }
+    add_waiting_row(table, "(oracle)", reply_find(waiting, "oracle"), waiting);
     add_waiting_row(table, "(at exec alone)", reply_find(waiting, "at_exec"), waiting);
     add_waiting_row(table, "(no daemon)", reply_find(waiting, "no_daemon"), waiting);
 }
@@ -187,31 +211,88 @@ static void add_file_row(Table *table, const Entrant *entrant)
     table_take(table, format_bytes(reply_figure(files, "bytes_wasted")));
 }
 
+/* Whether the predictor has forecast launches; or for NULL, whether any has. */
 static gboolean ranks(const GArray *entrants, const char *label)
 {
     for (guint i = 0; i < entrants->len; i++) {
-        if (g_str_equal(g_array_index(entrants, Entrant, i).label, label))
-            return g_array_index(entrants, Entrant, i).ranks;
+        const Entrant *entrant = &g_array_index(entrants, Entrant, i);
+        if (entrant->ranks && !entrant->baseline && (!label || g_str_equal(entrant->label, label)))
+            return TRUE;
     }
     return FALSE;
 }
 
-static void add_pair_row(Table *table, JsonNode *pair)
+static gboolean is_of(JsonNode *pair, const char *label)
 {
-    double mean = 100 * reply_figure(pair, "difference.3.mean");
-    double low = 100 * reply_figure(pair, "difference.3.low");
-    double high = 100 * reply_figure(pair, "difference.3.high");
+    return g_str_equal(reply_text(pair, "a"), label) || g_str_equal(reply_text(pair, "b"), label);
+}
 
-    table_take(table, g_strconcat(reply_text(pair, "a"), " - ", reply_text(pair, "b"), NULL));
-    table_take(table, isnan(mean) ? g_strdup("-") : g_strdup_printf("%+.1f", mean));
-    table_take(table, isnan(low) ? g_strdup("-") : g_strdup_printf("%+.1f to %+.1f", low, high));
-    table_take(table, g_strdup(reply_text(pair, "verdict")));
+/* The pairs under `node`: all of them, or those of one predictor. `path` leads to a pair's
+ * interval. */
+static void add_pair_table(GPtrArray *tables, const char *title, JsonNode *node, const char *path,
+                           double scale, const GArray *entrants, const char *only)
+{
+    gboolean is_pooled = FALSE, is_early = !ranks(entrants, NULL);
+
+    REPLY_FOREACH (node, "pairs", pair)
+        is_pooled |= reply_find(weighed(pair, path), "traces") != NULL;
+    Table *table =
+        add_table(tables, g_strconcat(title, is_pooled ? ", with traces weighed alike" : "", NULL),
+                  table_new("pair", ">difference", ">95% interval", NULL));
+    if (is_pooled)
+        table_add_column(table, ">traces +/-");
+    table_add_column(table, "verdict");
+    REPLY_FOREACH (node, "pairs", pair) {
+        const char *a = reply_text(pair, "a"), *b = reply_text(pair, "b");
+        JsonNode *interval = weighed(pair, path);
+        double mean = scale * reply_figure(interval, "mean");
+
+        /* Until anything is ranked, the verdict says that it is too early. */
+        if ((only && !is_of(pair, only)) ||
+            !(is_early || (ranks(entrants, a) && ranks(entrants, b))))
+            continue;
+        table_cell(table, "%s - %s", a, b);
+        table_take(table, isnan(mean) ? g_strdup("-") : g_strdup_printf("%+.1f", mean));
+        table_take(table, format_interval(interval, scale, TRUE));
+        if (is_pooled)
+            table_cell(table, "%.0f/%.0f", reply_number(interval, "above_zero"),
+                       reply_number(interval, "below_zero"));
+        table_cell(table, "%s", reply_text(pair, "verdict"));
+    }
+}
+
+/* One row for each trace and user, with each predictor's hit@3, or else its seconds. */
+static void add_trace_table(GPtrArray *tables, JsonNode *report, const GArray *ranked,
+                            gboolean has_hits)
+{
+    Table *table = add_table(tables, g_strdup(has_hits ? "hit@3 by trace" : "Waiting by trace"),
+                             table_new("<trace", ">launches", NULL));
+
+    for (guint i = 0; i < ranked->len; i++) {
+        g_autofree char *header = g_strconcat(">", g_array_index(ranked, Entrant, i).label, NULL);
+        table_add_column(table, header);
+    }
+    REPLY_FOREACH (report, "trace.parts", part) {
+        table_take(table,
+                   g_strjoin(": ", reply_text(part, "trace"), reply_text(part, "user"), NULL));
+        table_take(table, format_count(reply_figure(part, "launches")));
+        for (guint i = 0; i < ranked->len; i++) {
+            const Entrant *entrant = &g_array_index(ranked, Entrant, i);
+            JsonNode *seconds = reply_member(reply_find(part, "waited_s"), entrant->label);
+            if (has_hits)
+                table_take(table,
+                           format_percent(reply_figure(report_app_hits(part, entrant), "3")));
+            else
+                table_cell(table, "%.1f s", reply_figure(seconds, NULL));
+        }
+    }
 }
 
 static int compare_hits(gconstpointer first, gconstpointer second)
 {
-    double difference = reply_figure(((const Entrant *)second)->scores, "hit_at.3") -
-                        reply_figure(((const Entrant *)first)->scores, "hit_at.3");
+    double difference =
+        reply_figure(weighed(((const Entrant *)second)->scores, "hit_at_3"), "mean") -
+        reply_figure(weighed(((const Entrant *)first)->scores, "hit_at_3"), "mean");
 
     return (difference > 0) - (difference < 0);
 }
@@ -219,9 +300,9 @@ static int compare_hits(gconstpointer first, gconstpointer second)
 static const char *find_verdict(JsonNode *report, const char *label, const char *other)
 {
     REPLY_FOREACH (report, "pairs", pair) {
-        const char *const both[] = {reply_text(pair, "a"), reply_text(pair, "b"), NULL};
-        if (g_strv_contains(both, label) && g_strv_contains(both, other))
-            return reply_text(pair, "better") ? "worse" : reply_text(pair, "verdict");
+        if (is_of(pair, label) && is_of(pair, other))
+            return g_strcmp0(reply_text(pair, "better"), other) == 0 ? "worse"
+                                                                     : reply_text(pair, "verdict");
     }
     return "";
 }
@@ -242,17 +323,19 @@ static GArray *rank_entrants(const GArray *entrants)
 static void add_ranked_table(GPtrArray *tables, const GArray *ranked, JsonNode *report)
 {
     Table *table = add_table(
-        tables, g_strdup("Ranked by hit@3"),
+        tables,
+        g_strconcat("Ranked by hit@3",
+                    reply_length(report, "trace.parts") > 1 ? ", with traces weighed alike" : "",
+                    NULL),
         table_new("predictor", ">hit@3", ">95% interval", ">waited", "beside the first", NULL));
 
     for (guint i = 0; i < ranked->len; i++) {
         const Entrant *entrant = &g_array_index(ranked, Entrant, i);
-        double low = 100 * reply_figure(entrant->scores, "hit_at_3.low");
-        double high = 100 * reply_figure(entrant->scores, "hit_at_3.high");
+        JsonNode *hits = weighed(entrant->scores, "hit_at_3");
 
         table_take(table, g_strdup(entrant->label));
-        table_take(table, format_percent(reply_figure(entrant->scores, "hit_at.3")));
-        table_take(table, isnan(low) ? g_strdup("-") : g_strdup_printf("%.1f to %.1f", low, high));
+        table_take(table, format_percent(reply_figure(hits, "mean")));
+        table_take(table, format_interval(hits, 100, FALSE));
         table_take(table, format_wait(entrant->waiting));
         table_take(table, g_strdup(i == 0 ? ""
                                           : find_verdict(report, entrant->label,
@@ -268,16 +351,28 @@ GPtrArray *report_tables(JsonNode *report)
     g_autofree char *budget = format_bytes(reply_figure(bare, "budget_bytes"));
     JsonNode *waiting = reply_find(report, "waiting");
     Table *launches = add_launch_table(tables, waiting != NULL);
-    Table *verdicts = add_table(tables, g_strdup("Difference in hit@3, in points"),
-                                table_new("pair", ">difference", ">95% interval", "verdict", NULL));
-
     g_autoptr(GArray) ranked = rank_entrants(entrants);
-    if (ranked->len >= LEAST_OF_A_SWEEP)
+    gboolean is_sweep = ranked->len >= LEAST_OF_A_SWEEP;
+    gboolean is_pooled = reply_length(report, "trace.parts") > 1;
+
+    if (is_pooled)
+        add_trace_table(tables, report, ranked, TRUE);
+    if (is_sweep)
         add_ranked_table(tables, ranked, report);
-    add_waiting_table(tables, waiting, entrants);
+    else
+        add_pair_table(tables, "Difference in hit@3, in points", report, "difference.3", 100,
+                       entrants, NULL);
+    if (reply_figure(waiting, "no_daemon.waited_s") > 0) {
+        add_waiting_table(tables, waiting, entrants);
+        if (is_pooled)
+            add_trace_table(tables, report, ranked, FALSE);
+        add_pair_table(tables, "Difference in waiting, in ms a launch", waiting,
+                       "difference.per_launch_s", 1e3, entrants,
+                       is_sweep ? g_array_index(ranked, Entrant, 0).label : NULL);
+    }
     Table *memory = add_table(tables, g_strconcat("Simulated page cache of ", budget, NULL),
-                              table_new("predictor", ">in the plan", ">in the cache", ">bytes hit",
-                                        ">bytes wasted", NULL));
+                              table_new("predictor", ">in the plan", ">in the cache",
+                                        waiting ? NULL : ">bytes hit", ">bytes wasted", NULL));
     Table *files = add_table(tables, g_strdup("Files"),
                              table_new("predictor", ">opens", ">next file", ">foreseen",
                                        ">median lead", ">bytes hit", ">bytes wasted", NULL));
@@ -289,17 +384,9 @@ GPtrArray *report_tables(JsonNode *report)
         if (reply_figure(bare, "bytes_needed") > 0 &&
             (entrant->baseline || entrant->ranks ||
              reply_figure(entrant->scores, "memory.bytes_fetched") > 0))
-            add_memory_row(memory, entrant);
+            add_memory_row(memory, entrant, waiting != NULL);
         if (reply_find(entrant->scores, "files"))
             add_file_row(files, entrant);
-    }
-    REPLY_FOREACH (report, "pairs", pair) {
-        gboolean both_rank =
-            ranks(entrants, reply_text(pair, "a")) && ranks(entrants, reply_text(pair, "b"));
-        /* Until anything is ranked, the verdict says that it is too early. */
-        if (ranked->len < LEAST_OF_A_SWEEP &&
-            (both_rank || reply_number(report, "baselines.oracle.hit_at.1") == 0))
-            add_pair_row(verdicts, pair);
     }
     for (guint i = tables->len; i-- > 0;) {
         if (table_is_empty(tables->pdata[i]))
@@ -322,6 +409,13 @@ char *report_summary(JsonNode *report)
                            span, reply_figure(trace, "cycle_s"));
 }
 
+char *report_ignored_keys(JsonNode *report)
+{
+    const char *keys = reply_text(report, "trace.no_effect");
+
+    return keys ? g_strdup_printf("These have no effect in a replay: %s.", keys) : NULL;
+}
+
 GPtrArray *report_notes(JsonNode *report)
 {
     GPtrArray *notes = g_ptr_array_new_with_free_func(g_free);
@@ -331,7 +425,10 @@ GPtrArray *report_notes(JsonNode *report)
     g_autofree char *use_size = format_bytes(reply_figure(uses, "bytes"));
     guint parts = reply_length(report, "trace.parts");
     g_autofree char *warm_up = format_seconds(reply_figure(report, "trace.warm_up_s"));
+    char *ignored = report_ignored_keys(report);
 
+    if (ignored)
+        g_ptr_array_add(notes, ignored);
     if (parts > 1)
         g_ptr_array_add(
             notes, g_strdup_printf("Pooled from %u replays, one for each trace and user.", parts));

@@ -23,6 +23,8 @@ GPtrArray *report_tables(JsonNode *report);
 /* One line on what was scored, and sentences on what was assumed or left out. */
 char *report_summary(JsonNode *report);
 GPtrArray *report_notes(JsonNode *report);
+/* The one of those that names the settings with no effect, or NULL. */
+char *report_ignored_keys(JsonNode *report);
 
 /* These give "-" for NAN. */
 char *format_percent(double share);

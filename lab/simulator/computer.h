@@ -9,7 +9,8 @@
 
 typedef struct {
     double waited_s;
-    guint64 missing_bytes; /* when a program that is waited for needed them */
+    guint64 needed_bytes;  /* by launches that are waited for; whoever launches them counts it */
+    guint64 missing_bytes; /* of those */
     guint64 read_bytes;    /* for programs and ahead of them, but not by streams */
 } ReadTotals;
 

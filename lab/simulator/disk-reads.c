@@ -1,6 +1,6 @@
 #include "lab/simulator/disk-reads.h"
 
-#include <string.h>
+#include "by-id.h"
 
 /* Beyond this many, folders share numbers, so that a long trace takes bounded memory. */
 #define MAX_FOLDERS 65536
@@ -10,7 +10,7 @@ SimulatedDisk *simulated_disk_new(DiskSpeed speed)
 {
     SimulatedDisk *disk = g_new(SimulatedDisk, 1);
 
-    *disk = (SimulatedDisk){speed, 0, g_hash_table_new(NULL, NULL),
+    *disk = (SimulatedDisk){speed, DEFAULT_DEPTH, 0, g_hash_table_new(NULL, NULL),
                             g_array_new(FALSE, TRUE, sizeof(guint32))};
     return disk;
 }
@@ -67,10 +67,8 @@ static guint32 find_folder(SimulatedDisk *disk, const char *path)
 /* A folder is a page for each of its seeks. */
 static void add_folder(SimulatedDisk *disk, GArray *reads, preload_file_id file, const char *path)
 {
-    if (file >= disk->folder_of_file->len)
-        g_array_set_size(disk->folder_of_file, file + 1);
+    guint32 *folder = array_by_id(disk->folder_of_file, file);
 
-    guint32 *folder = &g_array_index(disk->folder_of_file, guint32, file);
     if (*folder == 0)
         *folder = find_folder(disk, path);
     if (*folder != NO_FOLDER)
@@ -188,6 +186,6 @@ double reads_faulted_s(const SimulatedDisk *disk, const GArray *reads)
 
 double reads_fetched_s(const SimulatedDisk *disk, const GArray *reads)
 {
-    return cost_at_exec_seconds(&disk->speed, count_seeks(disk, reads, TRUE),
-                                reads_file_bytes(reads));
+    return cost_seconds(&disk->speed, count_seeks(disk, reads, TRUE), 0) / disk->depth +
+           cost_seconds(&disk->speed, 0, reads_file_bytes(reads));
 }

@@ -9,9 +9,12 @@
 
 /* The pieces of a stream take their numbers in turn from this many. */
 #define STREAM_PIECES 64
+/* What the planner assumes. */
+#define DEFAULT_DEPTH (1 / COST_SORTED_SEEK_SHARE)
 
 typedef struct {
     DiskSpeed speed;
+    double depth;      /* how many of a sorted fetch's seeks take the time of one */
     guint64 run_bytes; /* if not 0, files lie scattered in pieces of this size */
 
     /* The rest is private. */

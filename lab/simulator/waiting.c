@@ -5,20 +5,21 @@
 #include <math.h>
 
 #include "plan/demand.h"
-#include "util/json.h"
+#include "scoring/scorer.h"
 
-/* The arms of the predictors follow these. */
-enum {
-    NO_DAEMON,
-    AT_EXEC_ALONE,
-    BASELINES,
-};
+typedef enum {
+    ARM_NO_DAEMON,
+    ARM_AT_EXEC,
+    ARM_ORACLE,
+    ARM_PREDICTOR,
+} ArmKind;
 
 /* One computer, and whose forecasts it follows. */
 typedef struct {
     Waiting *waiting;
-    guint index;
-    char *label; /* NULL for a baseline */
+    ArmKind kind;
+    guint predictor; /* its index in the pipeline */
+    char *label;
     Computer *computer;
 } Arm;
 
@@ -34,13 +35,13 @@ struct Waiting {
     Pipeline *pipeline;
     SimulatedDisk *disk;
     GPtrArray *arms;
+    guint predictors;          /* that have an arm */
     GHashTable *open_launches; /* app id -> OpenLaunch */
     preload_app_id started;    /* the app of the last event, if that was a START */
     Forecast *reply;           /* what each daemon fetches at once, during an EXEC */
     double cycle_s;            /* when the last cycle began, or NAN */
     CycleMemory memory;
-    guint64 needed_bytes;                        /* by launches that are waited for */
-    double launches, room_bytes, streamed_bytes; /* the second is summed over the launches */
+    MachineTotals machine;
 };
 
 static Computer *computer_at(const Waiting *waiting, guint index)
@@ -54,7 +55,7 @@ static Forecast *find_demand(void *data)
 {
     const Arm *arm = data;
     const Pipeline *pipeline = arm->waiting->pipeline;
-    const Predictor *predictor = pipeline->predictors->pdata[arm->index - BASELINES];
+    const Predictor *predictor = pipeline->predictors->pdata[arm->predictor];
 
     return demand_new(pipeline->catalog, pipeline->config, predictor->forecast,
                       predictor->instance->plugin->predictor.predict != NULL,
@@ -72,12 +73,13 @@ static Forecast *find_reply(void *data)
     return reply;
 }
 
-static void add_arm(Waiting *waiting, const char *label)
+static void add_arm(Waiting *waiting, ArmKind kind, const char *label)
 {
     Arm *arm = g_new(Arm, 1);
 
-    *arm = (Arm){waiting, waiting->arms->len, g_strdup(label), computer_new(waiting->disk)};
-    if (arm->index != NO_DAEMON)
+    *arm = (Arm){waiting, kind, waiting->predictors, g_strdup(label), computer_new(waiting->disk)};
+    waiting->predictors += kind == ARM_PREDICTOR;
+    if (kind == ARM_AT_EXEC || kind == ARM_PREDICTOR)
         computer_start_daemon(arm->computer, waiting->pipeline,
                               (ForecastSource){find_demand, find_reply, arm});
     g_ptr_array_add(waiting->arms, arm);
@@ -115,6 +117,12 @@ static gboolean hands_over(const Catalog *catalog, const App *app)
     return FALSE;
 }
 
+/* The oracle has read what was known of a launch before it, so nobody waits for that. */
+static gboolean waits_for_usual(const Waiting *waiting, guint index, const OpenLaunch *launch)
+{
+    return launch->is_awaited && ((Arm *)waiting->arms->pdata[index])->kind != ARM_ORACLE;
+}
+
 static void tell_computers(const Waiting *waiting, const struct preload_event *event, uid_t uid)
 {
     for (guint i = 0; i < waiting->arms->len; i++) {
@@ -145,15 +153,15 @@ static void launch_app(Waiting *waiting, struct preload_event event, uid_t uid)
     for (guint i = 0; i < waiting->arms->len; i++) {
         Computer *computer = computer_at(waiting, i);
         computer_run_until(computer, event.time_s);
-        computer->is_awaited = launch->is_awaited;
+        computer->is_awaited = waits_for_usual(waiting, i, launch);
+        computer->totals.needed_bytes += launch->is_awaited ? reads_file_bytes(launch->usual) : 0;
         computer_note_event(computer, &event, uid);
         g_ptr_array_add(launch->missed, computer_use(computer, launch->usual));
     }
     forecast_clear(waiting->reply);
     waiting->reply->handover = 0;
-    waiting->needed_bytes += launch->is_awaited ? reads_file_bytes(launch->usual) : 0;
-    waiting->launches++;
-    waiting->room_bytes += (double)waiting->memory.room_bytes;
+    waiting->machine.launches++;
+    waiting->machine.room_bytes += (double)waiting->memory.room_bytes;
     g_hash_table_insert(waiting->open_launches, GUINT_TO_POINTER(app->id), launch);
 }
 
@@ -202,13 +210,16 @@ static void on_learning(void *data, const App *app, const ObservedLaunch *observ
     for (guint i = 0; i < launch->missed->len; i++) {
         Computer *computer = computer_at(waiting, i);
         g_autoptr(GArray) needless = subtract(launch->missed->pdata[i], used);
-        computer->is_awaited = launch->is_awaited;
+        ReadTotals *totals = &computer->totals;
+
+        computer->is_awaited = waits_for_usual(waiting, i, launch);
         computer_take_back(computer, needless);
+        computer->is_awaited = launch->is_awaited;
         g_array_unref(computer_use(computer, unexpected));
-    }
-    if (launch->is_awaited) {
-        waiting->needed_bytes += reads_file_bytes(used);
-        waiting->needed_bytes -= MIN(reads_file_bytes(launch->usual), waiting->needed_bytes);
+        if (launch->is_awaited) {
+            totals->needed_bytes += reads_file_bytes(used);
+            totals->needed_bytes -= MIN(reads_file_bytes(launch->usual), totals->needed_bytes);
+        }
     }
     g_hash_table_remove(waiting->open_launches, GUINT_TO_POINTER(app->id));
 }
@@ -223,7 +234,7 @@ static gboolean is_over(gpointer app, gpointer launch, gpointer now_s)
 static void run_cycle(const Arm *arm, double time_s)
 {
     computer_run_until(arm->computer, time_s);
-    if (arm->label)
+    if (arm->kind == ARM_PREDICTOR)
         computer_cycle(arm->computer);
     else if (arm->computer->policy)
         policy_wake(arm->computer->policy);
@@ -246,8 +257,9 @@ void waiting_cycle(Waiting *waiting, const CycleMemory *memory)
     double skipped_s = now_s - waiting->cycle_s - pipeline->config->cycle_s;
     gboolean has_skipped = skipped_s > pipeline->config->cycle_s / 2;
 
-    for (guint i = waiting->arms->len - BASELINES; i < pipeline->predictors->len; i++)
-        add_arm(waiting, ((Predictor *)pipeline->predictors->pdata[i])->instance->label);
+    for (guint i = waiting->predictors; i < pipeline->predictors->len; i++)
+        add_arm(waiting, ARM_PREDICTOR,
+                ((Predictor *)pipeline->predictors->pdata[i])->instance->label);
     for (guint i = 0; i < waiting->arms->len; i++) {
         const Arm *arm = waiting->arms->pdata[i];
         /* The first of the skipped cycles stands for all. Streams come halfway, and one more. */
@@ -265,12 +277,12 @@ void waiting_cycle(Waiting *waiting, const CycleMemory *memory)
     g_hash_table_foreach_remove(waiting->open_launches, is_over, &now_s);
     waiting->cycle_s = now_s;
     waiting->memory = *memory;
-    waiting->streamed_bytes += (double)memory->streamed_bytes;
+    waiting->machine.streamed_bytes += (double)memory->streamed_bytes;
 }
 
 void waiting_set_run_bytes(Waiting *waiting, guint64 run_bytes)
 {
-    waiting->disk->run_bytes = run_bytes;
+    waiting->disk->run_bytes = waiting->machine.run_bytes = run_bytes;
 }
 
 void waiting_boot(Waiting *waiting)
@@ -285,74 +297,47 @@ void waiting_boot(Waiting *waiting)
 
 void waiting_reset(Waiting *waiting)
 {
-    waiting->launches = waiting->room_bytes = waiting->streamed_bytes = 0;
-    waiting->needed_bytes = 0;
+    waiting->machine = (MachineTotals){.run_bytes = waiting->disk->run_bytes};
     g_hash_table_remove_all(waiting->open_launches);
     for (guint i = 0; i < waiting->arms->len; i++)
         computer_at(waiting, i)->totals = (ReadTotals){0};
 }
 
-void waiting_add(Waiting *sum, const Waiting *more)
+const ReadTotals *waiting_totals(const Waiting *waiting, const char *label)
 {
-    for (guint i = sum->arms->len; i < more->arms->len; i++)
-        add_arm(sum, ((Arm *)more->arms->pdata[i])->label);
-    sum->launches += more->launches;
-    sum->room_bytes += more->room_bytes;
-    sum->streamed_bytes += more->streamed_bytes;
-    sum->needed_bytes += more->needed_bytes;
-    sum->disk->run_bytes = MAX(sum->disk->run_bytes, more->disk->run_bytes);
-    for (guint i = 0; i < more->arms->len; i++) {
-        ReadTotals *to = &computer_at(sum, i)->totals;
-        const ReadTotals *from = &computer_at(more, i)->totals;
-        to->waited_s += from->waited_s;
-        to->missing_bytes += from->missing_bytes;
-        to->read_bytes += from->read_bytes;
+    static const ReadTotals zeros;
+
+    for (guint i = 0; i < waiting->arms->len; i++) {
+        if (g_str_equal(((Arm *)waiting->arms->pdata[i])->label, label))
+            return &computer_at(waiting, i)->totals;
     }
+    return &zeros;
 }
 
-static void put_totals(GString *json, const char *key, const Waiting *waiting, guint index)
+const MachineTotals *waiting_machine(const Waiting *waiting)
 {
-    const ReadTotals *totals = &computer_at(waiting, index)->totals;
-
-    json_open(json, key, '{');
-    json_put_real(json, "waited_s", totals->waited_s);
-    json_put_real(json, "missing_share",
-                  (double)totals->missing_bytes / (double)waiting->needed_bytes);
-    json_put_int(json, "read_bytes", (gint64)MIN(totals->read_bytes, G_MAXINT64));
-    json_close(json, '}');
-}
-
-void waiting_report_members(Waiting *waiting, GString *json)
-{
-    json_put_real(json, "seek_s", waiting->disk->speed.seek_s);
-    json_put_real(json, "bytes_per_s", waiting->disk->speed.bytes_per_s);
-    json_put_real(json, "memory_bytes", round(waiting->room_bytes / waiting->launches));
-    json_put_real(json, "streamed_bytes", waiting->streamed_bytes);
-    json_put_int(json, "assumed_run_bytes", (gint64)waiting->disk->run_bytes);
-    put_totals(json, "no_daemon", waiting, NO_DAEMON);
-    put_totals(json, "at_exec", waiting, AT_EXEC_ALONE);
-    json_open(json, "predictors", '{');
-    for (guint i = BASELINES; i < waiting->arms->len; i++)
-        put_totals(json, ((Arm *)waiting->arms->pdata[i])->label, waiting, i);
-    json_close(json, '}');
+    return &waiting->machine;
 }
 
 /* ---- Life ---- */
 
-Waiting *waiting_new(Pipeline *pipeline, DiskSpeed disk)
+Waiting *waiting_new(Pipeline *pipeline, SimulatedDisk *disk, gboolean has_baselines)
 {
     Waiting *waiting = g_new(Waiting, 1);
 
     *waiting = (Waiting){
         .pipeline = pipeline,
-        .disk = simulated_disk_new(disk),
+        .disk = disk,
         .arms = g_ptr_array_new_with_free_func(free_arm),
         .open_launches = g_hash_table_new_full(NULL, NULL, NULL, free_launch),
         .reply = forecast_new(),
         .cycle_s = NAN,
     };
-    for (int i = 0; i < BASELINES; i++)
-        add_arm(waiting, NULL);
+    if (has_baselines) {
+        add_arm(waiting, ARM_NO_DAEMON, LABEL_NONE);
+        add_arm(waiting, ARM_AT_EXEC, LABEL_AT_EXEC);
+        add_arm(waiting, ARM_ORACLE, LABEL_ORACLE);
+    }
     pipeline_add_observer(pipeline,
                           (Observer){.event = on_event, .learning = on_learning, .data = waiting});
     return waiting;

@@ -187,7 +187,9 @@ LAB_COMMANDS = [
             Option("--stream SIZE", Kind.SIZE,
                    "A large read by others, once an hour (as recorded, or else all memory)",
                    "stream_bytes", UNSET_SIZE),
-            Option("--disk DISK", Kind.TEXT, "What launches wait for: hdd, sd or ssd (hdd)",
+            Option("--disk DISK", Kind.TEXT,
+                   "What launches wait for: hdd, sd, ssd, or a seek time, a bandwidth and perhaps "
+                   "a depth, as in 8ms,120MB/s,4 (hdd)",
                    choices=("hdd", "sd", "ssd")),
             Option("--assume-size SIZE", Kind.SIZE, "The size of an app that has no use rows (32M)",
                    "app_bytes", "32 << 20"),

@@ -53,7 +53,7 @@ char *history_summary(JsonNode *status)
 static gboolean has_beaten(JsonNode *scores, const char *label, const char *other)
 {
     REPLY_FOREACH (scores, "pairs", pair) {
-        if (g_strcmp0(reply_text(pair, "better"), label) == 0 &&
+        if (g_strcmp0(reply_text(pair, "advised"), label) == 0 &&
             (g_str_equal(reply_text(pair, "a"), other) ||
              g_str_equal(reply_text(pair, "b"), other)))
             return TRUE;

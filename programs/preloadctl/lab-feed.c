@@ -18,6 +18,10 @@
 #define DAY_OF_2100 73051
 /* No person starts programs this often from one end of a log to the other. */
 #define LEAST_MEAN_GAP_S 10
+/* An app's name recurs, and has letters. This many starts are enough to tell, and no more are kept.
+ */
+#define LEAST_NAMES 50
+#define MOST_NAMES 10000
 
 typedef struct {
     const char *name;
@@ -27,6 +31,8 @@ typedef struct {
     gboolean has_only_starts;
     guint64 rows, counts[TRACE_BEGIN]; /* the second by event */
     gint64 least_us, most_us;
+    GHashTable *names; /* of the first MOST_NAMES starts */
+    guint numbers;     /* among those starts */
 } Feed;
 
 /* ---- What kind of log it is ---- */
@@ -40,7 +46,8 @@ static gboolean lacks_stops(Input *input)
     if (beginning < 0)
         return FALSE;
     g_autoptr(TraceReader) reader = trace_reader_new(input, "", NULL);
-    gboolean is_plain = reader && trace_reader_layout(reader) != TRACE_RECORDING;
+    gboolean is_plain = reader && trace_reader_layout(reader) != TRACE_RECORDING &&
+                        !trace_reader_tells_focus(reader);
     while (is_plain && (row = trace_reader_next(reader, NULL)) && row->event != TRACE_STOP)
         ;
     return fseeko(input, beginning, SEEK_SET) == 0 && is_plain && !row;
@@ -62,6 +69,19 @@ static gboolean check_reading(const Feed *feed, GError **error)
                     "with --time-unit days or --time-unit seconds",
                     feed->name);
     return TRUE;
+}
+
+static const char *doubt_names(const Feed *feed)
+{
+    guint starts = (guint)MIN(feed->counts[TRACE_START], MOST_NAMES);
+
+    if (feed->numbers > starts / 2)
+        return "Most apps' names are numbers or times. Is that column right? Name the right one "
+               "\"app\".";
+    if (starts >= LEAST_NAMES && g_hash_table_size(feed->names) > starts / 4 * 3)
+        return "Most apps' names occur only once, as titles or command lines would. Is that column "
+               "right? Name the right one \"app\".";
+    return NULL;
 }
 
 static gboolean convert_time(const Feed *feed, TraceRow *row, GError **error)
@@ -102,6 +122,11 @@ static gboolean feed_row(Feed *feed, Pool *pool, TraceRow row, GError **error)
     feed->rows++;
     if (row.event < TRACE_BEGIN)
         feed->counts[row.event]++;
+    if (row.event == TRACE_START && feed->counts[TRACE_START] <= MOST_NAMES) {
+        g_hash_table_add(feed->names, g_strdup(row.app));
+        feed->numbers +=
+            !row.app[strspn(row.app, "0123456789 .,:/+-TZ")] && strpbrk(row.app, "0123456789");
+    }
     feed->least_us = MIN(feed->least_us, row.time_us);
     feed->most_us = MAX(feed->most_us, row.time_us);
     if (!convert_time(feed, &row, error) || !pool_row(pool, &row, error))
@@ -135,6 +160,8 @@ static GStrv collect_notes(const Feed *feed, const char *conversion)
 
     for (guint i = 0; skipped[i]; i++)
         g_strv_builder_add(notes, skipped[i]);
+    if (doubt_names(feed))
+        g_strv_builder_add(notes, doubt_names(feed));
     if (conversion)
         g_strv_builder_add(notes, conversion);
     if (feed->counts[TRACE_START] > 1 && feed->counts[TRACE_STOP] == 0 &&
@@ -147,15 +174,15 @@ static GStrv collect_notes(const Feed *feed, const char *conversion)
     return g_strv_builder_end(notes);
 }
 
-static gboolean feed_csv(Feed *feed, Pool *pool, const char *conversion, GError **error)
+static gboolean feed_reader(Feed *feed, Pool *pool, gboolean has_no_stops, const char *conversion,
+                            GError **error)
 {
-    gboolean has_no_stops = feed->options->has_only_starts || lacks_stops(feed->input);
-    g_autoptr(TraceReader) reader = feed->reader = trace_reader_new(feed->input, feed->name, error);
+    TraceReader *reader = feed->reader;
+    g_autoptr(GHashTable) names = g_hash_table_new_full(g_str_hash, g_str_equal, g_free, NULL);
     /* A report is made to be shared, and the folder is nobody's business. */
     g_autofree char *base = g_path_get_basename(feed->name);
 
-    if (!reader)
-        return FALSE;
+    feed->names = names;
     feed->has_only_starts = has_no_stops || !trace_reader_has_events(reader);
     pool_begin_trace(pool, base, trace_reader_layout(reader), feed->has_only_starts);
     if (!feed_rows(feed, pool, error) || !check_reading(feed, error))
@@ -172,22 +199,39 @@ static gboolean feed_csv(Feed *feed, Pool *pool, const char *conversion, GError 
     return TRUE;
 }
 
+/* Takes the trace that was made of a log of focus, and its note. Both are NULL if that failed. */
+static gboolean feed_converted(Feed *feed, Pool *pool, GString *made, char *made_note,
+                               GError **error)
+{
+    g_autoptr(GString) csv = made;
+    g_autofree char *note = made_note;
+
+    if (!csv)
+        return FALSE;
+    g_autoptr(Input) input = feed->input = fmemopen(csv->str, csv->len, "r");
+    if (!input)
+        return fail_errno(error, "cannot read %s", feed->name);
+    g_autoptr(TraceReader) reader = feed->reader = trace_reader_new(input, feed->name, error);
+    return reader && feed_reader(feed, pool, feed->options->has_only_starts, note, error);
+}
+
 gboolean feed_trace(Pool *pool, Input *input, const char *path, const FeedOptions *options,
                     GError **error)
 {
     Feed feed = {input == stdin ? "standard input" : path, options, input, .least_us = G_MAXINT64};
-    int first = ungetc(getc(input), input);
+    char *note = NULL;
 
-    if (first != '{')
-        return feed_csv(&feed, pool, NULL, error);
-
-    g_autofree char *note = NULL;
-    g_autoptr(GString) csv = activitywatch_to_csv(input, &note, error);
-    if (!csv) {
+    if (ungetc(getc(input), input) == '{') {
+        GString *csv = activitywatch_read_json(input, &note, error);
         g_prefix_error(error, "%s: ", feed.name);
-        return FALSE;
+        return feed_converted(&feed, pool, csv, note, error);
     }
-    g_autoptr(Input) converted = feed.input = fmemopen(csv->str, csv->len, "r");
-    return converted ? feed_csv(&feed, pool, note, error)
-                     : fail_errno(error, "cannot read %s", feed.name);
+
+    gboolean has_no_stops = options->has_only_starts || lacks_stops(input);
+    g_autoptr(TraceReader) reader = feed.reader = trace_reader_new(input, feed.name, error);
+    if (!reader || !trace_reader_tells_focus(reader))
+        return reader && feed_reader(&feed, pool, has_no_stops, NULL, error);
+
+    GString *csv = activitywatch_read_csv(reader, &note, error);
+    return feed_converted(&feed, pool, csv, note, error);
 }

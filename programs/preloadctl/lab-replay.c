@@ -1,12 +1,35 @@
 /* `preloadctl replay`. */
 #include <stdlib.h>
 
+#include "config/units.h"
+#include "config/value.h"
 #include "lab/report/report.h"
 #include "machine/speed.h"
 #include "programs/preloadctl/lab-feed.h"
 #include "programs/preloadctl/lab.h"
 #include "programs/preloadctl/subcommand.h"
 #include "util/error.h"
+
+/* A kind, or SEEK,BANDWIDTH[,DEPTH]. */
+static gboolean parse_disk(const char *text, ReplayOptions *options)
+{
+    static const struct preload_option size = {.type = PRELOAD_OPTION_SIZE, .min = 1, .max = 1e12};
+    g_auto(GStrv) parts = g_strsplit(text, ",", 3);
+    guint64 depth = 0;
+
+    if (g_strv_length(parts) < 2)
+        return speed_of_kind(text, &options->disk);
+    if (g_str_has_suffix(parts[1], "/s"))
+        *strrchr(parts[1], '/') = '\0';
+
+    g_autofree char *bytes = value_check(&size, parts[1], NULL);
+    if (!bytes || (parts[2] && !g_ascii_string_to_unsigned(parts[2], 10, 1, 1024, &depth, NULL)))
+        return FALSE;
+    options->disk.bytes_per_s = g_ascii_strtod(bytes, NULL);
+    options->depth = (double)depth;
+    return units_parse(parts[0], UNIT_SECONDS, &options->disk.seek_s) && options->disk.seek_s > 0 &&
+           options->disk.seek_s <= 1;
+}
 
 static gboolean make_options(const CtlInvocation *given, ReplayOptions *options, GError **error)
 {
@@ -29,8 +52,9 @@ static gboolean make_options(const CtlInvocation *given, ReplayOptions *options,
     };
     if (given->budget_bytes != SIZE_UNSET)
         options->budget_bytes = given->budget_bytes;
-    if (given->disk && !speed_of_kind(given->disk, &options->disk))
-        return fail(error, "--disk takes hdd, sd or ssd");
+    if (given->disk && !parse_disk(given->disk, options))
+        return fail(error, "--disk takes hdd, sd or ssd; or a seek time of up to 1s, a bandwidth "
+                           "and perhaps a depth from 1 to 1024, as in 8ms,120MB/s,4");
     if (given->memory_bytes == 0)
         return fail(error, "--memory must be more than 0");
     if (options->budget_bytes > given->memory_bytes)
@@ -49,11 +73,12 @@ static gboolean replay_traces(const CtlInvocation *invocation, const ReplayOptio
                               GError **error)
 {
     g_autoptr(GString) rows = g_string_new(NULL);
-    g_autoptr(Pool) pool = pool_new(options, launches ? rows : NULL);
+    g_autoptr(Config) wanted = replay_load_config(options, error);
+    g_autoptr(Pool) pool = wanted ? pool_new(options, wanted, launches ? rows : NULL) : NULL;
     const FeedOptions feed = {invocation->time_unit, invocation->has_only_starts,
                               !prints_tables(invocation), rows, launches};
 
-    if (!pool_check_options(pool, error))
+    if (!pool)
         return FALSE;
     for (guint i = 0; i < inputs->len; i++) {
         if (!feed_trace(pool, inputs->pdata[i], invocation->arguments[i], &feed, error))
@@ -123,6 +148,9 @@ static gboolean run(const CtlInvocation *invocation, const ReplayOptions *option
     g_autoptr(JsonNode) report = json_from_string(json->str, error);
     if (!report)
         return FALSE;
+    g_autofree char *ignored = report_ignored_keys(report);
+    if (ignored && !prints_tables(invocation))
+        subcommand_warn(ignored);
     if (invocation->json)
         puts(json->str);
     else if (prints_tables(invocation))

@@ -115,6 +115,8 @@ static gboolean anonymize(const char *trace, const char *key_path, const char *p
 
     if (!reader)
         return FALSE;
+    if (trace_reader_tells_focus(reader))
+        return fail(error, "%s is a log of focus, which only `replay` reads", trace);
     writer->layout = trace_reader_layout(reader);
     if (!writer_open(writer, path, input, error))
         return FALSE;

@@ -9,7 +9,7 @@ core_tests = [
   'plan/plan',
   'policy/day', 'policy/holding', 'policy/launches', 'policy/monitor', 'policy/speculation',
   'scan/tracker',
-  'scoring/bootstrap', 'scoring/cache',
+  'scoring/interval', 'scoring/cache',
   'state/format', 'state/legacy',
   'trace/recorder',
   'util/rate-limit',

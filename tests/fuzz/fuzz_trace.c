@@ -17,7 +17,8 @@ static GString *read_trace(const void *data, size_t size, const ReplayOptions *o
     g_autoptr(TraceReader) reader = trace_reader_new(file, "input", &error);
     TraceLayout layout = reader ? trace_reader_layout(reader) : TRACE_PLAIN;
     g_autoptr(GString) launches = g_string_new(NULL);
-    g_autoptr(Pool) pool = options && reader ? pool_new(options, launches) : NULL;
+    g_autoptr(Config) wanted = options && reader ? replay_load_config(options, NULL) : NULL;
+    g_autoptr(Pool) pool = wanted ? pool_new(options, wanted, launches) : NULL;
     GString *rows = g_string_new(trace_header(layout));
     gboolean accepted = pool != NULL;
 

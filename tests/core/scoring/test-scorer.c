@@ -7,7 +7,7 @@
 #include <json-glib/json-glib.h>
 #include <string.h>
 
-#include "scoring/scorer.h"
+#include "scoring/scores.h"
 
 #define MIB (1 << 20)
 #define ALICE 1000
@@ -268,6 +268,45 @@ static void a_forgotten_app_leaves_nothing_to_the_next_with_its_ids(void **state
     assert_figure(fixture, "$.baselines.none.memory.bytes_hit", MIB);
 }
 
+/* Of 100 users who each look after every tenth of 3,000 launches, how many ever see that text. A
+ * hit or a miss lasts for five launches. */
+static int count_users_who_see(Fixture *fixture, const char *text, double a_share, double b_share)
+{
+    g_autoptr(GRand) rand = g_rand_new_with_seed(7);
+    g_autoptr(GString) json = g_string_new(NULL);
+    const double shares[] = {a_share, b_share};
+    int users = 0;
+
+    for (int user = 0; user < 100; user++) {
+        g_autoptr(Pipeline) pipeline = pipeline_new(fixture->config);
+        g_autoptr(Scorer) scorer = scorer_new(pipeline);
+
+        g_ptr_array_add(scorer->scores, score_new("a", ""));
+        g_ptr_array_add(scorer->scores, score_new("b", ""));
+        g_string_truncate(json, 0);
+        for (int launches = 5; launches <= 3000 && !strstr(json->str, text); launches += 5) {
+            guint block = scorer_place_in_history(scorer, launches, 5);
+            for (guint i = 0; i < 2; i++) {
+                double hits = 5 * (g_rand_double(rand) < shares[i]);
+                tally_add(&score_at(scorer, i)->blocks[block], &(Tally){5, {hits, hits, hits}});
+            }
+            if (launches % 10 == 0)
+                comparison_put_pairs(scorer, VERDICT_DEPTH, g_string_assign(json, "{"));
+        }
+        users += strstr(json->str, text) != NULL;
+    }
+    print_message("%d of 100 users saw %s\n", users, text);
+    return users;
+}
+
+static void advice_holds_however_often_it_is_asked_for(void **state)
+{
+    assert_in_range(count_users_who_see(*state, "\"advised\": \"", 0.5, 0.5), 0, 5);
+    /* The plain verdict would not do. */
+    assert_in_range(count_users_who_see(*state, "\"better\": \"", 0.5, 0.5), 20, 100);
+    assert_in_range(count_users_who_see(*state, "\"advised\": \"b", 0.5, 0.65), 90, 100);
+}
+
 #define TEST(name) cmocka_unit_test_setup_teardown(name, set_up, tear_down)
 
 int main(void)
@@ -282,6 +321,7 @@ int main(void)
         TEST(a_long_history_is_joined_into_few_blocks_and_loses_nothing),
         TEST(saved_scores_load_to_the_same_report),
         TEST(scoring_goes_on_whichever_records_were_lost),
+        TEST(advice_holds_however_often_it_is_asked_for),
         TEST(a_user_sees_only_their_own_apps),
         TEST(a_forgotten_app_leaves_nothing_to_the_next_with_its_ids),
     };

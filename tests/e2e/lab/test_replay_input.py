@@ -87,7 +87,7 @@ REFUSED = {
     "NUL": (HEAD + b"2,stop,a\0\0\n3,start,a\n", "line 3: NUL"),
     "bad UTF-16": (HEAD.decode().encode("utf-16") + b"\x00\xdc\n\x00", "line 3: .* UTF-16"),
     "compressed": (gzip.compress(HEAD, mtime=0), "compressed"),
-    "only unknown events": (b"time,event,app\n1,launch,a\n", '"launch", on line 2'),
+    "only unknown events": (b"time,event,app\n1,focus,a\n", '"focus", on line 2'),
     "newer format": (RECORDING + b"1,begin,,0,2\n", "line 2: recorded in format 2"),
     "recording with no detail": (b"time,event,app,Model Time\n", 'line 1: .* no "detail"'),
     "broken setting": (RECORDING + b"1,set,,0,cycle\n", 'line 2: detail "cycle" is not KEY=VALUE'),
@@ -96,8 +96,8 @@ REFUSED = {
     "many fields": (HEAD + b"," * 1000 + b"\n", "line 3: .* limit of 256"),
     "many apps": (HEAD + b"".join(b"1,start,%d\n" % n for n in range(3000)), "limit of 2000 apps"),
     "events under another name": (b"time,what,app\n1,start,a\n", 'line 2: .* name column 2 so'),
-    "many users": (b"time,app,user\n" + b"".join(b"1,a,%d\n" % n for n in range(300)),
-                   "limit of 256 users"),
+    "many users": (b"time,app,user\n" + b"".join(b"1,a,%d\n" % n for n in range(1001)),
+                   "limit of 1000 users"),
     "other JSON": (b'{"time": 1}', "no export of ActivityWatch"),
 }
 

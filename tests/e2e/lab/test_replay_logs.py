@@ -59,6 +59,49 @@ def test_activitywatchs_export_gives_a_launch_for_each_return_to_an_app(tmp_path
     assert report["trace"]["notes"][0].endswith("window: 1.") and "secret" not in str(report)
 
 
+@pytest.mark.parametrize("separator, duration", [(",", "60.5"), (";", "60,5"), (",", "0:01:00.5")])
+def test_activitywatchs_csv_is_read_as_its_json_is(tmp_path, separator, duration):
+    rows = [separator.join([str(FIRST + timedelta(minutes=minutes)), duration, app, "Stop"])
+            for minutes, app in [(200, "editor"), (31, "editor"), (6, "unknown"), (5, "browser"),
+                                 (0, "editor")]]
+    trace = write_trace(tmp_path / "export.csv", rows,
+                        separator.join(["timestamp", "duration", "app", "title"]))
+    report = replay(trace)
+    assert {app["path"]: app["launches"] for app in report["apps"]} == {"editor": 2, "browser": 1}
+    assert report["trace"]["notes"][0].endswith("window: 1.")
+    assert "3 launches" in run_replay("-", input=trace.read_text()).stdout
+    assert "a log of focus" in ctl("anonymize", trace).stderr
+
+
+def test_events_may_be_named_as_lsapp_names_them(tmp_path):
+    rows = [f"7\t1\t2018-01-16 06:{minute:02}:{second}\tMaps\t{event}" for minute in range(9)
+            for second, event in [(10, "Opened"), (20, "User Interaction"), (30, "Closed")]]
+    report = replay(write_trace(tmp_path / "lsapp.tsv", rows,
+                                "user_id\tsession_id\ttimestamp\tapp_name\tevent_type"))
+    assert (report["launches"], report["trace"]["events"]) == (9, 18)
+    assert ['"User Interaction"' in note for note in report["trace"]["notes"]] == [True]
+
+
+@pytest.mark.parametrize("name, doubt", [
+    (lambda index: 4000 + index % 5, "numbers or times"),
+    (lambda index: f"Inbox ({index}) - Mail", "occur only once"),
+    (lambda index: f"7z{index % 5}", None),
+])
+def test_a_column_that_cannot_be_apps_names_draws_a_warning(tmp_path, name, doubt):
+    rows = [f"{60 * index},{name(index)}" for index in range(60)]
+    trace = write_trace(tmp_path / "log.csv", rows, "time,process")
+    said = run_replay(trace, "--json").stderr
+    assert doubt in said if doubt else "column right" not in said
+
+
+@pytest.mark.parametrize("app", ["\r=5+5", "\t@a", " \n-1", "x\n+1"])
+def test_no_name_in_the_rows_of_launches_is_a_formula(tmp_path, app):
+    replay(write_trace(tmp_path / "log.csv", [f'0,"{app}"'], "time,app"),
+           "--launches", tmp_path / "rows.csv")
+    name = next(csv.DictReader((tmp_path / "rows.csv").open(newline="")))["app"]
+    assert "'" in name and not any(line.lstrip()[:1] in [*"=+-@"] for line in name.splitlines())
+
+
 def test_users_and_traces_are_each_learned_alone_and_then_added_up(tmp_path):
     rows = {"ann": list(in_turn("abcdef" * 20)), "bob": list(in_turn("fdbxeca" * 9))}
     traces = [write_trace(tmp_path / f"{user}.csv", each) for user, each in rows.items()]
@@ -109,7 +152,7 @@ def test_a_sweep_is_one_table_with_the_best_first(tmp_path):
     each = report["predictors"]
     assert [line.split()[0] for line in table] == sorted(
         each, key=lambda label: -each[label]["hit_at"]["3"])
-    assert table[-1].endswith("worse") and "Difference in" not in text
+    assert table[-1].endswith("worse") and "Difference in hit" not in text
     interval = each["blend"]["hit_at_3"]
     assert interval["low"] < each["blend"]["hit_at"]["3"] < interval["high"]
 

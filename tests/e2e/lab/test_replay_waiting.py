@@ -59,6 +59,16 @@ def test_the_disk_sets_the_cost(trace, disk, seek_s, speed):
     assert waits_s(report)["none"] == pytest.approx(18 * seek_s + SIZE / speed)
 
 
+def test_a_disk_may_be_given_by_its_seek_time_bandwidth_and_depth(trace):
+    write_trace(trace, launches("aa"))
+    cold_s = 18 * 0.004 + SIZE / 50e6
+    for disk, depth in [("4ms,50MB/s", 5), ("4ms,50MB,1", 1), ("0.004s,50MB/s,32", 32)]:
+        report = replay(trace, "--disk", disk)
+        assert waits_s(report)["exec"] == pytest.approx(
+            cold_s + 3 * 0.004 / depth + SIZE / 50e6, rel=1e-5)
+        assert report["waiting"]["oracle"]["waited_s"] == pytest.approx(cold_s)
+
+
 def test_a_launch_that_would_not_be_traced_is_scored_but_teaches_nothing(trace):
     """After three equal launches, the next few are not traced. They move to another file."""
     rows = [*launches("a" * 4, gap_s=60)]
@@ -80,6 +90,9 @@ def test_a_trace_without_files_gets_footprints_and_says_which(trace):
 
 @pytest.mark.parametrize("words, cause", [
     (["--disk", "tape"], "hdd, sd or ssd"),
+    (["--disk", "8,120MB/s"], "as in 8ms"),
+    (["--disk", "8ms,0"], "as in 8ms"),
+    (["--disk", "8ms,120MB/s,0"], "as in 8ms"),
     (["--memory", "0"], "more than 0"),
     (["--memory", "lots"], "--memory"),
     (["--memory", "1G", "--budget", "2G"], "not be more than --memory"),

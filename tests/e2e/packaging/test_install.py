@@ -84,10 +84,20 @@ def test_the_example_plugin_builds_outside_the_tree_and_drives_fetching(lab, ins
     assert_learns_and_fetches(lab, daemon)
 
 
+def test_the_minimal_install_replays_with_the_predictor_that_it_has(lab, installed):
+    preloadctl = installed.prefix / "bin" / "preloadctl"
+    run(preloadctl, "generate", "--days", "1", "-o", lab.root / "day.csv")
+    assert "\nnaive " in run(preloadctl, "replay", lab.root / "day.csv", env={})
+
+
+def test_both_folders_for_profiles_are_installed(installed):
+    assert all((installed.prefix / top / "preload/profiles").is_dir() for top in ["etc", "share"])
+
+
 def test_installing_neither_overwrites_nor_hides_a_configuration(installed):
     assert (installed.prefix / "etc" / "preload.yaml").read_text().endswith("# edited\n")
     assert (installed.staged / "sbin" / "preload").exists()
-    assert [path.name for path in (installed.staged / "etc").iterdir()] == ["preload.conf"]
+    assert not (installed.staged / "etc" / "preload.yaml").exists()
 
 
 @needs_root

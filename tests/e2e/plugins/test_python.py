@@ -33,7 +33,8 @@ def test_the_example_is_short_and_is_compared_on_pooled_traces_with_plots(lab, e
     report = replay(trace, other, "-p", f"naive,{example},quick={example}:gap_s=60",
                     "--html", lab.root / "report.html")
     slow, quick = (report["predictors"][label] for label in ("follower.py", "quick"))
-    assert slow["hit_at"]["1"] > 0.85 and report["pairs"][0]["better"] == "follower.py"
+    assert slow["hit_at"]["1"] > 0.85
+    assert report["pairs"][0]["difference"]["3"]["by_trace"]["below_zero"] == 2
     assert quick["calibration"]["expected"] > 5 * slow["calibration"]["expected"]
     assert "follower.py" in (lab.root / "report.html").read_text()
 

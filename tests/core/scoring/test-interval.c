@@ -6,7 +6,7 @@
 #include <cmocka.h>
 #include <math.h>
 
-#include "scoring/bootstrap.h"
+#include "scoring/interval.h"
 
 #define BLOCK_LAUNCHES 10
 #define TRIALS 400
@@ -15,16 +15,16 @@
 static int count_false_verdicts(guint count, int streak)
 {
     g_autoptr(GRand) rand = g_rand_new_with_seed(5);
-    g_autofree BlockSum *blocks = g_new(BlockSum, count);
+    g_autofree Sample *blocks = g_new(Sample, count);
     int wrong = 0;
 
     for (int trial = 0; trial < TRIALS; trial++) {
         for (guint i = 0; i < count; i++) {
-            blocks[i] = (BlockSum){.launches = BLOCK_LAUNCHES};
+            blocks[i] = (Sample){.count = BLOCK_LAUNCHES};
             for (int j = 0; j < BLOCK_LAUNCHES; j += streak)
                 blocks[i].sum += streak * g_rand_int_range(rand, -1, 2);
         }
-        Interval interval = bootstrap_mean(blocks, count);
+        Interval interval = interval_of_mean(blocks, count, 0);
         wrong += interval.low > 0 || interval.high < 0;
     }
     return wrong;
@@ -33,7 +33,8 @@ static int count_false_verdicts(guint count, int streak)
 /* 5% of the trials is 20, with a standard deviation of 4.4. */
 static void equals_are_told_apart_about_once_in_twenty(void **state)
 {
-    assert_in_range(count_false_verdicts(BOOTSTRAP_MIN_BLOCKS, 1), 7, 33);
+    assert_in_range(count_false_verdicts(3, 1), 7, 33);
+    assert_in_range(count_false_verdicts(10, 1), 7, 33);
     assert_in_range(count_false_verdicts(40, 1), 7, 33);
 }
 
@@ -44,8 +45,8 @@ static void streaks_do_not_make_it_overconfident(void **state)
 
 static void few_blocks_give_a_mean_but_no_interval(void **state)
 {
-    const BlockSum blocks[] = {{10, 5}, {30, 5}};
-    Interval interval = bootstrap_mean(blocks, G_N_ELEMENTS(blocks));
+    const Sample blocks[] = {{10, 5}, {30, 5}};
+    Interval interval = interval_of_mean(blocks, G_N_ELEMENTS(blocks), 10);
 
     assert_true(interval.mean == 0.25);
     assert_true(isnan(interval.low) && isnan(interval.high));
