@@ -49,8 +49,9 @@ core_sources = files(
 )
 
 core_deps = [support, yaml, ltdl, libdl, threads]
+core_lib = static_library('core', core_sources, dependencies: core_deps)
 core = declare_dependency(
-  link_with: static_library('core', core_sources, dependencies: core_deps),
+  link_with: core_lib,
   include_directories: include_directories('.'),
   dependencies: core_deps,
 )

@@ -29,6 +29,13 @@ Requires:       %{name}%{?_isa} = %{version}-%{release}
 %description python
 Lets a predictor for preload be one class in a Python file.
 
+%package run
+Summary:        Run a command while its files are fetched ahead of it
+
+%description run
+Learns which files a command needs, and fetches them while it starts. It needs
+no daemon and no privilege.
+
 %package devel
 Summary:        Plugin development files for preload
 
@@ -92,6 +99,19 @@ fi
 %{_datadir}/fish/vendor_completions.d/*
 %{_datadir}/zsh/site-functions/*
 %{_mandir}/man?/*
+%exclude %{_datadir}/bash-completion/completions/preload-run
+%exclude %{_datadir}/fish/vendor_completions.d/preload-run.fish
+%exclude %{_datadir}/zsh/site-functions/_preload-run
+%exclude %{_mandir}/man1/preload-run.1*
+
+%files run
+%license LICENSE
+%doc docs/run.md
+%{_bindir}/preload-run
+%{_datadir}/bash-completion/completions/preload-run
+%{_datadir}/fish/vendor_completions.d/preload-run.fish
+%{_datadir}/zsh/site-functions/_preload-run
+%{_mandir}/man1/preload-run.1*
 
 %files bpf
 %{_libdir}/preload/bpf.so

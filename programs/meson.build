@@ -2,16 +2,18 @@ subdir('commands')
 
 # Recording and warming profiles, with no daemon.
 profiling_sources = files(
-  'profiling/calls.c', 'profiling/recording.c', 'profiling/sharing.c', 'profiling/tracer.c',
-  'profiling/warm.c',
+  'profiling/calls.c', 'profiling/fit.c', 'profiling/recording.c', 'profiling/sharing.c',
+  'profiling/tracer.c', 'profiling/trees.c', 'profiling/warm.c',
 )
-profiling = declare_dependency(
-  link_with: static_library('profiling', profiling_sources,
-    include_directories: include_directories('..'),
-    dependencies: core,
-  ),
+librt = cc.find_library('rt', required: false)
+profiling_lib = static_library('profiling', profiling_sources,
   include_directories: include_directories('..'),
   dependencies: core,
+)
+profiling = declare_dependency(
+  link_with: profiling_lib,
+  include_directories: include_directories('..'),
+  dependencies: [core, librt],
 )
 
 daemon_sources = files(
@@ -35,6 +37,41 @@ executable('preload-boot', boot_sources, command_line['preload-boot'],
   dependencies: profiling,
   install: true,
   install_dir: get_option('sbindir'),
+)
+
+run_sources = files(
+  'preload-run/helper.c', 'preload-run/learning.c', 'preload-run/main.c', 'preload-run/store.c',
+)
+# The option decides which of the two is installed. `ninja programs/static-preload-run` builds that one anyway.
+is_static = get_option('static-run')
+executable(is_static ? 'shared-preload-run' : 'preload-run', run_sources, command_line['preload-run'],
+  dependencies: profiling,
+  link_args: '-Wl,--gc-sections',
+  build_by_default: not is_static,
+  install: not is_static,
+)
+# By their paths, since link_with would add the shared libraries that other parts of them need.
+archives = [profiling_lib, core_lib, support_lib]
+static_args = []
+foreach archive : archives
+  static_args += archive.full_path()
+endforeach
+# GLib's string functions refer to its tables for normalizing Unicode, 170 kB in all. We
+# call none that use them.
+foreach name : ['g_str_to_ascii', 'g_unichar_combining_class', 'g_unichar_fully_decompose',
+  'g_utf8_normalize', '_g_utf8_normalize_wc']
+  static_args += '-Wl,--wrap=@0@,--defsym=__wrap_@0@=abort'.format(name)
+endforeach
+static_glib = run_command(find_program('pkg-config', 'pkgconf'), '--static', '--libs', 'glib-2.0',
+  check: false,
+).stdout().split()
+executable(is_static ? 'preload-run' : 'static-preload-run', run_sources, command_line['preload-run'],
+  c_args: cc.has_header_symbol('nss.h', '__nss_configure_lookup') ? ['-DIS_STATIC_GLIBC'] : [],
+  dependencies: profiling.partial_dependency(compile_args: true, includes: true),
+  link_args: ['-static', '-s', '-Wl,--gc-sections', static_args, static_glib, '-lrt'],
+  link_depends: archives,
+  build_by_default: is_static,
+  install: is_static,
 )
 
 ctl_sources = files(

@@ -2,6 +2,7 @@
 
 #include "identity.h"
 
+#include <fcntl.h>
 #include <string.h>
 #include <sys/stat.h>
 
@@ -96,20 +97,54 @@ void usage_visit_mappings(const struct preload_host *host, View *view, char *map
     }
 }
 
+guint64 usage_descriptor_field(const View *view, int fd, const char *key)
+{
+    g_autofree char *name = g_strdup_printf("fdinfo/%d", fd);
+    g_autofree char *text = procfs_read(view_directory(view), name, 128, NULL);
+    const char *found = text ? strstr(text, key) : NULL;
+
+    return found ? g_ascii_strtoull(found + strlen(key), NULL, 0) : 0;
+}
+
+gboolean usage_is_direct(const View *view, int fd)
+{
+    return (usage_descriptor_field(view, fd, "flags:") & O_DIRECT) != 0;
+}
+
+/* The next descriptor in a listing of /proc/PID/fd, or -1. */
+static int next_descriptor(GDir *listing)
+{
+    const char *number = listing ? g_dir_read_name(listing) : NULL;
+    gint64 fd = number ? g_ascii_strtoll(number, NULL, 10) : -1;
+
+    return fd < MAX_DESCRIPTORS ? (int)fd : -1;
+}
+
+gboolean usage_has_direct(const View *view, const FileFacts *file)
+{
+    g_autofree char *directory = g_strconcat(view_directory(view), "/fd", NULL);
+    g_autoptr(GDir) listing = g_dir_open(directory, 0, NULL);
+
+    for (int fd; (fd = next_descriptor(listing)) >= 0;) {
+        g_autofree char *link = g_strdup_printf("%s/%d", directory, fd);
+        FileFacts facts;
+        if (hostfs_cached_facts(AT_FDCWD, link, &facts) && facts.device == file->device &&
+            facts.inode == file->inode && usage_is_direct(view, fd))
+            return TRUE;
+    }
+    return FALSE;
+}
+
 void usage_report_open_files(const struct preload_host *host, View *view, pid_t pid)
 {
     g_autofree char *directory = g_strconcat(view_directory(view), "/fd", NULL);
     g_autoptr(GDir) listing = g_dir_open(directory, 0, NULL);
-    const char *number = NULL;
 
-    for (guint i = 0; listing && i < MAX_DESCRIPTORS && (number = g_dir_read_name(listing)); i++) {
-        g_autofree char *link = g_strconcat(directory, "/", number, NULL);
-        g_autofree char *name = g_strconcat("fd/", number, NULL);
-        struct stat status;
+    for (int fd; (fd = next_descriptor(listing)) >= 0;) {
+        g_autofree char *name = g_strdup_printf("fd/%d", fd);
         FileFacts facts;
 
-        /* The link's own mode tells how the file was opened. */
-        if (lstat(link, &status) < 0 || (status.st_mode & (S_IRUSR | S_IWUSR)) != S_IRUSR)
+        if (usage_descriptor_field(view, fd, "flags:") & (O_WRONLY | O_RDWR | O_DIRECT | O_PATH))
             continue;
         g_autofree char *path = view_locate_link(view, name, &facts);
         if (path && !facts.unlinked)

@@ -29,5 +29,12 @@ typedef void (*MappingVisit)(void *data, const ProcMapping *mapping, const char 
 void usage_visit_mappings(const struct preload_host *host, View *view, char *maps,
                           MappingVisit visit, void *data);
 
-/* Reports the regular files that the process has open for reading alone. */
+/* A number in /proc/PID/fdinfo, such as "pos:", or 0. */
+guint64 usage_descriptor_field(const View *view, int fd, const char *key);
+/* Whether the descriptor's reads bypass the page cache, so that a fetch would only double them. */
+gboolean usage_is_direct(const View *view, int fd);
+/* Whether the process has such a descriptor of the file. */
+gboolean usage_has_direct(const View *view, const FileFacts *file);
+
+/* Reports the regular files that the process has open for reading alone, through the cache. */
 void usage_report_open_files(const struct preload_host *host, View *view, pid_t pid);

@@ -9,9 +9,8 @@ const char *path_name(const char *path)
     return slash ? slash + 1 : path;
 }
 
-/* What follows the home that holds the path, from its slash on, or NULL. Homes are also found
- * under /var, in chroots and on other systems' disks. */
-static const char *below_home(const char *path)
+/* Homes are also found under /var, in chroots and on other systems' disks. */
+const char *path_below_home(const char *path)
 {
     const char *homes = strstr(path, "/home/");
 
@@ -23,7 +22,7 @@ static const char *below_home(const char *path)
 /* What lies above a home says nothing of the files in it. */
 static const char *telling_part(const char *path)
 {
-    const char *part = below_home(path);
+    const char *part = path_below_home(path);
 
     return part ? part : path;
 }
@@ -48,7 +47,7 @@ gboolean path_is_hidden(const char *path)
     return strstr(telling_part(path), "/.") != NULL;
 }
 
-gboolean path_is_beside(const char *path, const char *program)
+gsize path_tree_length(const char *program)
 {
     static const char *const bins[] = {"/bin/", "/sbin/", "/libexec/"};
     const char *end = path_name(program);
@@ -60,11 +59,18 @@ gboolean path_is_beside(const char *path, const char *program)
             break;
         }
     }
-    return end - 1 > telling_part(program) && strncmp(path, program, end - program) == 0;
+    return end - 1 > telling_part(program) ? (gsize)(end - 1 - program) : 0;
+}
+
+gboolean path_is_beside(const char *path, const char *program)
+{
+    gsize length = path_tree_length(program);
+
+    return length > 0 && strncmp(path, program, length + 1) == 0;
 }
 
 gboolean path_is_in_personal_folder(const char *path)
 {
-    return below_home(path) || g_str_has_prefix(path, "/media/") ||
+    return path_below_home(path) || g_str_has_prefix(path, "/media/") ||
            g_str_has_prefix(path, "/run/media/");
 }

@@ -23,8 +23,13 @@ gboolean path_is_installed(const char *path);
 /* Whether it lies under a hidden folder, where apps keep settings and caches. */
 gboolean path_is_hidden(const char *path);
 
-/* Whether it lies in the program's own tree: its folder, or the parent of that if it is a bin. A
- * home is no program's tree. */
+/* What follows the home that holds the path, from its slash on, or NULL. */
+const char *path_below_home(const char *path);
+
+/* A program's own tree is its folder, or the parent of that if it is a bin. A home is no program's
+ * tree, and then the length is 0. */
+gsize path_tree_length(const char *program);
+/* Whether it lies in that tree. */
 gboolean path_is_beside(const char *path, const char *program);
 
 /* Whether it lies in a home, or on a removable disk. */

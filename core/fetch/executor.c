@@ -232,9 +232,9 @@ static GPtrArray *list_jobs(const Executors *all, JobPriority priority, gboolean
     return jobs;
 }
 
-GPtrArray *executors_speculations(const Executors *executors)
+GPtrArray *executors_running(const Executors *executors, JobPriority priority)
 {
-    return list_jobs(executors, JOB_SPECULATIVE, FALSE);
+    return list_jobs(executors, priority, FALSE);
 }
 
 /* Those that are queued still run, since the accounts need their check. */

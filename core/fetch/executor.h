@@ -16,8 +16,8 @@ gboolean executors_start(Executors *executors, GError **error);
 void executors_submit(Executors *executors, Job *job);
 /* Cancels the jobs of a priority: those of one app's launch, or all if `launch_of` is 0. */
 void executors_cancel(Executors *executors, JobPriority priority, preload_app_id launch_of);
-/* The jobs of speculation that are running, in an array that does not own them. */
-GPtrArray *executors_speculations(const Executors *executors);
+/* The jobs of a priority that are running, in an array that does not own them. */
+GPtrArray *executors_running(const Executors *executors, JobPriority priority);
 guint executors_pending(const Executors *executors);
 
 /* Waits briefly for every job to end, and returns whether all have. */

@@ -36,13 +36,23 @@ static int look_up(JobFile *file, Users *users, gboolean cached_only, struct sta
     return found;
 }
 
+/* With no /proc, as in an empty root, only the name is left. The daemon always has /proc. */
+static int reopen(const JobFile *file, int found, const struct stat *status)
+{
+    int fd = safeopen_reopen(found, status->st_mode);
+
+    if (fd < 0 && errno == ENOENT && access("/proc/self/fd", F_OK) < 0)
+        fd = open(file->path, O_RDONLY | O_CLOEXEC | O_NONBLOCK | O_NOFOLLOW | O_NOCTTY);
+    return fd;
+}
+
 /* Closes `found`. */
 static int open_regular(JobFile *file, int found, const struct stat *status)
 {
     int fd = -1;
 
     if (S_ISREG(status->st_mode))
-        fd = safeopen_reopen(found, status->st_mode);
+        fd = reopen(file, found, status);
     close(found);
     if (fd < 0)
         file->state = FILE_UNUSABLE;
@@ -240,15 +250,17 @@ static void locate_reads(GArray *reads, int fd, const struct stat *status, guint
     }
 }
 
-/* Without O_NOATIME a listing would show as an access, so then there is none. */
-static void list_directory(int found, const struct stat *status)
+/* Without O_NOATIME a listing would show as an access, so then there is none unless a user
+ * asked for the fetch. */
+static void list_directory(const Job *job, const JobFile *file, int found,
+                           const struct stat *status)
 {
-    int fd = safeopen_reopen(found, status->st_mode);
+    int fd = reopen(file, found, status);
     char buffer[32768];
 
     if (fd < 0)
         return;
-    long count = fcntl(fd, F_GETFL) & O_NOATIME;
+    long count = job->mode.flags & JOB_ASKED_FOR || fcntl(fd, F_GETFL) & O_NOATIME;
     for (long total = 0; count > 0 && total < MAX_LISTING_BYTES; total += count)
         count = syscall(SYS_getdents64, fd, buffer, sizeof buffer);
     close(fd);
@@ -280,7 +292,9 @@ GArray *lookup_find_reads(Job *job, guint index, Users *users)
         return NULL;
     if (file->range_count == 0) {
         if ((file->flags & ENTRY_LISTED) && S_ISDIR(status.st_mode))
-            list_directory(found, &status);
+            list_directory(job, file, found, &status);
+        else if (S_ISLNK(status.st_mode) && job->mode.flags & JOB_ASKED_FOR)
+            (void)!readlinkat(found, "", &(char){0}, 1);
         else if (S_ISLNK(status.st_mode))
             read_link(found, &status);
         close(found);
@@ -295,14 +309,17 @@ GArray *lookup_find_reads(Job *job, guint index, Users *users)
     join_neighbours(job, reads, job->settings.gap_bytes);
     if (file->ranges_void)
         add_replaced(job, file, fd, &status, reads);
+    gboolean stays_open = job->mode.flags & JOB_OPEN_ONCE && reads->len > 0 && fd > 0;
     for (guint i = 0; i < reads->len; i++) {
         Read *read = &g_array_index(reads, Read, i);
         read->file = index;
+        read->open_fd = stays_open ? fd : 0;
         read->path = file->path;
         read->inode = status.st_ino;
     }
     if (job->settings.order == FETCH_ORDER_BLOCK)
         locate_reads(reads, fd, &status, volume_base(job, file));
-    close(fd);
+    if (!stays_open)
+        close(fd);
     return reads;
 }

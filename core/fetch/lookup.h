@@ -10,7 +10,7 @@
 gboolean lookup_is_cached(const Job *job, JobFile *file, Users *users);
 
 /* Brings in the file's name, inode and directory entries, and fills in its results. Returns an
- * array of Read, or NULL if there are none. */
+ * array of Read, or NULL if there are none. With JOB_OPEN_ONCE, the caller closes their open_fd. */
 GArray *lookup_find_reads(Job *job, guint index, Users *users);
 
 /* Opens a regular file, or returns -1. It changes no result, so several threads may share one. */

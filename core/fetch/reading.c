@@ -10,6 +10,8 @@
 
 /* If the device's window was misjudged, this size is sure to fit. */
 #define SMALL_CHUNK_BYTES ((guint64)64 << 10)
+/* What one thread asks of a server at a time. */
+#define THROUGH_BYTES ((guint64)256 << 10)
 /* Enough to keep a disk busy. With more, a read that fell behind the head would wait for the whole
  * sweep, and the program's own reads would wait behind ours. */
 #define READS_AHEAD 8
@@ -49,12 +51,12 @@ static gboolean suits_huge_page(const Job *job, int fd, const Read *read)
 /* Some filesystems, such as those of FUSE, drop requests to read ahead. None can drop these. */
 static void read_through(const Job *job, int fd, const Read *read)
 {
-    g_autofree char *buffer = g_malloc(SMALL_CHUNK_BYTES);
+    g_autofree char *buffer = g_malloc(MIN(THROUGH_BYTES, read->length));
     ssize_t count = 1;
 
     posix_fadvise(fd, 0, 0, POSIX_FADV_RANDOM);
     for (guint64 done = 0; done < read->length && count > 0 && !job->cancelled; done += count)
-        count = pread(fd, buffer, MIN(SMALL_CHUNK_BYTES, read->length - done),
+        count = pread(fd, buffer, MIN(THROUGH_BYTES, read->length - done),
                       (off_t)(read->offset + done));
 }
 
@@ -62,6 +64,8 @@ static int open_for(const Batch *batch, const Read *read, struct stat *status)
 {
     if (batch->job->cancelled)
         return -1;
+    if (read->open_fd)
+        return fstat(read->open_fd, status) == 0 ? read->open_fd : -1;
     return lookup_open(job_file(batch->job, read->file), batch->users, status);
 }
 
@@ -79,8 +83,12 @@ static guint64 fetch_read(Job *job, int fd, const struct stat *status, const Rea
         return 0;
     guint64 before = thread_read_bytes();
     gint64 left = missing;
-    gboolean is_huge = (guint64)missing == read->length && suits_huge_page(job, fd, read);
-    if (fetch_in_chunks(job, fd, read, is_huge ? read->length : volume->window_bytes, is_huge))
+    /* Requests that nobody waits for would put no bound on a server's load. */
+    gboolean asks_ahead = !read->open_fd;
+    gboolean is_huge =
+        asks_ahead && (guint64)missing == read->length && suits_huge_page(job, fd, read);
+    if (asks_ahead &&
+        fetch_in_chunks(job, fd, read, is_huge ? read->length : volume->window_bytes, is_huge))
         left = pagecache_unrequested(fd, read->offset, read->length);
     /* Read-ahead calls stop at the device's window, and still report success. */
     if (left > 0 && left < missing && fetch_in_chunks(job, fd, read, SMALL_CHUNK_BYTES, FALSE))
@@ -113,7 +121,8 @@ static void issue_read(void *data, guint index)
     batch->fetched_bytes += fetched_bytes;
     if (batch->job->done_bytes)
         *batch->job->done_bytes += read->length;
-    close(fd);
+    if (!read->open_fd)
+        close(fd);
 }
 
 /* Reading a byte waits for the request that holds it. Without O_NOATIME that would show as an

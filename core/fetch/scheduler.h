@@ -13,6 +13,7 @@ typedef struct {
     guint64 position;  /* of the first byte on the disk; only FETCH_ORDER_BLOCK needs it */
     guint16 first_use; /* from 0, for the first use of a launch, to G_MAXUINT16 for the last */
     guint16 phase;     /* set by schedule_reads() */
+    int open_fd;       /* the file's descriptor if it is being kept open, or else 0 */
 } Read;
 
 typedef struct {

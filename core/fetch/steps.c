@@ -1,6 +1,7 @@
 #include "fetch/steps.h"
 
 #include <string.h>
+#include <unistd.h>
 
 #include "fetch/lookup.h"
 #include "fetch/metadata.h"
@@ -24,6 +25,11 @@ static const FetchSettings for_flash = {16 << 10, 8, 8, FETCH_ORDER_NONE};
 #define BATCH_LOOKUP_THREADS 4
 /* These take a few milliseconds. */
 #define CHECKS_IN_A_BATCH 512
+/* With JOB_OPEN_ONCE, a server has at most this many requests of one job at a time. A file with few
+ * reads gets them right after its lookup. Others stay open until their reads are due. */
+#define SERVER_DEPTH 32
+#define FEW_READS 4
+#define OPEN_FILES_PER_THREAD 8
 
 /* A job goes in rounds. Each looks some files up, and then issues the reads that are due. */
 typedef struct {
@@ -35,6 +41,8 @@ typedef struct {
     guint *round_of_file;
     GArray **reads_of_file;
     GArray *waiting; /* Read: those that have been found and not yet issued */
+    int *open_fds;   /* by file: those that stay open, or 0 */
+    atomic_int open_count;
 
     /* The lookups of the present round. */
     const SortPair *lookups;
@@ -146,6 +154,20 @@ static guint divide_by_first_use(const Job *job, const ScheduleRules *rules, gui
 
 /* ---- Looking up ---- */
 
+static void read_or_keep_open(Progress *progress, GArray *reads)
+{
+    Batch batch = {progress->job, progress->users, (const Read *)(void *)reads->data, reads->len};
+
+    if (reads->len > FEW_READS &&
+        progress->open_count++ < progress->job->settings.depth * OPEN_FILES_PER_THREAD) {
+        progress->open_fds[batch.reads->file] = batch.reads->open_fd;
+        return;
+    }
+    batch_read_in_parallel(&batch, progress->workers, 1);
+    close(batch.reads->open_fd);
+    g_array_set_size(reads, 0);
+}
+
 static void look_up_next(void *data, guint index)
 {
     Progress *progress = data;
@@ -154,8 +176,11 @@ static void look_up_next(void *data, guint index)
         return;
     guint file = progress->lookups[progress->lookups_begun++].value;
     guint64 before = thread_read_bytes();
-    progress->reads_of_file[file] = lookup_find_reads(progress->job, file, progress->users);
+    GArray *reads = lookup_find_reads(progress->job, file, progress->users);
     progress->job->read_bytes += thread_read_bytes() - before;
+    progress->reads_of_file[file] = reads;
+    if (reads && reads->len > 0 && g_array_index(reads, Read, 0).open_fd)
+        read_or_keep_open(progress, reads);
 }
 
 /* Lookups in one directory mostly wait for the same blocks. So each directory's first name goes
@@ -268,6 +293,7 @@ static void fetch_files(Job *job, WorkerPool *workers, Users *users)
 {
     g_autofree guint *round_of_file = g_new0(guint, job->files->len);
     g_autofree GArray **reads_of_file = g_new0(GArray *, job->files->len);
+    g_autofree int *open_fds = g_new0(int, job->files->len);
     g_autoptr(GArray) waiting = g_array_new(FALSE, FALSE, sizeof(Read));
     Progress progress = {
         .job = job,
@@ -278,6 +304,7 @@ static void fetch_files(Job *job, WorkerPool *workers, Users *users)
         .round_of_file = round_of_file,
         .reads_of_file = reads_of_file,
         .waiting = waiting,
+        .open_fds = open_fds,
     };
     guint rounds = 0;
 
@@ -289,7 +316,11 @@ static void fetch_files(Job *job, WorkerPool *workers, Users *users)
     for (guint round = 0; round < rounds; round++) {
         guint last_phase = round + 1 < rounds ? round : G_MAXUINT;
         if (!look_up_files(&progress, round) || !read_files(&progress, last_phase))
-            return;
+            break;
+    }
+    for (guint i = 0; i < job->files->len; i++) {
+        if (open_fds[i])
+            close(open_fds[i]);
     }
 }
 
@@ -306,6 +337,13 @@ void job_run(Job *job, WorkerPool *workers, Users *users)
         job->stopped_by = "is asleep";
         return;
     }
+    if (job->mode.flags & JOB_OPEN_ONCE && job->disks->len == 0 && job_mount(job, 0)->has_server) {
+        job->mode.flags |= JOB_READ_THROUGH;
+        job->settings.depth = MIN(job->settings.depth, SERVER_DEPTH);
+        fetch_files(job, workers, users);
+        return;
+    }
+    job->mode.flags &= ~JOB_OPEN_ONCE;
     if (job->asks_local_servers && pacer_disk_sleeps(job))
         job->asks_local_servers = FALSE;
     gboolean all_cached = check_files(job, users);

@@ -100,9 +100,14 @@ void profile_add_footprint(ProfileApp *app, const Footprint *footprint, const Ca
 
 void profile_filter(ProfileApp *app, gboolean (*keeps)(void *data, ProfileEntry *entry), void *data)
 {
+    g_autoptr(GHashTable) kept = g_hash_table_new(g_str_hash, g_str_equal);
+
     for (guint i = app->entries->len; i-- > 0;) {
-        if (!keeps(data, profile_entry(app, i)))
+        ProfileEntry *entry = profile_entry(app, i);
+        if (!keeps(data, entry) || g_hash_table_contains(kept, entry->path))
             g_array_remove_index_fast(app->entries, i);
+        else
+            g_hash_table_add(kept, entry->path);
     }
 }
 

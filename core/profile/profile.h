@@ -62,7 +62,8 @@ ProfileTotals profile_totals(const ProfileApp *app);
 void profile_add_footprint(ProfileApp *app, const Footprint *footprint, const Catalog *catalog,
                            double threshold, uid_t viewer);
 
-/* Removes the entries for which `keeps` returns FALSE. It may change the others. */
+/* Removes the entries for which `keeps` returns FALSE. It may change the others, and of two that
+ * then have one path, one is removed. */
 void profile_filter(ProfileApp *app, gboolean (*keeps)(void *data, ProfileEntry *entry),
                     void *data);
 

@@ -22,6 +22,9 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
+/* An event does not tell of O_DIRECT. For a smaller file, finding that out costs more than it
+ * saves. */
+#define LEAST_DIRECT_BYTES ((guint64)4 << 20)
 /* Each event holds a descriptor until it is handled. */
 #define EVENTS_PER_READ 64
 /* Events behind so many others may be read only after their launch has been learned. */
@@ -123,7 +126,12 @@ static void report_open(Fanotify *self, pid_t pid, const char *path, const FileF
 {
     enum preload_use use = S_ISDIR(facts->mode) ? PRELOAD_USE_DIRECTORY : PRELOAD_USE_OPEN;
     guint64 length = S_ISDIR(facts->mode) ? 0 : facts->size_bytes;
+    g_autoptr(View) view = length >= LEAST_DIRECT_BYTES ? view_new(self->hostfs, pid) : NULL;
 
+    if (view && usage_has_direct(view, facts)) {
+        use = PRELOAD_USE_NAME;
+        length = 0;
+    }
     if (execs_is_waiting(self->execs, pid) && !self->host->is_traced(self->host, pid))
         execs_defer_use(self->execs, pid, use, path, length);
     else

@@ -48,6 +48,10 @@ static gboolean store_text(const OptionRow *row, void *member, const char *text,
 static gboolean store(Parse *parse, const OptionRow *row, const char *text, GError **error)
 {
     void *member = G_STRUCT_MEMBER_P(parse->options, row->offset);
+    char seconds[G_ASCII_DTOSTR_BUF_SIZE];
+
+    if (row->form == OPTION_SECONDS && units_parse(text, UNIT_SECONDS, member))
+        text = g_ascii_dtostr(seconds, sizeof seconds, *(double *)member);
     g_autofree char *checked = row->option.type ? value_check(&row->option, text, error) : NULL;
 
     if (row->option.type && !checked)
@@ -60,7 +64,7 @@ static gboolean store(Parse *parse, const OptionRow *row, const char *text, GErr
         *(int *)member = (int)g_ascii_strtod(checked, NULL);
     else if (row->form == OPTION_COUNT)
         *(guint64 *)member = g_ascii_strtoull(checked, NULL, 10);
-    else if (row->form == OPTION_REAL)
+    else if (row->form == OPTION_REAL || row->form == OPTION_SECONDS)
         *(double *)member = g_ascii_strtod(checked, NULL);
     else if (row->form == OPTION_TIME && !units_parse(text, UNIT_SECONDS, member))
         return fail(error, "takes a time with a unit, such as 12h or 7d");

@@ -16,6 +16,7 @@ typedef enum {
     OPTION_INT,
     OPTION_COUNT,
     OPTION_REAL,
+    OPTION_SECONDS,
     OPTION_TIME,
     /* These are texts, or lists of them. */
     OPTION_TEXT,

@@ -21,6 +21,7 @@ STORAGE = {
     Kind.COUNT: ("COUNT", "INT", "guint64"),
     Kind.SIZE: ("COUNT", "SIZE", "guint64"),
     Kind.REAL: ("REAL", "REAL", "double"),
+    Kind.SECONDS: ("SECONDS", "REAL", "double"),
     Kind.TIME: ("TIME", "", "double"),
 }
 ENDINGS = {Kind.PROGRAM: "OPTIONS_END_AT_ARGUMENT",

@@ -60,14 +60,29 @@ BOOT = Program("preload-boot", "programs/preload-boot/options.h", "Options", [Co
                "not exist, @SYSCONF_DIR@/preload/boot.profile is read, and is removed once the "
                "other has been written."),
         Option("--root DIR", Kind.REAL_FOLDER, "The root that boots (/)"),
-        Option("--quiet-time SECONDS", Kind.REAL,
+        Option("--quiet-time SECONDS", Kind.SECONDS,
                "The boot is over when no new file is opened for this long (10)", "quiet_s", "10",
                (0.001, 1e9), more="Logins must be allowed by then."),
-        Option("--time-limit SECONDS", Kind.REAL, "It is also over after this long (120)",
+        Option("--time-limit SECONDS", Kind.SECONDS, "It is also over after this long (120)",
                "limit_s", "120", (0.001, 1e9), more="Prompts for a passphrase do not count."),
         Option("--slow MS", Kind.REAL, "Do nothing on a disk whose reads take less than this (1)",
                "slow_ms", "1", (0, 1e12)),
     ],
+)], [HELP, VERSION])
+
+# ---- preload-run ----
+
+RUN = Program("preload-run", "programs/preload-run/options.h", "Options", [Command(
+    "", "[--] COMMAND [ARG...]", "Runs a command while its files are fetched ahead of it",
+    [
+        Option("--profile FILE", Kind.FILE, "Keep the profile here, and not in your cache",
+               more="It is learned if it is missing. One that another program wrote is only read."),
+        Option("--check", Kind.FLAG, "Fail if the profile no longer fits, and change nothing",
+               more="If a command is given, it is run to its end, and the check also fails if over "
+               "2% of the files or bytes that it reads are not in the profile."),
+    ],
+    Kind.PROGRAM, (0, MANY), "The first run learns them. It needs no daemon and no privilege.",
+    ("python train.py", "--profile /app.profile -- app", "--check --profile app.profile"),
 )], [HELP, VERSION])
 
 # ---- preloadctl ----
@@ -135,7 +150,7 @@ PROFILE_COMMANDS = [
         "profile record", "-o FILE -- COMMAND...", "Run a command, and write what it needed",
         [
             *PROFILE_WRITING,
-            Option("--for SECONDS", Kind.REAL,
+            Option("--for SECONDS", Kind.SECONDS,
                    "Follow all of its processes, and end them after this long", "limit_s",
                    limits=(0, 1e9)),
             Option("--app PATH", Kind.FILE, "The program that the profile is of"),
@@ -158,8 +173,11 @@ PROFILE_COMMANDS = [
             "@DATA_DIR@/preload/profiles and @SYSCONF_DIR@/preload/profiles."),
     Command("profile warm", "FILE...", "Fetch what profiles name, and wait for it",
             [Option("--root DIR", Kind.REAL_FOLDER, "The folder that the paths are in"),
+             Option("--timeout SECONDS", Kind.SECONDS,
+                    "Give up on a mount that has not answered for this long (10)", "patience_s",
+                    "10", (0.5, 1e9)),
              Option("-q, --quiet", Kind.FLAG, "Print only errors", "is_quiet")],
-            Kind.FILE, (1, MANY), "It needs no privilege.",
+            Kind.FILE, (1, MANY), "A folder stands for the profiles in it. It needs no privilege.",
             ("profile warm /app.profile; exec /app/server",
              "profile warm app.profile --root /var/lib/machines/app")),
     Command("profile show", "FILE", "Check a profile, and list its apps and files",
@@ -260,4 +278,4 @@ PRELOADCTL = Program("preloadctl", "programs/preloadctl/invocation.h", "CtlInvoc
     HELP, VERSION,
 ])
 
-PROGRAMS = [PRELOAD, BOOT, PRELOADCTL]
+PROGRAMS = [PRELOAD, BOOT, RUN, PRELOADCTL]

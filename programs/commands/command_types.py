@@ -20,6 +20,7 @@ class Kind(Enum):
     COUNT = "count"  # a whole number of 64 bits
     SIZE = "size"
     REAL = "real"
+    SECONDS = "seconds"  # a number, or a time with a unit
     TIME = "time"  # with a unit, kept as seconds
     APP = "app"
     PROGRAM = "program"  # a command to run, at whose first word our options end

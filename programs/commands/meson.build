@@ -8,7 +8,7 @@ foreach name, path : paths
 endforeach
 
 # Each program's parser, with its own table.
-program_names = ['preload', 'preload-boot', 'preloadctl']
+program_names = ['preload', 'preload-boot', 'preload-run', 'preloadctl']
 command_line_sources = files('command-line.c')
 command_line = {}
 foreach name : program_names

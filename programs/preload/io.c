@@ -29,7 +29,7 @@ static void cancel(void *daemon, JobPriority priority, preload_app_id launch_of)
 
 static GPtrArray *list_speculations(void *daemon)
 {
-    return executors_speculations(((Daemon *)daemon)->executors);
+    return executors_running(((Daemon *)daemon)->executors, JOB_SPECULATIVE);
 }
 
 /* ---- The holding process ---- */

@@ -18,7 +18,7 @@ typedef struct {
     char *root, *app;
     GStrv included;
     gboolean keeps_personal, is_ahead, has_blocks, is_quiet;
-    double limit_s;
+    double limit_s, patience_s;
 
     /* replay */
     GStrv predictors, plugin_directories, settings;

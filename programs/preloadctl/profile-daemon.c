@@ -69,8 +69,7 @@ static gboolean export(const CtlInvocation *invocation, const Sharing *sharing, 
     if (profile->len == 0)
         return fail(error, "the daemon knows no app that can be exported");
 
-    g_autoptr(Output) output = output_open(invocation->output, NULL, error);
-    return output && profile_write_and_tell(profile, output, invocation, &left_out, error);
+    return profile_write_and_tell(profile, invocation, &left_out, error);
 }
 
 int profile_export_run(const CtlInvocation *invocation)

@@ -2,7 +2,9 @@
 
 #include <stdlib.h>
 #include <string.h>
+#include <unistd.h>
 
+#include "config/source.h"
 #include "profile/format.h"
 #include "util/error.h"
 #include "util/json.h"
@@ -101,11 +103,34 @@ const char *profile_root(const CtlInvocation *options)
     return options->root && !g_str_equal(options->root, "/") ? options->root : "";
 }
 
+gboolean is_standard_output(const char *path)
+{
+    return g_strv_contains((const char *[]){"-", "/dev/stdout", "/dev/fd/1", NULL}, path);
+}
+
+/* The file is opened only once the profile is ready, which may be long after this. */
+static gboolean check_output(const char *path, GError **error)
+{
+    g_autofree char *folder = g_path_get_dirname(path);
+    g_autoptr(GBytes) start = profile_read_bytes(path, PAGE_BYTES, FALSE, NULL);
+    gsize length = start ? g_bytes_get_size(start) : 0;
+    g_autofree char *text =
+        length ? source_decode(g_bytes_get_data(start, NULL), length, &(const char *){0}) : NULL;
+
+    if (text && !strstr(text, "preload-profile"))
+        return fail(error, "%s is not a profile, and would be lost; name another file", path);
+    if (g_file_test(path, G_FILE_TEST_IS_DIR))
+        return fail(error, "%s is a folder; name a file", path);
+    return access(access(path, F_OK) == 0 && !start ? path : folder, W_OK) == 0 ||
+           fail_errno(error, "cannot write %s", path);
+}
+
 gboolean write_options_check(const CtlInvocation *options, Sharing *sharing, GError **error)
 {
     *sharing = (Sharing){profile_root(options), options->keeps_personal, options->included};
-    return (options->output && *options->output) ||
-           fail(error, "name the file to write with --output");
+    if (!options->output || !*options->output)
+        return fail(error, "name the file to write with --output");
+    return is_standard_output(options->output) || check_output(options->output, error);
 }
 
 static void tell_left_out(const LeftOut *left_out)
@@ -120,15 +145,16 @@ static void tell_left_out(const LeftOut *left_out)
                 size, left_out->files, plural(left_out->files), largest);
 }
 
-gboolean profile_write_and_tell(Profile *profile, Output *output, const CtlInvocation *options,
+gboolean profile_write_and_tell(Profile *profile, const CtlInvocation *options,
                                 const LeftOut *left_out, GError **error)
 {
-    FILE *stream = g_str_equal(options->output, "-") ? stderr : stdout;
+    FILE *stream = is_standard_output(options->output) ? stderr : stdout;
     g_autoptr(GString) text = profile_to_text(profile);
     /* A limit would otherwise show only on the machine that the profile is for. */
     g_autoptr(Profile) checked = profile_parse(text->str, text->len, options->output, error);
+    g_autoptr(Output) output = checked ? output_open(options->output, NULL, error) : NULL;
 
-    if (!checked)
+    if (!output)
         return FALSE;
     output_write(output, text);
     if (!output_commit(output, error))

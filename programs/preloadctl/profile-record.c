@@ -1,6 +1,6 @@
 /* preloadctl profile record */
 #include <stdlib.h>
-#include <sys/wait.h>
+#include <unistd.h>
 
 #include "programs/preloadctl/profile-commands.h"
 #include "programs/profiling/tracer.h"
@@ -37,33 +37,19 @@ static gboolean add_blocks(ProfileApp *app, const char *root, GError **error)
     return TRUE;
 }
 
-static gboolean check_status(const TraceResult *result, GError **error)
-{
-    const char *caution = "so the profile may lack what it would have gone on to read";
-
-    if (result->was_ended || result->status == 0)
-        return TRUE;
-    if (WIFSIGNALED(result->status))
-        return fail(error, "the command was ended by signal %d, %s", WTERMSIG(result->status),
-                    caution);
-    return fail(error, "the command exited with status %d, %s", WEXITSTATUS(result->status),
-                caution);
-}
-
 static gboolean record(const CtlInvocation *options, const char *named_app, Sharing *sharing,
                        GError **error)
 {
-    g_autoptr(Output) output = output_open(options->output, NULL, error);
+    int output_fd =
+        options->json || is_standard_output(options->output) ? STDERR_FILENO : STDOUT_FILENO;
     g_autoptr(Recording) recording = recording_new();
     g_autoptr(Profile) profile = profile_new();
     g_auto(LeftOut) left_out = {0};
     TraceResult result;
 
-    if (!output)
-        return FALSE;
     if (!g_file_test("/proc/self/maps", G_FILE_TEST_EXISTS))
         return fail(error, "/proc must be mounted");
-    if (!tracer_run(recording, options->arguments, options->limit_s, &result, error))
+    if (!tracer_run(recording, options->arguments, options->limit_s, output_fd, &result, error))
         return FALSE;
 
     const char *name = named_app ? named_app : recording->app;
@@ -73,15 +59,15 @@ static gboolean record(const CtlInvocation *options, const char *named_app, Shar
     profile_prepare_to_share(app, sharing, &left_out);
     app->is_ahead = options->is_ahead;
     if ((options->has_blocks && !add_blocks(app, sharing->root, error)) ||
-        !profile_write_and_tell(profile, output, options, &left_out, error))
+        !profile_write_and_tell(profile, options, &left_out, error))
         return FALSE;
 
     tell_what_was_seen(recording, &result);
     if (left_out.hides_name)
         fputs("The app's own path is personal, so the profile names no app, and serves only "
-              "`profile warm`. --personal keeps it.\n",
+              "`profile warm` and preload-run. --personal keeps it.\n",
               stderr);
-    return check_status(&result, error);
+    return trace_result_check(&result, error);
 }
 
 static gboolean resolve_app(const char *typed, char **app, GError **error)

@@ -7,10 +7,12 @@
 #include <sys/stat.h>
 #include <sys/syscall.h>
 #include <sys/uio.h>
+#include <sys/xattr.h>
 #include <unistd.h>
 
 #include "programs/profiling/recording.h"
 #include "syscalls.h"
+#include "usage.h"
 
 /* Arguments count from 1; 0 is none. */
 static const struct {
@@ -67,16 +69,6 @@ static char *find_folder(View *view, int fd)
     return kernel_path && kernel_path[0] == '/' ? view_own_path(view, kernel_path) : NULL;
 }
 
-/* A number in /proc/PID/fdinfo, where flags are in octal with a leading 0. */
-static guint64 read_descriptor_field(const View *view, int fd, const char *key)
-{
-    g_autofree char *name = g_strdup_printf("fdinfo/%d", fd);
-    g_autofree char *text = procfs_read(view_directory(view), name, 128, NULL);
-    const char *found = text ? strstr(text, key) : NULL;
-
-    return found ? g_ascii_strtoull(found + strlen(key), NULL, 0) : 0;
-}
-
 /* ---- Names ---- */
 
 static char *add_name(Recording *recording, View *view, pid_t thread, const Syscall *rule,
@@ -101,7 +93,7 @@ static char *add_name(Recording *recording, View *view, pid_t thread, const Sysc
 /* A file that is opened to be written alone, or is empty and may be written. */
 static gboolean is_output(const View *view, int fd, const char *path)
 {
-    guint64 mode = read_descriptor_field(view, fd, "flags:") & (O_WRONLY | O_RDWR);
+    guint64 mode = usage_descriptor_field(view, fd, "flags:") & (O_WRONLY | O_RDWR);
     struct stat status;
 
     return mode == O_WRONLY || (mode == O_RDWR && stat(path, &status) == 0 && status.st_size == 0);
@@ -147,24 +139,38 @@ static guint64 find_offset(const View *view, pid_t thread, const Call *call, gui
     if (pointer_argument && call->arguments[pointer_argument - 1])
         read_memory(thread, call->arguments[pointer_argument - 1], &end, sizeof end);
     else
-        end = read_descriptor_field(view, fd, "pos:");
+        end = usage_descriptor_field(view, fd, "pos:");
     return end - MIN(end, (guint64)call->result);
 }
 
 static void note_read(Recording *recording, pid_t thread, const Call *call, guint kind)
 {
     g_autoptr(View) view = view_new(recording->hostfs, thread);
-    g_autofree char *link =
-        g_strdup_printf("fd/%d", (int)call->arguments[reading_calls[kind].file_argument - 1]);
+    int fd = (int)call->arguments[reading_calls[kind].file_argument - 1];
+    g_autofree char *link = g_strdup_printf("fd/%d", fd);
     FileFacts facts;
     g_autofree char *path = view_locate_link(view, link, &facts);
 
-    if (path && !facts.unlinked)
+    if (path && !facts.unlinked && !usage_is_direct(view, fd))
         recording_add(recording, PRELOAD_USE_READ, path, find_offset(view, thread, call, kind),
                       (guint64)call->result);
 }
 
 /* ---- Every call ---- */
+
+gboolean call_gains_privilege(pid_t thread, const Call *call)
+{
+    g_autofree char *name =
+        call->number == SYS_execve ? read_name(thread, call->arguments[0]) : NULL;
+    struct stat status;
+
+    if (!name)
+        return call->number == SYS_execveat;
+    g_autofree char *path =
+        g_strdup_printf("/proc/%d/%s/%s", thread, name[0] == '/' ? "root" : "cwd", name);
+    return stat(path, &status) == 0 && (status.st_mode & (S_ISUID | S_ISGID) ||
+                                        getxattr(path, "security.capability", NULL, 0) > 0);
+}
 
 void recording_enter_call(Recording *recording, pid_t thread, const Call *call)
 {

@@ -28,6 +28,18 @@ static bool accepts_file(const struct preload_host *host, const char *path)
     return !mount || mount->class != MOUNT_MEMORY;
 }
 
+/* The command has just used each path that is looked at, so a server will answer from the cache.
+ * Its links are then followed like those of a disk. */
+static void refresh_mounts(HostFs *hostfs)
+{
+    hostfs_refresh(hostfs);
+    for (guint i = 0; i < hostfs->mounts->len; i++) {
+        Mount *mount = hostfs->mounts->pdata[i];
+        if (mount->class == MOUNT_REMOTE)
+            mount->class = MOUNT_LOCAL;
+    }
+}
+
 Recording *recording_new(void)
 {
     Recording *recording = g_new(Recording, 1);
@@ -102,7 +114,7 @@ void recording_note_exec(Recording *recording, pid_t pid)
     if (!recording->observation)
         recording->observation =
             observation_new(recording->catalog, recording->was_traced ? DETAIL_READS : DETAIL_MAPS);
-    hostfs_refresh(recording->hostfs);
+    refresh_mounts(recording->hostfs);
     if (!procfs_read_stat(view_directory(view), &status) || !status.has_arguments)
         return;
     g_autofree char *name = identity_read(view, &status, identity_read_uid(view, NULL));

@@ -1,5 +1,5 @@
 /* What a command that is being recorded has used, gathered from its system calls and from samples
- * of its memory. It runs in preloadctl, which has one thread. */
+ * of its memory. It runs in a process that has one thread. */
 #pragma once
 
 #include "programs/profiling/sharing.h"
@@ -49,6 +49,8 @@ typedef struct {
     gint64 result; /* or the negated errno */
 } Call;
 
-/* These two are in calls.c. A thread stands still while they run. */
+/* These are in calls.c. A thread stands still while they run. */
+/* Whether the call may start a program that would lose a privilege if it were traced. */
+gboolean call_gains_privilege(pid_t thread, const Call *call);
 void recording_enter_call(Recording *recording, pid_t thread, const Call *call);
 void recording_leave_call(Recording *recording, pid_t thread, const Call *call);

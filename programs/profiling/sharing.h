@@ -11,6 +11,9 @@ typedef struct {
     /* Whether the command was handed this file or folder. It may be NULL. */
     gboolean (*was_given)(const void *data, const char *path);
     const void *data;
+    /* It is made to start one command here, so it loses only what is in a home and is not the
+     * app's, and keeps all the names that were not found. */
+    gboolean is_for_own_use;
 } Sharing;
 
 typedef struct {

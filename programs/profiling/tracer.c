@@ -2,10 +2,12 @@
 
 #include <errno.h>
 #include <fcntl.h>
+#include <poll.h>
 #include <signal.h>
 #include <string.h>
 #include <sys/personality.h>
 #include <sys/ptrace.h>
+#include <sys/socket.h>
 #include <sys/syscall.h>
 #include <sys/wait.h>
 #include <unistd.h>
@@ -19,6 +21,10 @@
 #define GRACE_US (3 * G_TIME_SPAN_SECOND)
 /* Where tracing is refused, samples are this far apart. */
 #define POLL_US 2000
+/* A watched command is asked for news this often, and is let go after the limit in any case. */
+#define TICK_US (G_TIME_SPAN_SECOND / 2)
+#define WATCH_LIMIT_US (300 * G_TIME_SPAN_SECOND)
+#define WATCHDOG_S 5
 
 #define OPTIONS                                                                                    \
     (PTRACE_O_TRACESYSGOOD | PTRACE_O_TRACEFORK | PTRACE_O_TRACEVFORK | PTRACE_O_TRACECLONE |      \
@@ -43,6 +49,7 @@ typedef struct {
     Call call;
     gboolean is_in_call;
     guint calls;
+    int fault; /* the signal of a fault since its last call, or 0 */
 } Thread;
 
 typedef struct {
@@ -54,6 +61,12 @@ typedef struct {
     gboolean awaits_all;
     gint64 deadline_us;
     sigset_t signals;
+
+    /* The rest is for a command that is watched. */
+    TraceSave save; /* NULL if it is not */
+    void *data;
+    guint saved_steps;
+    gboolean is_done;
 } Tracer;
 
 static long trace_request(long request, pid_t thread, gulong address, gulong data)
@@ -65,7 +78,8 @@ static long trace_request(long request, pid_t thread, gulong address, gulong dat
 
 /* The child waits on `go` until it is traced, and writes the errno of a failed exec to `failure`.
  */
-static pid_t spawn(char *const *command, const sigset_t *mask, int go[2], int failure[2])
+static pid_t spawn(char *const *command, const sigset_t *mask, int output_fd, int go[2],
+                   int failure[2])
 {
     pid_t child = fork();
     char nothing = 0;
@@ -73,6 +87,7 @@ static pid_t spawn(char *const *command, const sigset_t *mask, int go[2], int fa
     if (child != 0)
         return child;
     close(go[1]);
+    dup2(output_fd, STDOUT_FILENO);
     sigprocmask(SIG_SETMASK, mask, NULL);
     /* The pages that a fault maps depend on the address, so random ones would change the profile.
      */
@@ -94,13 +109,51 @@ static Thread *find_thread(const Tracer *tracer, pid_t id)
     return thread;
 }
 
-static void on_syscall(Tracer *tracer, pid_t id, Thread *thread)
+/* Takes the first process. Returns 0, or the errno of a refusal. */
+static int attach(Tracer *tracer, pid_t pid)
+{
+    tracer->first = pid;
+    find_thread(tracer, pid);
+    tracer->recording->was_traced = trace_request(PTRACE_SEIZE, pid, 0, OPTIONS) == 0;
+    if (!tracer->recording->was_traced)
+        return errno;
+    trace_request(PTRACE_INTERRUPT, pid, 0, 0);
+    return 0;
+}
+
+static guint count_steps(const Tracer *tracer)
+{
+    return tracer->recording->app ? observation_steps(tracer->recording->observation) : 0;
+}
+
+static void save_news(Tracer *tracer, gboolean has_failed, gboolean waits)
+{
+    if (tracer->save && count_steps(tracer) != tracer->saved_steps)
+        tracer->save(tracer->data, has_failed, waits);
+    tracer->saved_steps = count_steps(tracer);
+}
+
+/* Returns TRUE if the call would not work as usual under a tracer, so that the thread is let go. */
+static gboolean steps_aside(Tracer *tracer, pid_t id, const Call *call)
+{
+    if (!tracer->save || (call->number != SYS_ptrace && !call_gains_privilege(id, call)))
+        return FALSE;
+    tracer->is_done |= call->number == SYS_ptrace || id == tracer->first;
+    if (tracer->is_done)
+        save_news(tracer, FALSE, TRUE);
+    else
+        trace_request(PTRACE_DETACH, id, 0, 0);
+    return TRUE;
+}
+
+/* Returns whether the thread is still to be followed. */
+static gboolean on_syscall(Tracer *tracer, pid_t id, Thread *thread)
 {
     SyscallInfo info = {0};
 
     if (trace_request(GET_SYSCALL_INFO, id, sizeof info, (gulong)&info) < 0) {
         tracer->recording->has_unseen |= errno != ESRCH;
-        return;
+        return TRUE;
     }
     if (!tracer->architecture)
         tracer->architecture = info.architecture;
@@ -112,11 +165,15 @@ static void on_syscall(Tracer *tracer, pid_t id, Thread *thread)
         thread->call = (Call){info.number_or_result};
         memcpy(thread->call.arguments, info.arguments, sizeof info.arguments);
         recording_enter_call(tracer->recording, id, &thread->call);
+        if (steps_aside(tracer, id, &thread->call))
+            return FALSE;
     } else if (info.kind == INFO_EXIT && thread->is_in_call) {
         thread->call.result = (gint64)info.number_or_result;
         recording_leave_call(tracer->recording, id, &thread->call);
     }
     thread->is_in_call = info.kind == INFO_ENTRY;
+    thread->fault = 0;
+    return TRUE;
 }
 
 static void on_stop(Tracer *tracer, pid_t id, int status)
@@ -124,18 +181,27 @@ static void on_stop(Tracer *tracer, pid_t id, int status)
     Thread *thread = find_thread(tracer, id);
     int event = status >> 16;
     int signal = WSTOPSIG(status);
-    gulong former = 0;
+    gulong message = 0;
 
     if (signal == SYSCALL_STOP) {
-        on_syscall(tracer, id, thread);
+        if (!on_syscall(tracer, id, thread))
+            return;
     } else if (event == PTRACE_EVENT_EXEC) {
         /* Another thread that execs takes the first one's id. */
-        if (trace_request(PTRACE_GETEVENTMSG, id, 0, (gulong)&former) == 0 && (pid_t)former != id)
-            g_hash_table_remove(tracer->threads, GSIZE_TO_POINTER(former));
+        if (trace_request(PTRACE_GETEVENTMSG, id, 0, (gulong)&message) == 0 && (pid_t)message != id)
+            g_hash_table_remove(tracer->threads, GSIZE_TO_POINTER(message));
         *thread = (Thread){0};
         recording_note_exec(tracer->recording, id);
     } else if (event == PTRACE_EVENT_EXIT) {
         recording_sample(tracer->recording, id);
+        /* The end of process 1 would be ours too, and whatever comes next may need the profile. */
+        if (id == tracer->first && trace_request(PTRACE_GETEVENTMSG, id, 0, (gulong)&message) == 0)
+            save_news(tracer, message != 0, TRUE);
+    } else if (!event &&
+               (signal == SIGSEGV || signal == SIGBUS || signal == SIGILL || signal == SIGFPE)) {
+        /* A fault does not kill a process 1 that is traced, and so would come again for ever. */
+        tracer->is_done |= tracer->first == 1 && thread->fault == signal;
+        thread->fault = signal;
     } else if (event == PTRACE_EVENT_STOP && signal != SIGTRAP) {
         /* It has been told to stop, and stays so until it is told to go on. */
         trace_request(PTRACE_LISTEN, id, 0, 0);
@@ -178,7 +244,8 @@ static void sample_tree(const Tracer *tracer)
         g_autofree char *folder = g_strdup_printf("/proc/%d/task/%d", pid, pid);
         g_autofree char *children = procfs_read(folder, "children", 65536, NULL);
 
-        recording_note_exec(tracer->recording, pid);
+        if (!tracer->recording->was_traced)
+            recording_note_exec(tracer->recording, pid);
         recording_sample(tracer->recording, pid);
         for (char *rest = children; rest && (pid = (pid_t)strtol(rest, &rest, 10)) > 0;)
             g_array_append_val(processes, pid);
@@ -225,8 +292,8 @@ static void follow(Tracer *tracer)
         recording_sample(tracer->recording, GPOINTER_TO_INT(link->data));
 }
 
-gboolean tracer_run(Recording *recording, char *const *command, double limit_s, TraceResult *result,
-                    GError **error)
+gboolean tracer_run(Recording *recording, char *const *command, double limit_s, int output_fd,
+                    TraceResult *result, GError **error)
 {
     g_autoptr(GHashTable) threads = g_hash_table_new_full(NULL, NULL, NULL, g_free);
     Tracer tracer = {recording, result, .threads = threads, .awaits_all = limit_s > 0};
@@ -238,19 +305,14 @@ gboolean tracer_run(Recording *recording, char *const *command, double limit_s, 
     sigaddset(&tracer.signals, SIGCHLD);
     sigaddset(&tracer.signals, SIGINT);
     sigaddset(&tracer.signals, SIGTERM);
+    sigaddset(&tracer.signals, SIGHUP);
     signal(SIGCHLD, SIG_DFL);
     sigprocmask(SIG_BLOCK, &tracer.signals, &old_mask);
     if (pipe2(go, O_CLOEXEC) < 0 || pipe2(failure, O_CLOEXEC) < 0 ||
-        (tracer.first = spawn(command, &old_mask, go, failure)) < 0)
+        (tracer.first = spawn(command, &old_mask, output_fd, go, failure)) < 0)
         return fail_errno(error, "cannot start a process");
 
-    *result = (TraceResult){0};
-    recording->was_traced = trace_request(PTRACE_SEIZE, tracer.first, 0, OPTIONS) == 0;
-    if (recording->was_traced)
-        trace_request(PTRACE_INTERRUPT, tracer.first, 0, 0);
-    else
-        result->refusal = errno;
-    find_thread(&tracer, tracer.first);
+    *result = (TraceResult){.refusal = attach(&tracer, tracer.first)};
     close(go[0]);
     close(go[1]);
     close(failure[1]);
@@ -264,4 +326,77 @@ gboolean tracer_run(Recording *recording, char *const *command, double limit_s, 
     has_failed |= read(failure[0], &problem, sizeof problem) > 0;
     close(failure[0]);
     return !has_failed || fail(error, "cannot run %s: %s", command[0], g_strerror(problem));
+}
+
+gboolean trace_result_check(const TraceResult *result, GError **error)
+{
+    const char *caution = "so the profile may lack what it would have gone on to read";
+
+    if (result->was_ended || result->status == 0)
+        return TRUE;
+    if (WIFSIGNALED(result->status))
+        return fail(error, "the command was ended by signal %d, %s", WTERMSIG(result->status),
+                    caution);
+    return fail(error, "the command exited with status %d, %s", WEXITSTATUS(result->status),
+                caution);
+}
+
+/* ---- A command that is not our child ---- */
+
+gboolean watched_has_ended(const Watched *watched, int wait_ms)
+{
+    return poll(&(struct pollfd){watched->pidfd, POLLIN}, 1, wait_ms) > 0 ||
+           (kill(watched->pid, 0) < 0 && errno == ESRCH);
+}
+
+/* Follows it for one tick. The timer's SIGKILL also ends a tracer that has been stopped. */
+static void watch_briefly(Tracer *tracer, const Watched *watched, timer_t watchdog)
+{
+    const struct timespec rest = {.tv_nsec = TICK_US * 1000 / 4};
+
+    for (gint64 until_us = g_get_monotonic_time() + TICK_US;
+         tracer->first && !tracer->is_done && g_get_monotonic_time() < until_us;) {
+        timer_settime(watchdog, 0, &(struct itimerspec){.it_value.tv_sec = WATCHDOG_S}, NULL);
+        if (!tracer->recording->was_traced) {
+            sample_tree(tracer);
+            tracer->is_done = watched_has_ended(watched, POLL_US / 1000);
+        } else if (!take_event(tracer)) {
+            sigtimedwait(&tracer->signals, NULL, &rest);
+        }
+    }
+}
+
+void tracer_watch(Recording *recording, const Watched *watched, TraceSave save, void *data)
+{
+    g_autoptr(GHashTable) threads = g_hash_table_new_full(NULL, NULL, NULL, g_free);
+    TraceResult result = {0};
+    Tracer tracer = {recording, &result, .threads = threads, .save = save, .data = data};
+    gint64 began_us = g_get_monotonic_time(), news_us = began_us, now_us = began_us;
+    timer_t watchdog;
+    char nothing = 0;
+
+    sigemptyset(&tracer.signals);
+    sigaddset(&tracer.signals, SIGCHLD);
+    signal(SIGCHLD, SIG_DFL);
+    sigprocmask(SIG_SETMASK, &tracer.signals, NULL);
+    if (timer_create(CLOCK_MONOTONIC, &(struct sigevent){.sigev_signo = SIGKILL}, &watchdog) < 0)
+        return;
+    int refusal = attach(&tracer, watched->pid);
+    shutdown(watched->gate_fd, SHUT_WR);
+    if (refusal)
+        (void)!read(watched->gate_fd, &nothing, 1);
+
+    while (tracer.first && !tracer.is_done && now_us - began_us < WATCH_LIMIT_US &&
+           now_us - news_us < WATCH_QUIET_S * G_TIME_SPAN_SECOND) {
+        guint steps = count_steps(&tracer);
+        watch_briefly(&tracer, watched, watchdog);
+        if (tracer.first && !tracer.is_done)
+            sample_tree(&tracer);
+        now_us = g_get_monotonic_time();
+        if (count_steps(&tracer) != steps)
+            news_us = now_us;
+        else
+            save_news(&tracer, FALSE, FALSE);
+    }
+    save_news(&tracer, result.status != 0, FALSE);
 }

@@ -1,33 +1,38 @@
 #include "programs/profiling/warm.h"
 
-#include <fcntl.h>
-#include <linux/openat2.h>
 #include <string.h>
-#include <sys/syscall.h>
-#include <unistd.h>
+#include <sys/resource.h>
 
+#include "autoclose.h"
 #include "fetch/engine.h"
 #include "fetch/outcome.h"
 #include "machine/memory.h"
 #include "policy/catalog-jobs.h"
-#include "util/error.h"
+#include "procfs.h"
+#include "programs/profiling/fit.h"
 #include "versions/survey.h"
 
 /* Enough lookups and reads in flight for a cloud volume's queue. */
 #define FULL_DEPTH 128
+/* Of the descriptors and threads that are allowed, each of those gets this many. */
+#define ALLOWANCE_PER_READ 16
 #define PROGRESS_MS 200
 
+#define ASKED_FOR (JOB_MAY_WAKE | JOB_ALL_NAMES | JOB_OPEN_ONCE | JOB_ASKED_FOR)
 static const JobMode check_all = {JOB_CHECK, JOB_URGENT, JOB_READ_THROUGH};
-static const JobMode fetch_all = {JOB_FETCH, JOB_URGENT,
-                                  JOB_MAY_WAKE | JOB_ALL_NAMES | JOB_READ_THROUGH};
+static const JobMode fetch_all = {JOB_FETCH, JOB_URGENT, ASKED_FOR | JOB_READ_THROUGH};
+static const JobMode fetch_beside = {JOB_FETCH, JOB_URGENT, ASKED_FOR};
 
 struct Warmer {
     char *root; /* "" for none */
     Config *config;
-    Pipeline *pipeline;
+    Pipeline pipeline; /* it has only a catalog */
     Filesystems *filesystems;
     Executors *executors;
     guint64 room_bytes;
+    GHashTable
+        *served; /* the set of Files that a server has given, and that are not opened again */
+    Warmth of_served;
 
     /* The last fetch. */
     Outcome outcome;
@@ -35,14 +40,13 @@ struct Warmer {
     guint64 all_bytes;
     WarmProgress progress;
     void *data;
+    double patience_s, silent_s;
+    guint64 activity;
+    const char *silent_mount;
 };
 
 Warmer *warmer_new(const char *root, gboolean uses_remote, GError **error)
 {
-    if (access("/proc/self/fd", F_OK) < 0) {
-        fail(error, "/proc must be mounted");
-        return NULL;
-    }
     Executors *executors = executors_new(error);
     if (!executors)
         return NULL;
@@ -52,7 +56,8 @@ Warmer *warmer_new(const char *root, gboolean uses_remote, GError **error)
     warmer->config = config_new();
     warmer->config->remote_fs = uses_remote;
     config_set(warmer->config, "system.mapprefix", "", NULL);
-    warmer->pipeline = pipeline_new(warmer->config);
+    warmer->pipeline = (Pipeline){warmer->config, catalog_new()};
+    warmer->served = g_hash_table_new(NULL, NULL);
     warmer->filesystems = filesystems_new(warmer->config->proc_root);
     warmer->executors = executors;
     if (!executors_start(executors, error))
@@ -67,7 +72,8 @@ void warmer_free(Warmer *warmer)
         return;
     executors_free(warmer->executors);
     outcome_clear(&warmer->outcome);
-    pipeline_free(warmer->pipeline);
+    catalog_free(warmer->pipeline.catalog);
+    g_hash_table_unref(warmer->served);
     filesystems_free(warmer->filesystems);
     config_free(warmer->config);
     g_free(warmer->root);
@@ -77,7 +83,7 @@ void warmer_free(Warmer *warmer)
 /* Two profiles may be of the same app, so each gets a number for a name. */
 void warmer_add(Warmer *warmer, const ProfileApp *from, gboolean ignores_sizes)
 {
-    Catalog *catalog = warmer->pipeline->catalog;
+    Catalog *catalog = warmer->pipeline.catalog;
     g_autofree char *name = g_strdup_printf("%u", catalog_app_limit(catalog));
     App *app = catalog_add_app(catalog, name, 0);
     ProfileUse use = {warmer->root, warmer->config->mapprefix, geteuid(), ignores_sizes};
@@ -92,12 +98,22 @@ static void collect_part(void *data, const Job *part, gboolean is_last)
     Warmer *warmer = data;
 
     outcome_add(&warmer->outcome, part);
-    catalog_note_job(warmer->pipeline, part);
+    catalog_note_job(&warmer->pipeline, part);
+    for (guint i = 0; part->mode.flags & JOB_OPEN_ONCE && i < part->files->len; i++) {
+        const JobFile *seen = job_file(part, i);
+        guint64 missing_bytes = job_file_missing_bytes(seen);
+        if (seen->state != FILE_PRESENT || seen->range_count == 0)
+            continue;
+        g_hash_table_add(warmer->served, seen->source);
+        warmer->of_served.files++;
+        warmer->of_served.bytes += seen->wanted_bytes;
+        warmer->of_served.uncached_bytes += missing_bytes - MIN(missing_bytes, seen->fetched_bytes);
+    }
 }
 
 static Plan *plan_all(const Warmer *warmer, guint64 budget_bytes, gboolean with_names)
 {
-    const Catalog *catalog = warmer->pipeline->catalog;
+    const Catalog *catalog = warmer->pipeline.catalog;
     g_autoptr(Forecast) forecast = forecast_new();
     PlanLimits limits = {budget_bytes, warmer->config->confidence};
 
@@ -110,13 +126,19 @@ static Plan *plan_all(const Warmer *warmer, guint64 budget_bytes, gboolean with_
 
 static void submit(Warmer *warmer, JobMode mode)
 {
-    const Catalog *catalog = warmer->pipeline->catalog;
+    const Catalog *catalog = warmer->pipeline.catalog;
     gboolean is_fetch = mode.kind == JOB_FETCH;
     g_autoptr(Plan) plan = plan_all(warmer, is_fetch ? warmer->room_bytes : G_MAXINT64,
                                     is_fetch || mode.flags & JOB_FIND_METADATA);
-    Job *job = catalog_job_for_plan(warmer->pipeline, plan, mode, 0);
+    Job *job = catalog_job_for_plan(&warmer->pipeline, plan, mode, 0);
     const App *only = catalog_app_count(catalog) == 1 ? catalog_next_app(catalog, 0) : NULL;
 
+    for (guint i = job->files->len; i-- > 0;) {
+        if (!g_hash_table_contains(warmer->served, job_file(job, i)->source))
+            continue;
+        job->free_source(job_file(job, i)->source);
+        g_array_remove_index_fast(job->files, i);
+    }
     if (is_fetch)
         warmer->all_bytes = plan->bytes;
     if (is_fetch && only && only->metadata)
@@ -130,46 +152,48 @@ static void submit(Warmer *warmer, JobMode mode)
 
 static Outcome fetch_and_wait(Warmer *warmer, JobMode mode)
 {
-    submit(warmer, mode);
+    if (!warmer->silent_mount)
+        submit(warmer, mode);
     warmer_await(warmer);
     return warmer->outcome;
 }
 
 /* ---- Files that are elsewhere ---- */
 
-/* Where the path leads if its links are followed inside the root. NULL if nowhere else. */
-static char *resolve_in_root(const Warmer *warmer, const char *path)
+/* A Job.task. After the survey, it finds where each path leads if its links are followed inside the
+ * root, which the survey has as its program. */
+static void find_elsewhere(Job *job, Users *users)
 {
-    struct open_how how = {.flags = O_PATH | O_CLOEXEC, .resolve = RESOLVE_IN_ROOT};
-    int root = open(*warmer->root ? warmer->root : "/", O_PATH | O_CLOEXEC);
-    int found = (int)syscall(SYS_openat2, root, path + strlen(warmer->root), &how, sizeof how);
-    g_autofree char *link = g_strdup_printf("/proc/self/fd/%d", found);
-    g_autofree char *target = found >= 0 ? g_file_read_link(link, NULL) : NULL;
+    Survey *survey = job->task_data;
 
-    if (found >= 0)
-        close(found);
-    if (root >= 0)
-        close(root);
-    return target && !g_str_equal(target, path) ? g_steal_pointer(&target) : NULL;
+    survey_run(job, users);
+    for (guint i = 0; i < job->files->len; i++) {
+        const char *path = job_file(job, i)->path;
+        autoclose int found = open_in_root(survey->program, path + strlen(survey->program));
+        g_autofree char *link = g_strdup_printf("/proc/self/fd/%d", found);
+        g_autofree char *target = g_file_read_link(link, NULL);
+        if (target && !g_str_equal(target, path))
+            g_hash_table_insert(survey->paths, g_strdup(path), g_steal_pointer(&target));
+    }
 }
 
 /* Returns whether any of the files that were not found has turned up under another path. */
 static gboolean follow_moves(Warmer *warmer)
 {
-    Catalog *catalog = warmer->pipeline->catalog;
-    g_autoptr(Survey) survey = survey_new(filesystems_mounts(warmer->filesystems), -1);
-    g_autoptr(GPtrArray) missing = g_ptr_array_new();
+    Catalog *catalog = warmer->pipeline.catalog;
+    /* With no mounts to go by, the survey keeps off no server. */
+    g_autoptr(GPtrArray) no_mounts = g_ptr_array_new();
+    g_autoptr(Survey) survey = survey_new(no_mounts, -1);
     Job *job = catalog_job_new((JobMode){JOB_TASK, JOB_URGENT, JOB_MAY_WAKE});
 
     for (guint id = 1; id < catalog_file_limit(catalog); id++) {
         File *file = catalog_file(catalog, id);
         if (!file || file->missing_since_s == 0)
             continue;
-        g_ptr_array_add(missing, file);
         catalog_job_add_file(job, file, geteuid());
         job_add_range(job, (JobRange){0, PAGE_BYTES});
     }
-    job->task = survey_run;
+    job->task = find_elsewhere;
     job->task_data = survey;
     job->task_queue = "surveys";
     /* The root counts as a program that is starting, for which no other version is sought. */
@@ -179,14 +203,10 @@ static gboolean follow_moves(Warmer *warmer)
     survey->files_since_s = LEARNED_ELSEWHERE_S;
     engine_submit(warmer->executors, warmer->filesystems, warmer->config, job);
     warmer_await(warmer);
-
-    for (guint i = 0; i < missing->len; i++) {
-        const File *file = missing->pdata[i];
-        char *target = resolve_in_root(warmer, file->path);
-        if (target)
-            g_hash_table_insert(survey->paths, g_strdup(file->path), target);
-    }
-    if (g_hash_table_size(survey->paths) == 0)
+    /* A task that hangs still uses the survey. */
+    if (warmer->silent_mount)
+        survey = NULL;
+    if (!survey || g_hash_table_size(survey->paths) == 0)
         return FALSE;
     CATALOG_FOREACH_APP (catalog, app)
         app_move_files(app, app, catalog,
@@ -194,12 +214,22 @@ static gboolean follow_moves(Warmer *warmer)
     return TRUE;
 }
 
-/* ---- The three uses ---- */
+/* ---- The four uses ---- */
 
+/* A worker that gets an answer goes on to wait for the next, and the kernel counts those waits. */
 static gboolean report_progress(gpointer data)
 {
     Warmer *warmer = data;
+    g_autoptr(GPtrArray) jobs = executors_running(warmer->executors, JOB_URGENT);
+    struct rusage all, own;
 
+    getrusage(RUSAGE_SELF, &all);
+    getrusage(RUSAGE_THREAD, &own);
+    guint64 activity = warmer->done_bytes + (guint64)(all.ru_nvcsw - own.ru_nvcsw);
+    warmer->silent_s = activity == warmer->activity ? warmer->silent_s + PROGRESS_MS / 1e3 : 0;
+    warmer->activity = activity;
+    if (warmer->silent_s >= warmer->patience_s && jobs->len > 0)
+        warmer->silent_mount = job_mount(jobs->pdata[0], 0)->point;
     warmer->progress(warmer->data, MIN(warmer->done_bytes, warmer->all_bytes), warmer->all_bytes);
     return G_SOURCE_CONTINUE;
 }
@@ -217,7 +247,22 @@ static guint64 find_room(const Config *config)
     return MIN(machine.available_bytes, cgroup.available_bytes);
 }
 
-Warmth warmer_fetch_all(Warmer *warmer, WarmProgress progress, void *data)
+/* A command may need most of what a limit allows, and a read that finds no descriptor is lost. */
+static int find_depth(void)
+{
+    struct rlimit files, threads;
+    guint64 tasks = G_MAXUINT64;
+
+    getrlimit(RLIMIT_NOFILE, &files);
+    setrlimit(RLIMIT_NOFILE, &(struct rlimit){files.rlim_max, files.rlim_max});
+    getrlimit(RLIMIT_NPROC, &threads);
+    if (!procfs_read_number("/sys/fs/cgroup", "pids.max", &tasks))
+        tasks = G_MAXUINT64;
+    guint64 allowance = MIN(MIN(files.rlim_max, threads.rlim_cur), tasks);
+    return (int)CLAMP(allowance / ALLOWANCE_PER_READ, 1, FULL_DEPTH);
+}
+
+Warmth warmer_fetch_all(Warmer *warmer, double patience_s, WarmProgress progress, void *data)
 {
     Warmth warmth = {.room_bytes = find_room(warmer->config)};
     g_autoptr(Plan) whole = plan_all(warmer, G_MAXINT64, FALSE);
@@ -225,11 +270,12 @@ Warmth warmer_fetch_all(Warmer *warmer, WarmProgress progress, void *data)
 
     warmer->progress = progress;
     warmer->data = data;
-    warmer->config->fetch.depth = FULL_DEPTH;
+    warmer->config->fetch.depth = find_depth();
+    warmer->patience_s = patience_s;
     warmer->config->fetch.phases = 1;
     warmer->room_bytes = warmth.room_bytes;
     warmth.fetched_bytes = fetch_and_wait(warmer, fetch_all).fetched_bytes;
-    gboolean has_moved = follow_moves(warmer);
+    gboolean has_moved = !warmer->silent_mount && follow_moves(warmer);
 
     /* The kernel may drop a few pages at any time, so what is gone already is fetched once more. */
     Outcome check = fetch_and_wait(warmer, check_all);
@@ -239,12 +285,22 @@ Warmth warmer_fetch_all(Warmer *warmer, WarmProgress progress, void *data)
     }
     g_source_remove(source);
 
-    warmth.files = check.files;
-    warmth.absent_files = plan_count_files(whole) - MIN(plan_count_files(whole), check.files);
-    warmth.bytes = check.wanted_bytes;
-    warmth.uncached_bytes =
-        MAX(check.missing_bytes, warmth.bytes - MIN(warmth.bytes, warmth.room_bytes));
+    warmth.silent_mount = warmer->silent_mount;
+    warmth.files = check.files + warmer->of_served.files;
+    warmth.absent_files = plan_count_files(whole) - MIN(plan_count_files(whole), warmth.files);
+    warmth.bytes = check.wanted_bytes + warmer->of_served.bytes;
+    warmth.uncached_bytes = MAX(check.missing_bytes + warmer->of_served.uncached_bytes,
+                                warmth.bytes - MIN(warmth.bytes, warmth.room_bytes));
     return warmth;
+}
+
+void warmer_fetch_beside(Warmer *warmer)
+{
+    warmer->config->fetch.depth = find_depth();
+    warmer->room_bytes = find_room(warmer->config) / 2;
+    fetch_and_wait(warmer, fetch_beside);
+    if (follow_moves(warmer))
+        fetch_and_wait(warmer, fetch_beside);
 }
 
 void warmer_begin_launch(Warmer *warmer, guint64 most_bytes)
@@ -255,7 +311,7 @@ void warmer_begin_launch(Warmer *warmer, guint64 most_bytes)
 
 void warmer_await(Warmer *warmer)
 {
-    while (executors_pending(warmer->executors) > 0)
+    while (executors_pending(warmer->executors) > 0 && !warmer->silent_mount)
         g_main_context_iteration(NULL, TRUE);
 }
 

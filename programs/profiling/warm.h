@@ -19,12 +19,17 @@ typedef struct {
     guint64 fetched_bytes;
     guint64 uncached_bytes; /* that had no room, or were gone again at the end */
     guint64 room_bytes;
+    const char *silent_mount; /* that stopped answering, which leaves the rest unknown; or NULL */
 } Warmth;
 
 typedef void (*WarmProgress)(void *data, guint64 done_bytes, guint64 all_bytes);
 
-/* Reads at full depth, follows files that have moved, and returns when all is cached. */
-Warmth warmer_fetch_all(Warmer *warmer, WarmProgress progress, void *data);
+/* Reads at full depth, follows files that have moved, and returns when all is cached, or when
+ * nothing has answered for `patience_s`. */
+Warmth warmer_fetch_all(Warmer *warmer, double patience_s, WarmProgress progress, void *data);
+
+/* The same in the order of first use, and with room left for a command that is starting. */
+void warmer_fetch_beside(Warmer *warmer);
 
 /* Fetches in the order of first use, as for a program that is starting. It returns at once. */
 void warmer_begin_launch(Warmer *warmer, guint64 most_bytes);

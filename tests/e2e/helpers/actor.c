@@ -4,6 +4,7 @@
  *   touch FILE OFFSET LENGTH  map a file and touch only that range
  *   read FILE                 read a file whole
  *   pread FILE OFFSET LENGTH  read that range
+ *   direct FILE               read its first MiB with O_DIRECT, and keep it open
  *   stat PATH                 look a name up, whether or not it exists
  *   list DIRECTORY            read a directory
  *   sleep MILLISECONDS
@@ -96,6 +97,10 @@ static int act(int argc, char **argv)
         } else if (left >= 3 && (!strcmp(step, "touch") || !strcmp(step, "pread"))) {
             use_file(argv[i], step[0] == 't', number(argv[i + 1]), number(argv[i + 2]));
             i += 3;
+        } else if (left >= 1 && !strcmp(step, "direct")) {
+            if (read(open(argv[i++], O_RDONLY | O_DIRECT), aligned_alloc(4096, 1 << 20), 1 << 20) <
+                0)
+                err(1, "%s", argv[i - 1]);
         } else if (left >= 1 && !strcmp(step, "stat")) {
             struct stat status;
             (void)stat(argv[i++], &status);

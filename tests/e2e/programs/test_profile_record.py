@@ -130,17 +130,18 @@ def test_a_script_that_a_wrapper_runs_through_a_link_is_the_app(lab):
     assert shown(lab, profile)[0]["path"] == "/opt/suite"
 
 
-@pytest.mark.parametrize("ending", ["time", "signal"])
+@pytest.mark.parametrize("ending", ["time", signal.SIGINT, signal.SIGHUP])
 def test_a_program_that_never_ends_is_ended_and_recorded(lab, ending):
     app, data, output = lab.program("app"), lab.file("data"), lab.root / "out.profile"
-    limit = ["--for", "2"] if ending == "time" else []
+    limit = ["--for", "2s"] if ending == "time" else []
     process = subprocess.Popen(
         [lab.tool(PRELOADCTL), "profile", "record", "-o", output, *limit, "--", app],
         env=environment("map", data, "wait"), stdin=subprocess.PIPE, stdout=subprocess.PIPE)
     lab.processes.append(process)
     assert process.stdout.readline() == b"ready\n"
-    if ending == "signal":
-        process.send_signal(signal.SIGINT)
+    assert not list(lab.root.glob("out.profile*"))
+    if ending != "time":
+        process.send_signal(ending)
     assert process.wait(20) == 0
     assert entries(lab, output)[str(data)] == MIB
 
@@ -185,3 +186,29 @@ def test_a_command_that_cannot_run_loses_no_profile_and_one_that_fails_is_told(l
 def test_bad_usage_is_explained(lab, words, cause):
     result = profile_command(lab, *words, cwd=lab.root)
     assert result.returncode == 2 and cause in result.stderr
+
+
+def test_what_bypasses_the_cache_is_not_learned(lab):
+    direct, cached = lab.file("direct", 8 * MIB), lab.file("cached", 8 * MIB)
+    found = entries(lab, record(lab, lab.program("app"), "direct", direct, "read", cached))
+    assert (found[str(direct)], found[str(cached)]) == (0, 8 * MIB)
+
+
+@pytest.mark.parametrize("options, start", [
+    (["-o", "-"], "preload-profile 1\n"), (["-o", "/dev/stdout"], "preload-profile 1\n"),
+    (["-o", "x", "--json"], "{")])
+def test_the_commands_output_is_not_mixed_with_ours(lab, options, start):
+    result = profile_command(lab, "record", *options, "--", "echo", "hello", cwd=lab.root)
+    assert result.stdout.startswith(start) and "hello\n" in result.stderr
+
+
+@pytest.mark.parametrize("output, cause", [
+    ("apps/app", "is not a profile"), ("link", "is not a profile"), ("apps", "is a folder"),
+    ("absent/x", "cannot write absent/x")])
+def test_an_output_that_would_lose_something_is_refused_before_the_command_runs(lab, output, cause):
+    app = lab.program("app")
+    before = app.read_bytes()
+    (lab.root / "link").symlink_to(app)
+    result = profile_command(lab, "record", "-o", output, "--", "echo", "ran", cwd=lab.root)
+    assert (result.returncode, result.stdout) == (2, "") and cause in result.stderr
+    assert app.read_bytes() == before

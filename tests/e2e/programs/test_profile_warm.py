@@ -1,6 +1,7 @@
 """`preloadctl profile warm` returns when all that a profile names is cached."""
 
 import os
+import resource
 import shutil
 
 import fuseserver
@@ -98,3 +99,39 @@ def test_a_profile_of_another_root_is_an_error(lab):
     profile = write_profile(lab.root / "p", "/app", [("/absent/file", MIB, "0")])
     result = profile_command(lab, "warm", profile)
     assert result.returncode == 1 and "another root" in result.stderr
+
+
+@needs_root
+@pytest.mark.parametrize("stage", ["before", "after"])
+def test_it_gives_up_on_a_mount_that_does_not_answer_and_names_it(lab, stage):
+    """The kernel cannot take back a request after the server has read it."""
+    data = lab.file("data")
+    with fuseserver.FuseServer(lab.apps / "remote") as server:
+        profile = write_profile(lab.root / "p", "/app", [server.file, data])
+        evict(data)
+        if stage == "before":
+            server.deaf.set()
+        else:
+            server.answer = lambda request: None
+        result = profile_command(lab, "warm", profile, "--timeout", "1s")
+    assert result.returncode == 1 and f"gave up on {server.point}," in result.stderr
+    assert resident(data) == 1
+
+
+def test_few_descriptors_lose_no_file(lab):
+    files = [lab.file(f"data/{number}", 64 << 10) for number in range(400)]
+    profile = write_profile(lab.root / "p", "/app", files)
+    evict(*files)
+    summary = warm(lab, profile,
+                   preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_NOFILE, (32, 32)))
+    assert (summary["files"], summary["uncached_bytes"]) == (400, 0)
+
+
+def test_a_folder_stands_for_its_profiles(lab):
+    files = [lab.file(name) for name in "ab"]
+    for file in files:
+        write_profile(lab.root / f"all/{file.name}.profile", "/app", [file])
+    (lab.root / "all/README").write_text("no profile")
+    assert warm(lab, lab.root / "all")["files"] == 2
+    result = profile_command(lab, "warm", lab.apps)
+    assert result.returncode == 1 and "no file whose name ends in .profile" in result.stderr

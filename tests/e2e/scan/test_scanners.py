@@ -421,6 +421,19 @@ def test_files_and_directories_come_in_order_of_use(lab, start, name):
     assert scanner.paths(pid, ["directory"]) == [f"{lab.apps}/data"]
 
 
+def test_fanotify_reports_only_the_name_of_a_file_that_bypasses_the_cache(lab, start):
+    scanner = start("fanotify")
+    direct, cached = str(lab.file("direct", 8 * MIB)), str(lab.file("cached", 8 * MIB))
+    app = lab.program("app")
+    process = hold(lab, app, "wait", "direct", direct, "read", cached, "sleep", 60000)
+    scanner.wait_app(process.pid, app)
+    process.stdin.close()
+    wait_for(lambda: cached in scanner.paths(process.pid), "the opens")
+    assert direct in scanner.paths(process.pid, ["name"])
+    assert direct not in scanner.paths(process.pid)
+    process.kill()
+
+
 @pytest.mark.parametrize("name", ["fanotify", "bpf"])
 def test_a_burst_of_starts_is_dropped_in_the_kernel_for_a_while(lab, start, name):
     scanner, program = start(name, burst=4), lab.program("app")
