@@ -17,7 +17,7 @@ from .system import CLONE_NEWNET, CLONE_NEWNS, BenchError, progress, run, unshar
 from .workspace import HOST_PACKAGES, PROJECT, Workspace, install_packages
 
 SUITES = ("desktop", "day", "launch", "hold", "formats", "growth", "harm", "soak", "cost", "papers",
-          "profiles", "compressed", "large", "guest")
+          "profiles", "compressed", "large", "run", "guest")
 STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 # These say where things are on one machine, and change no figure.
 PATH_OPTIONS = ("--cache", "--output", "--prefix", "--build", "--state")

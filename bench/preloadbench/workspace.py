@@ -14,7 +14,7 @@ BENCH = Path(__file__).resolve().parent.parent
 PROJECT = BENCH.parent
 HOST_PACKAGES = ("debootstrap", "e2fsprogs", "fuse3", "gcc", "iproute2", "libfuse3-dev",
                  "libx11-dev", "pkg-config", "xvfb")
-TOOL_LIBRARIES = {"disk": "fuse3", "launch": "x11"}
+TOOL_LIBRARIES = {"disk": "fuse3", "launch": "x11", "netfs": "fuse3"}
 RELEASE_COMMIT = "af9cba8"
 
 
@@ -97,6 +97,16 @@ class Workspace:
         prefix = self.cache / "prefix"
         install(PROJECT, self.scratch / "build", prefix)
         return prefix
+
+    @cached_property
+    def static_run(self) -> Path:
+        """preload-run as -Dstatic-run=true makes it. Its build is kept for the next run."""
+        build = self.cache / "static-build"
+        progress("building the static preload-run")
+        if not build.exists():
+            run("meson", "setup", build, PROJECT, "-Dstatic-run=true", "-Dtests=disabled")
+        run("ninja", "-C", build, "programs/preload-run")
+        return build / "programs/preload-run"
 
     def release_source(self) -> Path:
         source, archive = self.scratch / "release", self.scratch / "release.tar"

@@ -9,6 +9,7 @@ from ..workspace import BENCH, PROJECT, RELEASE_COMMIT, Workspace, install_packa
 
 RECIPE = BENCH / "guest"
 HOST_PACKAGES = ("qemu-system-x86", "qemu-utils", "btrfs-progs", "xz-utils")
+NFS_PACKAGES = "nfs-kernel-server nfs-common libnfsidmap1 libevent-core-2.1-7"
 
 
 def folder(workspace: Workspace) -> Path:
@@ -63,3 +64,13 @@ def build_release_packages(workspace: Workspace) -> None:
     if not (folder(workspace) / "release").exists():
         progress(f"building the packages of release {RELEASE_COMMIT}")
         build_packages(workspace.release_source(), folder(workspace) / "release")
+
+
+def gather_nfs_programs(workspace: Workspace) -> None:
+    """An NFS server and client, as packages, and the static preload-run."""
+    target, tree = folder(workspace) / "nfs", folder(workspace) / "tree"
+    if not target.exists():
+        run("unshare", "--mount", "chroot", tree, "sh", "-ec",
+            f"mkdir /tmp/nfs; cd /tmp/nfs; apt-get update; apt-get download {NFS_PACKAGES}")
+        shutil.move(tree / "tmp/nfs", target)
+    shutil.copy(workspace.static_run, target)

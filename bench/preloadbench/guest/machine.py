@@ -131,7 +131,7 @@ class Guest:
             member = tarfile.TarInfo("job")
             member.size = len(text.encode())
             tar.addfile(member, io.BytesIO(text.encode()))
-            for packages in ("ours", "release"):
+            for packages in ("ours", "release", "nfs"):
                 if f"{packages}/*.deb" in text:
                     tar.add(folder(self.workspace) / packages, packages)
 

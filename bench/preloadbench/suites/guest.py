@@ -21,6 +21,7 @@ CHECKS: dict[str, tuple[str, Callable[[Guest], list[str]]]] = {
     "from-0.6.4": ("fresh", checks.from_reference),
     "from-release": ("fresh", checks.from_release),
     "stack": ("fresh", checks.stack),
+    "nfs": ("fresh", checks.in_steps("nfs", 1)),
     "power-cut": ("installed", checks.power_cut),
     "learn-boot": ("installed", checks.in_steps("learn-boot", 1)),
     "wrong-clock": ("installed", checks.wrong_clock),
@@ -53,6 +54,8 @@ def prepare(workspace: Workspace, options: argparse.Namespace) -> None:
     images.build_disks(workspace)
     if "packages" not in options.reuse or not (images.folder(workspace) / "ours").exists():
         images.build_our_packages(workspace)
+    if "nfs" in options.parts:
+        images.gather_nfs_programs(workspace)
     if "from-release" in options.parts:
         images.build_release_packages(workspace)
 

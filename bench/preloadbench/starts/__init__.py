@@ -1,0 +1,1 @@
+"""The parts of the suite for preload-run."""
