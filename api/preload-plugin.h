@@ -331,6 +331,9 @@ struct preload_predictor {
     int (*explain)(void *self, preload_app_id app, double horizon_s);
     /* About how many bytes the instance holds, for `preloadctl compare`. */
     size_t (*memory_bytes)(void *self);
+    /* For a plugin of which only some instances need USE events: whether this one now acts as if it
+     * had PRELOAD_PREDICTOR_USES. It is asked often, so it must be cheap. */
+    bool (*wants_uses)(void *self);
 };
 
 /* ---- Fetchers ----------------------------------------------------------------------------- */

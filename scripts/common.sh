@@ -6,7 +6,7 @@ cd "$(dirname "${BASH_SOURCE[0]}")/.." || exit
 # Debian and Ubuntu names.
 declare -A PACKAGES=(
     [build]="gcc libc6-dev meson ninja-build pkg-config libglib2.0-dev libjson-glib-dev libltdl-dev
-             libyaml-dev libsystemd-dev libbpf-dev clang scdoc python3-dev"
+             libyaml-dev libsystemd-dev libbpf-dev clang scdoc python3"
     [test]="libcmocka-dev python3-pytest python3-pytest-xdist python3-yaml python3-jsonschema
             python3-numpy e2fsprogs procps util-linux mount strace fuse3 libfuse3-dev"
     [fuzz]="libclang-rt-dev llvm"

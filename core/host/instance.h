@@ -78,6 +78,14 @@ gboolean instance_is_current(const Instance *instance, const Config *config,
 /* Lets a current instance outlive the configuration that it was made from. */
 void instance_rebind(Instance *instance, const Config *config, const InstanceConfig *wanted);
 gboolean instance_is_on(const Instance *instance);
+/* Of a predictor. */
+static inline gboolean instance_wants_uses(const Instance *instance)
+{
+    const struct preload_predictor *predictor = &instance->plugin->predictor;
+
+    return predictor->flags & PRELOAD_PREDICTOR_USES ||
+           (instance->created && predictor->wants_uses && predictor->wants_uses(instance->self));
+}
 /* A plugin's own words about a failure may name anybody's app or file, so a viewer other than 0
  * gets a phrase in their place. `cause` may be NULL. */
 static inline const char *failure_shown_to(const char *cause, uid_t viewer)

@@ -39,8 +39,7 @@ gboolean pipeline_wants_uses(const Pipeline *pipeline)
 {
     for (guint i = 0; i < pipeline->predictors->len; i++) {
         const Instance *instance = ((Predictor *)pipeline->predictors->pdata[i])->instance;
-        if ((instance->plugin->predictor.flags & PRELOAD_PREDICTOR_USES) &&
-            instance_is_on(instance))
+        if (instance_wants_uses(instance) && instance_is_on(instance))
             return TRUE;
     }
     return FALSE;

@@ -29,7 +29,7 @@ void predictor_observe(Predictor *predictor, const struct preload_event *event)
     if (event->type == PRELOAD_EVENT_FORGET_APP)
         forecast_drop_app(predictor->forecast, event->app);
     if ((event->type == PRELOAD_EVENT_USE || event->type == PRELOAD_EVENT_FORGET_FILE) &&
-        !(instance->plugin->predictor.flags & PRELOAD_PREDICTOR_USES))
+        !instance_wants_uses(instance))
         return;
 
     double start_s = stopwatch_s();

@@ -96,7 +96,7 @@ void scorer_follow(Scorer *scorer)
             g_free(score->failure);
             score->failure = g_strdup(failure);
         }
-        if (!score->files && predictor->instance->plugin->predictor.flags & PRELOAD_PREDICTOR_USES)
+        if (!score->files && instance_wants_uses(predictor->instance))
             score->files = file_score_new();
     }
 }

@@ -74,6 +74,12 @@ static InstanceConfig *copy_instance(const char *label, const InstanceConfig *or
     g_hash_table_iter_init(&options, original->options);
     while (g_hash_table_iter_next(&options, &name, &value))
         g_hash_table_insert(copy->options, g_strdup(name), g_strdup(value));
+    /* A replay must give the same result on a busy machine, and has no privileges to give up. */
+    if (g_str_equal(copy->plugin->descriptor.name, "python")) {
+        instance_config_set(copy, "wait", "86400", NULL);
+        if (g_strcmp0(g_hash_table_lookup(copy->options, "user"), "auto") == 0)
+            instance_config_set(copy, "user", "", NULL);
+    }
     return copy;
 }
 

@@ -1,31 +1,42 @@
-"""Joins a predictor's class to the plugin in python.c, which carries this file inside it.
+"""Runs a predictor's class for the plugin in python.c, which carries this file inside it.
 
-Only numbers, text and lists pass between the two. docs/python.md is the manual.
+docs/python.md is the manual. Standard input is a socket to the plugin. Each line on it has fields
+with tabs between, and text is escaped as in C. The plugin sends the name of a method of Adapter and
+its arguments. The lines that go back begin with a letter:
+
+    W heard answered            the types of event to send, and to wait for, as bits
+    A probability app           a forecast
+    R probability file offset length
+    S value...                  a saved record; a value begins with the digit of its type
+    E other_app sentence        an explanation
+    D method                    the end of the answer to that method
+    L text                      a line for the log
+    F text                      the script has failed
 """
 
 from __future__ import annotations
 
 import ast
-import inspect
+import contextlib
 import math
 import operator
+import os
 import re
+import select
+import signal
 import sys
-import traceback
 import types
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 # These follow preload-plugin.h.
-METHODS = {1: "known", 2: "start", 3: "exec", 4: "stop", 6: "cycle", 7: "forget"}
+METHODS = {1: "known", 2: "start", 3: "exec", 4: "stop", 5: "use", 6: "cycle", 7: "forget",
+           8: "forget_file"}
 HELPER, BACKGROUND, SERVICE = 2, 4, 8
 ALREADY_RUNNING = 1
-NUMBER, TEXT, APP = 1, 2, 3
+NUMBER, TEXT, APP, FILE = "1", "2", "3", "4"
 SEVERAL_APPS = 0xFFFFFFFF
-
-Forecasts = list[tuple[int, float]]
-Value = tuple[int, Any]
 
 
 class App(int):
@@ -34,7 +45,14 @@ class App(int):
     name = ""
 
 
-@dataclass(frozen=True)
+class File(int):
+    """A file's id, with its path and the range of its last use."""
+
+    path = ""
+    offset = length = 0
+
+
+@dataclass(unsafe_hash=True)
 class Event:
     app: App
     time_s: float
@@ -43,20 +61,39 @@ class Event:
     is_launch: bool
     is_helper: bool
     is_background: bool
+    file: File | None
+    offset: int
+    length: int
+    job: int
+
+
+def to_bytes(field: str) -> bytes:
+    return field.encode().decode("unicode_escape").encode("latin-1")
+
+
+def to_text(field: str) -> str:
+    return to_bytes(field).decode(errors="surrogateescape") if "\\" in field else field
+
+
+def to_field(text: str) -> str:
+    raw = re.sub("[\ud800-\udc7f\udd00-\udfff]", "?", text).encode(errors="surrogateescape")
+    return re.sub(rb"[^ -\[\]-~]", lambda byte: b"\\%03o" % byte[0][0], raw).decode()
 
 
 def load_class(path: str, source: bytes) -> type:
-    module = types.ModuleType(f"predictor{len(sys.modules)}")
+    module = sys.modules["predictor"] = types.ModuleType("predictor")
     module.__file__ = path
-    sys.modules[module.__name__] = module
+    sys.path.insert(0, os.path.dirname(path))
     exec(compile(source, path, "exec"), module.__dict__)
-    found = {value for value in vars(module).values()
-             if inspect.isclass(value) and value.__module__ == module.__name__
-             and any(hasattr(value, method) for method in ("predict", "exec"))}
+    classes = [value for value in vars(module).values()
+               if isinstance(value, type) and value.__module__ == module.__name__]
+    found = {value for value in classes if hasattr(value, "predict") or hasattr(value, "exec")}
+    # A class with only use() counts where there is no other.
+    found = found or {value for value in classes if hasattr(value, "use")}
     # One that is only the base of another does not count.
     found -= {base for value in found for base in value.__mro__[1:]}
     if len(found) != 1:
-        raise TypeError(f"{path} must define one class with a predict() or an exec(), "
+        raise TypeError(f"{path} must define one class with a predict(), an exec() or a use(), "
                         f"and has {len(found)}")
     return found.pop()
 
@@ -74,22 +111,32 @@ def parse_arguments(text: str) -> dict[str, Any]:
     return arguments
 
 
-def to_forecasts(result: object) -> Forecasts:
+def forecast_line(what: Any, chance: float) -> str:
+    """`what` is an app, a file, or a file with an offset and a length."""
+    if math.isnan(chance):
+        raise ValueError("a forecast has a probability that is not a number")
+    if isinstance(what, File):
+        what = what, what.offset, what.length
+    if isinstance(what, tuple):
+        file, offset, length = map(operator.index, what)
+        return f"R\t{chance}\t{file}\t{offset}\t{length}\n"
+    app = operator.index(what)
+    return f"A\t{chance}\t{app}\n" if 0 < app < 1 << 32 else ""
+
+
+def forecast_lines(result: object) -> str:
     if result is None:
-        return []
+        return ""
     if not isinstance(result, Mapping):
         raise TypeError("a forecast must be a dict from apps to probabilities, "
                         f"not a {type(result).__name__}")
-    forecasts = [(operator.index(app), float(chance)) for app, chance in result.items()]
-    if any(math.isnan(chance) for _, chance in forecasts):
-        raise ValueError("a forecast has a probability that is not a number")
-    return [(app, chance) for app, chance in forecasts if 0 < app < 1 << 32]
+    return "".join([forecast_line(what, float(chance)) for what, chance in result.items()])
 
 
-def to_value(value: Any) -> Value:
-    if isinstance(value, App):
-        return APP, int(value)
-    return (TEXT, value) if isinstance(value, str) else (NUMBER, float(value))
+def value_field(value: Any) -> str:
+    if isinstance(value, (App, File)):
+        return f"\t{APP if isinstance(value, App) else FILE}{int(value)}"
+    return f"\t{TEXT}{to_field(value)}" if isinstance(value, str) else f"\t{NUMBER}{float(value)}"
 
 
 def is_named_in(sentence: str, app: App) -> bool:
@@ -98,66 +145,155 @@ def is_named_in(sentence: str, app: App) -> bool:
     return bool(word and re.search(rf"(?<!\w){re.escape(word)}(?!\w)", sentence))
 
 
+def describe_error(error: BaseException, is_fatal: bool) -> str:
+    """A traceback without this file's own frames."""
+    import traceback  # It takes long to import, and is seldom needed.
+
+    report = traceback.TracebackException.from_exception(error)
+    report.stack[:] = [frame for frame in report.stack if frame.filename != "<adapter>"]
+    lines = [to_field(line) for line in "".join(report.format()).strip().splitlines()]
+    return "".join(f"L\t{line}\n" for line in lines) + (f"F\t{lines[-1]}\n" if is_fatal else "")
+
+
 class Adapter:
+    """Each method that the plugin names returns the lines of its answer."""
+
     def __init__(self) -> None:
         self.predictor: Any = None
+        self.has_failed = False
         self.apps: dict[int, App] = {}
+        self.files: dict[int, File] = {}
 
     def app(self, number: int) -> App:
         return self.apps.setdefault(number, App(number))
+
+    def file(self, number: int) -> File:
+        return self.files.setdefault(number, File(number))
 
     def ask(self, method: str, *arguments: object) -> Any:
         function = getattr(self.predictor, method, None)
         return function(*arguments) if function else None
 
-    def create(self, path: str, source: bytes, arguments: str) -> None:
-        self.predictor = load_class(path, source)(**parse_arguments(arguments))
+    def create(self, path: str, source: str, arguments: str) -> str:
+        made = load_class(to_text(path), to_bytes(source))
+        self.predictor = made(**parse_arguments(to_text(arguments)))
+        bits = {method: 1 << kind for kind, method in METHODS.items()}
+        has = {method for method in bits if callable(getattr(self.predictor, method, None))}
+        # The others keep the names of apps and files up to date.
+        heard = has | {"known", "start", "exec", "forget", "forget_file"}
+        answered = has & {"exec", "use"}
+        return f"W\t{sum(map(bits.__getitem__, heard))}\t{sum(map(bits.__getitem__, answered))}\n"
 
-    def observe(self, kind: int, flags: int, time_s: float, wall_s: float, number: int,
-                name: bytes, starts: int) -> Forecasts:
-        if kind not in METHODS:
-            return []
-        app = self.app(number)
-        app.name = name.decode(errors="surrogateescape")
-        if METHODS[kind] == "forget":
+    def observe(self, *fields: str) -> str:
+        kind, flags, number, file_number, offset, length, job, starts = map(int, fields[:8])
+        method, app, file = METHODS[kind], self.app(number), None
+        app.name = to_text(fields[11])
+        if file_number:
+            file = self.file(file_number)
+            file.path, file.offset, file.length = to_text(fields[12]), offset, length
+        if method == "forget":
             del self.apps[number]
-        event = Event(app, time_s, wall_s, starts,
-                      METHODS[kind] in ("start", "exec") and not flags & ALREADY_RUNNING,
-                      bool(flags & HELPER), bool(flags & (BACKGROUND | SERVICE)))
-        return to_forecasts(self.ask(METHODS[kind], event))
+        elif method == "forget_file":
+            del self.files[file_number]
+        result = self.ask(method, Event(
+            app, float(fields[9]), float(fields[10]), starts,
+            method in ("start", "exec") and not flags & ALREADY_RUNNING, bool(flags & HELPER),
+            bool(flags & (BACKGROUND | SERVICE)), file, offset, length, job))
+        return forecast_lines(result)
 
-    def predict(self, now_s: float, horizon_s: float) -> Forecasts:
-        return to_forecasts(self.ask("predict", now_s, horizon_s))
+    def predict(self, now_s: str, horizon_s: str) -> str:
+        return forecast_lines(self.ask("predict", float(now_s), float(horizon_s)))
 
-    def save(self) -> list[list[Value]]:
+    def save(self) -> str:
         records: Iterable[Iterable[object]] = self.ask("save") or []
-        return [[to_value(value) for value in record] for record in records]
+        return "".join(f"S{''.join(map(value_field, record))}\n" for record in records)
 
-    def load(self, values: list[Value]) -> None:
-        self.ask("load", *(self.app(value) if kind == APP else value for kind, value in values))
+    def value(self, field: str) -> object:
+        kind, rest = field[0], field[1:]
+        if kind in (APP, FILE):
+            return self.app(int(rest)) if kind == APP else self.file(int(rest))
+        return to_text(rest) if kind == TEXT else float(rest)
 
-    def explain(self, number: int) -> tuple[str, int]:
-        """Returns the sentence, and the other app that it names, as give_reason() takes them."""
-        sentence = str(self.ask("explain", self.app(number)) or "")
+    def load(self, *fields: str) -> str:
+        self.ask("load", *map(self.value, fields))
+        return ""
+
+    def explain(self, number: str) -> str:
+        """A sentence that names another app is only for those who may see that one. What a
+        predictor of files says is for root alone."""
+        sentence = str(self.ask("explain", self.app(int(number))) or "")
         others = [int(app) for app in self.apps.values()
-                  if app != number and is_named_in(sentence, app)]
-        if len(others) > 1:
-            return sentence, SEVERAL_APPS
-        return sentence, others[0] if others else 0
+                  if app != int(number) and is_named_in(sentence, app)]
+        other = SEVERAL_APPS if len(others) > 1 or self.files else sum(others)
+        return f"E\t{other}\t{to_field(sentence)}\n" if sentence else ""
 
-    def call(self, method: str, arguments: tuple[object, ...]) -> tuple[bytes | None, object]:
-        """Returns None and the result, or else a traceback without this file's own frames."""
-        function: Callable[..., object] = getattr(self, method)
+    def ping(self, *_: str) -> str:
+        return ""
+
+    def end(self) -> str:
+        self.predictor = None
+        return ""
+
+    def answer(self, method: str, fields: list[str]) -> str:
+        """A script that has failed is only asked to save. One that has been edited may no longer
+        understand its records, and loses only those."""
+        is_awaited = method != "load" and (method != "observe" or fields[8] == "1")
+        lines = errors = ""
         try:
-            return None, function(*arguments)
-        except BaseException as error:  # A script's sys.exit() must not end the daemon.
-            report = traceback.TracebackException.from_exception(error)
-            report.stack[:] = [frame for frame in report.stack if frame.filename != "<adapter>"]
-            return "".join(report.format()).strip().encode(errors="backslashreplace"), None
-        finally:
-            if sys.stdout:
+            if not self.has_failed or method in ("save", "end"):
+                lines = getattr(self, method)(*fields)
+        except BaseException as error:  # That includes a script's sys.exit().
+            errors = describe_error(error, method != "load")
+            self.has_failed |= method != "load"
+        # Where nothing could be saved, the plugin keeps the records that it has.
+        if method == "save" and (errors or self.predictor is None):
+            method = "ping"
+        return f"{errors}{lines}D\t{method}\n" if is_awaited else errors
+
+
+def serve(channel: int) -> None:
+    adapter = Adapter()
+    with open(channel, encoding="ascii", newline="\n", closefd=False) as questions, \
+            open(channel, "w", encoding="ascii", closefd=False) as answers:
+        for line in questions:
+            method, *fields = line.removesuffix("\n").split("\t")
+            if answer := adapter.answer(method, fields):
                 sys.stdout.flush()
+                answers.write(answer)
+                answers.flush()
 
 
-# A script's print() must not get into a replay's JSON.
-sys.stdout = sys.stderr
+def supervise(channel: int, worker: int) -> None:
+    """Ends the script, and all that it has started, once the plugin hangs up. The plugin may not
+    signal another user's process, and a script may be stuck where no thread of its own can run."""
+    def end(*_: object) -> None:
+        pid, status = os.waitpid(worker, os.WNOHANG)
+        if pid:
+            code = os.waitstatus_to_exitcode(status)
+            how = f"with status {code}" if code >= 0 else f"by signal {-code}"
+            with contextlib.suppress(OSError):
+                os.write(channel, f"\nF\tits process has ended {how}\n".encode())
+        os.killpg(0, signal.SIGKILL)
+
+    signal.signal(signal.SIGCHLD, end)
+    signal.pthread_sigmask(signal.SIG_SETMASK, [])
+    watch = select.poll()
+    watch.register(channel, select.POLLRDHUP)
+    watch.poll()
+    end()
+
+
+def main() -> None:
+    channel = os.dup(0)
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    signal.pthread_sigmask(signal.SIG_SETMASK, [signal.SIGCHLD])
+    if worker := os.fork():
+        supervise(channel, worker)
+    signal.pthread_sigmask(signal.SIG_SETMASK, [])
+    with contextlib.suppress(OSError):
+        serve(channel)
+    os._exit(0)
+
+
+if __name__ == "__main__":
+    main()

@@ -49,8 +49,6 @@ def lab():
 
 
 @pytest.fixture
-def embedded_python(monkeypatch):
-    """The interpreter is never shut down, so a sanitizer would take all that it holds for leaks."""
+def python_plugin():
     if not (BUILD / "plugins/python.so").exists():
         pytest.skip("the python plugin is not built")
-    monkeypatch.setenv("LSAN_OPTIONS", "detect_leaks=0")

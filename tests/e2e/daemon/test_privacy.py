@@ -343,7 +343,7 @@ def test_a_skipped_mount_is_shown_only_to_the_user_who_met_it(lab):
         assert "vault" not in everything(daemon, ANN, app)
 
 
-@pytest.mark.usefixtures("embedded_python")
+@pytest.mark.usefixtures("python_plugin")
 def test_a_python_predictors_sentences_and_errors_name_no_app_of_another_user(lab):
     script = lab.root / "mine.py"
     script.write_text("""class Telling:
@@ -359,7 +359,7 @@ def test_a_python_predictors_sentences_and_errors_name_no_app_of_another_user(la
 """)
     hers, his, game = lab.program("editor"), lab.program("diary"), lab.program("game")
     daemon = lab.daemon(shadow=["mine"],
-                        plugins={"mine": {"plugin": "python", "script": str(script)}})
+                        plugins={"mine": {"plugin": "python", "script": str(script), "wait": 30}})
     daemon.watch(hers, uid=ANN)
     daemon.watch(game, uid=ANN)
     assert "it comes after game" in everything(daemon, ANN, hers)

@@ -1,6 +1,9 @@
 """A predictor in a Python file runs in a replay, as a shadow and live."""
 
+import json
+import os
 import shutil
+import subprocess
 from pathlib import Path
 
 import pytest
@@ -9,7 +12,7 @@ from replaying import in_turn, replay, run_replay, write_trace
 
 EXAMPLE = Path(__file__).parents[3] / "examples/follower.py"
 
-pytestmark = pytest.mark.usefixtures("embedded_python")
+pytestmark = pytest.mark.usefixtures("python_plugin")
 
 
 def script(lab, text, name="mine.py"):
@@ -51,7 +54,7 @@ class Even:
 """)
     result = run_replay(trace, "-p", mine, "--json")
     if "No module named 'numpy'" in result.stderr:
-        pytest.skip("the Python that the plugin embeds has no NumPy")
+        pytest.skip("the system's Python has no NumPy")
     assert result.returncode == 0 and "started h" in result.stderr
     assert "started" not in result.stdout
     assert replay(trace, "-p", mine)["predictors"]["mine.py"]["calibration"]["expected"] > 100
@@ -64,6 +67,8 @@ class Even:
     ("class A:\n    def predict(self, *_):\n        return [1]\n", ["must be a dict"]),
     ("class A\n", ["line 1", "SyntaxError"]),
     ("", ["must define one class"]),
+    ("import os\nclass A:\n    def predict(self, *_):\n        os.kill(os.getpid(), 9)\n",
+     ["has ended by signal 9"]),
 ])
 def test_an_exception_is_shown_and_disables_only_that_instance(lab, example, trace, text, said):
     mine = script(lab, text)
@@ -78,6 +83,145 @@ def test_an_exception_is_shown_and_disables_only_that_instance(lab, example, tra
     daemon.wait_cycles(2)
     states = {plugin["label"]: plugin["state"] for plugin in daemon.ctl("plugins")}
     assert states["good"] == "active" != states["bad"]
+
+
+def shadowed(lab, text, **options):
+    """A daemon with the script as a shadow, and a folder in which the script may write."""
+    out = lab.root / "out"
+    out.mkdir()
+    out.chmod(0o777)
+    mine = script(lab, text.replace("OUT", repr(f"{out}/")))
+    return lab.daemon(shadow=["mine"],
+                      plugins={"mine": {"plugin": "python", "script": str(mine), **options}}), out
+
+
+def state_of(daemon):
+    return next(each["state"] for each in daemon.ctl("plugins") if each["label"] == "mine")
+
+
+def written(path):
+    wait_for(lambda: path.exists() and path.read_text(), f"the script to write {path.name}")
+    return path.read_text()
+
+
+def is_running(pid):
+    status = Path(f"/proc/{pid}/status")
+    return status.exists() and "zombie" not in status.read_text()
+
+
+STUCK = """import os
+class Stuck:
+    def predict(self, *_):
+        pass
+    def METHOD(self, *_):
+        open(OUT + "pid", "w").write(str(os.getpid()))
+        sum(range(1 << 62))
+"""
+
+
+@pytest.mark.parametrize("method", ["__init__", "predict", "cycle"])
+def test_a_script_that_blocks_stalls_nothing_and_ends_with_the_daemon(lab, method):
+    daemon, out = shadowed(lab, STUCK.replace("METHOD", method), timeout=3600)
+    pid = written(out / "pid")
+    daemon.wait_cycles(3)
+    assert state_of(daemon) == "active"
+    daemon.stop()
+    wait_for(lambda: not is_running(pid), "the script to be ended")
+
+
+def test_a_script_is_ended_at_its_time_limit(lab, trace):
+    daemon, out = shadowed(lab, STUCK.replace("METHOD", "predict"), timeout=3)
+    pid = written(out / "pid")
+    daemon.wait_log("did not answer")
+    wait_for(lambda: not is_running(pid), "the script to be ended")
+    assert state_of(daemon) != "active"
+    result = run_replay(trace, "-p", f"python:script={lab.root}/mine.py:timeout=0.5")
+    assert result.returncode == 1 and "did not answer" in result.stderr
+
+
+def test_a_slow_scripts_late_forecast_is_used_and_its_threads_run(lab):
+    daemon, out = shadowed(lab, """import threading, time
+class Slow:
+    apps = set()
+    def __init__(self):
+        threading.Timer(0.2, lambda: open(OUT + "thread", "w").write("ran")).start()
+    def start(self, event):
+        self.apps.add(event.app)
+    def predict(self, now_s, horizon_s):
+        time.sleep(0.4)
+        return dict.fromkeys(self.apps, 0.625)
+""", wait=0.01)
+    app = lab.program("app")
+    daemon.watch(app)
+    assert written(out / "thread") == "ran"
+    wait_for(lambda: daemon.ctl("explain", app)["predictors"]["mine"]["probability"] == 0.625,
+             "the forecast")
+
+
+@needs_root
+def test_under_root_a_script_runs_as_nobody_with_no_capability_or_descriptor(lab):
+    _, out = shadowed(lab, """import os
+class A:
+    def predict(self, *_):
+        links = [os.path.realpath("/proc/self/fd/" + fd) for fd in os.listdir("/proc/self/fd")]
+        open(OUT + "new", "w").write(open("/proc/self/status").read() + str(links))
+        os.rename(OUT + "new", OUT + "status")
+""")
+    status = written(out / "status")
+    assert f"Uid:\t{NOBODY}\t{NOBODY}\t{NOBODY}" in status and "anon_inode" not in status
+    assert "CapPrm:\t" + "0" * 16 in status and "NoNewPrivs:\t1" in status
+
+
+def test_it_imports_from_a_virtual_environment_and_from_beside_itself(lab, trace):
+    subprocess.check_call(["/usr/bin/python3", "-m", "venv", "--without-pip", lab.root / "env"])
+    (next(lab.root.glob("env/lib/*/site-packages")) / "installed.py").touch()
+    script(lab, "", "beside.py")
+    mine = script(lab, "import installed, beside\nclass A:\n    def predict(self, *_): pass\n")
+    assert "No module named 'installed'" in run_replay(trace, "-p", mine).stderr
+    active = {**os.environ, "VIRTUAL_ENV": str(lab.root / "env")}
+    assert run_replay(trace, "-p", mine, env=active).returncode == 0
+    replay(trace, "-p", f"python:script={mine}:interpreter={lab.root}/env/bin/python")
+
+
+def test_a_script_that_fails_as_it_is_made_gets_no_score(lab, trace):
+    mine = script(lab, "class A:\n    def __init__(self): 1 / 0\n    def predict(self, *_): pass\n")
+    report = json.loads(run_replay(trace, "-p", f"{mine},naive", "--json").stdout)
+    assert report["predictors"]["mine.py"]["hit_at"] == {"1": None, "3": None, "5": None}
+    assert (report["pairs"][0]["better"], report["pairs"][0]["verdict"]) == (None, "mine.py failed")
+
+
+def test_a_script_with_use_predicts_files_as_the_last_successor_does(lab, example):
+    mine = script(lab, """class Successor:
+    def __init__(self):
+        self.last, self.after = {}, {}
+    def use(self, event):
+        assert event.file.path.startswith("/é") and event.length == 4096
+        self.after[self.last.get(event.job)] = self.last[event.job] = event.file
+        return {self.after[event.file]: 1} if event.file in self.after else None
+""")
+    rows = [f"{index},use,app,/é{name},0,4096" for index, name in enumerate("abcabdabc" * 5)]
+    each = replay(write_trace(lab.root / "opens.csv", rows),
+                  "-p", f"{mine},c=epcm:mode=successor,{example}")["predictors"]
+    assert each["mine.py"]["files"]["next_file_accuracy"] == (
+        each["c"]["files"]["next_file_accuracy"]) > 0.5
+    assert "files" not in each["follower.py"]
+
+
+def test_records_of_any_text_and_number_come_back_and_outlast_a_broken_script(lab):
+    text = """RECORD = ("tab\\t, line\\n, \\\\ and é", "", 0.1 + 0.2, -1e300)
+class A:
+    def predict(self, *_): pass
+    def save(self): return [RECORD]
+    def load(self, *record): open(OUT + "loaded", "w").write(str(record == RECORD))
+"""
+    daemon, out = shadowed(lab, text, wait=30)
+    daemon.stop()
+    good = (lab.root / "mine.py").read_text()
+    script(lab, "class A\n")
+    daemon.start().stop()
+    script(lab, good)
+    daemon.start()
+    assert written(out / "loaded") == "True"
 
 
 def test_the_example_drives_a_daemon_and_keeps_what_it_learned(lab, example):

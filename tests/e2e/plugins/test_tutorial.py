@@ -65,9 +65,9 @@ def test_the_tutorial_prints_what_it_shows_and_writes_the_report(lab, shell):
     assert page.count("<svg") == 3 and "markov - recent" in page
 
 
-def test_the_python_tutorial_ends_in_a_pooled_comparison_with_plots(lab, embedded_python, shell):
+def test_the_python_tutorial_ends_in_a_pooled_comparison_with_plots(lab, python_plugin, shell):
     printed = shell(code_blocks("python.md", "Tutorial", "sh"))
-    assert "Pooled from 2 replays" in printed and "mine.py - markov" in printed
+    assert "Pooled from 6 replays" in printed and "mine.py - markov" in printed
     assert (lab.root / "tutorial" / "report.html").read_text().count("<svg") == 3
 
 
