@@ -21,7 +21,7 @@ daemon_sources = files(
   'preload/clock.c', 'preload/configure.c', 'preload/cycle.c', 'preload/daemon.c',
   'preload/inspection.c', 'preload/io.c', 'preload/main.c', 'preload/options.c', 'preload/pause.c',
   'preload/process.c', 'preload/requests.c', 'preload/saving.c', 'preload/status.c',
-  'preload/world.c',
+  'preload/trial-arm.c', 'preload/world.c',
 )
 preload = executable('preload', daemon_sources, command_line['preload'],
   include_directories: include_directories('..'),
@@ -77,6 +77,7 @@ executable(is_static ? 'preload-run' : 'static-preload-run', run_sources, comman
 ctl_sources = files(
   'preloadctl/client.c', 'preloadctl/doctor.c', 'preloadctl/history.c', 'preloadctl/lab-feed.c',
   'preloadctl/lab-replay.c', 'preloadctl/lab-traces.c', 'preloadctl/main.c', 'preloadctl/measure.c',
+  'preloadctl/measure-arms.c',
   'preloadctl/metrics.c', 'preloadctl/naming.c', 'preloadctl/profile-daemon.c',
   'preloadctl/profile-file.c', 'preloadctl/profile-record.c', 'preloadctl/profile-warm.c',
   'preloadctl/show.c', 'preloadctl/stopwatch.c', 'preloadctl/subcommand.c',

@@ -199,7 +199,8 @@ static void submit_launch(LaunchFetch *launch)
 
 static Forecast *take_reply(const Launches *launches)
 {
-    if (!launches->pipeline->config->dopredict || launches->prefetcher->paused)
+    if (!launches->pipeline->config->dopredict ||
+        (launches->prefetcher->paused && !launches->prefetcher->trial_fetches_at_exec))
         return forecast_new();
     return launches->prefetcher->forecasts.reply(launches->prefetcher->forecasts.data);
 }

@@ -25,7 +25,8 @@ typedef struct {
     Ledger ledger;
     Savings *savings;
     guint64 booked_read_bytes, booked_wasted_bytes; /* of the ledger's, what `savings` has */
-    gboolean is_in_trial; /* of `preloadctl measure`, which saves nothing */
+    gboolean is_in_trial;           /* of `preloadctl measure`, which saves nothing */
+    gboolean trial_fetches_at_exec; /* though it is paused */
 } Prefetcher;
 
 Prefetcher *prefetcher_new(World world, Pipeline *pipeline, ForecastSource forecasts);

@@ -87,10 +87,21 @@ static void do_scan(Call *call)
     g_string_append(call->out, "{}");
 }
 
+/* It may be given an arm, and then any word to have it fetch at exec. */
 static void do_begin_trial(Call *call)
 {
-    call->target->begin_trial(call->target->daemon);
-    g_string_append(call->out, "{}");
+    const char *arm = call->arguments[0];
+    g_autoptr(GError) error = NULL;
+    struct timespec cpu;
+
+    clock_gettime(CLOCK_PROCESS_CPUTIME_ID, &cpu);
+    if (!call->target->begin_trial(call->target->daemon, arm, arm && call->arguments[1], &error)) {
+        call_refuse(call, "%s", error->message);
+        return;
+    }
+    json_open(call->out, NULL, '{');
+    json_put_int(call->out, "cpu_ns", (gint64)cpu.tv_sec * 1000000000 + cpu.tv_nsec);
+    json_close(call->out, '}');
 }
 
 static void do_end_trial(Call *call)

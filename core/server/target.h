@@ -46,6 +46,7 @@ typedef struct {
     GPtrArray *(*note_erasure)(Daemon *daemon);
     void (*replan)(void *daemon);
     void (*pause)(Daemon *daemon, gboolean paused, double seconds);
-    void (*begin_trial)(Daemon *daemon);
+    gboolean (*begin_trial)(Daemon *daemon, const char *arm, gboolean fetches_at_exec,
+                            GError **error);
     void (*end_trial)(Daemon *daemon, const App *app);
 } ControlTarget;

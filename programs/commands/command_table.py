@@ -112,7 +112,12 @@ DAEMON_COMMANDS = [
     Command(
         "measure", "PROGRAM [ARG...]", "Time a launch cold, prefetched and warm",
         [
-            Option("--runs N", Kind.INT, "Launches of each kind (3)", default="3",
+            Option("--compare A,B...", Kind.TEXT,
+                   "Also compare these ways to fetch, each a fetcher, a setting under fetch, or "
+                   "several with colons between", "compared",
+                   more="They take turns, and each gets the fetch's time and CPU, and the launch's "
+                   "time after it and beside it, with intervals and verdicts."),
+            Option("--runs N", Kind.INT, "Launches of each kind (3, or 10 with --compare)",
                    limits=(1, 1000)),
             Option("--settle MS", Kind.INT, "End a program once it has idled this long",
                    "settle_ms", limits=(1, 1e9)),
@@ -120,7 +125,8 @@ DAEMON_COMMANDS = [
         Kind.PROGRAM, (1, MANY),
         "It evicts only that program's files. Under sudo, the program runs as the calling user. "
         "All that follows PROGRAM is its own.",
-        ("measure g++ -c hello.cc", "measure --settle 1000 gimp")),
+        ("measure g++ -c hello.cc", "measure --settle 1000 gimp",
+         "measure --compare readahead,madvise g++ -c hello.cc")),
     Command("doctor", "", "Check this machine, and say what to fix"),
     Command("plugins", "", "The plugins in use, and why any is off"),
     Command("compare", "", "How each predictor has done on this machine"),

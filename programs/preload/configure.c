@@ -65,6 +65,7 @@ gboolean daemon_reload(Daemon *daemon, GError **error)
     g_autofree char *path = NULL;
 
     process_notify("RELOADING=1");
+    daemon_use_arm(daemon, NULL, NULL);
     if (!log_open(daemon->options->log_file, &problem))
         log_error("%s", problem->message);
     g_clear_error(&problem);

@@ -121,6 +121,7 @@ gboolean daemon_stop(Daemon *daemon)
     g_clear_handle_id(&daemon->cycle_source, g_source_remove);
     g_clear_handle_id(&daemon->pause_source, g_source_remove);
     g_clear_handle_id(&daemon->trial_source, g_source_remove);
+    daemon_use_arm(daemon, NULL, NULL);
     daemon_end_readers(daemon, 0);
     if (daemon->updates)
         updates_stop(daemon->updates);

@@ -69,6 +69,10 @@ struct Daemon {
     guint pause_source; /* set while that has a time limit */
     guint trial_source; /* set during `preloadctl measure`: ends a trial that was abandoned */
     Ledger before_trial;
+    /* While a trial fetches in another way: that way, and what is to be put back. */
+    Config *arm_config;
+    Instance *own_fetcher;
+    FetchSettings own_fetch_settings;
 };
 
 /* The `self` of these is the Daemon. */
@@ -110,7 +114,10 @@ void daemon_pause(Daemon *daemon, gboolean paused, double seconds);
 
 /* While `preloadctl measure` runs, nothing is fetched unasked, and its evictions and launches are
  * kept out of the accounts. The trial ends by itself unless it is begun again every few minutes. */
-void daemon_begin_trial(Daemon *daemon);
+gboolean daemon_begin_trial(Daemon *daemon, const char *arm, gboolean fetches_at_exec,
+                            GError **error);
+/* trial-arm.c. `arm` is as `measure --compare` takes it. NULL or "" is the configured way. */
+gboolean daemon_use_arm(Daemon *daemon, const char *arm, GError **error);
 /* `app` is what was measured, and may be NULL. */
 void daemon_end_trial(Daemon *daemon, const App *app);
 /* The accounts, without any trial in progress. */

@@ -22,6 +22,7 @@ static void tell_prefetcher(Daemon *daemon)
 {
     daemon->policy->prefetcher->paused = daemon->paused || daemon->trial_source;
     daemon->policy->prefetcher->is_in_trial = daemon->trial_source != 0;
+    daemon->policy->prefetcher->trial_fetches_at_exec = FALSE;
     if (daemon->policy->prefetcher->paused) {
         daemon_end_readers(daemon, 0);
         speculation_stop(daemon->policy->speculation);
@@ -57,7 +58,8 @@ static gboolean abandon_trial(gpointer daemon)
     return G_SOURCE_REMOVE;
 }
 
-void daemon_begin_trial(Daemon *daemon)
+gboolean daemon_begin_trial(Daemon *daemon, const char *arm, gboolean fetches_at_exec,
+                            GError **error)
 {
     if (daemon->trial_source)
         g_source_remove(daemon->trial_source);
@@ -65,6 +67,8 @@ void daemon_begin_trial(Daemon *daemon)
         daemon->before_trial = daemon->policy->prefetcher->ledger;
     daemon->trial_source = g_timeout_add_seconds(TRIAL_LEASE_S, abandon_trial, daemon);
     tell_prefetcher(daemon);
+    daemon->policy->prefetcher->trial_fetches_at_exec = fetches_at_exec;
+    return daemon_use_arm(daemon, arm, error);
 }
 
 void daemon_end_trial(Daemon *daemon, const App *app)
@@ -73,6 +77,7 @@ void daemon_end_trial(Daemon *daemon, const App *app)
 
     if (!daemon->trial_source)
         return;
+    daemon_use_arm(daemon, NULL, NULL);
     /* Or its next launch would count as our hit. */
     if (app)
         ledger_claim(ledger, app_next_footprint(app), daemon->config->confidence);

@@ -13,6 +13,7 @@ typedef struct {
 
     /* measure */
     int runs, settle_ms;
+    GStrv compared;
 
     /* profile */
     char *root, *app;

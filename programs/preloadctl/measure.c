@@ -1,6 +1,7 @@
 #include "programs/preloadctl/measure.h"
 
 #include <fcntl.h>
+#include <math.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <unistd.h>
@@ -9,6 +10,7 @@
 #include "catalog/learning.h"
 #include "fetch/access.h"
 #include "lab/report/table.h"
+#include "programs/preloadctl/measure-arms.h"
 #include "programs/preloadctl/naming.h"
 #include "programs/preloadctl/stopwatch.h"
 #include "safeopen.h"
@@ -17,6 +19,8 @@
 
 #define LEARN_POLL_US 50000
 #define LEARN_POLLS 30
+#define DEFAULT_RUNS 3
+#define DEFAULT_COMPARED_RUNS 10
 
 static const char caveat[] =
     "Only this program's file data was evicted. Directories and inodes stayed cached, as did\n"
@@ -38,14 +42,24 @@ typedef struct {
     JsonNode *app; /* the daemon's explanation, with files */
     GArray *seconds[KINDS];
     double fetched_bytes;
+    int runs;
+    GStrv arms;      /* of --compare */
+    Timing *timings; /* for each run and arm */
+    const char *arm; /* whose turn it is, or NULL */
+    gboolean hears_execs, fetches_at_exec;
 } Trial;
 
-static gboolean tell(const Trial *trial, const char *command, GError **error)
+/* Tells the daemon how to fetch now. Returns its CPU time so far, or NAN after an error. */
+static double begin_trial(const Trial *trial, GError **error)
 {
-    g_autoptr(JsonNode) reply =
-        client_ask(trial->invocation, (const char *[]){command, NULL}, error);
+    const char *words[] = {"begin-trial", trial->arm, trial->fetches_at_exec ? "exec" : NULL, NULL};
+    g_autoptr(JsonNode) reply = client_ask(trial->invocation, words, error);
 
-    return reply != NULL;
+    if (reply && trial->arm && !reply_find(reply, "cpu_ns")) {
+        fail(error, "the daemon is too old for --compare; restart it");
+        return NAN;
+    }
+    return reply ? reply_number(reply, "cpu_ns") / 1e9 : NAN;
 }
 
 static gboolean launch(Trial *trial, const char *purpose, double *seconds, GError **error)
@@ -53,7 +67,7 @@ static gboolean launch(Trial *trial, const char *purpose, double *seconds, GErro
     gboolean watched = isatty(STDERR_FILENO);
     int width = 0;
 
-    if (!tell(trial, "begin-trial", error))
+    if (isnan(begin_trial(trial, error)))
         return FALSE;
     if (watched)
         width =
@@ -79,7 +93,10 @@ static gboolean refresh(Trial *trial, GError **error)
 
 static void ask_for_scan(void *trial)
 {
-    tell(trial, "scan", NULL);
+    JsonNode *reply =
+        client_ask(((Trial *)trial)->invocation, (const char *[]){"scan", NULL}, NULL);
+
+    g_clear_pointer(&reply, json_node_unref);
 }
 
 static gboolean teach_once(Trial *trial, GError **error)
@@ -131,25 +148,86 @@ static void evict_file(const char *uri)
         posix_fadvise(fd, 0, 0, POSIX_FADV_DONTNEED);
 }
 
+static void evict(const Trial *trial)
+{
+    REPLY_FOREACH (trial->app, "files", file) {
+        if (reply_number(file, "bytes") > 0)
+            evict_file(reply_text(file, "uri"));
+    }
+}
+
+static gboolean prefetch(Trial *trial, GError **error)
+{
+    g_autoptr(JsonNode) reply = ask(trial, "warm", NULL, error);
+
+    trial->fetched_bytes = reply_number(reply, "fetched_bytes");
+    return reply != NULL;
+}
+
 static gboolean time_one(Trial *trial, int kind, GError **error)
 {
     double seconds = 0;
 
-    for (guint i = 0; kind != WARM && i < reply_length(trial->app, "files"); i++) {
-        JsonNode *file = reply_element(trial->app, "files", i);
-        if (reply_number(file, "bytes") > 0)
-            evict_file(reply_text(file, "uri"));
-    }
-    if (kind == PREFETCHED) {
-        g_autoptr(JsonNode) reply = ask(trial, "warm", NULL, error);
-        if (!reply)
-            return FALSE;
-        trial->fetched_bytes = reply_number(reply, "fetched_bytes");
-    }
-    if (!launch(trial, kind_names[kind], &seconds, error))
+    if (isnan(begin_trial(trial, error)))
+        return FALSE;
+    if (kind != WARM)
+        evict(trial);
+    if ((kind == PREFETCHED && !prefetch(trial, error)) ||
+        !launch(trial, kind_names[kind], &seconds, error))
         return FALSE;
     g_array_append_val(trial->seconds[kind], seconds);
     return TRUE;
+}
+
+static gboolean time_arm(Trial *trial, double *seconds, GError **error)
+{
+    evict(trial);
+    double cpu_s = begin_trial(trial, error);
+    gint64 began_us = g_get_monotonic_time();
+    if (isnan(cpu_s) || !prefetch(trial, error))
+        return FALSE;
+    seconds[FIGURE_FETCH] = (double)(g_get_monotonic_time() - began_us) / G_USEC_PER_SEC;
+    seconds[FIGURE_FETCH_CPU] = begin_trial(trial, error) - cpu_s;
+    if (isnan(seconds[FIGURE_FETCH_CPU]) ||
+        !launch(trial, trial->arm, &seconds[FIGURE_AHEAD], error))
+        return FALSE;
+
+    seconds[FIGURE_AT_EXEC] = NAN;
+    if (!trial->hears_execs)
+        return TRUE;
+    evict(trial);
+    trial->fetches_at_exec = TRUE;
+    gboolean ran = launch(trial, trial->arm, &seconds[FIGURE_AT_EXEC], error);
+    trial->fetches_at_exec = FALSE;
+    /* The daemon answers that when its fetch has ended. */
+    return ran && !isnan(begin_trial(trial, error));
+}
+
+/* Each arm goes first in turn, so that none gains from its place. */
+static gboolean time_round(Trial *trial, guint run, GError **error)
+{
+    guint count = g_strv_length(trial->arms);
+    gboolean going = TRUE;
+
+    for (guint turn = 0; going && turn < count; turn++) {
+        guint arm = (run + turn) % count;
+        trial->arm = trial->arms[arm];
+        going = time_arm(trial, trial->timings[run * count + arm].seconds, error);
+    }
+    trial->arm = NULL;
+    for (int kind = 0; going && kind < KINDS; kind++)
+        going = time_one(trial, kind, error);
+    return going;
+}
+
+/* A mistake in any shows before the first launch. */
+static gboolean check_arms(Trial *trial, GError **error)
+{
+    for (char **arm = trial->arms; (trial->arm = *arm); arm++) {
+        if (isnan(begin_trial(trial, error)))
+            return FALSE;
+    }
+    return !isnan(begin_trial(trial, error));
 }
 
 /* If the daemon does not hear this, it ends the trial by itself. */
@@ -174,7 +252,7 @@ static JsonNode *summarize(const Trial *trial)
     g_autofree char *one_line = g_strdup(caveat);
 
     json_put_text(out, "path", reply_text(trial->app, "path"));
-    json_put_int(out, "runs", trial->invocation->runs);
+    json_put_int(out, "runs", trial->runs);
     json_put_int(out, "bytes", (gint64)reply_number(trial->app, "bytes"));
     json_put_int(out, "fetched_bytes", (gint64)trial->fetched_bytes);
     for (int kind = 0; kind < KINDS; kind++) {
@@ -187,6 +265,8 @@ static JsonNode *summarize(const Trial *trial)
         json_put_real(out, "max_s", sorted[count - 1]);
         json_close(out, '}');
     }
+    if (trial->arms[0])
+        arms_put_json(out, trial->arms, trial->timings, (guint)trial->runs);
     json_put_text(out, "caveat", g_strdelimit(one_line, "\n", ' '));
     json_close(out, '}');
     return json_from_string(out->str, NULL);
@@ -218,6 +298,8 @@ static void show_result(JsonNode *result)
     else
         printf("Prefetching removed %.0f%% of a %.3f s cold-start penalty.\n",
                100 * MIN(saved_s / penalty_s, 1), penalty_s);
+    if (reply_find(result, "arms"))
+        arms_show(result);
     printf("\n%s\n", caveat);
 }
 
@@ -238,20 +320,32 @@ static gboolean check_ready(const CtlInvocation *invocation, JsonNode *status, G
 int measure_run(const CtlInvocation *invocation)
 {
     g_autoptr(GError) error = NULL;
+    g_autofree char *list = invocation->compared ? g_strjoinv(",", invocation->compared) : NULL;
+    g_auto(GStrv) arms = g_strsplit(list ? list : "", ",", -1);
+    int usual_runs = list ? DEFAULT_COMPARED_RUNS : DEFAULT_RUNS;
+    int runs = invocation->runs ? invocation->runs : usual_runs;
+
+    if (list && (g_strv_length(arms) < 2 || g_strv_contains((const char **)arms, "") || runs < 2)) {
+        fail(&error, "--compare takes two ways to fetch or more, such as readahead,madvise, and "
+                     "two runs or more");
+        return command_line_refuse(invocation->command, error);
+    }
+
     g_autoptr(JsonNode) status = client_ask(invocation, (const char *[]){"status", NULL}, &error);
     g_autofree char *name = naming_predict(invocation->arguments);
-    Trial trial = {.invocation = invocation, .name = name};
-
+    g_autofree Timing *timings = g_new(Timing, (gsize)runs * g_strv_length(arms));
+    Trial trial = {invocation,         name,
+                   .runs = runs,       .arms = arms,
+                   .timings = timings, .hears_execs = reply_flag(status, "sees_execs")};
     if (!status || !check_ready(invocation, status, &error))
         return client_complain(error);
     stopwatch_init(&trial.watch, invocation->arguments, invocation->settle_ms);
     for (int kind = 0; kind < KINDS; kind++)
         trial.seconds[kind] = g_array_new(FALSE, FALSE, sizeof(double));
 
-    gboolean going = tell(&trial, "begin-trial", &error) &&
-                     train(&trial, !reply_flag(status, "sees_execs"), &error);
-    for (int run = 0; going && run < invocation->runs * KINDS; run++)
-        going = time_one(&trial, run % KINDS, &error);
+    gboolean going = check_arms(&trial, &error) && train(&trial, !trial.hears_execs, &error);
+    for (int run = 0; going && run < runs; run++)
+        going = time_round(&trial, (guint)run, &error);
     end_trial(&trial);
 
     g_autoptr(JsonNode) result = going ? summarize(&trial) : NULL;
