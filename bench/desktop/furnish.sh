@@ -48,8 +48,12 @@ systemctl mask systemd-sysctl systemd-binfmt systemd-modules-load systemd-udevd 
     proc-sys-fs-binfmt_misc.automount udisks2 upower e2scrub_reap e2scrub_all.timer fstrim.timer \
     apt-daily.timer apt-daily-upgrade.timer dpkg-db-backup.timer
 
+case $desktop in
 # A machine with only Plasma would not have GNOME's indexer.
-[ "$desktop" = gnome ] || systemctl --global mask tracker-extract-3 tracker-miner-fs-3
+plasma) systemctl --global mask tracker-extract-3 tracker-miner-fs-3 ;;
+# It crashes without upower.
+gnome) systemctl --global mask org.gnome.SettingsDaemon.Power.service ;;
+esac
 
 # Tips, welcome pages and locked screens would be taken for a launch's window, or take its keys.
 mkdir -p /etc/firefox/policies

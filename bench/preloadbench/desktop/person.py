@@ -73,26 +73,44 @@ class Person:
         self.time(LOGIN, self.machine.path("/run/log-in").touch, self.has_desktop)
         press("shift")  # The first key of a new keyboard changes the key map, and can be lost.
         time.sleep(PAUSE_S)
+        if self.desktop is not PLASMA:
+            press("Escape")  # GNOME begins in its overview.
+            time.sleep(PAUSE_S)
 
     def open_launcher(self) -> None:
         if self.desktop is PLASMA:
             self.time(LAUNCHER, lambda: press("alt+F2"), lambda: has_focus(r"krunner\.krunner"))
         else:
-            press("Escape", "super")
+            press("super")
             time.sleep(READING_S)
 
     def turn_to(self, app: App) -> None:
         at_screen("wmctrl", "-ia", windows(app.window)[0])
         self.wait_for(f"{app.name} to take the keyboard", lambda: has_focus(app.window))
 
+    def select(self, name: str) -> None:
+        """Typing selects a file in Dolphin, and begins a search in GNOME's Files."""
+        self.turn_to(self.desktop.files)
+        press("Escape")
+        if self.desktop is PLASMA:
+            at_screen("xdotool", "type", name)
+            return
+        self.wait_for("Files to show the home", lambda: windows("Nautilus.* Home$"))
+        time.sleep(READING_S)
+        at_screen("xdotool", "type", "--delay", 100, name)
+        self.wait_for("Files to search", lambda: windows(f"Search for .{name}"))
+        time.sleep(READING_S)
+
     def start(self, app: App, document: int) -> None:
-        if app.way is Way.LAUNCHER:
-            self.open_launcher()
-        else:
-            self.turn_to(self.desktop.files if app.way is Way.DOCUMENT else self.desktop.terminal)
+        text = app.text.format(document)
         if app.way is Way.DOCUMENT:
-            press("Escape")
-        at_screen("xdotool", "type", app.text.format(document))
+            self.select(text)
+        else:
+            if app.way is Way.LAUNCHER:
+                self.open_launcher()
+            else:
+                self.turn_to(self.desktop.terminal)
+            at_screen("xdotool", "type", text)
         time.sleep(READING_S)
         self.time(app.name, lambda: press("Return"), lambda: windows(app.window))
         time.sleep(PAUSE_S)
