@@ -71,6 +71,8 @@ system:
   # Percent of time stalled on memory, or on I/O, that stops fetching ahead; 100 for never.
   mempressure: 5
   iopressure: 30
+  # Percent of all CPU time in use above which work that can wait does; 100 for never.
+  cpuload: 80
 
   # The most that --record writes.
   recordsize: 256MiB

@@ -72,6 +72,7 @@ typedef struct {
     int disk_idle_s;             /* system.diskidle: a rotating disk idle this long may be asleep */
     double mem_pressure_percent; /* system.mempressure: stalled share that stops speculation */
     double io_pressure_percent;  /* system.iopressure */
+    double cpu_load_percent;     /* system.cpuload */
     guint64 record_bytes;        /* system.recordsize: the cap on --record */
 
     FetchSettings fetch;

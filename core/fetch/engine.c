@@ -63,7 +63,7 @@ static GPtrArray *split_by_disk(const Filesystems *filesystems, const Config *co
 
     job->settings = config->fetch;
     job->disk_idle_s = config->disk_idle_s;
-    job->proc_root = g_intern_string(config->proc_root);
+    job->proc_root = config->cpu_load_percent < 100 ? g_intern_string(config->proc_root) : NULL;
     job->parts_left = g_new0(guint, 1);
     for (guint i = 0; i < job->files->len; i++) {
         JobFile *file = job_file(job, i);

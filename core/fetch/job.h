@@ -137,7 +137,7 @@ struct Job {
     guint *parts_left; /* shared by the parts; NULL if it was not split */
     FetchSettings settings;
     int disk_idle_s;
-    const char *proc_root; /* interned */
+    const char *proc_root; /* interned; NULL if it never yields the CPUs */
     /* The kernel asks a FUSE server even about cached names, so only that can tell what is cached.
      */
     gboolean asks_local_servers;

@@ -134,8 +134,7 @@ void pacer_yield_cpus(Pacer *pacer)
     gint64 until_us = g_get_monotonic_time() + (gint64)(schedule_rest_s(used_s) * G_USEC_PER_SEC);
     guint looks_left = 1; /* that must find a CPU free, in a row */
 
-    while (pacer->job->disks->len > 0 && !pacer->job->cancelled &&
-           g_get_monotonic_time() < until_us) {
+    while (pacer->job->proc_root && !pacer->job->cancelled && g_get_monotonic_time() < until_us) {
         looks_left = cpus_are_all_taken(pacer->job->proc_root) ? FREE_CPU_LOOKS : looks_left - 1;
         if (looks_left == 0)
             break;

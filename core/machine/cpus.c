@@ -1,9 +1,38 @@
 #include "machine/cpus.h"
 
+#include <string.h>
 #include <time.h>
 #include <unistd.h>
 
 #include "procfs.h"
+
+gboolean cpu_load_is_high(CpuLoad *load, const Config *config)
+{
+    /* The columns of /proc/stat. What has lowered its own priority gives way to anybody. */
+    enum {
+        NICE = 1,
+        IDLE = 3,
+        IO_WAIT,
+        COLUMNS = 8
+    };
+    const CpuLoad last = *load;
+    guint64 ticks[COLUMNS] = {0};
+
+    if (g_get_monotonic_time() < last.time_us + CPU_LOAD_INTERVAL_US)
+        return last.is_high;
+    g_autofree char *text = procfs_read(config->proc_root, "stat", 256, NULL);
+    if (text && g_str_has_prefix(text, "cpu "))
+        procfs_parse_numbers(text + strlen("cpu "), ticks, COLUMNS);
+    *load = (CpuLoad){g_get_monotonic_time(), 0, ticks[NICE] + ticks[IDLE] + ticks[IO_WAIT]};
+    for (int i = 0; i < COLUMNS; i++)
+        load->all_ticks += ticks[i];
+
+    double spare_ticks = MAX((double)load->spare_ticks - (double)last.spare_ticks, 0);
+    double all_ticks = (double)load->all_ticks - (double)last.all_ticks;
+    load->is_high =
+        last.time_us > 0 && spare_ticks < all_ticks * (1 - config->cpu_load_percent / 100);
+    return load->is_high;
+}
 
 gboolean cpus_are_all_taken(const char *proc_root)
 {

@@ -39,8 +39,9 @@ struct Pipeline {
     GPtrArray *predictors; /* Predictor: the drivers, then the shadows */
     GHashTable *sections;  /* label -> Section, for saved records that no instance holds */
     GArray *observers;
-    GPtrArray *refusals; /* Refusal */
-    Clock clock;         /* whoever drives the pipeline sets it before each call */
+    GPtrArray *refusals;    /* Refusal */
+    Clock clock;            /* whoever drives the pipeline sets it before each call */
+    gboolean cpus_are_busy; /* and this too; see system.cpuload */
     guint64 cycles;
     guint64 changes;         /* rises with each event that is worth saving */
     preload_app_id handover; /* the app whose EXEC is being sent, if that is a hand-over */

@@ -27,6 +27,13 @@ static inline double cost_at_exec_seconds(const DiskSpeed *disk, guint64 seeks, 
 /* Ranges of a file that are no further apart than the kernel's usual read-ahead take one seek. */
 #define COST_RUN_GAP_BYTES ((guint64)128 << 10)
 
+/* An SSD serves a cold fault within 1 ms, so fetching from it is worth only CPU time that is idle.
+ * A hard disk, an SD card and an xz mount take longer. */
+static inline gboolean cost_is_slight(const DiskSpeed *disk)
+{
+    return cost_seconds(disk, 1, COST_RUN_GAP_BYTES) < 0.001;
+}
+
 /* A program that faults a range in waits for each read-ahead window. A longer range than this many
  * is read from end to end, and the kernel then reads ahead with no more seeks. */
 #define COST_MOST_SEEKS_PER_RANGE 16

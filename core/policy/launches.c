@@ -205,6 +205,18 @@ static Forecast *take_reply(const Launches *launches)
     return launches->prefetcher->forecasts.reply(launches->prefetcher->forecasts.data);
 }
 
+/* A fetch at exec turns idle CPU time into less waiting. With none idle and little to wait for, it
+ * would only take the CPU from the programs that it is meant to help. */
+static gboolean would_only_compete(const Launches *launches, const App *app)
+{
+    const World *world = &launches->prefetcher->world;
+
+    if (!launches->pipeline->cpus_are_busy)
+        return FALSE;
+    DiskSpeed speed = world->probe->find_speed(world->self, app->name, TRUE);
+    return cost_is_slight(&speed);
+}
+
 static void on_exec(Launches *launches, const struct preload_event *event, uid_t uid)
 {
     g_autoptr(Forecast) reply = take_reply(launches);
@@ -212,6 +224,7 @@ static void on_exec(Launches *launches, const struct preload_event *event, uid_t
     gboolean is_helper = (event->flags & PRELOAD_EVENT_HELPER) != 0;
 
     if ((forecast_is_empty(reply) && !launches->starting) || state->current ||
+        would_only_compete(launches, catalog_app(launches->pipeline->catalog, event->app)) ||
         !residency_allows_exec(&state->residency, now_s(launches), is_helper)) {
         finish_start(launches);
         return;

@@ -42,6 +42,11 @@ static gboolean is_worth_tracing(const Tracker *tracker, const Program *program,
     gboolean is_rested =
         program->open_launches == 0 && tracker_now_s(tracker) - program->traced_s >= RECHECK_S;
 
+    /* While the CPUs are the limit, what is known already is traced only one launch at a time. */
+    if (tracker->pipeline->cpus_are_busy && tracker->launches->len > 0 &&
+        (app ? app->first_launches >= LAUNCHES_TO_JUDGE && !app_footprint_for(app, kind)->stale
+             : program->rejections > 0))
+        return FALSE;
     /* A program that keeps staying too small is measured again only as rarely as a stable app. */
     if (!app)
         return is_rested || program->rejections + program->open_launches < LAUNCHES_TO_JUDGE;

@@ -13,4 +13,5 @@ void daemon_tick(void *data)
         .model_s = (round(daemon->first_model_s * 1e6) + (double)elapsed_us) / 1e6,
         .wall_s = (double)g_get_real_time() / 1e6,
     };
+    daemon->pipeline->cpus_are_busy = cpu_load_is_high(&daemon->cpu_load, daemon->config);
 }

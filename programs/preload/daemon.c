@@ -1,12 +1,18 @@
 /* Starting and stopping. */
 #include "programs/preload/daemon.h"
 
+#include <signal.h>
 #include <stdlib.h>
 #include <unistd.h>
 
 #include "build-config.h"
+#include "catalog/kinds.h"
 #include "programs/preload/process.h"
 #include "util/log.h"
+
+/* A login has pauses, but none as long as this many looks at the CPUs. */
+#define CALM_LOOKS 5
+#define MOST_START_DELAY_US (10 * G_TIME_SPAN_SECOND)
 
 static void announce(const Daemon *daemon)
 {
@@ -79,6 +85,27 @@ static void start_policy(Daemon *daemon)
     filesystems_watch(daemon->filesystems, on_mounts_changed, on_mounted, daemon);
 }
 
+/* On a fast disk a boot or a login gains little from us, and our start and our hooks would take its
+ * CPU time. So they wait for a calm, unless the first few logins have yet to be learned from. */
+static void await_free_cpus(Daemon *daemon)
+{
+    gint64 until_us = g_get_monotonic_time() + MOST_START_DELAY_US;
+    DiskSpeed speed = daemon_probe.find_speed(daemon, "/usr", TRUE);
+    gboolean knows_logins = FALSE;
+    sigset_t signals;
+
+    CATALOG_FOREACH_APP (daemon->pipeline->catalog, app)
+        knows_logins |= app->first_launches >= LAUNCHES_TO_JUDGE;
+    if (!knows_logins || !cost_is_slight(&speed) || daemon->config->cpu_load_percent >= 100)
+        return;
+    log_info("waiting for the CPUs to be calm");
+    for (int calm = 0; calm < CALM_LOOKS && g_get_monotonic_time() < until_us &&
+                       sigpending(&signals) == 0 && sigisemptyset(&signals);) {
+        g_usleep(CPU_LOAD_INTERVAL_US);
+        calm = cpu_load_is_high(&daemon->cpu_load, daemon->config) ? 0 : calm + 1;
+    }
+}
+
 gboolean daemon_start(Daemon *daemon, GError **error)
 {
     const Options *options = daemon->options;
@@ -89,7 +116,9 @@ gboolean daemon_start(Daemon *daemon, GError **error)
     process_lower_priority(options->nice);
 
     daemon->filesystems = filesystems_new(daemon->config->proc_root);
+    cpu_load_is_high(&daemon->cpu_load, daemon->config);
     daemon_load(daemon);
+    await_free_cpus(daemon);
     if (!executors_start(daemon->executors, error))
         return FALSE;
     start_policy(daemon);

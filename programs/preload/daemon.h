@@ -5,6 +5,7 @@
 #include "fetch/executor.h"
 #include "hold/channel.h"
 #include "hold/holdable.h"
+#include "machine/cpus.h"
 #include "machine/installers.h"
 #include "machine/load.h"
 #include "machine/reclaim-alarm.h"
@@ -51,6 +52,7 @@ struct Daemon {
     MemorySample sample;
     guint64 cgroup_cycle; /* in which the cgroup was last read */
     Load load;
+    CpuLoad cpu_load;
     Installers *installers;
     Holdable *holdable;
     Executors *executors;
@@ -88,7 +90,7 @@ gboolean daemon_start(Daemon *daemon, GError **error);
 /* Saves and frees. FALSE if the state could not be saved. */
 gboolean daemon_stop(Daemon *daemon);
 
-/* Sets the pipeline's clock to the present. `data` is the Daemon. */
+/* Brings the pipeline's clock and load up to the present. `data` is the Daemon. */
 void daemon_tick(void *data);
 
 /* A GSourceFunc, whose data is the daemon. */

@@ -40,6 +40,26 @@ static void a_cold_app_is_fetched_as_it_starts(void **state)
     assert_int_equal(ledger_of(scene)->waiting_bytes, 0);
 }
 
+static guint64 bytes_at_exec_beside_busy_cpus(const char *disk)
+{
+    g_autoptr(Scene) scene = scene_new(disk, TRUE);
+
+    scene_learn_apps(scene, 2);
+    scene_boot(scene);
+    scene->config->budget_bytes = 0;
+    scene_wait(scene, 0);
+    scene->policy->prefetcher->pipeline->cpus_are_busy = TRUE;
+    scene_launch(scene, 0, 0);
+    return ledger_of(scene)->at_launch_bytes;
+}
+
+static void busy_cpus_are_taken_only_for_a_slow_disk(void **state)
+{
+    assert_int_equal(bytes_at_exec_beside_busy_cpus("hdd"), SCENE_APP_BYTES);
+    assert_int_equal(bytes_at_exec_beside_busy_cpus("sd"), SCENE_APP_BYTES);
+    assert_int_equal(bytes_at_exec_beside_busy_cpus("ssd"), 0);
+}
+
 static void what_was_fetched_ahead_waits_until_a_launch_uses_it(void **state)
 {
     g_autoptr(Scene) scene = cold_scene();
@@ -89,6 +109,7 @@ int main(void)
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(a_first_launch_is_missed_and_the_next_is_cached_anyway),
         cmocka_unit_test(a_cold_app_is_fetched_as_it_starts),
+        cmocka_unit_test(busy_cpus_are_taken_only_for_a_slow_disk),
         cmocka_unit_test(what_was_fetched_ahead_waits_until_a_launch_uses_it),
         cmocka_unit_test(what_is_evicted_unused_is_wasted),
         cmocka_unit_test(a_launch_that_reads_its_files_again_does_not_make_it_give_way),

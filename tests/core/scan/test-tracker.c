@@ -110,6 +110,22 @@ static void a_small_program_is_no_app(void **state)
     assert_int_equal(tracker_rejected_size(((Fixture *)*state)->tracker, "/tool", USER), MIB);
 }
 
+static void busy_cpus_leave_tracing_to_what_is_new(void **state)
+{
+    Fixture *fixture = *state;
+
+    execute(fixture, 10, 1, "/tool");
+    pass_time(fixture, 30);
+    fixture->pipeline->cpus_are_busy = TRUE;
+    execute(fixture, 11, 1, "/new");
+    execute(fixture, 12, 1, "/newer");
+    execute(fixture, 13, 1, "/tool");
+    assert_int_equal(tracker_open_launches(fixture->tracker), 2);
+    fixture->pipeline->cpus_are_busy = FALSE;
+    execute(fixture, 14, 1, "/tool");
+    assert_int_equal(tracker_open_launches(fixture->tracker), 3);
+}
+
 static void an_unknown_user_yields_to_a_known_one(void **state)
 {
     ((Fixture *)*state)->config->minsize_bytes = 0;
@@ -155,6 +171,7 @@ int main(void)
         TEST(a_small_launcher_counts_its_helper),
         TEST(a_launch_ends_with_its_window),
         TEST(a_small_program_is_no_app),
+        TEST(busy_cpus_leave_tracing_to_what_is_new),
         TEST(an_unknown_user_yields_to_a_known_one),
         TEST(anybodys_never_covers_an_unknown_user),
         TEST(a_user_forgets_what_an_unknown_user_taught_their_app),

@@ -223,6 +223,7 @@ class Daemon:
                 "exeprefix": own,
                 "mapprefix": list(own),
                 "onbattery": True,
+                "cpuload": 100,
                 "iopressure": 100,
                 "mempressure": 100,
                 "installers": [],

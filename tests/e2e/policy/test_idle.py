@@ -1,11 +1,13 @@
 """A daemon whose plan is cached does next to nothing, and still notices when that changes."""
 
 import contextlib
+import subprocess
+import time
 
 import pytest
 
 from harness import MIB, pinned, resident, wait_for
-from statefile import knowing
+from statefile import catalog, encode, knowing
 from surroundings import GIB, Machine, make_cold, wait_fetched
 
 # The check that comes every 64 cycles regardless is then later than any wait here.
@@ -63,3 +65,19 @@ def test_an_idle_daemon_tells_of_a_restraint_that_has_only_now_begun(resting):
     daemon, machine, _ = resting
     with machine.rising("proc/pressure/memory", lambda total: PRESSURE.format(60, total)):
         wait_for(lambda: daemon.ask("status")["restraint"], "the restraint to be told")
+
+
+def test_the_start_waits_for_busy_cpus_once_logins_are_known(lab):
+    machine, data = Machine(lab), lab.file("data")
+    make_cold(data)
+    daemon = knowing(lab, {}, system={**machine.settings, "cpuload": 80}, start=False)
+    daemon.state.write_bytes(encode([*catalog({lab.apps / "app": [data]}),
+                                     ("core:catalog", "habits", "@1", 3, 0, 0)]))
+    with machine.rising("proc/stat", lambda ticks: f"cpu  {ticks // 1000} 0 0 0 0 0 0 0\n"):
+        with open(daemon.logfile, "wb") as log:
+            daemon.process = subprocess.Popen([*daemon.command(), "-f", "-l", "", "-V", "7"],
+                                              stderr=log)
+        daemon.wait_log("waiting for the CPUs")
+        time.sleep(1.5)  # longer than a calm
+        assert "started as pid" not in daemon.log()
+    wait_fetched(data)
