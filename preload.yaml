@@ -37,6 +37,8 @@ model:
   loadtime: 150
   # Fetch what more than this share of an app's launches used.
   confidence: 0.5
+  # Learn files that may be a person's; with false, no document's name is ever kept.
+  documents: true
   # The most apps to remember.
   maxapps: 1000
 

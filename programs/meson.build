@@ -17,9 +17,9 @@ profiling = declare_dependency(
 )
 
 daemon_sources = files(
-  'preload/appimage-reader.c', 'preload/appimages.c',
-  'preload/clock.c', 'preload/configure.c', 'preload/cycle.c', 'preload/daemon.c',
-  'preload/inspection.c', 'preload/io.c', 'preload/main.c', 'preload/options.c', 'preload/pause.c',
+  'preload/appimage-reader.c', 'preload/appimages.c', 'preload/choice-watch.c', 'preload/clock.c',
+  'preload/configure.c', 'preload/cycle.c', 'preload/daemon.c', 'preload/inspection.c',
+  'preload/io.c', 'preload/main.c', 'preload/naming.c', 'preload/options.c', 'preload/pause.c',
   'preload/process.c', 'preload/requests.c', 'preload/saving.c', 'preload/status.c',
   'preload/trial-arm.c', 'preload/world.c',
 )
@@ -80,7 +80,8 @@ ctl_sources = files(
   'preloadctl/measure-arms.c',
   'preloadctl/metrics.c', 'preloadctl/naming.c', 'preloadctl/profile-daemon.c',
   'preloadctl/profile-file.c', 'preloadctl/profile-record.c', 'preloadctl/profile-warm.c',
-  'preloadctl/show.c', 'preloadctl/stopwatch.c', 'preloadctl/subcommand.c',
+  'preloadctl/show-apps.c', 'preloadctl/show.c', 'preloadctl/stopwatch.c',
+  'preloadctl/subcommand.c',
 )
 executable('preloadctl', ctl_sources, command_line['preloadctl'],
   dependencies: [lab, profiling],

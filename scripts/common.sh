@@ -14,7 +14,7 @@ declare -A PACKAGES=(
     [ports]="musl-tools lld"
     [lint]="clang-format clang-tidy flake8 mypy python3-typeshed shellcheck git"
     [ci]="bpftool chromium systemd logrotate zsh fish bash-completion xfsprogs btrfs-progs acl
-          attr squashfs-tools ntfs-3g"
+          attr squashfs-tools ntfs-3g mergerfs"
     [deb]="build-essential debhelper fakeroot lintian git"
     [container]="debootstrap systemd-container"
 )

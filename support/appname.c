@@ -5,7 +5,6 @@
 #include <string.h>
 
 #define MODULE_MARK " -m "
-#define ENVIRONMENT_MARK " --env "
 
 typedef struct {
     char *file;
@@ -25,18 +24,18 @@ char *appname_join(const char *file, const char *module, const char *environment
     if (module)
         g_string_append_printf(name, MODULE_MARK "%s", module);
     if (environment)
-        g_string_append_printf(name, ENVIRONMENT_MARK "%s", environment);
+        g_string_append_printf(name, APPNAME_ENVIRONMENT_MARK "%s", environment);
     return g_string_free(name, FALSE);
 }
 
 static NameParts split(const char *name)
 {
     NameParts parts = {.file = g_strdup(name)};
-    char *mark = strstr(parts.file, ENVIRONMENT_MARK);
+    char *mark = strstr(parts.file, APPNAME_ENVIRONMENT_MARK);
 
     if (mark) {
         *mark = '\0';
-        parts.environment = mark + strlen(ENVIRONMENT_MARK);
+        parts.environment = mark + strlen(APPNAME_ENVIRONMENT_MARK);
     }
     mark = g_strrstr(parts.file, MODULE_MARK);
     if (mark && command_is_module(mark + strlen(MODULE_MARK))) {

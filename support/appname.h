@@ -7,6 +7,8 @@
 
 #include <glib.h>
 
+#define APPNAME_ENVIRONMENT_MARK " --env "
+
 /* `module` and `environment` may be NULL. */
 char *appname_join(const char *file, const char *module, const char *environment);
 

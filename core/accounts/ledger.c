@@ -2,6 +2,8 @@
 
 #include <math.h>
 
+#include "by-id.h"
+
 /* A launch is in memory if no more than a tenth is missing, and that is our doing if we brought at
  * least a twentieth. */
 #define MISSING_DIVISOR 10
@@ -36,9 +38,7 @@ static Account *find_account(const Ledger *ledger, preload_file_id file)
 
 static Account *open_account(Ledger *ledger, preload_file_id file)
 {
-    if (file >= ledger->files->len)
-        g_array_set_size(ledger->files, file + 1);
-    return find_account(ledger, file);
+    return array_by_id(ledger->files, file);
 }
 
 static void add_waiting(Ledger *ledger, Account *account, guint64 bytes)
@@ -188,18 +188,25 @@ guint64 ledger_unused_bytes(const Ledger *ledger, preload_file_id file)
     return account ? account->unused_bytes : 0;
 }
 
-Miss ledger_book_launch(Ledger *ledger, Claim claim, guint64 footprint_bytes,
-                        const Outcome *outcome)
+guint64 ledger_book_claim(Ledger *ledger, Claim claim, const Outcome *outcome)
 {
     guint64 evicted = outcome->missing_bytes - MIN(outcome->missing_bytes, claim.unfetched_bytes);
     double kept_share =
         1 - (double)MIN(evicted, claim.page_bytes) / (double)MAX(claim.page_bytes, 1);
     guint64 used = (guint64)round((double)claim.bytes * kept_share);
-    gboolean in_memory =
-        footprint_bytes > 0 && outcome->missing_bytes <= footprint_bytes / MISSING_DIVISOR;
 
     ledger->used_bytes += used;
     ledger->wasted_bytes += claim.bytes - used;
+    return used;
+}
+
+Miss ledger_book_launch(Ledger *ledger, Claim claim, guint64 footprint_bytes,
+                        const Outcome *outcome)
+{
+    guint64 used = ledger_book_claim(ledger, claim, outcome);
+    gboolean in_memory =
+        footprint_bytes > 0 && outcome->missing_bytes <= footprint_bytes / MISSING_DIVISOR;
+
     if (in_memory && used > footprint_bytes / OURS_DIVISOR)
         ledger->ready++;
     else if (in_memory)

@@ -51,7 +51,10 @@ Claim ledger_claim(Ledger *ledger, const Footprint *footprint, double threshold)
 /* What ledger_claim() would take of one file. */
 guint64 ledger_unused_bytes(const Ledger *ledger, preload_file_id file);
 
-/* `outcome` is of the check made at its exec, and all zeros if there was none. */
+/* Books the claim as used or wasted, and returns what was used. `outcome` is of the check made at
+ * the exec, and all zeros if there was none. */
+guint64 ledger_book_claim(Ledger *ledger, Claim claim, const Outcome *outcome);
+/* The same, and it counts a launch. */
 Miss ledger_book_launch(Ledger *ledger, Claim claim, guint64 footprint_bytes,
                         const Outcome *outcome);
 

@@ -4,6 +4,7 @@
 #include <string.h>
 #include <time.h>
 
+#include "by-id.h"
 #include "util/json.h"
 
 #define DAY_S 86400
@@ -50,6 +51,7 @@ static void add(Saving *sum, const Saving *more)
     sum->saved_s += more->saved_s;
     sum->launches += more->launches;
     sum->read_bytes += more->read_bytes;
+    sum->avoided_bytes += more->avoided_bytes;
     for (int i = 0; i < MISS_COUNT; i++)
         sum->misses[i] += more->misses[i];
 }
@@ -76,9 +78,7 @@ static Saving *account_of_day(Savings *savings, gint64 number)
 
 static Saving *account_of_app(Savings *savings, preload_app_id app)
 {
-    if (app >= savings->apps->len)
-        g_array_set_size(savings->apps, app + 1);
-    return &g_array_index(savings->apps, Saving, app);
+    return array_by_id(savings->apps, app);
 }
 
 void savings_add(Savings *savings, preload_app_id app, double wall_s, const Saving *more)
@@ -123,6 +123,7 @@ void saving_describe(GString *out, const Saving *saving)
     json_put_real(out, "saved_s", round(saving->saved_s * 1000) / 1000);
     json_put_int(out, "launches", (gint64)saving->launches);
     json_put_int(out, "read_bytes", (gint64)saving->read_bytes);
+    json_put_int(out, "avoided_bytes", (gint64)saving->avoided_bytes);
     json_open(out, "missed", '{');
     for (int i = 0; i < MISS_COUNT; i++)
         json_put_int(out, keys[i], (gint64)saving->misses[i]);
@@ -140,6 +141,7 @@ static void save_one(Section *section, const char *tag, struct preload_value key
 
     for (int i = 0; i < MISS_COUNT; i++)
         values[4 + i] = VALUE_NUMBER(saving->misses[i]);
+    values[NUMBERS] = VALUE_NUMBER(saving->avoided_bytes);
     if (saving->launches > 0 || saving->read_bytes > 0 || saving->saved_s != 0)
         section_add(section, tag, values, G_N_ELEMENTS(values));
 }
@@ -167,15 +169,17 @@ static gboolean load_record(void *data, const char *tag, const struct preload_va
     const Loading *loading = data;
     const double most = 0x1p62;
 
-    if (count < 1 + NUMBERS || !value_is_within(&values[1], -most, most))
+    /* Release 1.1.0 did not write the last number. */
+    if (count < NUMBERS || !value_is_within(&values[1], -most, most))
         return FALSE;
-    for (size_t i = 2; i < 1 + NUMBERS; i++) {
+    for (size_t i = 2; i < MIN(count, 1 + NUMBERS); i++) {
         if (!value_is_within(&values[i], 0, most))
             return FALSE;
     }
     Saving saving = {values[1].number, values[2].number, values[3].number};
     for (int i = 0; i < MISS_COUNT; i++)
         saving.misses[i] = values[4 + i].number;
+    saving.avoided_bytes = count > NUMBERS ? values[NUMBERS].number : 0;
 
     if (g_str_equal(tag, "total"))
         loading->savings->total = saving;

@@ -21,6 +21,7 @@ typedef enum {
 typedef struct {
     double saved_s, launches, read_bytes;
     double misses[MISS_COUNT];
+    double avoided_bytes; /* that launches did not have to read, since they were fetched ahead */
 } Saving;
 
 typedef struct Savings Savings;

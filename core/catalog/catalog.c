@@ -127,12 +127,20 @@ App *catalog_next_app(const Catalog *catalog, preload_app_id after)
     return NULL;
 }
 
+static void menu_names_clear(gpointer menu)
+{
+    g_strfreev(((MenuNames *)menu)->names);
+}
+
 App *catalog_add_app(Catalog *catalog, const char *name, preload_app_id id)
 {
     App *app = g_new0(App, 1);
 
     app->name = g_strdup(name);
     app->users = g_array_new(FALSE, FALSE, sizeof(uid_t));
+    app->always_users = g_array_new(FALSE, FALSE, sizeof(uid_t));
+    app->menus = g_array_new(FALSE, FALSE, sizeof(MenuNames));
+    g_array_set_clear_func(app->menus, menu_names_clear);
     app->seen_once = g_array_new(FALSE, FALSE, sizeof(guint32));
     app->outlives_program = TRUE;
     app->attention = 1;
@@ -177,6 +185,12 @@ void catalog_remove_app(Catalog *catalog, App *app)
         footprint_clear(&app->footprints[kind], catalog);
     g_array_unref(app->seen_once);
     g_array_unref(app->users);
+    g_array_unref(app->always_users);
+    g_array_unref(app->menus);
+    CATALOG_FOREACH_APP (catalog, other) {
+        if (other->role == GROUP_PART && other->part_of == app->id)
+            other->role = GROUP_UNKNOWN;
+    }
     g_clear_pointer(&app->metadata, g_array_unref);
     g_free(app->name);
     g_free(app);
@@ -211,13 +225,26 @@ void catalog_touch(Catalog *catalog)
     catalog->generation++;
 }
 
-gboolean app_has_user(const App *app, uid_t uid)
+gboolean uids_contain(const GArray *uids, uid_t uid)
 {
-    for (guint i = 0; i < app->users->len; i++) {
-        if (g_array_index(app->users, uid_t, i) == uid)
+    for (guint i = 0; i < uids->len; i++) {
+        if (g_array_index(uids, uid_t, i) == uid)
             return TRUE;
     }
     return FALSE;
+}
+
+void uids_remove(GArray *uids, uid_t uid)
+{
+    for (guint i = uids->len; i-- > 0;) {
+        if (g_array_index(uids, uid_t, i) == uid)
+            g_array_remove_index(uids, i);
+    }
+}
+
+gboolean app_has_user(const App *app, uid_t uid)
+{
+    return uids_contain(app->users, uid);
 }
 
 void app_add_user(App *app, uid_t uid)
@@ -260,6 +287,23 @@ const Footprint *app_footprint_for(const App *app, LaunchKind kind)
 const Footprint *app_next_footprint(const App *app)
 {
     return app_footprint_for(app, app->has_run_since_login ? LAUNCH_USUAL : LAUNCH_FIRST);
+}
+
+gboolean app_uses_file(const App *app, const File *file)
+{
+    for (int kind = 0; kind < LAUNCH_KIND_COUNT; kind++) {
+        if (footprint_find(&app->footprints[kind], file->id))
+            return TRUE;
+    }
+    return g_str_equal(file->path, app->name);
+}
+
+void app_relearn(App *app)
+{
+    for (int kind = 0; kind < LAUNCH_KIND_COUNT; kind++) {
+        app->footprints[kind].stale = TRUE;
+        app->footprints[kind].relearn_streak = 0;
+    }
 }
 
 void app_set_has_run(App *app, Catalog *catalog, gboolean has_run_since_login)

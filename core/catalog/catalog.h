@@ -36,9 +36,29 @@ typedef enum {
     LAUNCH_KIND_COUNT,
 } LaunchKind;
 
+/* A program's place in a group: see groups.h. */
+typedef enum {
+    GROUP_UNKNOWN,
+    GROUP_LEADER, /* a person has started it, and it leads a group */
+    GROUP_PART,   /* a wrapper or helper of one app */
+    GROUP_SHARED, /* a helper of several, and so part of none */
+    GROUP_LOGIN,
+    GROUP_ROLE_COUNT,
+} GroupRole;
+
+typedef struct {
+    uid_t uid;
+    GStrv names;
+} MenuNames;
+
 typedef struct {
     preload_app_id id;
     char *name;
+    GroupRole role;
+    preload_app_id part_of; /* with GROUP_PART: a program that is nearer to its group's leader */
+    /* Release 1.1.0 learned it, and it may have the files of apps that were started through it. */
+    gboolean predates_groups;
+    GArray *menus; /* MenuNames, for each user whose menu has been read */
     GArray *users; /* uid_t of each who started it; the first is charged for its place */
     guint64 starts;
     double weight; /* the fading count of starts, as of last_start_s */
@@ -57,7 +77,8 @@ typedef struct {
     guint first_launches; /* how many of LAUNCH_FIRST were learned from */
     guint32 session;      /* the login in which it last started; 0 if none since the daemon did */
     gboolean has_run_since_login;
-    gboolean is_always; /* by `preloadctl always` */
+    gboolean is_always;   /* by root's `preloadctl always` */
+    GArray *always_users; /* uid_t of each ordinary user who has asked the same */
     /* Its launch goes on after its own processes have ended, as a wrapper's or a daemon's does. */
     gboolean outlives_program;
     GArray *seen_once; /* guint32, oldest first: hashes of paths that await a second sighting */
@@ -101,6 +122,10 @@ gboolean catalog_has_ids(const Catalog *catalog, const struct preload_value *val
 File *file_ref(File *file);
 void file_unref(File *file);
 
+/* For an array of uid_t. */
+gboolean uids_contain(const GArray *uids, uid_t uid);
+void uids_remove(GArray *uids, uid_t uid);
+
 gboolean app_has_user(const App *app, uid_t uid);
 void app_add_user(App *app, uid_t uid);
 /* A Unix time at which it was in use, and as late as is known. */
@@ -111,6 +136,10 @@ double app_weight(const App *app, double now_s, double halflife_s);
 const Footprint *app_footprint_for(const App *app, LaunchKind kind);
 /* The same for the app's next real start, or for the one that is running. */
 const Footprint *app_next_footprint(const App *app);
+/* Whether the file is its program, or is in any of its footprints. */
+gboolean app_uses_file(const App *app, const File *file);
+/* Has its next launch traced, and weigh more than all before it. */
+void app_relearn(App *app);
 /* Says whether that start is the first since login. */
 void app_set_has_run(App *app, Catalog *catalog, gboolean has_run_since_login);
 

@@ -20,9 +20,6 @@
 /* The time at which a profile counts as learned: before anything on this machine was changed. */
 #define LEARNED_ELSEWHERE_S 1.0
 
-/* Stands for a user who could not be told. It has the rights of nobody in particular. */
-#define UID_UNKNOWN ((uid_t)-1)
-
 typedef struct {
     guint32 first_page, end_page;
     float confidence;
@@ -47,7 +44,8 @@ typedef struct {
     float confidence;
     guint16 order;
     guint8 flags;
-    guint8 earlier_users;             /* a bit for each place in Footprint.earlier_users */
+    guint8 earlier_users; /* a bit for each place in Footprint.earlier_users */
+    guint16 history; /* a bit for each traced launch, set if it used the file; the last is lowest */
     guint32 first_range, range_count; /* in Footprint.ranges: ascending and disjoint */
 } Entry;
 

@@ -22,7 +22,8 @@ gboolean footprint_always_starts(const Footprint *footprint, const Catalog *cata
 
 gboolean app_wraps(const App *app, const Catalog *catalog, const App *other)
 {
-    return other != app && footprint_always_starts(&app->footprint, catalog, other) &&
+    return other != app && app->outlives_program &&
+           footprint_always_starts(&app->footprint, catalog, other) &&
            2 * footprint_bytes(&other->footprint, catalog, MOST_LAUNCHES) >=
                footprint_bytes(&app->footprint, catalog, MOST_LAUNCHES);
 }
@@ -36,35 +37,32 @@ static gboolean is_helpers_file(const File *file, gconstpointer data)
 {
     const HelperFiles *files = data;
 
-    if (files->spared && footprint_find(files->spared, file->id))
-        return FALSE;
-    for (int kind = 0; kind < LAUNCH_KIND_COUNT; kind++) {
-        if (footprint_find(&files->helper->footprints[kind], file->id))
-            return TRUE;
-    }
-    return g_str_equal(file->path, files->helper->name);
+    return !footprint_find(files->spared, file->id) && app_uses_file(files->helper, file);
 }
 
-gboolean footprint_drop_helper(Footprint *footprint, Catalog *catalog, const App *helper,
-                               const Footprint *spared)
+/* Whether the footprint has the program's launch in it, and has not only looked its name up. */
+static gboolean has_run(const Footprint *footprint, const Catalog *catalog, const App *program)
 {
-    HelperFiles files = {helper, spared};
+    const File *name = catalog_find_file(catalog, program->name);
+    const Entry *entry = name ? footprint_find(footprint, name->id) : NULL;
 
-    return footprint_remove_if(footprint, catalog, is_helpers_file, &files);
+    return entry && (entry->confidence >= ALWAYS_CONFIDENCE ||
+                     (entry->range_count > 0 && program->role != GROUP_PART));
 }
 
 /* An app that does without a helper was only its launcher. The helper is fetched when it starts. */
 static void drop_absent_helpers(App *app, Catalog *catalog, LaunchKind kind, const Footprint *used)
 {
-    Footprint *footprint = &app->footprints[kind];
-
     CATALOG_FOREACH_APP (catalog, helper) {
-        if (helper == app || !footprint_always_starts(footprint, catalog, helper) ||
-            footprint_always_starts(used, catalog, helper))
+        if (helper == app || footprint_always_starts(used, catalog, helper))
             continue;
-        footprint_drop_helper(footprint, catalog, helper, used);
-        if (kind == LAUNCH_USUAL)
-            footprint_drop_helper(&app->footprints[LAUNCH_FIRST], catalog, helper, used);
+        /* A hand-over does without most of what a real start needs. */
+        for (int other = kind; other < LAUNCH_KIND_COUNT; other++) {
+            Footprint *footprint = &app->footprints[other];
+            if (has_run(footprint, catalog, helper))
+                footprint_remove_if(footprint, catalog, is_helpers_file,
+                                    &(HelperFiles){helper, used});
+        }
     }
 }
 
@@ -93,6 +91,7 @@ static void begin_first_footprint(App *app, Catalog *catalog, const Footprint *s
     for (guint i = 0; i < source->entry_count; i++) {
         Entry entry = source->entries[i];
         entry.flags &= ~ENTRY_RECURS;
+        entry.history = 1;
         footprint_append(first, catalog, entry, entry_ranges(source, &entry));
     }
     footprint_trim(first);
@@ -133,8 +132,10 @@ void app_learn(App *app, Catalog *catalog, const ObservedLaunch *launch, double 
 {
     Footprint *first = &app->footprints[LAUNCH_FIRST];
 
-    if (!launch->is_late && !launch->is_partial)
+    if (!launch->is_late && !launch->is_partial) {
         drop_absent_helpers(app, catalog, launch_main_kind(launch->kind), &launch->used);
+        app->predates_groups &= launch->kind == LAUNCH_HANDOVER;
+    }
     if (launch->kind == LAUNCH_HANDOVER) {
         footprint_learn(&app->footprints[LAUNCH_HANDOVER], catalog, launch, wall_s);
         return;
@@ -157,6 +158,8 @@ gboolean app_wants_trace(const App *app, LaunchKind kind, guint in_progress, dou
 {
     if (kind == LAUNCH_HANDOVER)
         return footprint_wants_trace(&app->footprints[kind], in_progress, wall_s);
+    if (app->predates_groups && in_progress == 0)
+        return TRUE;
     /* A few first launches since login are traced, whatever the others have shown. */
     if (kind == LAUNCH_FIRST &&
         (app->first_launches < LAUNCHES_TO_JUDGE ||

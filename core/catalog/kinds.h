@@ -20,10 +20,5 @@ gboolean app_wants_trace(const App *app, LaunchKind kind, guint in_progress, dou
 gboolean footprint_always_starts(const Footprint *footprint, const Catalog *catalog,
                                  const App *helper);
 
-/* Whether most of what the app needs is the other app, which it always starts. */
+/* Whether the app makes way for the other, which it always starts and is most of what it needs. */
 gboolean app_wraps(const App *app, const Catalog *catalog, const App *other);
-
-/* Takes the helper's files out of a footprint, except those in `spared`, which may be NULL. Returns
- * whether there were any. */
-gboolean footprint_drop_helper(Footprint *footprint, Catalog *catalog, const App *helper,
-                               const Footprint *spared);

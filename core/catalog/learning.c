@@ -3,6 +3,8 @@
 #include <math.h>
 #include <stdlib.h>
 
+#include "catalog/choices.h"
+
 /* What was used once, long ago, falls below this after four more launches. */
 #define FORGET_BELOW 0.1F
 /* A launch is news if more than this share of its names or bytes was not expected. */
@@ -61,6 +63,7 @@ typedef struct {
     gboolean is_late;  /* the launch's first part has been folded in, and has lowered all else */
     GArray *ranges;    /* of the entry being merged */
     guint64 bytes, new_bytes, names, new_names;
+    guint64 returned_bytes; /* in files that are used again for the first time after a gap */
 } Merge;
 
 static Cursor cursor_for(const Footprint *footprint, const Entry *entry)
@@ -136,6 +139,28 @@ static void merge_ranges(Merge *merge, Cursor known, Cursor seen, float prior)
     }
 }
 
+static guint16 next_history(const Merge *merge, const Entry *old, const Entry *used)
+{
+    guint history = old ? old->history : 0;
+
+    /* When the first sighting was is not known. */
+    if (!old && (used->flags & ENTRY_RECURS))
+        return 1 << 2 | 1;
+    if (merge->is_late)
+        return (guint16)(history | (used != NULL));
+    return (guint16)(history << 1 | (used || (!merge->complete && (history & 1))));
+}
+
+/* One of many choices is seldom used. It stops fading short of being forgotten, for as long as its
+ * history shows a use. */
+static gboolean is_kept_as_choice(const Merge *merge, const Footprint *known, const Entry *entry)
+{
+    return entry->history != 0 && entry->range_count > 0 &&
+           blend_confidence(merge, entry->confidence, FALSE) < FORGET_BELOW &&
+           (history_has_returned(entry->history) ||
+            entry_bytes(known, entry, 0) >= CHOICE_LEAST_BYTES);
+}
+
 /* Either entry may be NULL. The ranges are left in merge->ranges. */
 static Entry merge_entry(Merge *merge, Footprint *result, const Footprint *known, const Entry *old,
                          const Footprint *launch, const Entry *used)
@@ -148,7 +173,14 @@ static Entry merge_entry(Merge *merge, Footprint *result, const Footprint *known
     if (!old && (used->flags & ENTRY_RECURS))
         entry.confidence = merge->last_rate * (merge->is_late ? 1 - merge->rate : 1);
 
+    entry.history = next_history(merge, old, used);
     g_array_set_size(merge->ranges, 0);
+    if (!used && is_kept_as_choice(merge, known, &entry)) {
+        g_array_append_vals(merge->ranges, entry_ranges(known, old), old->range_count);
+        return entry;
+    }
+    if (used && history_has_returned(entry.history) && !(old && history_has_returned(old->history)))
+        merge->returned_bytes += entry_bytes(launch, used, 0);
     merge_ranges(merge, cursor_for(known, rewritten ? NULL : old), cursor_for(launch, used),
                  rewritten || !old ? entry.confidence : 0);
     if (used) {
@@ -258,7 +290,10 @@ void footprint_learn(Footprint *footprint, Catalog *catalog, const ObservedLaunc
     footprint->is_stable = (double)merge.new_bytes <= NEWS_SHARE * (double)merge.bytes &&
                            (double)merge.new_names <= NEWS_SHARE * (double)merge.names &&
                            !(seen->limits & LIMIT_LOST);
-    footprint->relearn_streak = footprint->is_stable && !footprint->stale ? 0 : streak + 1;
+    /* A launch that shows a choice to recur has not been traced in vain. */
+    if (streak == 0 || 2 * merge.returned_bytes <= merge.new_bytes)
+        streak++;
+    footprint->relearn_streak = footprint->is_stable && !footprint->stale ? 0 : streak;
     footprint->stale = FALSE;
 }
 

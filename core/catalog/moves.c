@@ -87,6 +87,7 @@ void app_add_history(App *app, const App *other, double halflife_s)
     app->starts += other->starts;
     for (guint i = 0; i < other->users->len; i++)
         app_add_user(app, g_array_index(other->users, uid_t, i));
+    g_array_append_vals(app->always_users, other->always_users->data, other->always_users->len);
 }
 
 void app_swap_footprints(App *first, App *second)

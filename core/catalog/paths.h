@@ -32,5 +32,16 @@ gsize path_tree_length(const char *program);
 /* Whether it lies in that tree. */
 gboolean path_is_beside(const char *path, const char *program);
 
+/* The name of the Snap or Flatpak that has the path, or NULL. Bases and runtimes are none. `folder`
+ * gets the top of that version of it, and may be NULL. */
+char *path_package(const char *path, char **folder);
+
+/* Whether it may be a person's document, for all that its path and the program's say. */
+gboolean path_may_be_document(const char *path, const char *program);
+
+/* Whether a file that is not installed has one of a set of names in its own, as letter.odt is in
+ * letter.odt.desktop, .letter.odt.swp and letter_0.odt. */
+gboolean path_is_named_after(const char *path, GHashTable *names);
+
 /* Whether it lies in a home, or on a removable disk. */
 gboolean path_is_in_personal_folder(const char *path);

@@ -55,7 +55,8 @@ typedef struct {
     double loadtime_s;     /* model.loadtime: and how long for what it goes on to load */
     guint64 maxsize_bytes; /* model.maxsize */
     double confidence;     /* model.confidence: fetch what more than this share of launches used */
-    int max_apps;          /* model.maxapps */
+    gboolean learns_documents; /* model.documents */
+    int max_apps;              /* model.maxapps */
 
     gboolean doscan;             /* system.doscan */
     gboolean dopredict;          /* system.dopredict */

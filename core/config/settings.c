@@ -56,6 +56,9 @@ const Setting settings[] = {
     {{"model.confidence", PRELOAD_OPTION_REAL, "0.5", 0, 1, NULL,
       "Fetch what more than this share of an app's launches used."}, AT(confidence),
      .unit = UNIT_SHARE},
+    {{"model.documents", PRELOAD_OPTION_BOOL, "true", 0, 0, NULL,
+      "Learn files that may be a person's; with false, no document's name is ever kept."},
+     AT(learns_documents)},
     {{"model.maxapps", PRELOAD_OPTION_INT, "1000", 1, 100000, NULL,
       "The most apps to remember."}, AT(max_apps)},
 

@@ -1,4 +1,5 @@
 /* Erases from the model what a user or the configuration asks to be erased. */
+#include "catalog/paths.h"
 #include "hostfs.h"
 #include "pipeline/private.h"
 
@@ -90,7 +91,17 @@ typedef struct {
     const char *folder; /* or a file; "/" covers everything */
     Footprint *footprint;
     GHashTable *erased; /* the set of File that the user has given up; may be NULL */
+    GHashTable *names;  /* if not NULL, files that are named after one of these are covered too */
+    const App *program; /* if not NULL, only its files are covered */
 } Erasure;
+
+static gboolean covers(const Erasure *erasure, const File *file)
+{
+    if (erasure->program)
+        return app_uses_file(erasure->program, file);
+    return hostfs_below(file->path, erasure->folder) ||
+           (erasure->names && path_is_named_after(file->path, erasure->names));
+}
 
 /* Takes the user out of the file's entry, and returns whether that has no user left. */
 static gboolean give_up_entry(const File *file, gconstpointer data)
@@ -98,8 +109,8 @@ static gboolean give_up_entry(const File *file, gconstpointer data)
     const Erasure *erasure = data;
     Entry *entry = footprint_find(erasure->footprint, file->id);
 
-    if (!hostfs_below(file->path, erasure->folder) ||
-        (erasure->uid != EVERY_USER && !entry_has_user(erasure->footprint, entry, erasure->uid)))
+    if ((erasure->uid != EVERY_USER && !entry_has_user(erasure->footprint, entry, erasure->uid)) ||
+        !covers(erasure, file))
         return FALSE;
     if (erasure->erased)
         g_hash_table_add(erasure->erased, (gpointer)file);
@@ -109,10 +120,11 @@ static gboolean give_up_entry(const File *file, gconstpointer data)
 
 static void erase_entries(Catalog *catalog, App *app, Erasure erasure)
 {
-    Erasure unknown = {UID_UNKNOWN, erasure.folder, .erased = erasure.erased};
+    Erasure unknown = erasure;
     gboolean is_user = app_has_user(app, erasure.uid);
     gboolean has_removed = FALSE;
 
+    unknown.uid = UID_UNKNOWN;
     for (int kind = 0; kind < LAUNCH_KIND_COUNT; kind++) {
         erasure.footprint = unknown.footprint = &app->footprints[kind];
         /* A launch whose user could not be told may have been this user's. */
@@ -132,7 +144,7 @@ static void erase_entries(Catalog *catalog, App *app, Erasure erasure)
 static void erase_told_files(Pipeline *pipeline, const Erasure *erasure, preload_app_id opener)
 {
     CATALOG_FOREACH_FILE (pipeline->catalog, file) {
-        if (!file->recent || !hostfs_below(file->path, erasure->folder) ||
+        if (!file->recent || !covers(erasure, file) ||
             (erasure->uid != EVERY_USER && file->uid != erasure->uid && file->uid != UID_UNKNOWN) ||
             (opener && file->opener && file->opener != opener))
             continue;
@@ -159,29 +171,57 @@ static void leave_app(Pipeline *pipeline, App *app, uid_t uid)
     erase_entries(pipeline->catalog, app, (Erasure){uid, "/"});
     if (!is_user)
         return;
-    /* Others may need some of it without having been seen to, so their next launch weighs more. */
-    for (int kind = 0; kind < LAUNCH_KIND_COUNT; kind++) {
-        app->footprints[kind].stale = TRUE;
-        app->footprints[kind].relearn_streak = 0;
-    }
-    for (guint i = app->users->len; i-- > 0;) {
-        if (g_array_index(app->users, uid_t, i) == uid)
-            g_array_remove_index(app->users, i);
-    }
+    /* Others may need some of it without having been seen to. */
+    app_relearn(app);
+    uids_remove(app->users, uid);
+    uids_remove(app->always_users, uid);
+    app_set_menu_names(app, uid, NULL);
 }
 
-void pipeline_forget_user(Pipeline *pipeline, App *app, uid_t uid)
+static gboolean has_name_of(const Catalog *catalog, const App *app, const App *program)
 {
-    preload_app_id id = app->id;
+    const File *name = catalog_find_file(catalog, program->name);
 
-    leave_app(pipeline, app, uid);
-    erase_told_files(pipeline, &(Erasure){uid, "/"}, id);
+    return name && app_uses_file(app, name);
 }
 
-guint pipeline_forget_path(Pipeline *pipeline, const char *path, uid_t uid, guint *apps)
+/* The apps that ran the program have its files too, and so may the helpers that it shares with
+ * others. They learn again what they need of those. */
+static void erase_from_others(Catalog *catalog, const App *program, const GPtrArray *programs,
+                              uid_t uid)
+{
+    CATALOG_FOREACH_APP (catalog, app) {
+        if (g_ptr_array_find((GPtrArray *)programs, app, NULL) ||
+            !(has_name_of(catalog, app, program) ||
+              (app->role == GROUP_SHARED && has_name_of(catalog, program, app))))
+            continue;
+        erase_entries(catalog, app, (Erasure){uid, .program = program});
+        if (uid == EVERY_USER || app_has_user(app, uid))
+            app_relearn(app);
+    }
+}
+
+void pipeline_forget_programs(Pipeline *pipeline, const GPtrArray *programs, uid_t uid)
+{
+    for (guint i = 0; i < programs->len; i++)
+        erase_from_others(pipeline->catalog, programs->pdata[i], programs, uid);
+    for (guint i = 0; i < programs->len; i++) {
+        preload_app_id id = ((App *)programs->pdata[i])->id;
+        leave_app(pipeline, programs->pdata[i], uid);
+        if (uid != EVERY_USER)
+            erase_told_files(pipeline, &(Erasure){uid, "/"}, id);
+    }
+    pipeline_remove_files(pipeline, 0);
+    pipeline_filter_sections(pipeline);
+}
+
+guint pipeline_forget_path(Pipeline *pipeline, const char *path, GHashTable *names, uid_t uid,
+                           guint *apps)
 {
     g_autoptr(GHashTable) erased = g_hash_table_new(NULL, NULL);
     Erasure erasure = {uid, path, .erased = erased};
+    GHashTableIter iter;
+    const File *file = NULL;
 
     /* All apps, since one that root started may have gone on as the user, as a login does. */
     for (guint id = 1; id < catalog_app_limit(pipeline->catalog); id++) {
@@ -194,27 +234,20 @@ guint pipeline_forget_path(Pipeline *pipeline, const char *path, uid_t uid, guin
         if (is_inside)
             leave_app(pipeline, app, uid);
     }
+
+    erasure.names = names;
+    g_hash_table_iter_init(&iter, erased);
+    while (names && g_hash_table_iter_next(&iter, (gpointer *)&file, NULL))
+        g_hash_table_add(names, g_strdup(path_name(file->path)));
+    CATALOG_FOREACH_APP (pipeline->catalog, app) {
+        if (names)
+            erase_entries(pipeline->catalog, app, erasure);
+    }
     erase_told_files(pipeline, &erasure, 0);
     return g_hash_table_size(erased);
 }
 
 /* ---- What the configuration excludes ---- */
-
-/* The apps that ran it as a helper have its files too. They learn again what they share with it. */
-static void erase_as_helper(Catalog *catalog, const App *helper)
-{
-    const File *name = catalog_find_file(catalog, helper->name);
-
-    CATALOG_FOREACH_APP (catalog, app) {
-        for (int kind = 0; name && app != helper && kind < LAUNCH_KIND_COUNT; kind++) {
-            Footprint *footprint = &app->footprints[kind];
-            if (!footprint_find(footprint, name->id))
-                continue;
-            footprint_drop_helper(footprint, catalog, helper, NULL);
-            footprint->launches = 0;
-        }
-    }
-}
 
 /* A last rule of "!/" says what to watch, and names nothing. It erases only when the rules change,
  * so that a state from elsewhere can be opened and looked at. */
@@ -236,52 +269,81 @@ static guint32 hash_prefix_rules(const Config *config)
     return (g_str_hash(apps) * 31 + g_str_hash(files)) | 1;
 }
 
-static gboolean is_excluded_file(const File *file, gconstpointer rules)
+typedef struct {
+    const Pipeline *pipeline;
+    char *const *rules;
+    const char *app_name;
+} Exclusion;
+
+static gboolean is_excluded_file(const File *file, gconstpointer data)
 {
-    return !prefix_accepts(rules, file->path);
+    const Exclusion *exclusion = data;
+
+    return !prefix_accepts(exclusion->rules, file->path) ||
+           pipeline_hides_file(exclusion->pipeline, file->path, exclusion->app_name);
 }
 
 /* Returns whether any were known. */
-static gboolean release_excluded_files(Catalog *catalog, char *const *rules)
+static gboolean release_excluded_files(Pipeline *pipeline, char *const *rules)
 {
+    Exclusion exclusion = {pipeline, rules, ""};
+    gboolean may_have_any = FALSE;
     gboolean found = FALSE;
 
-    CATALOG_FOREACH_FILE (catalog, file) {
-        if (is_excluded_file(file, rules)) {
+    CATALOG_FOREACH_FILE (pipeline->catalog, file) {
+        if (is_excluded_file(file, &exclusion)) {
+            found |= file->recent != 0;
             file->recent = 0;
-            found = TRUE;
+            may_have_any = TRUE;
         }
     }
-    CATALOG_FOREACH_APP (catalog, app) {
-        for (int kind = 0; found && kind < LAUNCH_KIND_COUNT; kind++)
-            footprint_remove_if(&app->footprints[kind], catalog, is_excluded_file, rules);
+    CATALOG_FOREACH_APP (pipeline->catalog, app) {
+        exclusion.app_name = app->name;
+        for (int kind = 0; may_have_any && kind < LAUNCH_KIND_COUNT; kind++)
+            found |= footprint_remove_if(&app->footprints[kind], pipeline->catalog,
+                                         is_excluded_file, &exclusion);
     }
     return found;
+}
+
+/* Returns whether the prefix rules have changed. Any rule that was lifted may have kept files out
+ * of footprints that seem complete. */
+static gboolean note_rules(Pipeline *pipeline)
+{
+    const Config *config = pipeline->config;
+    guint32 prefixes = hash_prefix_rules(config);
+    guint32 others = g_int64_hash(&config->maxsize_bytes) * 8 + (config->remote_fs ? 4 : 0) +
+                     (config->learns_documents ? 2 : 0) + 1;
+    gboolean have_changed = pipeline->prefix_rules != 0 && pipeline->prefix_rules != prefixes;
+
+    CATALOG_FOREACH_APP (pipeline->catalog, app) {
+        if (have_changed || (pipeline->other_rules != 0 && pipeline->other_rules != others))
+            app_relearn(app);
+    }
+    pipeline->prefix_rules = prefixes;
+    pipeline->other_rules = others;
+    return have_changed;
 }
 
 gboolean pipeline_forget_excluded(Pipeline *pipeline)
 {
     const Config *config = pipeline->config;
     Catalog *catalog = pipeline->catalog;
-    guint32 rules = hash_prefix_rules(config);
-    gboolean have_changed = pipeline->prefix_rules != 0 && pipeline->prefix_rules != rules;
+    gboolean have_changed = note_rules(pipeline);
     g_auto(GStrv) app_rules = find_erasing_rules(config->exeprefix, have_changed);
     g_auto(GStrv) file_rules = find_erasing_rules(config->mapprefix, have_changed);
-    gboolean found = FALSE;
+    guint apps = catalog_app_count(catalog);
 
-    pipeline->prefix_rules = rules;
     for (guint id = 1; id < catalog_app_limit(catalog); id++) {
         App *app = catalog_app(catalog, id);
-        gboolean is_never = app && pipeline_refuses(pipeline, app->name, EVERY_USER);
-        if (!app || (!is_never && prefix_accepts(app_rules, app->name)))
-            continue;
-        if (is_never)
-            erase_as_helper(catalog, app);
-        erase_app(pipeline, app);
-        found = TRUE;
+        if (app && pipeline_refuses(pipeline, app->name, EVERY_USER)) {
+            g_autoptr(GPtrArray) programs = app_wished_programs(catalog, app);
+            pipeline_forget_programs(pipeline, programs, EVERY_USER);
+        } else if (app && !prefix_accepts(app_rules, app->name)) {
+            erase_app(pipeline, app);
+        }
     }
-    found |= release_excluded_files(catalog, file_rules);
-    if (!found)
+    if (!release_excluded_files(pipeline, file_rules) && catalog_app_count(catalog) == apps)
         return FALSE;
     pipeline_remove_files(pipeline, 0);
     pipeline_filter_sections(pipeline);

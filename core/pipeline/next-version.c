@@ -37,6 +37,7 @@ App *pipeline_update_app(Pipeline *pipeline, App *app, const AppUpdate *update)
         app_move_files(named, app, pipeline->catalog, update);
         return named;
     }
+    refusals_follow(pipeline->refusals, app->name, update->name, pipeline->clock.wall_s);
     if (named && named != app)
         app = merge(pipeline, app, named, update);
     else

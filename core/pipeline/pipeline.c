@@ -1,3 +1,5 @@
+#include "appname.h"
+#include "catalog/paths.h"
 #include "pipeline/private.h"
 #include "plan/demand.h"
 
@@ -31,8 +33,19 @@ void pipeline_add_observer(Pipeline *pipeline, Observer observer)
 
 gboolean pipeline_refuses(const Pipeline *pipeline, const char *name, uid_t uid)
 {
+    const App *app = catalog_find_app(pipeline->catalog, name);
+    /* What was an app beside the refused one is no version of it. */
+    gboolean is_other = app && (uid == EVERY_USER || app_has_user(app, uid));
+
     return app_list_matches(pipeline->config->never, name) ||
-           refusals_cover(pipeline->refusals, name, uid);
+           refusals_cover(pipeline->refusals, name, uid, !is_other);
+}
+
+gboolean pipeline_hides_file(const Pipeline *pipeline, const char *path, const char *app_name)
+{
+    g_autofree char *program = pipeline->config->learns_documents ? NULL : appname_file(app_name);
+
+    return program && path_may_be_document(path, program);
 }
 
 gboolean pipeline_wants_uses(const Pipeline *pipeline)

@@ -2,6 +2,7 @@
  * call. The daemon drives it from scanners and timers, and a replay from a trace. */
 #pragma once
 
+#include "catalog/groups.h"
 #include "catalog/kinds.h"
 #include "catalog/moves.h"
 #include "config/config.h"
@@ -45,12 +46,15 @@ struct Pipeline {
     guint64 cycles;
     guint64 changes;         /* rises with each event that is worth saving */
     preload_app_id handover; /* the app whose EXEC is being sent, if that is a hand-over */
-    gboolean is_merging;     /* the app that is being forgotten lives on in another */
-    guint32 recent;          /* the last File.recent given out */
-    guint64 tidied;          /* the catalog generation that was last pruned */
-    guint64 tidied_changes;  /* `changes` and the number of files, when files were last swept */
+    /* While a START is sent: the leader of the app whose start it is only a part of, or 0. */
+    preload_app_id started_app;
+    gboolean is_merging;    /* the app that is being forgotten lives on in another */
+    guint32 recent;         /* the last File.recent given out */
+    guint64 tidied;         /* the catalog generation that was last pruned */
+    guint64 tidied_changes; /* `changes` and the number of files, when files were last swept */
     guint tidied_files;
     guint32 prefix_rules; /* a hash of those that the catalog was learned under; 0 if unknown */
+    guint32 other_rules;  /* the same for the other settings that keep files out */
     void (*serve_scanners)(void *data); /* see pipeline_serve_scanners(); may be NULL */
     void *serve_data;
 };
@@ -67,6 +71,8 @@ void pipeline_add_observer(Pipeline *pipeline, Observer observer);
 /* Whether apps.never or `preloadctl never` covers that user's launches of the app. For EVERY_USER
  * it is whether they cover everybody's. */
 gboolean pipeline_refuses(const Pipeline *pipeline, const char *name, uid_t uid);
+/* Whether model.documents keeps a file out of that app's footprint. */
+gboolean pipeline_hides_file(const Pipeline *pipeline, const char *path, const char *app_name);
 gboolean pipeline_wants_uses(const Pipeline *pipeline);
 /* A long chore calls this between its steps, so that an exec need not wait for it. Events may be
  * sent, and apps, files and footprints added, but nothing is removed. */
@@ -95,11 +101,14 @@ void pipeline_learn(Pipeline *pipeline, App *app, Observation *observation);
 App *pipeline_update_app(Pipeline *pipeline, App *app, const AppUpdate *update);
 /* Erases the app, and the files that only it needed, from the catalog and every predictor. */
 void pipeline_forget_app(Pipeline *pipeline, App *app);
-/* Erases what one user's launches have taught of the app, and leaves what others have used. */
-void pipeline_forget_user(Pipeline *pipeline, App *app, uid_t uid);
-/* The same for a file, or all the files and apps in a folder. `uid` may be EVERY_USER. Returns the
- * number of files. */
-guint pipeline_forget_path(Pipeline *pipeline, const char *path, uid_t uid, guint *apps);
+/* Erases what one user's launches have taught of some programs, wherever it was learned, and leaves
+ * what others have used. `uid` may be EVERY_USER. */
+void pipeline_forget_programs(Pipeline *pipeline, const GPtrArray *programs, uid_t uid);
+/* The same for a file, or all the files and apps in a folder. Files elsewhere go too if they are
+ * named after those, or after one of `names`, a set that this adds to and that may be NULL. Returns
+ * the number of files. */
+guint pipeline_forget_path(Pipeline *pipeline, const char *path, GHashTable *names, uid_t uid,
+                           guint *apps);
 void pipeline_forget_all(Pipeline *pipeline);
 /* Erases the apps and files that the configuration or root excludes. Returns whether there were
  * any. */

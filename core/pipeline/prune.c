@@ -38,7 +38,7 @@ static gboolean has_faded(const Pipeline *pipeline, const App *app)
     if (is_gone_since(pipeline->catalog, app, now_s - MISSING_HALFLIVES * halflife_s))
         return TRUE;
     return app_weight(app, now_s, halflife_s) < FADED_WEIGHT && !app->is_always &&
-           !app_list_matches(pipeline->config->always, app->name);
+           app->always_users->len == 0 && !app_list_matches(pipeline->config->always, app->name);
 }
 
 static guint64 memory_of(const Catalog *catalog, const App *app)

@@ -2,6 +2,8 @@
 
 #include <float.h>
 
+#include "catalog/paths.h"
+
 /* A job that lowered its own priority has said that nobody waits for it, and a service has nobody.
  */
 #define UNATTENDED_ATTENTION 0.01
@@ -90,6 +92,43 @@ Forecast *demand_new(const Catalog *catalog, const Config *config, const Forecas
             forecast_raise_app(demand, app->id, probability);
     }
     return demand;
+}
+
+guint64 demand_share_bytes(const Catalog *catalog, guint64 budget_bytes)
+{
+    g_autoptr(GHashTable) users = g_hash_table_new(NULL, NULL);
+
+    CATALOG_FOREACH_APP (catalog, app) {
+        for (guint i = 0; i < app->users->len; i++) {
+            if (uid_is_person(g_array_index(app->users, uid_t, i)))
+                g_hash_table_add(users, GUINT_TO_POINTER(g_array_index(app->users, uid_t, i)));
+        }
+    }
+    return budget_bytes / MAX(g_hash_table_size(users), 1);
+}
+
+guint64 demand_wished_bytes(const Catalog *catalog, const Config *config, uid_t uid,
+                            const App *last)
+{
+    guint64 bytes = 0;
+
+    CATALOG_FOREACH_APP (catalog, app) {
+        if (uids_contain(app->always_users, uid) && (!last || app->id <= last->id))
+            bytes += footprint_bytes(app_next_footprint(app), catalog, config->confidence);
+    }
+    return bytes;
+}
+
+void demand_add_wishes(Forecast *demand, const Catalog *catalog, const Config *config,
+                       guint64 budget_bytes)
+{
+    CATALOG_FOREACH_APP (catalog, app) {
+        for (guint i = 0; i < app->always_users->len && !is_excluded(config, app); i++) {
+            if (demand_wished_bytes(catalog, config, g_array_index(app->always_users, uid_t, i),
+                                    app) <= demand_share_bytes(catalog, budget_bytes))
+                forecast_raise_app(demand, app->id, 1);
+        }
+    }
 }
 
 void demand_add_other_apps(Forecast *demand, const Catalog *catalog, const Config *config,

@@ -2,7 +2,7 @@
 
 Forecast *forecast_new(void)
 {
-    Forecast *forecast = g_new(Forecast, 1);
+    Forecast *forecast = g_new0(Forecast, 1);
 
     forecast->apps = g_array_new(FALSE, TRUE, sizeof(double));
     forecast->ranges = g_array_new(FALSE, FALSE, sizeof(RangeForecast));
@@ -58,6 +58,8 @@ void forecast_merge(Forecast *into, const Forecast *from)
 
 const Footprint *forecast_footprint(const Forecast *forecast, const App *app)
 {
+    if (forecast->choice)
+        return forecast->choice;
     if (forecast->handover == app->id)
         return app_footprint_for(app, LAUNCH_HANDOVER);
     return app_next_footprint(app);

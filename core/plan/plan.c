@@ -4,6 +4,7 @@
 #include <math.h>
 
 #include "catalog/appimage.h"
+#include "catalog/choices.h"
 #include "util/sort.h"
 
 /* Keeps log(1 - p) finite. */
@@ -11,6 +12,9 @@
 /* Changing the plan costs reads, and forecasts swing from cycle to cycle. So a file that is in it
  * counts this many times its value. */
 #define STAYING_FACTOR 3
+/* This puts a range behind all that likely apps usually need, and ahead of what nobody waits for.
+ */
+#define SPARE_SCALE 1e-9
 
 /* ---- What is wanted: one item for each range of each forecast, overlaps and all ---- */
 
@@ -45,6 +49,30 @@ static void want_footprint(GArray *wanted, const Catalog *catalog, const App *ap
         want_entry(wanted, catalog, app, footprint, &footprint->entries[i], probability, threshold);
 }
 
+static void want_choices(GArray *wanted, const Catalog *catalog, const App *app,
+                         const Footprint *footprint, double probability, double threshold)
+{
+    for (guint i = 0; i < footprint->entry_count; i++) {
+        const Entry *entry = &footprint->entries[i];
+        if (entry_is_optional(entry, threshold) && history_has_returned(entry->history))
+            want_entry(wanted, catalog, app, footprint, entry, probability,
+                       choice_threshold(entry, threshold));
+    }
+}
+
+/* The choices that recur, and for an open app what it loads when it is started again. */
+static void want_spare(GArray *wanted, const Catalog *catalog, const App *app, double probability,
+                       double threshold)
+{
+    const Footprint *handover = &app->footprints[LAUNCH_HANDOVER];
+
+    want_choices(wanted, catalog, app, &app->footprint, probability, threshold);
+    if (app->processes == 0)
+        return;
+    want_footprint(wanted, catalog, app, handover, probability, threshold);
+    want_choices(wanted, catalog, app, handover, probability, threshold);
+}
+
 static void want_app(GArray *wanted, const Catalog *catalog, const App *app,
                      const Forecast *forecast, double threshold)
 {
@@ -52,7 +80,7 @@ static void want_app(GArray *wanted, const Catalog *catalog, const App *app,
 
     want_footprint(wanted, catalog, app, footprint, forecast_app(forecast, app->id), threshold);
     /* A hand-over wakes the running copy, which may have lost its pages while it was idle. */
-    if (footprint != app_next_footprint(app))
+    if (footprint == &app->footprints[LAUNCH_HANDOVER])
         want_footprint(wanted, catalog, app, app_next_footprint(app),
                        forecast_app(forecast, app->id), threshold);
 }
@@ -364,8 +392,12 @@ Plan *plan_new(const Catalog *catalog, const Forecast *forecast, const PlanLimit
     g_autoptr(GArray) wanted = g_array_new(FALSE, FALSE, sizeof(PlanItem));
 
     for (guint id = 1; id < forecast->apps->len; id++) {
-        if (forecast_app(forecast, id) > 0 && catalog_app(catalog, id))
-            want_app(wanted, catalog, catalog_app(catalog, id), forecast, limits->confidence);
+        const App *app = forecast_app(forecast, id) > 0 ? catalog_app(catalog, id) : NULL;
+        if (app)
+            want_app(wanted, catalog, app, forecast, limits->confidence);
+        if (app && limits->with_spare)
+            want_spare(wanted, catalog, app, forecast_app(forecast, id) * SPARE_SCALE,
+                       limits->confidence);
     }
     want_ranges(wanted, catalog, forecast->ranges);
 

@@ -15,6 +15,7 @@ typedef struct {
     GArray *apps;            /* double, by app id: the probability that it starts; may be short */
     GArray *ranges;          /* RangeForecast */
     preload_app_id handover; /* an app that is starting beside a running copy, or 0 */
+    const Footprint *choice; /* if not NULL, this is all that its one app needs; it is borrowed */
 } Forecast;
 
 Forecast *forecast_new(void);
@@ -61,6 +62,7 @@ typedef struct {
     DiskSpeed (*speed_of)(void *data, const File *file);
     void *data;
     const Plan *previous; /* its files give way only to much better ones; may be NULL */
+    gboolean with_spare;  /* what only some launches need gets the room that is left */
 } PlanLimits;
 
 Plan *plan_new(const Catalog *catalog, const Forecast *forecast, const PlanLimits *limits);

@@ -36,7 +36,10 @@ JobFile *catalog_job_add_file(Job *job, File *file, uid_t uid)
 
 void catalog_job_add_entry(Job *job, const Catalog *catalog, const Entry *entry, uid_t uid)
 {
-    catalog_job_add_file(job, catalog_file(catalog, entry->file), uid)->order = entry->order;
+    JobFile *file = catalog_job_add_file(job, catalog_file(catalog, entry->file), uid);
+
+    file->order = entry->order;
+    file->flags = entry->flags;
     if (entry->range_count > 0)
         job_add_range(job, (JobRange){0, PAGE_BYTES, entry->order});
 }

@@ -1,5 +1,6 @@
 #include "policy/launches.h"
 
+#include "by-id.h"
 #include "plan/demand.h"
 #include "policy/cold-cost.h"
 #include "policy/monitor.h"
@@ -11,7 +12,8 @@
 /* A START, an EXEC, or one followed by the other. */
 typedef struct {
     Launches *launches;
-    gboolean is_start; /* book it as a launch */
+    gboolean is_start;      /* book it */
+    preload_app_id part_of; /* see Pipeline.started_app */
     Claim claim;
     guint64 footprint_bytes;
     preload_app_id app;
@@ -43,9 +45,7 @@ struct Launches {
 
 static AppState *app_state(const Launches *launches, preload_app_id app)
 {
-    if (app >= launches->apps->len)
-        g_array_set_size(launches->apps, app + 1);
-    return &g_array_index(launches->apps, AppState, app);
+    return array_by_id(launches->apps, app);
 }
 
 static double now_s(const Launches *launches)
@@ -83,16 +83,24 @@ static void book_launch(const LaunchFetch *launch, const Outcome *outcome)
     Prefetcher *prefetcher = launch->launches->prefetcher;
     const App *app = catalog_app(prefetcher->pipeline->catalog, launch->app);
     guint64 used_before = prefetcher->ledger.used_bytes;
-    Miss miss =
-        ledger_book_launch(&prefetcher->ledger, launch->claim, launch->footprint_bytes, outcome);
-    Saving saving = {.launches = 1};
+    const App *owner = catalog_app(prefetcher->pipeline->catalog, launch->part_of);
+    Saving saving = {.launches = owner ? 0 : 1};
+    Miss miss = MISS_NONE;
 
+    if (owner)
+        ledger_book_claim(&prefetcher->ledger, launch->claim, outcome);
+    else
+        miss = ledger_book_launch(&prefetcher->ledger, launch->claim, launch->footprint_bytes,
+                                  outcome);
+    guint64 used_bytes = prefetcher->ledger.used_bytes - used_before;
+    saving.avoided_bytes = (double)used_bytes;
     if (app)
-        saving.saved_s = find_saved_s(launch, app_next_footprint(app),
-                                      prefetcher->ledger.used_bytes - used_before, outcome);
+        saving.saved_s = find_saved_s(launch, app_next_footprint(app), used_bytes, outcome);
     if (miss != MISS_NONE)
         saving.misses[miss] = 1;
-    prefetcher_book_saving(prefetcher, app ? app->id : 0, saving);
+    if (app && !owner)
+        owner = app_leader(prefetcher->pipeline->catalog, app);
+    prefetcher_book_saving(prefetcher, owner ? owner->id : 0, saving);
 }
 
 static void finish_launch(LaunchFetch *launch, const Outcome *outcome)
@@ -137,6 +145,7 @@ static void note_start(Launches *launches, const struct preload_event *event)
     *launches->starting = (LaunchFetch){
         .launches = launches,
         .is_start = TRUE,
+        .part_of = pipeline->started_app,
         .app = event->app,
         .attention = demand_attention(event->flags & ~PRELOAD_EVENT_HELPER),
         .claimed = claimed,
@@ -268,6 +277,29 @@ static void fetch_reply(Launches *launches, uid_t uid)
         return;
     g_autoptr(Plan) plan = prefetcher_plan(launches->prefetcher, reply, (JobMode){JOB_FETCH});
     prefetcher_submit(launches->prefetcher, plan, &(FetchOptions){.uid = uid});
+}
+
+void launches_fetch_choice(Launches *launches, const App *app, const Footprint *choice,
+                           gboolean is_sure)
+{
+    Prefetcher *prefetcher = launches->prefetcher;
+    const Pipeline *pipeline = launches->pipeline;
+    g_autoptr(Forecast) forecast = forecast_new();
+
+    if (is_sure) {
+        ColdCost cost = cold_cost_of_claim(prefetcher, choice);
+        Claim claim = ledger_claim(&prefetcher->ledger, choice, pipeline->config->confidence);
+        Saving saving = {cost.seeks_s + cost.transfer_s};
+        saving.avoided_bytes = (double)ledger_book_claim(&prefetcher->ledger, claim, &(Outcome){0});
+        prefetcher_book_saving(prefetcher, app_leader(pipeline->catalog, app)->id, saving);
+    }
+    if (!pipeline->config->dopredict || prefetcher->paused)
+        return;
+    forecast_raise_app(forecast, app->id, 1);
+    forecast->choice = choice;
+    g_autoptr(Plan) plan = prefetcher_plan(prefetcher, forecast, (JobMode){JOB_FETCH});
+    g_autofree char *purpose = g_strconcat("a choice of ", app->name, NULL);
+    prefetcher_submit(prefetcher, plan, &(FetchOptions){.purpose = purpose});
 }
 
 gboolean launches_take_reading(Launches *launches)

@@ -15,3 +15,8 @@ void launches_note_event(Launches *launches, const struct preload_event *event, 
 
 /* Whether an app has been read from the disk as it started, since the last call. */
 gboolean launches_take_reading(Launches *launches);
+
+/* The app has opened the first file of a choice: see catalog/choices.h. Unless it `is_sure` that it
+ * was the app, that is fetched and no saving is booked. */
+void launches_fetch_choice(Launches *launches, const App *app, const Footprint *choice,
+                           gboolean is_sure);

@@ -52,8 +52,12 @@ static double now_s(const Speculation *speculation)
 static Forecast *find_demand(const Speculation *speculation)
 {
     const ForecastSource *forecasts = &speculation->prefetcher->forecasts;
+    const Pipeline *pipeline = speculation->prefetcher->pipeline;
+    Forecast *demand = forecasts->demand(forecasts->data);
 
-    return forecasts->demand(forecasts->data);
+    demand_add_wishes(demand, pipeline->catalog, pipeline->config,
+                      speculation->prefetcher->budget->plan_bytes);
+    return demand;
 }
 
 static DiskSpeed find_speed(void *data, const File *file)
@@ -83,8 +87,12 @@ static Forecast *update_plan(Speculation *speculation)
         return demand;
 
     g_autoptr(Plan) previous = speculation->plan;
-    PlanLimits limits = {speculation->prefetcher->budget->plan_bytes, pipeline->config->confidence,
-                         find_speed, &speculation->prefetcher->world, previous};
+    PlanLimits limits = {speculation->prefetcher->budget->plan_bytes,
+                         pipeline->config->confidence,
+                         find_speed,
+                         &speculation->prefetcher->world,
+                         previous,
+                         .with_spare = TRUE};
     speculation->plan = plan_new(pipeline->catalog, demand, &limits);
     speculation->plan_hash = demand->ranges->len == 0 ? hash : 0;
     return demand;

@@ -3,6 +3,7 @@
 #include <string.h>
 
 #include "appname.h"
+#include "catalog/groups.h"
 #include "catalog/kinds.h"
 #include "catalog/paths.h"
 
@@ -158,7 +159,8 @@ void evidence_take_back(Evidence *evidence, const char *program, pid_t pid)
     /* It has counted as a helper until now. The first bit is the launch's own program. */
     guint64 helper_bit = ((guint64)1 << find_program(evidence, program)) & ~(guint64)1;
 
-    g_hash_table_add(evidence->taken_back, name_key(program));
+    if (program && !g_str_equal(program, evidence->programs->pdata[0]))
+        g_hash_table_add(evidence->taken_back, name_key(program));
     for (guint i = 0; (pid || helper_bit) && i < observation_file_count(evidence->observation);
          i++) {
         FileUse *use = observation_file(evidence->observation, i);
@@ -170,14 +172,17 @@ void evidence_take_back(Evidence *evidence, const char *program, pid_t pid)
 
 /* ---- Helpers ---- */
 
+/* A program of the menu is never a mere helper, unless the app is its wrapper. */
 static guint64 find_optional_helpers(const Evidence *evidence, const Catalog *catalog,
-                                     const Footprint *footprint)
+                                     const App *app, const Footprint *footprint)
 {
     guint64 optional = 0;
 
-    for (guint i = 1; footprint->launches > 0 && i < evidence->programs->len; i++) {
+    for (guint i = 1; i < evidence->programs->len; i++) {
         const App *helper = catalog_find_app(catalog, evidence->programs->pdata[i]);
-        if (helper && !footprint_always_starts(footprint, catalog, helper))
+        if (helper &&
+            ((footprint->launches > 0 && !footprint_always_starts(footprint, catalog, helper)) ||
+             (!app->outlives_program && app_is_other_in_menu(catalog, helper, app))))
             optional |= (guint64)1 << i;
     }
     return optional;
@@ -363,7 +368,7 @@ void evidence_weigh(Evidence *evidence, const Catalog *catalog, App *app, gboole
         return;
     /* The late part of a launch is judged by what was known before its first part was learned. */
     if (!evidence->has_weighed)
-        evidence->optional = find_optional_helpers(evidence, catalog, footprint);
+        evidence->optional = find_optional_helpers(evidence, catalog, app, footprint);
     evidence->has_weighed = !is_preview;
 
     g_autoptr(GHashTable) seen_once = g_hash_table_new(NULL, NULL);

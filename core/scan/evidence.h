@@ -28,7 +28,7 @@ void evidence_add_helper(Evidence *evidence, const char *program, pid_t pid, uid
 void evidence_note_use(Evidence *evidence, FileUse *use, const char *program, pid_t pid,
                        gboolean is_read);
 /* The process turned out to be no part of the launch. Takes back the files of that name, what the
- * program has used, and what only `pid` has used, if that is not 0. */
+ * program has used, and what only `pid` has used, if that is not 0. `program` may be NULL. */
 void evidence_take_back(Evidence *evidence, const char *program, pid_t pid);
 
 /* Gives each file its verdict. Unless it is only a preview, the app then remembers what it has now

@@ -1,6 +1,6 @@
-/* The tracker's parts: reports.c takes reports, start.c decides what a new program is part of,
- * traced-launch.c what to trace and when to learn, tracker.c lets time pass, and process.c keeps
- * the process table. For the main thread. */
+/* The tracker's parts: reports.c takes reports, origin.c finds where an app begins, start.c
+ * decides what a new program is part of, traced-launch.c what to trace and when to learn, tracker.c
+ * lets time pass, and process.c keeps the process table. For the main thread. */
 #pragma once
 
 #include "scan/tracker.h"
@@ -48,6 +48,7 @@ typedef struct {
     uid_t uid;
     uid_t starter; /* see File.starter */
     guint32 session;
+    Origin origin;
     guint flags; /* enum preload_event_flag */
     guint living;
     double end_s;   /* of its window, or of its late part */
@@ -67,11 +68,17 @@ typedef struct {
     /* Hashes of its last few names, by which a second scanner's report is recognised. */
     guint names[4];
     double named_s;
-    double window_end_s;    /* until then, its children are helpers */
-    double private_until_s; /* until then, its children work for an app of apps.never */
-    char *works_for;        /* a GRefString: its program, or the nearest among its ancestors */
-    gboolean is_detached;   /* it has left launches of its parent, and takes no more from it */
-    guint64 tree;           /* 0 if it descends from no app of ours */
+    double started_s;    /* when it became its last program */
+    char *first_program; /* a GRefString: what it first became within its origin, or NULL */
+    Place place;         /* as it was last read, or else its parent's */
+    Origin origin;
+    gboolean is_refused;      /* it has been a program that is not to be learned */
+    gboolean follows_refused; /* it, or an ancestor within its origin, has been */
+    double window_end_s;      /* until then, its children are helpers */
+    double private_until_s;   /* until then, its children work for an app of apps.never */
+    char *works_for;          /* a GRefString: its program, or the nearest among its ancestors */
+    gboolean is_detached;     /* it has left launches of its parent, and takes no more from it */
+    guint64 tree;             /* 0 if it descends from no app of ours */
     pid_t group;
     GPtrArray *launches; /* those that its uses count for; NULL if it is not traced */
     double traced_s, sample_s;
@@ -96,6 +103,7 @@ struct Tracker {
     guint32 last_session;  /* the highest that an app was started in */
     GHashTable *programs;  /* name -> Program */
     GHashTable *processes; /* pid -> Process */
+    GHashTable *logins;    /* Place.unit -> the model time at which that session began */
     GPtrArray *traced;     /* the processes that have launches */
     GQueue dead;           /* pids, oldest first */
     GPtrArray *launches;
@@ -133,7 +141,22 @@ void process_leave(Tracker *tracker, Process *process, const Launch *launch);
 /* A launch's last process has ended. */
 void launch_wind_down(const Tracker *tracker, Launch *launch);
 
+/* Looks whether the process has been moved to another unit or job, and so begins an app. */
+void origin_notice_move(Tracker *tracker, Process *process);
+/* The process is about to become that program. After it has, call origin_note_program(). */
+void origin_follow_exec(Tracker *tracker, Process *process, const char *name, double start_s);
+void origin_note_program(Process *process);
+/* Makes the program that is noted next the root of the process's origin. */
+void origin_restart(Process *process);
+/* The leader of the app whose start this start of `app` is part of, or 0 if it is its own. */
+preload_app_id origin_find_started_app(const Tracker *tracker, const Process *process,
+                                       const App *app);
+
 void start_process(Tracker *tracker, Process *process, const char *name, Start start);
+/* Takes the process, which runs `name`, out of a launch, and with it what it has used. */
+void start_detach(Tracker *tracker, Process *process, Launch *launch, const char *name);
+/* Nothing that the process or its helpers use is learned, as part of any launch. */
+void start_exclude(Tracker *tracker, Process *process, const char *name);
 /* Takes the process out of each launch that has `word` among its arguments. */
 void start_leave_launchers(Tracker *tracker, Process *process, const char *word);
 

@@ -35,6 +35,7 @@ Process *process_new(Tracker *tracker, pid_t pid)
     process->died_s = NAN;
     process->window_end_s = -INFINITY;
     process->private_until_s = -INFINITY;
+    process->origin.by = STARTED_BY_PERSON;
     g_hash_table_insert(tracker->processes, GINT_TO_POINTER(pid), process);
     return process;
 }
@@ -54,9 +55,14 @@ static void inherit_from(Tracker *tracker, Process *process, const Process *pare
 {
     if (process->uid == UID_UNKNOWN)
         process->uid = parent->uid;
-    process->window_end_s = MAX(process->window_end_s, parent->window_end_s);
     if (process->is_detached)
         return;
+    process->window_end_s = MAX(process->window_end_s, parent->window_end_s);
+    process->follows_refused |= parent->follows_refused;
+    if (!process->first_program && parent->place.unit != 0)
+        process->place = parent->place;
+    if (!process->first_program)
+        origin_copy(&process->origin, &parent->origin);
     process->private_until_s = MAX(process->private_until_s, parent->private_until_s);
     if (!process->works_for && parent->works_for)
         process_set_works_for(process, parent->works_for);

@@ -53,6 +53,10 @@ static void on_start(Tracker *tracker, const struct preload_report *report, guin
     if (may_be_echo && report->uid == UID_UNKNOWN)
         return;
     Process *process = claim_process(tracker, report, abilities);
+    /* A fork has its parent's name. If it runs that program anew once the launch is over, it has
+     * work of its own. */
+    if (!found && process->named_s == 0 && tracker_now_s(tracker) > process->window_end_s)
+        process->names[0] = 0;
     if (!take_name(tracker, process, report->path, may_be_echo)) {
         process_identify(process, report->uid);
         return;
@@ -153,9 +157,12 @@ static void on_use(Tracker *tracker, const struct preload_report *report, guint 
         return;
     }
 
-    for (guint i = 0; process->launches && i < process->launches->len; i++)
-        launch_add_use(tracker, process->launches->pdata[i], process, report);
-    if (tell && process->tree)
+    for (guint i = 0; process->launches && i < process->launches->len; i++) {
+        Launch *launch = process->launches->pdata[i];
+        if (!pipeline_hides_file(tracker->pipeline, report->path, launch->program->name))
+            launch_add_use(tracker, launch, process, report);
+    }
+    if (tell && process->tree && !pipeline_hides_file(tracker->pipeline, report->path, ""))
         pipeline_use(tracker->pipeline, process->app, process->tree, process->uid, report->path,
                      report->offset, report->length);
 }

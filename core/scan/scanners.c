@@ -47,13 +47,9 @@ static void read_session(void *data, pid_t pid, guint32 *session)
         *session = (guint32)g_ascii_strtoull(text, NULL, 10);
 }
 
-/* A job has a process group of its own, in the session of its shell. */
-static gboolean is_job(pid_t pid, pid_t parent)
+static gboolean read_place(void *data, pid_t pid, Place *place)
 {
-    pid_t group = parent > 0 ? getpgid(pid) : -1;
-    pid_t parents_group = group > 0 ? getpgid(parent) : -1;
-
-    return parents_group > 0 && group != parents_group && getsid(pid) == getsid(parent);
+    return place_read(((const Scanners *)data)->pipeline->config->proc_root, pid, place);
 }
 
 static uid_t owner_of(const char *path)
@@ -138,6 +134,14 @@ static gboolean start_search(void *data, const char *name, uid_t uid)
 
     return scanners->on_unknown_program &&
            scanners->on_unknown_program(scanners->unknown_program_data, name, uid);
+}
+
+static void find_names(void *data, const MenuQuery *query)
+{
+    const Scanners *scanners = data;
+
+    if (scanners->find_names)
+        scanners->find_names(scanners->naming_data, query);
 }
 
 /* ---- What scanners ask ---- */
@@ -236,8 +240,9 @@ Scanners *scanners_new(Pipeline *pipeline, const Filesystems *filesystems, void 
 {
     static const GSourceFuncs timer_funcs = {.dispatch = on_timer};
     Scanners *scanners = g_new(Scanners, 1);
-    TrackerWorld world = {inspect,  trace,    sample,       accepts_file, read_session, is_job,
-                          owner_of, scanners, find_starter, start_search, skipped_mount};
+    TrackerWorld world = {inspect,      trace,        sample,        accepts_file,
+                          read_session, read_place,   owner_of,      scanners,
+                          find_starter, start_search, skipped_mount, find_names};
 
     *scanners = (Scanners){
         .pipeline = pipeline,

@@ -22,6 +22,9 @@ typedef struct {
     /* See TrackerWorld.start_search. It may be NULL. */
     gboolean (*on_unknown_program)(void *data, const char *name, uid_t uid);
     void *unknown_program_data;
+    /* The same for TrackerWorld.find_names. */
+    void (*find_names)(void *data, const MenuQuery *query);
+    void *naming_data;
 } Scanners;
 
 /* `tick` must bring the pipeline's clock up to date. */

@@ -34,7 +34,7 @@ static Program *intern_program(Tracker *tracker, const char *name)
 
 /* ---- The launches around it ---- */
 
-static void detach(Tracker *tracker, Process *process, Launch *launch, const char *name)
+void start_detach(Tracker *tracker, Process *process, Launch *launch, const char *name)
 {
     /* A forked process has prepared for its exec, as a shell does when it opens `< FILE`. */
     evidence_take_back(launch->evidence, name, process->pid == launch->pid ? 0 : process->pid);
@@ -44,15 +44,28 @@ static void detach(Tracker *tracker, Process *process, Launch *launch, const cha
 
 void start_leave_launchers(Tracker *tracker, Process *process, const char *word)
 {
+    gboolean has_left_root = FALSE;
+
     for (guint i = process->launches ? process->launches->len : 0; i-- > 0;) {
         Launch *launch = process->launches->pdata[i];
-        if (launch->program != process->program && evidence_was_given(launch->evidence, word))
-            detach(tracker, process, launch, process->program->name);
+        if (launch->program == process->program || !evidence_was_given(launch->evidence, word))
+            continue;
+        has_left_root |= launch->program->name == process->origin.root;
+        start_detach(tracker, process, launch, process->program->name);
+    }
+    if (!has_left_root)
+        return;
+    origin_restart(process);
+    origin_note_program(process);
+    for (guint i = 0; process->launches && i < process->launches->len; i++) {
+        Launch *launch = process->launches->pdata[i];
+        if (launch->program == process->program)
+            origin_copy(&launch->origin, &process->origin);
     }
 }
 
-/* A program is no part of a launch that was only asked to run it: by an argument, as `env` is, or
- * at a prompt, as a shell is. In the others it is a helper. */
+/* A program is no part of a launch that was given it as an argument, as `env` is. In the others
+ * that it has not left by now, it is a helper. */
 static void review_launches(Tracker *tracker, Process *process)
 {
     const TrackerWorld *world = &tracker->world;
@@ -62,25 +75,34 @@ static void review_launches(Tracker *tracker, Process *process)
         return;
     g_autofree char *file = appname_file(name);
     start_leave_launchers(tracker, process, file);
-    gboolean is_job =
-        process->launches && world->is_job && world->is_job(process->pid, process->parent);
     for (guint i = process->launches ? process->launches->len : 0; i-- > 0;) {
         Launch *launch = process->launches->pdata[i];
-        if (launch->is_learned || (is_job && process->pid != launch->pid))
-            detach(tracker, process, launch, name);
+        if (launch->is_learned)
+            start_detach(tracker, process, launch, name);
         else if (!world->accepts_file || world->accepts_file(world->data, name))
             evidence_add_helper(launch->evidence, name, process->pid, launch_user(launch, process));
     }
 }
 
-/* Nothing that an app of apps.never uses is learned, as part of any launch. */
-static void exclude(Tracker *tracker, Process *process, const char *name, double start_s)
+void start_exclude(Tracker *tracker, Process *process, const char *name)
 {
     while (process->launches)
-        detach(tracker, process, process->launches->pdata[0], name);
-    process->is_detached = TRUE;
+        start_detach(tracker, process, process->launches->pdata[0], name);
+    process->is_detached = process->is_refused = process->follows_refused = TRUE;
     process->tree = 0;
-    process->private_until_s = start_s + tracker->pipeline->config->window_s;
+    process->private_until_s = process->started_s + tracker->pipeline->config->window_s;
+}
+
+/* A refusal covers the app's helpers while they work for it, and whatever its wrapper becomes,
+ * unless that is known as another app. */
+static gboolean is_refused(const Tracker *tracker, const Process *process, const char *name)
+{
+    const Pipeline *pipeline = tracker->pipeline;
+
+    return pipeline_refuses(pipeline, name, process->uid) ||
+           (process->follows_refused &&
+            refusals_cover_helper(pipeline->refusals, name, process->uid)) ||
+           (process->is_refused && !catalog_find_app(pipeline->catalog, name));
 }
 
 /* ---- The kind of launch ---- */
@@ -120,13 +142,15 @@ gboolean tracker_has_seen_end(Tracker *tracker, const char *name)
     return !program || (!program->processes.head && program->open_launches == 0);
 }
 
-/* Whether another process of the same user runs the program. */
-static gboolean has_copy(Tracker *tracker, const Program *program, const Process *process)
+/* Whether another process of the same user runs the program. With a `root`, it must have begun with
+ * that. */
+static gboolean has_copy(Tracker *tracker, const Program *program, const Process *process,
+                         const char *root)
 {
     for (GList *link = program ? program->processes.head : NULL, *next; link; link = next) {
         Process *copy = link->data;
         next = link->next;
-        if (copy != process &&
+        if (copy != process && (!root || g_strcmp0(copy->origin.root, root) == 0) &&
             (copy->uid == process->uid || copy->uid == UID_UNKNOWN ||
              process->uid == UID_UNKNOWN) &&
             process_verify(tracker, copy))
@@ -135,14 +159,19 @@ static gboolean has_copy(Tracker *tracker, const Program *program, const Process
     return FALSE;
 }
 
-/* A wrapper script has long ended when it is used again to open a link. */
+/* A wrapper script has long ended when it is used again to open a link. What it wraps must be
+ * running for this very app, since one engine can run many games. */
 static gboolean wraps_running_app(Tracker *tracker, const App *app, const Process *process)
 {
     const Catalog *catalog = tracker->pipeline->catalog;
 
     CATALOG_FOREACH_APP (catalog, other) {
-        if (other->processes > 0 && app_wraps(app, catalog, other) &&
-            has_copy(tracker, g_hash_table_lookup(tracker->programs, other->name), process))
+        if (other->processes == 0 || !app_wraps(app, catalog, other))
+            continue;
+        gboolean is_same_app =
+            app->role != GROUP_LOGIN && app_leader(catalog, other) == app_leader(catalog, app);
+        if (has_copy(tracker, g_hash_table_lookup(tracker->programs, other->name), process,
+                     is_same_app ? NULL : app->name))
             return TRUE;
     }
     return FALSE;
@@ -167,7 +196,8 @@ static void find_kind(Tracker *tracker, const Process *process, const Program *p
     const TrackerWorld *world = &tracker->world;
 
     start->session = SESSION_NONE;
-    if (has_copy(tracker, program, process) || (app && wraps_running_app(tracker, app, process))) {
+    if (has_copy(tracker, program, process, NULL) ||
+        (app && wraps_running_app(tracker, app, process))) {
         start->kind = LAUNCH_HANDOVER;
         return;
     }
@@ -224,6 +254,7 @@ static void begin_program(Tracker *tracker, Process *process, const char *name, 
         start->flags |= find_attention_flags(tracker, process, start->session);
     process_set_program(tracker, process, program);
     process_set_works_for(process, program->name);
+    origin_note_program(process);
     review_launches(tracker, process);
     if (!app && is_launch && program->rejections == 0 && !program->awaits_adoption &&
         tracker->world.start_search) {
@@ -232,16 +263,19 @@ static void begin_program(Tracker *tracker, Process *process, const char *name, 
         program->awaiting_flags = start->flags;
         program->was_starting = is_starting;
     }
+    pipeline->started_app = app ? origin_find_started_app(tracker, process, app) : 0;
     if (app || (pipeline->config->minsize_bytes == 0 && !program->awaits_adoption))
         process->app = pipeline_start(pipeline, name, process->uid, start->flags);
+    pipeline->started_app = 0;
     if (!is_launch)
         return;
 
     if (process->app && is_starting)
         pipeline_exec(pipeline, process->app, process->uid, start->flags,
                       start->kind == LAUNCH_HANDOVER);
-    /* A browser runs its own program again for each of its workers. */
-    if (!parent || parent->program != program)
+    /* What a program starts of itself as it starts is in its own launch, as a browser's workers
+     * are. Later, it may be a server that loads a model. */
+    if (!parent || parent->program != program || !(start->flags & PRELOAD_EVENT_HELPER))
         launch_consider(tracker, process, start);
 }
 
@@ -251,8 +285,11 @@ void start_process(Tracker *tracker, Process *process, const char *name, Start s
 
     process_inherit(tracker, process, start.time_s);
     process_set_program(tracker, process, NULL);
-    if (pipeline_refuses(tracker->pipeline, name, process->uid)) {
-        exclude(tracker, process, name, start.time_s);
+    if (tracker_wants_report(tracker, name))
+        origin_follow_exec(tracker, process, name, start.time_s);
+    process->started_s = start.time_s;
+    if (is_refused(tracker, process, name)) {
+        start_exclude(tracker, process, name);
         return;
     }
     if (!tracker_wants_report(tracker, name))

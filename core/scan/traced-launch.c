@@ -12,6 +12,8 @@
 #define RECHECK_S 600.0
 /* A launch that has used nothing new for this share of model.window has stopped loading. */
 #define PAUSE_SHARE 0.5
+/* By this age, a launch has nearly always been moved to its scope, and looked up in the menu. */
+#define SETTLED_S 1.5
 
 /* ---- Opening ---- */
 
@@ -74,11 +76,24 @@ static gboolean make_room(Tracker *tracker)
     return tracker->launches->len < MAX_OPEN_LAUNCHES;
 }
 
+static void find_names(const Tracker *tracker, const App *app, pid_t pid, uid_t uid,
+                       const Origin *origin)
+{
+    MenuQuery query = {app->name, pid, uid, g_strcmp0(origin->root, app->name) == 0};
+
+    /* A command that is typed in a terminal is in the terminal's unit. */
+    query.is_first_in_unit &= origin->has_scope;
+    if (tracker->world.find_names && uid != UID_UNKNOWN)
+        tracker->world.find_names(tracker->world.data, &query);
+}
+
 /* From here on the program is an app, and its processes count as the app's. */
 static void admit(Tracker *tracker, Launch *launch)
 {
     Program *program = launch->program;
 
+    if (pipeline_refuses(tracker->pipeline, program->name, launch->uid))
+        return;
     launch->app = pipeline_start(tracker->pipeline, program->name, launch->uid, launch->flags);
     launch->is_admitted = TRUE;
     if (launch->app->session == 0)
@@ -88,6 +103,23 @@ static void admit(Tracker *tracker, Launch *launch)
         Process *process = link->data;
         if (!process->app)
             process->app = pipeline_start(tracker->pipeline, program->name, process->uid, 0);
+    }
+    /* A menu changes, so it is read again for each traced start by a person. */
+    if (!app_menu_names(launch->app, launch->uid) ||
+        (launch->origin.by == STARTED_BY_PERSON && launch->origin.root == program->name))
+        find_names(tracker, launch->app, launch->pid, launch->uid, &launch->origin);
+}
+
+/* The program may have turned out to be a new version of one that is refused. */
+static void exclude_refused(Tracker *tracker, const Program *program)
+{
+    for (GList *link = program->processes.head, *next; link; link = next) {
+        Process *process = link->data;
+        next = link->next;
+        if (!pipeline_refuses(tracker->pipeline, program->name, process->uid))
+            continue;
+        start_exclude(tracker, process, program->name);
+        process_set_program(tracker, process, NULL);
     }
 }
 
@@ -100,6 +132,7 @@ void launch_adopt(Tracker *tracker, Program *program)
     if (!program->awaits_adoption)
         return;
     program->awaits_adoption = FALSE;
+    exclude_refused(tracker, program);
     for (guint i = 0; i < tracker->launches->len; i++) {
         Launch *launch = tracker->launches->pdata[i];
         if (launch->program == program && !launch->is_admitted &&
@@ -127,6 +160,10 @@ void launch_consider(Tracker *tracker, Process *process, const Start *start)
     if (!is_worth_tracing(tracker, program, process->app, start->kind, detail) ||
         (!is_over && !make_room(tracker))) {
         program->untraced++;
+        if (process->app && !app_menu_names(process->app, process->uid))
+            find_names(tracker, process->app, process->pid, process->uid, &process->origin);
+        if (process->app)
+            app_place(process->app, tracker->pipeline->catalog, &process->origin);
         return;
     }
 
@@ -143,6 +180,7 @@ void launch_consider(Tracker *tracker, Process *process, const Start *start)
                           : UID_UNKNOWN;
     launch->session = start->session;
     launch->flags = start->flags;
+    origin_copy(&launch->origin, &process->origin);
     launch->news_s = start->time_s;
     launch->end_s = start->time_s + config->window_s;
     /* A replay has no process to go on watching. */
@@ -209,6 +247,7 @@ void launch_add_use(Tracker *tracker, Launch *launch, const Process *process,
 
 void launch_free(Launch *launch)
 {
+    origin_clear(&launch->origin);
     evidence_free(launch->evidence);
     observation_free(launch->observation);
     g_free(launch);
@@ -235,13 +274,13 @@ static void learn(Tracker *tracker, Launch *launch)
     Pipeline *pipeline = tracker->pipeline;
     App *app = catalog_find_app(pipeline->catalog, launch->program->name);
     const ObservedLaunch *observed = observation_launch(launch->observation);
+    gboolean is_real_start = !observed->is_late && observed->kind != LAUNCH_HANDOVER;
 
+    if (is_real_start)
+        app->outlives_program = launch->outlives_program;
     evidence_weigh(launch->evidence, pipeline->catalog, app, FALSE);
     pipeline_learn(pipeline, app, launch->observation);
-    if (observed->is_late || observed->kind == LAUNCH_HANDOVER)
-        return;
-    app->outlives_program = launch->outlives_program;
-    if (tracker->world.trace && log_enabled(PRELOAD_LOG_INFO)) {
+    if (is_real_start && tracker->world.trace && log_enabled(PRELOAD_LOG_INFO)) {
         g_autofree char *bytes = text_size(
             footprint_bytes(&app->footprint, pipeline->catalog, pipeline->config->confidence));
         log_info("learned %s: %s, %u files and names", app->name, bytes,
@@ -268,6 +307,15 @@ static void conclude(Tracker *tracker, Launch *launch)
         learn(tracker, launch);
         launch->is_learned = TRUE;
     }
+
+    App *app = catalog_find_app(tracker->pipeline->catalog, program->name);
+    if (!app || !launch->is_admitted || launch->is_late)
+        return;
+    /* Its unit may name it, and it may have got that only after it was first looked up. */
+    if (launch->origin.has_scope && launch->origin.root == program->name &&
+        !app_title(app, launch->uid))
+        find_names(tracker, app, launch->pid, launch->uid, &launch->origin);
+    app_place(app, tracker->pipeline->catalog, &launch->origin);
 }
 
 void launch_close(Tracker *tracker, Launch *launch)
@@ -302,6 +350,7 @@ void launch_preview(Tracker *tracker, Launch *launch)
     if (!app || app->footprint.launches > 0 ||
         observation_launch(launch->observation)->kind == LAUNCH_HANDOVER)
         return;
+    app->outlives_program = launch->outlives_program;
     evidence_weigh(launch->evidence, pipeline->catalog, app, TRUE);
     footprint_clear(&app->footprint, pipeline->catalog);
     footprint_learn(&app->footprint, pipeline->catalog,
@@ -309,4 +358,6 @@ void launch_preview(Tracker *tracker, Launch *launch)
                     pipeline->clock.wall_s);
     app->footprint.launches = 0;
     app->footprint.relearn_streak = 0;
+    if (tracker_now_s(tracker) - (launch->end_s - pipeline->config->window_s) > SETTLED_S)
+        app_place(app, pipeline->catalog, &launch->origin);
 }

@@ -7,6 +7,8 @@
 /* Names with no process are remembered for this long, or until there are too many. */
 #define PROGRAM_IDLE_S 3600.0
 #define MAX_PROGRAMS 8192
+/* A desktop moves an app to its scope within this time of its exec, even on a slow disk. */
+#define MOVE_S 10.0
 
 static void program_free(Program *program)
 {
@@ -19,6 +21,7 @@ static void process_free(Process *process)
 {
     g_clear_pointer(&process->launches, g_ptr_array_unref);
     g_clear_pointer(&process->works_for, g_ref_string_release);
+    origin_restart(process);
     g_free(process);
 }
 
@@ -63,6 +66,7 @@ Tracker *tracker_new(Pipeline *pipeline, const TrackerWorld *world)
     tracker->programs =
         g_hash_table_new_full(g_str_hash, g_str_equal, NULL, (GDestroyNotify)program_free);
     tracker->processes = g_hash_table_new_full(NULL, NULL, NULL, (GDestroyNotify)process_free);
+    tracker->logins = g_hash_table_new_full(NULL, NULL, NULL, g_free);
     tracker->traced = g_ptr_array_new();
     tracker->launches = g_ptr_array_new();
     tracker->trace_changes = g_array_new(FALSE, FALSE, sizeof(TraceChange));
@@ -80,6 +84,7 @@ void tracker_free(Tracker *tracker)
     g_queue_clear(&tracker->dead);
     g_hash_table_unref(tracker->processes);
     g_hash_table_unref(tracker->programs);
+    g_hash_table_unref(tracker->logins);
     g_free(tracker);
 }
 
@@ -175,6 +180,19 @@ static gboolean is_ending(const Process *process, double now_s)
     return FALSE;
 }
 
+/* Before its sample, so that a launcher gets none of that. The list of the traced may shrink. */
+static void notice_moves(Tracker *tracker)
+{
+    double now_s = tracker_now_s(tracker);
+
+    for (guint i = 0; tracker->world.read_place && i < tracker->traced->len; i++) {
+        Process *process = tracker->traced->pdata[i];
+        if (process->first_program && !process_is_dead(process) && process->sample_s <= now_s &&
+            now_s - process->started_s < MOVE_S)
+            origin_notice_move(tracker, process);
+    }
+}
+
 /* Returns when the next sample is due. */
 static double take_samples(Tracker *tracker)
 {
@@ -198,6 +216,7 @@ static double take_samples(Tracker *tracker)
 
 double tracker_poll(Tracker *tracker)
 {
+    notice_moves(tracker);
     flush_trace_changes(tracker);
     double next_s = take_samples(tracker);
 

@@ -4,6 +4,8 @@
 
 #include "pipeline/pipeline.h"
 #include "scan/evidence.h"
+#include "scan/menu.h"
+#include "scan/places.h"
 
 typedef struct Tracker Tracker;
 
@@ -22,8 +24,7 @@ typedef struct {
     gboolean (*accepts_file)(void *data, const char *path);
     /* Sets the process's login session, if it can be read. */
     void (*read_session)(void *data, pid_t pid, guint32 *session);
-    /* Whether a shell with job control started the process, as it does for a typed command. */
-    gboolean (*is_job)(pid_t pid, pid_t parent);
+    gboolean (*read_place)(void *data, pid_t pid, Place *place); /* see place_read() */
     OwnerFunc owner_of;
     void *data;
     /* Who started the container that the process is in, or UID_UNKNOWN if it is in none. */
@@ -33,6 +34,8 @@ typedef struct {
     gboolean (*start_search)(void *data, const char *name, uid_t uid);
     /* The mount point of a file that is passed over because of its filesystem, or NULL. */
     const char *(*skipped_mount)(void *data, const char *path);
+    /* Begins to look an app up in its user's menu: see app_set_menu_names(). */
+    void (*find_names)(void *data, const MenuQuery *query);
 } TrackerWorld;
 
 Tracker *tracker_new(Pipeline *pipeline, const TrackerWorld *world);

@@ -3,17 +3,54 @@
 
 #include <string.h>
 
+#include "appname.h"
+#include "by-id.h"
+#include "catalog/choices.h"
+#include "catalog/paths.h"
+#include "plan/demand.h"
 #include "util/json.h"
 #include "util/text.h"
 
-static void put_summary(GString *out, const DaemonParts *daemon, const App *app,
-                        const Forecast *forecast)
+void describe_names(GString *out, const Catalog *catalog, const App *app, uid_t viewer)
 {
+    static const char *const roles[GROUP_ROLE_COUNT] = {"unknown", "app", "part", "shared",
+                                                        "login"};
+    const App *leader = app_leader(catalog, app);
+    g_autofree char *title = app_group_title(catalog, app, viewer);
+    /* The leader may be another user's private script. */
+    g_auto(GStrv) short_names = appname_short_names((may_see(leader, viewer) ? leader : app)->name);
+
     json_put_text(out, "path", app->name);
     json_put_int(out, "id", app->id);
+    json_put_text(out, "name", title ? title : short_names[0]);
+    json_put_text(out, "title", title);
+    json_put_int(out, "group", leader->id);
+    json_put_text(out, "role", roles[app->role]);
+}
+
+/* What all programs of the app need, with each page counted once. */
+static guint64 find_group_bytes(const DaemonParts *daemon, const App *app, uid_t viewer)
+{
+    g_autoptr(GPtrArray) programs = app_programs(daemon->pipeline->catalog, app);
+    g_autoptr(Forecast) forecast = forecast_new();
+
+    for (guint i = 0; i < programs->len; i++) {
+        if (may_see(programs->pdata[i], viewer))
+            forecast_raise_app(forecast, ((App *)programs->pdata[i])->id, 1);
+    }
+    g_autoptr(Plan) plan = plan_new(daemon->pipeline->catalog, forecast,
+                                    &(PlanLimits){G_MAXINT64, daemon->config->confidence});
+    return plan->bytes;
+}
+
+static void put_summary(GString *out, const DaemonParts *daemon, const App *app,
+                        const Forecast *forecast, uid_t viewer)
+{
+    describe_names(out, daemon->pipeline->catalog, app, viewer);
     json_put_int(out, "starts", (gint64)app->starts);
     json_put_real(out, "saved_s", savings_of_app(daemon->prefetcher->savings, app->id).saved_s);
     json_put_bool(out, "running", app->processes > 0);
+    json_put_bool(out, "awaited", demand_is_awaited(app->attention));
     json_put_int(out, "bytes",
                  (gint64)footprint_bytes(app_next_footprint(app), daemon->pipeline->catalog,
                                          daemon->config->confidence));
@@ -33,6 +70,7 @@ void describe_apps(GString *out, const DaemonParts *daemon, uid_t viewer)
 {
     g_autoptr(Forecast) forecast = pipeline_combined_forecast(daemon->pipeline);
     g_autoptr(GPtrArray) apps = g_ptr_array_new();
+    g_autoptr(GArray) group_bytes = g_array_new(FALSE, TRUE, sizeof(guint64));
 
     CATALOG_FOREACH_APP (daemon->pipeline->catalog, app) {
         if (may_see(app, viewer))
@@ -41,8 +79,13 @@ void describe_apps(GString *out, const DaemonParts *daemon, uid_t viewer)
     g_ptr_array_sort_with_data(apps, compare_apps, forecast);
     json_open(out, NULL, '[');
     for (guint i = 0; i < apps->len; i++) {
+        const App *app = apps->pdata[i];
+        guint64 *bytes = array_by_id(group_bytes, app_leader(daemon->pipeline->catalog, app)->id);
+        if (*bytes == 0)
+            *bytes = find_group_bytes(daemon, app, viewer);
         json_open(out, NULL, '{');
-        put_summary(out, daemon, apps->pdata[i], forecast);
+        put_summary(out, daemon, app, forecast, viewer);
+        json_put_int(out, "group_bytes", (gint64)*bytes);
         json_close(out, '}');
     }
     json_close(out, ']');
@@ -74,7 +117,8 @@ void describe_history(GString *out, const DaemonParts *daemon, uid_t viewer)
     json_close(out, ']');
 
     CATALOG_FOREACH_APP (daemon->pipeline->catalog, app) {
-        if (may_see(app, viewer) && savings_of_app(savings, app->id).launches > 0)
+        Saving saving = savings_of_app(savings, app->id);
+        if (may_see(app, viewer) && (saving.launches > 0 || saving.saved_s != 0))
             g_ptr_array_add(apps, app);
     }
     g_ptr_array_sort_with_data(apps, compare_savings, savings);
@@ -82,7 +126,7 @@ void describe_history(GString *out, const DaemonParts *daemon, uid_t viewer)
     for (guint i = 0; i < apps->len; i++) {
         Saving saving = savings_of_app(savings, ((App *)apps->pdata[i])->id);
         json_open(out, NULL, '{');
-        json_put_text(out, "path", ((App *)apps->pdata[i])->name);
+        describe_names(out, daemon->pipeline->catalog, apps->pdata[i], viewer);
         saving_describe(out, &saving);
         json_close(out, '}');
     }
@@ -191,6 +235,7 @@ static void put_footprint(GString *out, const DaemonParts *daemon, const App *ap
     json_put_text(out, "learned_from", trace_detail_words[footprint->detail]);
     json_put_bool(out, "stale", footprint->stale);
     put_kinds(out, daemon, app);
+    json_put_int(out, "choice_bytes", (gint64)choices_recurring_bytes(&app->footprint, threshold));
     put_limits(out, daemon->config, app->footprint.limits);
     json_close(out, '}');
 }
@@ -222,6 +267,33 @@ static void put_mount(GString *out, const Mount *mount, const char *reason)
     json_close(out, '}');
 }
 
+/* A FUSE server can have reads bypass the page cache, and the mount table does not say so. The sign
+ * is a mount on which the app has names, and no pages but those of its code, which is mapped. */
+static void put_direct_fuse(GString *out, const DaemonParts *daemon, const App *app, uid_t viewer)
+{
+    g_autoptr(GHashTable) named = g_hash_table_new(NULL, NULL);
+    g_autoptr(GHashTable) read = g_hash_table_new(NULL, NULL);
+    GHashTableIter iter;
+    gpointer mount = NULL;
+
+    for (guint i = 0; i < app->footprint.entry_count; i++) {
+        const Entry *entry = &app->footprint.entries[i];
+        const char *path = catalog_file(daemon->pipeline->catalog, entry->file)->path;
+        mount = (gpointer)filesystems_accept(daemon->filesystems, daemon->config, path);
+        if (mount && g_str_has_prefix(((Mount *)mount)->type, "fuse.") &&
+            (viewer == 0 || entry_has_user(&app->footprint, entry, viewer)) &&
+            !g_str_equal(path, app->name) && !strstr(path_name(path), ".so"))
+            g_hash_table_add(entry->range_count > 0 ? read : named, mount);
+    }
+    g_hash_table_iter_init(&iter, named);
+    while (g_hash_table_iter_next(&iter, &mount, NULL)) {
+        if (!g_hash_table_contains(read, mount))
+            put_mount(out, mount,
+                      "no read there went through the page cache, as with direct_io or mergerfs's "
+                      "cache.files=off");
+    }
+}
+
 /* The filesystems on which a program has files that are not fetched. `app` may be NULL. */
 static void put_skipped(GString *out, const DaemonParts *daemon, const char *name, const App *app,
                         uid_t viewer)
@@ -242,6 +314,8 @@ static void put_skipped(GString *out, const DaemonParts *daemon, const char *nam
     json_open(out, "skipped", '[');
     for (guint i = 0; i < skipped->len; i++)
         put_mount(out, skipped->pdata[i], filesystems_refusal(daemon->config, skipped->pdata[i]));
+    if (app)
+        put_direct_fuse(out, daemon, app, viewer);
     json_close(out, ']');
 }
 
@@ -269,18 +343,42 @@ static void put_not_held(GString *out, const DaemonParts *daemon, const App *app
     json_close(out, ']');
 }
 
+/* The programs of the whole app, and whether any of them is kept warm for this user. */
+static void put_programs(GString *out, const DaemonParts *daemon, const App *app,
+                         const Forecast *forecast, uid_t viewer)
+{
+    g_autoptr(GPtrArray) programs = app_programs(daemon->pipeline->catalog, app);
+    gboolean is_always = FALSE;
+
+    json_open(out, "programs", '[');
+    for (guint i = 0; i < programs->len; i++) {
+        const App *program = programs->pdata[i];
+        if (!may_see(program, viewer))
+            continue;
+        json_open(out, NULL, '{');
+        put_summary(out, daemon, program, forecast, viewer);
+        json_close(out, '}');
+        if (program == app || app_is_main(daemon->pipeline->catalog, program))
+            is_always |= program->is_always || uids_contain(program->always_users, viewer) ||
+                         (viewer == 0 && program->always_users->len > 0) ||
+                         app_list_matches(daemon->config->always, program->name);
+    }
+    json_close(out, ']');
+    json_put_bool(out, "always", is_always);
+    json_put_int(out, "group_bytes", (gint64)find_group_bytes(daemon, app, viewer));
+}
+
 void describe_app(GString *out, const DaemonParts *daemon, const App *app, uid_t viewer,
                   gboolean with_files, GHashTable *reachable)
 {
     const Pipeline *pipeline = daemon->pipeline;
     g_autoptr(Forecast) forecast = pipeline_combined_forecast(pipeline);
 
-    put_summary(out, daemon, app, forecast);
+    put_summary(out, daemon, app, forecast, viewer);
     json_put_bool(out, "tracked", TRUE);
     json_put_text(out, "reason", find_exclusion(daemon->config, app->name));
     json_put_bool(out, "outside_mapprefix", !prefix_accepts(daemon->config->mapprefix, app->name));
-    json_put_bool(out, "always",
-                  app->is_always || app_list_matches(daemon->config->always, app->name));
+    put_programs(out, daemon, app, forecast, viewer);
     json_open(out, "predictors", '{');
     for (guint i = 0; i < pipeline->predictors->len; i++)
         put_predictor(out, pipeline, pipeline->predictors->pdata[i], app, viewer);

@@ -7,7 +7,9 @@
 void describe_apps(GString *out, const DaemonParts *daemon, uid_t viewer);
 /* What has been saved and missed, by day and by app. */
 void describe_history(GString *out, const DaemonParts *daemon, uid_t viewer);
-/* These two add members to an open object. `reachable` is Call.reachable. */
+/* Adds to an open object the program's path, and the name and id of its app. */
+void describe_names(GString *out, const Catalog *catalog, const App *app, uid_t viewer);
+/* These two add members to an open object too. `reachable` is Call.reachable. */
 void describe_app(GString *out, const DaemonParts *daemon, const App *app, uid_t viewer,
                   gboolean with_files, GHashTable *reachable);
 void describe_untracked(GString *out, const DaemonParts *daemon, const char *name, uid_t viewer);

@@ -53,35 +53,77 @@ void call_refuse(Call *call, const char *format, ...)
 
 /* ---- Naming an app ---- */
 
-static gboolean answers_to(const App *app, const char *name)
-{
-    g_autofree char *shown = text_inert(app->name);
+/* From the best way in which a name can fit to the worst. */
+typedef enum {
+    FITS_MENU,
+    FITS_PROGRAM,
+    FITS_START_OF_MENU,
+    FIT_COUNT,
+} Fit;
 
-    return g_str_equal(shown, name) || appname_answers_to(app->name, name);
+static gboolean answers_to(const Call *call, const App *app, Fit fit)
+{
+    const char *typed = call->arguments[0];
+
+    if (fit == FITS_PROGRAM) {
+        g_autofree char *shown = text_inert(app->name);
+        return g_str_equal(shown, typed) || appname_answers_to(app->name, typed);
+    }
+    /* In lower case it is the name of a program. */
+    if (app->role == GROUP_LOGIN &&
+        (fit == FITS_MENU ? g_str_equal(typed, LOGIN_NAME)
+                          : menu_name_matches(LOGIN_NAME, typed, FALSE)))
+        return TRUE;
+    for (const char *const *name = app_menu_names(app, call->viewer); name && *name; name++) {
+        if (fit == FITS_MENU ? g_str_equal(*name, typed) : menu_name_matches(*name, typed, TRUE))
+            return TRUE;
+    }
+    return FALSE;
 }
 
 App *call_find_app(Call *call)
 {
     const Catalog *catalog = call->parts.pipeline->catalog;
     g_autoptr(GString) names = g_string_new(NULL);
+    gboolean is_ambiguous = FALSE;
     App *found = NULL;
-    guint count = 0;
 
     for (guint i = 0; i < 2; i++) {
         if (may_see(catalog_find_app(catalog, call->arguments[i]), call->viewer))
             return catalog_find_app(catalog, call->arguments[i]);
     }
-    CATALOG_FOREACH_APP (catalog, app) {
-        if (!may_see(app, call->viewer) || !answers_to(app, call->arguments[0]))
-            continue;
-        found = app;
-        g_autofree char *shown = text_inert(app->name);
-        g_string_append_printf(names, "%s%s", count++ ? ", " : "", shown);
+    for (Fit fit = 0; !found && fit < FIT_COUNT; fit++) {
+        call->is_named_by_menu = fit != FITS_PROGRAM;
+        CATALOG_FOREACH_APP (catalog, app) {
+            if (!may_see(app, call->viewer) || !answers_to(call, app, fit))
+                continue;
+            App *leader = app_leader(catalog, app);
+            g_autofree char *shown = text_inert(app->name);
+            g_string_append_printf(names, "%s%s", found ? ", " : "", shown);
+            is_ambiguous |= found && (app_leader(catalog, found) != leader ||
+                                      (fit == FITS_PROGRAM && app->role == GROUP_LOGIN));
+            if (!found || app == leader)
+                found = app;
+        }
     }
-    if (count <= 1)
+    if (!is_ambiguous)
         return found;
     call_refuse(call, "that name fits several apps; give the path of one: %s", names->str);
     return NULL;
+}
+
+GPtrArray *call_find_programs(const Call *call, const App *app)
+{
+    const Catalog *catalog = call->parts.pipeline->catalog;
+    GPtrArray *programs = call->is_named_by_menu && app->role == GROUP_LOGIN
+                              ? app_programs(catalog, app)
+                              : app_wished_programs(catalog, app);
+
+    for (guint i = programs->len; i-- > 0;) {
+        if (!may_see(programs->pdata[i], call->viewer))
+            g_ptr_array_remove_index(programs, i);
+    }
+    return programs;
 }
 
 App *call_require_app(Call *call)

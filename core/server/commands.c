@@ -256,7 +256,7 @@ static const struct {
     {"forget-all", 0, RATE_LIMITED, user_command_forget_all},
     {"never", 3, RATE_LIMITED, user_command_never},
     {"never-all", 1, RATE_LIMITED, user_command_never_all},
-    {"always", 3, TRUSTED, user_command_always},
+    {"always", 3, RATE_LIMITED, user_command_always},
     {"check", 0, TRUSTED, do_check},
     {"scan", 0, TRUSTED, do_scan},
     {"begin-trial", 0, TRUSTED, do_begin_trial},

@@ -9,3 +9,7 @@
  * the call has been taken, and `command` is run again once the files of `app`, or of all the user's
  * apps if that is NULL, have been looked up. */
 gboolean file_names_check(Call *call, const App *app, void (*command)(Call *call));
+
+/* The same, but Call.reachable gets the name of each file that the user finds in a folder's tree.
+ */
+gboolean file_names_list(Call *call, const char *path, void (*command)(Call *call));

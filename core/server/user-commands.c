@@ -4,8 +4,11 @@
 
 #include "appname.h"
 #include "catalog/paths.h"
+#include "plan/demand.h"
 #include "server/apps.h"
+#include "server/file-names.h"
 #include "util/json.h"
+#include "util/text.h"
 
 /* ---- Warming ---- */
 
@@ -27,31 +30,19 @@ static void on_warmed(void *data, const Outcome *outcome)
     pending_finish(warming->pending, outcome->cancelled ? "the fetch was cancelled" : NULL);
 }
 
-static guint count_users(const Catalog *catalog)
-{
-    g_autoptr(GHashTable) users = g_hash_table_new(NULL, NULL);
-
-    CATALOG_FOREACH_APP (catalog, app) {
-        for (guint i = 0; i < app->users->len; i++) {
-            if (uid_is_person(g_array_index(app->users, uid_t, i)))
-                g_hash_table_add(users, GUINT_TO_POINTER(g_array_index(app->users, uid_t, i)));
-        }
-    }
-    return MAX(g_hash_table_size(users), 1);
-}
-
-/* An ordinary user gets an equal share of the budget, so that nobody pushes out another's apps. */
 static Plan *plan_warming(const Call *call, const App *app)
 {
     const Prefetcher *prefetcher = call->parts.prefetcher;
     const Catalog *catalog = call->parts.pipeline->catalog;
     g_autoptr(Forecast) forecast = forecast_new();
+    g_autoptr(GPtrArray) programs = call_find_programs(call, app);
 
-    forecast_raise_app(forecast, app->id, 1);
+    for (guint i = 0; i < programs->len; i++)
+        forecast_raise_app(forecast, ((App *)programs->pdata[i])->id, 1);
     if (call->viewer == 0)
         return prefetcher_plan(prefetcher, forecast, (JobMode){JOB_FETCH});
 
-    PlanLimits limits = {prefetcher->budget->plan_bytes / count_users(catalog),
+    PlanLimits limits = {demand_share_bytes(catalog, prefetcher->budget->plan_bytes),
                          call->parts.config->confidence};
     g_autoptr(Plan) plan = plan_new(catalog, forecast, &limits);
     return plan_with_names(plan, catalog, forecast, limits.confidence, G_MAXUINT64);
@@ -73,7 +64,7 @@ void user_command_warm(Call *call)
         return;
     }
     json_open(call->out, NULL, '{');
-    json_put_text(call->out, "path", app->name);
+    describe_names(call->out, call->parts.pipeline->catalog, app, call->viewer);
     json_put_bool(call->out, "dry_run", prefetcher->dry_run);
 
     g_autoptr(Plan) plan = plan_warming(call, app);
@@ -128,30 +119,33 @@ static guint erase_all(const Call *call)
         return count;
     }
     tracker_forget_user(call->parts.scanners->tracker, NULL, call->viewer);
-    pipeline_forget_path(pipeline, "/", call->viewer, &count);
+    pipeline_forget_path(pipeline, "/", NULL, call->viewer, &count);
     return count;
 }
 
-static void forget_one(const Call *call, App *app)
+static void forget_programs(const Call *call, const GPtrArray *programs)
 {
-    if (call->viewer == 0) {
-        pipeline_forget_app(call->parts.pipeline, app);
-        return;
-    }
-    tracker_forget_user(call->parts.scanners->tracker, app->name, call->viewer);
-    pipeline_forget_user(call->parts.pipeline, app, call->viewer);
+    for (guint i = 0; call->viewer != 0 && i < programs->len; i++)
+        tracker_forget_user(call->parts.scanners->tracker, ((App *)programs->pdata[i])->name,
+                            call->viewer);
+    pipeline_forget_programs(call->parts.pipeline, programs, affected_user(call));
 }
 
-/* Returns whether anything was known of that file or folder. */
+/* Returns whether the call has been taken: not if nothing was known of that file or folder. */
 static gboolean forget_path(Call *call, const char *path)
 {
     guint apps = 0;
 
     if (path[0] != '/')
         return FALSE;
+    if (!file_names_list(call, path, user_command_forget))
+        return TRUE;
+    if (g_hash_table_size(call->reachable) == 0 && strchr(path_name(path), '.'))
+        g_hash_table_add(call->reachable, g_strdup(path_name(path)));
     /* A launch that is still being traced would bring the names back. */
     tracker_discard_launches(call->parts.scanners->tracker, NULL, affected_user(call));
-    guint files = pipeline_forget_path(call->parts.pipeline, path, affected_user(call), &apps);
+    guint files = pipeline_forget_path(call->parts.pipeline, path, call->reachable,
+                                       affected_user(call), &apps);
     if (files + apps == 0)
         return FALSE;
     json_open(call->out, NULL, '{');
@@ -174,8 +168,9 @@ void user_command_forget(Call *call)
     }
     json_open(call->out, NULL, '{');
     json_put_int(call->out, "forgotten", 1);
-    json_put_text(call->out, "path", app->name);
-    forget_one(call, app);
+    describe_names(call->out, call->parts.pipeline->catalog, app, call->viewer);
+    g_autoptr(GPtrArray) programs = call_find_programs(call, app);
+    forget_programs(call, programs);
     finish_erasing(call);
 }
 
@@ -189,15 +184,20 @@ void user_command_forget_all(Call *call)
 
 /* ---- Always and never ---- */
 
-/* A refused app is no longer known, so it is found among the refusals. */
+/* A refused app is no longer known, so it is found among the refusals. Of its names in the menu,
+ * only the title is left, with which the others begin. */
 static const char *find_refused(const Call *call)
 {
     const GPtrArray *refusals = call->parts.pipeline->refusals;
+    const char *typed = call->arguments[0];
 
     for (guint i = 0; i < refusals->len; i++) {
         const Refusal *refusal = refusals->pdata[i];
-        if (refusal->uid == affected_user(call) && *refusal->name &&
-            appname_answers_to(refusal->name, call->arguments[0]))
+        if (refusal->uid == affected_user(call) && *refusal->name && !refusal->is_helper &&
+            (appname_answers_to(refusal->name, typed) ||
+             menu_name_matches(refusal->app, typed, TRUE) ||
+             (g_str_equal(call->arguments[2], "undo") &&
+              menu_name_matches(typed, refusal->app, TRUE))))
             return refusal->name;
     }
     return NULL;
@@ -218,12 +218,53 @@ static char *name_app(Call *call, App **app)
     return NULL;
 }
 
-static void begin_reply(Call *call, const char *name, const char *key, gboolean value)
+/* `app` may be NULL, and `name` too. */
+static void begin_reply(Call *call, const App *app, const char *name, const char *key,
+                        gboolean value)
 {
     json_open(call->out, NULL, '{');
-    json_put_text(call->out, "path", name);
+    if (app)
+        describe_names(call->out, call->parts.pipeline->catalog, app, call->viewer);
+    else
+        json_put_text(call->out, "path", name);
     json_put_bool(call->out, key, value);
     call->parts.pipeline->changes++;
+}
+
+/* Returns whether the user may have that app kept warm too. Otherwise the call has been refused. */
+static gboolean fits_share(Call *call, const App *app)
+{
+    const Catalog *catalog = call->parts.pipeline->catalog;
+    guint64 share_bytes = demand_share_bytes(catalog, call->parts.prefetcher->budget->plan_bytes);
+    guint64 bytes = demand_wished_bytes(catalog, call->parts.config, call->viewer, NULL);
+
+    if (!uids_contain(app->always_users, call->viewer))
+        bytes += footprint_bytes(app_next_footprint(app), catalog, call->parts.config->confidence);
+    if (bytes <= share_bytes)
+        return TRUE;
+    g_autofree char *needed = text_size(bytes);
+    g_autofree char *share = text_size(share_bytes);
+    call_refuse(call,
+                "the apps that you keep warm would take %s, and your share of the budget is %s",
+                needed, share);
+    return FALSE;
+}
+
+/* One program's footprint has its helpers' files, so only a login needs more than one marked. */
+static void set_always(const Call *call, const App *app, gboolean is_wanted)
+{
+    g_autoptr(GPtrArray) programs = call_find_programs(call, app);
+
+    for (guint i = 0; i < programs->len; i++) {
+        App *program = programs->pdata[i];
+        if (is_wanted && program != app && (program->role != GROUP_LOGIN || call->viewer != 0))
+            continue;
+        uids_remove(program->always_users, call->viewer);
+        if (call->viewer == 0)
+            program->is_always = is_wanted;
+        else if (is_wanted)
+            g_array_append_val(program->always_users, call->viewer);
+    }
 }
 
 void user_command_always(Call *call)
@@ -231,12 +272,18 @@ void user_command_always(Call *call)
     Pipeline *pipeline = call->parts.pipeline;
     gboolean is_wanted = g_str_equal(call->arguments[2], "do");
     App *app = NULL;
-    g_autofree char *name = name_app(call, &app);
 
-    if (!name)
+    if (call->viewer != 0 && !call_require_app(call))
+        return;
+    g_autofree char *name = name_app(call, &app);
+    if (!name || (is_wanted && call->viewer != 0 && !fits_share(call, app)))
         return;
     if (!is_wanted && app_list_matches(call->parts.config->always, name)) {
         call_refuse(call, "apps.always names %s, so take it out of the configuration", name);
+        return;
+    }
+    if (!is_wanted && call->viewer != 0 && app->is_always) {
+        call_refuse(call, "permission denied: root keeps %s warm", name);
         return;
     }
     if (is_wanted && find_exclusion(call->parts.config, name)) {
@@ -245,61 +292,76 @@ void user_command_always(Call *call)
         return;
     }
     if (is_wanted)
-        refusals_remove(pipeline->refusals, EVERY_USER, name);
+        refusals_remove(pipeline->refusals, affected_user(call), name);
     if (is_wanted && !app)
         app = pipeline_add_unstarted(pipeline, name, FALSE);
     if (app)
-        app->is_always = is_wanted;
+        set_always(call, app, is_wanted);
 
-    begin_reply(call, name, "always", is_wanted);
+    begin_reply(call, app, name, "always", is_wanted);
     json_put_bool(call->out, "learned", app && app->footprint.entry_count > 0);
     call->target->replan(call->target->daemon);
     call->target->save(call->target->daemon, pending_finish_saved, call_defer(call));
 }
 
-/* Returns whether the refusal now stands. Otherwise the call has been answered. */
-static gboolean change_refusal(Call *call, const char *name, const char *verb)
+/* Refuses a program, and those of its app that are known. `app` and `programs` may be NULL. Returns
+ * whether that stands. Otherwise the call has been answered. */
+static gboolean refuse(Call *call, const char *name, const App *app, const GPtrArray *programs)
 {
-    GPtrArray *refusals = call->parts.pipeline->refusals;
-    const char *shown_name = *name ? name : NULL;
+    Pipeline *pipeline = call->parts.pipeline;
+    const Catalog *catalog = pipeline->catalog;
+    gboolean is_whole = app && (call->is_named_by_menu || app_is_main(catalog, app));
+    g_autofree char *title = is_whole ? app_group_title(catalog, app, call->viewer) : NULL;
+    Refusal refusal = {affected_user(call), (char *)name, title ? title : (char *)name,
+                       .wall_s = pipeline->clock.wall_s};
 
-    if (g_str_equal(verb, "do")) {
-        if (!refusals_add(refusals, affected_user(call), name)) {
-            call_refuse(call, "the limit is %d apps for each user", MAX_REFUSALS_PER_USER);
-            return FALSE;
-        }
-        begin_reply(call, shown_name, "never", TRUE);
-        return TRUE;
-    }
-    refusals_remove(refusals, affected_user(call), name);
-    if (*name && pipeline_refuses(call->parts.pipeline, name, affected_user(call))) {
-        call_refuse(call, "%s is still left out, by apps.never, by root or by `never --all`", name);
+    if (!refusals_add(pipeline->refusals, &refusal)) {
+        call_refuse(call, "the limit is %d apps for each user", MAX_REFUSED_APPS_PER_USER);
         return FALSE;
     }
-    begin_reply(call, shown_name, "never", FALSE);
+    for (guint i = 0; programs && i < programs->len; i++) {
+        const App *program = programs->pdata[i];
+        refusal.name = program->name;
+        refusal.is_helper = program->role == GROUP_PART && !app_is_main(catalog, program);
+        refusals_add(pipeline->refusals, &refusal);
+    }
+    begin_reply(call, app, *name ? name : NULL, "never", TRUE);
+    return TRUE;
+}
+
+static void undo_refusal(Call *call, const char *name)
+{
+    refusals_remove(call->parts.pipeline->refusals, affected_user(call), name);
+    if (*name && pipeline_refuses(call->parts.pipeline, name, affected_user(call))) {
+        call_refuse(call, "%s is still left out, by apps.never, by root or by `never --all`", name);
+        return;
+    }
+    begin_reply(call, NULL, *name ? name : NULL, "never", FALSE);
     call->target->save(call->target->daemon, pending_finish_saved, call_defer(call));
-    return FALSE;
 }
 
 void user_command_never(Call *call)
 {
     App *app = NULL;
     g_autofree char *name = name_app(call, &app);
+    g_autoptr(GPtrArray) programs = name && app ? call_find_programs(call, app) : NULL;
 
-    if (!name || !change_refusal(call, name, call->arguments[2]))
-        return;
-    if (call->viewer == 0)
-        pipeline_forget_excluded(call->parts.pipeline);
-    else if (app)
-        forget_one(call, app);
-    finish_erasing(call);
+    if (name && !g_str_equal(call->arguments[2], "do")) {
+        undo_refusal(call, name);
+    } else if (name && refuse(call, name, app, programs)) {
+        if (programs)
+            forget_programs(call, programs);
+        finish_erasing(call);
+    }
 }
 
 void user_command_never_all(Call *call)
 {
     if (call->viewer == 0) {
         call_refuse(call, "that opts one user out; to learn nothing, set system.doscan to false");
-    } else if (change_refusal(call, EVERY_APP, call->arguments[0])) {
+    } else if (!g_str_equal(call->arguments[0], "do")) {
+        undo_refusal(call, EVERY_APP);
+    } else if (refuse(call, EVERY_APP, NULL, NULL)) {
         erase_all(call);
         finish_erasing(call);
     }

@@ -13,6 +13,14 @@ enum {
 };
 #define RANGES_PER_RECORD ((PRELOAD_RECORD_MAX_VALUES - ENTRY_FIELDS) / RANGE_FIELDS)
 
+/* Entry.history, unless a `history` record says otherwise. */
+static inline guint16 usual_history(const Footprint *footprint, float confidence)
+{
+    if (confidence < 1)
+        return confidence > 0.5F;
+    return (guint16)((1U << MIN(footprint->launches, 16)) - 1);
+}
+
 /* The tags of each kind's footprint. The history of the usual one is in the `app` record. */
 static const struct {
     const char *history, *needs;

@@ -33,9 +33,10 @@ typedef struct {
 /* A record's shape has a letter for each value that it must begin with. 'A' and 'F' are an app and
  * a file that are known, 'a' and 'f' any, and 't' a text. These are numbers, from 0 to a limit. */
 static const double limits['z' + 1] = {
-    ['s'] = MAX_TIME_S,   ['u'] = G_MAXUINT32,      ['i'] = G_MAXINT,
-    ['h'] = G_MAXUINT16,  ['b'] = G_MAXUINT8,       ['p'] = 1,
-    ['d'] = DETAIL_READS, ['c'] = CONFIDENCE_PARTS, ['k'] = LAUNCH_KIND_COUNT - 1,
+    ['s'] = MAX_TIME_S,           ['u'] = G_MAXUINT32,      ['i'] = G_MAXINT,
+    ['h'] = G_MAXUINT16,          ['b'] = G_MAXUINT8,       ['p'] = 1,
+    ['d'] = DETAIL_READS,         ['c'] = CONFIDENCE_PARTS, ['k'] = LAUNCH_KIND_COUNT - 1,
+    ['r'] = GROUP_ROLE_COUNT - 1,
 };
 /* The HISTORY_VALUES of snapshot.c. */
 #define HISTORY_SHAPE "sdssss"
@@ -77,6 +78,12 @@ static gboolean load_clock(const Record *record)
 static gboolean load_rules(const Record *record)
 {
     record->pipeline->prefix_rules = (guint32)record->values[0].number;
+    return TRUE;
+}
+
+static gboolean load_other_rules(const Record *record)
+{
+    record->pipeline->other_rules = (guint32)record->values[0].number;
     return TRUE;
 }
 
@@ -150,10 +157,60 @@ static gboolean load_always(const Record *record)
     return TRUE;
 }
 
+static gboolean load_ungrouped(const Record *record)
+{
+    record->app->predates_groups = TRUE;
+    return TRUE;
+}
+
+static gboolean load_kept(const Record *record)
+{
+    g_array_append_vals(record->app->always_users, &(uid_t){(uid_t)record->values[1].number}, 1);
+    return TRUE;
+}
+
+/* Release 1.1.0 wrote only the first two values. */
+static gboolean load_refusal(const Record *record, gboolean is_helper)
+{
+    const struct preload_value *values = record->values;
+    gboolean is_whole = record_matches(values, record->count, "tntn");
+
+    return refusals_add(record->pipeline->refusals,
+                        &(Refusal){(uid_t)values[1].number, (char *)values[0].text,
+                                   (char *)values[is_whole ? 2 : 0].text, is_helper,
+                                   is_whole ? values[3].number : 0});
+}
+
 static gboolean load_never(const Record *record)
 {
-    return refusals_add(record->pipeline->refusals, (uid_t)record->values[1].number,
-                        record->values[0].text);
+    return load_refusal(record, FALSE);
+}
+
+static gboolean load_never_helper(const Record *record)
+{
+    return load_refusal(record, TRUE);
+}
+
+static gboolean load_role(const Record *record)
+{
+    App *app = catalog_app(record->pipeline->catalog, record->values[0].id);
+
+    app->role = (GroupRole)record->values[1].number;
+    app->part_of = record->values[2].id;
+    return TRUE;
+}
+
+static gboolean load_menu(const Record *record)
+{
+    const char *names[PRELOAD_RECORD_MAX_VALUES] = {NULL};
+
+    for (size_t i = 2; i < record->count; i++) {
+        if (record->values[i].type != PRELOAD_VALUE_TEXT)
+            return FALSE;
+        names[i - 2] = record->values[i].text;
+    }
+    app_set_menu_names(record->app, (uid_t)record->values[1].number, names);
+    return TRUE;
 }
 
 static gboolean load_attention(const Record *record)
@@ -233,6 +290,7 @@ static gboolean load_needs(const Record *record)
     if ((record->count - ENTRY_FIELDS) % RANGE_FIELDS != 0 || (last && last->file > entry.file) ||
         !read_ranges(values + ENTRY_FIELDS, entry.range_count, page, ranges))
         return FALSE;
+    entry.history = usual_history(footprint, entry.confidence);
     if (continues)
         footprint_extend(footprint, ranges, entry.range_count);
     else
@@ -247,6 +305,16 @@ static gboolean load_earlier(const Record *record)
 
     if (entry)
         entry_add_earlier_user(footprint, entry, (uid_t)record->values[3].number);
+    return entry != NULL;
+}
+
+static gboolean load_entry_history(const Record *record)
+{
+    Entry *entry =
+        footprint_find(&record->app->footprints[(int)record->values[2].number], record->file->id);
+
+    if (entry)
+        entry->history = (guint16)record->values[3].number;
     return entry != NULL;
 }
 
@@ -305,6 +373,13 @@ static gboolean load_record(void *pipeline, const char *tag, const struct preloa
         {"started", "As", load_started},
         {"always", "A", load_always},
         {"never", "tu", load_never},
+        {"never-helper", "tu", load_never_helper},
+        {"ungrouped", "A", load_ungrouped},
+        {"kept", "Au", load_kept},
+        {"role", "ArA", load_role},
+        {"menu", "Au", load_menu},
+        {"other-rules", "u", load_other_rules},
+        {"history", "AFkh", load_entry_history},
         {"earlier", "AFku", load_earlier},
         {"starter", "Fu", load_starter},
     };
@@ -335,6 +410,7 @@ guint snapshot_restore(Pipeline *pipeline, GHashTable *sections)
     CATALOG_FOREACH_APP (pipeline->catalog, app) {
         for (int kind = 0; kind < LAUNCH_KIND_COUNT; kind++)
             footprint_trim(&app->footprints[kind]);
+        app->predates_groups |= pipeline->other_rules == 0;
     }
     g_hash_table_iter_init(&iter, sections);
     while (g_hash_table_iter_next(&iter, &name, &section)) {

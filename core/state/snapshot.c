@@ -48,6 +48,10 @@ static void save_entry(Section *section, const App *app, LaunchKind kind, const 
         section_add(section, footprint_tags[kind].needs, values, count);
     } while (next < entry->range_count);
 
+    if (entry->range_count > 0 &&
+        entry->history != usual_history(&app->footprints[kind], entry->confidence))
+        ADD(section, "history", values[0], values[1], VALUE_NUMBER(kind),
+            VALUE_NUMBER(entry->history));
     for (int bit = -1; (bit = g_bit_nth_lsf(entry->earlier_users, bit)) >= 0;)
         ADD(section, "earlier", values[0], values[1], VALUE_NUMBER(kind),
             VALUE_NUMBER(app->footprints[kind].earlier_users[bit]));
@@ -84,6 +88,20 @@ static void save_seen_once(Section *section, const App *app)
     }
 }
 
+static void save_menus(Section *section, const App *app)
+{
+    struct preload_value values[PRELOAD_RECORD_MAX_VALUES] = {VALUE_APP(app->id)};
+
+    for (guint i = 0; i < app->menus->len; i++) {
+        const MenuNames *menu = &g_array_index(app->menus, MenuNames, i);
+        size_t count = 1;
+        values[count++] = VALUE_NUMBER(menu->uid);
+        for (GStrv name = menu->names; *name; name++)
+            values[count++] = VALUE_TEXT(*name);
+        section_add(section, "menu", values, count);
+    }
+}
+
 /* Marks the files that it names in `is_named`, which is by id. */
 static void save_app(Section *section, const App *app, GArray *is_named)
 {
@@ -96,6 +114,12 @@ static void save_app(Section *section, const App *app, GArray *is_named)
         ADD(section, "attention", VALUE_APP(app->id), VALUE_NUMBER(app->attention));
     if (app->is_always)
         ADD(section, "always", VALUE_APP(app->id));
+    for (guint i = 0; i < app->always_users->len; i++)
+        ADD(section, "kept", VALUE_APP(app->id),
+            VALUE_NUMBER(g_array_index(app->always_users, uid_t, i)));
+    if (app->predates_groups)
+        ADD(section, "ungrouped", VALUE_APP(app->id));
+    save_menus(section, app);
     if (app->started_wall_s > 0)
         ADD(section, "started", VALUE_APP(app->id), VALUE_NUMBER(app->started_wall_s));
     save_metadata(section, app);
@@ -128,12 +152,20 @@ GHashTable *snapshot_take(Pipeline *pipeline)
         save_app(apps, app, is_named);
         pipeline_serve_scanners(pipeline);
     }
+    /* After all the apps, since each may name another. */
+    CATALOG_FOREACH_APP (catalog, app) {
+        if (app->role != GROUP_UNKNOWN)
+            ADD(apps, "role", VALUE_APP(app->id), VALUE_NUMBER(app->role),
+                VALUE_APP(app->role == GROUP_PART ? app->part_of : app->id));
+    }
     ADD(section, "clock", VALUE_NUMBER(pipeline->clock.model_s));
     for (guint i = 0; i < pipeline->refusals->len; i++) {
         const Refusal *refusal = pipeline->refusals->pdata[i];
-        ADD(section, "never", VALUE_TEXT(refusal->name), VALUE_NUMBER(refusal->uid));
+        ADD(section, refusal->is_helper ? "never-helper" : "never", VALUE_TEXT(refusal->name),
+            VALUE_NUMBER(refusal->uid), VALUE_TEXT(refusal->app), VALUE_NUMBER(refusal->wall_s));
     }
     ADD(section, "rules", VALUE_NUMBER(pipeline->prefix_rules));
+    ADD(section, "other-rules", VALUE_NUMBER(pipeline->other_rules));
     CATALOG_FOREACH_FILE (catalog, file) {
         preload_file_id id = file->id;
         /* The others belong to launches in progress, or to programs that were not kept. */

@@ -156,6 +156,8 @@ static Standing judge(Search *search, const Place *place, const Candidate *candi
     if (search->takes_newer_hash && is_new && place->kind == VERSION_HASH && !place->has_moved &&
         S_ISDIR(candidate->facts.mode) && (search->is_program || !is_nameless))
         return STANDING_NEWER;
+    if (is_new && g_strcmp0(place->folder, search->layers) == 0)
+        return STANDING_NEWER;
     if (is_new || place->has_moved || (search->is_program && place->kind > VERSION_NUMBER))
         return search->is_program || !place->facts.mode ? STANDING_IF_GONE : STANDING_NONE;
     return STANDING_NONE;

@@ -26,6 +26,7 @@ typedef struct {
     double since_s;  /* the Unix time at which the old version was last known to be in use */
     gboolean is_program;
     gboolean takes_newer_hash;
+    const char *layers;   /* a folder in which any newer layer that has the file will do, or NULL */
     const char *launched; /* if set, the only path that the search may lead to */
     GPtrArray *targets;   /* where the app's own links lead since they changed; NULL until needed */
 } Search;

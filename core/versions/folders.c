@@ -2,6 +2,7 @@
 
 #include <dirent.h>
 #include <fcntl.h>
+#include <string.h>
 #include <sys/inotify.h>
 #include <unistd.h>
 
@@ -94,6 +95,22 @@ static Folder *visit(Folders *folders, const char *path)
 const FileFacts *folders_visit(Folders *folders, const char *folder)
 {
     return &visit(folders, folder)->facts;
+}
+
+gboolean folders_await(Folders *folders, const char *path)
+{
+    g_autofree char *folder = g_strdup(path);
+    FileFacts facts;
+
+    if (folders_probe(folders, path, &facts))
+        return TRUE;
+    for (char *slash; (slash = strrchr(folder, '/')) > folder;) {
+        *slash = '\0';
+        if (folders_visit(folders, folder)->mode != 0)
+            break;
+    }
+    /* It may have come just before the watch. */
+    return folders_probe(folders, path, &facts);
 }
 
 static void add_name(Folder *folder, const char *name)

@@ -19,5 +19,8 @@ char *folders_resolve(const Folders *folders, const char *path);
 
 /* Has a folder watched, and returns its facts, which are all zeros if it is not there. */
 const FileFacts *folders_visit(Folders *folders, const char *folder);
+/* Whether there is such a file. If not, the folder in which it, or the way to it, would appear is
+ * watched. */
+gboolean folders_await(Folders *folders, const char *path);
 /* The names in a folder that share a stem with `name`, or NULL. */
 const GPtrArray *folders_versions(Folders *folders, const char *folder, const char *name);

@@ -63,6 +63,11 @@ static inline char *program_of(const char *name)
     return file;
 }
 
+void request_free(Request *request);
+G_DEFINE_AUTOPTR_CLEANUP_FUNC(Request, request_free)
+/* Has the job run the request's survey. Takes both, and returns whether it is under way. */
+gboolean request_submit(Request *request, Job *job);
+
 /* Whether one of the watches, which may be NULL, is in Updates.fired. */
 gboolean changes_have_fired(const Updates *updates, const GArray *watches);
 /* The callback for Updates.watch_fd. Its data is the Updates. */

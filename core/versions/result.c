@@ -33,6 +33,8 @@ void result_apply(Updates *updates, const Request *request, App *app)
     g_autofree char *name = find_new_name(request);
     AppUpdate update = {name, survey->paths, .uid = request->uid, .resized = survey->resized};
 
+    if (survey->has_found_missing)
+        updates->listener.moved(updates->listener.data);
     if (!survey->new_program && g_hash_table_size(survey->paths) == 0)
         return;
     if (survey->new_program) {
@@ -53,6 +55,7 @@ void result_apply(Updates *updates, const Request *request, App *app)
         log_info("files of %s have been updated", name);
     app = pipeline_update_app(updates->pipeline, app, &update);
     app_state(updates, app->id)->is_current = FALSE;
+    app_state(updates, app->id)->stem_hash = 0;
     updates->listener.moved(updates->listener.data);
     if (app->processes > 0 && config->dopredict && !updates->prefetcher->paused)
         prefetcher_fetch_app(updates->prefetcher, app, (JobMode){JOB_FETCH}, request->uid, NULL,

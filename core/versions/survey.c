@@ -4,6 +4,7 @@
 #include <time.h>
 #include <unistd.h>
 
+#include "catalog/paths.h"
 #include "fetch/pacer.h"
 #include "stem.h"
 #include "versions/candidates.h"
@@ -21,6 +22,7 @@ typedef struct {
     GHashTable *moves;
     uid_t owner;        /* of the outermost candidate that was taken last */
     gboolean has_moves; /* other than from a path to itself */
+    char *layers;       /* the folder of numbered layers in which the program has moved, or NULL */
     Pacer pacer;        /* its job is NULL if a launch is waiting */
 } Walk;
 
@@ -46,6 +48,8 @@ void survey_free(Survey *survey)
     g_array_unref(survey->users);
     g_free(survey->program);
     g_free(survey->launched);
+    g_free(survey->folders[0]);
+    g_free(survey->folders[1]);
     g_free(survey->new_program);
     g_free(survey);
 }
@@ -79,10 +83,8 @@ static gboolean take_candidate(Walk *walk, const GArray *candidates, Standing le
 static gboolean follow(Walk *walk, const char *folder, char **names, gboolean has_moved,
                        gboolean must_exist)
 {
-    FileFacts facts;
-
     if (!*names)
-        return !must_exist || folders_probe(walk->search.folders, folder, &facts);
+        return !must_exist || folders_await(walk->search.folders, folder);
 
     g_autofree char *path = g_build_filename(folder, *names, NULL);
     const char *known = g_hash_table_lookup(walk->moves, path);
@@ -128,7 +130,8 @@ static char *apply_moves(const Walk *walk, const char *path)
 /* ---- The program ---- */
 
 /* Notes the moves from one path to another with the same stem. Returns whether they differ by more
- * than plain numbers. */
+ * than plain numbers, or by a folder that is named by a number alone, as a container's layers are.
+ */
 static gboolean add_moves_between(Walk *walk, const char *from, const char *to)
 {
     g_auto(GStrv) old_names = g_strsplit(from + 1, "/", -1);
@@ -142,9 +145,11 @@ static gboolean add_moves_between(Walk *walk, const char *from, const char *to)
         if (g_str_equal(old_names[i], new_names[i]))
             continue;
         strongest = MAX(strongest, stem_kind(new_names[i]));
+        if (!walk->layers && new_names[i + 1] && !new_names[i][strspn(new_names[i], G_CSET_DIGITS)])
+            walk->layers = g_path_get_dirname(folder->str);
         g_hash_table_insert(walk->moves, g_steal_pointer(&old_path), g_strdup(folder->str));
     }
-    return strongest > VERSION_NUMBER;
+    return strongest > VERSION_NUMBER || walk->layers;
 }
 
 /* A trusted folder may still be one that others can write to. */
@@ -160,8 +165,34 @@ static gboolean has_trusted_owner(const Walk *walk, const Survey *survey, const 
             facts.owner == old_facts.owner);
 }
 
+/* A tool such as uv makes a new environment for each run. The new folder takes the old one's place
+ * if that is gone, or both are named as mkdtemp's are. */
+static void follow_throwaway(Walk *walk, Survey *survey)
+{
+    gboolean are_temporary = TRUE;
+    FileFacts facts;
+
+    for (int i = 0; i < 2; i++) {
+        const char *name = path_name(survey->folders[i]);
+        are_temporary &= g_str_has_prefix(name + (*name == '.'), "tmp") && strlen(name) > 8;
+    }
+    if (!survey->is_launched_by_sole_user ||
+        (!are_temporary && folders_probe(walk->search.folders, survey->folders[0], &facts)) ||
+        !folders_probe(walk->search.folders, survey->folders[1], &facts) ||
+        facts.changed_s <= survey->program_since_s ||
+        (facts.owner != 0 && facts.owner != survey->sole_user))
+        return;
+    g_hash_table_insert(walk->moves, g_strdup(survey->folders[0]), g_strdup(survey->folders[1]));
+    walk->has_moves = TRUE;
+    survey->new_program = g_strdup(survey->launched);
+}
+
 static void follow_program(Walk *walk, Survey *survey)
 {
+    if (survey->folders[0]) {
+        follow_throwaway(walk, survey);
+        return;
+    }
     walk->search.is_program = TRUE;
     walk->search.since_s = survey->program_since_s;
     walk->search.launched = survey->launched;
@@ -231,13 +262,22 @@ static void follow_files(Walk *walk, Survey *survey, Users *users)
     const Job *job = walk->search.job;
 
     g_clear_pointer(&walk->search.targets, g_ptr_array_unref);
-    walk->search = (Search){walk->search.folders, job, survey->sole_user, survey->files_since_s,
-                            .takes_newer_hash = survey->new_program != NULL};
+    walk->search = (Search){walk->search.folders,
+                            job,
+                            survey->sole_user,
+                            survey->files_since_s,
+                            .takes_newer_hash = survey->new_program != NULL,
+                            .layers = walk->layers};
     for (guint i = 0; i < job->files->len && may_go_on(walk); i++) {
         const JobFile *file = job_file(job, i);
-        if (file->range_count > 0 &&
-            access_become(users, file->starter == UID_UNKNOWN ? file->uid : file->starter))
-            find_moves(walk, file->path);
+        if (file->range_count == 0 ||
+            !access_become(users, file->starter == UID_UNKNOWN ? file->uid : file->starter))
+            continue;
+        find_moves(walk, file->path);
+        /* An update may make its folder first, and fill it much later. */
+        if (walk->pacer.job && (file->was_missing || (file->flags & ENTRY_MOVED)))
+            survey->has_found_missing |=
+                folders_await(walk->search.folders, file->path) && file->was_missing;
     }
     for (guint i = 0; walk->has_moves && i < job->files->len && may_go_on(walk); i++) {
         const char *path = job_file(job, i)->path;
@@ -279,6 +319,7 @@ void survey_run(Job *job, Users *users)
     if (survey->new_program || !survey->launched)
         follow_files(&walk, survey, users);
     g_clear_pointer(&walk.search.targets, g_ptr_array_unref);
+    g_free(walk.layers);
     survey->has_run = !job->cancelled;
     survey->cpu_s = thread_cpu_s() - began_s;
 }

@@ -8,7 +8,9 @@
 typedef struct {
     char *program;  /* the file or folder in the app's name; NULL if that is no path */
     char *launched; /* a program with the same stem that is starting, or NULL */
-    uid_t uid;      /* with whose rights the program is looked for */
+    /* If its stem differs: the one folder in which the two names do, the app's first. */
+    char *folders[2];
+    uid_t uid; /* with whose rights the program is looked for */
     uid_t sole_user;
     GArray *users; /* uid_t: who would be shown its new name; none for a container's app */
     gboolean is_launched_by_sole_user;
@@ -20,9 +22,10 @@ typedef struct {
 
     /* The rest are results. */
     gboolean has_run;
-    char *new_program;   /* or NULL */
-    gboolean is_beside;  /* it does not replace the old one, as far as can be told */
-    GHashTable *paths;   /* old -> new, for each file and name that has moved */
+    char *new_program;          /* or NULL */
+    gboolean is_beside;         /* it does not replace the old one, as far as can be told */
+    gboolean has_found_missing; /* a file that was missing is there now */
+    GHashTable *paths;          /* old -> new, for each file and name that has moved */
     GHashTable *resized; /* the set of those old paths whose large file has changed in size */
     GArray *watches;     /* int: inotify's, on the folders in which the next update would show */
     double cpu_s;

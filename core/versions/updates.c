@@ -22,14 +22,27 @@ static void app_state_clear(gpointer data)
     *state = (AppState){0};
 }
 
-static void request_free(Request *request)
+void request_free(Request *request)
 {
     survey_free(request->survey);
     g_free(request->name);
     g_free(request->launched);
     g_free(request);
 }
-G_DEFINE_AUTOPTR_CLEANUP_FUNC(Request, request_free)
+
+gboolean request_submit(Request *request, Job *job)
+{
+    Updates *updates = request->updates;
+
+    job->task = survey_run;
+    job->task_data = request->survey;
+    job->task_queue = "surveys";
+    job->data = request;
+    if (engine_try_task(updates->executors, updates->filesystems, updates->pipeline->config, job))
+        return TRUE;
+    request_free(request);
+    return FALSE;
+}
 
 /* Something may have changed, no survey is under way, and the rest after the last one is over. */
 static gboolean needs_survey(const Updates *updates, preload_app_id app)
@@ -94,6 +107,36 @@ static void add_files(Job *job, const Catalog *catalog, const Footprint *footpri
         catalog_job_add_entry(job, catalog, &footprint->entries[i], footprint->entries[i].uid);
 }
 
+static gboolean is_other_version(const char *name, const char *other_name)
+{
+    g_autofree char *program = program_of(name);
+    g_autofree char *other = program_of(other_name);
+
+    return !g_str_equal(other, program) && stem_is_shared(other, program) &&
+           g_str_equal(other_name + strlen(other), name + strlen(program));
+}
+
+/* Whether two names differ in just one folder, of the program or its environment. If so, `folders`
+ * gets the path of that folder in each. */
+static gboolean find_changed_folder(const char *name, const char *other_name, char *folders[2])
+{
+    const char *names[] = {name, other_name};
+    gsize same = 0;
+
+    while (name[same] && name[same] == other_name[same])
+        same++;
+    const char *mark = g_strrstr_len(name, (gssize)same, APPNAME_ENVIRONMENT_MARK);
+    gsize first = mark ? (gsize)(mark - name) + strlen(APPNAME_ENVIRONMENT_MARK) : 0;
+    if (name[first] != '/' || other_name[first] != '/' || (!mark && !strchr(name + same, '/')))
+        return FALSE;
+
+    for (int i = 0; i < 2; i++)
+        folders[i] = g_strndup(names[i] + first, same - first + strcspn(names[i] + same, "/"));
+    g_autoptr(GString) moved = g_string_new(name);
+    g_string_replace(moved, folders[0], folders[1], 0);
+    return g_str_equal(moved->str, other_name);
+}
+
 static Survey *prepare_survey(const Updates *updates, const App *app, const Request *request)
 {
     Survey *survey = survey_new(filesystems_mounts(updates->filesystems), updates->watch_fd);
@@ -116,6 +159,8 @@ static Survey *prepare_survey(const Updates *updates, const App *app, const Requ
     }
     if (request->launched)
         survey->launched = program_of(request->launched);
+    if (request->launched && !is_other_version(app->name, request->launched))
+        find_changed_folder(app->name, request->launched, survey->folders);
     survey->is_starting = !request->launched && !request->is_background;
     if (program[0] == '/')
         survey->program = g_steal_pointer(&program);
@@ -138,16 +183,9 @@ static gboolean begin_survey(Updates *updates, const App *app, Request wanted)
     state->is_current |= !request->launched;
     for (int kind = 0; kind < LAUNCH_KIND_COUNT; kind++)
         add_files(job, updates->pipeline->catalog, &app->footprints[kind]);
-    job->task = survey_run;
-    job->task_data = request->survey;
-    job->task_queue = "surveys";
     job->done = after_survey;
-    job->data = request;
-    if (!engine_try_task(updates->executors, updates->filesystems, updates->pipeline->config,
-                         job)) {
-        request_free(request);
+    if (!request_submit(request, job))
         return FALSE;
-    }
     state->surveys++;
     state->background_surveys += wanted.is_background;
     updates->surveys++;
@@ -191,37 +229,49 @@ gboolean updates_survey(Updates *updates)
 
 /* ---- Launches ---- */
 
-/* Of the apps that differ from the name only by a version, the user's own that ran last. */
+static gboolean differs_in_one_folder(const char *name, const char *other_name)
+{
+    char *folders[2] = {NULL};
+    gboolean differs = find_changed_folder(name, other_name, folders);
+
+    g_free(folders[0]);
+    g_free(folders[1]);
+    return differs;
+}
+
+/* Of the apps that differ from the name only by a version, the user's own that ran last. Failing
+ * that, the same of those that may have run from a throwaway folder. */
 static App *find_other_version(const Updates *updates, const char *name, uid_t uid)
 {
-    g_autofree char *program = program_of(name);
     guint hash = stem_hash(name);
     App *best = NULL;
+    int best_rank = 1;
 
     CATALOG_FOREACH_APP (updates->pipeline->catalog, app) {
         AppState *state = app_state(updates, app->id);
         if (state->stem_hash == 0)
             state->stem_hash = stem_hash(app->name);
-        if (state->stem_hash != hash)
+        int rank = app_has_user(app, uid) ? 1 : 0;
+        if (state->stem_hash == hash && is_other_version(app->name, name))
+            rank += 2;
+        else if (rank == 0 || !differs_in_one_folder(app->name, name))
             continue;
-        g_autofree char *other = program_of(app->name);
-        if (g_str_equal(other, program) || !stem_is_shared(other, program) ||
-            !g_str_equal(app->name + strlen(other), name + strlen(program)))
-            continue;
-        int preference = best ? app_has_user(app, uid) - app_has_user(best, uid) : 1;
-        if (preference > 0 || (preference == 0 && app->last_start_s > best->last_start_s))
+        if (!best || rank > best_rank ||
+            (rank == best_rank && app->last_start_s > best->last_start_s)) {
             best = app;
+            best_rank = rank;
+        }
     }
     return best;
 }
 
 gboolean updates_start_version_search(Updates *updates, const char *name, uid_t uid)
 {
-    gboolean has_version = name[0] == '/' && stem_kind(name) != VERSION_NONE;
-    const App *app = has_version ? find_other_version(updates, name, uid) : NULL;
+    if (name[0] != '/' || updates->has_stopped)
+        return FALSE;
 
-    return app && !updates->has_stopped &&
-           begin_survey(updates, app, (Request){.launched = g_strdup(name), .uid = uid});
+    const App *app = find_other_version(updates, name, uid);
+    return app && begin_survey(updates, app, (Request){.launched = g_strdup(name), .uid = uid});
 }
 
 static void on_replied(void *data, const struct preload_event *event, uid_t uid)

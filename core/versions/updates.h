@@ -32,3 +32,5 @@ gboolean updates_survey(Updates *updates);
 /* Begins a survey if an unknown program that is starting may be an app's next version, and returns
  * whether it has. scanners_adopt() is then called after it. */
 gboolean updates_start_version_search(Updates *updates, const char *name, uid_t uid);
+/* The same if it may be the next version of what `preloadctl never` has refused. */
+gboolean updates_start_refusal_search(Updates *updates, const char *name, uid_t uid);

@@ -10,8 +10,8 @@ preloadctl - inspect and control the preload daemon, and compare predictors
 
 # DESCRIPTION
 
-*preloadctl* talks to *preload*(8). A user sees only their own apps and files, and may *warm*, *forget* and
-*never* those. Other changes need root or the daemon's own user. An _app_ is a path, or a name such as *gimp*.
+*preloadctl* talks to *preload*(8). A user sees only their own apps and files, and may *warm*, *always*, *forget* and
+*never* those. Other changes need root or the daemon's own user. An _app_ is a name in the menu, a path, or a command such as *gimp*.
 
 # COMMANDS
 

@@ -106,7 +106,8 @@ DAEMON_COMMANDS = [
             [Option("--verbose", Kind.FLAG, "Show how the budget was reached")]),
     Command("report", "[--html FILE]", "What the last weeks have saved and missed",
             [Option("--html FILE", Kind.FILE, "Write a page with a plot")]),
-    Command("apps", "", "The apps that it knows, likeliest first"),
+    Command("apps", "[--verbose]", "The apps that it knows, likeliest first",
+            [Option("--verbose", Kind.FLAG, "List the programs of each, and services too")]),
     Command("explain", "APP [--files]", "Why an app is or is not fetched",
             [Option("--files", Kind.FLAG, "List its footprint")], Kind.APP, (1, 1)),
     Command(
@@ -272,7 +273,8 @@ LAB_COMMANDS = [
 
 PRELOADCTL = Program("preloadctl", "programs/preloadctl/invocation.h", "CtlInvocation", [
     Command("", "COMMAND", "Inspects and controls the preload daemon, and compares predictors",
-            epilogue="An APP is a path, or a name such as gimp. Each command has its own --help."
+            epilogue="An APP is a name in the menu, a path, or a command such as gimp.\n"
+                     "Each command has its own --help."
             "\n\nExit status: 0 on success, 1 on failure, 2 on bad usage, 3 if no daemon answers.",
             examples=("status", "explain firefox", "measure g++ -c hello.cc", "apps --json",
                       "replay usage.csv --predictor markov,blend --html report.html")),

@@ -31,7 +31,8 @@ static gboolean on_unknown_program(void *data, const char *name, uid_t uid)
 {
     Daemon *daemon = data;
 
-    return updates_start_version_search(daemon->updates, name, uid) ||
+    return updates_start_refusal_search(daemon->updates, name, uid) ||
+           updates_start_version_search(daemon->updates, name, uid) ||
            library_start_profile_search(daemon->library, name, uid);
 }
 
@@ -127,6 +128,9 @@ gboolean daemon_start(Daemon *daemon, GError **error)
         daemon->policy->prefetcher, daemon->executors, daemon->filesystems, daemon->scanners,
         &(UpdateListener){policy_drop_plan, policy_speculate_if_due, daemon->policy});
     daemon->library = library_new(daemon->scanners, daemon->updates, policy_replan, daemon->policy);
+    daemon->namer = namer_new(daemon->scanners, daemon->executors);
+    daemon->choice_watch = choice_watch_new(daemon->policy, daemon->executors, daemon->filesystems,
+                                            daemon_tick, daemon);
     daemon->scanners->on_unknown_program = on_unknown_program;
     daemon->scanners->unknown_program_data = daemon;
     if (!daemon_apply_config(daemon, daemon->config, error))
@@ -179,6 +183,8 @@ gboolean daemon_stop(Daemon *daemon)
         _exit(saved ? EXIT_SUCCESS : EXIT_FAILURE);
     }
     g_clear_pointer(&daemon->updates, updates_free);
+    g_clear_pointer(&daemon->namer, namer_free);
+    g_clear_pointer(&daemon->choice_watch, choice_watch_free);
     g_clear_pointer(&daemon->installers, installers_free);
     g_clear_pointer(&daemon->inspector, inspector_free);
     g_clear_pointer(&daemon->policy, policy_free);

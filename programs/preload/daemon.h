@@ -11,7 +11,9 @@
 #include "machine/reclaim-alarm.h"
 #include "policy/policy.h"
 #include "profile/library.h"
+#include "programs/preload/choice-watch.h"
 #include "programs/preload/inspection.h"
+#include "programs/preload/naming.h"
 #include "programs/preload/options.h"
 #include "scan/scanners.h"
 #include "scoring/scorer.h"
@@ -34,6 +36,8 @@ struct Daemon {
     Scanners *scanners;
     Policy *policy;
     Inspector *inspector;
+    Namer *namer;
+    ChoiceWatch *choice_watch;
     Updates *updates;
     Library *library;
     Scorer *scorer;

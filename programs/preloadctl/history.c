@@ -6,8 +6,10 @@
 #include "lab/report/chart.h"
 #include "lab/report/report.h"
 #include "lab/report/table.h"
+#include "programs/preloadctl/show-apps.h"
 #include "programs/preloadctl/subcommand.h"
 #include "util/json.h"
+#include "util/text.h"
 
 /* Disks that seek faster than this are SSDs, on which a cold start takes a fraction of a second. */
 #define FAST_SEEK_S 0.0004
@@ -43,10 +45,11 @@ char *history_summary(JsonNode *status)
     double seek_s = reply_number(status, "savings.seek_s");
 
     return g_strdup_printf(
-        "Saved about %s today and %s in all, over %s. For that it has read %s, and holds %s of "
-        "memory.%s",
+        "Saved about %s today and %s in all, over %s. Those were spared reading %s. For that it "
+        "has read %s, and holds %s of memory.%s",
         today, all, COUNT(status, "savings.total.launches", "launch"),
-        SIZE(status, "savings.total.read_bytes"), SIZE(status, "held_bytes"),
+        SIZE(status, "savings.total.avoided_bytes"), SIZE(status, "savings.total.read_bytes"),
+        SIZE(status, "held_bytes"),
         seek_s > 0 && seek_s < FAST_SEEK_S ? " This disk is fast, so the gain is small." : "");
 }
 
@@ -146,6 +149,47 @@ static double count_misses(JsonNode *saving)
     return count;
 }
 
+/* What all programs of one app have saved. */
+typedef struct {
+    const char *name;
+    double saved_s, avoided_bytes, launches, misses;
+} AppSaving;
+
+static int compare_savings(gconstpointer first, gconstpointer second)
+{
+    double difference = ((const AppSaving *)second)->saved_s - ((const AppSaving *)first)->saved_s;
+
+    return (difference > 0) - (difference < 0);
+}
+
+/* Those that have saved most, in that order. */
+static GArray *sum_apps(JsonNode *history)
+{
+    g_autoptr(GPtrArray) groups = reply_group_rows(history, "apps");
+    GArray *apps = g_array_new(FALSE, FALSE, sizeof(AppSaving));
+
+    for (guint i = 0; i < groups->len; i++) {
+        const GPtrArray *rows = groups->pdata[i];
+        AppSaving app = {reply_app_name(rows->pdata[0])};
+        for (guint j = 0; j < rows->len; j++) {
+            app.saved_s += reply_number(rows->pdata[j], "saved_s");
+            app.avoided_bytes += reply_number(rows->pdata[j], "avoided_bytes");
+            app.launches += reply_number(rows->pdata[j], "launches");
+            app.misses += count_misses(rows->pdata[j]);
+        }
+        g_array_append_val(apps, app);
+    }
+    g_array_sort(apps, compare_savings);
+    return g_array_set_size(apps, MIN(apps->len, MAX_APPS));
+}
+
+static void add_figures(Table *table, const AppSaving *app)
+{
+    table_take(table, text_size((guint64)app->avoided_bytes));
+    table_cell(table, "%.0f", app->launches);
+    table_cell(table, "%.0f", app->misses);
+}
+
 static double sum_days(JsonNode *history, const char *member)
 {
     double sum = 0;
@@ -178,21 +222,21 @@ static void put_days(GString *out, JsonNode *history)
 
 static void put_apps(GString *out, JsonNode *history)
 {
-    g_autoptr(Table) table = table_new("<app", ">saved", ">launches", ">missed", NULL);
+    g_autoptr(Table) table =
+        table_new("<app", ">saved", ">reads avoided", ">launches", ">missed", NULL);
+    g_autoptr(GArray) apps = sum_apps(history);
     double most_s = 1e-3;
 
     table->title = g_strdup("By app, in all");
     table->id = "apps";
-    for (guint i = 0; i < MIN(reply_length(history, "apps"), MAX_APPS); i++) {
-        JsonNode *app = reply_element(history, "apps", i);
+    for (guint i = 0; i < apps->len; i++) {
+        const AppSaving *app = &g_array_index(apps, AppSaving, i);
 
-        /* The first has saved most. */
-        most_s = MAX(most_s, reply_number(app, "saved_s"));
-        table_cell(table, "%s", reply_text(app, "path"));
-        table_take(table, format_saved(reply_number(app, "saved_s")));
-        table_add_meter(table, reply_number(app, "saved_s") / most_s);
-        table_cell(table, "%.0f", reply_number(app, "launches"));
-        table_cell(table, "%.0f", count_misses(app));
+        most_s = MAX(most_s, app->saved_s);
+        table_cell(table, "%s", app->name);
+        table_take(table, format_saved(app->saved_s));
+        table_add_meter(table, app->saved_s / most_s);
+        add_figures(table, app);
     }
     table_append_html(out, table);
 }
@@ -234,15 +278,16 @@ static void render_page(const Account *account, GString *out)
 
 static void print_text(const Account *account)
 {
-    g_autoptr(Table) apps = table_new(">SAVED", ">LAUNCHES", ">MISSED", "APP", NULL);
+    g_autoptr(Table) apps =
+        table_new(">SAVED", ">READS AVOIDED", ">LAUNCHES", ">MISSED", "APP", NULL);
+    g_autoptr(GArray) savings = sum_apps(account->history);
     g_autoptr(Table) causes = table_new(">MISSED", "WHY", NULL);
 
-    for (guint i = 0; i < MIN(reply_length(account->history, "apps"), MAX_APPS); i++) {
-        JsonNode *app = reply_element(account->history, "apps", i);
-        table_take(apps, format_saved(reply_number(app, "saved_s")));
-        table_cell(apps, "%.0f", reply_number(app, "launches"));
-        table_cell(apps, "%.0f", count_misses(app));
-        table_cell(apps, "%s", reply_text(app, "path"));
+    for (guint i = 0; i < savings->len; i++) {
+        const AppSaving *app = &g_array_index(savings, AppSaving, i);
+        table_take(apps, format_saved(app->saved_s));
+        add_figures(apps, app);
+        table_cell(apps, "%s", app->name);
     }
     for (guint i = 0; i < G_N_ELEMENTS(misses); i++) {
         table_cell(causes, "%.0f", sum_days(account->history, misses[i].member));

@@ -10,6 +10,7 @@
 #include "programs/preloadctl/lab.h"
 #include "programs/preloadctl/measure.h"
 #include "programs/preloadctl/profile-commands.h"
+#include "programs/preloadctl/show-apps.h"
 #include "programs/preloadctl/show.h"
 #include "util/error.h"
 
@@ -108,6 +109,8 @@ static int ask_and_show(const Action *action, const CtlInvocation *invocation)
         return client_complain(error);
     if (invocation->json)
         print_json(reply);
+    else if (invocation->verbose && action->show == show_apps)
+        show_apps_and_programs(reply);
     else if (invocation->verbose)
         show_verbose_status(reply);
     else

@@ -4,6 +4,7 @@
 
 #include "lab/report/table.h"
 #include "programs/preloadctl/history.h"
+#include "programs/preloadctl/show-apps.h"
 
 #define ROW(table, label, ...) (table_cell(table, "%s", label), table_cell(table, __VA_ARGS__))
 
@@ -134,25 +135,6 @@ void show_verbose_status(JsonNode *status)
     print_status(status, TRUE);
 }
 
-void show_apps(JsonNode *apps)
-{
-    g_autoptr(Table) table = table_new(">PROBABILITY", ">STARTS", ">SIZE", "APP", NULL);
-
-    REPLY_FOREACH (apps, NULL, app) {
-        if (reply_flag(app, "running"))
-            table_cell(table, "running");
-        else
-            table_cell(table, "%s", PERCENT(app, "probability"));
-        table_cell(table, "%.0f", reply_number(app, "starts"));
-        table_cell(table, "%s", SIZE(app, "bytes"));
-        table_cell(table, "%s", reply_text(app, "path"));
-    }
-    if (reply_length(apps, NULL) > 0)
-        table_print(table);
-    else
-        puts("No apps are known yet.");
-}
-
 void show_plugins(JsonNode *plugins)
 {
     g_autoptr(Table) table = table_new("LABEL", "ROLE", "STATE", "ABOUT", NULL);
@@ -207,6 +189,9 @@ static void add_footprint(Table *table, JsonNode *app)
     if (reply_find(app, "footprint.handover_bytes"))
         ROW(table, "", "a launch beside a running copy needs %s",
             SIZE(app, "footprint.handover_bytes"));
+    if (reply_number(app, "footprint.choice_bytes") > 0)
+        ROW(table, "", "some launches need parts of another %s, which is fetched if there is room",
+            SIZE(app, "footprint.choice_bytes"));
     REPLY_FOREACH (app, "footprint.limits", limit)
         ROW(table, "", "not learned whole: %s", json_node_get_string(limit));
     if (reply_flag(app, "outside_mapprefix"))
@@ -232,6 +217,17 @@ static void add_mounts(Table *table, const char *title, JsonNode *app, const cha
     }
 }
 
+static void add_programs(Table *table, JsonNode *app)
+{
+    guint count = reply_length(app, "programs");
+
+    if (count > 1 || reply_text(app, "title"))
+        ROW(table, "Program", "%s", reply_text(app, "path"));
+    if (count > 1)
+        ROW(table, "", "one of %u, which need %s in all; `preloadctl apps --verbose` lists them",
+            count, SIZE(app, "group_bytes"));
+}
+
 void show_explanation(JsonNode *app)
 {
     g_autoptr(Table) table = table_new("", "", NULL);
@@ -242,14 +238,18 @@ void show_explanation(JsonNode *app)
         table_print(table);
         return;
     }
-    printf("%s%s%s\n", BOLD, reply_text(app, "path"), PLAIN);
+    printf("%s%s%s\n", BOLD, reply_app_name(app), PLAIN);
+    add_programs(table, app);
     if (reply_text(app, "reason"))
         ROW(table, "Not fetched", "%s", reply_text(app, "reason"));
     if (reply_flag(app, "always"))
         ROW(table, "Kept warm", "by apps.always or `preloadctl always`");
     ROW(table, "Starts", "%.0f%s", reply_number(app, "starts"),
         reply_flag(app, "running") ? ", running now" : "");
-    ROW(table, "Saved", "about %.1f s", reply_number(app, "saved_s"));
+    double saved_s = 0;
+    REPLY_FOREACH (app, "programs", program)
+        saved_s += reply_number(program, "saved_s");
+    ROW(table, "Saved", "about %.1f s", saved_s);
     add_footprint(table, app);
     if (reply_number(app, "unpacking_saves_s") > 0)
         ROW(table, "AppImage",
@@ -268,14 +268,14 @@ void show_explanation(JsonNode *app)
 void show_warmed(JsonNode *reply)
 {
     if (reply_flag(reply, "dry_run"))
-        printf("Nothing was fetched for %s: this is a dry run.\n", reply_text(reply, "path"));
+        printf("Nothing was fetched for %s: this is a dry run.\n", reply_app_name(reply));
     else if (reply_number(reply, "skipped_bytes") > reply_number(reply, "bytes") / 10)
         printf("%s is only partly warm: %s in %s. Another %s is missing, cannot be read, or has no "
                "room.\n",
-               reply_text(reply, "path"), SIZE(reply, "bytes"), COUNT(reply, "files", "file"),
+               reply_app_name(reply), SIZE(reply, "bytes"), COUNT(reply, "files", "file"),
                SIZE(reply, "skipped_bytes"));
     else
-        printf("%s is warm: %s in %s, for which %s was read.\n", reply_text(reply, "path"),
+        printf("%s is warm: %s in %s, for which %s was read.\n", reply_app_name(reply),
                SIZE(reply, "bytes"), COUNT(reply, "files", "file"), SIZE(reply, "fetched_bytes"));
 }
 
@@ -309,7 +309,7 @@ static void show_deleted_copies(JsonNode *reply)
 
 void show_always(JsonNode *reply)
 {
-    const char *path = reply_text(reply, "path");
+    const char *path = reply_app_name(reply);
 
     if (!reply_flag(reply, "always"))
         printf("%s is fetched only when it is likely to start.\n", path);
@@ -321,8 +321,7 @@ void show_always(JsonNode *reply)
 
 void show_never(JsonNode *reply)
 {
-    const char *subject =
-        reply_text(reply, "path") ? reply_text(reply, "path") : "All that you start";
+    const char *subject = reply_app_name(reply) ? reply_app_name(reply) : "All that you start";
 
     if (reply_flag(reply, "never"))
         printf("%s is forgotten, and will not be learned.\n", subject);
@@ -334,10 +333,10 @@ void show_never(JsonNode *reply)
 void show_forgotten(JsonNode *reply)
 {
     if (reply_find(reply, "forgotten_files"))
-        printf("Forgot %s: %s and %s.\n", reply_text(reply, "path"),
+        printf("Forgot %s: %s and %s.\n", reply_app_name(reply),
                COUNT(reply, "forgotten_files", "file"), COUNT(reply, "forgotten", "app"));
-    else if (reply_text(reply, "path"))
-        printf("Forgot %s.\n", reply_text(reply, "path"));
+    else if (reply_app_name(reply))
+        printf("Forgot %s.\n", reply_app_name(reply));
     else
         printf("Forgot everything, %s in all.\n", COUNT(reply, "forgotten", "app"));
     show_deleted_copies(reply);

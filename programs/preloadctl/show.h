@@ -5,7 +5,6 @@
 
 void show_status(JsonNode *status);
 void show_verbose_status(JsonNode *status);
-void show_apps(JsonNode *apps);
 void show_plugins(JsonNode *plugins);
 void show_explanation(JsonNode *app);
 void show_warmed(JsonNode *reply);

@@ -145,7 +145,7 @@ static void execute_as_unknown_user(Fixture *fixture, int pid, const char *path)
 
 static void anybodys_never_covers_an_unknown_user(void **state)
 {
-    refusals_add(((Fixture *)*state)->pipeline->refusals, USER, "/diary");
+    refusals_add(((Fixture *)*state)->pipeline->refusals, &(Refusal){USER, "/diary", "/diary"});
     execute_as_unknown_user(*state, 10, "/diary");
     execute_as_unknown_user(*state, 11, "/editor");
     assert_null(app_named(*state, "/diary"));
@@ -160,7 +160,8 @@ static void a_user_forgets_what_an_unknown_user_taught_their_app(void **state)
     app_add_user(app_named(*state, "/app"), USER);
     app_add_user(app_named(*state, "/app"), USER + 1);
     assert_non_null(catalog_find_file(pipeline->catalog, "/letter"));
-    pipeline_forget_user(pipeline, app_named(*state, "/app"), USER);
+    g_autoptr(GPtrArray) programs = app_programs(pipeline->catalog, app_named(*state, "/app"));
+    pipeline_forget_programs(pipeline, programs, USER);
     assert_null(catalog_find_file(pipeline->catalog, "/letter"));
 }
 

@@ -172,3 +172,50 @@ def test_a_new_rule_erases_what_it_covers(lab, rule, when):
     wait_for(lambda: b"secret" not in daemon.state.read_bytes(), "the state to be rewritten")
     assert bytes_of(daemon, wrapper, font, secret) == [MIB, 0]
     assert (daemon.app(vault) is None) == (rule != "mapprefix")
+
+
+def open_letters(lab, daemon):
+    """Returns the app and a file of its own. Only the list of recent files names the second."""
+    app, library = lab.program("suite/app"), lab.file("suite/engine.so")
+    settings = lab.file("home/me/.config/app.conf", 100)
+    letters = [lab.file(f"home/me/Documents/{name}", 100) for name in ["letter.odt", "2/To Al.odt"]]
+    recent = lab.apps / "home/me/.local/share/RecentDocuments"
+    launch(daemon, app, "notice", "map", library, "read", settings, "read", letters[0],
+           "read", lab.file(recent / "letter.odt.desktop", 100),
+           "read", lab.file(recent / "To%20Al.odt[2].desktop", 100),
+           "stat", recent / "letter_0.odt")
+    return app, library, settings
+
+
+def test_forgetting_a_folder_leaves_no_name_of_its_documents_anywhere(lab):
+    daemon = tracing_daemon(lab)
+    app, library, settings = open_letters(lab, daemon)
+    daemon.ctl("forget", lab.apps / "home/me/Documents")
+    assert b".odt" not in daemon.state.read_bytes()
+    assert {str(library), str(settings)} <= set(daemon.footprint(app))
+
+
+@pytest.mark.parametrize("when", ["before", "after"])
+def test_one_setting_keeps_every_documents_name_out(lab, when):
+    daemon = tracing_daemon(lab, model={"documents": when == "after"},
+                            predictors=["markov", "epcm"])
+    app, library, _ = open_letters(lab, daemon)
+    daemon.configure(model={"documents": False}, predictors=["markov", "epcm"])
+    daemon.ctl("reload")
+    assert b".odt" not in saved_state(daemon) and bytes_of(daemon, app, library) == [MIB]
+
+
+@pytest.mark.parametrize("rule", ["mapprefix", "documents"])
+def test_what_a_lifted_rule_had_kept_out_is_learned_at_the_next_launch(lab, rule):
+    app, library = lab.program("suite/app"), lab.file("suite/engine.so")
+    data = lab.file("home/me/.cache/app/data", 4 * MIB)
+    settings = {"mapprefix": {"system": {"mapprefix": [f"!{data.parent}/", f"{lab.apps}/", "!/"]}},
+                "documents": {"model": {"documents": False}}}[rule]
+    daemon = tracing_daemon(lab, **settings)
+    for _ in range(4):
+        launch(daemon, app, "map", library, "read", data)
+    assert bytes_of(daemon, app, data) == [0]
+    daemon.configure()
+    daemon.ctl("reload")
+    launch(daemon, app, "map", library, "read", data)
+    assert bytes_of(daemon, app, data) == [4 * MIB]

@@ -271,3 +271,79 @@ def test_the_files_of_a_disk_are_live_from_the_moment_that_it_is_mounted(lab, pr
         evict(data)
         start(lab, program)
         wait_fetched(data)
+
+
+def start_refused(daemon, version):
+    process = start(daemon.lab, version.program, "map", version.library)
+    daemon.wait_cycles(2)
+    daemon.lab.release(process)
+    daemon.wait_learned()
+
+
+@SCANNERS
+@pytest.mark.parametrize("top, link", [("snap/app", None), ("app", "app/current")])
+def test_never_follows_an_app_through_numbered_versions(lab, scanners, top, link):
+    daemon = tracing_daemon(lab, scanners)
+    Version(lab, f"{top}/41").launch(daemon)
+    daemon.ctl("never", "app")
+    for number in [42, 43]:
+        new = Version(lab, f"{top}/{number}")
+        if link:
+            point(lab.apps / link, new.folder)
+        start_refused(daemon, new)
+        assert paths(daemon) == []
+        daemon.stop()
+        daemon.start()
+    daemon.ctl("never", "app", "--undo")
+    new.launch(daemon)
+
+
+def test_never_spares_other_apps_whose_paths_look_like_its_versions(lab):
+    daemon = tracing_daemon(lab, ["procscan"])
+    versions = [Version(lab, name) for name in ["jdk-17.0", "jdk-21.0", "games/1", "games/2"]]
+    for version in versions[:3]:
+        version.launch(daemon)
+    for version in versions[::2]:
+        daemon.ctl("never", version.program)
+    for version in versions[1::2]:
+        version.launch(daemon)
+    assert paths(daemon) == sorted(str(version.program) for version in versions[1::2])
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_a_version_whose_folder_is_filled_later_is_fetched_ahead(lab, order):
+    daemon = tracing_daemon(lab, ["procscan"])
+    Version(lab, "app-2.0").launch(daemon)
+    staged = Version(lab, "staged")
+    (lab.apps / "app-2.1").mkdir()
+    point(lab.apps / "current", "app-2.1")
+    for part in ["bin", "lib"][::order]:
+        daemon.wait_cycles(4)
+        (staged.folder / part).rename(lab.apps / "app-2.1" / part)
+    wait_for(lambda: resident(lab.apps / "app-2.1/lib/engine.so") == 1, "the update to be fetched")
+
+
+@needs_root
+def test_a_program_in_a_new_numbered_layer_is_helped_at_its_first_start(lab):
+    daemon = tracing_daemon(lab, predictors=["onlaunch"])
+    library = lab.file("snapshots/40/fs/lib/base.so", 2 * MIB)
+    old = Version(lab, "snapshots/41/fs")
+    launch(daemon, old.program, "map", old.library, "map", library)
+    new = Version(lab, "snapshots/57/fs")
+    new_library = lab.file("snapshots/56/fs/lib/base.so", 2 * MIB)
+    make_cold(new_library)
+    start(lab, new.program)
+    wait_for(lambda: resident(new.library) == resident(new_library) == 1, "both to be fetched")
+    assert len(paths(daemon)) == 2
+
+
+@pytest.mark.parametrize("folders, are_kept", [(["run-a", "b", "other"], False),
+                                               ([".tmpQx81zA", ".tmpbbKKww", ".tmp0PzzaQ"], True)])
+def test_a_program_in_throwaway_folders_is_one_app(lab, folders, are_kept):
+    daemon = tracing_daemon(lab, ["procscan"])
+    for folder in folders:
+        version = Version(lab, f"builds/{folder}")
+        app = version.launch(daemon)
+        if not are_kept:
+            shutil.rmtree(version.folder)
+    assert paths(daemon) == [str(version.program)] and app["starts"] == 3

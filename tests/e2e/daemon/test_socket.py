@@ -13,7 +13,7 @@ import pytest
 from harness import MIB, NOBODY, as_user, needs_root, wait_for
 from statefile import knowing
 
-CHANGES = [["save"], ["reload"], ["pause"], ["resume"], ["always", "app"]]
+CHANGES = [["save"], ["reload"], ["pause"], ["resume"], ["always", "/usr/bin/env"]]
 
 
 @pytest.fixture

@@ -125,7 +125,7 @@ def test_a_user_erases_what_is_their_own_and_nothing_of_another(lab, two_users, 
 def test_a_user_cannot_reach_anothers_apps_or_files(lab, two_users):
     before = two_users.footprint(lab.shared), two_users.footprint(lab.own)
     for words in [["forget", lab.own], ["warm", lab.own], ["forget", lab.documents[ANN]],
-                  ["always", lab.shared]]:
+                  ["always", lab.own]]:
         result = two_users.run(*words, uid=BOB)
         assert result.returncode == 1 and "permission denied" in result.stderr
     two_users.ctl("never", lab.own, uid=BOB)

@@ -1,12 +1,14 @@
 """Remote filesystems, reads that hang, and unmounting."""
 
+import shutil
 import subprocess
 
 import pytest
 
 import fuseserver
 from fuseserver import FuseServer
-from harness import evict, needs_root, resident, wait_for
+from harness import MIB, evict, needs_root, resident, wait_for
+from launches import bytes_of, launch, tracing_daemon
 from statefile import knowing
 from surroundings import Machine, make_cold, scratch_disk, wait_fetched
 
@@ -38,6 +40,30 @@ def test_files_on_fuse_are_not_learned(lab):
         daemon = lab.daemon(system=lab.unpaced())
         daemon.watch(program, "map", fuse.file, "map", local)
         assert set(daemon.footprint(program)) == {str(program), str(local)}
+
+
+@pytest.mark.parametrize("remotefs", [False, True])
+@pytest.mark.parametrize("cache", ["off", "auto-full"])
+def test_a_game_on_a_union_of_disks_is_helped_or_told_why_not(lab, cache, remotefs):
+    if not shutil.which("mergerfs"):
+        pytest.skip("needs mergerfs")
+    game, stored, pool = lab.program("game"), lab.file("disk/level.pak", 8 * MIB), lab.apps / "pool"
+    pool.mkdir()
+    server = subprocess.Popen(["mergerfs", "-f", "-o", f"cache.files={cache},allow_other",
+                               stored.parent, pool])
+    try:
+        wait_for(pool.is_mount, "the mount")
+        daemon = tracing_daemon(lab, system={"remotefs": remotefs})
+        launch(daemon, game, "notice", "read", pool / stored.name, "stat", pool / "missing")
+        skipped = [mount["mount"] for mount in daemon.ctl("explain", game)["skipped"]]
+        is_helped = remotefs and cache != "off"
+        assert bytes_of(daemon, game, pool / stored.name) == [8 * MIB * is_helped]
+        assert skipped == ([] if is_helped else [str(pool)])
+        daemon.stop()
+    finally:
+        subprocess.run(["umount", "--lazy", pool])
+        server.terminate()
+        server.wait()
 
 
 def test_a_dead_fuse_mount_is_never_touched(lab):

@@ -224,6 +224,17 @@ def test_a_module_or_script_is_another_app_in_each_environment(lab, daemon):
         assert data == {f"{used}/data"}, app
 
 
+def test_a_script_is_one_app_in_all_its_throwaway_environments(lab, daemon):
+    tool = script(lab, "main.py", PYTHON_TOOL)
+    for name in ["first", "second", "third"]:
+        environment = make_environment(lab, name)
+        watch_all(lab, daemon, {
+            f"{tool} --env {environment}": ([environment / "bin/python", tool], {})})
+        shutil.rmtree(environment)
+    (app,) = daemon.ask("apps")
+    assert app["starts"] == 3
+
+
 def test_a_runtime_under_the_dynamic_loader_still_names_its_app(lab, daemon, runtime):
     node, plain = runtime("node"), runtime("plain")
     loader = re.search(r"/\S*/ld-\S+", subprocess.check_output(["ldd", "/bin/sh"], text=True))[0]
