@@ -104,6 +104,19 @@ gboolean path_may_be_document(const char *path, const char *program)
            (!path_is_beside(path, program) || strstr(program, "/.local/bin/"));
 }
 
+gboolean path_has_folder_of(const char *path, const char *program)
+{
+    const char *name = path_name(program);
+    gsize length = strcspn(name, "-_. ");
+
+    for (const char *slash = path; length > 0 && (slash = strchr(slash, '/')); slash++) {
+        const char *folder = slash + 1 + (slash[1] == '.');
+        if (g_ascii_strncasecmp(folder, name, length) == 0 && folder[length] == '/')
+            return path_is_hidden(path);
+    }
+    return FALSE;
+}
+
 static gboolean is_word_edge(const char *name, gsize at)
 {
     return at == 0 || !g_ascii_isalnum(name[at - 1]) || !g_ascii_isalnum(name[at]);

@@ -45,3 +45,6 @@ gboolean path_is_named_after(const char *path, GHashTable *names);
 
 /* Whether it lies in a home, or on a removable disk. */
 gboolean path_is_in_personal_folder(const char *path);
+/* Whether the file is hidden, in a folder that has the first word of the program's name, as
+ * ~/.mozilla/firefox has for firefox-esr. */
+gboolean path_has_folder_of(const char *path, const char *program);

@@ -93,12 +93,14 @@ typedef struct {
     GHashTable *erased; /* the set of File that the user has given up; may be NULL */
     GHashTable *names;  /* if not NULL, files that are named after one of these are covered too */
     const App *program; /* if not NULL, only its files are covered */
+    gboolean by_folder; /* and of those, only what lies in a folder that is named after it */
 } Erasure;
 
 static gboolean covers(const Erasure *erasure, const File *file)
 {
     if (erasure->program)
-        return app_uses_file(erasure->program, file);
+        return app_uses_file(erasure->program, file) &&
+               (!erasure->by_folder || path_has_folder_of(file->path, erasure->program->name));
     return hostfs_below(file->path, erasure->folder) ||
            (erasure->names && path_is_named_after(file->path, erasure->names));
 }
@@ -118,7 +120,8 @@ static gboolean give_up_entry(const File *file, gconstpointer data)
            !entry_remove_user(erasure->footprint, entry, erasure->uid);
 }
 
-static void erase_entries(Catalog *catalog, App *app, Erasure erasure)
+/* Returns whether any entry has gone. */
+static gboolean erase_entries(Catalog *catalog, App *app, Erasure erasure)
 {
     Erasure unknown = erasure;
     gboolean is_user = app_has_user(app, erasure.uid);
@@ -135,8 +138,9 @@ static void erase_entries(Catalog *catalog, App *app, Erasure erasure)
     /* Block numbers and hashes stand for names too, and do not say whose or which. */
     if (has_removed)
         g_clear_pointer(&app->metadata, g_array_unref);
-    if (has_removed || erasure.uid == EVERY_USER || is_user)
+    if (has_removed || (!erasure.by_folder && (erasure.uid == EVERY_USER || is_user)))
         g_array_set_size(app->seen_once, 0);
+    return has_removed;
 }
 
 /* Predictors that follow opens know of files that are in no footprint. With an `opener`, the files
@@ -186,17 +190,19 @@ static gboolean has_name_of(const Catalog *catalog, const App *app, const App *p
 }
 
 /* The apps that ran the program have its files too, and so may the helpers that it shares with
- * others. They learn again what they need of those. */
+ * others. Any app may have read from its folders, as a launcher reads a browser's bookmarks. They
+ * learn again what they need of those. */
 static void erase_from_others(Catalog *catalog, const App *program, const GPtrArray *programs,
                               uid_t uid)
 {
     CATALOG_FOREACH_APP (catalog, app) {
-        if (g_ptr_array_find((GPtrArray *)programs, app, NULL) ||
-            !(has_name_of(catalog, app, program) ||
-              (app->role == GROUP_SHARED && has_name_of(catalog, program, app))))
+        if (g_ptr_array_find((GPtrArray *)programs, app, NULL))
             continue;
-        erase_entries(catalog, app, (Erasure){uid, .program = program});
-        if (uid == EVERY_USER || app_has_user(app, uid))
+        gboolean is_related = has_name_of(catalog, app, program) ||
+                              (app->role == GROUP_SHARED && has_name_of(catalog, program, app));
+        Erasure erasure = {uid, .program = program, .by_folder = !is_related};
+        if (erase_entries(catalog, app, erasure) ||
+            (is_related && (uid == EVERY_USER || app_has_user(app, uid))))
             app_relearn(app);
     }
 }

@@ -83,18 +83,43 @@ static gboolean update_place(const Tracker *tracker, Process *process, Place *be
     return place.unit != before->unit || place.job != before->job;
 }
 
+static gboolean shares_place(const Process *other, const Process *process)
+{
+    return other && other != process && other->first_program &&
+           other->place.unit == process->place.unit && other->place.job == process->place.job;
+}
+
+/* Its parent, if that is in the same place. A helper that was detached has lost its parent, and is
+ * still in the scope of its app. */
+static const Process *find_elder(const Tracker *tracker, const Process *process)
+{
+    const Process *other = process_find(tracker, process->parent);
+    GHashTableIter iter;
+
+    if (shares_place(other, process))
+        return other;
+    g_hash_table_iter_init(&iter, tracker->processes);
+    while (process->place.kind == UNIT_APP &&
+           g_hash_table_iter_next(&iter, NULL, (gpointer *)&other)) {
+        if (shares_place(other, process) && other->origin.has_scope && !process_is_dead(other))
+            return other;
+    }
+    return NULL;
+}
+
 static void apply_move(Tracker *tracker, Process *process, const Place *before)
 {
-    const Process *parent = process_find(tracker, process->parent);
+    const Process *elder = find_elder(tracker, process);
     gboolean is_job = process->place.unit == before->unit;
     gboolean has_scope = !is_job && process->place.kind == UNIT_APP;
     StartedBy by =
         !is_job && is_in_login(tracker, &process->place) ? STARTED_BY_LOGIN : STARTED_BY_PERSON;
 
-    if (parent && parent->first_program && parent->place.unit == process->place.unit &&
-        parent->place.job == process->place.job) {
-        leave_launches_above(tracker, process, parent);
-        origin_copy(&process->origin, &parent->origin);
+    if (elder) {
+        leave_launches_above(tracker, process, elder);
+        origin_copy(&process->origin, &elder->origin);
+        process->window_end_s = elder->window_end_s;
+        process->follows_refused = elder->follows_refused;
     } else if (before->unit == 0) {
         process->origin.by = by;
         process->origin.has_scope = has_scope;
@@ -168,6 +193,8 @@ void origin_follow_exec(Tracker *tracker, Process *process, const char *name, do
     const Catalog *catalog = tracker->pipeline->catalog;
     const App *app = catalog_find_app(catalog, name);
     const Program *program = g_hash_table_lookup(tracker->programs, name);
+    g_autoptr(GPtrArray) launches =
+        process->launches ? g_ptr_array_copy(process->launches, NULL, NULL) : NULL;
 
     /* Most execs are of programs that were found too small, and those must stay cheap. */
     if (app || process->launches || !program || program->rejections == 0)
@@ -185,6 +212,11 @@ void origin_follow_exec(Tracker *tracker, Process *process, const char *name, do
         origin_restart(process);
     } else if (root && start_s > process->window_end_s) {
         start_late(tracker, process, name);
+    }
+    /* The kernel has read the start of the program for the launchers that it has now left. */
+    for (guint i = 0; launches && i < launches->len; i++) {
+        if (!process->launches || !g_ptr_array_find(process->launches, launches->pdata[i], NULL))
+            evidence_take_back(((Launch *)launches->pdata[i])->evidence, name, 0);
     }
 }
 

@@ -162,6 +162,8 @@ void start_leave_launchers(Tracker *tracker, Process *process, const char *word)
 
 /* Opens a launch for a process that has just got its program, if that is worth tracing. */
 void launch_consider(Tracker *tracker, Process *process, const Start *start);
+/* A start can be heard of before the process has its new environment, or the unit that names it. */
+void launch_find_names_again(const Tracker *tracker, const Process *process);
 /* See tracker_adopt(). */
 void launch_adopt(Tracker *tracker, Program *program);
 /* The user with whose rights the process's files are fetched. */

@@ -211,6 +211,14 @@ static void note_trace_change(Tracker *tracker, const Process *process, gboolean
 {
     TraceChange change = {process->pid, on};
 
+    /* One that has left its launcher goes on being traced, or its first reads would be lost. */
+    for (guint i = tracker->trace_changes->len; on && process->is_detached && i-- > 0;) {
+        const TraceChange *pending = &g_array_index(tracker->trace_changes, TraceChange, i);
+        if (pending->pid == process->pid && !pending->on) {
+            g_array_remove_index(tracker->trace_changes, i);
+            return;
+        }
+    }
     if (tracker->world.trace)
         g_array_append_val(tracker->trace_changes, change);
 }

@@ -73,8 +73,10 @@ static void on_argument(Tracker *tracker, const struct preload_report *report)
     if (!process || !process->program)
         return;
     /* A launcher may have been given a link to the program, such as gcc for gcc-12. */
-    if (report->offset == 0)
+    if (report->offset == 0) {
         start_leave_launchers(tracker, process, report->path);
+        launch_find_names_again(tracker, process);
+    }
     for (guint i = 0; process->launches && i < process->launches->len; i++) {
         Launch *launch = process->launches->pdata[i];
         if (launch->pid == process->pid && launch->program == process->program)

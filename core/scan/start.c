@@ -9,8 +9,12 @@
 
 gboolean tracker_wants_report(const Tracker *tracker, const char *name)
 {
-    /* Asking whether it helps must not change the answer. */
-    if (g_str_has_suffix(name, "/preloadctl") || g_str_has_suffix(name, "/preload"))
+    static const char *const ours[] = {"preload", "preloadctl", "preload-boot", "preload-run",
+                                       NULL};
+
+    /* They read what other programs need, and asking whether it helps must not change the answer.
+     */
+    if (g_strv_contains(ours, path_name(name)))
         return FALSE;
     /* What an AppImage runs has a new path each time. It is part of the image's own launch. */
     if (strstr(name, "/.mount_"))

@@ -46,7 +46,8 @@ static gboolean is_worth_tracing(const Tracker *tracker, const Program *program,
 
     /* While the CPUs are the limit, what is known already is traced only one launch at a time. */
     if (tracker->pipeline->cpus_are_busy && tracker->launches->len > 0 &&
-        (app ? app->first_launches >= LAUNCHES_TO_JUDGE && !app_footprint_for(app, kind)->stale
+        (app ? app->first_launches >= LAUNCHES_TO_JUDGE && !app->predates_groups &&
+                   !app_footprint_for(app, kind)->stale
              : program->rejections > 0))
         return FALSE;
     /* A program that keeps staying too small is measured again only as rarely as a stable app. */
@@ -85,6 +86,17 @@ static void find_names(const Tracker *tracker, const App *app, pid_t pid, uid_t 
     query.is_first_in_unit &= origin->has_scope;
     if (tracker->world.find_names && uid != UID_UNKNOWN)
         tracker->world.find_names(tracker->world.data, &query);
+}
+
+void launch_find_names_again(const Tracker *tracker, const Process *process)
+{
+    for (guint i = 0; process->launches && i < process->launches->len; i++) {
+        const Launch *launch = process->launches->pdata[i];
+        const App *app = catalog_find_app(tracker->pipeline->catalog, launch->program->name);
+        if (app && launch->pid == process->pid && launch->origin.by != STARTED_BY_LOGIN &&
+            !app_title(app, launch->uid))
+            find_names(tracker, app, launch->pid, launch->uid, &launch->origin);
+    }
 }
 
 /* From here on the program is an app, and its processes count as the app's. */
@@ -309,13 +321,8 @@ static void conclude(Tracker *tracker, Launch *launch)
     }
 
     App *app = catalog_find_app(tracker->pipeline->catalog, program->name);
-    if (!app || !launch->is_admitted || launch->is_late)
-        return;
-    /* Its unit may name it, and it may have got that only after it was first looked up. */
-    if (launch->origin.has_scope && launch->origin.root == program->name &&
-        !app_title(app, launch->uid))
-        find_names(tracker, app, launch->pid, launch->uid, &launch->origin);
-    app_place(app, tracker->pipeline->catalog, &launch->origin);
+    if (app && launch->is_admitted && !launch->is_late)
+        app_place(app, tracker->pipeline->catalog, &launch->origin);
 }
 
 void launch_close(Tracker *tracker, Launch *launch)

@@ -164,11 +164,11 @@ void tracker_forget_names(Tracker *tracker)
 static void flush_trace_changes(Tracker *tracker)
 {
     /* A scanner may answer with reports, which can add to the array. */
-    for (guint i = 0; i < tracker->trace_changes->len; i++) {
-        TraceChange change = g_array_index(tracker->trace_changes, TraceChange, i);
+    while (tracker->trace_changes->len > 0) {
+        TraceChange change = g_array_index(tracker->trace_changes, TraceChange, 0);
+        g_array_remove_index(tracker->trace_changes, 0);
         tracker->world.trace(tracker->world.data, change.pid, change.on);
     }
-    g_array_set_size(tracker->trace_changes, 0);
 }
 
 static gboolean is_ending(const Process *process, double now_s)
@@ -188,8 +188,10 @@ static void notice_moves(Tracker *tracker)
     for (guint i = 0; tracker->world.read_place && i < tracker->traced->len; i++) {
         Process *process = tracker->traced->pdata[i];
         if (process->first_program && !process_is_dead(process) && process->sample_s <= now_s &&
-            now_s - process->started_s < MOVE_S)
+            now_s - process->started_s < MOVE_S) {
             origin_notice_move(tracker, process);
+            launch_find_names_again(tracker, process);
+        }
     }
 }
 

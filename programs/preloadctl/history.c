@@ -41,7 +41,7 @@ static char *format_saved(double seconds)
 char *history_summary(JsonNode *status)
 {
     g_autofree char *today = format_saved(reply_number(status, "savings.today.saved_s"));
-    g_autofree char *all = format_saved(reply_number(status, "saved_s"));
+    g_autofree char *all = format_saved(reply_number(status, "savings.total.saved_s"));
     double seek_s = reply_number(status, "savings.seek_s");
 
     return g_strdup_printf(

@@ -27,6 +27,8 @@ class App:
     """A pattern for its window's class and title."""
     own: str
     """A pattern for the files that no other app has a reason to read."""
+    suite: str = ""
+    """The daemon's name for it, if it is one program with other entries of the menu."""
 
     def owns(self, path: str) -> bool:
         return bool(re.search(self.own, path))
@@ -47,12 +49,13 @@ class Desktop:
                 GWENVIEW, CALC, KMINES]
 
 
+# Okular reads the certificates in Firefox's other profile, and KRunner its list of profiles.
 FIREFOX = App("Firefox ESR", Way.LAUNCHER, "Firefox", r"Navigator\.firefox",
-              r"^/usr/(lib|share)/firefox-esr/.|/\.?mozilla/firefox/.")
+              r"^/usr/(lib|share)/firefox-esr/.|/\.?mozilla/firefox/[^/]*-esr/.")
 WRITER = App("LibreOffice Writer", Way.DOCUMENT, "letter{}.odt", r"letter\d.*Writer",
-             r"/libsw(ui|d)?lo\.so|/modules/swriter/.")
+             r"/libsw(ui|d)?lo\.so|/modules/swriter/.", "LibreOffice")
 CALC = App("LibreOffice Calc", Way.DOCUMENT, "sums{}.ods", r"sums\d.*Calc",
-           r"/libsc(ui|d|filt)?lo\.so|/modules/scalc/.")
+           r"/libsc(ui|d|filt)?lo\.so|/modules/scalc/.", "LibreOffice")
 OKULAR = App("Okular", Way.DOCUMENT, "paper{}.pdf", r"okular\.okular",
              r"/bin/okular$|/libOkular5Core|/okular/generators/.")
 GWENVIEW = App("Gwenview", Way.DOCUMENT, "photo{}.png", r"gwenview\.gwenview",

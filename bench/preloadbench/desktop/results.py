@@ -8,6 +8,7 @@ from ..report import Table, percent, share_removed, spread
 from ..system import MIB
 from .apps import LOGIN, Desktop
 from .days import ARMS, Day
+from .person import LAUNCHER
 
 Days = dict[str, list[Day]]
 """By arm."""
@@ -68,14 +69,18 @@ def is_close(estimated_s: float, measured_s: float) -> bool:
 
 def savings_table(desktop: Desktop, days: Days, trained: list[dict[str, Any]]) -> Table:
     """`trained` is what `apps --json` said of the state with which each day began."""
-    names, before = [LOGIN, *(app.name for app in desktop.apps)], saved_by_name(trained)
+    rows = {LOGIN: LOGIN, LAUNCHER: LOGIN, **{app.name: app.suite or app.name
+                                              for app in desktop.apps}}
+    names, before = list(dict.fromkeys(rows.values())), saved_by_name(trained)
     table = Table([""], [[name] for name in (*names, OTHERS)], caption=(
         "Seconds saved in a day: as measured, and as `saved_s` has it. "
         "An estimate in bold is off by more than 30% and a second."))
 
     def by_row(seconds: dict[str, float]) -> list[float]:
-        return [*(seconds.get(name, 0) for name in names),
-                sum(value for name, value in seconds.items() if name not in names)]
+        sums = dict.fromkeys([*names, OTHERS], 0.0)
+        for name, value in seconds.items():
+            sums[name if name in names else rows.get(name, OTHERS)] += value
+        return list(sums.values())
 
     def medians(samples: list[dict[str, float]]) -> list[float]:
         return [median(values) for values in zip(*map(by_row, samples))]

@@ -88,6 +88,28 @@ static void a_small_launcher_counts_its_helper(void **state)
     assert_int_equal(bytes_of(*state, "/launcher"), 4 * MIB);
 }
 
+static void count_call_off(void *count, pid_t pid, gboolean on)
+{
+    *(int *)count += !on;
+}
+
+static void an_app_that_leaves_its_launcher_is_traced_without_a_gap(void **state)
+{
+    Fixture *fixture = *state;
+    int called_off = 0;
+
+    tracker_free(fixture->tracker);
+    fixture->tracker = tracker_new(fixture->pipeline,
+                                   &(TrackerWorld){.trace = count_call_off, .data = &called_off});
+    execute(fixture, 10, 1, "/launcher");
+    REPORT(fixture, FAST, FORK, .pid = 11, .parent_pid = 10);
+    pass_time(fixture, 1);
+    execute(fixture, 11, 10, "/snap/paint/41/paint");
+    pass_time(fixture, 1);
+    assert_true(tracker_is_traced(fixture->tracker, 11));
+    assert_int_equal(called_off, 0);
+}
+
 static void a_launch_ends_with_its_window(void **state)
 {
     execute(*state, 10, 1, "/app");
@@ -170,6 +192,7 @@ int main(void)
     const struct CMUnitTest tests[] = {
         TEST(two_scanners_make_one_launch),
         TEST(a_small_launcher_counts_its_helper),
+        TEST(an_app_that_leaves_its_launcher_is_traced_without_a_gap),
         TEST(a_launch_ends_with_its_window),
         TEST(a_small_program_is_no_app),
         TEST(busy_cpus_leave_tracing_to_what_is_new),

@@ -138,7 +138,7 @@ def test_a_launcher_has_no_part_in_the_app_that_it_starts_every_time(lab, units,
     for _ in range(2):
         start_through(daemon, runner, icons, app, "map", library, is_late=sign == "late scope",
                       scope=None if sign == "menu" else units.scope("game"))
-        assert bytes_of(daemon, runner, icons, library) == [MIB, 0]
+        assert bytes_of(daemon, runner, icons, app, library) == [MIB, 0, 0]
         assert bytes_of(daemon, app, library) == [8 * MIB]
     assert sorted(groups(daemon).values(), key=min) == [{"app"}, {"runner"}]
 
@@ -154,6 +154,20 @@ def test_a_shell_has_no_part_in_a_command_however_it_is_typed(lab, line):
     daemon.wait_learned()
     assert bytes_of(daemon, shell, lists) == [0]
     assert groups(daemon) == {"bash": {"bash"}, "apt": {"apt"}}
+
+
+def test_a_helper_that_has_lost_its_parent_is_part_of_the_app_in_whose_scope_it_runs(lab, units):
+    app, helper, scope = lab.program("app"), lab.program("helper"), units.scope("app")
+    daemon = tracing_daemon(lab)
+    start(lab, app, **joining(scope))
+    daemon.wait_app(app, running=True)
+    daemon.wait_cycles(1)
+    start(lab, helper, **joining(scope))
+    daemon.wait_app(helper, running=True)
+    for process in lab.processes:
+        lab.release(process)
+    daemon.wait_learned()
+    assert groups(daemon) == {"app": {"app", "helper"}}
 
 
 def test_the_saving_goes_to_the_app_that_was_waited_for_and_counts_one_launch(lab, units):
@@ -215,6 +229,7 @@ def test_a_launcher_of_an_older_state_sheds_what_it_had_taken_in(lab, units):
     assert bytes_of(daemon, runner, library) == [8 * MIB]
     daemon.stop()
     daemon.start()
+    daemon.wait_cycles(2)
     launch(daemon, runner, "map", icons)
     assert bytes_of(daemon, runner, icons, library) == [MIB, 0]
     assert bytes_of(daemon, app, library) == [8 * MIB]
@@ -248,6 +263,23 @@ def test_never_covers_the_whole_app_by_any_of_its_names(lab, typed, uid):
     daemon.ctl("never", "fox browser", "--undo", uid=uid)
     fox.launch(daemon, uid=uid)
     assert groups(daemon) == {"Fox Browser": {"fox", "fox-bin"}, "probe": {"probe"}}
+
+
+def test_never_takes_the_apps_settings_from_a_launcher_that_has_read_them(lab):
+    fox, runner = lab.program("fox-esr"), lab.program("runner")
+    places, theme = lab.file("home/me/.vendor/fox/places.db"), lab.file("home/me/.config/theme")
+    daemon = tracing_daemon(lab)
+    for program in (fox, runner):
+        launch(daemon, program, "read", places, "read", theme)
+    daemon.ctl("never", "fox-esr")
+    assert bytes_of(daemon, runner, places, theme) == [0, MIB]
+
+
+@pytest.mark.parametrize("name", ["preload-boot", "preload-run"])
+def test_our_own_fetchers_are_no_apps(lab, name):
+    daemon = tracing_daemon(lab)
+    run_refused(daemon, lab.program(name), "read", lab.file("lib.so"))
+    assert daemon.ask("apps") == []
 
 
 def test_never_on_a_script_that_has_not_run_yet_covers_what_it_becomes(lab):
