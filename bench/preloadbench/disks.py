@@ -142,7 +142,9 @@ def attached(workspace: Workspace, profile: str, image: Path | None = None,
             served.touch()
             model = server(workspace.tool("disk"), profile, backing, served)
             backing, model_pid = served, int(stack.enter_context(model))
-        device = stack.enter_context(loop_device(backing, profile == "hdd", unused))
+        # The daemon takes a model's speed from the device's own counters.
+        device = stack.enter_context(
+            loop_device(backing, profile == "hdd", unused or profile in MODELS))
         disk = Disk(profile, workspace.mount, Path("/sys/block", device.name), model_pid=model_pid)
         if profile == "capped":
             number = (disk.sysfs / "dev").read_text().strip()

@@ -10,6 +10,8 @@ static const DiskSpeed card = {0.001, 20e6};
 static const DiskSpeed flash = {0.0002, 500e6};
 /* SD cards and USB sticks answer in about 1 ms, and the fastest hard disks in 4 ms. */
 #define SLOW_SEEK_S 0.002
+/* The fastest hard disks read 300 MB/s. */
+#define BEYOND_HARD_DISKS_BYTES_PER_S 400e6
 /* No device is outside these, so counters that are cannot do lasting harm. */
 static const DiskSpeed slowest = {0.1, 100e3};
 static const DiskSpeed fastest = {1e-6, 100e9};
@@ -181,4 +183,8 @@ void speed_estimate_update(SpeedEstimate *estimate, const DiskCounters *now)
     };
     learn_seek(estimate, &stretch);
     learn_bandwidth(estimate, &stretch);
+    /* Large reads say nothing of seeks, but they can disprove a claim to rotate. */
+    if (estimate->seek_weight <= CLAIM_WEIGHT &&
+        estimate->speed.bytes_per_s > BEYOND_HARD_DISKS_BYTES_PER_S)
+        estimate->speed.seek_s = flash.seek_s;
 }

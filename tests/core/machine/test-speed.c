@@ -67,6 +67,19 @@ static void the_claim_stands_until_there_are_reads(void **state)
     assert_false(speed_has_slow_seeks(&bench.estimate.speed));
 }
 
+static void a_claim_to_rotate_falls_to_reads_that_no_hard_disk_could_serve(void **state)
+{
+    Bench bench = claiming(TRUE);
+
+    count_reads(&bench, 2000, MIB, MIB / 280e6, 1);
+    assert_true(speed_has_slow_seeks(&bench.estimate.speed));
+    count_reads(&bench, 2000, MIB, MIB / 1000e6, 1);
+    assert_false(speed_has_slow_seeks(&bench.estimate.speed));
+    /* An array of hard disks may be that fast, and then its small reads tell. */
+    count_reads(&bench, 1000, 4 * KIB, 0.008, 1);
+    assert_true(speed_has_slow_seeks(&bench.estimate.speed));
+}
+
 static void sorted_sweeps_and_copies_do_not_make_a_hard_disk_look_like_flash(void **state)
 {
     Bench bench = claiming(TRUE);
@@ -148,6 +161,7 @@ int main(void)
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(the_counters_outweigh_any_claim),
         cmocka_unit_test(the_claim_stands_until_there_are_reads),
+        cmocka_unit_test(a_claim_to_rotate_falls_to_reads_that_no_hard_disk_could_serve),
         cmocka_unit_test(sorted_sweeps_and_copies_do_not_make_a_hard_disk_look_like_flash),
         cmocka_unit_test(slow_writes_and_long_queues_do_not_make_flash_look_like_a_hard_disk),
         cmocka_unit_test(a_claim_to_rotate_is_no_measurement),
