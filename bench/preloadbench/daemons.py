@@ -15,8 +15,8 @@ from typing import Any
 from . import cgroups
 from .disks import Disk
 from .settings import Settings, as_key_file, as_yaml
-from .system import (BenchError, end_with_parent, poll, proc_fields, progress, run, stop, tail,
-                     wait_until, words)
+from .system import (BenchError, descendants, end_with_parent, poll, proc_fields, progress, run,
+                     stop, tail, wait_until, words)
 from .workspace import RELEASE_COMMIT, Workspace
 
 # The shortest cycle that both daemons honour.
@@ -181,6 +181,11 @@ class Daemon:
         children_s = (int(fields[13]) + int(fields[14])) / os.sysconf("SC_CLK_TCK")
         process_clock = (~self.pid << 3) | 2  # as clock_getcpuclockid(3) makes it
         return time.clock_gettime(process_clock) + children_s
+
+    def total_cpu_s(self) -> float:
+        """With that of the holding process."""
+        children = (Path(f"/proc/{pid}/schedstat").read_text() for pid in descendants(self.pid))
+        return self.cpu_s() + sum(int(text.split()[0]) for text in children) / 1e9
 
     def wait_until_learned(self) -> None:
         """Waits until every launch so far is part of the model."""

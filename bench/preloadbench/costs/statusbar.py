@@ -2,7 +2,7 @@
 
 import time
 
-from ..daemons import DEFAULT_CYCLE_S, Setup
+from ..daemons import CYCLE_S, DEFAULT_CYCLE_S, Setup
 from ..population import running, volume
 from ..programs import Program
 from ..report import Report, Table
@@ -38,10 +38,10 @@ def status_bar(rig: Rig, setups: list[Setup], seconds: int, report: Report) -> N
                 progress(f"status bar: {setup.title}")
                 variants = [setup.having({"model.cycle": cycle_s}) for cycle_s in cycles_s]
                 with rig.daemons(variants, [state] * len(variants)) as daemons:
-                    time.sleep(WARM_UP_S)
-                    before_s = [daemon.cpu_s() for daemon in daemons]
+                    time.sleep(WARM_UP_S if setup.ours else CYCLE_S)
+                    before_s = [daemon.total_cpu_s() for daemon in daemons]
                     time.sleep(seconds)
-                    used_ms = [(daemon.cpu_s() - before) * 1000 * 60 / seconds
+                    used_ms = [(daemon.total_cpu_s() - before) * 1000 * 60 / seconds
                                for daemon, before in zip(daemons, before_s)]
                 table.rows.append([setup.title, *(f"{each:.1f} ms" for each in used_ms)])
                 report.data.setdefault("status_bar_cpu_ms", {})[setup.title] = dict(

@@ -85,7 +85,8 @@ def install(workspace: Workspace, disk: disks.Disk, case: str) -> Path:
     image = disk.root / f"{compression}.{'snap' if kind == 'snap' else 'AppImage'}"
     with open(image, "wb") as file:
         if kind == "appimage":
-            file.write(workspace.tool("appimage").read_bytes().ljust(APPIMAGE_PAYLOAD_OFFSET, b"\0"))
+            stub = workspace.tool("appimage").read_bytes()
+            file.write(stub.ljust(APPIMAGE_PAYLOAD_OFFSET, b"\0"))
         file.write(packed(workspace, compression).read_bytes())
         os.fsync(file.fileno())
     image.chmod(0o755)

@@ -67,7 +67,7 @@ def measure(workspace: Workspace, disk: disks.Disk, ours: Setup,
         for _ in range(2):
             run_command(*touch)
             learner.wait_until_learned()
-        profile.write_text(learner.control("profile", "export", str(app)))
+        learner.control("profile", "export", str(app), "--output", str(profile))
 
     preloadctl = ours.prefix(workspace) / "bin/preloadctl"
     ways: dict[str, tuple[list[list[Word]], Setup | None]] = {
@@ -82,7 +82,8 @@ def measure(workspace: Workspace, disk: disks.Disk, ours: Setup,
         progress(f"run {number + 1} of {options.runs}")
         for title, (commands, setup) in ways.items():
             with ExitStack() as stack:
-                daemon = setup and stack.enter_context(Daemon(workspace, disk, setup, learner.state))
+                daemon = setup and stack.enter_context(
+                    Daemon(workspace, disk, setup, learner.state))
                 results[title].append(trial(data, commands, daemon))
     return results
 

@@ -3,12 +3,11 @@
 import time
 from collections import Counter
 from collections.abc import Sequence
-from pathlib import Path
 
-from ..daemons import CYCLE_S, DEFAULT_CYCLE_S, Daemon, Setup
+from ..daemons import CYCLE_S, DEFAULT_CYCLE_S, Setup
 from ..day.schedule import Start
 from ..report import Table, percent
-from ..system import MIB, BenchError, descendants, progress
+from ..system import MIB, BenchError, progress
 from .scene import APP_BYTES, APPS, LARGE_FILES, MEMORY_BYTES, Scene, cached_bytes
 
 KEPT_APPS = range(int(0.4 * MEMORY_BYTES) // APP_BYTES)
@@ -22,26 +21,20 @@ GIB = 1 << 30
 Contenders = dict[str, Setup | None]
 
 
-def cpu_s(daemon: Daemon) -> float:
-    """With that of the holding process."""
-    children = (Path(f"/proc/{pid}/schedstat").read_text() for pid in descendants(daemon.pid))
-    return daemon.cpu_s() + sum(int(text.split()[0]) for text in children) / 1e9
-
-
 def through_copies(scene: Scene, contenders: Contenders) -> Table:
     table = Table(["", "least left after a copy", "read again", "the daemon's CPU meanwhile"],
                   caption=f"On `{scene.disk.profile}`: apps that fill 40% of memory, through "
                   "copies of six times its size.")
     for title, setup in contenders.items():
         with scene.running(setup, apps=KEPT_APPS) as daemon:
-            read, used_s = (daemon.bytes_read(), cpu_s(daemon)) if daemon else (0, 0.0)
+            read, used_s = (daemon.bytes_read(), daemon.total_cpu_s()) if daemon else (0, 0.0)
             started_s, shares = time.monotonic(), []
             for number in range(LARGE_FILES):
                 scene.copy(number)
                 shares.append(scene.cached_share(KEPT_APPS))
             row = [title, f"**{percent(min(shares))}**", "", ""]
             if daemon:
-                row[3] = f"{(cpu_s(daemon) - used_s) / (time.monotonic() - started_s):.2%}"
+                row[3] = f"{(daemon.total_cpu_s() - used_s) / (time.monotonic() - started_s):.2%}"
                 time.sleep(2 * CYCLE_S)
                 row[2] = percent((daemon.bytes_read() - read) / (len(KEPT_APPS) * APP_BYTES))
         progress(", ".join(row))
@@ -117,9 +110,9 @@ def idle_cost(scene: Scene, ours: Setup) -> Table:
                 daemon.configure({**daemon.setup.settings, "model.cycle": DEFAULT_CYCLE_S})
                 daemon.control("reload")
                 time.sleep(DEFAULT_CYCLE_S + CYCLE_S)
-                before_s = cpu_s(daemon)
+                before_s = daemon.total_cpu_s()
                 time.sleep(2 * DEFAULT_CYCLE_S)
-                shares.append((cpu_s(daemon) - before_s) / (2 * DEFAULT_CYCLE_S))
+                shares.append((daemon.total_cpu_s() - before_s) / (2 * DEFAULT_CYCLE_S))
                 held = daemon.status()["held_bytes"]
         table.rows.append([title, f"{held / MIB:.0f} MiB", *(f"{share:.3%}" for share in shares),
                            f"**{(shares[1] - shares[0]) * GIB / held:.3%}**"])
