@@ -10,7 +10,9 @@
 /* An app that starts over and over is checked this many times, and then once in each interval. */
 #define EXEC_BURST 8
 #define EXEC_INTERVAL_S 2.0
-#define MAX_IDLE_CYCLES 3
+/* So many cycles go without a poll: the first after any change, the second after a vain poll. */
+#define IDLE_CYCLES 3
+#define LONG_IDLE_CYCLES 7
 /* Cached names can go, and forecasts drift, with no sign in the size of the page cache. */
 #define MAX_UNCHECKED_CYCLES 64
 
@@ -70,7 +72,7 @@ gboolean monitor_is_idle(Monitor *monitor, guint64 changes)
         monitor->idle_cycles--;
         return TRUE;
     }
-    monitor->idle_cycles = MAX_IDLE_CYCLES;
+    monitor->idle_cycles = changes == monitor->changes ? LONG_IDLE_CYCLES : IDLE_CYCLES;
     return FALSE;
 }
 

@@ -82,8 +82,9 @@ def measure(workspace: Workspace, disk: disks.Disk, ours: Setup,
         progress(f"run {number + 1} of {options.runs}")
         for title, (commands, setup) in ways.items():
             with ExitStack() as stack:
-                daemon = setup and stack.enter_context(
-                    Daemon(workspace, disk, setup, learner.state))
+                daemon = None
+                if setup:
+                    daemon = stack.enter_context(Daemon(workspace, disk, setup, learner.state))
                 results[title].append(trial(data, commands, daemon))
     return results
 

@@ -73,12 +73,14 @@ static void only_checks_that_fetch_nothing_are_rationed(void **state)
     assert_int_equal(count_checks_in_a_minute(&useful, FALSE), 240);
 }
 
-static void the_first_cycle_and_each_fourth_are_never_idle(void **state)
+static void polls_grow_rarer_while_nothing_changes(void **state)
 {
     Monitor monitor = {0};
 
-    for (int cycle = 0; cycle < 9; cycle++)
-        assert_int_equal(monitor_is_idle(&monitor, 0), cycle % 4 != 0);
+    for (int cycle = 0; cycle < 22; cycle++) {
+        assert_int_equal(monitor_is_idle(&monitor, 5), cycle != 0 && cycle % 8 != 4);
+        monitor_note_poll(&monitor, 5);
+    }
     assert_false(monitor_is_idle(&monitor, 1));
     monitor_note_poll(&monitor, 2);
     assert_true(monitor_is_idle(&monitor, 2));
@@ -111,7 +113,7 @@ int main(void)
         cmocka_unit_test(a_small_loss_waits_for_the_rest_and_a_large_one_does_not),
         cmocka_unit_test(a_sample_that_tells_nothing_is_not_trusted),
         cmocka_unit_test(only_checks_that_fetch_nothing_are_rationed),
-        cmocka_unit_test(the_first_cycle_and_each_fourth_are_never_idle),
+        cmocka_unit_test(polls_grow_rarer_while_nothing_changes),
         cmocka_unit_test(only_a_turnover_that_could_matter_is_a_reason_to_look),
     };
 
