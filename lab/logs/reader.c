@@ -483,6 +483,10 @@ GStrv trace_reader_notes(const TraceReader *reader)
 {
     GPtrArray *notes = g_ptr_array_new();
 
+    if (has(reader, COLUMN_DURATION) && !has(reader, COLUMN_EVENT) &&
+        !trace_reader_tells_focus(reader))
+        g_ptr_array_add(notes, g_strdup("Each row is a launch, and its duration is not read. A log "
+                                        "of focus needs a \"title\" column, which may be empty."));
     if (reader->unknown_rows > 0)
         g_ptr_array_add(notes,
                         g_strdup_printf("Rows skipped for an unknown event: %" G_GUINT64_FORMAT

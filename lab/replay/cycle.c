@@ -49,8 +49,12 @@ static void book_waits(Replay *replay)
  * allowed stands in for them. Otherwise the governor finds the budget, as the recorded one did. */
 static void set_limits(Replay *replay, guint64 budget_bytes, const CycleMemory *recorded)
 {
-    if (replay->options->has_budget || !recorded || !replay->names_budget)
-        replay->config->budget_bytes = MIN(budget_bytes, replay->configured_budget_bytes);
+    guint64 wanted_bytes = replay->configured_budget_bytes;
+
+    if (replay->options->has_budget || !recorded || !replay->names_budget) {
+        replay->config->budget_bytes = MIN(budget_bytes, wanted_bytes);
+        replay->caps_budget |= wanted_bytes != SIZE_AUTO && wanted_bytes > budget_bytes;
+    }
     if (recorded && !replay->names_hold)
         replay->config->hold_bytes = recorded->hold_bytes;
 }

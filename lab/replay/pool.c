@@ -165,7 +165,7 @@ static void note_count(Pool *pool, const char *what, guint64 count)
 
 gboolean pool_end_trace(Pool *pool, char *const *notes, GError **error)
 {
-    guint64 ignored_starts = 0, ignored_stops = 0;
+    guint64 ignored_starts = 0, ignored_stops = 0, capped = 0;
 
     if (pool->members->len == 0 && !add_member(pool, "", error))
         return FALSE;
@@ -178,6 +178,8 @@ gboolean pool_end_trace(Pool *pool, char *const *notes, GError **error)
         add_member_to_sum(pool, member);
         ignored_starts += shared->ignored_starts;
         ignored_stops += shared->ignored_stops;
+        for (guint j = 0; j < member->replays->len; j++)
+            capped += ((const Replay *)member->replays->pdata[j])->caps_budget;
         if (shared->overrules_file)
             add_note(pool, "The recording's own settings took the place of the configuration's. "
                            "To change one, use --set.");
@@ -186,6 +188,7 @@ gboolean pool_end_trace(Pool *pool, char *const *notes, GError **error)
     g_ptr_array_set_size(pool->members, 0);
     pool->traces++;
 
+    note_count(pool, "Replays whose model.budget was cut to --budget, 256M by default", capped);
     note_count(pool, "Starts that were no launch, since the app was running", ignored_starts);
     note_count(pool, "Stops that were ignored, since the app was not running", ignored_stops);
     return TRUE;

@@ -12,9 +12,10 @@ static const char *const default_predictors[] = {"markov", "naive", NULL};
 /* The other settings are of the scanners, the fetch engine or the real machine, none of which a
  * replay has; or they choose apps and files, which whoever made the trace has done already. */
 static const char *const settings_with_effect[] = {
-    "model.cycle",      "model.halflife", "model.maxsize",    "model.memtotal", "model.memfree",
-    "model.memcached",  "model.formula",  "model.budget",     "model.hold",     "model.window",
-    "model.confidence", "model.maxapps",  "system.dopredict", "apps.always",    NULL,
+    "model.cycle",     "model.halflife",   "model.maxsize",    "model.memtotal",
+    "model.memfree",   "model.memcached",  "model.formula",    "model.budget",
+    "model.hold",      "model.window",     "model.confidence", "model.maxapps",
+    "model.documents", "system.dopredict", "apps.always",      NULL,
 };
 
 /* ---- Predictors ---- */

@@ -41,6 +41,7 @@ typedef struct {
     Config *config;
     guint64 configured_budget_bytes;   /* model.budget, which each cycle may lower in `config` */
     gboolean names_budget, names_hold; /* somebody has set model.budget, or model.hold */
+    gboolean caps_budget;              /* model.budget was more than --budget allows */
     gboolean overrules_file;           /* a recording has changed a setting of --conffile */
     Pipeline *pipeline;
     Scorer *scorer;

@@ -55,14 +55,12 @@ void report_csv(JsonNode *report, GString *out)
         g_string_append_printf(out, ",%s", overall_columns[i].header);
     g_string_append(out, ",waited_s\n");
 
-    for (guint i = 0; i < entrants->len; i++) {
-        const Entrant *entrant = &g_array_index(entrants, Entrant, i);
+    ENTRANTS_FOREACH (entrants, entrant) {
         put_row(out, entrant->label, "", reply_figure(entrant->scores, "launches"),
                 reply_find(entrant->scores, "hit_at"), entrant->scores, entrant->waiting);
     }
     REPLY_FOREACH (report, "apps", app) {
-        for (guint j = 0; j < entrants->len; j++) {
-            const Entrant *entrant = &g_array_index(entrants, Entrant, j);
+        ENTRANTS_FOREACH (entrants, entrant) {
             if (!entrant->baseline)
                 put_row(out, entrant->label, reply_text(app, "path"), reply_figure(app, "launches"),
                         report_app_hits(app, entrant), NULL, NULL);

@@ -55,15 +55,11 @@ static const char glossary[] =
     "that was read for them or ahead.</dd>\n"
     "<dt>CPU, memory</dt><dd>The time spent inside the predictor, and the heap that it held at the "
     "end.</dd>\n"
-    "<dt>difference, 95% interval, verdict</dt><dd>One predictor's figure less the other's. There "
-    "is "
-    "a verdict if the whole interval is on one side of zero. Its samples are blocks of launches; "
-    "or "
-    "with several traces, the traces.</dd>\n"
+    "<dt>difference, 95% interval, verdict</dt><dd>One predictor's figure less the other's. One is "
+    "better if the whole interval is on its side of zero. Of several traces it must also win most, "
+    "and winning nearly all is enough.</dd>\n"
     "<dt>ms a launch, traces +/-</dt><dd>The 95% interval of the mean wait; and the traces in "
-    "which a "
-    "difference is above and below zero. The better predictor must be ahead in more, and a lead in "
-    "nearly all is a verdict too.</dd>\n"
+    "which a difference is above and below zero.</dd>\n"
     "<dt>forecast/real, cal. error</dt><dd>Launches forecast over launches seen, ideally 1; and "
     "launches forecast too many or too few at each level of probability, per launch, ideally 0."
     "</dd>\n"
@@ -73,10 +69,8 @@ static const char glossary[] =
     "<dt>bytes hit, bytes wasted</dt><dd>Needed and found there; and prefetched, and not used "
     "before they were evicted.</dd>\n"
     "<dt>opens, next file, foreseen, median lead</dt><dd>For a predictor of files: the opens that "
-    "it "
-    "saw, the share that were its first guess, the share that it forecast in the minute before, "
-    "and "
-    "how long before.</dd>\n"
+    "it saw, the share that were its first guess, the share that it forecast in the minute before, "
+    "and how long before.</dd>\n"
     "</dl>\n";
 
 static const Entrant *entrant_at(const GArray *entrants, guint index)
@@ -233,34 +227,23 @@ static int most_launches_first(gconstpointer a, gconstpointer b)
     return (first < second) - (first > second);
 }
 
-static gboolean has_app_column(const Entrant *entrant)
-{
-    return entrant->ranks && !entrant->baseline;
-}
-
 static void put_apps(GString *out, JsonNode *report, const GArray *entrants)
 {
+    g_autoptr(GArray) ranked = report_ranked(entrants);
     g_autoptr(GPtrArray) apps = g_ptr_array_new();
     g_autoptr(Table) table = table_new("<app", ">launches", NULL);
 
     table->title = g_strdup("hit@3 by app");
     table->id = "apps";
-    for (guint i = 0; i < entrants->len; i++) {
-        g_autofree char *header = g_strconcat(">", entrant_at(entrants, i)->label, NULL);
-        if (has_app_column(entrant_at(entrants, i)))
-            table_add_column(table, header);
-    }
+    report_add_columns(table, ranked);
     REPLY_FOREACH (report, "apps", app)
         g_ptr_array_add(apps, app);
     g_ptr_array_sort(apps, most_launches_first);
     for (guint i = 0; i < apps->len; i++) {
         table_cell(table, "%s", reply_text(apps->pdata[i], "path"));
         table_cell(table, "%.0f", reply_number(apps->pdata[i], "launches"));
-        for (guint j = 0; j < entrants->len; j++) {
-            if (!has_app_column(entrant_at(entrants, j)))
-                continue;
-            double share =
-                reply_figure(report_app_hits(apps->pdata[i], entrant_at(entrants, j)), "3");
+        ENTRANTS_FOREACH (ranked, entrant) {
+            double share = reply_figure(report_app_hits(apps->pdata[i], entrant), "3");
             table_take(table, format_percent(share));
             table_add_meter(table, share);
         }

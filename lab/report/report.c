@@ -164,19 +164,17 @@ static void add_waiting_row(Table *table, const char *label, JsonNode *computer,
 
 static void add_waiting_table(GPtrArray *tables, JsonNode *waiting, const GArray *entrants)
 {
-    g_autofree char *memory = format_bytes(reply_figure(waiting, "memory_bytes"));
-    g_autofree char *streamed = format_bytes(reply_figure(waiting, "streamed_bytes"));
     char *title =
         g_strdup_printf("Waiting, with %s of memory, %s of large reads, and a disk of %g "
                         "ms, %g MB/s and depth %g",
-                        memory, streamed, 1e3 * reply_figure(waiting, "seek_s"),
+                        SIZE(waiting, "memory_bytes"), SIZE(waiting, "streamed_bytes"),
+                        1e3 * reply_figure(waiting, "seek_s"),
                         reply_figure(waiting, "bytes_per_s") / 1e6, reply_figure(waiting, "depth"));
     Table *table = add_table(tables, title,
                              table_new("predictor", ">waited", ">ms a launch", ">removed",
                                        ">missing", ">bytes read", NULL));
 
-    for (guint i = 0; i < entrants->len; i++) {
-        const Entrant *entrant = &g_array_index(entrants, Entrant, i);
+    ENTRANTS_FOREACH (entrants, entrant) {
         if (!entrant->baseline)
             add_waiting_row(table, entrant->label, entrant->waiting, waiting);
     }
@@ -214,8 +212,7 @@ static void add_file_row(Table *table, const Entrant *entrant)
 /* Whether the predictor has forecast launches; or for NULL, whether any has. */
 static gboolean ranks(const GArray *entrants, const char *label)
 {
-    for (guint i = 0; i < entrants->len; i++) {
-        const Entrant *entrant = &g_array_index(entrants, Entrant, i);
+    ENTRANTS_FOREACH (entrants, entrant) {
         if (entrant->ranks && !entrant->baseline && (!label || g_str_equal(entrant->label, label)))
             return TRUE;
     }
@@ -261,6 +258,14 @@ static void add_pair_table(GPtrArray *tables, const char *title, JsonNode *node,
     }
 }
 
+void report_add_columns(Table *table, const GArray *entrants)
+{
+    ENTRANTS_FOREACH (entrants, entrant) {
+        g_autofree char *header = g_strconcat(">", entrant->label, NULL);
+        table_add_column(table, header);
+    }
+}
+
 /* One row for each trace and user, with each predictor's hit@3, or else its seconds. */
 static void add_trace_table(GPtrArray *tables, JsonNode *report, const GArray *ranked,
                             gboolean has_hits)
@@ -268,16 +273,12 @@ static void add_trace_table(GPtrArray *tables, JsonNode *report, const GArray *r
     Table *table = add_table(tables, g_strdup(has_hits ? "hit@3 by trace" : "Waiting by trace"),
                              table_new("<trace", ">launches", NULL));
 
-    for (guint i = 0; i < ranked->len; i++) {
-        g_autofree char *header = g_strconcat(">", g_array_index(ranked, Entrant, i).label, NULL);
-        table_add_column(table, header);
-    }
+    report_add_columns(table, ranked);
     REPLY_FOREACH (report, "trace.parts", part) {
         table_take(table,
                    g_strjoin(": ", reply_text(part, "trace"), reply_text(part, "user"), NULL));
         table_take(table, format_count(reply_figure(part, "launches")));
-        for (guint i = 0; i < ranked->len; i++) {
-            const Entrant *entrant = &g_array_index(ranked, Entrant, i);
+        ENTRANTS_FOREACH (ranked, entrant) {
             JsonNode *seconds = reply_member(reply_find(part, "waited_s"), entrant->label);
             if (has_hits)
                 table_take(table,
@@ -307,12 +308,11 @@ static const char *find_verdict(JsonNode *report, const char *label, const char 
     return "";
 }
 
-static GArray *rank_entrants(const GArray *entrants)
+GArray *report_ranked(const GArray *entrants)
 {
-    GArray *ranked = g_array_new(FALSE, FALSE, sizeof(Entrant));
+    GArray *ranked = g_array_sized_new(FALSE, FALSE, sizeof(Entrant), entrants->len);
 
-    for (guint i = 0; i < entrants->len; i++) {
-        const Entrant *entrant = &g_array_index(entrants, Entrant, i);
+    ENTRANTS_FOREACH (entrants, entrant) {
         if (entrant->ranks && !entrant->baseline)
             g_array_append_val(ranked, *entrant);
     }
@@ -351,7 +351,7 @@ GPtrArray *report_tables(JsonNode *report)
     g_autofree char *budget = format_bytes(reply_figure(bare, "budget_bytes"));
     JsonNode *waiting = reply_find(report, "waiting");
     Table *launches = add_launch_table(tables, waiting != NULL);
-    g_autoptr(GArray) ranked = rank_entrants(entrants);
+    g_autoptr(GArray) ranked = report_ranked(entrants);
     gboolean is_sweep = ranked->len >= LEAST_OF_A_SWEEP;
     gboolean is_pooled = reply_length(report, "trace.parts") > 1;
 
@@ -377,8 +377,7 @@ GPtrArray *report_tables(JsonNode *report)
                              table_new("predictor", ">opens", ">next file", ">foreseen",
                                        ">median lead", ">bytes hit", ">bytes wasted", NULL));
 
-    for (guint i = 0; i < entrants->len; i++) {
-        const Entrant *entrant = &g_array_index(entrants, Entrant, i);
+    ENTRANTS_FOREACH (entrants, entrant) {
         if (!entrant->baseline || entrant->ranks)
             add_launch_row(launches, entrant, waiting != NULL);
         if (reply_figure(bare, "bytes_needed") > 0 &&
@@ -421,8 +420,6 @@ GPtrArray *report_notes(JsonNode *report)
     GPtrArray *notes = g_ptr_array_new_with_free_func(g_free);
     JsonNode *apps = reply_find(report, "trace.assumed_apps");
     JsonNode *uses = reply_find(report, "trace.assumed_uses");
-    g_autofree char *app_size = format_bytes(reply_figure(apps, "bytes"));
-    g_autofree char *use_size = format_bytes(reply_figure(uses, "bytes"));
     guint parts = reply_length(report, "trace.parts");
     g_autofree char *warm_up = format_seconds(reply_figure(report, "trace.warm_up_s"));
     char *ignored = report_ignored_keys(report);
@@ -438,15 +435,15 @@ GPtrArray *report_notes(JsonNode *report)
     if (reply_figure(apps, "count") > 0)
         g_ptr_array_add(notes, g_strdup_printf("Apps with no sizes in the trace: %.0f. Each is "
                                                "assumed to need %s (--assume-size).",
-                                               reply_figure(apps, "count"), app_size));
+                                               reply_figure(apps, "count"), SIZE(apps, "bytes")));
     if (reply_figure(apps, "count") > 0 && reply_figure(report, "waiting.assumed_run_bytes") > 0)
         g_ptr_array_add(notes, g_strdup_printf("The trace has no files, so a launch is assumed to "
                                                "seek once for each %s.",
-                                               use_size));
+                                               SIZE(uses, "bytes")));
     if (reply_figure(uses, "count") > 0)
         g_ptr_array_add(notes,
                         g_strdup_printf("Uses with no length: %.0f. Each is assumed to be %s.",
-                                        reply_figure(uses, "count"), use_size));
+                                        reply_figure(uses, "count"), SIZE(uses, "bytes")));
     REPLY_FOREACH (report, "trace.notes", note)
         g_ptr_array_add(notes, json_node_dup_string(note));
     return notes;

@@ -15,8 +15,14 @@ typedef struct {
 
 /* The predictors and then the baselines, as Entrants that borrow from the report. */
 GArray *report_entrants(JsonNode *report);
+#define ENTRANTS_FOREACH(entrants, entrant)                                                        \
+    for (const Entrant *entrant = (void *)(entrants)->data;                                        \
+         entrant < &g_array_index(entrants, Entrant, (entrants)->len); entrant++)
 /* A predictor's hit@k for one of the report's apps. */
 JsonNode *report_app_hits(JsonNode *app, const Entrant *predictor);
+/* The predictors that forecast launches, with the best first. */
+GArray *report_ranked(const GArray *entrants);
+void report_add_columns(Table *table, const GArray *entrants);
 
 /* The Tables that have any rows. */
 GPtrArray *report_tables(JsonNode *report);

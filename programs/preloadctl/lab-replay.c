@@ -13,7 +13,8 @@
 /* A kind, or SEEK,BANDWIDTH[,DEPTH]. */
 static gboolean parse_disk(const char *text, ReplayOptions *options)
 {
-    static const struct preload_option size = {.type = PRELOAD_OPTION_SIZE, .min = 1, .max = 1e12};
+    /* A bandwidth below this has lost its unit. */
+    static const struct preload_option size = {"", PRELOAD_OPTION_SIZE, .min = 1e4, .max = 1e12};
     g_auto(GStrv) parts = g_strsplit(text, ",", 3);
     guint64 depth = 0;
 
@@ -105,8 +106,7 @@ static gboolean check_predictors(JsonNode *report, GError **error)
 {
     g_autoptr(GArray) entrants = report_entrants(report);
 
-    for (guint i = 0; i < entrants->len; i++) {
-        const Entrant *entrant = &g_array_index(entrants, Entrant, i);
+    ENTRANTS_FOREACH (entrants, entrant) {
         if (reply_text(entrant->scores, "failure"))
             return fail(error, "%s failed: %s", entrant->label,
                         reply_text(entrant->scores, "failure"));

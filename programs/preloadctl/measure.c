@@ -91,12 +91,18 @@ static gboolean refresh(Trial *trial, GError **error)
     return trial->app != NULL;
 }
 
-static void ask_for_scan(void *trial)
+/* For a request whose answer, or failure, changes nothing. */
+static void tell(const Trial *trial, const char *command, const char *argument)
 {
     JsonNode *reply =
-        client_ask(((Trial *)trial)->invocation, (const char *[]){"scan", NULL}, NULL);
+        client_ask(trial->invocation, (const char *[]){command, argument, NULL}, NULL);
 
     g_clear_pointer(&reply, json_node_unref);
+}
+
+static void ask_for_scan(void *trial)
+{
+    tell(trial, "scan", NULL);
 }
 
 static gboolean teach_once(Trial *trial, GError **error)
@@ -230,17 +236,6 @@ static gboolean check_arms(Trial *trial, GError **error)
     return !isnan(begin_trial(trial, error));
 }
 
-/* If the daemon does not hear this, it ends the trial by itself. */
-static void end_trial(const Trial *trial)
-{
-    const char *path = reply_text(trial->app, "path");
-    JsonNode *reply =
-        client_ask(trial->invocation, (const char *[]){"end-trial", path ? path : "/", NULL}, NULL);
-
-    if (reply)
-        json_node_unref(reply);
-}
-
 static int compare_seconds(gconstpointer a, gconstpointer b)
 {
     return (*(const double *)a > *(const double *)b) - (*(const double *)a < *(const double *)b);
@@ -346,7 +341,8 @@ int measure_run(const CtlInvocation *invocation)
     gboolean going = check_arms(&trial, &error) && train(&trial, !trial.hears_execs, &error);
     for (int run = 0; going && run < runs; run++)
         going = time_round(&trial, (guint)run, &error);
-    end_trial(&trial);
+    /* If the daemon does not hear this, it ends the trial by itself. */
+    tell(&trial, "end-trial", reply_text(trial.app, "path") ? reply_text(trial.app, "path") : "/");
 
     g_autoptr(JsonNode) result = going ? summarize(&trial) : NULL;
     for (int kind = 0; kind < KINDS; kind++)

@@ -73,6 +73,14 @@ def test_activitywatchs_csv_is_read_as_its_json_is(tmp_path, separator, duration
     assert "a log of focus" in ctl("anonymize", trace).stderr
 
 
+def test_a_log_of_focus_that_lost_its_titles_draws_a_warning(tmp_path):
+    rows = [f"{FIRST + timedelta(minutes=minutes)},60,editor" for minutes in range(3)]
+    untitled = replay(write_trace(tmp_path / "a.csv", rows, "timestamp,duration,app"))
+    assert untitled["launches"] == 3 and 'needs a "title" column' in untitled["trace"]["notes"][0]
+    assert replay(write_trace(tmp_path / "b.csv", rows, "timestamp,duration,app,title"))[
+        "launches"] == 1
+
+
 def test_events_may_be_named_as_lsapp_names_them(tmp_path):
     rows = [f"7\t1\t2018-01-16 06:{minute:02}:{second}\tMaps\t{event}" for minute in range(9)
             for second, event in [(10, "Opened"), (20, "User Interaction"), (30, "Closed")]]

@@ -58,6 +58,13 @@ def test_a_setting_changes_one_arm_as_it_would_all_or_is_named(trace, key):
     assert len(outcomes) == 1
 
 
+def test_a_budget_that_the_replay_cuts_is_named(trace):
+    def said(*words):
+        return run_replay(trace, "-p", "naive,large=naive:model.budget=1G", *words).stdout
+
+    assert "model.budget was cut to --budget" in said() and "was cut" not in said("--budget", "1G")
+
+
 def test_a_configuration_in_a_pipe_is_obeyed_for_every_trace(trace):
     reading, writing = os.pipe()
     os.write(writing, b"{model: {hold: off}, fetch: {depth: 3}, predictors: [naive], shadow: []}")

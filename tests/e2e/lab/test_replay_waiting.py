@@ -91,7 +91,7 @@ def test_a_trace_without_files_gets_footprints_and_says_which(trace):
 @pytest.mark.parametrize("words, cause", [
     (["--disk", "tape"], "hdd, sd or ssd"),
     (["--disk", "8,120MB/s"], "as in 8ms"),
-    (["--disk", "8ms,0"], "as in 8ms"),
+    (["--disk", "8ms,120"], "as in 8ms"),
     (["--disk", "8ms,120MB/s,0"], "as in 8ms"),
     (["--memory", "0"], "more than 0"),
     (["--memory", "lots"], "--memory"),
