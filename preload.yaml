@@ -4,6 +4,7 @@
 #   preloadctl reload          applies it with no restart; a bad file changes nothing
 #
 # Files in preload.yaml.d/*.yaml are read afterwards, in order of name, and override this one.
+# Until this file is changed, a preload.conf of preload 0.6.4 beside it is read in its place.
 
 model:
   # Seconds between rounds of scanning and predicting.

@@ -1,6 +1,7 @@
 sample_config = meson.project_source_root() / 'preload.yaml'
 install_data(sample_config, install_dir: data_dir / 'preload')
 meson.add_install_script('install-config.sh', sample_config, sysconf_dir)
+meson.add_dist_script('fill-in.sh')
 install_emptydir(data_dir / 'preload' / 'profiles')
 install_emptydir(sysconf_dir / 'preload' / 'profiles')
 

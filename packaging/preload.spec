@@ -1,15 +1,16 @@
 Name:           preload
-Version:        1.1.0
+Version:        1.2.0
 Release:        1%{?dist}
 Summary:        Adaptive prefetch daemon that makes programs start faster
 License:        MIT
-URL:            https://preload.invalid/
+URL:            @URL@
 Source0:        preload-%{version}.tar.xz
 
 BuildRequires:  clang gcc meson scdoc systemd-rpm-macros libtool-ltdl-devel
 BuildRequires:  pkgconfig(cmocka) pkgconfig(glib-2.0) pkgconfig(json-glib-1.0) pkgconfig(libbpf)
-BuildRequires:  pkgconfig(libsystemd) pkgconfig(python3-embed) pkgconfig(yaml-0.1)
+BuildRequires:  pkgconfig(libsystemd) python3 pkgconfig(yaml-0.1)
 Recommends:     %{name}-bpf
+Suggests:       logrotate
 
 %description
 preload learns which programs are used and what each reads as it starts, and
@@ -25,6 +26,7 @@ Lets preload see the exact ranges that a starting program reads.
 %package python
 Summary:        Predictors in Python for preload
 Requires:       %{name}%{?_isa} = %{version}-%{release}
+Requires:       python3
 
 %description python
 Lets a predictor for preload be one class in a Python file.
@@ -58,10 +60,6 @@ install -d %{buildroot}%{_sysconfdir}/preload.yaml.d
 %meson_test --no-suite e2e
 
 %post
-# preload.yaml would hide the preload.conf of 0.6.4.
-if [ ! -e %{_sysconfdir}/preload.yaml ] && [ ! -e %{_sysconfdir}/preload.conf ]; then
-    install -m 644 %{_datadir}/preload/preload.yaml %{_sysconfdir}/preload.yaml
-fi
 %systemd_post preload.service preload-boot.service
 %systemd_user_post preload.service
 
@@ -76,7 +74,7 @@ fi
 %files
 %license LICENSE
 %doc README.md docs
-%ghost %config(noreplace) %{_sysconfdir}/preload.yaml
+%config(noreplace) %{_sysconfdir}/preload.yaml
 %ghost %config(noreplace) %attr(0644,root,root) %{_sysconfdir}/preload.conf
 %dir %{_sysconfdir}/preload.yaml.d
 %config(noreplace) %{_sysconfdir}/logrotate.d/preload
@@ -88,9 +86,8 @@ fi
 %{_sbindir}/preload
 %{_sbindir}/preload-boot
 %{_bindir}/preloadctl
-%{_libdir}/preload/
-%exclude %{_libdir}/preload/bpf.so
-%exclude %{_libdir}/preload/python.so
+%dir %{_libdir}/preload
+%{_libdir}/preload/{procscan,fanotify,blend,epcm,markov,naive,onlaunch,readahead,madvise,mapping}.so
 %{_unitdir}/preload.service
 %{_unitdir}/preload-boot.service
 %{_userunitdir}/preload.service
@@ -124,8 +121,11 @@ fi
 %{_libdir}/pkgconfig/preload-plugin.pc
 
 %changelog
-* Thu Dec 24 2026 The preload authors - 1.1.0-1
+* Thu Dec 31 2026 @MAINTAINER@ - 1.2.0-1
+- Add the package preload-run, and own /etc/preload.yaml. See release-notes.md.
+
+* Thu Dec 24 2026 @MAINTAINER@ - 1.1.0-1
 - See release-notes.md for what to know when upgrading.
 
-* Mon Dec 21 2026 The preload authors - 1.0.0-1
+* Mon Dec 21 2026 @MAINTAINER@ - 1.0.0-1
 - A new implementation, which reads the configuration and state of 0.6.4

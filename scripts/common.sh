@@ -16,6 +16,7 @@ declare -A PACKAGES=(
     [ci]="bpftool chromium systemd logrotate zsh fish bash-completion xfsprogs btrfs-progs acl
           attr squashfs-tools ntfs-3g mergerfs"
     [deb]="build-essential debhelper fakeroot lintian git"
+    [packages]="ccache rpm rpmlint makepkg pacman-package-manager libarchive-tools xz-utils"
     [container]="debootstrap systemd-container"
 )
 # A release that lacks one of these goes without an optional part.

@@ -109,8 +109,9 @@ Config *config_new(void);
 void config_free(Config *config);
 G_DEFINE_AUTOPTR_CLEANUP_FUNC(Config, config_free)
 
-/* The file to use in a directory: preload.yaml, else preload.conf, else NULL. Where there are only
- * drop-ins, it is the preload.yaml that they belong to. */
+/* The file to use in a directory: preload.yaml, else preload.conf, else NULL. The old file also
+ * wins over an unchanged sample. Where there are only drop-ins, it is the preload.yaml that they
+ * belong to. */
 char *config_find(const char *directory);
 
 /* Sets a core setting such as "model.cycle" from text, while a configuration is being built. */

@@ -1,4 +1,5 @@
 /* Finds the files, and lays each over the defaults in turn. */
+#include "build-config.h"
 #include "config/caps.h"
 #include "config/instances.h"
 #include "config/readers.h"
@@ -266,15 +267,23 @@ Config *config_load(const char *path, ConfigFlags flags, Loader *loader, GError 
     return load_finish(&load, loader, error);
 }
 
+/* A package installs the sample as preload.yaml, which must not hide an old preload.conf. */
+static gboolean is_unchanged_sample(const char *path)
+{
+    g_autoptr(GString) bytes = source_read(path, NULL);
+    g_autoptr(GString) sample = source_read(DATA_DIR "/preload/preload.yaml", NULL);
+
+    return bytes && sample && g_string_equal(bytes, sample);
+}
+
 char *config_find(const char *directory)
 {
     g_autofree char *yaml = g_build_filename(directory, "preload.yaml", NULL);
     g_autofree char *old = g_build_filename(directory, "preload.conf", NULL);
     g_autofree char *folder = drop_in_folder(yaml);
+    gboolean has_yaml = g_file_test(yaml, G_FILE_TEST_EXISTS);
 
-    if (g_file_test(yaml, G_FILE_TEST_EXISTS))
-        return g_steal_pointer(&yaml);
-    if (g_file_test(old, G_FILE_TEST_EXISTS))
+    if (g_file_test(old, G_FILE_TEST_EXISTS) && (!has_yaml || is_unchanged_sample(yaml)))
         return g_steal_pointer(&old);
-    return g_file_test(folder, G_FILE_TEST_IS_DIR) ? g_steal_pointer(&yaml) : NULL;
+    return has_yaml || g_file_test(folder, G_FILE_TEST_IS_DIR) ? g_steal_pointer(&yaml) : NULL;
 }

@@ -39,7 +39,7 @@ It takes the command line, signals, configuration and state of preload 0.6.4.
 # FILES
 
 _@SYSCONF_DIR@/preload.yaml_, _@SYSCONF_DIR@/preload.yaml.d/_
-	The configuration: see *preload.yaml*(5). Without the file, _@SYSCONF_DIR@/preload.conf_ is read.
+	The configuration: see *preload.yaml*(5), also for when _@SYSCONF_DIR@/preload.conf_ is read instead.
 
 _@SYSCONF_DIR@/default/preload_
 	*OPTIONS* here is added to the command line by the unit and the init script.
@@ -72,4 +72,4 @@ Run it for yourself at each login:
 
 # SEE ALSO
 
-*preloadctl*(1), *preload.yaml*(5)
+*preloadctl*(1), *preload-run*(1), *preload.yaml*(5), *preload-boot*(8)

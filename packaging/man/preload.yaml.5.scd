@@ -37,8 +37,8 @@ plugins:
 
 # MOVING FROM PRELOAD.CONF
 
-While there is no _preload.yaml_, the _preload.conf_ of preload 0.6.4 is read, with the meanings and
-defaults that it had. An unknown key there is a warning. To convert it:
+While _preload.yaml_ is missing or is the unchanged sample, the _preload.conf_ of preload 0.6.4 is read in its
+place, with the meanings and defaults that it had. An unknown key there is a warning. To convert it:
 
 ```
 preload --check-config >preload.yaml

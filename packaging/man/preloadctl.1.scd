@@ -37,9 +37,10 @@ Every command takes these.
 ```
 preloadctl explain firefox
 preloadctl measure -- g++ -c hello.cc
+preloadctl measure --compare readahead,madvise -- g++ -c hello.cc
 preloadctl replay usage.csv --predictor markov,blend --html report.html
 ```
 
 # SEE ALSO
 
-*preload*(8), *preload-boot*(8), *preload.yaml*(5)
+*preload-run*(1), *preload.yaml*(5), *preload*(8), *preload-boot*(8)

@@ -26,6 +26,7 @@ foreach variant, flags : {'portable_probes': [], 'direct_probes': ['-DDIRECT_REA
     command: [
       clang, '-target', host_machine.endian() == 'big' ? 'bpfeb' : 'bpfel', '-mcpu=v2', '-O2', '-g',
       '-Wall', get_option('werror') ? ['-Werror'] : [], '-fno-stack-protector', flags,
+      '-fdebug-compilation-dir=.', '-ffile-prefix-map=@0@=..'.format(meson.project_source_root()),
       '-DTARGET_' + host_machine.cpu_family().to_upper(),
       '-I', meson.project_source_root() / 'support',
       sysroot != '' ? ['--sysroot', sysroot] : [],

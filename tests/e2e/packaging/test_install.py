@@ -90,6 +90,21 @@ def test_the_minimal_install_replays_with_the_predictor_that_it_has(lab, install
     assert "\nnaive " in run(preloadctl, "replay", lab.root / "day.csv", env={})
 
 
+def test_an_old_configuration_wins_over_the_sample_until_that_is_changed(installed):
+    etc, check = installed.prefix / "etc", [installed.prefix / "sbin" / "preload", "--check-config"]
+    folder = etc if os.geteuid() == 0 else etc / "preload"
+    env, edited = {"XDG_CONFIG_HOME": etc}, (etc / "preload.yaml").read_text()
+    (folder / "preload.conf").write_text("[model]\ncycle = 7\n")
+    try:
+        shutil.copy(installed.prefix / "share" / "preload" / "preload.yaml", folder)
+        assert "cycle: 7" in run(*check, env=env)
+        (folder / "preload.yaml").write_text(edited)
+        assert "cycle: 20" in run(*check, env=env)
+    finally:
+        (folder / "preload.conf").unlink()
+        (etc / "preload.yaml").write_text(edited)
+
+
 def test_both_folders_for_profiles_are_installed(installed):
     assert all((installed.prefix / top / "preload/profiles").is_dir() for top in ["etc", "share"])
 

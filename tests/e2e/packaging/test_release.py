@@ -75,8 +75,8 @@ def test_its_state_opens_whole_and_is_whole_after_a_save(lab, release):
 
 def test_its_savings_and_a_users_commands_are_in_force(lab):
     daemon = V1_1.daemon(lab).start()
-    assert daemon.ctl("status")["savings"]["total"] == {**V1_1.answers["savings"],
-                                                         "avoided_bytes": 0}
+    assert daemon.ctl("status")["savings"]["total"] == {
+        **V1_1.answers["savings"], "avoided_bytes": 0}
     assert daemon.ctl("explain", "/opt/demo/apps/viewer")["always"]
     assert "preloadctl never" in daemon.ctl("explain", "/opt/demo/apps/diary")["reason"]
 
