@@ -55,6 +55,7 @@ typedef struct {
     preload_app_id id;
     char *name;
     GroupRole role;
+    gboolean is_service;    /* with GROUP_LEADER: each start so far had Origin.is_service */
     preload_app_id part_of; /* with GROUP_PART: a program that is nearer to its group's leader */
     /* Release 1.1.0 learned it, and it may have the files of apps that were started through it. */
     gboolean predates_groups;

@@ -85,10 +85,16 @@ GPtrArray *app_wished_programs(const Catalog *catalog, const App *app)
 
 /* A person's start decides, whatever else has started the program. Only a wrapper and what it wraps
  * stay together, since either may be started. */
-static void place_on_its_own(App *app, Catalog *catalog, gboolean has_scope)
+static void place_on_its_own(App *app, Catalog *catalog, const Origin *origin)
 {
     gboolean is_in_menu = app_title(app, 0) != NULL;
+    gboolean is_service = origin->is_service && !is_in_menu;
 
+    /* The system has a service manager and a bus too, and those of a login are the same programs.
+     */
+    if (is_service && app->role == GROUP_LOGIN)
+        return;
+    app->is_service = is_service && (app->is_service || app->role != GROUP_LEADER);
     if (app->role != GROUP_PART || is_in_menu || !app_is_main(catalog, app))
         app->role = GROUP_LEADER;
     CATALOG_FOREACH_APP (catalog, other) {
@@ -98,7 +104,7 @@ static void place_on_its_own(App *app, Catalog *catalog, gboolean has_scope)
             other->role = GROUP_LEADER;
             app->role = GROUP_PART;
             app->part_of = other->id;
-        } else if (!has_scope && !is_in_menu && other->role == GROUP_PART &&
+        } else if (!origin->has_scope && !is_in_menu && other->role == GROUP_PART &&
                    other->part_of == app->id &&
                    !footprint_always_starts(&app->footprint, catalog, other) &&
                    !app_is_main(catalog, other)) {
@@ -114,6 +120,8 @@ static void place_as_helper(App *app, const Catalog *catalog, const App *owner)
     const App *leader = owner ? app_leader(catalog, owner) : NULL;
     GroupRole role = leader && leader->role != GROUP_LOGIN ? GROUP_PART : GROUP_LOGIN;
 
+    if (app->role == GROUP_LEADER && app->is_service && role == GROUP_LOGIN)
+        app->role = role;
     if (app->role == GROUP_LEADER || leader == app)
         return;
     if (app->role == GROUP_UNKNOWN) {
@@ -131,7 +139,7 @@ void app_place(App *app, Catalog *catalog, const Origin *origin)
 
     if (app_is_other_in_menu(catalog, app, is_helper ? root : NULL) ||
         (!is_helper && origin->by == STARTED_BY_PERSON))
-        place_on_its_own(app, catalog, origin->has_scope);
+        place_on_its_own(app, catalog, origin);
     else if (origin->by == STARTED_BY_LOGIN && !(is_helper && app_title(root, 0)))
         place_as_helper(app, catalog, NULL);
     else if (is_helper &&

@@ -18,6 +18,8 @@ typedef struct {
     char *root; /* a GRefString: the program that it all began with, or NULL */
     StartedBy by;
     gboolean has_scope; /* the desktop has given it a cgroup, so all that runs there is its own */
+    gboolean
+        is_service; /* it is in a system service, or nowhere that is known: no sign of a person */
 } Origin;
 
 void origin_copy(Origin *to, const Origin *from);

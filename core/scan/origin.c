@@ -30,6 +30,11 @@ static gboolean is_in_login(Tracker *tracker, const Place *place)
     return tracker_now_s(tracker) - *began_s < LOGIN_S;
 }
 
+static gboolean is_service(const Place *place)
+{
+    return place->kind == UNIT_OTHER && place->job == 0;
+}
+
 /* Takes the process out of the launches that it is in, except those that `first` began. */
 static void leave_launches_above(Tracker *tracker, Process *process, const Process *first)
 {
@@ -46,7 +51,8 @@ static void leave_launches_above(Tracker *tracker, Process *process, const Proce
 static void begin(Tracker *tracker, Process *process, StartedBy by, gboolean has_scope)
 {
     leave_launches_above(tracker, process, process);
-    origin_copy(&process->origin, &(Origin){process->first_program, by, has_scope});
+    origin_copy(&process->origin,
+                &(Origin){process->first_program, by, has_scope, is_service(&process->place)});
     process->is_detached = TRUE;
     process->follows_refused = FALSE;
     process->window_end_s = process->first_program
@@ -224,8 +230,10 @@ void origin_note_program(Process *process)
 {
     if (!process->first_program)
         process->first_program = g_ref_string_acquire(process->program->name);
-    if (!process->origin.root)
-        process->origin.root = g_ref_string_acquire(process->program->name);
+    if (process->origin.root)
+        return;
+    process->origin.root = g_ref_string_acquire(process->program->name);
+    process->origin.is_service = is_service(&process->place);
 }
 
 preload_app_id origin_find_started_app(const Tracker *tracker, const Process *process,

@@ -197,6 +197,7 @@ static gboolean load_role(const Record *record)
 
     app->role = (GroupRole)record->values[1].number;
     app->part_of = record->values[2].id;
+    app->is_service = record->values[3].number > 0;
     return TRUE;
 }
 
@@ -376,7 +377,7 @@ static gboolean load_record(void *pipeline, const char *tag, const struct preloa
         {"never-helper", "tu", load_never_helper},
         {"ungrouped", "A", load_ungrouped},
         {"kept", "Au", load_kept},
-        {"role", "ArA", load_role},
+        {"role", "ArAp", load_role},
         {"menu", "Au", load_menu},
         {"other-rules", "u", load_other_rules},
         {"history", "AFkh", load_entry_history},

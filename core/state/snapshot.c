@@ -156,7 +156,8 @@ GHashTable *snapshot_take(Pipeline *pipeline)
     CATALOG_FOREACH_APP (catalog, app) {
         if (app->role != GROUP_UNKNOWN)
             ADD(apps, "role", VALUE_APP(app->id), VALUE_NUMBER(app->role),
-                VALUE_APP(app->role == GROUP_PART ? app->part_of : app->id));
+                VALUE_APP(app->role == GROUP_PART ? app->part_of : app->id),
+                VALUE_NUMBER(app->is_service));
     }
     ADD(section, "clock", VALUE_NUMBER(pipeline->clock.model_s));
     for (guint i = 0; i < pipeline->refusals->len; i++) {

@@ -220,6 +220,15 @@ def test_a_login_is_one_row_and_an_app_that_its_bus_starts_is_not_part_of_it(lab
     assert shown(daemon) == ["Editor"]
 
 
+def test_a_service_that_a_login_runs_too_is_part_of_that_until_a_person_starts_it(lab, units):
+    bus, system = lab.program("bus"), units.make("system.slice/bus.service")
+    daemon = tracing_daemon(lab)
+    for unit, name in [(system, "bus"), (units.service("bus"), "Login"), (system, "Login"),
+                       (units.scope("bus"), "bus"), (system, "bus"), (units.service("bus"), "bus")]:
+        launch(daemon, bus, start_new_session=True, **joining(unit))
+        assert list(groups(daemon)) == [name]
+
+
 def test_a_launcher_of_an_older_state_sheds_what_it_had_taken_in(lab, units):
     runner, icons = lab.program("runner"), lab.file("icons")
     app, library = lab.program("app"), lab.file("lib.so", 8 * MIB)
