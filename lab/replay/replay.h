@@ -35,8 +35,7 @@ typedef struct RecordingFeed RecordingFeed;
 typedef struct {
     const ReplayOptions *options;
     const Config *wanted; /* from replay_load_config() */
-    /* The one of its predictors that this runs; or NULL for all that have no settings of their own.
-     */
+    /* The one predictor that this runs; or NULL for all that have no settings of their own. */
     const InstanceConfig *own;
     Config *config;
     guint64 configured_budget_bytes;   /* model.budget, which each cycle may lower in `config` */

@@ -34,8 +34,7 @@ static void put_row(GString *out, const char *label, const char *app, double lau
                     JsonNode *hits, JsonNode *overall, JsonNode *waiting)
 {
     csv_append_text(out, label);
-    g_string_append_c(out, ',');
-    csv_append_text(out, app);
+    csv_append_text(g_string_append_c(out, ','), app);
     put_number(out, launches);
     put_number(out, reply_figure(hits, "1"));
     put_number(out, reply_figure(hits, "3"));

@@ -34,8 +34,7 @@ typedef struct {
     gint64 awaited_us;      /* since when the first of those has had its turn */
     gboolean is_predicting; /* one of them is `predict` */
     char *failure;          /* to be told at the end of this call */
-    /* The lines of the answer that is coming, and of the last ones to predict, save and the rest.
-     */
+    /* The lines of the coming answer, and of the last ones to predict, save and the rest. */
     GString *coming, *forecast, *records, *reply;
 } Script;
 
