@@ -41,8 +41,8 @@ static void leave_launches_above(Tracker *tracker, Process *process, const Proce
     for (guint i = process->launches ? process->launches->len : 0; i-- > 0;) {
         Launch *launch = process->launches->pdata[i];
         if (launch->pid != first->pid && launch->pid != process->pid)
-            start_detach(tracker, process, launch,
-                         process->program ? process->program->name : process->works_for);
+            process_withdraw(tracker, process, launch,
+                             process->program ? process->program->name : process->works_for);
     }
 }
 
@@ -209,7 +209,7 @@ void origin_follow_exec(Tracker *tracker, Process *process, const char *name, do
     char *root = process->origin.root;
     gboolean is_packaged = enters_package(process, name);
     while (is_packaged && process->launches)
-        start_detach(tracker, process, process->launches->pdata[0], name);
+        process_withdraw(tracker, process, process->launches->pdata[0], name);
     if (is_packaged || (app && app_is_other_in_menu(
                                    catalog, app, root ? catalog_find_app(catalog, root) : NULL))) {
         begin(tracker, process, STARTED_BY_PERSON,

@@ -138,6 +138,10 @@ double process_sample_interval_s(const Process *process, double now_s);
 void process_join(Tracker *tracker, Process *process, Launch *launch);
 /* NULL leaves all of its launches. */
 void process_leave(Tracker *tracker, Process *process, const Launch *launch);
+/* Takes the process, which runs `name`, out of a launch, and with it what it has used. */
+void process_withdraw(Tracker *tracker, Process *process, Launch *launch, const char *name);
+/* Nothing that the process or its helpers use is learned, as part of any launch. */
+void process_exclude(Tracker *tracker, Process *process, const char *name);
 /* A launch's last process has ended. */
 void launch_wind_down(const Tracker *tracker, Launch *launch);
 
@@ -153,10 +157,6 @@ preload_app_id origin_find_started_app(const Tracker *tracker, const Process *pr
                                        const App *app);
 
 void start_process(Tracker *tracker, Process *process, const char *name, Start start);
-/* Takes the process, which runs `name`, out of a launch, and with it what it has used. */
-void start_detach(Tracker *tracker, Process *process, Launch *launch, const char *name);
-/* Nothing that the process or its helpers use is learned, as part of any launch. */
-void start_exclude(Tracker *tracker, Process *process, const char *name);
 /* Takes the process out of each launch that has `word` among its arguments. */
 void start_leave_launchers(Tracker *tracker, Process *process, const char *word);
 

@@ -282,3 +282,20 @@ void process_leave(Tracker *tracker, Process *process, const Launch *launch)
     g_ptr_array_remove_fast(tracker->traced, process);
     note_trace_change(tracker, process, FALSE);
 }
+
+void process_withdraw(Tracker *tracker, Process *process, Launch *launch, const char *name)
+{
+    /* A forked process has prepared for its exec, as a shell does when it opens `< FILE`. */
+    evidence_take_back(launch->evidence, name, process->pid == launch->pid ? 0 : process->pid);
+    process_leave(tracker, process, launch);
+    process->is_detached = TRUE;
+}
+
+void process_exclude(Tracker *tracker, Process *process, const char *name)
+{
+    while (process->launches)
+        process_withdraw(tracker, process, process->launches->pdata[0], name);
+    process->is_detached = process->is_refused = process->follows_refused = TRUE;
+    process->tree = 0;
+    process->private_until_s = process->started_s + tracker->pipeline->config->window_s;
+}

@@ -38,14 +38,6 @@ static Program *intern_program(Tracker *tracker, const char *name)
 
 /* ---- The launches around it ---- */
 
-void start_detach(Tracker *tracker, Process *process, Launch *launch, const char *name)
-{
-    /* A forked process has prepared for its exec, as a shell does when it opens `< FILE`. */
-    evidence_take_back(launch->evidence, name, process->pid == launch->pid ? 0 : process->pid);
-    process_leave(tracker, process, launch);
-    process->is_detached = TRUE;
-}
-
 void start_leave_launchers(Tracker *tracker, Process *process, const char *word)
 {
     gboolean has_left_root = FALSE;
@@ -55,7 +47,7 @@ void start_leave_launchers(Tracker *tracker, Process *process, const char *word)
         if (launch->program == process->program || !evidence_was_given(launch->evidence, word))
             continue;
         has_left_root |= launch->program->name == process->origin.root;
-        start_detach(tracker, process, launch, process->program->name);
+        process_withdraw(tracker, process, launch, process->program->name);
     }
     if (!has_left_root)
         return;
@@ -82,19 +74,10 @@ static void review_launches(Tracker *tracker, Process *process)
     for (guint i = process->launches ? process->launches->len : 0; i-- > 0;) {
         Launch *launch = process->launches->pdata[i];
         if (launch->is_learned)
-            start_detach(tracker, process, launch, name);
+            process_withdraw(tracker, process, launch, name);
         else if (!world->accepts_file || world->accepts_file(world->data, name))
             evidence_add_helper(launch->evidence, name, process->pid, launch_user(launch, process));
     }
-}
-
-void start_exclude(Tracker *tracker, Process *process, const char *name)
-{
-    while (process->launches)
-        start_detach(tracker, process, process->launches->pdata[0], name);
-    process->is_detached = process->is_refused = process->follows_refused = TRUE;
-    process->tree = 0;
-    process->private_until_s = process->started_s + tracker->pipeline->config->window_s;
 }
 
 /* A refusal covers the app's helpers while they work for it, and whatever its wrapper becomes,
@@ -293,7 +276,7 @@ void start_process(Tracker *tracker, Process *process, const char *name, Start s
         origin_follow_exec(tracker, process, name, start.time_s);
     process->started_s = start.time_s;
     if (is_refused(tracker, process, name)) {
-        start_exclude(tracker, process, name);
+        process_exclude(tracker, process, name);
         return;
     }
     if (!tracker_wants_report(tracker, name))

@@ -130,7 +130,7 @@ static void exclude_refused(Tracker *tracker, const Program *program)
         next = link->next;
         if (!pipeline_refuses(tracker->pipeline, program->name, process->uid))
             continue;
-        start_exclude(tracker, process, program->name);
+        process_exclude(tracker, process, program->name);
         process_set_program(tracker, process, NULL);
     }
 }

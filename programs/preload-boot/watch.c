@@ -9,6 +9,7 @@
 #include <unistd.h>
 
 #include "mounts.h"
+#include "scan/places.h"
 #include "util/error.h"
 
 #ifndef FAN_MARK_EVICTABLE
@@ -94,6 +95,15 @@ static gboolean is_preload(pid_t pid)
     return g_file_get_contents(path, &name, NULL, NULL) && g_str_has_prefix(name, "preload");
 }
 
+/* What a person starts is left to the daemon. In the profile it would hold up the login. */
+static gboolean is_in_app(pid_t pid)
+{
+    g_autofree char *unit = place_read_app_unit("/proc", pid);
+    g_autofree char *own = unit ? place_read_app_unit("/proc", getpid()) : NULL;
+
+    return g_strcmp0(unit, own) != 0;
+}
+
 static void handle_event(const Watch *watch, const struct fanotify_event_metadata *event,
                          WatchHandler handler, void *data)
 {
@@ -120,7 +130,7 @@ void watch_read(Watch *watch, WatchHandler handler, void *data)
 
             /* After an event with a handle, the next is aligned to only four bytes. */
             memcpy(&event, next, sizeof event);
-            gboolean counts = !is_preload(event.pid);
+            gboolean counts = !is_preload(event.pid) && !is_in_app(event.pid);
             if (counts && event.event_len > sizeof event)
                 event.fd =
                     open_by_handle_at(watch->folder_fd, (void *)info->handle, O_PATH | O_CLOEXEC);

@@ -12,5 +12,5 @@ void watch_free(Watch *watch);
 
 typedef void (*WatchHandler)(void *data, const char *path, gboolean was_written);
 
-/* Tells of what has happened since the last call, except what preload's own processes did. */
+/* Tells of what has happened since the last call, except what apps and preload itself did. */
 void watch_read(Watch *watch, WatchHandler handler, void *data);

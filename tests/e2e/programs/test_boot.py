@@ -11,7 +11,9 @@ import time
 from pathlib import Path
 
 import pytest
+from desktop import joining, own_units
 from harness import BUILD, MIB, evict, needs_root, reclaim, resident, wait_for
+from launches import start
 from profiles import entries
 from scenery import mounted, preloading
 
@@ -110,6 +112,16 @@ def test_the_files_of_a_login_are_fetched_only_once_logins_are_allowed(lab, root
     assert resident(desktop) == 0
     barrier.unlink()
     wait_for(lambda: resident(desktop) == 1, "the login to be fetched")
+
+
+def test_the_apps_that_follow_a_login_are_left_to_the_daemon(lab, root):
+    panel, browser = cold_file(lab, "usr/panel"), cold_file(lab, "usr/browser")
+    with own_units(lab) as units:
+        boot = begin_boot(lab, root)
+        for file, unit in [(panel, units.service("panel")), (browser, units.scope("browser"))]:
+            start(lab, lab.program(file.name), "read", file, **joining(unit))
+        end_boot(boot)
+    assert list(entries(lab, lab.root / "boot.profile")) == ["/usr/panel"]
 
 
 def test_a_boot_is_learned_though_logins_were_barred_for_only_a_moment(lab, root):
