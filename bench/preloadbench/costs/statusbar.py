@@ -2,11 +2,12 @@
 
 import time
 
-from ..daemons import DEFAULT_CYCLE_S, Setup
+from ..daemons import CYCLE_S, DEFAULT_CYCLE_S, Setup
 from ..population import running, volume
 from ..programs import Program
 from ..report import Report, Table
 from ..rig import Rig, wait_until_learned
+from ..system import progress
 from .resting import RUNNING_APPS, STOPPED_APPS, mapping_apps, teach
 
 # Four programs a second, of which one is the wait itself.
@@ -32,17 +33,17 @@ def status_bar(rig: Rig, setups: list[Setup], seconds: int, report: Report) -> N
             wait_until_learned(trained)
         # The bar is older than the daemons, as it is on a desktop that has been up for a while.
         with running(apps[:RUNNING_APPS]), rig.launch(STATUS_BAR):
-            variants = [setup.having({"model.cycle": cycle_s})
-                        for setup in setups for cycle_s in cycles_s]
-            states = [daemon.state for daemon in trained for _ in cycles_s]
-            with rig.daemons(variants, states) as daemons:
-                time.sleep(WARM_UP_S)
-                before_s = [daemon.total_cpu_s() for daemon in daemons]
-                time.sleep(seconds)
-                used_ms = iter([(daemon.total_cpu_s() - before) * 1000 * 60 / seconds
-                                for daemon, before in zip(daemons, before_s)])
-    results = {setup.title: {cycle_s: next(used_ms) for cycle_s in cycles_s} for setup in setups}
-    table.rows += [[title, *(f"{each:.1f} ms" for each in row.values())]
-                   for title, row in results.items()]
-    report.data["status_bar_cpu_ms"] = results
+            # One kind at a time: ours would otherwise pay for watching 0.6.4 at work.
+            for setup, state in zip(setups, (daemon.state for daemon in trained)):
+                progress(f"status bar: {setup.title}")
+                variants = [setup.having({"model.cycle": cycle_s}) for cycle_s in cycles_s]
+                with rig.daemons(variants, [state] * len(variants)) as daemons:
+                    time.sleep(WARM_UP_S if setup.ours else CYCLE_S)
+                    before_s = [daemon.total_cpu_s() for daemon in daemons]
+                    time.sleep(seconds)
+                    used_ms = [(daemon.total_cpu_s() - before) * 1000 * 60 / seconds
+                               for daemon, before in zip(daemons, before_s)]
+                table.rows.append([setup.title, *(f"{each:.1f} ms" for each in used_ms)])
+                report.data.setdefault("status_bar_cpu_ms", {})[setup.title] = dict(
+                    zip(cycles_s, used_ms))
     report.sections["statusbar"] = [table]

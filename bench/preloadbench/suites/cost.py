@@ -22,6 +22,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_selector(parser, "--parts", PARTS)
     parser.add_argument("--apps", type=lambda text: [positive(size) for size in text.split(",")],
                         metavar="N,N", help=f"model sizes for scale (default: {SIZES})")
+    parser.add_argument("--duration", type=positive, metavar="SECONDS",
+                        help="of the status bar's measurement (default: 160)")
 
 
 def run(workspace: Workspace, options: argparse.Namespace) -> Report:
@@ -31,7 +33,7 @@ def run(workspace: Workspace, options: argparse.Namespace) -> Report:
         if "idle" in options.parts:
             idle(rig, synthetic, 3 if options.quick else 12, report)
         if "statusbar" in options.parts:
-            status_bar(rig, synthetic, 20 if options.quick else 160, report)
+            status_bar(rig, synthetic, options.duration or (20 if options.quick else 160), report)
         if "slowdown" in options.parts:
             slowdown(rig, REFERENCE, ours, options.runs, report)
         if "memory" in options.parts:
