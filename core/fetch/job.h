@@ -68,6 +68,7 @@ typedef struct {
     uid_t uid, starter; /* see access_look_up_as() */
     float probability;
     guint first_range, range_count;
+    guint32 stream_end_page; /* a launch wants this much, but has room only for the ranges; or 0 */
     guint16 order;
     guint16 mount;      /* its index in Job.mounts */
     guint8 flags;       /* EntryFlags */

@@ -11,9 +11,6 @@
 #include "fetch/scheduler.h"
 #include "safeopen.h"
 
-/* Ranges are checked, and reads are queued, in pieces that end at multiples of this size. A whole
- * one can then be a huge page. */
-#define PIECE_BYTES ((guint64)2 << 20)
 /* A file that was replaced is fetched whole up to this size, or to twice the end of its old ranges.
  */
 #define REPLACED_BYTES ((guint64)64 << 20)

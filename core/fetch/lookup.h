@@ -5,6 +5,10 @@
 #include "fetch/access.h"
 #include "fetch/job.h"
 
+/* Ranges are checked, and reads are queued, in pieces that end at multiples of this size. A whole
+ * one can then be a huge page. */
+#define PIECE_BYTES ((guint64)2 << 20)
+
 /* Does no I/O, where the kernel can promise that: see Job.asks_local_servers. Fills in the file's
  * results, and returns whether it needs nothing. */
 gboolean lookup_is_cached(const Job *job, JobFile *file, Users *users);

@@ -3,6 +3,7 @@
 #include <fcntl.h>
 #include <unistd.h>
 
+#include "autoclose.h"
 #include "fetch/lookup.h"
 #include "fetch/pagecache.h"
 #include "huge-page.h"
@@ -15,6 +16,10 @@
 /* Enough to keep a disk busy. With more, a read that fell behind the head would wait for the whole
  * sweep, and the program's own reads would wait behind ours. */
 #define READS_AHEAD 8
+/* A stream goes in windows of so many pieces at most, and ends if its reader stays away. */
+#define STREAM_PIECES 32
+#define STREAM_PATIENCE_US (10 * G_TIME_SPAN_SECOND)
+#define STREAM_LOOK_US 5000
 
 static gboolean fetch_in_chunks(const Job *job, int fd, const Read *read, guint64 chunk_bytes,
                                 gboolean is_huge_page)
@@ -191,4 +196,38 @@ void batch_await(const Batch *batch)
 {
     for (guint i = 0; i < batch->count; i++)
         await_read(batch, &batch->reads[i]);
+}
+
+/* Nothing tells where a program is in a mapping. So each window's first page is left to the
+ * program, and its arrival in the cache is the sign to fetch as far as the next window's end. */
+void stream_file(Job *job, guint index, WorkerPool *workers, Users *users)
+{
+    JobFile *file = job_file(job, index);
+    const JobRange *last =
+        &g_array_index(job->ranges, JobRange, file->first_range + file->range_count - 1);
+    guint64 window = MIN(file->wanted_bytes / 8 / PIECE_BYTES, STREAM_PIECES) * PIECE_BYTES;
+    guint64 start = (last->offset + last->length + PIECE_BYTES - 1) / PIECE_BYTES * PIECE_BYTES;
+    gint64 until_us = g_get_monotonic_time() + STREAM_PATIENCE_US;
+    struct stat status = {0};
+    autoclose int fd = window > 0 && !file->opaque ? lookup_open(file, users, &status) : -1;
+    guint64 end = MIN(file->stream_end_page * PAGE_BYTES, (guint64)status.st_size);
+
+    while (fd >= 0 && start < end && !job->cancelled && g_get_monotonic_time() < until_us) {
+        Read reads[2 * STREAM_PIECES];
+        Batch batch = {job, users, reads};
+        if (pagecache_missing(fd, &status, start, 1) != 0) {
+            g_usleep(STREAM_LOOK_US);
+            continue;
+        }
+        for (guint64 at = start; at < MIN(start + 2 * window, end); at += PIECE_BYTES) {
+            guint64 offset = at == start + window ? at + (guint64)getpagesize() : at;
+            if (offset < end)
+                reads[batch.count++] =
+                    (Read){index, .offset = offset, .length = MIN(at + PIECE_BYTES, end) - offset};
+        }
+        batch_read_in_parallel(&batch, workers,
+                               job->settings.order == FETCH_ORDER_BLOCK ? 1 : READS_AHEAD);
+        start += window;
+        until_us = g_get_monotonic_time() + STREAM_PATIENCE_US;
+    }
 }

@@ -20,5 +20,7 @@ void batch_read_in_parallel(Batch *batch, WorkerPool *workers, guint width);
 void batch_read_in_order(Batch *batch);
 /* For reads of one compressed volume: waits for them, and has it learn from their time. */
 void batch_read_compressed(Batch *batch, WorkerPool *workers, const DiskSpeed *disk);
+/* Keeps a little ahead of a launch that reads on beyond a file's ranges, to its stream_end_page. */
+void stream_file(Job *job, guint index, WorkerPool *workers, Users *users);
 /* Waits until they have arrived. */
 void batch_await(const Batch *batch);

@@ -82,7 +82,7 @@ static gboolean check_files(Job *job, Users *users)
         gboolean cached = lookup_is_cached(job, file, users);
         /* A cached name says nothing of a directory's listing, or of a link's text. */
         file->cached = cached && file->range_count > 0;
-        all_cached &= cached;
+        all_cached &= cached && !(job->launch_of && file->stream_end_page);
     }
     return all_cached;
 }
@@ -321,6 +321,8 @@ static void fetch_files(Job *job, WorkerPool *workers, Users *users)
     for (guint i = 0; i < job->files->len; i++) {
         if (open_fds[i])
             close(open_fds[i]);
+        if (job->launch_of && job_file(job, i)->stream_end_page && job_file(job, i)->range_count)
+            stream_file(job, i, workers, users);
     }
 }
 

@@ -246,6 +246,10 @@ static void cut_at_budget(Plan *plan, guint64 budget_bytes)
     for (guint i = 0; i < count; i++) {
         PlanItem *item = &items[ranking[i].value];
         guint64 pages = MIN(item_bytes(item), budget_bytes - plan->bytes) / PAGE_BYTES;
+        if (pages * PAGE_BYTES < item_bytes(item) &&
+            (!plan->cut.file ||
+             (item->file == plan->cut.file && item->end_page > plan->cut.end_page)))
+            plan->cut = *item;
         item->end_page = item->first_page + (guint32)pages;
         plan->bytes += pages * PAGE_BYTES;
     }

@@ -48,6 +48,7 @@ typedef struct {
     guint64 bytes;       /* the ranges' total, never above the budget */
     guint64 spare_bytes; /* what is left of the budget */
     gboolean is_cut;     /* not all that was wanted fits */
+    PlanItem cut;        /* has the file in which the room ran out, and the end of what it wanted */
 } Plan;
 
 static inline guint64 item_bytes(const PlanItem *item)

@@ -85,6 +85,8 @@ Job *catalog_job_for_plan(const Pipeline *pipeline, const Plan *plan, JobMode mo
         end = plan_file_end(plan, first);
         JobFile *file =
             add_items(job, pipeline, &g_array_index(plan->items, PlanItem, first), end - first);
+        if (file->id == plan->cut.file)
+            file->stream_end_page = plan->cut.end_page;
         if (uid != 0 && uid != file->uid) {
             file->uid = uid;
             file->starter = UID_UNKNOWN;

@@ -2,6 +2,7 @@
 
 import base64
 import mmap
+import os
 import random
 import re
 import shutil
@@ -13,7 +14,7 @@ import pytest
 from harness import MIB, cached_now, needs_root, resident
 from scenery import mounted
 from statefile import PAGE, catalog, decode, encode, knowing
-from surroundings import Machine, make_cold, wait_fetched
+from surroundings import GIB, Machine, make_cold, wait_fetched
 
 
 @needs_root
@@ -92,3 +93,22 @@ def test_a_large_range_is_fetched_as_huge_pages_and_nothing_beyond_it(lab, fetch
     daemon.wait_fetches()
     assert cached_now(data, 0, MIB) == cached_now(data, 11 * MIB, 5 * MIB) == 0
     assert huge_bytes(data, 2 * MIB, 8 * MIB) >= 6 * MIB
+
+
+def test_a_file_larger_than_the_room_is_streamed_ahead_of_its_reader(lab):
+    machine, program, data = Machine(lab), lab.program("app"), lab.file("data", 48 * MIB)
+    make_cold(data)
+    process = lab.hold(program)
+    (machine.root / f"proc/{process.pid}").symlink_to(f"/proc/{process.pid}")
+    # Three quarters of what is available are the room, and an eighth of that is a window.
+    machine.memory(total=8 * GIB, free=32 * MIB, cached=0, available=32 * MIB)
+    knowing(lab, {program: [data]}, scanners=["procscan"], predictors=["onlaunch"],
+            system=machine.settings, model={"cycle": 600, "window": 300})
+    wait_fetched(data, 0, 24 * MIB)
+    with open(data, "rb") as reader:
+        os.posix_fadvise(reader.fileno(), 0, 0, os.POSIX_FADV_RANDOM)
+        assert cached_now(data, 24 * MIB, 24 * MIB) == 0
+        for offset in range(24 * MIB, 32 * MIB, 2 * MIB):
+            os.pread(reader.fileno(), 1, offset)
+            wait_fetched(data, offset + 3 * MIB, MIB)
+            assert cached_now(data, offset + 4 * MIB, 8 * MIB) == 0
