@@ -9,7 +9,7 @@ from ..workspace import BENCH, PROJECT, RELEASE_COMMIT, Workspace, install_packa
 
 RECIPE = BENCH / "guest"
 HOST_PACKAGES = ("qemu-system-x86", "qemu-utils", "btrfs-progs", "xz-utils")
-NFS_PACKAGES = "nfs-kernel-server nfs-common libnfsidmap1 libevent-core-2.1-7"
+NFS_PACKAGES = "nfs-kernel-server nfs-common libnfsidmap1 libevent-core-2.1-7 netbase"
 
 
 def folder(workspace: Workspace) -> Path:
