@@ -1,8 +1,9 @@
 /* netfs FOLDER MOUNTPOINT COUNTERS: serve FOLDER read-only with a network filesystem's timing.
  *
  * Every request but a close takes one round trip, and a read also takes its bytes' time. They do
- * not wait for each other. As with NFS, each open asks the server, pages stay cached after a close,
- * and names, missing names and attributes stay for a minute.
+ * not wait for each other. As with NFS, each open of a file or folder asks the server, pages stay
+ * cached after a close, and names, missing names and attributes stay for a minute. A folder's
+ * listing comes with its open.
  *
  * COUNTERS is a file that holds a Counters, which whoever runs the benchmark maps too. It prints a
  * line when it is mounted, and unmounts at SIGTERM.
@@ -34,18 +35,24 @@ typedef struct {
     atomic_long others_in_flight, most_in_flight;
 } Counters;
 
+typedef enum {
+    CACHEABLE,
+    FILE_OPEN,
+    FOLDER_OPEN,
+} Request;
+
 static Counters *counters;
 
 /* Waits as long as the request takes, and returns its path in the working folder. */
-static const char *travel(const char *path, size_t bytes, int is_open)
+static const char *travel(const char *path, size_t bytes, Request request)
 {
     int is_program = getsid(fuse_get_context()->pid) == counters->session;
 
     if (is_program) {
-        counters->program_requests += !is_open;
+        counters->program_requests += request == CACHEABLE;
     } else {
         long in_flight = ++counters->others_in_flight;
-        counters->other_opens += is_open;
+        counters->other_opens += request == FILE_OPEN;
         if (in_flight > counters->most_in_flight)
             counters->most_in_flight = in_flight;
     }
@@ -61,12 +68,12 @@ static int result(long returned)
 
 static int serve_attributes(const char *path, struct stat *status, struct fuse_file_info *file)
 {
-    return result(lstat(travel(path, 0, 0), status));
+    return result(lstat(travel(path, 0, CACHEABLE), status));
 }
 
 static int serve_link(const char *path, char *text, size_t size)
 {
-    int length = result(readlink(travel(path, 0, 0), text, size - 1));
+    int length = result(readlink(travel(path, 0, CACHEABLE), text, size - 1));
 
     text[length < 0 ? 0 : length] = '\0';
     return length < 0 ? length : 0;
@@ -74,7 +81,7 @@ static int serve_link(const char *path, char *text, size_t size)
 
 static int serve_open(const char *path, struct fuse_file_info *file)
 {
-    int fd = result(open(travel(path, 0, 1), O_RDONLY));
+    int fd = result(open(travel(path, 0, FILE_OPEN), O_RDONLY));
 
     file->fh = (uint64_t)fd;
     file->keep_cache = file->noflush = 1;
@@ -84,7 +91,7 @@ static int serve_open(const char *path, struct fuse_file_info *file)
 static int serve_read(const char *path, char *bytes, size_t size, off_t offset,
                       struct fuse_file_info *file)
 {
-    travel(path, size, 0);
+    travel(path, size, CACHEABLE);
     return result(pread((int)file->fh, bytes, size, offset));
 }
 
@@ -93,16 +100,10 @@ static int serve_close(const char *path, struct fuse_file_info *file)
     return result(close((int)file->fh));
 }
 
-static int serve_folder(const char *path, struct fuse_file_info *file)
-{
-    file->keep_cache = file->cache_readdir = 1;
-    return 0;
-}
-
 static int serve_listing(const char *path, void *listing, fuse_fill_dir_t add, off_t offset,
                          struct fuse_file_info *file, enum fuse_readdir_flags flags)
 {
-    DIR *folder = opendir(travel(path, 0, 0));
+    DIR *folder = opendir(travel(path, 0, FOLDER_OPEN));
 
     if (!folder)
         return -errno;
@@ -132,7 +133,6 @@ int main(int argc, char **argv)
         .open = serve_open,
         .read = serve_read,
         .release = serve_close,
-        .opendir = serve_folder,
         .readdir = serve_listing,
     };
     struct fuse_args arguments = FUSE_ARGS_INIT(2, ((char *[]){argv[0], "-oro,allow_other"}));

@@ -101,7 +101,7 @@ def changed_table(results: dict[str, Trials]) -> Table:
     return Table(
         ["", *(title.replace("preload-run", "from the cache") for title in titles)],
         [[name, *(cell(trials, title) for title in titles)] for name, trials in results.items()],
-        "The first run after a change: the share of a cold run's lookups, listings and reads that "
+        "The first run after a change: the share of a cold run's lookups and reads that "
         "the command is spared, and its time. A profile in the cache is learned again meanwhile.")
 
 
