@@ -33,8 +33,9 @@ typedef enum {
     JOB_MAY_WAKE = 1 << 4,      /* read even from a disk that is asleep */
     JOB_READ_THROUGH = 1 << 5,  /* nobody else needs the disk: read every byte, at full depth */
     JOB_UNMARKED = 1 << 6,      /* leave no page marked as accessed, so that use can be told */
-    /* Each open of a server's file is a round trip. So such a file is opened once, and read
-     * through. The engine clears this in the other parts. */
+    /* Open each file once, and read it right after its lookup. A server's file is also read
+     * through. The engine clears this where reads are sorted by place, or where a disk is read
+     * through. */
     JOB_OPEN_ONCE = 1 << 7,
     JOB_ASKED_FOR = 1 << 8, /* by the user who reads, so it may show in access times */
 } JobFlags;

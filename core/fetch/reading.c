@@ -89,7 +89,7 @@ static guint64 fetch_read(Job *job, int fd, const struct stat *status, const Rea
     guint64 before = thread_read_bytes();
     gint64 left = missing;
     /* Requests that nobody waits for would put no bound on a server's load. */
-    gboolean asks_ahead = !read->open_fd;
+    gboolean asks_ahead = !(read->open_fd && job->mode.flags & JOB_READ_THROUGH);
     gboolean is_huge =
         asks_ahead && (guint64)missing == read->length && suits_huge_page(job, fd, read);
     if (asks_ahead &&

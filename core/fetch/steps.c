@@ -345,7 +345,9 @@ void job_run(Job *job, WorkerPool *workers, Users *users)
         fetch_files(job, workers, users);
         return;
     }
-    job->mode.flags &= ~JOB_OPEN_ONCE;
+    DiskSpeed speed = disks_slowest_speed(job->disks);
+    if (job->mode.flags & JOB_READ_THROUGH || speed_has_slow_seeks(&speed))
+        job->mode.flags &= ~JOB_OPEN_ONCE;
     if (job->asks_local_servers && pacer_disk_sleeps(job))
         job->asks_local_servers = FALSE;
     gboolean all_cached = check_files(job, users);

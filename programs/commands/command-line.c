@@ -209,11 +209,21 @@ void command_line_clear(void *options)
     }
 }
 
+void program_say(const char *format, ...)
+{
+    va_list arguments;
+
+    va_start(arguments, format);
+    g_autofree char *text = g_strdup_vprintf(format, arguments);
+    va_end(arguments);
+    g_autofree char *inert = text_inert(text);
+    fprintf(stderr, "%s: %s\n", program_table.name, inert);
+}
+
 int command_line_refuse(const CommandRow *command, const GError *error)
 {
-    g_autofree char *text = text_inert(error->message);
-
-    fprintf(stderr, "%s: %s\nTry `%s%s%s --help`.\n", program_table.name, text, program_table.name,
-            *command->name ? " " : "", command->name);
+    program_say("%s", error->message);
+    fprintf(stderr, "Try `%s%s%s --help`.\n", program_table.name, *command->name ? " " : "",
+            command->name);
     return EXIT_USAGE;
 }

@@ -64,5 +64,7 @@ extern const ProgramTable program_table;
 const CommandRow *command_line_parse(char **argv, void *options, GStrv *arguments, int *status);
 /* Frees the texts and lists in the struct. */
 void command_line_clear(void *options);
+/* Prints a line on standard error, after the program's name. It cannot act on a terminal. */
+void program_say(const char *format, ...) G_GNUC_PRINTF(1, 2);
 /* Prints the error and where to find help, and returns EXIT_USAGE. */
 int command_line_refuse(const CommandRow *command, const GError *error);

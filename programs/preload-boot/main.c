@@ -3,7 +3,6 @@
 #include <glib-unix.h>
 #include <glob.h>
 #include <signal.h>
-#include <stdio.h>
 #include <stdlib.h>
 #include <sys/stat.h>
 #include <unistd.h>
@@ -52,18 +51,6 @@ typedef struct {
     const char *why_not_learned; /* or NULL */
 } Boot;
 
-static void say(const char *format, ...) G_GNUC_PRINTF(1, 2);
-static void say(const char *format, ...)
-{
-    va_list arguments;
-
-    va_start(arguments, format);
-    g_autofree char *text = g_strdup_vprintf(format, arguments);
-    va_end(arguments);
-    g_autofree char *inert = text_inert(text);
-    fprintf(stderr, "preload-boot: %s\n", inert);
-}
-
 /* Whether any name under the root matches the pattern. A link counts, wherever it leads. */
 static gboolean exists(const char *root, const char *pattern)
 {
@@ -103,7 +90,7 @@ static Profile *load(const char *path)
     g_autoptr(GBytes) bytes = profile_read_bytes(path, PROFILE_MAX_BYTES, FALSE, &error);
     Profile *profile = bytes ? profile_parse_bytes(bytes, path, &error) : NULL;
     if (!profile)
-        say("learning the boot afresh: %s", error->message);
+        program_say("learning the boot afresh: %s", error->message);
     return profile;
 }
 
@@ -154,7 +141,7 @@ static void check_for_login(Boot *boot)
         boot->has_login_begun = TRUE;
         opens_begin_login(boot->opens);
         fetch(boot, TRUE);
-        say("logins are allowed");
+        program_say("logins are allowed");
     }
 }
 
@@ -226,7 +213,7 @@ static gboolean save(const Boot *boot, GError **error)
         return FALSE;
     if (boot->options->old_path)
         unlink(boot->options->old_path);
-    say("learned the boot: %s in %u files", size, files);
+    program_say("learned the boot: %s in %u files", size, files);
     return TRUE;
 }
 
@@ -269,7 +256,8 @@ static gboolean run(const Options *options, GError **error)
         warmer_await(login_warmer);
     }
     if (!opens || boot.why_not_learned || !save(&boot, &problem))
-        say("this boot is not learned: %s", problem ? problem->message : boot.why_not_learned);
+        program_say("this boot is not learned: %s",
+                    problem ? problem->message : boot.why_not_learned);
     g_clear_pointer(&boot.profile, profile_free);
     return TRUE;
 }
@@ -282,17 +270,17 @@ static int run_if_useful(const Options *options)
     double read_ms = find_read_ms(options->root);
 
     if (read_ms >= 0 && read_ms < options->slow_ms) {
-        say("nothing to gain: this disk takes %.2f ms for a read", read_ms);
+        program_say("nothing to gain: this disk takes %.2f ms for a read", read_ms);
         return EXIT_SUCCESS;
     }
     /* See systemd.offline-updates(7). */
     if (exists(options->root, "/system-update") || exists(options->root, "/etc/system-update")) {
-        say("nothing to gain: this boot installs updates");
+        program_say("nothing to gain: this boot installs updates");
         return EXIT_SUCCESS;
     }
     if (run(options, &error))
         return EXIT_SUCCESS;
-    say("%s", error->message);
+    program_say("%s", error->message);
     return EXIT_FAILURE;
 }
 

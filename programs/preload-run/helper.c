@@ -6,17 +6,15 @@
 #include <pthread.h>
 #include <signal.h>
 #include <stdatomic.h>
-#include <stdio.h>
 #include <sys/prctl.h>
 #include <sys/socket.h>
 #include <sys/syscall.h>
 #include <sys/wait.h>
 
 #include "autoclose.h"
+#include "programs/commands/command-line.h"
 #include "programs/preload-run/learning.h"
-#include "programs/profiling/fit.h"
 #include "programs/profiling/warm.h"
-#include "util/text.h"
 
 /* The command waits this long for the helper to read its profile. */
 #define PATIENCE_MS 1000
@@ -57,19 +55,19 @@ static void end_with_command(Helper *helper)
     pthread_sigmask(SIG_SETMASK, &old, NULL);
 }
 
-/* It does not return. Afterwards all the names are cached, so a full look at them costs little. */
-static void fetch(const Store *store, gboolean judges)
+/* Returns the pid of the process that fetches, or -1. */
+static pid_t start_fetching(const Profile *profile, Helper *helper)
 {
-    Warmer *warmer = warmer_new("", TRUE, NULL);
+    pid_t fetcher = profile ? fork() : -1;
 
-    if (!warmer)
-        _exit(0);
-    for (guint i = 0; i < store->profile->len; i++)
-        warmer_add(warmer, store->profile->pdata[i], FALSE);
-    warmer_fetch_beside(warmer);
-    Fit fit = judges && store->is_ours ? fit_measure(store->profile, "", FALSE) : (Fit){0};
-    if (fit_is_stale(&fit))
-        store_mark_stale(store);
+    if (fetcher != 0)
+        return fetcher;
+    end_with_command(helper);
+    Warmer *warmer = chdir("/") == 0 ? warmer_new("", TRUE, NULL) : NULL;
+    for (guint i = 0; warmer && i < profile->len; i++)
+        warmer_add(warmer, profile->pdata[i], FALSE);
+    if (warmer)
+        warmer_fetch_beside(warmer);
     _exit(0);
 }
 
@@ -88,27 +86,30 @@ static void help(const char *profile, char *const *command, Helper *helper)
     g_autoptr(GError) error = NULL;
     Message message = {0};
     Store store = {0};
-    char permission = 0;
 
+    signal(SIGCHLD, SIG_DFL);
+    signal(SIGXFSZ, SIG_IGN);
     end_with_command(helper);
     if (!store_open(&store, profile, command, &error))
-        g_strlcpy(message.warning, text_inert(error->message), sizeof message.warning);
-    Fit fit = store.is_ours && store.is_fresh ? fit_measure(store.profile, "", TRUE) : (Fit){0};
-    if (store.is_ours && (!store.is_fresh || fit_is_stale(&fit)) && has_own_proc())
+        g_strlcpy(message.warning, error->message, sizeof message.warning);
+    /* Trees seldom move, and finding that out takes several round trips. */
+    pid_t fetcher = start_fetching(store.profile, helper);
+    if (store_follow_trees(&store, command) && fetcher > 0) {
+        kill(fetcher, SIGKILL);
+        fetcher = start_fetching(store.profile, helper);
+    }
+    if (store_needs_learning(&store, TRUE) && has_own_proc())
         message.tracer = getpid();
     Learning *learning = message.tracer ? learning_new(&store, command) : NULL;
     (void)!chdir("/");
     send(watched->gate_fd, &message, sizeof message, MSG_NOSIGNAL);
 
-    if (store.profile && !learning)
-        fetch(&store, TRUE);
-    if (store.profile && fork() == 0) {
-        end_with_command(helper);
-        fetch(&store, FALSE);
-    }
-    helper->is_tracing = TRUE;
-    if (learning && read(watched->gate_fd, &permission, 1) == 1)
+    helper->is_tracing = learning != NULL;
+    if (learning && read(watched->gate_fd, &(char){0}, 1) == 1)
         learning_run(learning, watched);
+    /* After the fetch all the names are cached, so a full look at them costs little. */
+    if (!learning && waitpid(fetcher, NULL, 0) > 0 && store_needs_learning(&store, FALSE))
+        store_mark_stale(&store);
     _exit(0);
 }
 
@@ -179,7 +180,7 @@ void helper_start(const char *profile, char *const *command)
     if (!receive(gate[0], &message))
         return;
     if (message.warning[0])
-        fprintf(stderr, "preload-run: going on without a profile: %s\n", message.warning);
+        program_say("going on without a profile: %s", message.warning);
     if (message.tracer) {
         /* Yama lets only an ancestor trace, unless it is told of another. */
         prctl(PR_SET_PTRACER, (gulong)message.tracer);

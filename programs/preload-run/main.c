@@ -1,7 +1,6 @@
 /* preload-run: becomes a command, while a helper fetches its files or learns them. See docs/run.md.
  */
 #include <errno.h>
-#include <stdio.h>
 #include <unistd.h>
 #ifdef IS_STATIC_GLIBC
 #include <nss.h>
@@ -15,19 +14,10 @@
 #include "programs/profiling/tracer.h"
 #include "programs/profiling/trees.h"
 #include "util/error.h"
-#include "util/text.h"
 
 /* As a shell has them. */
 #define EXIT_CANNOT_RUN 126
 #define EXIT_NOT_FOUND 127
-
-static int complain(const GError *error, int status)
-{
-    g_autofree char *text = text_inert(error->message);
-
-    fprintf(stderr, "preload-run: %s\n", text);
-    return status;
-}
 
 /* Runs the command, and fails if it reads files that the profile lacks. */
 static gboolean check_by_running(const Profile *profile, char *const *command, GError **error)
@@ -66,6 +56,7 @@ static gboolean check(const char *given, char *const *command, GError **error)
         return FALSE;
     if (!store.profile || (store.is_in_cache && !store.is_fresh))
         return fail(error, "no profile has been learned as %s", given ? given : command[0]);
+    store_follow_trees(&store, command);
     Fit fit = fit_measure(store.profile, "", FALSE);
     return fit_check(&fit, FIT_FAULT, error) &&
            (!command[0] || check_by_running(store.profile, command, error));
@@ -87,13 +78,14 @@ int main(int argc, char **argv)
         fail(&error, "name a command to run");
         status = command_line_refuse(row, error);
     } else if (row && options.check) {
-        status = check(options.profile, command, &error) ? 0 : complain(error, EXIT_FAILURE);
+        status = check(options.profile, command, &error) ? EXIT_SUCCESS : EXIT_FAILURE;
+        if (error)
+            program_say("%s", error->message);
     } else if (row) {
         helper_start(options.profile, command);
         execvp(command[0], command);
         status = errno == ENOENT ? EXIT_NOT_FOUND : EXIT_CANNOT_RUN;
-        fail_errno(&error, "cannot run %s", command[0]);
-        complain(error, status);
+        program_say("cannot run %s: %s", command[0], g_strerror(errno));
     }
     command_line_clear(&options);
     return status;

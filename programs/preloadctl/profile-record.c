@@ -54,8 +54,7 @@ static gboolean record(const CtlInvocation *options, const char *named_app, Shar
 
     const char *name = named_app ? named_app : recording->app;
     ProfileApp *app = recording_finish(recording, profile, name ? name : PROFILE_UNNAMED);
-    sharing->was_given = recording_was_given;
-    sharing->data = recording;
+    sharing->given = recording->given;
     profile_prepare_to_share(app, sharing, &left_out);
     app->is_ahead = options->is_ahead;
     if ((options->has_blocks && !add_blocks(app, sharing->root, error)) ||

@@ -5,8 +5,8 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
+#include "programs/commands/command-line.h"
 #include "util/error.h"
-#include "util/text.h"
 
 struct Output {
     char *path;
@@ -16,9 +16,7 @@ struct Output {
 
 void subcommand_warn(const char *message)
 {
-    g_autofree char *inert = text_inert(message);
-
-    fprintf(stderr, "preloadctl: %s\n", inert);
+    program_say("%s", message);
 }
 
 int subcommand_fail(const GError *error)

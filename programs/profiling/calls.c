@@ -71,6 +71,15 @@ static char *find_folder(View *view, int fd)
 
 /* ---- Names ---- */
 
+/* Folders on the way are looked up with the name anyway. */
+static void add_step(void *recording, const char *host_path, const FileFacts *facts,
+                     gboolean is_last)
+{
+    if (host_path && (is_last || S_ISLNK(facts->mode)))
+        recording_add(recording, PRELOAD_USE_NAME, host_path, 0, 0);
+}
+
+/* Adds each link on the way to the call's name too. Returns its host path if it exists. */
 static char *add_name(Recording *recording, View *view, pid_t thread, const Syscall *rule,
                       const Call *call)
 {
@@ -87,7 +96,7 @@ static char *add_name(Recording *recording, View *view, pid_t thread, const Sysc
         return NULL;
     g_autofree char *folder = name[0] == '/' ? g_strdup("") : find_folder(view, fd);
     g_autofree char *absolute = folder ? g_strconcat(folder, "/", name, NULL) : NULL;
-    return absolute ? recording_add_name(recording, view, absolute, follows) : NULL;
+    return absolute ? view_resolve(view, absolute, follows, add_step, recording) : NULL;
 }
 
 /* A file that is opened to be written alone, or is empty and may be written. */

@@ -76,19 +76,6 @@ void recording_add(Recording *recording, guint use, const char *path, guint64 of
         observation_add(recording->observation, path, use, offset, length, getuid());
 }
 
-/* Folders on the way are looked up with the name anyway. */
-static void add_step(void *recording, const char *host_path, const FileFacts *facts,
-                     gboolean is_last)
-{
-    if (host_path && (is_last || S_ISLNK(facts->mode)))
-        recording_add(recording, PRELOAD_USE_NAME, host_path, 0, 0);
-}
-
-char *recording_add_name(Recording *recording, View *view, const char *name, gboolean follows)
-{
-    return view_resolve(view, name, follows, add_step, recording);
-}
-
 static gboolean was_asked_for(const Recording *recording, View *view, const char *name)
 {
     g_autofree char *file = appname_file(name);
@@ -162,11 +149,4 @@ ProfileApp *recording_finish(Recording *recording, Profile *profile, const char 
     }
     profile_filter(app, was_there_before, recording);
     return app;
-}
-
-gboolean recording_was_given(const void *data, const char *path)
-{
-    const Recording *recording = data;
-
-    return recording->given && evidence_was_given(recording->given, path);
 }

@@ -3,7 +3,6 @@
 #pragma once
 
 #include "programs/profiling/sharing.h"
-#include "scan/evidence.h"
 #include "view.h"
 
 typedef struct {
@@ -28,8 +27,6 @@ G_DEFINE_AUTOPTR_CLEANUP_FUNC(Recording, recording_free)
 /* `use` is an enum preload_use. */
 void recording_add(Recording *recording, guint use, const char *path, guint64 offset,
                    guint64 length);
-/* Adds each folder and link on the way to an absolute name. Returns its host path if it exists. */
-char *recording_add_name(Recording *recording, View *view, const char *name, gboolean follows);
 
 /* The process has become a program. The first is the app, until it starts one that it was asked to
  * run, as `env` and `chroot` do. */
@@ -39,8 +36,6 @@ void recording_sample(Recording *recording, pid_t pid);
 
 /* Adds the app to a profile, with all that it used and did not write. */
 ProfileApp *recording_finish(Recording *recording, Profile *profile, const char *name);
-/* For Sharing.was_given. */
-gboolean recording_was_given(const void *data, const char *path);
 
 /* A system call that has returned. */
 typedef struct {

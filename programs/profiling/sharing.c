@@ -178,8 +178,8 @@ static gboolean is_document(const Review *review, const char *path, const struct
     if (uid_is_person(status->st_uid) && status->st_uid != review->program_owner &&
         !hostfs_below(review->program, path))
         return TRUE;
-    return sharing->was_given && !is_in_place(review, path) &&
-           ((S_ISREG(status->st_mode) && sharing->was_given(sharing->data, path)) ||
+    return sharing->given && !is_in_place(review, path) &&
+           ((S_ISREG(status->st_mode) && evidence_was_given(sharing->given, path)) ||
             is_below_any(path, (char *const *)review->walked->pdata, review->walked->len));
 }
 
@@ -262,8 +262,7 @@ static void find_folders(Review *review)
         const char *own_path = without_root(review, entry->path);
         g_autofree char *tree = own_path ? g_strndup(own_path, tree_length(own_path)) : NULL;
 
-        if (entry->is_listed && sharing->was_given &&
-            sharing->was_given(sharing->data, entry->path))
+        if (entry->is_listed && sharing->given && evidence_was_given(sharing->given, entry->path))
             g_ptr_array_add(review->walked, g_strdup(entry->path));
         if (entry->range_count > 0 && tree && *tree &&
             g_str_has_prefix(own_path + strlen(tree), "/lib") &&

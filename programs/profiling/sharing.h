@@ -3,14 +3,13 @@
 #pragma once
 
 #include "profile/profile.h"
+#include "scan/evidence.h"
 
 typedef struct {
     const char *root;        /* only what is below this is kept, and loses the prefix; "" for all */
     gboolean keeps_personal; /* take nothing out for being personal */
     char *const *included;   /* files and folders that are kept even so; may be NULL */
-    /* Whether the command was handed this file or folder. It may be NULL. */
-    gboolean (*was_given)(const void *data, const char *path);
-    const void *data;
+    const Evidence *given;   /* the files and folders that the command was handed; may be NULL */
     /* It is made to start one command here, so it loses only what is in a home and is not the
      * app's, and keeps all the names that were not found. */
     gboolean is_for_own_use;

@@ -76,26 +76,24 @@ static long trace_request(long request, pid_t thread, gulong address, gulong dat
 
 /* ---- Starting ---- */
 
-/* The child waits on `go` until it is traced, and writes the errno of a failed exec to `failure`.
+/* The child waits until our end of the gate is shut, and writes the errno of a failed exec to it.
  */
-static pid_t spawn(char *const *command, const sigset_t *mask, int output_fd, int go[2],
-                   int failure[2])
+static pid_t spawn(char *const *command, const sigset_t *mask, int output_fd, int gate[2])
 {
     pid_t child = fork();
-    char nothing = 0;
 
+    close(gate[child != 0]);
     if (child != 0)
         return child;
-    close(go[1]);
     dup2(output_fd, STDOUT_FILENO);
     sigprocmask(SIG_SETMASK, mask, NULL);
     /* The pages that a fault maps depend on the address, so random ones would change the profile.
      */
     personality(personality(0xffffffff) | ADDR_NO_RANDOMIZE);
-    if (read(go[0], &nothing, 1) == 0)
+    if (read(gate[1], &(char){0}, 1) == 0)
         execvp(command[0], command);
     int problem = errno;
-    _exit(write(failure[1], &problem, sizeof problem) < 0 ? 126 : 127);
+    _exit(write(gate[1], &problem, sizeof problem) < 0 ? 126 : 127);
 }
 
 /* ---- Stops ---- */
@@ -109,16 +107,19 @@ static Thread *find_thread(const Tracer *tracer, pid_t id)
     return thread;
 }
 
-/* Takes the first process. Returns 0, or the errno of a refusal. */
-static int attach(Tracer *tracer, pid_t pid)
+/* Takes the first process, and lets it through the gate. */
+static void attach(Tracer *tracer, pid_t pid, int gate_fd)
 {
     tracer->first = pid;
     find_thread(tracer, pid);
     tracer->recording->was_traced = trace_request(PTRACE_SEIZE, pid, 0, OPTIONS) == 0;
+    *tracer->result = (TraceResult){.refusal = tracer->recording->was_traced ? 0 : errno};
+    if (tracer->recording->was_traced)
+        trace_request(PTRACE_INTERRUPT, pid, 0, 0);
+    shutdown(gate_fd, SHUT_WR);
+    /* A sample before the exec would be of ourselves. A tracee cannot exec until it is followed. */
     if (!tracer->recording->was_traced)
-        return errno;
-    trace_request(PTRACE_INTERRUPT, pid, 0, 0);
-    return 0;
+        recv(gate_fd, &(char){0}, 1, MSG_PEEK);
 }
 
 static guint count_steps(const Tracer *tracer)
@@ -298,7 +299,7 @@ gboolean tracer_run(Recording *recording, char *const *command, double limit_s, 
     g_autoptr(GHashTable) threads = g_hash_table_new_full(NULL, NULL, NULL, g_free);
     Tracer tracer = {recording, result, .threads = threads, .awaits_all = limit_s > 0};
     sigset_t old_mask;
-    int go[2], failure[2];
+    int gate[2];
     int problem = 0;
 
     sigemptyset(&tracer.signals);
@@ -308,23 +309,17 @@ gboolean tracer_run(Recording *recording, char *const *command, double limit_s, 
     sigaddset(&tracer.signals, SIGHUP);
     signal(SIGCHLD, SIG_DFL);
     sigprocmask(SIG_BLOCK, &tracer.signals, &old_mask);
-    if (pipe2(go, O_CLOEXEC) < 0 || pipe2(failure, O_CLOEXEC) < 0 ||
-        (tracer.first = spawn(command, &old_mask, output_fd, go, failure)) < 0)
+    if (socketpair(AF_UNIX, SOCK_SEQPACKET | SOCK_CLOEXEC, 0, gate) < 0 ||
+        (tracer.first = spawn(command, &old_mask, output_fd, gate)) < 0)
         return fail_errno(error, "cannot start a process");
 
-    *result = (TraceResult){.refusal = attach(&tracer, tracer.first)};
-    close(go[0]);
-    close(go[1]);
-    close(failure[1]);
-
-    /* A sample before the exec would be of ourselves. A tracee cannot exec until it is followed. */
-    gboolean has_failed = !recording->was_traced && read(failure[0], &problem, sizeof problem) > 0;
+    attach(&tracer, tracer.first, gate[0]);
     tracer.deadline_us = G_MAXINT64;
     if (limit_s > 0)
         tracer.deadline_us = g_get_monotonic_time() + (gint64)(limit_s * G_USEC_PER_SEC);
     follow(&tracer);
-    has_failed |= read(failure[0], &problem, sizeof problem) > 0;
-    close(failure[0]);
+    gboolean has_failed = read(gate[0], &problem, sizeof problem) > 0;
+    close(gate[0]);
     return !has_failed || fail(error, "cannot run %s: %s", command[0], g_strerror(problem));
 }
 
@@ -373,7 +368,6 @@ void tracer_watch(Recording *recording, const Watched *watched, TraceSave save, 
     Tracer tracer = {recording, &result, .threads = threads, .save = save, .data = data};
     gint64 began_us = g_get_monotonic_time(), news_us = began_us, now_us = began_us;
     timer_t watchdog;
-    char nothing = 0;
 
     sigemptyset(&tracer.signals);
     sigaddset(&tracer.signals, SIGCHLD);
@@ -381,10 +375,7 @@ void tracer_watch(Recording *recording, const Watched *watched, TraceSave save, 
     sigprocmask(SIG_SETMASK, &tracer.signals, NULL);
     if (timer_create(CLOCK_MONOTONIC, &(struct sigevent){.sigev_signo = SIGKILL}, &watchdog) < 0)
         return;
-    int refusal = attach(&tracer, watched->pid);
-    shutdown(watched->gate_fd, SHUT_WR);
-    if (refusal)
-        (void)!read(watched->gate_fd, &nothing, 1);
+    attach(&tracer, watched->pid, watched->gate_fd);
 
     while (tracer.first && !tracer.is_done && now_us - began_us < WATCH_LIMIT_US &&
            now_us - news_us < WATCH_QUIET_S * G_TIME_SPAN_SECOND) {

@@ -16,6 +16,8 @@
 #define FULL_DEPTH 128
 /* Of the descriptors and threads that are allowed, each of those gets this many. */
 #define ALLOWANCE_PER_READ 16
+/* A phase waits for its slowest lookup, which pays only if it has several for each thread. */
+#define FILES_PER_PHASE (4 * FULL_DEPTH)
 #define PROGRESS_MS 200
 
 #define ASKED_FOR (JOB_MAY_WAKE | JOB_ALL_NAMES | JOB_OPEN_ONCE | JOB_ASKED_FOR)
@@ -52,7 +54,7 @@ Warmer *warmer_new(const char *root, gboolean uses_remote, GError **error)
         return NULL;
 
     g_autoptr(Warmer) warmer = g_new0(Warmer, 1);
-    warmer->root = g_strdup(g_str_equal(root, "/") ? "" : root);
+    warmer->root = g_strdup(root);
     warmer->config = config_new();
     warmer->config->remote_fs = uses_remote;
     config_set(warmer->config, "system.mapprefix", "", NULL);
@@ -256,8 +258,7 @@ static int find_depth(void)
     getrlimit(RLIMIT_NOFILE, &files);
     setrlimit(RLIMIT_NOFILE, &(struct rlimit){files.rlim_max, files.rlim_max});
     getrlimit(RLIMIT_NPROC, &threads);
-    if (!procfs_read_number("/sys/fs/cgroup", "pids.max", &tasks))
-        tasks = G_MAXUINT64;
+    procfs_read_number("/sys/fs/cgroup", "pids.max", &tasks);
     guint64 allowance = MIN(MIN(files.rlim_max, threads.rlim_cur), tasks);
     return (int)CLAMP(allowance / ALLOWANCE_PER_READ, 1, FULL_DEPTH);
 }
@@ -296,7 +297,10 @@ Warmth warmer_fetch_all(Warmer *warmer, double patience_s, WarmProgress progress
 
 void warmer_fetch_beside(Warmer *warmer)
 {
+    guint files = catalog_file_limit(warmer->pipeline.catalog);
+
     warmer->config->fetch.depth = find_depth();
+    warmer->config->fetch.phases = (int)CLAMP(files / FILES_PER_PHASE, 1, PROFILE_PHASES / 2);
     warmer->room_bytes = find_room(warmer->config) / 2;
     fetch_and_wait(warmer, fetch_beside);
     if (follow_moves(warmer))

@@ -6,7 +6,7 @@
 
 typedef struct Warmer Warmer;
 
-/* `root` goes before each path, and no link leads out of it. */
+/* `root` goes before each path, and no link leads out of it. It is "" for none. */
 Warmer *warmer_new(const char *root, gboolean uses_remote, GError **error);
 void warmer_free(Warmer *warmer);
 G_DEFINE_AUTOPTR_CLEANUP_FUNC(Warmer, warmer_free)

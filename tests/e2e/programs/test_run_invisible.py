@@ -2,6 +2,7 @@
 
 import os
 import pty
+import resource
 import shutil
 import signal
 import subprocess
@@ -211,6 +212,15 @@ def test_with_no_home_and_no_account_it_only_runs(runner):
     nothing = {"HOME": None, "XDG_CACHE_HOME": None}
     result = runner.run("sh", "-c", f"{SAY_TRACED}; echo ran", env=nothing, uid=54321)
     assert result == (0, "ran\n", "")
+
+
+def test_a_profile_that_cannot_be_written_whole_leaves_no_file(runner):
+    runner.learn("true", preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (64, 64)))
+    assert not list(runner.cache.glob("preload/run/*/*"))
+
+
+def test_a_command_that_does_not_exist_leaves_nothing_in_the_cache(runner):
+    assert runner.run("./absent")[0] == 127 and not os.listdir(runner.cache)
 
 
 def test_many_first_runs_at_once_leave_one_whole_profile(runner, lab):

@@ -2,6 +2,7 @@
 
 import os
 import shutil
+import time
 
 import fuseserver
 import pytest
@@ -95,6 +96,23 @@ def test_what_only_the_fetch_finds_stale_is_learned_at_the_next_run(runner, lab)
     assert tracer_of(runner.hold("--profile", "p", app))
 
 
+def test_data_that_changes_at_each_run_has_it_traced_only_once_an_hour(runner, lab):
+    app = lab.program("app")
+
+    def is_traced_with(size):
+        process = runner.hold(app, steps=reading(lab.file("checkpoint", size * MIB)))
+        is_traced = tracer_of(process) != 0
+        runner.release(process)
+        return is_traced
+
+    assert [is_traced_with(size) for size in (1, 2, 3, 4)] == [True, True, False, False]
+    os.utime(runner.profiles()[0], (0, time.time() - 3601))
+    assert [is_traced_with(size) for size in (5, 6)] == [True, False]
+    with app.open("ab") as program:
+        program.write(b"rebuilt")
+    assert is_traced_with(6)
+
+
 def test_a_run_that_fails_early_is_not_the_last_to_learn(runner, lab):
     data = lab.file("data")
     command = "sh", "-c", 'cat $DATA </dev/null >/dev/null; exit $STATUS'
@@ -112,6 +130,16 @@ def test_a_file_that_is_not_ours_is_never_replaced(runner, lab):
     text = profile.read_text()
     assert not is_traced_while_fetching(runner, [data], "--profile", profile, app)
     assert profile.read_text() == text
+
+
+def test_a_link_is_written_through_and_never_replaced(runner, lab):
+    link, target = lab.root / "link", lab.root / "target"
+    link.symlink_to(target)
+    status, _, errors = runner.run("--profile", link, "true")
+    assert status == 0 and f"cannot read {link}: No such file" in errors
+    target.touch()
+    runner.learn("--profile", link, "true")
+    assert link.is_symlink() and entries(lab, target)
 
 
 def test_the_check_fails_when_the_command_reads_what_the_profile_lacks(runner, lab):
@@ -134,6 +162,17 @@ def test_it_follows_an_environment_to_another_path(runner, lab, given, move):
     other = move(lab.apps / "one", lab.apps / "deeper/two")
     assert is_traced_while_fetching(runner, [other / MODULE], *options,
                                     other / "bin/python") != given
+
+
+def test_the_folder_above_a_link_is_the_one_that_the_kernel_takes(runner, lab):
+    """Beside the link lies another copy of the environment, which the command does not use."""
+    lab.program("one/bin/python")
+    module = lab.file(f"one/{MODULE}")
+    shutil.copytree(lab.apps / "one", lab.apps / "two")
+    (lab.apps / "two/link").symlink_to(lab.apps / "one/lib")
+    how = {"cwd": lab.apps / "two/link", "env": {"PWD": lab.apps / "two/link"}}
+    runner.learn("../bin/python", steps=reading(module), **how)
+    assert not is_traced_while_fetching(runner, [module], "../bin/python", **how)
 
 
 def test_a_virtual_environment_and_a_project_move_and_their_interpreter_stays(runner, lab):
