@@ -18,6 +18,8 @@ from ..system import BenchError, Word, server, tail, wait_until, words
 from ..workspace import Workspace
 from .trees import Command
 
+PROFILES = ".cache/preload/run/*/*.profile"
+
 
 class Counters(ctypes.Structure):
     """As in tools/netfs.c."""
@@ -93,21 +95,23 @@ class Starter:
     def time(self, way: str, root: Path) -> Trial:
         """Each trial begins with the cache as the first run left it."""
         before: list[Word] = []
-        wrapper: list[Word] = []
-        if way == "preload-run":
-            wrapper = [self.program]
-        elif way == "--profile":
-            wrapper = [self.program, "--profile", self.profile]
-        elif way != "plain":
-            before = self.fetch_first(way, root)
+        command: list[Word] = [*self.command.words]
         shutil.rmtree(self.home, ignore_errors=True)
         subprocess.run(["cp", "--archive", self.learned, self.home], check=True)
+        if way == "preload-run":
+            command = [self.program, *command]
+        elif way == "--profile":
+            command = [self.program, "--profile", self.profile, *command]
+        elif way == "before true":
+            command = [self.program, "--profile", *self.home.glob(PROFILES), "true"]
+        elif way != "plain":
+            before = self.fetch_first(way, root)
         ctypes.memset(ctypes.addressof(self.counters), 0, ctypes.sizeof(Counters))
 
         started_s = time.monotonic()
         if before:
             self.run(root, before)
-        self.run(root, [*wrapper, *self.command.words], is_measured=True)
+        self.run(root, command, is_measured=True)
         seconds = time.monotonic() - started_s
         wait_until(lambda: not has_helpers(), "the helper's end", 5)
         return Trial(seconds, self.counters.program_requests, self.counters.other_opens,
@@ -118,7 +122,7 @@ class Starter:
         trial = self.time("preload-run", root)
         shutil.rmtree(self.learned)
         self.home.rename(self.learned)
-        [profile] = self.learned.glob(".cache/preload/run/*/*.profile")
+        [profile] = self.learned.glob(PROFILES)
         shutil.copyfile(profile, self.profile)
         return trial
 

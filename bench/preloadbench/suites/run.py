@@ -3,7 +3,7 @@
 import argparse
 from collections import defaultdict
 from dataclasses import asdict
-from statistics import median
+from statistics import median, quantiles
 
 from .. import disks
 from ..options import add_selector
@@ -18,9 +18,10 @@ RUNS = 3
 NEEDS_IMAGE = False
 PARTS = ("network", "changed", "distant", "cached", "container")
 QUICK = ["python"]
-# These send one request at a time and take longest, and so are measured once.
+# These take longest, and so are measured once.
 SERIAL = ("cold", "vmtouch -t")
-BRIEF_RUNS_FACTOR = 10
+BRIEF_RUNS_FACTOR = 3
+CACHED_RUNS_FACTOR = 3
 
 Trials = dict[str, list[Trial]]
 
@@ -42,6 +43,14 @@ def note(trials: Trials, starter: Starter, title: str, trial: Trial) -> None:
 
 def due(ways: list[str], number: int) -> list[str]:
     return [way for way in ways if number == 0 or way not in SERIAL]
+
+
+def in_turns(ways: list[str], number: int) -> list[str]:
+    return ways[::-1 if number % 2 else 1]
+
+
+def count_runs(starter: Starter, runs: int) -> int:
+    return runs * (BRIEF_RUNS_FACTOR if starter.command.is_brief else 1)
 
 
 def seconds(trials: Trials, title: str) -> list[float]:
@@ -109,9 +118,9 @@ def on_distant(starter: Starter, disk: disks.Disk, runs: int) -> Trials:
     trials = defaultdict[str, list[Trial]](list)
     with disk.without_delays():
         starter.learn(disk.root)
-    for number in range(runs):
-        for way in due(["cold", "vmtouch -t", "parallel cat", "profile warm", "preload-run"],
-                       number):
+    for number in range(count_runs(starter, runs)):
+        peers = [*SERIAL, "parallel cat"] if number == 0 else []
+        for way in peers + in_turns(["profile warm", "preload-run"], number):
             disk.remount()
             note(trials, starter, way, starter.time(way.replace("cold", "plain"), disk.root))
         note(trials, starter, "cached", starter.time("plain", disk.root))
@@ -122,22 +131,24 @@ def all_cached(starter: Starter, runs: int) -> Trials:
     root, trials = trees.tree(starter.workspace), defaultdict[str, list[Trial]](list)
     starter.time("plain", root)
     trials["first run"].append(starter.learn(root))
-    for number in range(runs * (BRIEF_RUNS_FACTOR if starter.command.is_brief else 2)):
-        for way in ("plain", "preload-run")[::1 if number % 2 else -1]:
+    for number in range(count_runs(starter, runs * CACHED_RUNS_FACTOR)):
+        for way in in_turns(["plain", "preload-run", "before true"], number):
             trials[way].append(starter.time(way, root))
     return trials
 
 
 def cached_table(results: dict[str, Trials]) -> Table:
-    table = Table(["", "plain", "preload-run", "added", "its first run"],
-                  caption="With all cached, on a local disk.")
+    table = Table(["", "plain", "preload-run", "added", "`true` with its profile", "its first run"],
+                  caption="With all cached, on a local disk. What is added is the median and the "
+                  "quartiles of the pairs' differences.")
     for title, trials in results.items():
-        plain, ours, first = ([1000 * each for each in seconds(trials, way)]
-                              for way in ("plain", "preload-run", "first run"))
-        added_ms = median(ours) - median(plain)
-        table.rows.append([title, spread(plain, "ms", 0), spread(ours, "ms", 0),
-                           f"**{added_ms:+.1f} ms, {added_ms / median(plain):+.1%}**",
-                           spread(first, "ms", 0)])
+        plain, ours, alone, first = ([1000 * each for each in seconds(trials, way)]
+                                     for way in ("plain", "preload-run", "before true", "first run"))
+        low, added, high = quantiles([after - before for before, after in zip(plain, ours)])
+        table.rows.append([
+            title, spread(plain, "ms", 0), spread(ours, "ms", 0),
+            f"**{added:+.1f} ms, {added / median(plain):+.1%}** ({low:+.0f} to {high:+.0f} ms)",
+            spread(alone, "ms", 1), spread(first, "ms", 0)])
     return table
 
 
