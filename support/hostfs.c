@@ -216,7 +216,7 @@ gboolean hostfs_is_foreign_overlay(const HostFs *hostfs, const Mount *mount)
 
 /* ---- Reading ---- */
 
-static int open_regular(const char *path, gboolean cached_only, guint64 *size_bytes)
+int hostfs_open_regular(const char *path, gboolean cached_only, guint64 *size_bytes)
 {
     autoclose int path_fd = safeopen_look_up(AT_FDCWD, path, cached_only);
     FileFacts facts;
@@ -242,7 +242,7 @@ gssize hostfs_read_cached(int fd, void *buffer, gsize size)
 static char *read_start(const char *path, gsize limit_bytes, gboolean cached_only, gsize *length)
 {
     guint64 size_bytes = 0;
-    autoclose int fd = open_regular(path, cached_only, &size_bytes);
+    autoclose int fd = hostfs_open_regular(path, cached_only, &size_bytes);
     if (fd < 0)
         return NULL;
 

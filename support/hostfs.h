@@ -72,5 +72,8 @@ char *hostfs_read(const HostFs *hostfs, const char *path, gsize limit_bytes, gsi
 /* The same for a file in /proc whose reading takes a process's mmap lock. */
 char *hostfs_read_proc(const HostFs *hostfs, const char *path, gsize limit_bytes, gsize *length);
 
+/* Opens a regular file through safeopen.h, or returns -1. */
+int hostfs_open_regular(const char *path, gboolean cached_only, guint64 *size_bytes);
+
 /* Reads the start of an open file as far as it is cached. Returns -1 if that is not known. */
 gssize hostfs_read_cached(int fd, void *buffer, gsize size);

@@ -56,7 +56,7 @@ static int open_regular(JobFile *file, int found, const struct stat *status)
     return fd;
 }
 
-static int open_file(const JobFile *file, Users *users, gboolean cached_only, struct stat *status)
+int lookup_open(const JobFile *file, Users *users, gboolean cached_only, struct stat *status)
 {
     JobFile copy = {.path = file->path, .uid = file->uid, .starter = file->starter};
     int found = look_up(&copy, users, cached_only, status);
@@ -64,16 +64,6 @@ static int open_file(const JobFile *file, Users *users, gboolean cached_only, st
     if (found < 0)
         return -1;
     return open_regular(&copy, found, status);
-}
-
-int lookup_open(const JobFile *file, Users *users, struct stat *status)
-{
-    return open_file(file, users, FALSE, status);
-}
-
-int lookup_open_cached(const JobFile *file, Users *users, struct stat *status)
-{
-    return open_file(file, users, TRUE, status);
 }
 
 static guint64 piece_end(guint64 offset)

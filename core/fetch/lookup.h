@@ -17,7 +17,6 @@ gboolean lookup_is_cached(const Job *job, JobFile *file, Users *users);
  * array of Read, or NULL if there are none. With JOB_OPEN_ONCE, the caller closes their open_fd. */
 GArray *lookup_find_reads(Job *job, guint index, Users *users);
 
-/* Opens a regular file, or returns -1. It changes no result, so several threads may share one. */
-int lookup_open(const JobFile *file, Users *users, struct stat *status);
-/* The same, but it also returns -1 if that would take I/O. */
-int lookup_open_cached(const JobFile *file, Users *users, struct stat *status);
+/* Opens a regular file, or returns -1. It changes no result, so several threads may share one.
+ * With `cached_only`, it also returns -1 if that would take I/O. */
+int lookup_open(const JobFile *file, Users *users, gboolean cached_only, struct stat *status);

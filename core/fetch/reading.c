@@ -71,7 +71,7 @@ static int open_for(const Batch *batch, const Read *read, struct stat *status)
         return -1;
     if (read->open_fd)
         return fstat(read->open_fd, status) == 0 ? read->open_fd : -1;
-    return lookup_open(job_file(batch->job, read->file), batch->users, status);
+    return lookup_open(job_file(batch->job, read->file), batch->users, FALSE, status);
 }
 
 /* Returns the bytes that this brought into the cache. On a filesystem that compresses, those are

@@ -71,7 +71,7 @@ static void offer_mount(Job *job, guint index, Users *users)
 
     for (guint i = 0; i < job->files->len && !job->cancelled; i++) {
         JobFile *file = job_file(job, i);
-        int fd = file->mount == index ? lookup_open_cached(file, users, &status) : -1;
+        int fd = file->mount == index ? lookup_open(file, users, TRUE, &status) : -1;
         if (fd < 0)
             continue;
         file->hold_refusal = find_refusal(fd, &status, subvolume);

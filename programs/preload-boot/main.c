@@ -83,17 +83,6 @@ static double find_read_ms(const char *root)
 
 /* ---- Fetching ---- */
 
-static Profile *load(const char *path)
-{
-    g_autoptr(GError) error = NULL;
-
-    g_autoptr(GBytes) bytes = profile_read_bytes(path, PROFILE_MAX_BYTES, FALSE, &error);
-    Profile *profile = bytes ? profile_parse_bytes(bytes, path, &error) : NULL;
-    if (!profile)
-        program_say("learning the boot afresh: %s", error->message);
-    return profile;
-}
-
 /* The login's files are several times the boot's, and would hold the boot up if they went first. */
 static void fetch(Boot *boot, gboolean is_login)
 {
@@ -117,15 +106,19 @@ static void fetch(Boot *boot, gboolean is_login)
 static double begin_fetching(Boot *boot)
 {
     const char *path = boot->options->path;
+    g_autoptr(GError) error = NULL;
 
     if (access(path, F_OK) < 0)
         path = boot->options->old_path;
     if (boot->has_sought_profile || !path || access(path, F_OK) < 0)
         return 0;
     boot->has_sought_profile = TRUE;
-    boot->profile = load(path);
-    if (!boot->profile)
+    g_autoptr(GBytes) bytes = profile_read_bytes(path, PROFILE_MAX_BYTES, FALSE, &error);
+    boot->profile = bytes ? profile_parse_bytes(bytes, path, &error) : NULL;
+    if (!boot->profile) {
+        program_say("learning the boot afresh: %s", error->message);
         return 0;
+    }
     double cached_share = pages_note_profile(boot->pages, boot->profile, boot->root);
     fetch(boot, FALSE);
     return cached_share;

@@ -5,6 +5,8 @@
 #include <sys/xattr.h>
 #include <unistd.h>
 
+#include "autoclose.h"
+#include "fetch/access.h"
 #include "libc.h"
 #include "programs/preload-boot/watch.h"
 #include "safeopen.h"
@@ -108,12 +110,10 @@ static gboolean is_public(const char *root, const char *path)
 
 static void add_path(const Opens *opens, ProfileApp *app, const char *path, guint16 order)
 {
-    int found = safeopen_look_up(AT_FDCWD, path, FALSE);
     struct stat status;
+    autoclose int found = access_look_up(path, FALSE, &status);
 
-    if (found < 0)
-        return;
-    if (fstat(found, &status) == 0 && is_public(opens->root, path)) {
+    if (found >= 0 && is_public(opens->root, path)) {
         ProfileEntry entry = {.path = g_strdup(path),
                               .order = order,
                               .is_listed = S_ISDIR(status.st_mode),
@@ -122,14 +122,11 @@ static void add_path(const Opens *opens, ProfileApp *app, const char *path, guin
         gboolean was_read = S_ISREG(status.st_mode) && status.st_size > 0 &&
                             (guint64)status.st_size <= PAGES_MAX_FILE_BYTES &&
                             !g_hash_table_lookup(opens->written, path);
-        int fd = was_read ? safeopen_reopen(found, status.st_mode) : -1;
-        if (fd >= 0) {
+        autoclose int fd = was_read ? safeopen_reopen(found, status.st_mode) : -1;
+        if (fd >= 0)
             pages_add_used(opens->pages, app, &entry, fd, (guint64)status.st_size);
-            close(fd);
-        }
         g_array_append_val(app->entries, entry);
     }
-    close(found);
 }
 
 /* Takes the bytes that it adds from `room_bytes`. */

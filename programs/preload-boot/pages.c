@@ -4,8 +4,9 @@
 #include <linux/kernel-page-flags.h>
 #include <unistd.h>
 
+#include "autoclose.h"
 #include "fetch/pagecache.h"
-#include "safeopen.h"
+#include "hostfs.h"
 
 /* The bits of an entry in /proc/PID/pagemap. */
 #define PAGEMAP_FRAME (((guint64)1 << 55) - 1)
@@ -79,24 +80,14 @@ static gboolean note_entry(Pages *pages, const ProfileApp *app, const ProfileEnt
 {
     g_autofree char *path = g_strconcat(root, entry->path, NULL);
     GArray *facts = facts_of(pages, path);
-    int found = safeopen_look_up(AT_FDCWD, path, TRUE);
-    struct stat status;
+    guint64 size_bytes = 0;
+    autoclose int fd = hostfs_open_regular(path, TRUE, &size_bytes);
 
     for (guint i = 0; i < entry->range_count; i++)
         add_fact(facts, profile_range(app, entry, i)->first_page,
                  profile_range(app, entry, i)->end_page, PAGE_IN_PROFILE);
-    if (found < 0)
-        return FALSE;
-    int fd = fstat(found, &status) == 0 && status.st_size > 0
-                 ? safeopen_reopen(found, status.st_mode)
-                 : -1;
-    close(found);
-    if (fd < 0)
-        return FALSE;
-    gboolean is_cached = add_cache_fact(
-        facts, fd, MIN((guint64)status.st_size, PAGES_MAX_FILE_BYTES), PAGE_CACHED_BEFORE);
-    close(fd);
-    return is_cached;
+    return fd >= 0 && size_bytes > 0 &&
+           add_cache_fact(facts, fd, MIN(size_bytes, PAGES_MAX_FILE_BYTES), PAGE_CACHED_BEFORE);
 }
 
 double pages_note_profile(Pages *pages, const Profile *profile, const char *root)

@@ -14,6 +14,7 @@
 #include "autoclose.h"
 #include "programs/commands/command-line.h"
 #include "programs/preload-run/learning.h"
+#include "programs/profiling/fit.h"
 #include "programs/profiling/warm.h"
 
 /* The command waits this long for the helper to read its profile. */
@@ -63,7 +64,10 @@ static pid_t start_fetching(const Profile *profile, Helper *helper)
     if (fetcher != 0)
         return fetcher;
     end_with_command(helper);
-    Warmer *warmer = chdir("/") == 0 ? warmer_new("", TRUE, NULL) : NULL;
+    /* With all cached, a full fetch would only take CPU time from the command. */
+    if (chdir("/") < 0 || (profile->len == 1 && fit_seems_cached(profile->pdata[0])))
+        _exit(0);
+    Warmer *warmer = warmer_new("", TRUE, NULL);
     for (guint i = 0; warmer && i < profile->len; i++)
         warmer_add(warmer, profile->pdata[i], FALSE);
     if (warmer)

@@ -192,7 +192,7 @@ static gboolean feed_reader(Feed *feed, Pool *pool, gboolean has_no_stops, const
     if (feed->rows == 0 && notes[0])
         return fail(error, "%s has no start, stop or use. %s", feed->name, notes[0]);
     for (guint i = 0; notes[i] && feed->options->warns; i++)
-        subcommand_warn(notes[i]);
+        program_say("%s", notes[i]);
     if (!pool_end_trace(pool, notes, error))
         return FALSE;
     write_launches(feed->options);

@@ -150,7 +150,7 @@ static gboolean run(const CtlInvocation *invocation, const ReplayOptions *option
         return FALSE;
     g_autofree char *ignored = report_ignored_keys(report);
     if (ignored && !prints_tables(invocation))
-        subcommand_warn(ignored);
+        program_say("%s", ignored);
     if (invocation->json)
         puts(json->str);
     else if (prints_tables(invocation))

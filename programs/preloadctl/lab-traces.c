@@ -129,7 +129,7 @@ static gboolean anonymize(const char *trace, const char *key_path, const char *p
     }
     g_auto(GStrv) notes = trace_reader_notes(reader);
     for (guint i = 0; notes[i]; i++)
-        subcommand_warn(notes[i]);
+        program_say("%s", notes[i]);
     return !*error;
 }
 

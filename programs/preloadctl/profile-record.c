@@ -33,7 +33,7 @@ static gboolean add_blocks(ProfileApp *app, const char *root, GError **error)
         return FALSE;
     warmer_find_blocks(warmer, app);
     if (app->blocks->len == 0)
-        subcommand_warn("--blocks found none: that needs root, and ext4 on a block device");
+        program_say("--blocks found none: that needs root, and ext4 on a block device");
     return TRUE;
 }
 

@@ -171,7 +171,7 @@ static gboolean warm(const CtlInvocation *invocation, int verdict_fd, GError **e
         print_summary(&warmth, seconds);
     fflush(stdout);
     if (!fit_check(&fit, FIT_FAULT, &staleness))
-        subcommand_warn(staleness->message);
+        program_say("%s", staleness->message);
     return check_warmth(&warmth, &fit, error);
 }
 

@@ -5,7 +5,6 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-#include "programs/commands/command-line.h"
 #include "util/error.h"
 
 struct Output {
@@ -14,14 +13,9 @@ struct Output {
     FILE *file;
 };
 
-void subcommand_warn(const char *message)
-{
-    program_say("%s", message);
-}
-
 int subcommand_fail(const GError *error)
 {
-    subcommand_warn(error->message);
+    program_say("%s", error->message);
     return EXIT_FAILURE;
 }
 

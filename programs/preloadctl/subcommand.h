@@ -7,7 +7,6 @@
 
 #include "programs/preloadctl/client.h"
 
-void subcommand_warn(const char *message);
 /* Prints the error, and returns the exit status. */
 int subcommand_fail(const GError *error);
 

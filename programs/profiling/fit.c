@@ -8,13 +8,17 @@
 #include "appname.h"
 #include "autoclose.h"
 #include "catalog/learning.h"
+#include "fetch/lookup.h"
 #include "hostfs.h"
+#include "libc.h"
 #include "safeopen.h"
 #include "util/error.h"
 #include "util/text.h"
 
 /* A command waits for a quick look, and this many take about a millisecond. */
 #define QUICK_LOOKS 256
+/* One page in so many is tried, to tell whether a file is cached. */
+#define SAMPLED_PAGES 256
 
 int open_in_root(const char *root, const char *path)
 {
@@ -71,6 +75,40 @@ Fit fit_measure(const Profile *profile, const char *root, gboolean is_quick)
     for (guint i = 0; i < profile->len; i++)
         add_app(&fit, profile->pdata[i], root, is_quick);
     return fit;
+}
+
+/* Reading without waiting tells this also of a file that is not the user's own. */
+static gboolean seems_cached(const ProfileApp *app, const ProfileEntry *entry)
+{
+    JobFile file = {.path = entry->path, .uid = geteuid(), .starter = UID_UNKNOWN};
+    autoclose int fd = lookup_open(&file, NULL, TRUE, &(struct stat){0});
+    gboolean is_cached = posix_fadvise(fd, 0, 0, POSIX_FADV_RANDOM) == 0;
+
+    for (guint i = 0; i < entry->range_count; i++) {
+        const Range *range = profile_range(app, entry, i);
+        for (gint64 page = range->end_page - 1; is_cached && page >= range->first_page;
+             page -= SAMPLED_PAGES)
+            is_cached = preadv2(fd, &(struct iovec){&(char){0}, 1}, 1, (off_t)(page * PAGE_BYTES),
+                                RWF_NOWAIT) >= 0;
+    }
+    return is_cached;
+}
+
+gboolean fit_seems_cached(const ProfileApp *app)
+{
+    g_autoptr(GPtrArray) mounts = mounts_read("/proc", "self");
+    guint stride = profile_totals(app).files / QUICK_LOOKS + 1;
+
+    for (guint i = 0, files = 0; i < app->entries->len; i++) {
+        const ProfileEntry *entry = profile_entry(app, i);
+        if (entry->range_count == 0 ||
+            (files++ % stride != 0 && profile_entry_bytes(app, entry) < SAMPLED_PAGES * PAGE_BYTES))
+            continue;
+        const Mount *mount = mounts_find(mounts, entry->path);
+        if ((mount && mount->class == MOUNT_REMOTE) || !seems_cached(app, entry))
+            return FALSE;
+    }
+    return TRUE;
 }
 
 gboolean fit_is_stale(const Fit *fit)

@@ -13,10 +13,13 @@ typedef struct {
 
 /* Counts one file that is read. */
 void fit_add(Fit *fit, const ProfileApp *app, const ProfileEntry *entry, gboolean is_stale);
-/* Looks at all of a profile's files. A quick look takes only some of those whose names are cached.
- */
+/* Looks at all of a profile's files, or quickly at some of those whose names are cached. */
 Fit fit_measure(const Profile *profile, const char *root, gboolean is_quick);
 #define FIT_FAULT "are missing or have changed"
+
+/* Whether a sample of its files, with all the large ones, is cached. It opens none of a server's.
+ */
+gboolean fit_seems_cached(const ProfileApp *app);
 
 /* The app's own file is stale, or over 2% of the files or of their bytes are. */
 gboolean fit_is_stale(const Fit *fit);

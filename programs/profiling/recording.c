@@ -1,7 +1,6 @@
 #include "programs/profiling/recording.h"
 
 #include <errno.h>
-#include <sys/stat.h>
 #include <unistd.h>
 
 #include "appname.h"

@@ -12,15 +12,10 @@
 #include "mounts.h"
 #include "programs/profiling/trees.h"
 
-/* The people of this machine. */
-typedef struct {
-    GPtrArray *homes, *names;
-} People;
-
 typedef struct {
     const ProfileApp *app;
     const Sharing *sharing;
-    People people;
+    GPtrArray *homes, *names; /* of the people of this machine */
     GPtrArray *mounts;
     GPtrArray *walked; /* the folders that the command was handed, and listed */
     GPtrArray *trees;  /* the environments that the app reads from, without the root */
@@ -36,35 +31,31 @@ void left_out_clear(LeftOut *left_out)
 
 /* ---- What is personal ---- */
 
-static void add_home(People *people, const char *home)
+static void add_home(const Review *review, const char *home)
 {
     g_autofree char *real = home ? realpath(home, NULL) : NULL;
 
     if (real && !g_str_equal(real, "/"))
-        g_ptr_array_add(people->homes, g_steal_pointer(&real));
+        g_ptr_array_add(review->homes, g_steal_pointer(&real));
 }
 
-static void add_person(People *people, const struct passwd *user)
+static void add_person(const Review *review, const struct passwd *user)
 {
     if (user && uid_is_person(user->pw_uid)) {
-        add_home(people, user->pw_dir);
-        g_ptr_array_add(people->names, g_strdup(user->pw_name));
+        add_home(review, user->pw_dir);
+        g_ptr_array_add(review->names, g_strdup(user->pw_name));
     }
 }
 
-static People find_people(void)
+static void find_people(const Review *review)
 {
-    People people = {g_ptr_array_new_with_free_func(g_free),
-                     g_ptr_array_new_with_free_func(g_free)};
-
-    add_home(&people, g_getenv("HOME"));
+    add_home(review, g_getenv("HOME"));
     /* A directory service may not list its users. */
-    add_person(&people, getpwuid(getuid()));
+    add_person(review, getpwuid(getuid()));
     setpwent();
     for (const struct passwd *user; (user = getpwent());)
-        add_person(&people, user);
+        add_person(review, user);
     endpwent();
-    return people;
 }
 
 static gboolean is_below_any(const char *path, char *const *folders, guint count)
@@ -90,7 +81,7 @@ static gboolean names_a_person(const Review *review, const char *own_path)
 {
     static char *const packaged[] = {"/usr", "/opt",   "/bin",  "/sbin",
                                      "/lib", "/lib64", "/snap", "/nix/store"};
-    const GPtrArray *names = review->people.names;
+    const GPtrArray *names = review->names;
 
     for (guint i = 0; i < names->len; i++) {
         if (has_word(own_path, names->pdata[i]))
@@ -107,8 +98,8 @@ static const char *find_below_home(const Review *review, const char *own_path)
 
     if (rest)
         return own_path + (rest - as_folder);
-    for (guint i = 0; !rest && i < review->people.homes->len; i++)
-        rest = hostfs_below(own_path, review->people.homes->pdata[i]);
+    for (guint i = 0; !rest && i < review->homes->len; i++)
+        rest = hostfs_below(own_path, review->homes->pdata[i]);
     return rest;
 }
 
@@ -149,10 +140,9 @@ static char *without_person(const Review *review, const char *own_path, gsize le
     GString *path = g_string_new(in_home ? PROFILE_HOME : "");
 
     g_string_append(path, in_home ? in_home : tree);
-    for (guint i = 0; !review->sharing->is_for_own_use && i < review->people.names->len; i++) {
-        if (names_a_person(review, path->str) &&
-            has_word(path->str, review->people.names->pdata[i]))
-            g_string_replace(path, review->people.names->pdata[i], "~", 0);
+    for (guint i = 0; !review->sharing->is_for_own_use && i < review->names->len; i++) {
+        if (names_a_person(review, path->str) && has_word(path->str, review->names->pdata[i]))
+            g_string_replace(path, review->names->pdata[i], "~", 0);
     }
     return g_string_free(g_string_append(path, own_path + length), FALSE);
 }
@@ -169,17 +159,17 @@ static gboolean is_in_place(const Review *review, const char *path)
     return path_is_installed(without_root(review, path)) || path_is_beside(path, review->program);
 }
 
-static gboolean is_document(const Review *review, const char *path, const struct stat *status)
+static gboolean is_document(const Review *review, const char *path, const struct statx *status)
 {
     const Sharing *sharing = review->sharing;
 
     if (sharing->is_for_own_use || g_str_equal(path, review->program))
         return FALSE;
-    if (uid_is_person(status->st_uid) && status->st_uid != review->program_owner &&
+    if (uid_is_person(status->stx_uid) && status->stx_uid != review->program_owner &&
         !hostfs_below(review->program, path))
         return TRUE;
     return sharing->given && !is_in_place(review, path) &&
-           ((S_ISREG(status->st_mode) && evidence_was_given(sharing->given, path)) ||
+           ((S_ISREG(status->stx_mode) && evidence_was_given(sharing->given, path)) ||
             is_below_any(path, (char *const *)review->walked->pdata, review->walked->len));
 }
 
@@ -192,7 +182,7 @@ static gboolean is_asked_for(const Sharing *sharing, const char *path)
 
 /* The path as the profile has it, or NULL if it is personal. `status` is NULL for the app's name.
  */
-static char *share_path(const Review *review, const char *path, const struct stat *status)
+static char *share_path(const Review *review, const char *path, const struct statx *status)
 {
     const char *own_path = without_root(review, path) ? without_root(review, path) : path;
 
@@ -241,8 +231,7 @@ static gboolean review_entry(void *data, ProfileEntry *entry)
          !(review->sharing->is_for_own_use || is_in_place(review, entry->path))))
         return FALSE;
 
-    struct stat status = {.st_mode = found.stx_mode, .st_uid = found.stx_uid};
-    char *new_path = share_path(review, entry->path, &status);
+    char *new_path = share_path(review, entry->path, &found);
     if (!new_path) {
         note_left_out(review, entry);
         return FALSE;
@@ -292,21 +281,22 @@ static char *review_name(const Review *review)
 void profile_prepare_to_share(ProfileApp *app, const Sharing *sharing, LeftOut *left_out)
 {
     g_autoptr(GPtrArray) mounts = mounts_read("/proc", "self");
+    g_autoptr(GPtrArray) homes = g_ptr_array_new_with_free_func(g_free);
+    g_autoptr(GPtrArray) names = g_ptr_array_new_with_free_func(g_free);
     g_autoptr(GPtrArray) walked = g_ptr_array_new_with_free_func(g_free);
     g_autoptr(GPtrArray) trees = g_ptr_array_new_with_free_func(g_free);
     g_autofree char *program = appname_file(app->name);
-    Review review = {app,    sharing, find_people(), mounts,
-                     walked, trees,   program,       .left_out = left_out};
+    Review review = {
+        app, sharing, homes, names, mounts, walked, trees, program, .left_out = left_out};
     struct stat status;
 
     if (program[0] == '/' && stat(program, &status) == 0)
         review.program_owner = status.st_uid;
+    find_people(&review);
     find_folders(&review);
     profile_filter(app, review_entry, &review);
 
     char *new_name = review_name(&review);
     g_free(app->name);
     app->name = new_name;
-    g_ptr_array_unref(review.people.homes);
-    g_ptr_array_unref(review.people.names);
 }

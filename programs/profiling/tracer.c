@@ -1,7 +1,6 @@
 #include "programs/profiling/tracer.h"
 
 #include <errno.h>
-#include <fcntl.h>
 #include <poll.h>
 #include <signal.h>
 #include <string.h>
@@ -371,7 +370,6 @@ void tracer_watch(Recording *recording, const Watched *watched, TraceSave save, 
 
     sigemptyset(&tracer.signals);
     sigaddset(&tracer.signals, SIGCHLD);
-    signal(SIGCHLD, SIG_DFL);
     sigprocmask(SIG_SETMASK, &tracer.signals, NULL);
     if (timer_create(CLOCK_MONOTONIC, &(struct sigevent){.sigev_signo = SIGKILL}, &watchdog) < 0)
         return;

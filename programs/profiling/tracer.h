@@ -36,6 +36,6 @@ gboolean watched_has_ended(const Watched *watched, int wait_ms);
 typedef void (*TraceSave)(void *data, gboolean has_failed, gboolean waits);
 
 /* Follows the command until it has started up, and changes nothing for it: a setuid program is not
- * traced, and a debugger ends the tracing. The caller must then exit, which lets all go. If the
- * caller hangs, it is killed. */
+ * traced, and a debugger ends the tracing. The caller must then exit, which lets all go. It must
+ * not ignore SIGCHLD. If it hangs, it is killed. */
 void tracer_watch(Recording *recording, const Watched *watched, TraceSave save, void *data);

@@ -43,6 +43,28 @@ def test_the_second_run_fetches_what_the_first_read_and_no_more(runner, lab, uid
     assert (resident(part, 8 * MIB, 4 * MIB), resident(part)) == (1, 1 / 8)
 
 
+@pytest.mark.parametrize("uid", [None, pytest.param(NOBODY, marks=needs_root)])
+def test_nothing_is_fetched_while_a_sample_of_the_files_is_cached(runner, lab, uid):
+    """Of so many, every second one is tried, and the large one."""
+    app, files = lab.program("app"), [lab.file(f"data/{number:03}", 9) for number in range(300)]
+    large = lab.file("data/001", 8 * MIB)
+    profile = write_profile(lab.root / "p", app, [
+        (file, file.stat().st_size, "0-2047" if file == large else "0") for file in files])
+
+    def is_fetched_when_evicted(*evicted):
+        for file in files:
+            file.read_bytes()
+        evict(*evicted)
+        process = runner.hold("--profile", profile, app, uid=uid)
+        runner.wait_gone()
+        runner.release(process)
+        return resident(evicted[0]) > 0
+
+    assert not is_fetched_when_evicted(files[3])
+    assert is_fetched_when_evicted(files[3], files[4])
+    assert is_fetched_when_evicted(files[3], large)
+
+
 def test_other_words_get_another_profile_and_other_numbers_do_not(runner, lab):
     app = lab.program("app")
     for words in ["a.py --rate 0.1", "a.py --rate 1e-3", "b.py", "a.py --seed=1", "a.py --seed=2"]:
