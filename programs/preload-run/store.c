@@ -120,7 +120,7 @@ gboolean store_open(Store *store, const char *given, char *const *command, GErro
         store->program = g_build_filename(*command[0] == '/' ? "" : working, command[0], NULL);
     else if (command[0])
         store->program = g_find_program_in_path(command[0]);
-    if (!given && !store->program)
+    if (!given && !(command[0] && store->program))
         return TRUE;
     g_autofree char *path =
         given ? g_strdup(given) : name_in_cache(store->program, working, command);

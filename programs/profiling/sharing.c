@@ -127,7 +127,7 @@ static gsize measure_software_tree(const Review *review, const char *own_path)
         gboolean has_own_share = !in_home || (*in_home && !g_str_equal(in_home, "/.local"));
         if (rest && (is_below_any(rest, parts, G_N_ELEMENTS(parts)) ||
                      (has_own_share && hostfs_below(rest, "/share"))))
-            return strlen(tree);
+            return (gsize)(rest - own_path);
     }
     return tree_length(own_path);
 }

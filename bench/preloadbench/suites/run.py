@@ -111,7 +111,7 @@ def changed_table(results: dict[str, Trials]) -> Table:
         ["", *(title.replace("preload-run", "from the cache") for title in titles)],
         [[name, *(cell(trials, title) for title in titles)] for name, trials in results.items()],
         "The first run after a change: the share of a cold run's lookups and reads that "
-        "the command is spared, and its time. A profile in the cache is learned again meanwhile.")
+        "the command is spared, and its time.")
 
 
 def on_distant(starter: Starter, disk: disks.Disk, runs: int) -> Trials:
@@ -142,8 +142,9 @@ def cached_table(results: dict[str, Trials]) -> Table:
                   caption="With all cached, on a local disk. What is added is the median and the "
                   "quartiles of the pairs' differences.")
     for title, trials in results.items():
-        plain, ours, alone, first = ([1000 * each for each in seconds(trials, way)]
-                                     for way in ("plain", "preload-run", "before true", "first run"))
+        plain, ours, alone, first = (
+            [1000 * each for each in seconds(trials, way)]
+            for way in ("plain", "preload-run", "before true", "first run"))
         low, added, high = quantiles([after - before for before, after in zip(plain, ours)])
         table.rows.append([
             title, spread(plain, "ms", 0), spread(ours, "ms", 0),
