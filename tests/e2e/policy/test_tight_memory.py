@@ -100,8 +100,11 @@ def test_a_large_file_that_is_read_again_gets_no_room(lab, group):
     daemon, files = start_with_apps(lab, group, 4)
     wait_held(daemon, 4 * APP_SIZE)
     film = sparse_file(lab, "film", 2 * LIMIT)
-    # It reads a chunk for each line that it gets.
-    script = f"film = open('{film}', 'rb', 0)\nfor _ in open(0): print(len(film.read({MIB * 8})))"
+    # A reader shows in /proc only between reads, so this one begins as a player does, with its
+    # settings and a header. Then it reads a chunk for each line that it gets.
+    script = (f"open('/dev/zero', 'rb').read({MIB * 4})\n"
+              f"film = open('{film}', 'rb', 0)\nfilm.read(512)\n"
+              f"for _ in open(0): print(len(film.read({MIB * 8})))")
     for _ in range(2):
         with subprocess.Popen([sys.executable, "-Su", "-c", script], stdin=subprocess.PIPE,
                               stdout=subprocess.PIPE, bufsize=0, preexec_fn=group.join) as player:
