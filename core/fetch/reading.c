@@ -209,7 +209,7 @@ void stream_file(Job *job, guint index, WorkerPool *workers, Users *users)
     guint64 start = (last->offset + last->length + PIECE_BYTES - 1) / PIECE_BYTES * PIECE_BYTES;
     gint64 until_us = g_get_monotonic_time() + STREAM_PATIENCE_US;
     struct stat status = {0};
-    autoclose int fd = window > 0 && !file->opaque ? lookup_open(file, users, &status) : -1;
+    autoclose int fd = window > 0 && !file->opaque ? lookup_open(file, users, FALSE, &status) : -1;
     guint64 end = MIN(file->stream_end_page * PAGE_BYTES, (guint64)status.st_size);
 
     while (fd >= 0 && start < end && !job->cancelled && g_get_monotonic_time() < until_us) {

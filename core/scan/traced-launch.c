@@ -93,8 +93,7 @@ void launch_find_names_again(const Tracker *tracker, const Process *process)
     for (guint i = 0; process->launches && i < process->launches->len; i++) {
         const Launch *launch = process->launches->pdata[i];
         const App *app = catalog_find_app(tracker->pipeline->catalog, launch->program->name);
-        if (app && launch->pid == process->pid && launch->origin.by != STARTED_BY_LOGIN &&
-            !app_title(app, launch->uid))
+        if (app && launch->pid == process->pid && !app_title(app, launch->uid))
             find_names(tracker, app, launch->pid, launch->uid, &launch->origin);
     }
 }

@@ -190,7 +190,8 @@ static void notice_moves(Tracker *tracker)
         if (process->first_program && !process_is_dead(process) && process->sample_s <= now_s &&
             now_s - process->started_s < MOVE_S) {
             origin_notice_move(tracker, process);
-            launch_find_names_again(tracker, process);
+            if (process->origin.by != STARTED_BY_LOGIN)
+                launch_find_names_again(tracker, process);
         }
     }
 }

@@ -33,7 +33,10 @@ def test_handovers_teach_nothing_about_a_real_start(lab, scanners):
         hand_over(daemon, browser, "map", ipc)
     assert bytes_of(daemon, browser, engine, ipc) == [8 * MIB, 0]
 
+    # While it is open, what a hand-over needs gets the room that is left.
     lab.release(first)
+    daemon.wait_app(browser, running=False)
+    daemon.wait_cycles(1)
     expect_fetched_ahead(daemon, [engine], [ipc])
 
 
