@@ -128,6 +128,7 @@ static void add_reads(ReadTotals *sum, const ReadTotals *more)
 
 static void put_part(const Source *sources, guint predictors, GString *json)
 {
+    g_assert(sources[predictors].score);
     json_put_int(json, "launches", (gint64)sources[predictors].score->total.launches);
     json_open(json, "hit_at", '{');
     for (guint i = 0; i < predictors; i++)

@@ -12,9 +12,8 @@
 
 #define SYSTEM_PYTHON "/usr/bin/python3"
 /* Nothing is imported from the working directory, which is first in sys.path. */
-#define BOOTSTRAP                                                                                  \
-    "import sys; sys.path[:] = filter(None, sys.path); import os; "                                \
-    "exec(compile(os.environ.pop('PRELOAD_ADAPTER'), '<adapter>', 'exec'))"
+static char bootstrap[] = "import sys; sys.path[:] = filter(None, sys.path); import os; "
+                          "exec(compile(os.environ.pop('PRELOAD_ADAPTER'), '<adapter>', 'exec'))";
 
 /* From embed.sh. */
 extern const unsigned char adapter_source[];
@@ -87,7 +86,7 @@ int process_start(const char *interpreter, const char *user, GError **error)
 {
     g_autofree char *path = find_interpreter(interpreter);
     g_auto(GStrv) environment = make_environment();
-    char *words[] = {path ? path : (char *)interpreter, "-B", "-Xutf8", "-c", BOOTSTRAP, NULL};
+    char *words[] = {path ? path : (char *)interpreter, "-B", "-Xutf8", "-c", bootstrap, NULL};
     Child child = {.uid = geteuid()};
     int ends[2];
 

@@ -156,7 +156,15 @@ void pages_add_used(Pages *pages, ProfileApp *app, ProfileEntry *entry, int fd, 
         while (page < facts->len && page * PAGE_BYTES < size_bytes &&
                was_used(pages, &probe, page, g_array_index(facts, guint8, page)))
             range.end_page = ++page;
-        if (range.end_page > range.first_page) {
+        Range *last = entry->range_count > 0
+                          ? &g_array_index(app->ranges, Range, app->ranges->len - 1)
+                          : NULL;
+        if (range.end_page == range.first_page)
+            continue;
+        /* Now and then a single page in a run has lost its mark. */
+        if (last && last->end_page + 1 == range.first_page) {
+            last->end_page = range.end_page;
+        } else {
             g_array_append_val(app->ranges, range);
             entry->range_count++;
         }

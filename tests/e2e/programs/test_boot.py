@@ -187,6 +187,14 @@ def write_profile(path, *reads):
     return path.read_text()
 
 
+def test_a_single_unmarked_page_does_not_split_a_range(lab, root):
+    library, boot = cold_file(lab, "usr/library"), begin_boot(lab, root)
+    for first in (0, 11, 30):
+        read_exactly(library, first * 4096, 10 * 4096)
+    end_boot(boot)
+    assert f" {MIB} 0-20 30-39\n" in (lab.root / "boot.profile").read_text()
+
+
 def read_exactly(path, offset, length):
     with open(path, "rb", 0) as file:
         os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_RANDOM)
