@@ -187,8 +187,8 @@ static void notice_moves(Tracker *tracker)
 
     for (guint i = 0; tracker->world.read_place && i < tracker->traced->len; i++) {
         Process *process = tracker->traced->pdata[i];
-        if (process->first_program && !process_is_dead(process) && process->sample_s <= now_s &&
-            now_s - process->started_s < MOVE_S) {
+        if (!process_is_dead(process) && process->sample_s <= now_s &&
+            now_s - process->traced_s < MOVE_S) {
             origin_notice_move(tracker, process);
             if (process->origin.by != STARTED_BY_LOGIN)
                 launch_find_names_again(tracker, process);

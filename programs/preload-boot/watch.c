@@ -130,7 +130,8 @@ void watch_read(Watch *watch, WatchHandler handler, void *data)
 
             /* After an event with a handle, the next is aligned to only four bytes. */
             memcpy(&event, next, sizeof event);
-            gboolean counts = !is_preload(event.pid) && !is_in_app(event.pid);
+            /* A process of another pid namespace has the pid 0, and is no part of this boot. */
+            gboolean counts = event.pid > 0 && !is_preload(event.pid) && !is_in_app(event.pid);
             if (counts && event.event_len > sizeof event)
                 event.fd =
                     open_by_handle_at(watch->folder_fd, (void *)info->handle, O_PATH | O_CLOEXEC);

@@ -5,7 +5,7 @@ import json
 import shutil
 from pathlib import Path
 
-from ..desktop import idle, image, installation, knowledge, results
+from ..desktop import idle, image, installation, knowledge, logins, results
 from ..desktop.apps import DESKTOPS
 from ..desktop.days import ARMS, OURS, REFERENCE, Site, wait_for_boot_profile
 from ..options import add_selector, our_setup, positive
@@ -21,7 +21,7 @@ TRAINING_DAYS = 3
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--desktop", choices=DESKTOPS, default="plasma")
-    add_selector(parser, "--parts", ("training", "apps", "days", "idle"))
+    add_selector(parser, "--parts", ("training", "apps", "days", "logins", "idle"))
     add_selector(parser, "--disks", ("hdd", "native"), ["hdd"])
     add_selector(parser, "--arms", ARMS)
     parser.add_argument("--training", type=positive, metavar="DAYS",
@@ -128,6 +128,8 @@ def run(workspace: Workspace, options: argparse.Namespace) -> Report:
         if "none" in days and any(ARMS[arm].daemon == OURS for arm in days):
             trained = json.loads((site.folder / OURS / "apps.json").read_text())
             report.sections[f"{section}-saved"] = [results.savings_table(desktop, days, trained)]
+    if "logins" in options.parts:
+        report.sections[f"{desktop.name}-logins"] = [logins.measure(site)]
     if "idle" in options.parts:
         report.sections[f"{desktop.name}-idle"] = [idle.measure(site)]
     if "plasma-hdd" in report.sections:

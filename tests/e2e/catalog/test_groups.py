@@ -156,6 +156,15 @@ def test_a_shell_has_no_part_in_a_command_however_it_is_typed(lab, line):
     assert groups(daemon) == {"bash": {"bash"}, "apt": {"apt"}}
 
 
+def test_a_launcher_has_no_part_in_a_unit_whose_program_is_not_learned(lab, units):
+    runner, icons = lab.program("runner"), lab.file("icons")
+    fetcher, library = lab.program("preload-boot"), lab.file("lib.so", 8 * MIB)
+    daemon = tracing_daemon(lab)
+    start_through(daemon, runner, icons, fetcher, "sleep", 1000, "read", library,
+                  scope=units.make("system.slice/fetcher.service"))
+    assert bytes_of(daemon, runner, icons, library) == [MIB, 0]
+
+
 def test_a_helper_that_has_lost_its_parent_is_part_of_the_app_in_whose_scope_it_runs(lab, units):
     app, helper, scope = lab.program("app"), lab.program("helper"), units.scope("app")
     daemon = tracing_daemon(lab)

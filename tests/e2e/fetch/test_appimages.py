@@ -75,7 +75,7 @@ def test_the_reader_has_no_privilege_and_reads_nothing_once_the_launch_has_ended
         with server:
             wait_for(server.has_unanswered, "the first request")
             [pid] = wait_for(lambda: readers_of(server), "the reader")
-            wait_for(lambda: int(process_status(pid)["CapPrm"], 16) == 0, "it to give up its rights")
+            wait_for(lambda: int(process_status(pid)["CapPrm"], 16) == 0, "it to drop its rights")
             status = process_status(pid)
             assert {*status["Uid"].split(), *status["Gid"].split()} == {str(NOBODY)}
             assert status["Groups"] == ""
