@@ -173,6 +173,15 @@ static gboolean lies_with(const char *name, const char *program)
            !g_str_has_suffix(folder, "bin") && !g_str_has_suffix(folder, "games");
 }
 
+/* GNOME starts every app through one small program, which is the root of none. */
+static gboolean is_go_between(const Tracker *tracker, const char *name)
+{
+    const App *app = catalog_find_app(tracker->pipeline->catalog, name);
+    const Program *program = g_hash_table_lookup(tracker->programs, name);
+
+    return app ? app->role == GROUP_SHARED : program && program->rejections > 0;
+}
+
 /* It starts after the window of the app that it descends from. */
 static void start_late(Tracker *tracker, Process *process, const char *name)
 {
@@ -218,6 +227,8 @@ void origin_follow_exec(Tracker *tracker, Process *process, const char *name, do
         origin_restart(process);
     } else if (root && start_s > process->window_end_s) {
         start_late(tracker, process, name);
+    } else if (root && is_go_between(tracker, root)) {
+        origin_restart(process);
     }
     /* The kernel has read the start of the program for the launchers that it has now left. */
     for (guint i = 0; launches && i < launches->len; i++) {

@@ -96,7 +96,8 @@ int process_start(const char *interpreter, const char *user, GError **error)
         g_set_error(error, G_SPAWN_ERROR, G_SPAWN_ERROR_FAILED, "%s", g_strerror(errno));
         return -1;
     }
-    autoclose int theirs = child.socket = ends[1];
+    autoclose int theirs = ends[1];
+    child.socket = theirs;
     if (g_spawn_async(NULL, words, environment, G_SPAWN_DEFAULT, prepare_child, &child, NULL,
                       error))
         return ends[0];

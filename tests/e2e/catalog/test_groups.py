@@ -88,6 +88,16 @@ def test_entries_of_one_program_give_it_their_shared_words_and_it_answers_to_eac
         assert daemon.ctl("explain", typed)["path"] == str(office)
 
 
+def test_an_entry_that_was_saved_on_windows_names_its_app_too(lab):
+    app = lab.program("my app")
+    add_entry(lab, "app", " Café ", f'"{app}" %F', "# A comment", "")
+    entry = lab.root / "share/applications/app.desktop"
+    entry.write_bytes(entry.read_text().replace("\n", "\r\n").encode("utf-8-sig"))
+    daemon = tracing_daemon(lab)
+    launch(daemon, app)
+    assert list(groups(daemon)) == ["Café"]
+
+
 def test_a_unit_names_an_app_whose_command_cannot_be_followed(lab, units):
     game = lab.program("game")
     add_entry(lab, "org.my-game", "My Game", 'sh -c "cd games && ./game"')
@@ -163,6 +173,18 @@ def test_a_launcher_has_no_part_in_a_unit_whose_program_is_not_learned(lab, unit
     start_through(daemon, runner, icons, fetcher, "sleep", 1000, "read", library,
                   scope=units.make("system.slice/fetcher.service"))
     assert bytes_of(daemon, runner, icons, library) == [MIB, 0]
+
+
+def test_an_app_that_a_small_program_starts_keeps_its_helpers(lab, units):
+    fox, starter = Browser(lab), script(lab, "starter", '#!/bin/sh\nexec "$@"\n')
+    daemon = tracing_daemon(lab, model={"minsize": "512K"})
+    for _ in range(4):
+        subprocess.run([starter], check=True)
+        daemon.wait_cycles(1)
+        daemon.wait_learned()
+    launch(daemon, starter, *fox.steps, arguments=[fox.program], last=fox.helper,
+           **joining(units.scope("fox")))
+    assert groups(daemon) == {"fox-bin": {"fox-bin", "probe"}}
 
 
 def test_a_helper_that_has_lost_its_parent_is_part_of_the_app_in_whose_scope_it_runs(lab, units):

@@ -89,8 +89,9 @@ def test_signals_stop_continue_and_end_it_and_what_was_seen_is_kept(runner, lab,
 
 
 def test_it_has_the_terminal_and_ctrl_c_reaches_it_alone(runner):
-    code = ("import os, sys\ntry: print(os.tcgetpgrp(0) == os.getpid(), flush=True); input()\n"
-            "except KeyboardInterrupt: pass\nelse: sys.exit(1)")
+    # Python would miss a signal that came just before a read.
+    code = ("import os, signal as s\ns.pthread_sigmask(s.SIG_BLOCK, [s.SIGINT])\n"
+            "print(os.tcgetpgrp(0) == os.getpid(), flush=True)\ns.sigwait([s.SIGINT])")
     for _ in range(2):
         master, slave = pty.openpty()
         process = runner.start(*PYTHON, code, stdin=slave, before=["setsid", "--ctty"])
