@@ -51,10 +51,12 @@ static void move_path(GHashTable *moves, char **path)
 {
     const char *rest = NULL;
     const char *place = find_deepest(moves, *path, &rest);
-    g_autofree char *old = place ? *path : NULL;
 
-    if (place)
-        *path = hostfs_join(place, rest);
+    if (!place)
+        return;
+    char *moved = hostfs_join(place, rest);
+    g_free(*path);
+    *path = moved;
 }
 
 static gboolean move_entry(void *moves, ProfileEntry *entry)

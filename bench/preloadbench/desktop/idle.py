@@ -31,8 +31,9 @@ def count_forks() -> int:
 def measure(site: Site) -> Table:
     logs = site.logs("idle")
     with (site.cold_disk("native", site.folder / OURS / "state") as disk,
-          site.running(disk, OURS, logs) as (machine, daemon)):
-        assert daemon
+          site.running(disk, OURS, logs) as (machine, started)):
+        assert started
+        daemon = started
         person = Person(machine, site.desktop, logs)
         person.wait_for_login_screen()
         person.log_in()
