@@ -14,12 +14,12 @@
     <elf-symbol name='probe_preload_option' size='56' type='object-type' binding='global-binding' visibility='default-visibility' is-defined='yes'/>
     <elf-symbol name='probe_preload_option_type' size='4' type='object-type' binding='global-binding' visibility='default-visibility' is-defined='yes'/>
     <elf-symbol name='probe_preload_plugin' size='80' type='object-type' binding='global-binding' visibility='default-visibility' is-defined='yes'/>
-    <elf-symbol name='probe_preload_predictor' size='64' type='object-type' binding='global-binding' visibility='default-visibility' is-defined='yes'/>
+    <elf-symbol name='probe_preload_predictor' size='72' type='object-type' binding='global-binding' visibility='default-visibility' is-defined='yes'/>
     <elf-symbol name='probe_preload_predictor_flag' size='4' type='object-type' binding='global-binding' visibility='default-visibility' is-defined='yes'/>
     <elf-symbol name='probe_preload_range' size='16' type='object-type' binding='global-binding' visibility='default-visibility' is-defined='yes'/>
     <elf-symbol name='probe_preload_report' size='64' type='object-type' binding='global-binding' visibility='default-visibility' is-defined='yes'/>
     <elf-symbol name='probe_preload_report_type' size='4' type='object-type' binding='global-binding' visibility='default-visibility' is-defined='yes'/>
-    <elf-symbol name='probe_preload_request' size='32' type='object-type' binding='global-binding' visibility='default-visibility' is-defined='yes'/>
+    <elf-symbol name='probe_preload_request' size='40' type='object-type' binding='global-binding' visibility='default-visibility' is-defined='yes'/>
     <elf-symbol name='probe_preload_scanner' size='56' type='object-type' binding='global-binding' visibility='default-visibility' is-defined='yes'/>
     <elf-symbol name='probe_preload_scanner_ability' size='4' type='object-type' binding='global-binding' visibility='default-visibility' is-defined='yes'/>
     <elf-symbol name='probe_preload_status' size='4' type='object-type' binding='global-binding' visibility='default-visibility' is-defined='yes'/>
@@ -292,7 +292,7 @@
         <var-decl name='summary' type-id='80f4b756' visibility='default'/>
       </data-member>
     </class-decl>
-    <class-decl name='preload_predictor' size-in-bits='512' is-struct='yes' visibility='default' id='5dcceb11'>
+    <class-decl name='preload_predictor' size-in-bits='576' is-struct='yes' visibility='default' id='5dcceb11'>
       <data-member access='public' layout-offset-in-bits='0'>
         <var-decl name='struct_size' type-id='b59d7dce' visibility='default'/>
       </data-member>
@@ -316,6 +316,9 @@
       </data-member>
       <data-member access='public' layout-offset-in-bits='448'>
         <var-decl name='memory_bytes' type-id='caa804f2' visibility='default'/>
+      </data-member>
+      <data-member access='public' layout-offset-in-bits='512'>
+        <var-decl name='wants_uses' type-id='0bec2760' visibility='default'/>
       </data-member>
     </class-decl>
     <class-decl name='preload_range' size-in-bits='128' is-struct='yes' visibility='default' id='f2439e88'>
@@ -358,7 +361,7 @@
         <var-decl name='length' type-id='9c313c2d' visibility='default'/>
       </data-member>
     </class-decl>
-    <class-decl name='preload_request' size-in-bits='256' is-struct='yes' visibility='default' id='063e0fac'>
+    <class-decl name='preload_request' size-in-bits='320' is-struct='yes' visibility='default' id='063e0fac'>
       <data-member access='public' layout-offset-in-bits='0'>
         <var-decl name='struct_size' type-id='b59d7dce' visibility='default'/>
       </data-member>
@@ -373,6 +376,9 @@
       </data-member>
       <data-member access='public' layout-offset-in-bits='192'>
         <var-decl name='length' type-id='9c313c2d' visibility='default'/>
+      </data-member>
+      <data-member access='public' layout-offset-in-bits='256'>
+        <var-decl name='is_huge_page' type-id='c894953d' visibility='default'/>
       </data-member>
     </class-decl>
     <class-decl name='preload_scanner' size-in-bits='448' is-struct='yes' visibility='default' id='5d8ac0c3'>
@@ -426,6 +432,7 @@
     <type-decl name='unsigned long int' size-in-bits='64' id='f0981eeb'/>
     <pointer-type-def type-id='67b40956' size-in-bits='64' id='4ebdd1b8'/>
     <pointer-type-def type-id='85552b46' size-in-bits='64' id='22cceea0'/>
+    <pointer-type-def type-id='9b3b543e' size-in-bits='64' id='0bec2760'/>
     <qualified-type-def type-id='a84c031d' const='yes' id='9b45d938'/>
     <pointer-type-def type-id='9b45d938' size-in-bits='64' id='80f4b756'/>
     <pointer-type-def type-id='074a3787' size-in-bits='64' id='f936d533'/>
@@ -513,6 +520,10 @@
     <function-type size-in-bits='64' id='85552b46'>
       <parameter type-id='dd262af2'/>
       <parameter type-id='3ff5601b'/>
+      <return type-id='c894953d'/>
+    </function-type>
+    <function-type size-in-bits='64' id='9b3b543e'>
+      <parameter type-id='eaa32e2f'/>
       <return type-id='c894953d'/>
     </function-type>
     <function-type size-in-bits='64' id='074a3787'>
