@@ -60,6 +60,11 @@ static void want_choices(GArray *wanted, const Catalog *catalog, const App *app,
     }
 }
 
+gboolean plan_expects_handover(const App *app)
+{
+    return app->processes > 0 && app->footprints[LAUNCH_HANDOVER].entry_count > 0;
+}
+
 /* The choices that recur, and for an open app what it loads when it is started again. */
 static void want_spare(GArray *wanted, const Catalog *catalog, const App *app, double probability,
                        double threshold)
@@ -67,7 +72,7 @@ static void want_spare(GArray *wanted, const Catalog *catalog, const App *app, d
     const Footprint *handover = &app->footprints[LAUNCH_HANDOVER];
 
     want_choices(wanted, catalog, app, &app->footprint, probability, threshold);
-    if (app->processes == 0)
+    if (!plan_expects_handover(app))
         return;
     want_footprint(wanted, catalog, app, handover, probability, threshold);
     want_choices(wanted, catalog, app, handover, probability, threshold);

@@ -67,6 +67,8 @@ typedef struct {
 } PlanLimits;
 
 Plan *plan_new(const Catalog *catalog, const Forecast *forecast, const PlanLimits *limits);
+/* Whether the room that is left goes also to what the app loads when it is started again. */
+gboolean plan_expects_handover(const App *app);
 /* A copy with the most valuable items that fit. */
 Plan *plan_best_part(const Plan *plan, guint64 budget_bytes);
 /* A copy with the items of the files that pass a test. */

@@ -15,9 +15,9 @@ static guint64 hash_demand(const Catalog *catalog, const Forecast *demand)
 {
     guint64 hash = 1;
 
-    for (guint id = 1; id < demand->apps->len; id++) {
-        if (forecast_app(demand, id) > 0)
-            hash = hash * 1000003 + id;
+    CATALOG_FOREACH_APP (catalog, app) {
+        if (forecast_app(demand, app->id) > 0)
+            hash = hash * 1000003 + 2 * (guint64)app->id + plan_expects_handover(app);
     }
     return hash * 1000003 + catalog_generation(catalog);
 }

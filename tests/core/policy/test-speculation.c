@@ -95,6 +95,25 @@ static void a_plan_that_is_not_held_does_not_evict_itself_in_a_loop(void **state
     assert_int_equal(scene_fetched_mib(scene), fetched_mib);
 }
 
+static void what_a_handover_loads_is_held_only_while_its_app_is_open(void **state)
+{
+    g_autoptr(Scene) scene = scene_new("hdd", TRUE);
+    g_autoptr(Observation) handover = observation_new(scene->pipeline->catalog, DETAIL_READS);
+
+    scene_learn_apps(scene, 1);
+    observation_launch(handover)->kind = LAUNCH_HANDOVER;
+    observation_add(handover, "/opt/link-opener", PRELOAD_USE_READ, 0, 10 * MIB, 0);
+    pipeline_learn(scene->pipeline, scene_app(scene, 0), handover);
+    for (int round = 0; round < 2; round++) {
+        scene_wait(scene, 120);
+        assert_int_equal(scene_held_mib(scene), 40);
+        App *open = pipeline_start(scene->pipeline, scene_app(scene, 0)->name, 0, 0);
+        scene_wait(scene, 120);
+        assert_int_equal(scene_held_mib(scene), 50);
+        pipeline_stop(scene->pipeline, open);
+    }
+}
+
 static void nothing_is_fetched_or_held_while_it_is_paused(void **state)
 {
     g_autoptr(Scene) scene = scene_new("hdd", TRUE);
@@ -117,6 +136,7 @@ int main(void)
         cmocka_unit_test(an_app_that_has_just_been_used_outranks_a_likelier_one),
         cmocka_unit_test(what_cannot_be_held_is_not_fetched_under_a_stream_and_comes_back_after),
         cmocka_unit_test(a_plan_that_is_not_held_does_not_evict_itself_in_a_loop),
+        cmocka_unit_test(what_a_handover_loads_is_held_only_while_its_app_is_open),
         cmocka_unit_test(nothing_is_fetched_or_held_while_it_is_paused),
     };
 
