@@ -200,7 +200,11 @@ def test_a_sample_that_falls_due_after_an_unheard_exec_counts_for_the_new_progra
     assert process.stdout.readline() == b"notice\n"
     daemon.wait_app(env, running=True)
     # The samples of a launch come further apart as it ages: each after 0.4 of its age.
-    wait_for(lambda: age_s(process) > 0.1, "the first, dense samples to be over")
+    heard_s = age_s(process)
+    wait_for(lambda: age_s(process) > heard_s + 0.1, "the first, dense samples to fall due")
+    # The first reads the arguments. It is taken, at the latest, with the first of two requests.
+    daemon.ask("status")
+    daemon.ask("status")
     daemon.process.send_signal(signal.SIGSTOP)
     try:
         os.write(process.stdin.fileno(), b"\n")
