@@ -229,6 +229,9 @@ void origin_follow_exec(Tracker *tracker, Process *process, const char *name, do
         start_late(tracker, process, name);
     } else if (root && is_go_between(tracker, root)) {
         origin_restart(process);
+    } else if (process->first_program && is_go_between(tracker, process->first_program)) {
+        /* A move that is noticed later makes this the root. */
+        g_clear_pointer(&process->first_program, g_ref_string_release);
     }
     /* The kernel has read the start of the program for the launchers that it has now left. */
     for (guint i = 0; launches && i < launches->len; i++) {

@@ -1,5 +1,6 @@
 """An app is what a person started: it has a name, and no launcher has a part in it."""
 
+import os
 import shutil
 import subprocess
 from pathlib import Path
@@ -8,7 +9,7 @@ import pytest
 import statefile
 from desktop import add_entry, joining, own_units, start_through
 from harness import MIB, evict, needs_root, resident, wait_for
-from launches import bytes_of, launch, saved_state, start, tracing_daemon
+from launches import bytes_of, environment, launch, saved_state, start, tracing_daemon
 from scenery import script
 
 pytestmark = needs_root
@@ -175,16 +176,33 @@ def test_a_launcher_has_no_part_in_a_unit_whose_program_is_not_learned(lab, unit
     assert bytes_of(daemon, runner, icons, library) == [MIB, 0]
 
 
-def test_an_app_that_a_small_program_starts_keeps_its_helpers(lab, units):
-    fox, starter = Browser(lab), script(lab, "starter", '#!/bin/sh\nexec "$@"\n')
-    daemon = tracing_daemon(lab, model={"minsize": "512K"})
+@pytest.mark.parametrize("is_moved_late", [False, True])
+def test_an_app_that_a_small_program_starts_keeps_its_helpers(lab, units, monkeypatch,
+                                                              is_moved_late):
+    fox = Browser(lab)
+    starter = script(lab, "starter", '#!/bin/sh\nACTOR_STEPS=$APP_STEPS exec "$@"\n')
+    daemon, scope = tracing_daemon(lab, model={"minsize": "512K"}), units.scope("fox")
     for _ in range(4):
         subprocess.run([starter], check=True)
         daemon.wait_cycles(1)
         daemon.wait_learned()
-    launch(daemon, starter, *fox.steps, arguments=[fox.program], last=fox.helper,
-           **joining(units.scope("fox")))
-    assert groups(daemon) == {"fox-bin": {"fox-bin", "probe"}}
+    steps = ["map", fox.library, "notice", "spawn", fox.helper, "map", fox.data, "wait"]
+    monkeypatch.setenv("APP_STEPS", environment(*steps)["ACTOR_STEPS"])
+    command, how = [starter, fox.program], joining(scope)
+    if is_moved_late:
+        command, how = [lab.program("shell")], {"env": environment("spawn", *command)}
+    process = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, **how)
+    lab.processes.append(process)
+    assert process.stdout.readline() == b"notice\n"
+    daemon.wait_app(fox.program, running=True)
+    if is_moved_late:
+        scope.write_text(Path(f"/proc/{process.pid}/task/{process.pid}/children").read_text())
+    os.write(process.stdin.fileno(), b"\n")
+    daemon.wait_app(fox.helper, running=True)
+    lab.release(process)
+    daemon.wait_app(fox.program, running=False)
+    daemon.wait_learned()
+    assert groups(daemon)["fox-bin"] == {"fox-bin", "probe"}
 
 
 def test_a_helper_that_has_lost_its_parent_is_part_of_the_app_in_whose_scope_it_runs(lab, units):
