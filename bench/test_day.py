@@ -190,13 +190,15 @@ def test_the_recorded_command_names_a_trace_without_its_folder():
 def test_the_manual_states_the_machine_once_and_the_readme_under_its_table():
     report = Report({"a": [Table(["A"])], "b": [Table(["B"])]}, aliases={"top": "a"})
 
-    def page(*names):
+    def page(text, *names):
         markers = "".join(f"<!-- bench:{name} -->\n<!-- /bench:{name} -->\n" for name in names)
-        return updated_page(markers, report, "bench/run day", "a Pi")
+        return updated_page(text + markers, report, "bench/run day", "a Pi")
 
-    manual = page("machine", "a", "b")
+    manual = page("The figures are from a Pi.\n", "a", "b")
     assert manual.count("a Pi") == 1 and manual.count("Measured with `bench/run day`.") == 2
-    assert "| A |\n| - |\n\nMeasured with `bench/run day` on a Pi." in page("top")
+    assert "| A |\n| - |\n\nMeasured with `bench/run day` on a Pi." in page("", "top")
+    other = page("The figures are from a PC.\n", "a")
+    assert "from a PC" in other and "`bench/run day` on a Pi." in other
 
 
 @pytest.fixture(scope="module")

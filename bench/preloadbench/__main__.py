@@ -73,10 +73,9 @@ def reproducing_command(arguments: list[str]) -> str:
 
 
 def updated_page(page: str, report: Report, command: str, machine: str) -> str:
-    """A page with a section for the machine states it there, and any other under each table."""
+    """The machine is stated under each table, unless it is the one that the page names for all."""
     source = f"Measured with `{command}` on {machine}."
-    if "<!-- bench:machine -->" in page:
-        page = replace_section(page, "machine", f"The figures are from {machine}.")
+    if f"The figures are from {machine}" in page:
         source = f"Measured with `{command}`."
     markers = {**{name: name for name in report.sections}, **report.aliases}
     for marker, name in markers.items():
