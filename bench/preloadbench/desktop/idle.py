@@ -4,12 +4,12 @@ import time
 from pathlib import Path
 
 from ..report import Table
-from ..system import MIB, descendants, progress, wait_until
+from ..system import MIB, descendants, progress
 from .days import OURS, Site
 from .person import Person
 
-# The hooks that follow a traced launch stay for up to a minute.
-SETTLE_S = 60
+# What the login has started is watched for model.loadtime, and then the plan is made anew.
+SETTLE_S = 180
 SECONDS = 100
 
 
@@ -39,8 +39,6 @@ def measure(site: Site) -> Table:
         person.log_in()
         progress("waiting for the daemon to settle")
         time.sleep(SETTLE_S)
-        wait_until(lambda: not daemon.ask("status")["tracing"], "tracing to end", timeout_s=200,
-                   interval_s=5)
         before, forks = read_threads(daemon.process.pid), count_forks()
         time.sleep(SECONDS)
         after, forks = read_threads(daemon.process.pid), count_forks() - forks
