@@ -49,9 +49,11 @@ class Desktop:
                 GWENVIEW, CALC, KMINES]
 
 
-# Okular reads the certificates in Firefox's other profile, and KRunner its list of profiles.
+# Okular reads the certificates in Firefox's other profile. KRunner reads its list of profiles, and
+# searches the bookmarks in places.sqlite and favicons.sqlite.
 FIREFOX = App("Firefox ESR", Way.LAUNCHER, "Firefox", r"Navigator\.firefox",
-              r"^/usr/(lib|share)/firefox-esr/.|/\.?mozilla/firefox/[^/]*-esr/.")
+              r"^/usr/(lib|share)/firefox-esr/."
+              r"|/\.?mozilla/firefox/[^/]*-esr/(?!(places|favicons)\.sqlite$).")
 WRITER = App("LibreOffice Writer", Way.DOCUMENT, "letter{}.odt", r"letter\d.*Writer",
              r"/libsw(ui|d)?lo\.so|/modules/swriter/.", "LibreOffice")
 CALC = App("LibreOffice Calc", Way.DOCUMENT, "sums{}.ods", r"sums\d.*Calc",

@@ -10,7 +10,7 @@ from .person import Person
 
 # What the login has started is watched for model.loadtime, and then the plan is made anew.
 SETTLE_S = 180
-SECONDS = 100
+SECONDS = 300
 
 
 def read_threads(daemon: int) -> dict[Path, tuple[int, int]]:
