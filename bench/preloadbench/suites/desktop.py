@@ -7,7 +7,7 @@ from pathlib import Path
 
 from ..desktop import idle, image, installation, knowledge, logins, results
 from ..desktop.apps import DESKTOPS
-from ..desktop.days import ARMS, OURS, REFERENCE, Site, wait_for_boot_profile
+from ..desktop.days import ARMS, OURS, REFERENCE, Day, Site, wait_for_boot_profile
 from ..options import add_selector, our_setup, positive
 from ..report import Report
 from ..system import BenchError, progress
@@ -87,26 +87,29 @@ def train_daemons(site: Site, options: argparse.Namespace) -> None:
         raise BenchError("no state has been learned yet: add training to --parts")
 
 
+def play_day(site: Site, disk_name: str, arm: str, number: int) -> Day:
+    """A warm day is a second boot after a day with no daemon. It is always on the fast disk: a
+    kernel that reclaims idle pages would have a slow one read part of the first day again."""
+    name, documents = f"{disk_name}-{arm}-{number}", TRAINING_DAYS + number
+    if arm != "warm":
+        with site.cold_disk(disk_name, site.folder / arm / "state") as disk:
+            return site.play(disk, ARMS[arm], name, documents)
+    with site.cold_disk("native", site.folder / "none/state") as disk:
+        site.play(disk, ARMS["none"], f"{name}-warming", documents)
+        return site.play(disk, ARMS[arm], name, documents)
+
+
 def play_days(site: Site, disk_name: str, options: argparse.Namespace,
               report: Report) -> results.Days:
-    """The arms take turns. A warm day is a second boot after a day with no daemon."""
+    """The arms take turns."""
     days: results.Days = {arm: [] for arm in ARMS if arm in options.arms}
-    turns = [[arm] for arm in days if ARMS[arm].daemon]
-    if "none" in days or "warm" in days:
-        turns.insert(0, ["none", "warm"] if "warm" in days else ["none"])
-    for number in range(options.runs):
-        for arms in turns[::-1] if number % 2 else turns:
-            state = site.folder / arms[0] / "state"
-            with site.cold_disk(disk_name, state) as disk:
-                for arm in arms:
-                    name = f"{disk_name}-{arm}-{number + 1}"
-                    try:
-                        day = site.play(disk, ARMS[arm], name, TRAINING_DAYS + 1 + number)
-                    except BenchError as error:
-                        progress(f"{name}: {error}")
-                        report.failures.append(name)
-                        break
-                    days.get(arm, []).append(day)
+    for number in range(1, options.runs + 1):
+        for arm in days if number % 2 else reversed(days):
+            try:
+                days[arm].append(play_day(site, disk_name, arm, number))
+            except BenchError as error:
+                progress(f"{disk_name}-{arm}-{number}: {error}")
+                report.failures.append(f"{disk_name}-{arm}-{number}")
     return {arm: played for arm, played in days.items() if played}
 
 
