@@ -162,7 +162,7 @@ static int compare_savings(gconstpointer first, gconstpointer second)
     return (difference > 0) - (difference < 0);
 }
 
-/* Those that have saved most, in that order. */
+/* Those that have saved most, in that order. One that ran once and unhelped has nothing to show. */
 static GArray *sum_apps(JsonNode *history)
 {
     g_autoptr(GPtrArray) groups = reply_group_rows(history, "apps");
@@ -177,7 +177,8 @@ static GArray *sum_apps(JsonNode *history)
             app.launches += reply_number(rows->pdata[j], "launches");
             app.misses += count_misses(rows->pdata[j]);
         }
-        g_array_append_val(apps, app);
+        if (app.launches > 1 || app.avoided_bytes > 0 || app.saved_s != 0)
+            g_array_append_val(apps, app);
     }
     g_array_sort(apps, compare_savings);
     return g_array_set_size(apps, MIN(apps->len, MAX_APPS));
@@ -264,8 +265,8 @@ static void render_page(const Account *account, GString *out)
                     account->switch_line);
     g_string_append(out, "<div class=\"charts\">\n");
     put_days(out, account->history);
-    put_apps(out, account->history);
     g_string_append(out, "</div>\n");
+    put_apps(out, account->history);
     put_misses(out, account->history);
     g_string_append(out, "<h2>How to read this</h2>\n"
                          "<p>The seconds are an estimate, from the speed that was measured for "

@@ -137,6 +137,16 @@ def test_the_report_is_one_page_that_needs_no_network(lab, helped):
     assert not any(words in page for words in ["<b>", "<script", "src=", "://", "nan"])
 
 
+def test_the_report_has_no_row_for_a_program_that_ran_once(lab, helped):
+    daemon, app, _ = helped
+    once = lab.program("once")
+    daemon.watch(once, "map", lab.file("its-data", 4 * MIB))
+    wait_for(lambda: str(once) in [row["path"] for row in daemon.ask("history")["apps"]],
+             "the launch to be booked")
+    text = daemon.run("report").stdout
+    assert str(app) in text and str(once) not in text
+
+
 @needs_root
 def test_the_report_names_no_app_of_another_user(helped):
     daemon, app, _ = helped
