@@ -24,6 +24,8 @@ static const DiskSpeed fastest = {1e-6, 100e9};
 #define MEASURED_WEIGHT 256
 #define MAX_STRETCH_WEIGHT 500
 #define MAX_WEIGHT 1500
+/* For the bandwidth, a larger read weighs as several of this size. */
+#define WEIGHT_BYTES (128 << 10)
 /* Reads that average more than this are often sequential, and may have needed no seek. */
 #define SCATTERED_READ_BYTES (64 << 10)
 /* Below this, a wrong bandwidth hardly changes what is left over for the seek. */
@@ -144,7 +146,8 @@ static void learn_bandwidth(SpeedEstimate *estimate, const Stretch *stretch)
     if (least_transfer_s > 0)
         target = MIN(target, stretch->bytes / least_transfer_s);
     move_towards(&speed->bytes_per_s, &estimate->bandwidth_weight,
-                 CLAMP(target, slowest.bytes_per_s, fastest.bytes_per_s), stretch->reads);
+                 CLAMP(target, slowest.bytes_per_s, fastest.bytes_per_s),
+                 MAX(stretch->reads, stretch->bytes / WEIGHT_BYTES));
 }
 
 /* The times are 32 bits wide and wrap, and all start again if the disk is plugged in anew. */

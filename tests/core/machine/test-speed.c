@@ -130,6 +130,14 @@ static void a_claim_to_rotate_is_no_measurement(void **state)
     assert_true(speed_has_slow_seeks(&speed));
 }
 
+static void one_app_in_large_reads_measures_the_bandwidth(void **state)
+{
+    Bench bench = claiming(TRUE);
+
+    count_reads(&bench, 60, MIB, MIB / laptop_disk.bytes_per_s, 2);
+    assert_near(speed_measured(&bench.estimate).bytes_per_s, laptop_disk.bytes_per_s, 2);
+}
+
 static void time_in_the_queue_of_flash_is_not_counted_as_saved(void **state)
 {
     const DiskSpeed *const devices[] = {&usb_stick, &nvme};
@@ -165,6 +173,7 @@ int main(void)
         cmocka_unit_test(sorted_sweeps_and_copies_do_not_make_a_hard_disk_look_like_flash),
         cmocka_unit_test(slow_writes_and_long_queues_do_not_make_flash_look_like_a_hard_disk),
         cmocka_unit_test(a_claim_to_rotate_is_no_measurement),
+        cmocka_unit_test(one_app_in_large_reads_measures_the_bandwidth),
         cmocka_unit_test(time_in_the_queue_of_flash_is_not_counted_as_saved),
         cmocka_unit_test(sorted_sweeps_do_not_lower_what_a_hard_disks_seek_is_worth),
         cmocka_unit_test(counters_that_wrap_teach_nothing),
