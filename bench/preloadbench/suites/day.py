@@ -111,8 +111,6 @@ class Day:
             report.sections[f"day-{profile}-{size}-replay"] = [replay_table(
                 self.ours.prefix(self.stages.workspace), self.stages.training_recording,
                 self.recording, profile, columns, self.ours.title)]
-        if (profile, size) == ("hdd", "ample"):
-            report.aliases["day-headline"] = "day-hdd-ample"
         report.data[f"{profile}-{size}"] = {
             "footprint_bytes": self.footprint_bytes, "limit": asdict(limit) if limit else None,
             "columns": results.as_json(columns)}
