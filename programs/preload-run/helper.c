@@ -4,6 +4,7 @@
 #include <limits.h>
 #include <poll.h>
 #include <pthread.h>
+#include <semaphore.h>
 #include <signal.h>
 #include <stdatomic.h>
 #include <sys/prctl.h>
@@ -31,6 +32,7 @@ typedef struct {
 typedef struct {
     Watched watched;
     atomic_bool is_tracing; /* a tracer sees the command end, and may then still have to write */
+    sem_t thread_started;
 } Helper;
 
 static gpointer exit_with_command(gpointer data)
@@ -44,15 +46,26 @@ static gpointer exit_with_command(gpointer data)
     return NULL;
 }
 
-/* The thread holds no lock and takes no signal, so the process may fork and trace as if alone. */
+static gpointer run_thread(gpointer data)
+{
+    Helper *helper = data;
+
+    sem_post(&helper->thread_started);
+    return exit_with_command(helper);
+}
+
+/* Once it has started, the thread holds no lock and takes no signal, so the process may fork and
+ * trace as if alone. While it starts, it may hold a lock of the allocator's. */
 static void end_with_command(Helper *helper)
 {
     sigset_t all, old;
 
     sigfillset(&all);
     pthread_sigmask(SIG_SETMASK, &all, &old);
-    if (pthread_create(&(pthread_t){0}, NULL, exit_with_command, helper) != 0)
+    sem_init(&helper->thread_started, 0, 0);
+    if (pthread_create(&(pthread_t){0}, NULL, run_thread, helper) != 0)
         _exit(0);
+    sem_wait(&helper->thread_started);
     pthread_sigmask(SIG_SETMASK, &old, NULL);
 }
 

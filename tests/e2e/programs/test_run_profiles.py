@@ -65,6 +65,19 @@ def test_nothing_is_fetched_while_a_sample_of_the_files_is_cached(runner, lab, u
     assert is_fetched_when_evicted(files[3], large)
 
 
+def test_no_fetch_hangs_on_a_lock_that_it_was_forked_with(runner, lab):
+    """AddressSanitizer's allocator shows it, since fork() does not release its locks."""
+    app, data = lab.program("app"), lab.file("data", 9)
+    profile = write_profile(lab.root / "p", app, [(data, 9, "0")])
+    for _ in range(20):
+        evict(data)
+        processes = [runner.start("--profile", profile, app, steps=["wait"]) for _ in range(4)]
+        assert [process.stdout.readline() for process in processes] == [b"ready\n"] * 4
+        runner.wait_gone()
+        for process in processes:
+            process.communicate()
+
+
 def test_other_words_get_another_profile_and_other_numbers_do_not(runner, lab):
     app = lab.program("app")
     for words in ["a.py --rate 0.1", "a.py --rate 1e-3", "b.py", "a.py --seed=1", "a.py --seed=2"]:
