@@ -3,6 +3,7 @@
 #include <errno.h>
 #include <glib-unix.h>
 #include <math.h>
+#include <poll.h>
 #include <sys/socket.h>
 #include <sys/stat.h>
 #include <unistd.h>
@@ -234,6 +235,20 @@ static gboolean listen_again(gpointer data)
     return G_SOURCE_REMOVE;
 }
 
+/* A daemon that was killed as it started a helper leaves its socket open until that helper's exec.
+ * Either that or a living daemon ends an empty request, and only the latter is there afterwards. */
+static gboolean has_listener(const char *path)
+{
+    autoclose int first = control_connect(path, NULL);
+
+    if (first < 0)
+        return FALSE;
+    shutdown(first, SHUT_WR);
+    poll(&(struct pollfd){first, POLLIN}, 1, PATIENCE_MS);
+    autoclose int second = control_connect(path, NULL);
+    return second >= 0;
+}
+
 /* A socket that nobody answers was left by a daemon that was killed. */
 static gboolean clear_the_way(const char *path, GError **error)
 {
@@ -246,11 +261,8 @@ static gboolean clear_the_way(const char *path, GError **error)
         return TRUE;
     if (!S_ISSOCK(status.st_mode))
         return fail(error, "%s exists and is not a socket", path);
-
-    int fd = control_connect(path, NULL);
-    if (fd < 0)
+    if (!has_listener(path))
         return unlink(path) == 0 || fail_errno(error, "cannot replace %s", path);
-    close(fd);
     return fail(error, "another daemon is listening on %s; name a socket with --socket", path);
 }
 
