@@ -253,6 +253,14 @@ def test_a_socket_that_only_a_killed_daemons_child_has_is_taken_over(daemon):
     assert "another daemon" not in daemon.log() and daemon.ask("status")
 
 
+def test_a_living_daemon_keeps_its_socket(daemon):
+    daemon.start()
+    second = subprocess.run([*daemon.command(), "-s", "", "-n", "0", "-f", "-l", ""],
+                            capture_output=True, text=True, timeout=20)
+    assert second.returncode == 1 and "another daemon is listening" in second.stderr
+    assert daemon.ask("status")["pid"] == daemon.process.pid
+
+
 def write_sparse(path, size):
     with open(path, "wb") as file:
         file.write(statefile.HEADER)
