@@ -1,5 +1,6 @@
 """What a launch loads depends on what it was asked to do."""
 
+import contextlib
 import os
 import subprocess
 
@@ -45,12 +46,19 @@ def test_opening_its_first_file_fetches_that_choice_and_no_other(lab, is_late):
     daemon.wait_cycles(2)
     evict(*(large for _, large in cores))
 
-    cores[0][0].read_bytes()
-    daemon.wait_cycles(1)
-    start(lab, player, *["notice", "notice"] * is_late, "read", cores[1][0])
-    wait_for(lambda: resident(cores[1][1]) == 1, "the rest of the choice to be fetched")
-    daemon.wait_cycles(1)
-    assert resident(cores[0][1]) == resident(cores[2][1]) == 0
+    # A large file is a sign too, so the test must not open one while the player runs.
+    with contextlib.ExitStack() as stack:
+        opened = [stack.enter_context(open(large, "rb")) for _, large in cores]
+
+        def find_shares():
+            return [resident(os.dup(file.fileno())) for file in opened]
+
+        cores[0][0].read_bytes()
+        daemon.wait_cycles(1)
+        start(lab, player, *["notice", "notice"] * is_late, "read", cores[1][0])
+        wait_for(lambda: find_shares()[1] == 1, "the rest of the choice to be fetched")
+        daemon.wait_cycles(1)
+        assert find_shares() == [0, 1, 0]
 
 
 def test_what_a_server_loads_by_running_itself_again_is_learned_and_fetched(lab):
