@@ -235,8 +235,8 @@ static gboolean listen_again(gpointer data)
     return G_SOURCE_REMOVE;
 }
 
-/* A daemon that was killed as it started a helper leaves its socket open until that helper's exec.
- * Either that or a living daemon ends an empty request, and only the latter is there afterwards. */
+/* If a daemon is killed as it starts a helper, its socket stays open until that helper's exec. So
+ * this waits for a first connection to be closed. Only a living daemon then takes a second. */
 static gboolean has_listener(const char *path)
 {
     autoclose int first = control_connect(path, NULL);

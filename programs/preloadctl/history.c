@@ -162,7 +162,7 @@ static int compare_savings(gconstpointer first, gconstpointer second)
     return (difference > 0) - (difference < 0);
 }
 
-/* Those that have saved most, in that order. One that ran once and unhelped has nothing to show. */
+/* Those that have saved most, in that order. An app that ran once and got no help is left out. */
 static GArray *sum_apps(JsonNode *history)
 {
     g_autoptr(GPtrArray) groups = reply_group_rows(history, "apps");
