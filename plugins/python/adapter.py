@@ -18,7 +18,6 @@ from __future__ import annotations
 
 import ast
 import contextlib
-import math
 import operator
 import os
 import re
@@ -26,7 +25,7 @@ import select
 import signal
 import sys
 import types
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -111,10 +110,8 @@ def parse_arguments(text: str) -> dict[str, Any]:
     return arguments
 
 
-def forecast_line(what: Any, chance: float) -> str:
+def forecast_line(what: Any, chance: str) -> str:
     """`what` is an app, a file, or a file with an offset and a length."""
-    if math.isnan(chance):
-        raise ValueError("a forecast has a probability that is not a number")
     if isinstance(what, File):
         what = what, what.offset, what.length
     if isinstance(what, tuple):
@@ -130,7 +127,12 @@ def forecast_lines(result: object) -> str:
     if not isinstance(result, Mapping):
         raise TypeError("a forecast must be a dict from apps to probabilities, "
                         f"not a {type(result).__name__}")
-    return "".join([forecast_line(what, float(chance)) for what, chance in result.items()])
+    # A replay spends much of its time here. Hexadecimal is exact, and quick to write and read.
+    chances = list(map(float.hex, map(float, result.values())))
+    if "nan" in chances:
+        raise ValueError("a forecast has a probability that is not a number")
+    return "".join([f"A\t{chance}\t{int(what)}\n" if type(what) is App else forecast_line(what, chance)
+                    for what, chance in zip(result, chances)])
 
 
 def value_field(value: Any) -> str:
@@ -180,7 +182,7 @@ class Adapter:
         bits = {method: 1 << kind for kind, method in METHODS.items()}
         has = {method for method in bits if callable(getattr(self.predictor, method, None))}
         # The others keep the names of apps and files up to date.
-        heard = has | {"known", "start", "exec", "forget", "forget_file"}
+        heard = has | {"known", "start", "forget", "forget_file"}
         answered = has & {"exec", "use"}
         return f"W\t{sum(map(bits.__getitem__, heard))}\t{sum(map(bits.__getitem__, answered))}\n"
 
@@ -251,15 +253,23 @@ class Adapter:
         return f"{errors}{lines}D\t{method}\n" if is_awaited else errors
 
 
+def read_lines(channel: int) -> Iterator[str]:
+    """This waits in poll(). A read() of a Unix socket would also wake when the plugin reads."""
+    watch, rest = select.poll(), ""
+    watch.register(channel, select.POLLIN)
+    while watch.poll() and (chunk := os.read(channel, 1 << 16)):
+        *lines, rest = (rest + chunk.decode()).split("\n")
+        yield from lines
+
+
 def serve(channel: int) -> None:
     adapter = Adapter()
-    with open(channel, encoding="ascii", newline="\n", closefd=False) as questions, \
-            open(channel, "w", encoding="ascii", closefd=False) as answers:
-        for line in questions:
-            method, *fields = line.removesuffix("\n").split("\t")
+    with open(channel, "wb", closefd=False) as answers:
+        for line in read_lines(channel):
+            method, *fields = line.split("\t")
             if answer := adapter.answer(method, fields):
                 sys.stdout.flush()
-                answers.write(answer)
+                answers.write(answer.encode())
                 answers.flush()
 
 
@@ -267,11 +277,12 @@ def supervise(channel: int, worker: int) -> None:
     """Ends the script, and all that it has started, once the plugin hangs up. The plugin may not
     signal another user's process, and a script may be stuck where no thread of its own can run."""
     def end(*_: object) -> None:
-        pid, status = os.waitpid(worker, os.WNOHANG)
-        if pid:
-            code = os.waitstatus_to_exitcode(status)
-            how = f"with status {code}" if code >= 0 else f"by signal {-code}"
-            with contextlib.suppress(OSError):
+        # The signal can call this during the call below, which has then reaped the worker.
+        with contextlib.suppress(OSError):
+            pid, status = os.waitpid(worker, os.WNOHANG)
+            if pid:
+                code = os.waitstatus_to_exitcode(status)
+                how = f"with status {code}" if code >= 0 else f"by signal {-code}"
                 os.write(channel, f"\nF\tits process has ended {how}\n".encode())
         os.killpg(0, signal.SIGKILL)
 

@@ -65,6 +65,7 @@ class Even:
      ['mine.py", line 3, in predict', "ZeroDivisionError"]),
     ("import sys\nclass A:\n    def predict(self, *_):\n        sys.exit(0)\n", ["SystemExit"]),
     ("class A:\n    def predict(self, *_):\n        return [1]\n", ["must be a dict"]),
+    ("class A:\n    def predict(self, *_):\n        return {1: float('nan')}\n", ["not a number"]),
     ("class A\n", ["line 1", "SyntaxError"]),
     ("", ["must define one class"]),
     ("import os\nclass A:\n    def predict(self, *_):\n        os.kill(os.getpid(), 9)\n",
@@ -181,6 +182,24 @@ def test_it_imports_from_a_virtual_environment_and_from_beside_itself(lab, trace
     active = {**os.environ, "VIRTUAL_ENV": str(lab.root / "env")}
     assert run_replay(trace, "-p", mine, env=active).returncode == 0
     replay(trace, "-p", f"python:script={mine}:interpreter={lab.root}/env/bin/python")
+
+
+def test_what_a_script_started_is_ended_even_if_the_script_exits_at_that_moment(lab, trace):
+    subprocess.check_call(["/usr/bin/python3", "-m", "venv", "--without-pip", lab.root / "env"])
+    # The script's process then ends just as its supervisor asks whether it has.
+    (next(lab.root.glob("env/lib/*/site-packages")) / "race.pth").write_text(
+        "import os, time; os.waitpid = lambda pid, _, wait=os.waitpid: wait(pid, 0); "
+        "os._exit = lambda code, sleep=time.sleep, end=os._exit: (sleep(0.3), end(code))\n")
+    mine = script(lab, """import subprocess
+class A:
+    child = subprocess.Popen(["sleep", "120"], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+    print(child.pid)
+    def predict(self, *_): pass
+""")
+    result = run_replay(trace, "-p", f"python:script={mine}:interpreter={lab.root}/env/bin/python")
+    pid, *complaints = result.stderr.splitlines()
+    wait_for(lambda: not is_running(int(pid)), "the script's child to be ended")
+    assert not complaints
 
 
 def test_a_script_that_fails_as_it_is_made_gets_no_score(lab, trace):
