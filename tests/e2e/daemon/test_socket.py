@@ -139,3 +139,22 @@ def test_clients_are_served_once_there_are_descriptors_again(lab):
     with clients[-1] as last:
         assert last.recv(3) == b"ok\n"
     resource.prlimit(pid, resource.RLIMIT_NOFILE, limits)
+
+
+def test_a_socket_that_only_a_killed_daemons_child_has_is_taken_over(lab):
+    daemon = lab.daemon(start=False)
+    with socket.create_server(str(daemon.socket), family=socket.AF_UNIX) as left:
+        with open(daemon.logfile, "ab") as log:
+            daemon.process = subprocess.Popen([*daemon.command(), "-n", "0", "-f", "-l", ""],
+                                              stderr=log)
+        assert select.select([left], [], [], 20)[0]
+    wait_for(lambda: "started as pid" in daemon.log() or daemon.process.poll(), "its start")
+    assert "another daemon" not in daemon.log() and daemon.ask("status")
+
+
+def test_a_living_daemon_keeps_its_socket(lab):
+    daemon = lab.daemon()
+    second = subprocess.run([*daemon.command(), "-s", "", "-n", "0", "-f", "-l", ""],
+                            capture_output=True, text=True, timeout=20)
+    assert second.returncode == 1 and "another daemon is listening" in second.stderr
+    assert daemon.ask("status")["pid"] == daemon.process.pid

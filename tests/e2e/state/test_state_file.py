@@ -3,9 +3,7 @@
 import os
 import random
 import resource
-import select
 import signal
-import socket
 import subprocess
 import time
 
@@ -241,24 +239,6 @@ def test_a_kill_during_a_save_leaves_a_complete_state(daemon):
         assert content.endswith(statefile.line(("core:end", "records", content.count(b"\n") - 2)))
     assert saved(daemon.start()) and not draft.exists() and "damaged" not in daemon.log()
     print(f"{kills} kills, {landed} with a draft half made")
-
-
-def test_a_socket_that_only_a_killed_daemons_child_has_is_taken_over(daemon):
-    with socket.create_server(str(daemon.socket), family=socket.AF_UNIX) as left:
-        with open(daemon.logfile, "ab") as log:
-            daemon.process = subprocess.Popen([*daemon.command(), "-n", "0", "-f", "-l", ""],
-                                              stderr=log)
-        assert select.select([left], [], [], 20)[0]
-    wait_for(lambda: "started as pid" in daemon.log() or daemon.process.poll(), "its start")
-    assert "another daemon" not in daemon.log() and daemon.ask("status")
-
-
-def test_a_living_daemon_keeps_its_socket(daemon):
-    daemon.start()
-    second = subprocess.run([*daemon.command(), "-s", "", "-n", "0", "-f", "-l", ""],
-                            capture_output=True, text=True, timeout=20)
-    assert second.returncode == 1 and "another daemon is listening" in second.stderr
-    assert daemon.ask("status")["pid"] == daemon.process.pid
 
 
 def write_sparse(path, size):
