@@ -131,8 +131,8 @@ def forecast_lines(result: object) -> str:
     chances = list(map(float.hex, map(float, result.values())))
     if "nan" in chances:
         raise ValueError("a forecast has a probability that is not a number")
-    return "".join([f"A\t{chance}\t{int(what)}\n" if type(what) is App else forecast_line(what, chance)
-                    for what, chance in zip(result, chances)])
+    return "".join([f"A\t{chance}\t{int(what)}\n" if type(what) is App
+                    else forecast_line(what, chance) for what, chance in zip(result, chances)])
 
 
 def value_field(value: Any) -> str:
