@@ -18,6 +18,7 @@ from __future__ import annotations
 
 import ast
 import contextlib
+import importlib.util
 import operator
 import os
 import re
@@ -79,10 +80,21 @@ def to_field(text: str) -> str:
     return re.sub(rb"[^ -\[\]-~]", lambda byte: b"\\%03o" % byte[0][0], raw).decode()
 
 
-def load_class(path: str, source: bytes) -> type:
-    module = sys.modules["predictor"] = types.ModuleType("predictor")
+def make_module(path: str) -> types.ModuleType:
+    """The script's folder is searched last, so that a random.py can import Python's random. The
+    module has the file's name where that is free, so that worker processes can import it too."""
+    folder, file_name = os.path.split(os.path.realpath(path))
+    name = file_name.removesuffix(".py")
+    if not name.isidentifier() or name in sys.modules or importlib.util.find_spec(name):
+        name = "preload_predictor"
+    sys.path.append(folder)
+    module = sys.modules[name] = types.ModuleType(name)
     module.__file__ = path
-    sys.path.insert(0, os.path.dirname(path))
+    return module
+
+
+def load_class(path: str, source: bytes) -> type:
+    module = make_module(path)
     exec(compile(source, path, "exec"), module.__dict__)
     classes = [value for value in vars(module).values()
                if isinstance(value, type) and value.__module__ == module.__name__]
@@ -117,6 +129,8 @@ def forecast_line(what: Any, chance: str) -> str:
     if isinstance(what, tuple):
         file, offset, length = map(operator.index, what)
         return f"R\t{chance}\t{file}\t{offset}\t{length}\n"
+    if not hasattr(what, "__index__"):
+        raise TypeError(f"a forecast's keys must be the apps or files of events, and not {what!r}")
     app = operator.index(what)
     return f"A\t{chance}\t{app}\n" if 0 < app < 1 << 32 else ""
 

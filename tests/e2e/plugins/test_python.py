@@ -66,6 +66,7 @@ class Even:
     ("import sys\nclass A:\n    def predict(self, *_):\n        sys.exit(0)\n", ["SystemExit"]),
     ("class A:\n    def predict(self, *_):\n        return [1]\n", ["must be a dict"]),
     ("class A:\n    def predict(self, *_):\n        return {1: float('nan')}\n", ["not a number"]),
+    ("class A:\n    def predict(self, *_):\n        return {'vi': 1}\n", ["and not 'vi'"]),
     ("class A\n", ["line 1", "SyntaxError"]),
     ("", ["must define one class"]),
     ("import os\nclass A:\n    def predict(self, *_):\n        os.kill(os.getpid(), 9)\n",
@@ -182,6 +183,38 @@ def test_it_imports_from_a_virtual_environment_and_from_beside_itself(lab, trace
     active = {**os.environ, "VIRTUAL_ENV": str(lab.root / "env")}
     assert run_replay(trace, "-p", mine, env=active).returncode == 0
     replay(trace, "-p", f"python:script={mine}:interpreter={lab.root}/env/bin/python")
+
+
+@pytest.mark.parametrize("name", ["random.py", "statistics.py", "select.py", "my-idea.v2.py"])
+def test_no_file_in_its_folder_hides_a_module_of_pythons(lab, trace, name):
+    script(lab, "1 / 0", "fractions.py")
+    replay(trace, "-p", script(lab, """import random, select, statistics
+class A:
+    def predict(self, *_):
+        return {1: statistics.mean([random.random(), select.POLLIN]) / 2}
+""", name))
+
+
+def test_a_linked_script_imports_from_beside_its_target(lab, trace):
+    (lab.root / "project").mkdir()
+    script(lab, "", "project/beside.py")
+    (lab.root / "link.py").symlink_to(
+        script(lab, "import beside\nclass A:\n    def predict(self, *_): pass\n", "project/m.py"))
+    replay(trace, "-p", lab.root / "link.py")
+
+
+@pytest.mark.parametrize("method", ["fork", "spawn", "forkserver"])
+def test_its_functions_run_in_worker_processes(lab, trace, method):
+    replay(trace, "-p", script(lab, f"""from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
+def square(number):
+    return number * number
+class A:
+    def __init__(self):
+        with ProcessPoolExecutor(1, get_context("{method}")) as pool:
+            assert pool.submit(square, 3).result() == 9
+    def predict(self, *_): pass
+"""))
 
 
 def test_what_a_script_started_is_ended_even_if_the_script_exits_at_that_moment(lab, trace):
