@@ -119,8 +119,9 @@ gboolean fail_at(GError **error, Place place, const char *format, ...)
     va_end(args);
     g_autofree char *inert = text_inert(cause);
     g_autofree char *line = excerpt(place);
-    return fail(error, "%s:%u:%u: %s%s%s", place.document->name, place.line, place.column, inert,
-                no_break_hint(place), line);
+    g_set_error(error, CORE_ERROR, CORE_ERROR_WITH_EXCERPT, "%s:%u:%u: %s%s%s",
+                place.document->name, place.line, place.column, inert, no_break_hint(place), line);
+    return FALSE;
 }
 
 void warn_at(Place place, const char *format, ...)

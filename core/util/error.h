@@ -11,6 +11,7 @@ typedef enum {
     CORE_ERROR_FAILED,
     CORE_ERROR_UNAVAILABLE, /* cannot work on this machine, but nothing is broken */
     CORE_ERROR_NOT_FOUND,
+    CORE_ERROR_WITH_EXCERPT, /* the message goes on with lines that show the place in a file */
 } CoreError;
 
 /* Sets CORE_ERROR_FAILED and returns FALSE. */

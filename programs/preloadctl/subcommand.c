@@ -5,6 +5,7 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
+#include "programs/preloadctl/client.h"
 #include "util/error.h"
 
 struct Output {
@@ -15,6 +16,8 @@ struct Output {
 
 int subcommand_fail(const GError *error)
 {
+    if (g_error_matches(error, CORE_ERROR, CORE_ERROR_WITH_EXCERPT))
+        return client_complain(error);
     program_say("%s", error->message);
     return EXIT_FAILURE;
 }

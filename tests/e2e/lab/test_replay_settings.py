@@ -76,6 +76,13 @@ def test_a_configuration_in_a_pipe_is_obeyed_for_every_trace(trace):
         replay(trace, trace, "-p", "naive", "--set", "model.hold=off"), "naive")
 
 
+def test_a_fault_in_the_configuration_is_shown_as_the_daemon_shows_it(trace, tmp_path):
+    (tmp_path / "bad.yaml").write_text("fetch: {threads: 3}\n")
+    result = run_replay(trace, "-c", tmp_path / "bad.yaml")
+    assert result.returncode == 1 and "unknown key 'threads'" in result.stderr
+    assert result.stderr.endswith("\n    fetch: {threads: 3}\n            ^\n")
+
+
 def test_a_chosen_predictor_has_its_options_from_the_configuration(trace, tmp_path):
     (tmp_path / "live.yaml").write_text(
         "{shadow: [old], plugins: {old: {plugin: markov, estimator: thesis}}}")
