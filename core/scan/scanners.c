@@ -162,6 +162,8 @@ static void take_waiting_execs(Scanners *scanners)
 static void take_report(void *data, const Instance *from, const struct preload_report *report)
 {
     Scanners *scanners = data;
+    gint64 reported_us = report->type == PRELOAD_REPORT_FOUND ? g_get_monotonic_time() : 0;
+    struct preload_report current = *report;
 
     /* An instance that is still being prepared may yet be thrown away. */
     if (!g_ptr_array_find(scanners->instances, from, NULL))
@@ -172,10 +174,12 @@ static void take_report(void *data, const Instance *from, const struct preload_r
             take_waiting_execs(scanners);
         scanners->sampled_pid = report->type == PRELOAD_REPORT_USE ? report->pid : 0;
     }
-    /* An age is measured by the scanner just now, and must be taken from the same moment. */
-    if (report->type == PRELOAD_REPORT_FOUND)
+    /* The tracker takes the age from the clock, and the process has aged during those execs. */
+    if (report->type == PRELOAD_REPORT_FOUND) {
         scanners->tick(scanners->data);
-    tracker_report(scanners->tracker, report, from->abilities);
+        current.age_s += (double)(g_get_monotonic_time() - reported_us) / G_USEC_PER_SEC;
+    }
+    tracker_report(scanners->tracker, &current, from->abilities);
 }
 
 static gboolean is_traced(void *data, pid_t pid)

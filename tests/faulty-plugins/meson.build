@@ -16,6 +16,7 @@ foreach name : faults
   )
 endforeach
 
+shared_module('dawdling', 'dawdling.c', name_prefix: '', dependencies: api)
 shared_module('refusing', 'refusing.c', name_prefix: '', dependencies: api)
 shared_module('stalling', 'stalling.c', name_prefix: '', dependencies: api)
 shared_module('stopping', 'stopping.c', name_prefix: '', dependencies: api)

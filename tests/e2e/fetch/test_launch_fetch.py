@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 import statefile
-from harness import MIB, age_s, needs_root, resident, wait_for
+from harness import BUILD, MIB, age_s, needs_root, resident, wait_for
 from launches import ALL
 from scenery import mounted
 from statefile import knowing
@@ -42,13 +42,14 @@ def test_the_first_cycle_does_not_fetch_an_app_that_has_finished_starting(lab, s
     assert daemon.app(running)["running"] and resident(unwanted) == 0
 
 
-@pytest.mark.parametrize("scanners", [["procscan"], pytest.param(ALL, marks=needs_root)],
-                         ids=["procscan", "all"])
+@pytest.mark.parametrize("scanners", [["procscan"], ["dawdling", "procscan"],
+                                      pytest.param(ALL, marks=needs_root)], ids="+".join)
 def test_an_app_that_began_just_before_the_daemon_is_fetched_and_is_no_launch(lab, scanners):
     service, data = lab.program("service"), lab.file("data")
     make_cold(data)
     lab.hold(service)
-    daemon = knowing(lab, {service: [data]}, scanners=scanners, predictors=["onlaunch"],
+    daemon = knowing(lab, {service: [data]}, "--plugin-dir", BUILD / "tests" / "faulty-plugins",
+                     scanners=scanners, predictors=["onlaunch"],
                      model={"cycle": 600, "window": 300})
     wait_fetched(data)
     daemon.wait_fetches()
