@@ -38,9 +38,13 @@ def is_traced_while_fetching(runner, files, *words, **how):
 def test_the_second_run_fetches_what_the_first_read_and_no_more(runner, lab, uid):
     app, whole, part = lab.program("app"), lab.file("whole", 9 * MIB), lab.file("part", 32 * MIB)
     runner.learn(app, steps=["pread", part, 8 * MIB, 4 * MIB, "read", whole], uid=uid)
-    evict(part)
-    assert not is_traced_while_fetching(runner, [whole], app, uid=uid)
-    assert (resident(part, 8 * MIB, 4 * MIB), resident(part)) == (1, 1 / 8)
+    evict(part, whole)
+    # A fetch ends with its command, so that must outlast it.
+    process = runner.hold(app, uid=uid)
+    runner.wait_gone()
+    wait_for(lambda: resident(whole) == resident(part, 8 * MIB, 4 * MIB) == 1, "the fetch")
+    assert tracer_of(process) == 0 and resident(part) == 1 / 8
+    runner.release(process)
 
 
 @pytest.mark.parametrize("uid", [None, pytest.param(NOBODY, marks=needs_root)])
