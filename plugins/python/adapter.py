@@ -291,7 +291,7 @@ def supervise(channel: int, worker: int) -> None:
     """Ends the script, and all that it has started, once the plugin hangs up. The plugin may not
     signal another user's process, and a script may be stuck where no thread of its own can run."""
     def end(*_: object) -> None:
-        # The signal can call this during the call below, which has then reaped the worker.
+        # SIGCHLD can interrupt this with a second call, which finds the worker already reaped.
         with contextlib.suppress(OSError):
             pid, status = os.waitpid(worker, os.WNOHANG)
             if pid:
