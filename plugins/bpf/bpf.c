@@ -227,14 +227,25 @@ static void begin_turn(Bpf *self)
     report_process(self, PRELOAD_REPORT_LOST, 0, 0);
 }
 
+/* The mounts are settled once every event from before they were read has been handled. Some of
+ * those may still be in the kernel's buffer. */
+static void settle_mounts(Bpf *self)
+{
+    GPtrArray *mounts = self->hostfs->table->mounts;
+
+    if (mounts == self->context.settled_mounts || backlog_collect(probes_backlog(self->probes)))
+        return;
+    g_ptr_array_unref(self->context.settled_mounts);
+    self->context.settled_mounts = g_ptr_array_ref(mounts);
+}
+
 static void end_turn(Bpf *self)
 {
     switch_tracee(self, NULL);
     g_hash_table_foreach_remove(self->heard, review, self);
     if (task_queue_is_empty(self->tasks) && backlog_length(probes_backlog(self->probes)) == 0) {
         self->is_behind_loss = FALSE;
-        g_ptr_array_unref(self->context.settled_mounts);
-        self->context.settled_mounts = g_ptr_array_ref(self->hostfs->table->mounts);
+        settle_mounts(self);
     }
     update_names_hook(self);
 }
