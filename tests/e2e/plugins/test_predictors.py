@@ -44,7 +44,10 @@ def run_job(daemon, program, files):
     goal = opens_seen(daemon) + len(files)
     steps = [word for file in files for word in ("read", file)]
     process = hold(daemon.lab, program, *steps, "wait", start_new_session=True)
-    wait_for(lambda: opens_seen(daemon) >= goal, "the opens to be seen")
+    try:
+        wait_for(lambda: opens_seen(daemon) >= goal, "the opens to be seen")
+    finally:
+        print(f"{program.name}: {opens_seen(daemon)} opens were seen, and {goal} expected")
     daemon.lab.release(process)
 
 
