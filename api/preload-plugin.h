@@ -261,6 +261,11 @@ struct preload_host {
      * pass UINT32_MAX, and only root sees it. Otherwise pass 0. */
     void (*give_reason)(const struct preload_host *host, preload_app_id other, const char *format,
                         ...) __attribute__((format(printf, 3, 4)));
+
+    /* For scanners, while watch_opens() is on: whether this process's opens would be used. They are
+     * if it is traced, or descends from an app. Ask before the work of finding a path. Hosts up to
+     * 1.1.0 end the struct before this. */
+    bool (*wants_opens)(const struct preload_host *host, int32_t pid);
 };
 
 /* ---- Scanners ----------------------------------------------------------------------------- */

@@ -97,6 +97,13 @@ static bool is_traced(const struct preload_host *host, int32_t pid)
     return sink && sink->is_traced(sink->data, pid);
 }
 
+static bool wants_opens(const struct preload_host *host, int32_t pid)
+{
+    const ScanSink *sink = owner(host)->context.scan;
+
+    return sink && sink->wants_opens(sink->data, pid);
+}
+
 static bool accepts_app(const struct preload_host *host, const char *path)
 {
     const ScanSink *sink = owner(host)->context.scan;
@@ -266,6 +273,7 @@ static void host_init(struct preload_host *host)
         .forecast_range = take_range,
         .write_record = write_record,
         .give_reason = give_reason,
+        .wants_opens = wants_opens,
     };
 }
 

@@ -20,6 +20,7 @@ typedef struct Instance Instance;
 typedef struct {
     void (*report)(void *data, const Instance *from, const struct preload_report *report);
     gboolean (*is_traced)(void *data, pid_t pid);
+    gboolean (*wants_opens)(void *data, pid_t pid);
     gboolean (*accepts_app)(void *data, const char *path);
     gboolean (*accepts_file)(void *data, const char *path);
     /* Around each call of a watched descriptor's handler. */

@@ -137,17 +137,25 @@ static void add_use_in_appimage(Tracker *tracker, const Process *process, struct
     }
 }
 
+/* The process, if it is traced, or if predictors are `told` of its opens. Otherwise NULL. */
+static const Process *find_wanted_process(Tracker *tracker, pid_t pid, gboolean told)
+{
+    if (!told && tracker->launches->len == 0)
+        return NULL;
+
+    const Process *process = process_resolve(tracker, pid);
+    return process && (process->launches || (told && process->tree)) ? process : NULL;
+}
+
 static void on_use(Tracker *tracker, const struct preload_report *report, guint abilities)
 {
     gboolean is_open = report->use == PRELOAD_USE_OPEN ||
                        (report->use == PRELOAD_USE_READ && !(abilities & PRELOAD_SEES_OPENS) &&
                         !(tracker->world.trace && (tracker->abilities & PRELOAD_SEES_OPENS)));
     gboolean tell = is_open && pipeline_wants_uses(tracker->pipeline);
+    const Process *process = find_wanted_process(tracker, report->pid, tell);
 
-    if (!tell && tracker->launches->len == 0)
-        return;
-    const Process *process = process_resolve(tracker, report->pid);
-    if (!process || (!process->launches && !(tell && process->tree)))
+    if (!process)
         return;
     if (appimage_inner_path(report->path)) {
         add_use_in_appimage(tracker, process, *report);
@@ -210,7 +218,10 @@ void tracker_report(Tracker *tracker, const struct preload_report *report, guint
 
 gboolean tracker_is_traced(Tracker *tracker, pid_t pid)
 {
-    const Process *process = tracker->launches->len > 0 ? process_resolve(tracker, pid) : NULL;
+    return find_wanted_process(tracker, pid, FALSE) != NULL;
+}
 
-    return process && process->launches;
+gboolean tracker_wants_opens(Tracker *tracker, pid_t pid)
+{
+    return find_wanted_process(tracker, pid, pipeline_wants_uses(tracker->pipeline)) != NULL;
 }

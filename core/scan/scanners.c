@@ -10,6 +10,7 @@
 #include "hostfs.h"
 #include "procfs.h"
 #include "safeopen.h"
+#include "util/log.h"
 
 /* A chore gets at least this long between interruptions. */
 #define SERVE_INTERVAL_US 200
@@ -163,7 +164,6 @@ static void take_report(void *data, const Instance *from, const struct preload_r
 {
     Scanners *scanners = data;
     gint64 reported_us = report->type == PRELOAD_REPORT_FOUND ? g_get_monotonic_time() : 0;
-    struct preload_report current = *report;
 
     /* An instance that is still being prepared may yet be thrown away. */
     if (!g_ptr_array_find(scanners->instances, from, NULL))
@@ -174,17 +174,28 @@ static void take_report(void *data, const Instance *from, const struct preload_r
             take_waiting_execs(scanners);
         scanners->sampled_pid = report->type == PRELOAD_REPORT_USE ? report->pid : 0;
     }
-    /* The tracker takes the age from the clock, and the process has aged during those execs. */
-    if (report->type == PRELOAD_REPORT_FOUND) {
-        scanners->tick(scanners->data);
-        current.age_s += (double)(g_get_monotonic_time() - reported_us) / G_USEC_PER_SEC;
+    if (report->type == PRELOAD_REPORT_LOST)
+        log_info("%s cannot keep up, so some starts and files go unseen", from->label);
+    if (report->type != PRELOAD_REPORT_FOUND) {
+        tracker_report(scanners->tracker, report, from->abilities);
+        return;
     }
-    tracker_report(scanners->tracker, &current, from->abilities);
+
+    /* The tracker takes the age from the clock, and the process has aged during those execs. */
+    struct preload_report aged = *report;
+    scanners->tick(scanners->data);
+    aged.age_s += (double)(g_get_monotonic_time() - reported_us) / G_USEC_PER_SEC;
+    tracker_report(scanners->tracker, &aged, from->abilities);
 }
 
 static gboolean is_traced(void *data, pid_t pid)
 {
     return tracker_is_traced(((Scanners *)data)->tracker, pid);
+}
+
+static gboolean wants_opens(void *data, pid_t pid)
+{
+    return tracker_wants_opens(((Scanners *)data)->tracker, pid);
 }
 
 static gboolean accepts_app(void *data, const char *path)
@@ -253,8 +264,8 @@ Scanners *scanners_new(Pipeline *pipeline, const Filesystems *filesystems, void 
         .filesystems = filesystems,
         .tracker = tracker_new(pipeline, &world),
         .instances = g_ptr_array_new(),
-        .sink = {take_report, is_traced, accepts_app, accepts_file, before_ready, after_ready,
-                 scanners},
+        .sink = {take_report, is_traced, wants_opens, accepts_app, accepts_file, before_ready,
+                 after_ready, scanners},
         .tick = tick,
         .data = data,
         .timer = g_source_new((GSourceFuncs *)&timer_funcs, sizeof(GSource)),

@@ -53,6 +53,8 @@ void tracker_forget_names(Tracker *tracker);
  * at once. Opens become USE events; so do reads, from a scanner that does not see opens. */
 void tracker_report(Tracker *tracker, const struct preload_report *report, guint abilities);
 gboolean tracker_is_traced(Tracker *tracker, pid_t pid);
+/* Whether a launch or a predictor has a use for the process's opens. */
+gboolean tracker_wants_opens(Tracker *tracker, pid_t pid);
 /* Whether scanners should report a program of this name. That includes those of apps.never, whose
  * children must be kept private too. */
 gboolean tracker_wants_report(const Tracker *tracker, const char *name);

@@ -8,7 +8,7 @@
     <elf-symbol name='probe_preload_event_type' size='4' type='object-type' binding='global-binding' visibility='default-visibility' is-defined='yes'/>
     <elf-symbol name='probe_preload_fetcher' size='16' type='object-type' binding='global-binding' visibility='default-visibility' is-defined='yes'/>
     <elf-symbol name='probe_preload_holder' size='32' type='object-type' binding='global-binding' visibility='default-visibility' is-defined='yes'/>
-    <elf-symbol name='probe_preload_host' size='144' type='object-type' binding='global-binding' visibility='default-visibility' is-defined='yes'/>
+    <elf-symbol name='probe_preload_host' size='152' type='object-type' binding='global-binding' visibility='default-visibility' is-defined='yes'/>
     <elf-symbol name='probe_preload_kind' size='4' type='object-type' binding='global-binding' visibility='default-visibility' is-defined='yes'/>
     <elf-symbol name='probe_preload_log_level' size='4' type='object-type' binding='global-binding' visibility='default-visibility' is-defined='yes'/>
     <elf-symbol name='probe_preload_option' size='56' type='object-type' binding='global-binding' visibility='default-visibility' is-defined='yes'/>
@@ -181,7 +181,7 @@
         <var-decl name='refresh' type-id='c4fe6de0' visibility='default'/>
       </data-member>
     </class-decl>
-    <class-decl name='preload_host' size-in-bits='1152' is-struct='yes' visibility='default' id='56eb6d7d'>
+    <class-decl name='preload_host' size-in-bits='1216' is-struct='yes' visibility='default' id='56eb6d7d'>
       <data-member access='public' layout-offset-in-bits='0'>
         <var-decl name='struct_size' type-id='b59d7dce' visibility='default'/>
       </data-member>
@@ -235,6 +235,9 @@
       </data-member>
       <data-member access='public' layout-offset-in-bits='1088'>
         <var-decl name='give_reason' type-id='625ecbc4' visibility='default'/>
+      </data-member>
+      <data-member access='public' layout-offset-in-bits='1152'>
+        <var-decl name='wants_opens' type-id='22cceea0' visibility='default'/>
       </data-member>
     </class-decl>
     <class-decl name='preload_option' size-in-bits='448' is-struct='yes' visibility='default' id='0cf5b44e'>

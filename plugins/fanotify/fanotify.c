@@ -140,8 +140,11 @@ static void report_open(Fanotify *self, pid_t pid, const char *path, const FileF
 
 static gboolean wants_opens_of(Fanotify *self, pid_t pid)
 {
-    return self->watches_opens || execs_is_waiting(self->execs, pid) ||
-           self->host->is_traced(self->host, pid);
+    const struct preload_host *host = self->host;
+
+    if (execs_is_waiting(self->execs, pid))
+        return TRUE;
+    return self->watches_opens ? host->wants_opens(host, pid) : host->is_traced(host, pid);
 }
 
 /* A task. */
@@ -390,8 +393,10 @@ static int create(const struct preload_host *host, void **instance)
     host->watch_fd(host, self->hostfs->table->changed_fd, on_mounts_changed);
     self->opens_linger.max_stray_events = MAX_STRAY_OPENS;
     linger_restart(&self->opens_linger, g_get_monotonic_time());
+    /* Opens go on only at our first turn. Nobody reads the queue while other plugins load. */
+    alarm_set(&self->alarm, ALARM_AT_ONCE);
     *instance = self;
-    return do_due_work(self);
+    return PRELOAD_OK;
 }
 
 static const struct preload_option options[] = {

@@ -1,13 +1,8 @@
-/* A scanner that sees nothing. When its trigger file appears, it stops the daemon in mid-scan. */
+/* A scanner that sees nothing. When it finds its trigger file, as it is made or in a scan, it stops
+ * the daemon right there. */
 #include <preload-plugin.h>
 #include <signal.h>
 #include <unistd.h>
-
-static int create(const struct preload_host *host, void **self)
-{
-    *self = (void *)host;
-    return PRELOAD_OK;
-}
 
 static int scan(void *self)
 {
@@ -16,6 +11,12 @@ static int scan(void *self)
     if (unlink(host->option_text(host, "trigger")) == 0)
         (void)raise(SIGSTOP);
     return PRELOAD_OK;
+}
+
+static int create(const struct preload_host *host, void **self)
+{
+    *self = (void *)host;
+    return scan(*self);
 }
 
 static const struct preload_option options[] = {

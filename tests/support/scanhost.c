@@ -3,8 +3,8 @@
  *     scanhost PLUGIN.so PREFIX [OPTION=VALUE]...
  *
  * Apps under PREFIX are traced, with their descendants. Standard input takes one command a line,
- * each answered by "done": scan, sample PID, untrace, decline, opens, stand by. Paths are
- * percent-escaped. */
+ * each answered by "done": scan, sample PID, untrace, decline, opens, stand by. Any other line
+ * only lets the scanner do what is due. Paths are percent-escaped. */
 #include "procfs.h"
 
 #include <dlfcn.h>
@@ -119,6 +119,11 @@ static bool is_traced(const struct preload_host *table, int32_t pid)
     return pid > 0;
 }
 
+static bool wants_opens(const struct preload_host *table, int32_t pid)
+{
+    return !host_of(table)->declines || is_traced(table, pid);
+}
+
 static void report(const struct preload_host *table, const struct preload_report *report)
 {
     static const char *const types[] = {"",    "exec", "found",    "fork", "exit",
@@ -227,7 +232,7 @@ int main(int argc, char **argv)
         .table = {sizeof host.table, .log = log_message, .fail = fail,
                   .option_number = option_number, .option_text = option_text, .report = report,
                   .is_traced = is_traced, .accepts_app = accepts_app, .accepts_file = accepts_file,
-                  .watch_fd = watch_fd},
+                  .watch_fd = watch_fd, .wants_opens = wants_opens},
         .plugin = entry(),
         .scanner = entry()->vtable,
         .prefix = argv[2],

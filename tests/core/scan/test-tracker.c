@@ -123,6 +123,17 @@ static void a_launch_ends_with_its_window(void **state)
     assert_int_equal(bytes_of(*state, "/later"), 8 * MIB);
 }
 
+static void opens_are_wanted_only_of_a_launch_within_its_time(void **state)
+{
+    Tracker *tracker = ((Fixture *)*state)->tracker;
+
+    execute(*state, 10, 1, "/app");
+    assert_true(tracker_wants_opens(tracker, 10));
+    assert_false(tracker_wants_opens(tracker, 11));
+    pass_time(*state, 30);
+    assert_false(tracker_wants_opens(tracker, 10));
+}
+
 static void a_small_program_is_no_app(void **state)
 {
     execute(*state, 10, 1, "/tool");
@@ -194,6 +205,7 @@ int main(void)
         TEST(a_small_launcher_counts_its_helper),
         TEST(an_app_that_leaves_its_launcher_is_traced_without_a_gap),
         TEST(a_launch_ends_with_its_window),
+        TEST(opens_are_wanted_only_of_a_launch_within_its_time),
         TEST(a_small_program_is_no_app),
         TEST(busy_cpus_leave_tracing_to_what_is_new),
         TEST(an_unknown_user_yields_to_a_known_one),

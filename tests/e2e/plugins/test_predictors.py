@@ -58,7 +58,8 @@ def test_epcm_fetches_the_files_that_follow_a_live_open(lab, scanners):
     program, other_program = lab.program("builder"), lab.program("indexer")
     wanted, others = ([lab.file(f"{job}/{index}", 65536) for index in range(12)]
                       for job in ("wanted", "others"))
-    daemon = lab.daemon(system=lab.unpaced(), scanners=scanners, predictors=["epcm"])
+    # Not one open may be lost, so it must get enough CPU to read those of the other tests too.
+    daemon = lab.daemon("--nice=-10", system=lab.unpaced(), scanners=scanners, predictors=["epcm"])
     daemon.require("fanotify")
     for job, files in [(program, wanted), (other_program, others)] * 3:
         run_job(daemon, job, files)

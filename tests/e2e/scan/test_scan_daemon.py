@@ -52,6 +52,22 @@ def test_a_launch_that_begins_during_a_scan_is_still_learned(lab):
     assert daemon.log().count(f"learned {program}") == 2
 
 
+def test_no_opens_pile_up_while_a_later_scanner_loads(lab):
+    """They would fill the kernel's queue, which then drops execs too."""
+    trigger = lab.root / "trigger"
+    daemon = lab.daemon("--plugin-dir", BUILD / "tests" / "faulty-plugins", scanners=["procscan"])
+    daemon.configure(scanners=["fanotify", "stopping"], predictors=["epcm"],
+                     plugins={"stopping": {"trigger": str(trigger)}})
+    trigger.touch()
+    reloading = daemon.spawn("reload")
+    os.waitpid(daemon.process.pid, os.WUNTRACED)
+    heard_while_loading = hears_opens(daemon.process)
+    daemon.process.send_signal(signal.SIGCONT)
+    assert reloading.wait(30) == 0
+    daemon.require("fanotify")
+    assert hears_opens(daemon.process) and not heard_while_loading
+
+
 @pytest.mark.parametrize("scanners", EVENTS)
 def test_a_program_that_lives_50_ms_is_learned(lab, scanners):
     program, data = lab.program("brief"), lab.file("data")
@@ -206,6 +222,8 @@ open('{data}', 'rb').read()
     daemon.wait_app(app, running=True, starts=2)
     with stopped(daemon):
         lab.release(process)
+    if scanners == "fanotify":
+        daemon.wait_log("fanotify cannot keep up")
     daemon.wait_app(app, running=False)
     daemon.wait_learned()
     files = daemon.ctl("explain", app, "--files")["files"]

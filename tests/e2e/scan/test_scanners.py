@@ -96,6 +96,8 @@ def start(lab):
             pytest.skip(f"{name} is unavailable: {scanner.detail}")
         if name == "bpf" and not may_fail and not int(scanner.detail) & SEES_READS:
             pytest.skip("this kernel has no filemap tracepoints")
+        if scanner.state == "ready":
+            scanner.ask("take a first turn")
         return scanner
 
     yield start_scanner
@@ -510,6 +512,21 @@ def test_fanotify_leaves_a_fifo_without_a_reader_of_its_own(lab, start):
     wait_for(lambda: marker in scanner.paths(os.getpid()), "an untraced open")
     assert str(fifo) not in scanner.paths(os.getpid())
     assert not scanner.of(scanner.process.pid, "open", "directory")
+
+
+def test_fanotify_leaves_out_the_opens_that_the_host_would_drop(lab, start):
+    """Finding a file's path costs several times as much as taking its event."""
+    scanner, program = start("fanotify"), lab.program("app")
+    wanted, unwanted = lab.file("wanted"), lab.file("unwanted")
+    process = hold(lab, program, "wait", "read", wanted, "sleep", 60000)
+    scanner.wait_app(process.pid, program)
+    scanner.ask("opens")
+    scanner.ask("decline")
+    unwanted.read_bytes()
+    process.stdin.close()
+    wait_for(lambda: str(wanted) in scanner.paths(process.pid), "the later open")
+    process.kill()
+    assert str(unwanted) not in scanner.paths(os.getpid())
 
 
 def test_bpf_has_the_exact_ranges_of_a_programs_first_moments(lab, start):
