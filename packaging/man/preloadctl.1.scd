@@ -19,7 +19,7 @@ preloadctl - inspect and control the preload daemon, and compare predictors
 
 # OPTIONS
 
-Every command takes these.
+Every command takes these. If an option that takes one value is given twice, the last counts.
 
 ; options
 

@@ -114,6 +114,29 @@ static gboolean check_predictors(JsonNode *report, GError **error)
     return TRUE;
 }
 
+static gboolean has_file_predictor(JsonNode *report)
+{
+    g_autoptr(GArray) entrants = report_entrants(report);
+
+    ENTRANTS_FOREACH (entrants, entrant) {
+        if (reply_find(entrant->scores, "files"))
+            return TRUE;
+    }
+    return FALSE;
+}
+
+/* The verdicts take each trace for new evidence. `inputs` are those that come before this one. */
+static void warn_of_repeat(const char *path, const GPtrArray *inputs, char **their_paths)
+{
+    for (guint i = 0; i < inputs->len; i++) {
+        if (!input_is_file(inputs->pdata[i], path))
+            continue;
+        program_say("%s is the same file as %s. It counts twice, so the intervals are too narrow.",
+                    path, their_paths[i]);
+        return;
+    }
+}
+
 /* Leaves `output` NULL if `path` is. */
 static gboolean open_output(const char *path, const GPtrArray *inputs, Output **output,
                             GError **error)
@@ -138,6 +161,7 @@ static gboolean run(const CtlInvocation *invocation, const ReplayOptions *option
         Input *input = input_open(invocation->arguments[i], error);
         if (!input)
             return FALSE;
+        warn_of_repeat(invocation->arguments[i], inputs, invocation->arguments);
         g_ptr_array_add(inputs, input);
     }
     if (!open_output(invocation->html, inputs, &html, error) ||
@@ -151,6 +175,8 @@ static gboolean run(const CtlInvocation *invocation, const ReplayOptions *option
     g_autofree char *ignored = report_ignored_keys(report);
     if (ignored && !prints_tables(invocation))
         program_say("%s", ignored);
+    if (invocation->one_stream && !has_file_predictor(report))
+        program_say("--one-stream has no effect, since none of the predictors follows files.");
     if (invocation->json)
         puts(json->str);
     else if (prints_tables(invocation))

@@ -37,7 +37,7 @@ void input_close(Input *input)
         fclose(input);
 }
 
-static gboolean is_same_file(const char *path, Input *input)
+gboolean input_is_file(Input *input, const char *path)
 {
     struct stat ours, theirs;
 
@@ -47,7 +47,7 @@ static gboolean is_same_file(const char *path, Input *input)
 
 gboolean output_check(const char *path, Input *input, GError **error)
 {
-    return !is_same_file(path, input) ||
+    return !input_is_file(input, path) ||
            fail(error, "%s is the trace itself; name another file to write", path);
 }
 

@@ -15,6 +15,8 @@ typedef FILE Input;
 Input *input_open(const char *path, GError **error);
 void input_close(Input *input);
 G_DEFINE_AUTOPTR_CLEANUP_FUNC(Input, input_close)
+/* Whether the path leads to the regular file that is being read. `input` may be NULL. */
+gboolean input_is_file(Input *input, const char *path);
 
 /* A file that replaces its old self only once it is complete. NULL or "-" is standard output. */
 typedef struct Output Output;

@@ -179,6 +179,13 @@ def test_next_file_accuracy_and_lead_time(trace):
     assert merged["predictors"]["last"]["files"]["mean_lead_s"] == pytest.approx(1)
 
 
+def test_one_stream_is_named_as_idle_where_no_predictor_follows_files(trace):
+    write_trace(trace, ["0,start,a", "1,use,a,/data,0,4096", "2,stop,a"])
+    for predictors, is_idle in [("naive", True), ("naive,epcm", False)]:
+        result = run_replay(trace, "-p", predictors, "--one-stream")
+        assert (result.returncode, "--one-stream has no effect" in result.stderr) == (0, is_idle)
+
+
 def test_it_is_deterministic_and_reads_a_pipe(trace):
     generate(trace, "--days", 3)
     piped = run_replay("-", "--csv", "-", input=trace.read_text())

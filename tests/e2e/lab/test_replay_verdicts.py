@@ -20,6 +20,17 @@ def at_random(path, seed):
     return write_trace(path, in_turn(apps))
 
 
+def test_a_trace_that_is_given_twice_draws_a_warning(tmp_path):
+    """It counts as two people who agree, which narrows every interval."""
+    first, second = at_random(tmp_path / "first.csv", 1), at_random(tmp_path / "second.csv", 2)
+    link = tmp_path / "link.csv"
+    link.symlink_to(first)
+    assert "same file" not in run_replay(first, second, *ARMS).stderr
+    for again in first, link:
+        result = run_replay(first, second, again, *ARMS)
+        assert result.returncode == 0 and f"{again} is the same file as {first}" in result.stderr
+
+
 def test_winning_the_pooled_launches_and_losing_most_traces_is_not_better(tmp_path):
     traces = [*(in_a_circle(tmp_path / f"long{index}.csv", 150) for index in range(2)),
               *(at_random(tmp_path / f"short{seed}.csv", seed) for seed in range(5))]
