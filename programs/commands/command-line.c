@@ -220,6 +220,13 @@ void program_say(const char *format, ...)
     fprintf(stderr, "%s: %s\n", program_table.name, inert);
 }
 
+void program_say_lines(const char *text)
+{
+    g_autofree char *inert = text_inert_lines(text);
+
+    fprintf(stderr, "%s: %s\n", program_table.name, inert);
+}
+
 int command_line_refuse(const CommandRow *command, const GError *error)
 {
     program_say("%s", error->message);

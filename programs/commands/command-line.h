@@ -66,5 +66,7 @@ const CommandRow *command_line_parse(char **argv, void *options, GStrv *argument
 void command_line_clear(void *options);
 /* Prints a line on standard error, after the program's name. It cannot act on a terminal. */
 void program_say(const char *format, ...) G_GNUC_PRINTF(1, 2);
+/* The same for a text whose line breaks are meant, such as an error with an excerpt of a file. */
+void program_say_lines(const char *text);
 /* Prints the error and where to find help, and returns EXIT_USAGE. */
 int command_line_refuse(const CommandRow *command, const GError *error);

@@ -7,11 +7,11 @@
 
 #include "hold/messages.h"
 #include "hold/service.h"
+#include "programs/commands/command-line.h"
 #include "programs/preload/appimage-reader.h"
 #include "programs/preload/daemon.h"
 #include "programs/preload/process.h"
 #include "util/log.h"
-#include "util/text.h"
 
 typedef struct {
     Daemon daemon;
@@ -20,9 +20,7 @@ typedef struct {
 
 static int complain(const GError *error)
 {
-    g_autofree char *text = text_inert_lines(error->message);
-
-    fprintf(stderr, "preload: %s\n", text);
+    program_say_lines(error->message);
     return EXIT_FAILURE;
 }
 

@@ -7,9 +7,9 @@
 #include <unistd.h>
 
 #include "autoclose.h"
+#include "programs/commands/command-line.h"
 #include "server/protocol.h"
 #include "util/error.h"
-#include "util/text.h"
 
 /* The longer wait is for the requests that wait for a disk. */
 #define REPLY_TIMEOUT_S 30
@@ -91,10 +91,11 @@ JsonNode *client_ask_about(const CtlInvocation *invocation, const char *command,
 
 int client_complain(const GError *error)
 {
-    g_autofree char *text = text_inert_lines(error->message);
     gboolean absent = g_error_matches(error, CORE_ERROR, CORE_ERROR_UNAVAILABLE);
+    g_autofree char *text =
+        g_strconcat(error->message, absent ? "; is preload running?" : "", NULL);
 
-    fprintf(stderr, "preloadctl: %s%s\n", text, absent ? "; is preload running?" : "");
+    program_say_lines(text);
     return absent ? EXIT_NO_DAEMON : EXIT_FAILURE;
 }
 

@@ -5,7 +5,7 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-#include "programs/preloadctl/client.h"
+#include "programs/commands/command-line.h"
 #include "util/error.h"
 
 struct Output {
@@ -17,8 +17,9 @@ struct Output {
 int subcommand_fail(const GError *error)
 {
     if (g_error_matches(error, CORE_ERROR, CORE_ERROR_WITH_EXCERPT))
-        return client_complain(error);
-    program_say("%s", error->message);
+        program_say_lines(error->message);
+    else
+        program_say("%s", error->message);
     return EXIT_FAILURE;
 }
 
