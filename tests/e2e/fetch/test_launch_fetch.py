@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 import statefile
-from harness import BUILD, MIB, age_s, needs_root, resident, wait_for
+from harness import FAULTY, MIB, age_s, needs_root, resident, wait_for
 from launches import ALL
 from scenery import mounted
 from statefile import knowing
@@ -48,7 +48,7 @@ def test_an_app_that_began_just_before_the_daemon_is_fetched_and_is_no_launch(la
     service, data = lab.program("service"), lab.file("data")
     make_cold(data)
     lab.hold(service)
-    daemon = knowing(lab, {service: [data]}, "--plugin-dir", BUILD / "tests" / "faulty-plugins",
+    daemon = knowing(lab, {service: [data]}, "--plugin-dir", FAULTY,
                      scanners=scanners, predictors=["onlaunch"],
                      model={"cycle": 600, "window": 300})
     wait_fetched(data)

@@ -22,6 +22,7 @@ BUILD = Path(os.environ.get("PRELOAD_BUILD_DIR", SOURCE / "build"))
 PRELOAD = BUILD / "programs" / "preload"
 PRELOADCTL = BUILD / "programs" / "preloadctl"
 PLUGINS = BUILD / "plugins"
+FAULTY = BUILD / "tests" / "faulty-plugins"
 SYS_PROCESS_MADVISE, SYS_CACHESTAT, MADV_PAGEOUT = 440, 451, 21
 MIB = 1 << 20
 NOBODY = 65534

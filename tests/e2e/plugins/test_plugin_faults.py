@@ -10,11 +10,9 @@ from pathlib import Path
 import pytest
 
 import statefile
-from harness import BUILD, NOBODY, PLUGINS, PRELOAD, evict, needs_root, wait_for
+from harness import BUILD, FAULTY, NOBODY, PLUGINS, PRELOAD, evict, needs_root, wait_for
 from statefile import knowing
 from surroundings import wait_fetched
-
-FAULTY = BUILD / "tests" / "faulty-plugins"
 
 
 def with_faulty(lab, *predictors):

@@ -174,9 +174,14 @@ class A:
     assert "CapPrm:\t" + "0" * 16 in status and "NoNewPrivs:\t1" in status
 
 
-def test_it_imports_from_a_virtual_environment_and_from_beside_itself(lab, trace):
+def make_environment(lab):
+    """Makes the virtual environment `env`, and returns its folder of packages."""
     subprocess.check_call(["/usr/bin/python3", "-m", "venv", "--without-pip", lab.root / "env"])
-    (next(lab.root.glob("env/lib/*/site-packages")) / "installed.py").touch()
+    return next(lab.root.glob("env/lib/*/site-packages"))
+
+
+def test_it_imports_from_a_virtual_environment_and_from_beside_itself(lab, trace):
+    (make_environment(lab) / "installed.py").touch()
     script(lab, "", "beside.py")
     mine = script(lab, "import installed, beside\nclass A:\n    def predict(self, *_): pass\n")
     assert "No module named 'installed'" in run_replay(trace, "-p", mine).stderr
@@ -218,9 +223,8 @@ class A:
 
 
 def test_what_a_script_started_is_ended_even_if_the_script_exits_at_that_moment(lab, trace):
-    subprocess.check_call(["/usr/bin/python3", "-m", "venv", "--without-pip", lab.root / "env"])
     # The script's process then ends just as its supervisor asks whether it has.
-    (next(lab.root.glob("env/lib/*/site-packages")) / "race.pth").write_text(
+    (make_environment(lab) / "race.pth").write_text(
         "import os, time; os.waitpid = lambda pid, _, wait=os.waitpid: wait(pid, 0); "
         "os._exit = lambda code, sleep=time.sleep, end=os._exit: (sleep(0.3), end(code))\n")
     mine = script(lab, """import subprocess

@@ -7,7 +7,7 @@ import signal
 
 import pytest
 from harness import (
-    BUILD, MIB, NOBODY, cached_now, drop_unmapped, needs_root, pinned, resident, wait_for
+    FAULTY, MIB, NOBODY, cached_now, drop_unmapped, needs_root, pinned, resident, wait_for
 )
 from holding import frozen, held_bytes, holding_daemon, holding_process, is_mapped, wait_held
 from scenery import disk_image, mounted
@@ -109,9 +109,8 @@ def test_of_more_files_than_can_be_held_those_that_save_most_are(lab, descriptor
 def test_a_file_that_the_holder_refuses_is_not_offered_again(lab):
     data = lab.file("data", SIZE)
     with pinned(data):
-        daemon = knowing(lab, {lab.apps / "app": [data]}, "--plugin-dir",
-                         BUILD / "tests" / "faulty-plugins", holder="refusing",
-                         model={"cycle": 0.1, "hold": "auto"})
+        daemon = knowing(lab, {lab.apps / "app": [data]}, "--plugin-dir", FAULTY,
+                         holder="refusing", model={"cycle": 0.1, "hold": "auto"})
         daemon.wait_log("refused a file")
         daemon.wait_cycles(20)
         assert daemon.log().count("refused a file") == 1

@@ -6,7 +6,7 @@ import threading
 from contextlib import ExitStack
 
 import pytest
-from harness import BUILD, MIB, NOBODY, evict, needs_root, pinned, resident, wait_for
+from harness import FAULTY, MIB, NOBODY, evict, needs_root, pinned, resident, wait_for
 from replaying import ctl, in_turn, replay, write_trace
 from surroundings import fetch_again
 
@@ -91,7 +91,7 @@ def test_a_launch_earns_what_a_fetch_that_is_still_running_has_brought(lab):
     """What the fetch has yet to bring is not taken for evicted. There is no fetch at exec, since
     that would stall too."""
     trigger, size = lab.root / "trigger", 16384
-    daemon = lab.daemon("--plugin-dir", BUILD / "tests" / "faulty-plugins", system=lab.unpaced(),
+    daemon = lab.daemon("--plugin-dir", FAULTY, system=lab.unpaced(),
                         predictors=["markov"], fetcher="stalling", fetch={"depth": 1},
                         plugins={"stalling": {"trigger": str(trigger), "requests": 20}})
     app, files = lab.program("app"), [lab.file(f"data{number}", size) for number in range(40)]

@@ -8,7 +8,7 @@ import subprocess
 from pathlib import Path
 
 import pytest
-from harness import BUILD, MIB, NOBODY, evict, needs_root, resident, stopped, wait_for
+from harness import FAULTY, MIB, NOBODY, evict, needs_root, resident, stopped, wait_for
 from scenery import (PYTHON_WAIT, SHELL_WAIT, descriptor_infos, disk_image, furnish_root,
                      hears_opens, hold, mounted, runtime, script, unshared, wine_prefix)
 
@@ -36,8 +36,7 @@ def watch(lab, daemon, app, *command, **popen):
 
 def test_a_launch_that_begins_during_a_scan_is_still_learned(lab):
     program, trigger = lab.program("app"), lab.root / "trigger"
-    daemon = lab.daemon("--plugin-dir", BUILD / "tests" / "faulty-plugins",
-                        scanners=["stopping", *ALL.split("+")],
+    daemon = lab.daemon("--plugin-dir", FAULTY, scanners=["stopping", *ALL.split("+")],
                         plugins={"stopping": {"trigger": str(trigger)}})
     daemon.require("bpf")
     daemon.watch(program)
@@ -55,7 +54,7 @@ def test_a_launch_that_begins_during_a_scan_is_still_learned(lab):
 def test_no_opens_pile_up_while_a_later_scanner_loads(lab):
     """They would fill the kernel's queue, which then drops execs too."""
     trigger = lab.root / "trigger"
-    daemon = lab.daemon("--plugin-dir", BUILD / "tests" / "faulty-plugins", scanners=["procscan"])
+    daemon = lab.daemon("--plugin-dir", FAULTY, scanners=["procscan"])
     daemon.configure(scanners=["fanotify", "stopping"], predictors=["epcm"],
                      plugins={"stopping": {"trigger": str(trigger)}})
     trigger.touch()
