@@ -1,6 +1,7 @@
 lab_sources = files(
   'formats/csv.c', 'formats/field.c', 'formats/reply.c', 'formats/worded-date.c',
-  'logs/activitywatch.c', 'logs/anonymizer.c', 'logs/generator.c', 'logs/reader.c',
+  'logs/activitywatch.c', 'logs/anonymizer.c', 'logs/generator.c', 'logs/header.c',
+  'logs/reader.c',
   'replay/cycle.c', 'replay/feed-plain.c', 'replay/feed-recording.c', 'replay/launch-rows.c',
   'replay/pool.c', 'replay/replay-config.c', 'replay/replay.c', 'replay/sum.c',
   'report/chart.c', 'report/report-csv.c', 'report/report-html.c', 'report/report.c',

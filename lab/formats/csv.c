@@ -272,6 +272,12 @@ guint64 csv_line(const Csv *csv)
     return csv->first_line;
 }
 
+gboolean csv_locate(const Csv *csv, GError **error)
+{
+    g_prefix_error(error, "line %" G_GUINT64_FORMAT ": ", csv_line(csv));
+    return FALSE;
+}
+
 gboolean csv_on_first_line(const Csv *csv)
 {
     return csv->line == csv->first_line;

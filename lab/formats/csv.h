@@ -28,6 +28,8 @@ const CsvRecord *csv_read_record(Csv *csv, char delimiter, GError **error);
 
 /* The line at which the last read began. */
 guint64 csv_line(const Csv *csv);
+/* Puts that line's number before the message, and returns FALSE. */
+gboolean csv_locate(const Csv *csv, GError **error);
 /* Whether the last read has met no newline. */
 gboolean csv_on_first_line(const Csv *csv);
 gboolean csv_at_end(const Csv *csv);

@@ -5,44 +5,12 @@
 
 #include "lab/formats/csv.h"
 #include "lab/formats/field.h"
+#include "lab/logs/header.h"
 #include "util/error.h"
 #include "util/text.h"
 
 /* The year 5138 in seconds, and 1973 in milliseconds. */
 #define MAX_FIRST_TIME_US (G_GINT64_CONSTANT(100000000000) * G_USEC_PER_SEC)
-
-typedef enum {
-    COLUMN_TIME,
-    COLUMN_EVENT,
-    COLUMN_APP,
-    COLUMN_PATH,
-    COLUMN_OFFSET,
-    COLUMN_LENGTH,
-    COLUMN_PID,
-    COLUMN_MODEL_TIME,
-    COLUMN_ID,
-    COLUMN_UID,
-    COLUMN_BEHIND,
-    COLUMN_DETAIL,
-    COLUMN_USER,
-    COLUMN_DURATION,
-    COLUMN_TITLE,
-    COLUMN_COUNT,
-} Column;
-
-static const char *const column_names[COLUMN_COUNT] = {
-    "time", "event", "app",    "path",   "offset", "length",   "pid",   "model_time",
-    "id",   "uid",   "behind", "detail", "user",   "duration", "title",
-};
-
-/* What other logs call a column, best first. These count only where its own name is absent. */
-static const char *const other_names[COLUMN_COUNT][9] = {
-    [COLUMN_TIME] = {"timestamp", "datetime", "date_time", "start_time", "started", "ts", "date"},
-    [COLUMN_EVENT] = {"event_type", "action"},
-    [COLUMN_APP] = {"app_name", "application", "program", "executable", "exe", "command", "process",
-                    "package"},
-    [COLUMN_USER] = {"user_id", "userid", "username", "user_name", "participant"},
-};
 
 /* What other logs call these events. In a row with a path, they may be said of that file. */
 static const char *const other_events[][8] = {
@@ -58,9 +26,7 @@ typedef struct {
 struct TraceReader {
     Csv *csv;
     char *name;
-    char delimiter;
-    guint field_count;
-    int positions[COLUMN_COUNT]; /* -1 for a column that is absent */
+    Header header;
     TraceLayout layout;
     const CsvRecord *record;
     TraceRow row;
@@ -73,91 +39,20 @@ struct TraceReader {
 
 gboolean trace_reader_locate(const TraceReader *reader, GError **error)
 {
-    g_prefix_error(error, "%s: line %" G_GUINT64_FORMAT ": ", reader->name, csv_line(reader->csv));
+    csv_locate(reader->csv, error);
+    g_prefix_error(error, "%s: ", reader->name);
     return FALSE;
-}
-
-static int find_other_name(char *const *names, Column column)
-{
-    for (const char *const *other = other_names[column]; *other; other++) {
-        for (int i = 0; names[i]; i++) {
-            if (g_ascii_strcasecmp(names[i], *other) == 0)
-                return i;
-        }
-    }
-    return -1;
-}
-
-/* Finds the columns in a line. Returns the name of one that occurs twice, if any. */
-static const char *match_columns(TraceReader *reader, const char *line, char delimiter)
-{
-    g_auto(GStrv) names = g_strsplit(line, (char[]){delimiter, '\0'}, CSV_MAX_FIELDS);
-    const char *repeated = NULL;
-
-    reader->delimiter = delimiter;
-    reader->field_count = g_strv_length(names);
-    memset(reader->positions, -1, sizeof reader->positions);
-    for (int i = 0; names[i]; i++) {
-        const char *name = g_strdelimit(g_strstrip(g_strdelimit(names[i], "\"#", ' ')), " -", '_');
-        for (Column column = 0; column < COLUMN_COUNT; column++) {
-            if (g_ascii_strcasecmp(name, column_names[column]) != 0)
-                continue;
-            if (reader->positions[column] >= 0 && column < COLUMN_DURATION)
-                repeated = column_names[column];
-            reader->positions[column] = i;
-        }
-    }
-    for (Column column = 0; column < COLUMN_COUNT; column++) {
-        if (reader->positions[column] < 0)
-            reader->positions[column] = find_other_name(names, column);
-    }
-    return repeated;
 }
 
 static gboolean has(const TraceReader *reader, Column column)
 {
-    return reader->positions[column] >= 0;
+    return header_has(&reader->header, column);
 }
 
 gboolean trace_reader_tells_focus(const TraceReader *reader)
 {
     return has(reader, COLUMN_DURATION) && has(reader, COLUMN_TITLE) &&
            !has(reader, COLUMN_EVENT) && !has(reader, COLUMN_MODEL_TIME);
-}
-
-static gboolean read_header(TraceReader *reader, GError **error)
-{
-    g_autofree char *nearest = NULL;
-    g_autoptr(GError) cause = NULL;
-    const char *line;
-    guint lines = 0;
-
-    for (; lines < TRACE_MAX_TITLE_LINES && (line = csv_read_line(reader->csv, &cause)); lines++) {
-        for (const char *delimiter = ",;\t|"; *delimiter; delimiter++) {
-            const char *repeated = match_columns(reader, line, *delimiter);
-            int found =
-                has(reader, COLUMN_TIME) + has(reader, COLUMN_EVENT) + has(reader, COLUMN_APP);
-            gboolean is_whole = has(reader, COLUMN_TIME) && has(reader, COLUMN_APP);
-            Column missing = has(reader, COLUMN_TIME) ? COLUMN_APP : COLUMN_TIME;
-
-            if (is_whole && !repeated)
-                return TRUE;
-            if (is_whole)
-                return fail(error, "the header has two columns named \"%s\"", repeated) ||
-                       trace_reader_locate(reader, error);
-            if (found == 2 && !nearest)
-                nearest = g_strdup_printf("line %u: the header has no \"%s\" column", lines + 1,
-                                          column_names[missing]);
-        }
-    }
-    if (cause) {
-        g_propagate_error(error, g_steal_pointer(&cause));
-        return trace_reader_locate(reader, error);
-    }
-    if (lines == 0)
-        return fail(error, "%s: the file is empty", reader->name);
-    return fail(error, "%s: %s; a trace begins with a line such as \"time,event,app\"",
-                reader->name, nearest ? nearest : "line 1: there is no header");
 }
 
 TraceReader *trace_reader_new(FILE *file, const char *name, GError **error)
@@ -167,8 +62,10 @@ TraceReader *trace_reader_new(FILE *file, const char *name, GError **error)
     reader->csv = csv_new(file);
     reader->name = g_strdup(name);
     reader->last_rows = g_hash_table_new_full(g_str_hash, g_str_equal, g_free, g_free);
-    if (!read_header(reader, error))
+    if (!header_read(&reader->header, reader->csv, error)) {
+        g_prefix_error(error, "%s: ", name);
         return NULL;
+    }
     if (has(reader, COLUMN_MODEL_TIME) && !has(reader, COLUMN_DETAIL)) {
         fail(error, "the header has a recording's \"model_time\" column, but no \"detail\"");
         trace_reader_locate(reader, error);
@@ -194,7 +91,7 @@ void trace_reader_free(TraceReader *reader)
 
 static const char *field(const TraceReader *reader, Column column)
 {
-    int position = reader->positions[column];
+    int position = reader->header.positions[column];
 
     return position >= 0 && (guint)position < reader->record->count
                ? reader->record->fields[position]
@@ -204,7 +101,7 @@ static const char *field(const TraceReader *reader, Column column)
 static gboolean check(const TraceReader *reader, Column column, const char *problem, GError **error)
 {
     return !problem ||
-           fail(error, "%s \"%.64s\" %s", column_names[column], field(reader, column), problem);
+           fail(error, "%s \"%.64s\" %s", column_name(column), field(reader, column), problem);
 }
 
 /* These two leave the value alone if the field is empty. */
@@ -212,8 +109,8 @@ static gboolean read_time(const TraceReader *reader, Column column, gint64 *time
 {
     const char *text = field(reader, column);
 
-    return !*text ||
-           check(reader, column, field_parse_time(text, reader->delimiter == ';', time_us), error);
+    return !*text || check(reader, column,
+                           field_parse_time(text, reader->header.delimiter == ';', time_us), error);
 }
 
 static gboolean read_count(const TraceReader *reader, Column column, guint64 *count, GError **error)
@@ -314,7 +211,7 @@ static gboolean read_duration(const TraceReader *reader, TraceRow *row, GError *
 
     for (guint i = 0; parts[i]; i++) {
         char *end = NULL;
-        if (reader->delimiter == ';')
+        if (reader->header.delimiter == ';')
             g_strdelimit(parts[i], ",", '.');
         seconds = 60 * seconds + g_ascii_strtod(parts[i], &end);
         seconds = *end || end == parts[i] ? NAN : seconds;
@@ -360,12 +257,6 @@ static gboolean is_comment(const TraceReader *reader)
            !g_regex_match_simple("^#(#+|[A-Z][A-Z0-9/]*[!?]?)$", first, G_REGEX_RAW, 0);
 }
 
-static gboolean is_name_of(char const *text, Column column)
-{
-    return g_ascii_isalpha(*text) && (g_ascii_strcasecmp(text, column_names[column]) == 0 ||
-                                      find_other_name((char *[]){(char *)text, NULL}, column) == 0);
-}
-
 /* An empty row, a comment, or the header again where files were joined. */
 static gboolean is_filler(const TraceReader *reader)
 {
@@ -376,7 +267,7 @@ static gboolean is_filler(const TraceReader *reader)
         empty++;
     return empty == record->count || is_comment(reader) ||
            g_ascii_strcasecmp(field(reader, COLUMN_EVENT), "event") == 0 ||
-           is_name_of(field(reader, COLUMN_TIME), COLUMN_TIME);
+           column_has_name(COLUMN_TIME, field(reader, COLUMN_TIME));
 }
 
 /* With no event column each row is a start, unless that column only has a name that is unknown. */
@@ -384,7 +275,7 @@ static gboolean assume_start(const TraceReader *reader, GError **error)
 {
     for (guint i = 0; i < reader->record->count; i++) {
         const char *text = reader->record->fields[i];
-        if ((int)i != reader->positions[COLUMN_APP] &&
+        if ((int)i != reader->header.positions[COLUMN_APP] &&
             (g_ascii_strcasecmp(text, "start") == 0 || g_ascii_strcasecmp(text, "stop") == 0))
             return fail(error, "the header has no \"event\" column; name column %u so", i + 1);
     }
@@ -397,12 +288,12 @@ static gboolean read_event(TraceReader *reader, TraceEvent *event, GError **erro
     TraceEvent limit = reader->layout == TRACE_RECORDING ? TRACE_EVENT_COUNT : TRACE_BEGIN;
     const char *name = field(reader, COLUMN_EVENT);
 
-    for (guint i = reader->field_count; i < reader->record->count; i++) {
+    for (guint i = reader->header.field_count; i < reader->record->count; i++) {
         if (*reader->record->fields[i])
             return fail(error,
                         "the row has more fields than the header's %u; quote any that "
                         "holds the separator",
-                        reader->field_count);
+                        reader->header.field_count);
     }
     *event = TRACE_START;
     if (!has(reader, COLUMN_EVENT))
@@ -434,11 +325,11 @@ const TraceRow *trace_reader_next(TraceReader *reader, GError **error)
     g_autoptr(GError) cause = NULL;
     TraceEvent event = TRACE_EVENT_COUNT;
 
-    while ((reader->record = csv_read_record(reader->csv, reader->delimiter, &cause))) {
+    while ((reader->record = csv_read_record(reader->csv, reader->header.delimiter, &cause))) {
         if (is_filler(reader))
             continue;
         if (reader->layout == TRACE_RECORDING && reader->record->unended &&
-            reader->record->count < reader->field_count) {
+            reader->record->count < reader->header.field_count) {
             fail(&cause, "the row is cut short");
             break;
         }
@@ -454,8 +345,9 @@ const TraceRow *trace_reader_next(TraceReader *reader, GError **error)
         return NULL;
     /* A crash can cut the last row short. A quote that swallowed rows is a mistake, though. */
     if (reader->row_line > 0 && csv_at_end(reader->csv) &&
-        (reader->record ? reader->record->unended && reader->record->count < reader->field_count
-                        : csv_on_first_line(reader->csv))) {
+        (reader->record
+             ? reader->record->unended && reader->record->count < reader->header.field_count
+             : csv_on_first_line(reader->csv))) {
         reader->torn_line = csv_line(reader->csv);
         return NULL;
     }

@@ -9,7 +9,6 @@
 #define TRACE_MAX_NAME_BYTES 4096
 #define TRACE_MAX_USERS 1000
 #define TRACE_MAX_DURATION_S 1e7
-#define TRACE_MAX_TITLE_LINES 100
 /* The catalog counts a file's pages in 32 bits. */
 #define TRACE_MAX_FILE_BYTES (G_GUINT64_CONSTANT(1) << 43)
 
