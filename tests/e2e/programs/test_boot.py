@@ -12,7 +12,7 @@ from pathlib import Path
 
 import pytest
 from desktop import joining, own_units
-from harness import BUILD, MIB, evict, needs_root, reclaim, resident, wait_for
+from harness import BUILD, MIB, evict, needs_root, reclaim, resident, stat_fields, wait_for
 from launches import start
 from profiles import entries
 from scenery import mounted, preloading
@@ -57,7 +57,12 @@ def begin(lab, command, **popen):
     process = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE,
                                stderr=subprocess.PIPE, text=True, **popen)
     lab.processes.append(process)
-    wait_for(lambda: is_watching(process) or process.poll() is not None, "the watch to begin")
+
+    def has_begun():
+        """Once it watches, it notes what is cached already, and only then does it sleep."""
+        return is_watching(process) and stat_fields(process.pid)[0] == "S"
+
+    wait_for(lambda: process.poll() is not None or has_begun(), "the watch to begin")
     return process
 
 
