@@ -38,6 +38,13 @@ def script(lab, name, text):
     return path
 
 
+def virtual_environment(folder):
+    """Makes one of the distribution's Python, and returns its folder of packages."""
+    subprocess.run(["/usr/bin/python3", "-m", "venv", "--without-pip", folder], check=True)
+    packages, = folder.glob("lib/*/site-packages")
+    return packages
+
+
 def unshared(commands):
     if subprocess.run(["unshare", "-m", "true"], capture_output=True).returncode:
         pytest.skip("cannot make a mount namespace")

@@ -44,10 +44,7 @@ def run_job(daemon, program, files):
     goal = opens_seen(daemon) + len(files)
     steps = [word for file in files for word in ("read", file)]
     process = hold(daemon.lab, program, *steps, "wait", start_new_session=True)
-    try:
-        wait_for(lambda: opens_seen(daemon) >= goal, "the opens to be seen")
-    finally:
-        print(f"{program.name}: {opens_seen(daemon)} opens were seen, and {goal} expected")
+    wait_for(lambda: opens_seen(daemon) >= goal, "the opens to be seen")
     daemon.lab.release(process)
 
 

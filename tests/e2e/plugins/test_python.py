@@ -3,12 +3,12 @@
 import json
 import os
 import shutil
-import subprocess
 from pathlib import Path
 
 import pytest
 from harness import MIB, NOBODY, evict, needs_root, resident, wait_for
 from replaying import in_turn, replay, run_replay, write_trace
+from scenery import virtual_environment
 
 EXAMPLE = Path(__file__).parents[3] / "examples/follower.py"
 
@@ -174,14 +174,8 @@ class A:
     assert "CapPrm:\t" + "0" * 16 in status and "NoNewPrivs:\t1" in status
 
 
-def make_environment(lab):
-    """Makes the virtual environment `env`, and returns its folder of packages."""
-    subprocess.check_call(["/usr/bin/python3", "-m", "venv", "--without-pip", lab.root / "env"])
-    return next(lab.root.glob("env/lib/*/site-packages"))
-
-
 def test_it_imports_from_a_virtual_environment_and_from_beside_itself(lab, trace):
-    (make_environment(lab) / "installed.py").touch()
+    (virtual_environment(lab.root / "env") / "installed.py").touch()
     script(lab, "", "beside.py")
     mine = script(lab, "import installed, beside\nclass A:\n    def predict(self, *_): pass\n")
     assert "No module named 'installed'" in run_replay(trace, "-p", mine).stderr
@@ -224,7 +218,7 @@ class A:
 
 def test_what_a_script_started_is_ended_even_if_the_script_exits_at_that_moment(lab, trace):
     # The script's process then ends just as its supervisor asks whether it has.
-    (make_environment(lab) / "race.pth").write_text(
+    (virtual_environment(lab.root / "env") / "race.pth").write_text(
         "import os, time; os.waitpid = lambda pid, _, wait=os.waitpid: wait(pid, 0); "
         "os._exit = lambda code, sleep=time.sleep, end=os._exit: (sleep(0.3), end(code))\n")
     mine = script(lab, """import subprocess

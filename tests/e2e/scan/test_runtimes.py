@@ -10,7 +10,7 @@ import pytest
 import statefile
 from builds import need
 from harness import MIB, evict, resident, wait_for
-from scenery import hold, script
+from scenery import hold, script, virtual_environment
 
 PYTHON = "/usr/bin/python3"
 SECRET = "hunter2"
@@ -113,9 +113,7 @@ def learn_apart(lab, daemon, commands, **shared):
 
 def make_environment(lab, name):
     """A virtual environment with a module "tool" in it."""
-    subprocess.run([PYTHON, "-m", "venv", "--without-pip", lab.apps / name], check=True)
-    packages, = (lab.apps / name).glob("lib/*/site-packages")
-    (packages / "tool.py").write_text(PYTHON_TOOL)
+    (virtual_environment(lab.apps / name) / "tool.py").write_text(PYTHON_TOOL)
     lab.file(f"{name}/data")
     return lab.apps / name
 
