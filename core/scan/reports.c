@@ -137,14 +137,15 @@ static void add_use_in_appimage(Tracker *tracker, const Process *process, struct
     }
 }
 
-/* The process, if it is traced, or if predictors are `told` of its opens. Otherwise NULL. */
-static const Process *find_wanted_process(Tracker *tracker, pid_t pid, gboolean told)
+/* The process, if its uses are wanted, or else NULL. A launch wants those of a traced process.
+ * Predictors, if they count here, want those of any process that descends from an app. */
+static const Process *find_wanted_process(Tracker *tracker, pid_t pid, gboolean for_predictors)
 {
-    if (!told && tracker->launches->len == 0)
+    if (!for_predictors && tracker->launches->len == 0)
         return NULL;
 
     const Process *process = process_resolve(tracker, pid);
-    return process && (process->launches || (told && process->tree)) ? process : NULL;
+    return process && (process->launches || (for_predictors && process->tree)) ? process : NULL;
 }
 
 static void on_use(Tracker *tracker, const struct preload_report *report, guint abilities)

@@ -393,7 +393,8 @@ static int create(const struct preload_host *host, void **instance)
     host->watch_fd(host, self->hostfs->table->changed_fd, on_mounts_changed);
     self->opens_linger.max_stray_events = MAX_STRAY_OPENS;
     linger_restart(&self->opens_linger, g_get_monotonic_time());
-    /* Opens go on only at our first turn. Nobody reads the queue while other plugins load. */
+    /* The alarm switches open events on, once the main loop runs. Until then nothing reads them,
+     * and they could fill the kernel's queue while other plugins load. */
     alarm_set(&self->alarm, ALARM_AT_ONCE);
     *instance = self;
     return PRELOAD_OK;

@@ -125,14 +125,14 @@ static gboolean has_file_predictor(JsonNode *report)
     return FALSE;
 }
 
-/* The verdicts take each trace for new evidence. `inputs` are those that come before this one. */
-static void warn_of_repeat(const char *path, const GPtrArray *inputs, char **their_paths)
+/* Verdicts assume that the traces are independent. */
+static void warn_of_repeat(const char *path, const GPtrArray *earlier, char **earlier_paths)
 {
-    for (guint i = 0; i < inputs->len; i++) {
-        if (!input_is_file(inputs->pdata[i], path))
+    for (guint i = 0; i < earlier->len; i++) {
+        if (!input_is_file(earlier->pdata[i], path))
             continue;
         program_say("%s is the same file as %s. It counts twice, so the intervals are too narrow.",
-                    path, their_paths[i]);
+                    path, earlier_paths[i]);
         return;
     }
 }
