@@ -83,7 +83,8 @@ static gboolean leads_to(const HostFs *hostfs, const char *path, dev_t device, c
     return g_str_equal(within, fs_path);
 }
 
-char *hostfs_locate(const HostFs *hostfs, dev_t device, const char *fs_path, const char *preferred)
+char *hostfs_locate(const HostFs *hostfs, const GPtrArray *earlier, dev_t device,
+                    const char *fs_path, const char *preferred)
 {
     if (preferred && leads_to(hostfs, preferred, device, fs_path))
         return g_strdup(preferred);
@@ -93,7 +94,8 @@ char *hostfs_locate(const HostFs *hostfs, dev_t device, const char *fs_path, con
         const Mount *mount = g_ptr_array_index(hostfs->mounts, i);
         const char *rest = mount->device == device ? hostfs_below(fs_path, mount->root) : NULL;
         g_autofree char *path = rest ? hostfs_join(mount->point, rest) : NULL;
-        if (path && leads_to(hostfs, path, device, fs_path))
+        if (path && leads_to(hostfs, path, device, fs_path) &&
+            (major(device) != 0 || mounts_include(earlier, device, mount->point)))
             return g_steal_pointer(&path);
     }
     return NULL;

@@ -34,8 +34,13 @@ G_DEFINE_AUTOPTR_CLEANUP_FUNC(HostFs, hostfs_free)
 gboolean hostfs_refresh(HostFs *hostfs);
 
 /* A path to the file that is at `fs_path` from the top of the filesystem on `device`, or NULL if
- * no mount shows it. Of several, `preferred` wins; it may be NULL. */
-char *hostfs_locate(const HostFs *hostfs, dev_t device, const char *fs_path, const char *preferred);
+ * no mount shows it. Of several, `preferred` wins; it may be NULL.
+ *
+ * A filesystem with no disk of its own gets the lowest free device number, which may be that of one
+ * that has just gone. So unless the path is the preferred one, its mount must also be in `earlier`:
+ * the daemon's mounts at a time when the number is known to have meant the same filesystem. */
+char *hostfs_locate(const HostFs *hostfs, const GPtrArray *earlier, dev_t device,
+                    const char *fs_path, const char *preferred);
 
 /* The path from the top of the mount's filesystem, for a path that the mount holds. */
 char *hostfs_path_within(const Mount *mount, const char *path);

@@ -27,8 +27,10 @@ struct View {
     guint namespace; /* 0 if unknown */
     gboolean has_own_mounts, must_read_mounts;
     char *mountinfo;
-    GPtrArray *mounts; /* NULL in the daemon's own namespace */
-    GHashTable *nodes; /* the process's path -> Node */
+    GPtrArray *mounts;      /* NULL in the daemon's own namespace */
+    GPtrArray *host_mounts; /* the daemon's, when those were read; NULL if they never were */
+    guint host_generation;  /* of the daemon's table, at the last attempt to read them */
+    GHashTable *nodes;      /* the process's path -> Node */
     gint64 nodes_expire_us;
     uid_t owner;    /* of its user namespace, if it has mounts of its own */
     Layers *layers; /* of the overlay that was last looked into, or NULL */
@@ -78,6 +80,7 @@ void view_free(View *view)
 {
     g_clear_pointer(&view->nodes, g_hash_table_unref);
     g_clear_pointer(&view->mounts, g_ptr_array_unref);
+    g_clear_pointer(&view->host_mounts, g_ptr_array_unref);
     g_clear_pointer(&view->layers, layers_free);
     g_free(view->mountinfo);
     g_free(view->directory);
@@ -108,6 +111,11 @@ static void load_mounts(View *view)
     g_autofree char *text = procfs_read(view->directory, "mountinfo", MAX_MOUNTINFO_BYTES, NULL);
 
     view->must_read_mounts = FALSE;
+    view->host_generation = view->hostfs->table->generation;
+    if (text) {
+        g_clear_pointer(&view->host_mounts, g_ptr_array_unref);
+        view->host_mounts = g_ptr_array_ref(view->hostfs->table->mounts);
+    }
     /* If the process has gone, an earlier table of its namespace is better than none. */
     if (view->mounts && (!text || g_strcmp0(text, view->mountinfo) == 0))
         return;
@@ -146,7 +154,9 @@ static void load(View *view)
         g_autofree char *namespace = procfs_read_link(view->directory, "ns/mnt");
         set_root(view, parse_namespace(namespace), root, root);
     }
-    if (view->must_read_mounts)
+    /* Only tables from the same moment mean the same by a device number. */
+    if (view->must_read_mounts ||
+        (view->mounts && view->host_generation != view->hostfs->table->generation))
         load_mounts(view);
 }
 
@@ -184,6 +194,15 @@ typedef struct {
     gboolean is_in_layers;
 } Whereabouts;
 
+/* Where the host sees a file of one of the process's mounts, or NULL. */
+static char *locate_on_host(const View *view, const Mount *mount, const char *fs_path,
+                            const char *preferred)
+{
+    const GPtrArray *earlier = view->host_mounts ? view->host_mounts : view->hostfs->mounts;
+
+    return hostfs_locate(view->hostfs, earlier, mount->device, fs_path, preferred);
+}
+
 /* NULL if the task will be run again. */
 static Layers *find_layers(View *view, const Mount *overlay)
 {
@@ -192,7 +211,7 @@ static Layers *find_layers(View *view, const Mount *overlay)
 
     g_clear_pointer(&view->layers, layers_free);
     /* An overlay that the host can see was mounted by root, or with root's help. */
-    g_autofree char *top = hostfs_locate(view->hostfs, overlay->device, "/", NULL);
+    g_autofree char *top = locate_on_host(view, overlay, "/", NULL);
     const Mount *seen = top ? mounts_find(view->hostfs->mounts, top) : NULL;
     view->layers = layers_new(view->hostfs, seen ? seen : overlay, seen ? 0 : view->owner);
     view->layers_device = overlay->device;
@@ -214,7 +233,7 @@ static char *translate(View *view, const char *own_path, Whereabouts *where)
     if (mount) {
         g_autofree char *preferred = path;
         fs_path = hostfs_path_within(mount, own_path);
-        path = hostfs_locate(hostfs, mount->device, fs_path, preferred);
+        path = locate_on_host(view, mount, fs_path, preferred);
         is_root = g_str_equal(mount->point, "/");
     } else if (path && (mount = mounts_find(hostfs->mounts, path))) {
         fs_path = hostfs_path_within(mount, path);

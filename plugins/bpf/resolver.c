@@ -6,7 +6,6 @@
 #include <link.h>
 #include <string.h>
 #include <sys/stat.h>
-#include <sys/sysmacros.h>
 
 /* A file is read soon after it is opened, so only the latest need be kept. */
 #define MAX_OPENED_FILES 1024
@@ -287,22 +286,20 @@ static char *search_overlay(PathResolver *resolver, guint32 inode, const char *f
     return NULL;
 }
 
-/* A filesystem with no disk of its own gets the lowest free device number, which may be that of one
- * that has gone since the event. Only a process that still lives proves that it has not. */
+/* A newer mount than the settled ones may have taken the device number since the event. Only a
+ * process that still lives proves that it has not. */
 char *context_locate(const Context *context, pid_t pid, dev_t device, const char *fs_path,
                      const char *kernel_path)
 {
-    g_autofree char *path = hostfs_locate(context->hostfs, device, fs_path, kernel_path);
+    const HostFs *hostfs = context->hostfs;
+    char *path = hostfs_locate(hostfs, context->settled_mounts, device, fs_path, kernel_path);
 
-    if (!path || major(device) != 0 || g_strcmp0(path, kernel_path) == 0)
-        return g_steal_pointer(&path);
-    const Mount *mount = mounts_find(context->hostfs->mounts, path);
-    if (mounts_include(context->settled_mounts, device, mount->point))
-        return g_steal_pointer(&path);
+    if (path || context->settled_mounts == hostfs->mounts)
+        return path;
 
-    g_autofree char *directory = g_strdup_printf("%s/%d", context->hostfs->proc_root, pid);
+    g_autofree char *directory = g_strdup_printf("%s/%d", hostfs->proc_root, pid);
     g_autofree char *root = procfs_read_link(directory, "root");
-    return root ? g_steal_pointer(&path) : NULL;
+    return root ? hostfs_locate(hostfs, hostfs->mounts, device, fs_path, kernel_path) : NULL;
 }
 
 char *resolver_locate(PathResolver *resolver, const struct event *event, dev_t device,

@@ -26,7 +26,8 @@ static void check_mounts(const char *text)
 
     for (guint i = 0; i < MIN(mounts->len, 8); i++) {
         const Mount *mount = g_ptr_array_index(mounts, i);
-        g_autofree char *path = hostfs_locate(&hostfs, mount->device, mount->root, mount->point);
+        g_autofree char *path =
+            hostfs_locate(&hostfs, mounts, mount->device, mount->root, mount->point);
         g_assert_true(!path || mounts_find(mounts, path)->device == mount->device);
     }
 }

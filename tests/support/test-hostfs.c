@@ -21,7 +21,7 @@ static void expect_location(const char *fs_path, const char *preferred, const ch
 {
     g_autoptr(GPtrArray) mounts = mounts_parse(table);
     g_autofree char *path =
-        hostfs_locate(&(HostFs){.mounts = mounts}, makedev(8, 1), fs_path, preferred);
+        hostfs_locate(&(HostFs){.mounts = mounts}, mounts, makedev(8, 1), fs_path, preferred);
 
     if (g_strcmp0(path, expected) != 0)
         fail_msg("%s is at %s", fs_path, path ? path : "no path");
@@ -51,6 +51,19 @@ static void a_preferred_path_wins_only_if_it_is_the_same_file(void **state)
 {
     expect_location("/@home/me/x", "/srv/my files/x", "/srv/my files/x");
     expect_location("/@home/me/x", "/usr/bin/x", "/home/me/x");
+}
+
+static void only_a_disk_keeps_its_device_number_for_a_later_mount(void **state)
+{
+    g_autoptr(GPtrArray) mounts = mounts_parse(table);
+    g_autoptr(GPtrArray) earlier = mounts_parse("9 1 0:41 / /gone rw - tmpfs tmpfs rw\n");
+    const HostFs hostfs = {.mounts = mounts};
+    g_autofree char *on_disk = hostfs_locate(&hostfs, earlier, makedev(8, 1), "/@/x", NULL);
+    g_autofree char *named = hostfs_locate(&hostfs, earlier, makedev(0, 41), "/x", "/tmp/x");
+
+    assert_string_equal(on_disk, "/x");
+    assert_string_equal(named, "/tmp/x");
+    assert_null(hostfs_locate(&hostfs, earlier, makedev(0, 41), "/x", "/gone/x"));
 }
 
 /* No such directory exists, so any look at it would end the name there. */
@@ -127,6 +140,7 @@ int main(void)
         cmocka_unit_test(a_path_belongs_to_its_innermost_mount),
         cmocka_unit_test(a_file_is_found_through_the_mount_that_shows_it),
         cmocka_unit_test(a_preferred_path_wins_only_if_it_is_the_same_file),
+        cmocka_unit_test(only_a_disk_keeps_its_device_number_for_a_later_mount),
         cmocka_unit_test(a_remote_path_is_never_touched),
         cmocka_unit_test(a_kernel_path_must_lead_to_the_same_file),
         cmocka_unit_test(only_a_regular_file_is_opened),

@@ -8,8 +8,8 @@ import subprocess
 
 import pytest
 from fuseserver import FuseServer
-from harness import MIB, NOBODY, as_user, evict, needs_root, resident, wait_for
-from launches import ALL, launch, start, tracing_daemon
+from harness import MIB, NOBODY, as_user, evict, needs_root, resident, stopped, wait_for
+from launches import ALL, environment, launch, start, tracing_daemon
 from scenery import disk_image, furnish_root, hold, mounted, unshared
 from surroundings import make_cold, wait_fetched
 
@@ -19,12 +19,12 @@ pytestmark = needs_root
 class Image:
     """Two layers, which are named by short links as Docker's are."""
 
-    def __init__(self, lab):
-        self.lab, self.home, self.runs = lab, lab.apps / "storage", 0
-        self.program = lab.program("storage/app/bin/app")
-        self.data = lab.file("storage/base/usr/share/data", 2 * MIB)
-        self.hidden = lab.file("storage/base/usr/share/patched", MIB)
-        self.patched = lab.file("storage/app/usr/share/patched", MIB)
+    def __init__(self, lab, name="storage"):
+        self.lab, self.home, self.runs = lab, lab.apps / name, 0
+        self.program = lab.program(f"{name}/app/bin/app")
+        self.data = lab.file(f"{name}/base/usr/share/data", 2 * MIB)
+        self.hidden = lab.file(f"{name}/base/usr/share/patched", MIB)
+        self.patched = lab.file(f"{name}/app/usr/share/patched", MIB)
         furnish_root(self.home / "base", self.program)
         (self.home / "base/old").mkdir()
         (self.home / "l").mkdir()
@@ -38,6 +38,10 @@ class Image:
             (run / name).mkdir(parents=True)
         return (f"lowerdir={prefix}l/A:{prefix}l/B,upperdir={run}/upper,workdir={run}/work",
                 run / "merged")
+
+    def mounted(self):
+        options, merged = self.options(f"{self.home}/")
+        return mounted(merged, "-t", "overlay", "-o", options, "overlay")
 
     @contextlib.contextmanager
     def running(self, kind, user=0):
@@ -163,20 +167,57 @@ def test_a_container_that_has_gone_is_not_found_in_the_mount_that_took_its_numbe
     """The kernel gives a new filesystem the lowest device number that is free."""
     image, daemon = Image(lab), tracing_daemon(lab, ["bpf"])
     with contextlib.ExitStack() as mounts:
-        daemon.process.send_signal(signal.SIGSTOP)
-        try:
+        with stopped(daemon):
             with image.running("private"):
                 pass
             if successor == "fuse":
                 mounts.enter_context(FuseServer(lab.apps / "fuse"))
             else:
-                options, merged = image.options(f"{image.home}/")
-                mounts.enter_context(mounted(merged, "-t", "overlay", "-o", options, "overlay"))
-        finally:
-            daemon.process.send_signal(signal.SIGCONT)
+                mounts.enter_context(image.mounted())
         later = lab.program("later")
         daemon.watch(later)
         assert [app["path"] for app in daemon.ask("apps")] == [str(later)]
+
+
+def start_beside_private_overlay(daemon, program, step):
+    """Once it is released, the program takes the step on a file in an overlay that only it sees.
+    By now the daemon has read its mounts. Gives the process, the image and the mount point."""
+    image = Image(daemon.lab)
+    options, merged = image.options(f"{image.home}/")
+    steps = environment("stat", program, "wait", step, merged / "usr/share/data")
+    mount = f"mount -t overlay -o {options} overlay {merged}"
+    process = hold(daemon.lab, *unshared(f"{mount}; exec {program}"), env=steps)
+    daemon.wait_app(program, running=True)
+    daemon.wait_cycles(2)
+    return process, image, merged
+
+
+def learned_under(daemon, program, folder):
+    daemon.wait_app(program, running=False)
+    daemon.wait_learned()
+    return [path for path in daemon.footprint(program) if path.startswith(f"{folder}/")]
+
+
+def test_the_last_uses_of_a_sandbox_are_not_found_in_the_mount_that_took_its_number(lab):
+    other, program = Image(lab, "other"), lab.program("app")
+    daemon = tracing_daemon(lab, ["bpf"])
+    process, image, _ = start_beside_private_overlay(daemon, program, "read")
+    with contextlib.ExitStack() as mounts:
+        with stopped(daemon):
+            lab.release(process)
+            mounts.enter_context(other.mounted())
+        assert learned_under(daemon, program, other.home) == []
+        assert str(image.data) in learned_under(daemon, program, image.home)
+
+
+def test_what_a_sandbox_has_unmounted_is_not_found_in_the_mount_that_took_its_number(lab):
+    other, program = Image(lab, "other"), lab.program("app")
+    daemon = tracing_daemon(lab, ["bpf"])
+    process, _, merged = start_beside_private_overlay(daemon, program, "stat")
+    subprocess.run(["nsenter", "--mount", f"--target={process.pid}", "umount", merged], check=True)
+    with other.mounted():
+        lab.release(process)
+        assert learned_under(daemon, program, other.home) == []
 
 
 @contextlib.contextmanager
