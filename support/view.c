@@ -106,18 +106,36 @@ char *view_read_file(const View *view, const char *host_path, gsize limit_bytes,
     return hostfs_read(view->hostfs, host_path, limit_bytes, length);
 }
 
+/* `link` is what /proc/PID/ns/mnt holds, or NULL. */
+static guint parse_namespace(const char *link)
+{
+    const char *bracket = link ? strchr(link, '[') : NULL;
+
+    return bracket ? (guint)g_ascii_strtoull(bracket + 1, NULL, 10) : 0;
+}
+
+static gboolean is_still_there(const View *view)
+{
+    g_autofree char *root = procfs_read_link(view->directory, "root");
+    g_autofree char *namespace = procfs_read_link(view->directory, "ns/mnt");
+
+    return g_strcmp0(root, view->kernel_root) == 0 && parse_namespace(namespace) == view->namespace;
+}
+
 static void load_mounts(View *view)
 {
     g_autofree char *text = procfs_read(view->directory, "mountinfo", MAX_MOUNTINFO_BYTES, NULL);
 
     view->must_read_mounts = FALSE;
     view->host_generation = view->hostfs->table->generation;
+    /* If the process has gone, or has left this root or namespace, the earlier table stays. */
+    if (view->mounts && (!text || !is_still_there(view)))
+        return;
     if (text) {
         g_clear_pointer(&view->host_mounts, g_ptr_array_unref);
         view->host_mounts = g_ptr_array_ref(view->hostfs->table->mounts);
     }
-    /* If the process has gone, an earlier table of its namespace is better than none. */
-    if (view->mounts && (!text || g_strcmp0(text, view->mountinfo) == 0))
+    if (view->mounts && g_strcmp0(text, view->mountinfo) == 0)
         return;
     g_clear_pointer(&view->mounts, g_ptr_array_unref);
     view->mounts = mounts_parse(text ? text : "");
@@ -127,14 +145,6 @@ static void load_mounts(View *view)
                                                       : PROC_NO_UID;
     g_free(view->mountinfo);
     view->mountinfo = g_steal_pointer(&text);
-}
-
-/* `link` is what /proc/PID/ns/mnt holds, or NULL. */
-static guint parse_namespace(const char *link)
-{
-    const char *bracket = link ? strchr(link, '[') : NULL;
-
-    return bracket ? (guint)g_ascii_strtoull(bracket + 1, NULL, 10) : 0;
 }
 
 static void set_root(View *view, guint namespace, const char *kernel_root, const char *host_root)

@@ -10,7 +10,7 @@ import pytest
 from fuseserver import FuseServer
 from harness import MIB, NOBODY, as_user, evict, needs_root, resident, stopped, wait_for
 from launches import ALL, environment, launch, start, tracing_daemon
-from scenery import disk_image, furnish_root, hold, mounted, unshared
+from scenery import disk_image, furnish_root, hold, mounted, script, unshared
 from surroundings import make_cold, wait_fetched
 
 pytestmark = needs_root
@@ -218,6 +218,42 @@ def test_what_a_sandbox_has_unmounted_is_not_found_in_the_mount_that_took_its_nu
     with other.mounted():
         lab.release(process)
         assert learned_under(daemon, program, other.home) == []
+
+
+CONFINED_CHILD = """
+import os, sys
+inside = os.environ["INSIDE"]
+print("ready", flush=True)
+sys.stdin.readline()
+confined, tell = os.pipe()
+if os.fork() == 0:
+    os.stat(inside)
+    os.chroot(inside)
+    os.write(tell, b"!")
+else:
+    os.read(confined, 1)
+    os.stat(f"{inside}/name")
+    print("ready", flush=True)
+sys.stdin.read()
+"""
+
+
+def test_a_sandbox_keeps_its_mounts_when_a_child_confines_itself(lab):
+    """As a browser's children do. A new mount on the host has the daemon look at the child's."""
+    app, name = script(lab, "app.py", CONFINED_CHILD), lab.file("outside/name")
+    inside, daemon = lab.file("inside/covered").parent, tracing_daemon(lab, ["bpf"])
+    commands = f"mount --bind {name.parent} {inside}; exec /usr/bin/python3 -S {app}"
+    process = hold(lab, *unshared(commands), env={**os.environ, "INSIDE": inside})
+    daemon.wait_app(app, running=True)
+    daemon.wait_cycles(2)
+    with contextlib.ExitStack() as mounts:
+        with stopped(daemon):
+            os.write(process.stdin.fileno(), b"\n")
+            assert process.stdout.readline() == b"ready\n"
+            mounts.enter_context(mounted(lab.apps / "new", "-t", "tmpfs", "none"))
+        daemon.wait_cycles(2)
+        lab.release(process)
+        assert str(name) in learned_under(daemon, app, name.parent)
 
 
 @contextlib.contextmanager
