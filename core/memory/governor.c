@@ -237,7 +237,8 @@ static void answer(Governor *governor, const Config *config, const MemorySample 
     governor->wants_touch = governor->scan_bytes_per_s > 0 && !is_growing;
     governor->is_quiet =
         governor->scan_bytes_per_s == 0 && !is_growing && governor->coming_bytes == 0;
-    governor->is_streaming = memory_is_tight(memory) &&
+    /* A stream soon fills what is freed beside it, so only its own fading ends it. */
+    governor->is_streaming = (governor->is_streaming || memory_is_tight(memory)) &&
                              governor->recent_streamed_bytes / STREAM_LIFE_S >
                                  excess(available_bytes, (double)use->held_bytes) / TURNOVER_S;
     if (is_growing)

@@ -89,6 +89,24 @@ static void a_stream_is_touched_through_and_not_given_way_to(void **state)
     assert_float_equal(machine->governor.next_step_s, 0.3, 1e-6);
 }
 
+static void a_stream_outlasts_a_moment_of_free_memory_and_then_fades(void **state)
+{
+    Machine *machine = *state;
+
+    evict(machine, 100);
+    step(machine, 1);
+    assert_true(machine->governor.is_streaming);
+    machine->sample.machine.free_bytes = 200 * MIB;
+    step(machine, 1);
+    assert_true(machine->governor.is_streaming);
+    step(machine, 20);
+    assert_false(machine->governor.is_streaming);
+    /* None begins while memory is free. */
+    evict(machine, 100);
+    step(machine, 1);
+    assert_false(machine->governor.is_streaming);
+}
+
 /* 400 held, less the 20 that were lacking beyond the tolerated 10, less twice that ahead. */
 static void as_much_goes_as_a_working_set_lacks(void **state)
 {
@@ -232,6 +250,7 @@ int main(void)
     const struct CMUnitTest tests[] = {
         TEST(three_quarters_may_stay_and_a_little_more),
         TEST(a_stream_is_touched_through_and_not_given_way_to),
+        TEST(a_stream_outlasts_a_moment_of_free_memory_and_then_fades),
         TEST(as_much_goes_as_a_working_set_lacks),
         TEST(pages_that_are_swapped_back_in_are_lacking_too),
         TEST(a_few_refaults_release_nothing),

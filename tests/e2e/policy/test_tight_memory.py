@@ -56,12 +56,13 @@ def read_part(group, path, offset, length):
     subprocess.run(command, check=True, preexec_fn=group.join)
 
 
-def stream(lab, group, daemon, size):
+def stream(lab, group, daemon, size, name="film"):
     """It goes by the daemon's cycles, so that a busy machine changes nothing."""
-    path = sparse_file(lab, "film", size)
+    path = sparse_file(lab, name, size)
     for offset in range(0, size, CHUNK):
         read_part(group, path, offset, CHUNK)
         daemon.wait_cycles(1)
+    return path
 
 
 def fetched_bytes(daemon):
@@ -81,10 +82,13 @@ def test_the_likely_apps_stay_through_a_stream_and_are_not_read_again(lab, group
 def test_what_cannot_be_held_is_not_read_in_a_loop_and_the_accounts_stay_true(lab, group):
     daemon, files = start_with_apps(lab, group, 3, hold="off")
     wait_for(lambda: fetched_bytes(daemon) >= 3 * APP_SIZE, "the apps to be fetched")
-    stream(lab, group, daemon, 3 * LIMIT)
-    status = daemon.ask("status")
-    assert status["budget"]["streaming"]
-    assert status["fetch"]["fetched_bytes"] < 5 * APP_SIZE
+    trailer = stream(lab, group, daemon, 2 * LIMIT, "trailer")
+    before = fetched_bytes(daemon)
+    # Memory is free for a moment, as when a program ends or the kernel reclaims idle pages.
+    os.truncate(trailer, 2 * LIMIT - 3 * CHUNK)
+    film = stream(lab, group, daemon, LIMIT)
+    assert daemon.ask("status")["budget"]["streaming"]
+    assert fetched_bytes(daemon) == before
 
     def accounts_are_true():
         waiting = daemon.ask("status")["fetch"]["waiting_bytes"]
@@ -92,7 +96,7 @@ def test_what_cannot_be_held_is_not_read_in_a_loop_and_the_accounts_stay_true(la
 
     wait_for(accounts_are_true, "the accounts to follow the eviction")
     # Deleting it would free nothing while another test's daemon has it in a queue of events.
-    os.truncate(lab.root / "film", 0)
+    os.truncate(film, 0)
     wait_for(lambda: min(map(cached_now, files)) > 0.9, "the apps to come back", timeout=60)
 
 
