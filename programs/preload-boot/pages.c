@@ -16,7 +16,8 @@ typedef enum {
     PAGE_IN_PROFILE = 1 << 0,
     PAGE_CACHED_BEFORE = 1 << 1, /* before anything was fetched */
     PAGE_CACHED_NOW = 1 << 2,
-    PAGE_READ = 1 << 3, /* cached now, or reclaimed since it was */
+    PAGE_READ = 1 << 3,        /* cached now, or reclaimed since it was */
+    PAGE_READ_BEFORE = 1 << 4, /* the same, before anything was fetched */
 } PageFacts;
 
 struct Pages {
@@ -62,7 +63,7 @@ static gboolean add_cache_fact(GArray *facts, int fd, guint64 size_bytes, PageFa
 {
     g_autoptr(GArray) found = g_array_new(FALSE, FALSE, sizeof(struct preload_range));
 
-    if (fact == PAGE_READ)
+    if (fact & (PAGE_READ | PAGE_READ_BEFORE))
         pagecache_add_read(found, fd, size_bytes);
     else
         pagecache_add_cached(found, fd, 0, size_bytes);
@@ -86,8 +87,13 @@ static gboolean note_entry(Pages *pages, const ProfileApp *app, const ProfileEnt
     for (guint i = 0; i < entry->range_count; i++)
         add_fact(facts, profile_range(app, entry, i)->first_page,
                  profile_range(app, entry, i)->end_page, PAGE_IN_PROFILE);
-    return fd >= 0 && size_bytes > 0 &&
-           add_cache_fact(facts, fd, MIN(size_bytes, PAGES_MAX_FILE_BYTES), PAGE_CACHED_BEFORE);
+    if (fd < 0 || size_bytes == 0)
+        return FALSE;
+
+    size_bytes = MIN(size_bytes, PAGES_MAX_FILE_BYTES);
+    gboolean is_cached = add_cache_fact(facts, fd, size_bytes, PAGE_CACHED_BEFORE);
+    add_cache_fact(facts, fd, size_bytes, PAGE_READ_BEFORE);
+    return is_cached;
 }
 
 double pages_note_profile(Pages *pages, const Profile *profile, const char *root)
@@ -139,7 +145,7 @@ static gboolean was_used(const Pages *pages, const PageProbe *probe, guint64 pag
         return (facts & PAGE_IN_PROFILE) != 0;
     if (facts & PAGE_CACHED_NOW)
         return was_accessed(pages, probe, page);
-    /* A reclaimed page has lost its mark, so it counts only if it was not fetched. */
+    /* A reclaimed page has lost its mark, so it counts only if this boot alone can have read it. */
     return facts == PAGE_READ;
 }
 

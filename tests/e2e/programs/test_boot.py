@@ -1,5 +1,6 @@
 """preload-boot learns what a boot opens on a filesystem, and fetches that at the next."""
 
+import contextlib
 import mmap
 import os
 import re
@@ -12,7 +13,8 @@ from pathlib import Path
 
 import pytest
 from desktop import joining, own_units
-from harness import BUILD, MIB, evict, needs_root, reclaim, resident, stat_fields, wait_for
+from harness import (BUILD, MIB, evict, needs_root, pinned, reclaim, resident, stat_fields,
+                     wait_for)
 from launches import start
 from profiles import entries
 from scenery import mounted, preloading
@@ -308,9 +310,10 @@ def test_what_was_cached_before_the_boot_teaches_nothing(lab, root, is_all_warm)
     profile = lab.root / "boot.profile"
     text = write_profile(profile, "read /usr/service 0 0 0-255", "read /usr/library 0 0 0-3")
     library.read_bytes()
-    if is_all_warm:
-        service.read_bytes()
-    boot = begin_boot(lab, root)
+    # The kernel remembers that these pages were cached, but not when.
+    reclaim(library, 8 * MIB, 2 * MIB)
+    with pinned(service) if is_all_warm else contextlib.nullcontext():
+        boot = begin_boot(lab, root)
     service.read_bytes(), read_exactly(library, 0, 16384)
     end_boot(boot)
     assert entries(lab, profile) == {"/usr/service": MIB, "/usr/library": 16384}
