@@ -28,8 +28,8 @@ struct View {
     gboolean has_own_mounts, must_read_mounts;
     char *mountinfo;
     GPtrArray *mounts;      /* NULL in the daemon's own namespace */
-    GPtrArray *host_mounts; /* the daemon's, when those were read; NULL if they never were */
-    guint host_generation;  /* of the daemon's table, at the last attempt to read them */
+    GPtrArray *host_mounts; /* the daemon's mounts when `mounts` was last read, or NULL */
+    guint host_generation;  /* of the daemon's table, at the last attempt to read `mounts` */
     GHashTable *nodes;      /* the process's path -> Node */
     gint64 nodes_expire_us;
     uid_t owner;    /* of its user namespace, if it has mounts of its own */
@@ -114,7 +114,7 @@ static guint parse_namespace(const char *link)
     return bracket ? (guint)g_ascii_strtoull(bracket + 1, NULL, 10) : 0;
 }
 
-static gboolean is_still_there(const View *view)
+static gboolean has_same_root_and_namespace(const View *view)
 {
     g_autofree char *root = procfs_read_link(view->directory, "root");
     g_autofree char *namespace = procfs_read_link(view->directory, "ns/mnt");
@@ -129,7 +129,7 @@ static void load_mounts(View *view)
     view->must_read_mounts = FALSE;
     view->host_generation = view->hostfs->table->generation;
     /* If the process has gone, or has left this root or namespace, the earlier table stays. */
-    if (view->mounts && (!text || !is_still_there(view)))
+    if (view->mounts && (!text || !has_same_root_and_namespace(view)))
         return;
     if (text) {
         g_clear_pointer(&view->host_mounts, g_ptr_array_unref);
@@ -164,7 +164,7 @@ static void load(View *view)
         g_autofree char *namespace = procfs_read_link(view->directory, "ns/mnt");
         set_root(view, parse_namespace(namespace), root, root);
     }
-    /* Only tables from the same moment mean the same by a device number. */
+    /* After a change to the daemon's mounts, a device number may mean another filesystem. */
     if (view->must_read_mounts ||
         (view->mounts && view->host_generation != view->hostfs->table->generation))
         load_mounts(view);
